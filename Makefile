@@ -1,0 +1,21 @@
+.PHONY: demo test lint pins clean
+
+demo:
+	@scripts/in-env --no-tools nls swarm formation --out out/demo
+
+test: lint
+	scripts/in-env pytest
+
+lint:
+	scripts/in-env ruff check .
+	scripts/in-env ruff format --check .
+	scripts/in-env mypy
+	scripts/in-env lint-imports
+
+# Needs uv. Pins what scripts/env/*.in name, for every Python that the ROS wheels serve.
+pins:
+	uv pip compile --universal --python-version 3.10 --no-header --no-annotate \
+		scripts/env/*.in -o scripts/env/pins.txt
+
+clean:
+	rm -rf .env out

@@ -1,0 +1,17 @@
+# How far a robot's estimate can be trusted. Sent once a second, and at each change of state.
+
+string STARTING=starting  # No position yet
+string READY=ready
+string DEGRADED=degraded  # Usable, but see the reason
+string LOST=lost          # Do not fly on it
+
+std_msgs/Header header
+string robot
+string estimator
+string state
+string reason        # Why the state is not ready
+uint32 resets        # How often the estimate has been restarted, so that it may have jumped
+string[] following   # The robots whose beliefs this one listens to
+Count[] dropped      # Inputs that were not used, by cause
+uint64 bytes_sent    # To other robots, serialized
+float64 cpu_s        # Processor time of the node since it came up

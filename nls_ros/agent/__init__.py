@@ -1,0 +1,1 @@
+"""One robot's intake, start-up, health and output. Private: see nls_ros.api."""

@@ -1,0 +1,241 @@
+"""The agent: all that one robot computes, with no I/O, clock or thread of its own."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import Any
+
+from nls_ros.agent.health import Health, SourceHealth
+from nls_ros.agent.intake import Intake
+from nls_ros.agent.output import Output
+from nls_ros.agent.peers import Peers
+from nls_ros.agent.rest import RestDetector
+from nls_ros.agent.startup import Startup
+from nls_ros.estimators import find_estimator
+from nls_ros.estimators.base import Context, Estimator
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import POSITION, VELOCITY
+from nls_ros.models.motion import motion_model
+from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
+from nls_ros.models.stack import Body
+from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.messages import PeerMessage, Sender
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import (
+    SECOND,
+    ImuBatch,
+    InitialPose,
+    Measurement,
+    OdometryBatch,
+    Range,
+    Sample,
+    nanoseconds,
+)
+
+_PRIOR_PERIOD_NS = SECOND // 10  # Of the rest and speed priors
+# Time that leaps farther than this between two steps is a new clock, not motion to integrate.
+_LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
+
+
+class Agent:
+    """One robot's estimator, with its intake, start-up and health.
+
+    Call `step` at 10 Hz or more, send what it returns to the other robots, and read `estimate`
+    and `status`. `boot_id` must differ each time the robot's process starts. An agent that is
+    `alone` uses no ranges to other robots, and sends nothing.
+    """
+
+    def __init__(
+        self,
+        swarm: Swarm | Roster,
+        robot: str,
+        *,
+        boot_id: int = 0,
+        alone: bool = False,
+        _shared: dict[str, Any] | None = None,
+    ) -> None:
+        self._roster = swarm if isinstance(swarm, Roster) else Roster(swarm)
+        swarm = self._roster.swarm
+        self._kind = find_estimator(swarm.estimator, central_allowed=_shared is not None)
+        self._shared = _shared if self._kind.central else None
+        self._model = motion_model(swarm, self._roster.robot(robot))
+        self._output = Output(self._model)
+        self._sender = Sender(robot, boot_id)
+        self._alone = alone
+        self._talks = not alone and self._kind.message_type is not None
+        self._window_ns = nanoseconds(swarm.agent.late_window)
+        self._now_ns: int | None = None
+        self.name = robot
+        self.dropped: Counter[str] = Counter()
+        self.resets = 0
+        self._begin(0)
+
+    def step(
+        self, now_ns: int, samples: Iterable[Sample] = (), messages: Iterable[PeerMessage] = ()
+    ) -> list[PeerMessage]:
+        """Take what has arrived, and advance to `now_ns`. Returns the messages to send."""
+        now_ns = self._keep_time(now_ns)
+        for sample in samples:
+            self._take(sample, now_ns)
+        self._check_motion(now_ns)
+        if self._estimator is None:
+            self._try_to_start(now_ns)
+        for message in messages if self._talks else ():
+            accepted = self._peers.accept(message, now_ns)
+            if accepted and self._estimator and type(message) is self._kind.message_type:
+                self._estimator.receive(message)
+        outgoing = []
+        if self._estimator is not None:
+            outgoing = self._estimator.advance(now_ns)
+            self._supervise(self._estimator, now_ns)
+        self._belief = None
+        needed_ns = self._estimator.oldest_input_ns if self._estimator else now_ns
+        self._inputs.forget(min(needed_ns, now_ns - self._window_ns))
+        return outgoing + self._peers.beacon(self._sender, now_ns) if self._talks else []
+
+    def estimate(self) -> Estimate | None:
+        """The estimate at the time of the last step, or None while the robot is starting."""
+        belief = self._current_belief()
+        return None if belief is None else self._output.estimate(belief)
+
+    def status(self) -> Status:
+        belief = self._current_belief()
+        if belief is None:
+            return Status("starting", self._startup.reason)
+        return self._health.status(belief, self._startup.mirror_z)
+
+    @property
+    def following(self) -> frozenset[str]:
+        """The robots whose beliefs this agent wants. It wants every robot's beacon."""
+        return self._peers.following
+
+    @property
+    def _sources(self) -> dict[str, SourceHealth]:
+        return self._health.sources
+
+    def _begin(self, now_ns: int) -> None:
+        """Forget everything but the counters, and start up from the swarm file."""
+        roster, model = self._roster, self._model
+        self._inputs = Inputs(len(model.input_limits))
+        self._intake = Intake(roster, model, self.dropped, alone=self._alone)
+        self._startup = Startup(roster, model, self._inputs, now_ns)
+        self._health = Health(roster, model, self._inputs)
+        self._peers = Peers(roster, self.name, self.dropped, self._forget_peer)
+        detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
+        self._rest = RestDetector(model, self._inputs) if detects_rest else None
+        self._rests: deque[Rest] = deque(maxlen=self._window_ns // _PRIOR_PERIOD_NS)
+        self._context = Context(
+            roster, model, self._inputs, self._sender, self.dropped, shared=self._shared
+        )
+        self._estimator: Estimator | None = None
+        self._belief: Body | None = None
+        self._started_ns = self._checked_ns = now_ns
+
+    def _keep_time(self, now_ns: int) -> int:
+        last_ns = self._now_ns
+        if last_ns is None:
+            self._begin(now_ns)
+        elif not last_ns - _LEAP_BACK_NS <= now_ns <= last_ns + _LEAP_FORWARD_NS:
+            # Going back is a recording that starts over; going forward leaves the robot in place.
+            estimate = self.estimate() if now_ns > last_ns else None
+            self.resets += self._estimator is not None
+            self._begin(now_ns)
+            if estimate is not None:
+                self._startup.note(self._output.as_initial(estimate, now_ns))
+        elif now_ns < last_ns:
+            return last_ns
+        self._now_ns = now_ns
+        return now_ns
+
+    def _take(self, sample: Sample, now_ns: int) -> None:
+        if isinstance(sample, ImuBatch | OdometryBatch):
+            if readings := self._intake.readings(sample, now_ns):
+                changed_ns, repeats = self._inputs.add(*readings)
+                if repeats:
+                    self.dropped["motion reading is a repeat"] += repeats
+                if self._estimator is not None:
+                    self._estimator.inputs_changed(changed_ns)
+        elif measurement := self._intake.measurement(sample, now_ns):
+            self._startup.note(measurement)
+            if isinstance(measurement, Range):
+                if (peer := self._roster.mounts[measurement.to_id].robot) is not None:
+                    self._peers.ranged_with(peer, now_ns)
+                elif self._rest is not None:
+                    self._rest.note(measurement)
+            if self._estimator is not None:
+                self._fuse(self._estimator, measurement)
+            elif not isinstance(measurement, InitialPose):
+                self._startup.backlog.append(measurement)
+
+    def _fuse(self, estimator: Estimator, measurement: Measurement) -> None:
+        if measurement.time_ns < self._started_ns:
+            return
+        if isinstance(measurement, Range):
+            estimator.add_range(measurement)
+            return
+        estimator.add_own(measurement)
+        if isinstance(measurement, InitialPose):
+            self._count_reset(measurement.time_ns)
+
+    def _try_to_start(self, now_ns: int) -> None:
+        prior = self._startup.prior(now_ns, at_rest=self._rest is not None and self._rest.resting)
+        if prior is not None:
+            self._estimator = self._kind(self._context, prior)
+            self._started_ns = prior.time_ns
+            self._health.restart(prior.time_ns)
+            while self._startup.backlog:
+                self._fuse(self._estimator, self._startup.backlog.popleft())
+
+    def _check_motion(self, now_ns: int) -> None:
+        """Give the estimator what is known of velocity: that it is zero, or of typical size."""
+        time_ns = now_ns - now_ns % _PRIOR_PERIOD_NS
+        period_ns = time_ns - self._checked_ns
+        if period_ns <= 0:
+            return
+        self._checked_ns = time_ns
+        verdict = self._rest.check(time_ns, period_ns, self._belief) if self._rest else None
+        if (estimator := self._estimator) is None or time_ns < self._started_ns:
+            return
+        if isinstance(verdict, Rest):
+            self._rests.append(verdict)
+            estimator.add_own(verdict)
+            return
+        if isinstance(verdict, Doubt):
+            # Motion is noticed some time after it begins, so the last of the rest is taken back.
+            for rest in self._rests:
+                estimator.withdraw(rest)
+            self._rests.clear()
+            earlier_ns = max(now_ns - self._window_ns, self._started_ns)
+            estimator.add_own(Doubt(earlier_ns, verdict.sigmas))
+        if self._model.robot.typical_speed and VELOCITY in self._model.states:
+            estimator.add_own(SpeedPrior(time_ns, period_ns / SECOND))
+
+    def _supervise(self, estimator: Estimator, now_ns: int) -> None:
+        """Reopen an estimate that the measurements contradict, so that it is never locked out."""
+        innovations = self._context.innovations
+        if not innovations:
+            return
+        for innovation in innovations:
+            self._health.note(innovation)
+        innovations.clear()
+        if not self._health.astray:
+            return
+        belief, speed = estimator.belief(now_ns), self._model.speed
+        if pose := self._startup.locate(now_ns, speed, belief.row[POSITION + 2]):
+            estimator.add_own(pose)
+        else:
+            estimator.add_own(Doubt(now_ns, self._health.doubt(belief)))
+        self._count_reset(now_ns)
+
+    def _count_reset(self, time_ns: int) -> None:
+        self.resets += 1
+        self._health.restart(time_ns)
+
+    def _current_belief(self) -> Body | None:
+        if self._belief is None and self._estimator is not None and self._now_ns is not None:
+            self._belief = self._estimator.belief(self._now_ns)
+        return self._belief
+
+    def _forget_peer(self, name: str) -> None:
+        if self._estimator is not None:
+            self._estimator.forget_peer(name)

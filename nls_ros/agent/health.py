@@ -1,0 +1,109 @@
+"""Judge an estimate by its covariance, and by how well its measurements fit."""
+
+import math
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+from nls_ros.estimators.base import Innovation
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import POSITION, VELOCITY, axes
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.stack import Body
+from nls_ros.swarm.estimate import Status
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, Range
+
+_UNAIDED_DEGRADED_NS = 5 * SECOND
+_UNAIDED_LOST_NS = 15 * SECOND
+# The estimate is at fault, not the sensors, if most of at least this many measurements, over at
+# least this long, are outliers.
+_JURY_SIZE = 8
+_JURY_NS = SECOND // 2
+_MOST_DOUBT = 10.0  # m
+_READY = Status("ready")
+
+
+@dataclass(slots=True)
+class SourceHealth:
+    """How one kind of measurement has fitted."""
+
+    fused: int = 0
+    outliers: int = 0
+    recent_nis: float = 1.0  # Squared residuals in sigmas, over about 50 of them; 1 is honest
+
+
+class Health:
+    def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs) -> None:
+        self._roster = roster
+        self._model = model
+        self._inputs = inputs
+        self._aided_ns = 0
+        self._judged_from_ns = 0
+        self._jury: deque[tuple[int, float]] = deque()
+        self._against = 0
+        self.sources: dict[str, SourceHealth] = {}
+
+    def restart(self, time_ns: int) -> None:
+        """Judge afresh from this time on."""
+        self._aided_ns = self._judged_from_ns = time_ns
+        self._jury.clear()
+        self._against = 0
+
+    def note(self, innovation: Innovation) -> None:
+        measurement, sigmas = innovation
+        name = "height" if isinstance(measurement, Height) else "fix"
+        if isinstance(measurement, Range):
+            name = "anchor ranges" if measurement.to_id in self._roster.anchors else "robot ranges"
+        source = self.sources.get(name) or self.sources.setdefault(name, SourceHealth())
+        outlier = abs(sigmas) > OUTLIER_SIGMAS
+        source.fused += 1
+        source.outliers += outlier
+        source.recent_nis += (min(sigmas**2, 100.0) - source.recent_nis) / min(source.fused, 50)
+        if not isinstance(measurement, Range | Fix) or measurement.time_ns < self._judged_from_ns:
+            return
+        if not outlier:
+            self._aided_ns = max(self._aided_ns, measurement.time_ns)
+        jury = self._jury
+        jury.append((measurement.time_ns, sigmas))
+        self._against += outlier
+        while len(jury) > _JURY_SIZE and jury[-1][0] - jury[1][0] >= _JURY_NS:
+            self._against -= abs(jury.popleft()[1]) > OUTLIER_SIGMAS
+
+    @property
+    def astray(self) -> bool:
+        """Whether the measurements, by a majority, say that the estimate is wrong."""
+        jury = self._jury
+        full = len(jury) >= _JURY_SIZE and jury[-1][0] - jury[0][0] >= _JURY_NS
+        return full and 2 * self._against > len(jury)
+
+    def doubt(self, belief: Body) -> dict[int, float]:
+        """Deviations to add to a belief that is astray, so that the typical residual fits."""
+        typical = statistics.median(abs(sigmas) for _, sigmas in self._jury)
+        noise = self._roster.swarm.ranging.sigma
+        position = typical * math.sqrt(belief.covariance.diagonal()[:3].mean() + noise**2)
+        sigmas = dict.fromkeys(axes(POSITION), min(position, _MOST_DOUBT))
+        return sigmas | dict.fromkeys(axes(VELOCITY), self._model.speed)
+
+    def status(self, belief: Body, mirror_z: float | None) -> Status:
+        settings, model, now_ns = self._roster.swarm.agent, self._model, belief.time_ns
+        variances = belief.covariance.diagonal()
+        sigma = math.sqrt(max(variances[0], variances[1], variances[2]))
+        unaided_ns = now_ns - self._aided_ns if model.speed else 0
+        if sigma > settings.lost_sigma:
+            return Status("lost", f"the position's deviation is over {settings.lost_sigma:g} m")
+        if unaided_ns > _UNAIDED_LOST_NS:
+            return Status("lost", "no range or fix has fitted for 15 s")
+        if sigma > settings.degraded_sigma:
+            return Status("degraded", f"the position's deviation is over {settings.degraded_sigma:g} m")
+        if unaided_ns > _UNAIDED_DEGRADED_NS:
+            return Status("degraded", "no range or fix has fitted for 5 s")
+        if model.batch is not None and now_ns - self._inputs.latest_ns > model.max_gap_ns:
+            return Status("degraded", "no IMU data" if model.batch is ImuBatch else "no odometry")
+        if len(self._jury) >= _JURY_SIZE and 3 * self._against > len(self._jury) + 2:
+            return Status("degraded", "over a third of the ranges and fixes do not fit")
+        if mirror_z is not None:
+            cause = f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
+            return Status("degraded", f"{cause}; give a height, a fix or an initial pose")
+        return _READY

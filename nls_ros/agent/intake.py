@@ -1,0 +1,149 @@
+"""Check samples, and count those that must be dropped. Estimators see only what passes."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.gaussians import is_positive_definite
+from nls_ros.models.inputs import sane_readings
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import (
+    SECOND,
+    Batch,
+    Fix,
+    Height,
+    InitialPose,
+    Measurement,
+    Range,
+    nanoseconds,
+)
+from nls_ros.swarm.schema import MAX_COORDINATE
+
+FUTURE_NS = SECOND  # How far ahead of the agent's time a stamp may be
+_MAX_RANGE = 1e5  # m
+_MIN_SIGMA, _MAX_SIGMA = 1e-6, 1e6  # m
+_MAX_IN_WINDOW = 5000  # Measurements
+_DEFAULT_POSITION_SIGMA = 0.5  # m, for a fix or a pose that states none
+
+
+class _Dropped(Exception):
+    """The text is the cause, as it is counted. Causes are a fixed set, so the counts stay few."""
+
+
+class Intake:
+    def __init__(
+        self, roster: Roster, model: MotionModel, dropped: Counter[str], *, alone: bool
+    ) -> None:
+        self._roster = roster
+        self._model = model
+        self._dropped = dropped
+        self._alone = alone
+        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._limits = np.array(model.input_limits)
+        self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
+
+    def readings(self, batch: Batch, now_ns: int) -> tuple[Integers, Floats] | None:
+        """The usable rows of a batch, if it is of the kind that drives this robot's model."""
+        if type(batch) is not self._model.batch:
+            return None
+        times_ns = np.require(batch.times_ns, np.int64, "CW")
+        values = np.require(batch.values, np.float64, "CW")
+        if times_ns.ndim != 1 or values.shape != (len(times_ns), len(self._limits)):
+            self._dropped["motion readings of the wrong shape"] += 1
+            return None
+        times_ns, values, insane, late, early = sane_readings(
+            times_ns, values, self._limits, now_ns - self._window_ns, now_ns + FUTURE_NS
+        )
+        if insane or late or early:
+            self._dropped += Counter(
+                {
+                    "motion reading is not finite, or absurd": insane,
+                    "motion reading is older than the late window": late,
+                    "motion reading is stamped in the future": early,
+                }
+            )
+        return times_ns, values
+
+    def measurement(self, sample: Measurement, now_ns: int) -> Measurement | None:
+        """The sample with its defaults filled in, or None if it is not to be used."""
+        kind = type(sample).__name__.lower()
+        try:
+            if sample.time_ns < now_ns - self._window_ns:
+                raise _Dropped("is older than the late window")
+            if sample.time_ns > now_ns + FUTURE_NS:
+                raise _Dropped("is stamped in the future")
+            if isinstance(sample, Range):
+                return self._range(sample, now_ns)
+            if isinstance(sample, Height):
+                return self._height(sample, now_ns)
+            return self._position(sample, now_ns)
+        except _Dropped as cause:
+            self._dropped[f"{kind} {cause}"] += 1
+            return None
+
+    def _range(self, sample: Range, now_ns: int) -> Range | None:
+        mounts, name = self._roster.mounts, self._model.robot.name
+        near, far = sample.from_id, sample.to_id
+        if near not in mounts or far not in mounts:
+            raise _Dropped("names an unknown radio")
+        if mounts[near].robot != name:
+            near, far = far, near
+        if mounts[near].robot != name or mounts[far].robot == name:
+            raise _Dropped("is not between this robot and another radio")
+        if mounts[far].robot is None:
+            if self._roster.anchors[far].position is None:
+                raise _Dropped("is to an anchor with no position")
+        elif self._alone:
+            return None
+        if not 0.0 < sample.distance < _MAX_RANGE:
+            raise _Dropped("is not a positive, finite distance")
+        sigma = _sigma(sample.sigma, self._roster.swarm.ranging.sigma)
+        self._once((sample.time_ns, near, far, sample.distance), sample.time_ns, now_ns)
+        return Range(sample.time_ns, near, far, sample.distance, sigma)
+
+    def _height(self, sample: Height, now_ns: int) -> Height | None:
+        if not abs(sample.z) < MAX_COORDINATE:
+            raise _Dropped("is not finite")
+        sigma = _sigma(sample.sigma, self._model.robot.height.sigma)
+        self._once((sample.time_ns, sample.z), sample.time_ns, now_ns)
+        return Height(sample.time_ns, sample.z, sigma) if self._model.dimensions == 3 else None
+
+    def _position(self, sample: Fix | InitialPose, now_ns: int) -> Fix | InitialPose:
+        covariance = np.array(sample.covariance, float)
+        if len(sample.position) != 3 or covariance.shape != (3, 3):
+            raise _Dropped("has the wrong shape")
+        if not all(abs(value) < MAX_COORDINATE for value in sample.position):
+            raise _Dropped("is not finite")
+        if not np.abs(covariance).max() < _MAX_SIGMA**2:
+            raise _Dropped("has an invalid covariance")
+        covariance = (covariance + covariance.T) / 2.0
+        unstated = np.flatnonzero(covariance.diagonal() == 0.0)
+        covariance[unstated, unstated] = _DEFAULT_POSITION_SIGMA**2
+        if not is_positive_definite(covariance):
+            raise _Dropped("has an invalid covariance")
+        covariance += _MIN_SIGMA**2 * np.eye(3)
+        if isinstance(sample, InitialPose):
+            if not abs(sample.yaw or 0.0) < MAX_COORDINATE:
+                raise _Dropped("is not finite")
+            sample = replace(sample, yaw_sigma=_sigma(sample.yaw_sigma, 0.1))
+        self._once((sample.time_ns, type(sample), *sample.position), sample.time_ns, now_ns)
+        return replace(sample, covariance=covariance)
+
+    def _once(self, identity: tuple[object, ...], time_ns: int, now_ns: int) -> None:
+        seen = self._seen
+        while seen and seen[first := next(iter(seen))] < now_ns - self._window_ns:
+            del seen[first]
+        if identity in seen:
+            raise _Dropped("is a repeat")
+        if len(seen) >= _MAX_IN_WINDOW:
+            raise _Dropped("is part of a flood")
+        seen[identity] = time_ns
+
+
+def _sigma(stated: float, default: float) -> float:
+    if not 0.0 <= stated < _MAX_SIGMA:
+        raise _Dropped("has an invalid sigma")
+    return max(stated, _MIN_SIGMA) if stated else default

@@ -1,0 +1,133 @@
+"""Tell from the IMU when a robot stands still.
+
+A quiet IMU does not prove it: smooth flight at constant velocity reads the same. So rest is taken
+for granted only from power-up to the first sign of motion. Later it needs the estimate to be near
+zero velocity, and readings far quieter than the noise stated for flight. Either way, ranges to
+anchors that begin to change overrule the IMU.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import ATTITUDE, VELOCITY, axes
+from nls_ros.models.motion.imu import TILT_SIGMA
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import Doubt, Rest
+from nls_ros.models.stack import Body
+from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.samples import SECOND, Range
+
+_WINDOW_NS = SECOND // 4
+_FEWEST_READINGS = 5
+_SETTLE_NS = SECOND  # Of quiet, before a robot that has moved is taken to rest
+_SIGMAS = 4.0  # The margin of each test
+_QUIETER = 3.0  # Times than the stated noise
+_DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
+_CREEP = 0.1  # m/s
+
+
+@dataclass(slots=True)
+class _Trend:
+    """The regression of one link's range on time."""
+
+    count: int = 0
+    mean_s: float = 0.0
+    mean_m: float = 0.0
+    spread_s: float = 0.0
+    product: float = 0.0
+
+    def add(self, seconds: float, metres: float, sigma: float) -> None:
+        if self.count:  # Clipped, so that one wild range is not taken for motion
+            metres = min(max(metres, self.mean_m - 3 * sigma), self.mean_m + 3 * sigma)
+        self.count += 1
+        step_s = seconds - self.mean_s
+        self.mean_s += step_s / self.count
+        self.mean_m += (metres - self.mean_m) / self.count
+        self.spread_s += step_s * (seconds - self.mean_s)
+        self.product += step_s * (metres - self.mean_m) / sigma
+
+
+class RestDetector:
+    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
+        self._model = model
+        self._imu = model.robot.imu
+        self._inputs = inputs
+        self._has_moved = any(model.robot.initial.velocity)
+        self._quiet_since_ns: int | None = None
+        self._windows = 0
+        self._level = np.zeros(6)  # The mean reading since it became quiet
+        self._trends: dict[tuple[str, str], _Trend] = {}
+        self.resting = False
+
+    def note(self, sample: Range) -> None:
+        """Take a range to an anchor."""
+        if self._quiet_since_ns is not None:
+            seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
+            trend = self._trends.setdefault((sample.from_id, sample.to_id), _Trend())
+            trend.add(seconds, sample.distance, sample.sigma)
+
+    def check(self, time_ns: int, period_ns: int, belief: Body | None) -> Rest | Doubt | None:
+        """Judge the period that has just ended. A `Doubt` says that a rest is over."""
+        count, mean, scatter = self._inputs.moments(time_ns - _WINDOW_NS, time_ns)
+        if count < _FEWEST_READINGS:
+            return self._end(time_ns, overruled=False) if self.resting else None
+        if not self._is_quiet(count, mean, scatter) or (
+            self._has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
+        ):
+            return self._end(time_ns, overruled=False)
+        if self._ranges_change():
+            return self._end(time_ns, overruled=True)
+
+        if self._quiet_since_ns is None:
+            self._quiet_since_ns = time_ns
+        self._windows += 1
+        self._level += (mean - self._level) / self._windows
+        self.resting = not self._has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
+        count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
+        return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
+
+    def _is_quiet(self, count: int, mean: Floats, scatter: Floats) -> bool:
+        imu = self._imu
+        if _size(scatter[:3]) > imu.rest_accel or _size(scatter[3:]) > imu.rest_gyro:
+            return False
+        noise = np.repeat([_size(scatter[:3]), _size(scatter[3:])], 3) / math.sqrt(count)
+        excess_force = abs(math.hypot(*mean[:3]) - GRAVITY)
+        if excess_force > _SIGMAS * math.hypot(imu.accel_bias_sigma, noise[0]) + _DRIFT[0]:
+            return False
+        if abs(mean[3:]).max() > _SIGMAS * math.hypot(imu.gyro_bias_sigma, noise[3]) + _DRIFT[3]:
+            return False
+        return not self._windows or bool((abs(mean - self._level) < _SIGMAS * noise + _DRIFT).all())
+
+    def _has_stopped(self, count: int, scatter: Floats, belief: Body | None) -> bool:
+        stated = self._imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
+        if belief is None or _QUIETER * _size(scatter[:3]) > stated:
+            return False
+        velocity = slice(VELOCITY, VELOCITY + 3)
+        sigmas = np.sqrt(belief.covariance.diagonal()[velocity])
+        return bool((abs(belief.row[velocity]) < 3.0 * sigmas + _CREEP).all())
+
+    def _ranges_change(self) -> bool:
+        """A χ² test of all links' slopes, set so that it is seldom wrong in hours."""
+        terms = [t.product**2 / t.spread_s for t in self._trends.values() if t.spread_s > 0.0]
+        return sum(terms) > len(terms) + _SIGMAS * math.sqrt(2.0 * len(terms)) + 15.0
+
+    def _end(self, time_ns: int, *, overruled: bool) -> Doubt | None:
+        was_resting = self.resting
+        self.resting, self._has_moved, self._quiet_since_ns = False, True, None
+        self._windows, self._trends = 0, {}
+        if not was_resting:
+            return None
+        if not overruled:
+            return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP))
+        # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
+        sigmas = dict.fromkeys(range(VELOCITY + 3), self._model.speed)
+        return Doubt(time_ns, sigmas | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA))
+
+
+def _size(scatter: Floats) -> float:
+    """The root mean square of three axes."""
+    return math.hypot(*scatter) / math.sqrt(3.0)

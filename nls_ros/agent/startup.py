@@ -1,0 +1,149 @@
+"""Find a robot's first pose, and a new one when it is lost."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from nls_ros.agent.multilateration import multilaterate
+from nls_ros.maths.arrays import Vector
+from nls_ros.models.inputs import FOREVER, NEVER, Inputs
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.stack import Body
+from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import (
+    SECOND,
+    Fix,
+    Height,
+    ImuBatch,
+    InitialPose,
+    Measurement,
+    Range,
+    nanoseconds,
+)
+
+_LEVELLING_NS = SECOND // 10
+_IMU_PATIENCE_NS = 2 * SECOND  # After this the robot starts without one, taken as level
+_OLDEST_RANGE_NS = 10 * SECOND
+_RETRY_NS = SECOND // 2
+_WIDEST_START = 2.0  # m; a filter does not reliably converge from a wider deviation
+_PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
+
+
+class Startup:
+    """Keeps the latest word from each source of position, to start from when asked."""
+
+    def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs, now_ns: int) -> None:
+        self._roster = roster
+        self._model = model
+        self._inputs = inputs
+        self._began_ns = now_ns
+        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._ranges: dict[str, Range] = {}
+        self._height: Height | None = None
+        self._fix: Fix | None = None
+        self._next_try_ns = NEVER
+        self._given: InitialPose | None = None
+        initial = model.robot.initial
+        if initial.position is not None:
+            covariance = initial.position_sigma**2 * np.eye(3)
+            self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
+        self.backlog: deque[Measurement] = deque(maxlen=1000)  # What came before the start
+        self.reason = "no samples yet"
+        self.mirror_z: float | None = None  # The other height that fits the last multilateration
+
+    def note(self, sample: Measurement) -> None:
+        if isinstance(sample, Range):
+            if sample.to_id in self._roster.anchors:
+                self._ranges[sample.to_id] = sample
+            return
+        self.mirror_z = None
+        if isinstance(sample, Height):
+            self._height = sample
+        elif isinstance(sample, Fix):
+            self._fix = sample
+        else:
+            self._given = sample
+
+    def prior(self, now_ns: int, *, at_rest: bool) -> Body | None:
+        """The belief to start from, or None, with `reason` set, if there is none yet."""
+        up_body = None
+        if self._model.batch is ImuBatch:
+            up_body = self._find_up()
+            absent = self._inputs.latest_ns == NEVER and now_ns - self._began_ns > _IMU_PATIENCE_NS
+            if up_body is None and not absent:
+                return None
+        if (given := self._given) is not None:
+            time_ns = min(max(given.time_ns, now_ns - self._window_ns), now_ns)
+            pose = InitialPose(time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma)
+        elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
+            self.backlog.clear()  # It has been used.
+            pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
+        else:
+            return None
+        return self._model.prior(pose, up_body)
+
+    def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
+        """The position by the latest fix, or else by multilateration. In 2-D, `z` is the plane."""
+        if now_ns < self._next_try_ns:
+            return None
+        if self._fix is not None and now_ns - self._fix.time_ns < SECOND:
+            moved = speed * (now_ns - self._fix.time_ns) / SECOND
+            return InitialPose(now_ns, self._fix.position, self._fix.covariance + moved**2 * np.eye(3))
+
+        def blurred(sample: Range | Height, *others: float) -> float:
+            return math.hypot(sample.sigma, speed * (now_ns - sample.time_ns) / SECOND, *others)
+
+        swarm, robot = self._roster.swarm, self._model.robot
+        height = None
+        if swarm.dimensions == 2:
+            height = (z or 0.0, _PLANE_SIGMA)
+        elif self._height is not None and now_ns - self._height.time_ns < _OLDEST_RANGE_NS:
+            height = (self._height.z, blurred(self._height, robot.height.bias_sigma))
+        ranges = [r for r in self._ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
+        needed = 4 if height is None else 3
+        if len(ranges) < needed:
+            self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
+            return None
+
+        self._next_try_ns = now_ns + _RETRY_NS
+        anchors = [self._roster.anchors[sample.to_id] for sample in ranges]
+        distances, sigmas = [], []
+        for sample, anchor in zip(ranges, anchors, strict=True):
+            radio = robot.radios[self._roster.mounts[sample.from_id].place]
+            distances.append(sample.distance - anchor.bias - radio.bias)
+            unknown = (swarm.bias_sigma(anchor), swarm.bias_sigma(radio), anchor.position_sigma)
+            sigmas.append(blurred(sample, *unknown, *radio.offset))  # The heading is not known.
+        places = np.array([anchor.position for anchor in anchors])
+        found = multilaterate(places, np.array(distances), np.array(sigmas), height)
+        if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
+            self.reason = "the ranges to anchors do not settle on one position"
+            return None
+        self.mirror_z = None if found.mirror is None else float(found.mirror[2])
+        x, y, found_z = found.mean.tolist()
+        position = (x, y, (z or 0.0) if swarm.dimensions == 2 else found_z)
+        # Doubled, because the filter will meet the biases again as if they were new.
+        return InitialPose(now_ns, position, 2.0 * found.covariance)
+
+    def _initial_yaw(self) -> tuple[float | None, float]:
+        initial = self._model.robot.initial
+        return initial.yaw, initial.yaw_sigma
+
+    def _find_up(self) -> Vector | None:
+        times_ns = self._inputs.times_ns
+        if len(times_ns) == 0 or times_ns[-1] - times_ns[0] < _LEVELLING_NS:
+            self.reason = "no IMU data"
+            return None
+        x, y, z = self._inputs.moments(NEVER, FOREVER)[1][:3].tolist()
+        size = math.hypot(x, y, z)
+        if z > 0.5 * GRAVITY and size < 2.0 * GRAVITY:
+            return x, y, z
+        if 0.8 < size < 1.2:
+            cause = "it seems to be in g, not m/s²"
+        elif size < 0.5 * GRAVITY:
+            cause = "gravity seems to have been removed"
+        else:
+            cause = "its z axis is not up, or its scale is wrong"
+        self.reason = f"the IMU reads ({x:.1f}, {y:.1f}, {z:.1f}), not about (0, 0, 9.8): {cause}"
+        return None

@@ -1,0 +1,102 @@
+"""Score a run against the truth."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nls_ros.logs.log import Log, Series
+from nls_ros.logs.run import Run, Track
+from nls_ros.maths.arrays import Floats
+from nls_ros.swarm.samples import SECOND
+
+_LONGEST_TRUTH_GAP_NS = 2 * SECOND
+
+
+class Errors(NamedTuple):
+    """A track's position errors, at the times that have both an estimate and a truth."""
+
+    seconds: Floats
+    offsets: Floats  # Estimate less truth; x and y only in 2-D
+    covariances: Floats
+
+    @property
+    def distances(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.offsets, axis=1))
+
+    @property
+    def nees(self) -> Floats:
+        """The normalized estimation error squared, per degree of freedom."""
+        weighted = np.linalg.solve(self.covariances, self.offsets[:, :, None])[:, :, 0]
+        return np.asarray((self.offsets * weighted).mean(axis=1))
+
+    def after(self, seconds: float) -> "Errors":
+        return Errors(*(values[self.seconds >= seconds] for values in self))
+
+
+def track_errors(track: Track, truth: Series, dimensions: int) -> Errors:
+    tracked = np.isfinite(truth.values[:, :3]).all(axis=1)
+    times_ns, positions = truth.times_ns[tracked], truth.values[tracked]
+    scored = np.zeros(len(track.times_ns), bool)
+    true = np.zeros((len(scored), dimensions))
+    if len(times_ns):
+        after = times_ns.searchsorted(track.times_ns).clip(max=len(times_ns) - 1)
+        before = (times_ns.searchsorted(track.times_ns, "right") - 1).clip(0)
+        scored = (times_ns[0] <= track.times_ns) & (track.times_ns <= times_ns[-1])
+        scored &= times_ns[after] - times_ns[before] <= _LONGEST_TRUTH_GAP_NS
+        scored &= np.isfinite(track.poses[:, 0])
+        for axis in range(dimensions):
+            true[:, axis] = np.interp(track.times_ns, times_ns, positions[:, axis])
+    return Errors(
+        track.times_ns[scored] / SECOND,
+        (track.poses[:, :dimensions] - true)[scored],
+        track.covariances[scored, :dimensions, :dimensions],
+    )
+
+
+def run_errors(run: Run, log: Log) -> dict[str, Errors]:
+    """The errors of each robot that has a truth."""
+    dimensions = log.swarm.dimensions
+    return {name: track_errors(run.tracks[name], log.truth[name], dimensions) for name in log.truth}
+
+
+def accuracy(parts: Iterable[Errors]) -> dict[str, float]:
+    """The figures of all the errors together; none if there are no errors."""
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    if not columns or not len(columns[0]):
+        return {}
+    errors = Errors(*columns)
+    p90, p99 = np.percentile(errors.distances, [90, 99])
+    return {
+        "rmse": float(np.sqrt(np.mean(errors.distances**2))),
+        "rmse_horizontal": float(np.sqrt(np.mean(np.sum(errors.offsets[:, :2] ** 2, axis=1)))),
+        "nees": float(errors.nees.mean()),
+        "p90": float(p90),
+        "p99": float(p99),
+    }
+
+
+def summarize(run: Run, log: Log) -> dict[str, Any]:
+    """The content of summary.json."""
+    duration_s = log.duration_ns / SECOND
+    settled = {name: errors.after(log.settling_s) for name, errors in run_errors(run, log).items()}
+    robots: dict[str, dict[str, Any]] = {
+        name: accuracy([settled[name]] if name in settled else [])
+        | {
+            "status": track.states[-1] if track.states else "starting",
+            "reason": track.reason,
+            "resets": track.resets,
+            "bytes_per_s": track.bytes_sent / duration_s if duration_s else 0.0,
+            "dropped": dict(sorted(track.dropped.items())),
+        }
+        for name, track in run.tracks.items()
+    }
+    return {
+        "estimator": log.swarm.estimator,
+        "duration_s": duration_s,
+        "settling_s": log.settling_s,
+        "cpu_s": run.cpu_s,
+        "bytes_per_robot_s": float(np.mean([robot["bytes_per_s"] for robot in robots.values()])),
+        **accuracy(settled.values()),
+        "robots": robots,
+    }

@@ -1,0 +1,1 @@
+"""One thin module per command. Private: see nls_ros.api."""

@@ -1,0 +1,83 @@
+"""The interface between an agent and its estimator."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import OwnMeasurement
+from nls_ros.models.stack import Body
+from nls_ros.swarm.messages import PeerMessage, Sender
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import Range
+
+
+class Innovation(NamedTuple):
+    """How well a measurement fitted."""
+
+    measurement: Range | OwnMeasurement
+    sigmas: float  # The residual over its predicted deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What an agent lends its estimator."""
+
+    roster: Roster
+    model: MotionModel
+    inputs: Inputs
+    sender: Sender
+    dropped: dict[str, int]  # A counter, by cause
+    # Where an estimator puts each measurement's innovation, once, when it is past changing
+    innovations: list[Innovation] = field(default_factory=list)
+    # What all robots of a `central` estimator have in common. Others get none.
+    shared: dict[str, Any] | None = None
+
+
+class Estimator(ABC):
+    """One robot's method of estimation.
+
+    The agent has checked all that it passes on: ids are known, numbers are sane, sigmas are
+    filled in, a range's `from_id` is this robot's, and nothing is older than the late window.
+    """
+
+    message_type: ClassVar[type[PeerMessage] | None] = None  # What it shares with its neighbours
+    central: ClassVar[bool] = False  # A benchmark that sees all robots, and so cannot fly
+
+    @abstractmethod
+    def __init__(self, context: Context, prior: Body) -> None: ...
+
+    @property
+    @abstractmethod
+    def oldest_input_ns(self) -> int:
+        """The time from which it may still read the context's inputs."""
+
+    @abstractmethod
+    def inputs_changed(self, after_ns: int) -> None:
+        """New IMU or odometry readings have changed the motion after this time."""
+
+    @abstractmethod
+    def add_range(self, sample: Range) -> None: ...
+
+    @abstractmethod
+    def add_own(self, measurement: OwnMeasurement) -> None: ...
+
+    @abstractmethod
+    def withdraw(self, measurement: OwnMeasurement) -> None:
+        """Undo `add_own`, if the measurement is still within the late window."""
+
+    def receive(self, message: Any) -> None:
+        """Take a message of `message_type`."""
+        raise NotImplementedError(f"{type(self).__name__} has no messages")
+
+    def forget_peer(self, name: str) -> None:  # noqa: B027
+        """The agent has stopped following a robot, or the robot has restarted."""
+
+    @abstractmethod
+    def advance(self, now_ns: int) -> list[PeerMessage]:
+        """Do what is due by now. Returns the messages to send."""
+
+    @abstractmethod
+    def belief(self, now_ns: int) -> Body:
+        """The robot's own state now, from all that has been added."""

@@ -1,0 +1,230 @@
+"""Sigma-point belief propagation (Meyer et al., section V; Win et al., section III-B).
+
+Time is cut into steps. Within a step a robot predicts, and fuses what concerns itself alone, ranges
+to anchors included, each at its own time. At the step's end it broadcasts its belief. Once its
+neighbours' beliefs are in, it fuses the step's ranges to them in one dimension-augmented update.
+A further pass broadcasts the result, and redoes that update with the neighbours' results.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.estimators.base import Context, Innovation
+from nls_ros.estimators.filtering import FilterEstimator
+from nls_ros.estimators.timeline import Event, Timeline
+from nls_ros.maths.arrays import Floats
+from nls_ros.models.anchors import admit_anchor
+from nls_ros.models.beliefs import BadBelief, from_message, shared_states, to_message
+from nls_ros.models.layout import STATES, WIDTH
+from nls_ros.models.motion import motion_model
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.ranges import link_end
+from nls_ros.models.sigma_ranges import sigma_update
+from nls_ros.models.stack import Body, Stack
+from nls_ros.swarm.messages import PeerMessage, SpbpBelief
+from nls_ros.swarm.samples import SECOND, Range, nanoseconds
+
+_OLDEST_BELIEF_NS = SECOND  # That still stands in for a lost one
+_MAX_KEPT = 256  # Beliefs of one neighbour
+_MAX_RANGES_IN_STEP = 256  # To other robots; the update's cost is cubic in them
+_NO_PEERS = (np.empty((0, WIDTH)), np.empty((0, STATES, STATES)))
+
+
+@dataclass(slots=True)
+class _Step:
+    ranges: dict[str, list[Range]] = field(default_factory=dict)  # By neighbour
+    passes_done: int = 0
+    deadline_ns: int | None = None  # Of the pass that is waited for; None before the step's end
+    update: Event | None = None
+    unplaced: int = 0  # Ranges that the last update left out, for want of a belief
+    outdated: bool = False  # A range or belief came after the last update
+
+
+class _Neighbour(NamedTuple):
+    model: MotionModel
+    states: tuple[int, ...]
+    beliefs: dict[tuple[int, int], Body]  # By step and pass, in order of arrival
+
+
+class Spbp(FilterEstimator):
+    message_type = SpbpBelief
+
+    def __init__(self, context: Context, prior: Body) -> None:
+        super().__init__(context, prior, Timeline())
+        self._settings = context.roster.swarm.spbp
+        self._step_ns = nanoseconds(self._settings.step)
+        self._timeout_ns = nanoseconds(self._settings.timeout)
+        # A step stays open while its ranges may come late, and until its last pass times out.
+        self._window_ns = max(self._window_ns, self._settings.passes * self._timeout_ns)
+        self._states = shared_states(context.model)
+        self._next_step = self._step_of(prior.time_ns)
+        self._steps: dict[int, _Step] = {}
+        self._neighbours: dict[str, _Neighbour] = {}
+
+    def add_range(self, sample: Range) -> None:
+        peer = self._roster.mounts[sample.to_id].robot
+        if peer is None:
+            self._timeline.insert(self._anchor_update(sample))
+            return
+        step = self._steps.setdefault(self._step_of(sample.time_ns), _Step())
+        if sum(map(len, step.ranges.values())) >= _MAX_RANGES_IN_STEP:
+            self._context.dropped["too many ranges in one step"] += 1
+            return
+        step.ranges.setdefault(peer, []).append(sample)
+        step.outdated = True
+
+    def receive(self, message: SpbpBelief) -> None:
+        origin = message.envelope.origin
+        if origin not in self._neighbours:
+            model = motion_model(self._roster.swarm, self._roster.robots[origin])
+            self._neighbours[origin] = _Neighbour(model, shared_states(model), {})
+        neighbour = self._neighbours[origin]
+        try:
+            if message.step * self._step_ns != message.envelope.time_ns:
+                raise BadBelief("belief from a robot with another spbp.step")
+            belief = from_message(message, neighbour.states, len(neighbour.model.robot.radios))
+        except BadBelief as cause:
+            self._context.dropped[str(cause)] += 1
+            return
+        beliefs = neighbour.beliefs
+        beliefs[message.step, message.pass_index] = belief
+        oldest_ns = belief.time_ns - self._window_ns - _OLDEST_BELIEF_NS
+        while beliefs[first := next(iter(beliefs))].time_ns < oldest_ns or len(beliefs) > _MAX_KEPT:
+            del beliefs[first]
+        for step in self._steps.values():
+            if step.unplaced and origin in step.ranges:
+                step.outdated = True
+
+    def forget_peer(self, name: str) -> None:
+        self._neighbours.pop(name, None)
+
+    def advance(self, now_ns: int) -> list[PeerMessage]:
+        self._next_step = max(self._next_step, self._step_of(now_ns - self._window_ns))
+        while self._next_step * self._step_ns <= now_ns:
+            self._steps.setdefault(self._next_step, _Step())
+            self._next_step += 1
+        messages: list[PeerMessage] = []
+        for number in sorted(self._steps):
+            step = self._steps[number]
+            if number >= self._next_step:
+                break
+            if step.passes_done < self._settings.passes:
+                messages += self._pass_messages(number, step, now_ns)
+            elif step.outdated:
+                self._update(number, step, step.passes_done - 1)
+            if number * self._step_ns < now_ns - self._window_ns:
+                if step.unplaced:
+                    self._context.dropped["range to a robot that sent no belief"] += step.unplaced
+                del self._steps[number]
+        return messages + super().advance(now_ns)
+
+    def _step_of(self, time_ns: int) -> int:
+        """Step n runs from just after n - 1 periods to n periods."""
+        return -(-time_ns // self._step_ns)
+
+    def _pass_messages(self, number: int, step: _Step, now_ns: int) -> list[PeerMessage]:
+        """Go through as many of a finished step's passes as the neighbours' beliefs allow."""
+        messages: list[PeerMessage] = []
+        while step.passes_done < self._settings.passes:
+            if step.deadline_ns is None:
+                messages.append(self._broadcast(number, step.passes_done))
+                last_chance_ns = number * self._step_ns + self._window_ns
+                step.deadline_ns = min(now_ns + self._timeout_ns, last_chance_ns)
+            heard_all = all(
+                peer in self._neighbours and (number, step.passes_done) in self._neighbours[peer].beliefs
+                for peer in step.ranges
+            )
+            if not heard_all and now_ns < step.deadline_ns:
+                break
+            self._update(number, step, step.passes_done)
+            step.passes_done += 1
+            step.deadline_ns = None
+        return messages
+
+    def _broadcast(self, number: int, pass_index: int) -> SpbpBelief:
+        time_ns = number * self._step_ns
+        radios = len(self._context.model.robot.radios)
+        envelope = self._context.sender.envelope(time_ns)
+        return to_message(self.belief(time_ns), self._states, radios, envelope, number, pass_index)
+
+    def _update(self, number: int, step: _Step, pass_index: int) -> None:
+        """Put the step's update on the timeline in place of the last, so no range counts twice."""
+        beliefs = {peer: self._best_belief(peer, number, pass_index) for peer in step.ranges}
+        placed = {peer: belief for peer, belief in beliefs.items() if belief is not None}
+        step.unplaced = sum(len(step.ranges[peer]) for peer in beliefs if peer not in placed)
+        step.outdated = False
+        if not placed:
+            return
+        if step.update is not None:
+            self._timeline.remove(step.update)
+        step.update = self._cooperative_update(number * self._step_ns, step.ranges, placed)
+        self._timeline.insert(step.update)
+
+    def _best_belief(self, peer: str, number: int, pass_index: int) -> Body | None:
+        """The belief of this step and pass, or else the last before it, or else the next."""
+        beliefs = self._neighbours[peer].beliefs if peer in self._neighbours else {}
+        wanted = (number, pass_index)
+        if wanted in beliefs:
+            return beliefs[wanted]
+        reach = max(_OLDEST_BELIEF_NS // self._step_ns, 1)
+        near = [key for key in beliefs if abs(key[0] - number) <= reach]
+        earlier = [key for key in near if key < wanted]
+        return beliefs[max(earlier) if earlier else min(near)] if near else None
+
+    def _anchor_update(self, sample: Range) -> Event:
+        roster = self._roster
+        anchor, limit = roster.anchors[sample.to_id], roster.swarm.agent.max_anchors
+        near = link_end(0, roster.mounts[sample.from_id])
+
+        def apply(stack: Stack) -> Sequence[Innovation]:
+            far = link_end(admit_anchor(stack, roster.swarm, anchor, limit), roster.mounts[anchor.id])
+            links = np.array([(*near, *far, sample.distance, sample.sigma**2)])
+            sigmas = sigma_update(stack.rows, stack.index, stack.covariance, *_NO_PEERS, links, False)
+            return (Innovation(sample, sigmas[0]),)
+
+        return Event(sample.time_ns, (self._name,), apply)
+
+    def _cooperative_update(
+        self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
+    ) -> Event:
+        # Covariance intersection weighs two parties, so it takes the neighbours one by one.
+        conservative = self._settings.fusion == "conservative"
+        groups = [{peer: beliefs[peer]} for peer in beliefs] if conservative else [beliefs]
+        updates = [self._augment(time_ns, ranges, group) for group in groups]
+
+        def apply(stack: Stack) -> Sequence[Innovation]:
+            innovations: list[Innovation] = []
+            own = (stack.rows, stack.index, stack.covariance)
+            for samples, peer_rows, peer_covariances, links in updates:
+                sigmas = sigma_update(*own, peer_rows, peer_covariances, links, conservative)
+                innovations += map(Innovation, samples, sigmas.tolist())
+            return innovations
+
+        return Event(time_ns, (self._name,), apply)
+
+    def _augment(
+        self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
+    ) -> tuple[list[Range], Floats, Floats, Floats]:
+        """Stack the neighbours' beliefs and the ranges to them (equations 36 to 38).
+
+        Each end of a range is carried to the range's time at its velocity. What it may have
+        strayed meanwhile counts as noise.
+        """
+        mounts, own_model = self._roster.mounts, self._context.model
+        samples, links = [], []
+        for body, (peer, belief) in enumerate(beliefs.items(), -len(beliefs)):
+            peer_model = self._neighbours[peer].model
+            for sample in ranges[peer]:
+                own_lead = (sample.time_ns - time_ns) / SECOND
+                peer_lead = (sample.time_ns - belief.time_ns) / SECOND
+                strayed = own_model.wander(abs(own_lead)) + peer_model.wander(abs(peer_lead))
+                near = link_end(0, mounts[sample.from_id], own_lead)
+                far = link_end(body, mounts[sample.to_id], peer_lead)
+                samples.append(sample)
+                links.append((*near, *far, sample.distance, sample.sigma**2 + strayed))
+        rows = np.array([belief.row for belief in beliefs.values()])
+        covariances = np.array([belief.covariance for belief in beliefs.values()])
+        return samples, rows, covariances, np.array(links)

@@ -1,0 +1,144 @@
+"""A filter over a short window of time, into which late samples can still be put.
+
+The timeline keeps the window's events in order, and checkpoints of the state between them. A change
+to the past discards the checkpoints after it, and the next question replays from there. So the
+result does not depend on the order in which samples arrive.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
+from nls_ros.estimators.base import Context, Innovation
+from nls_ros.models.inputs import NEVER
+from nls_ros.models.stack import Body, Stack
+from nls_ros.swarm.samples import SECOND
+
+_TIME = attrgetter("time_ns")
+_LONGEST_BACKLOG_NS = 2 * SECOND
+
+
+@dataclass(slots=True, eq=False)
+class Event:
+    """A change to the stack at one time. It may be applied many times, so it keeps no state."""
+
+    time_ns: int
+    robots: tuple[str, ...]  # These are moved to its time first. The first is told the outcome.
+    apply: Callable[[Stack], Sequence[Innovation]]
+    outcome: Sequence[Innovation] = ()
+
+
+class _Checkpoint(NamedTuple):
+    time_ns: int
+    events_applied: int  # Counted from the first event ever
+    stack: Stack
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._robots: dict[str, Context] = {}
+        self._events: list[Event] = []
+        self._events_retired = 0
+        self._checkpoints = [_Checkpoint(NEVER, 0, Stack.empty())]
+        self._answer: _Checkpoint | None = None
+
+    @property
+    def start_ns(self) -> int:
+        """The earliest time that a replay may start from."""
+        return self._checkpoints[0].time_ns
+
+    def join(self, context: Context, prior: Body) -> None:
+        """Add a robot, from its prior's time on."""
+        model = context.model
+
+        def apply(stack: Stack) -> Sequence[Innovation]:
+            stack.add(model.robot.name, prior, model.states)
+            return ()
+
+        self._robots[model.robot.name] = context
+        self.insert(Event(prior.time_ns, (model.robot.name,), apply))
+
+    def insert(self, event: Event) -> None:
+        """Add an event, after any others of the same time."""
+        place = bisect_right(self._events, event.time_ns, key=_TIME)
+        self._events.insert(place, event)
+        self._rewind(event.time_ns, place)
+
+    def remove(self, event: Event) -> None:
+        """Take an event back, unless it has left the window."""
+        if event in self._events:
+            place = self._events.index(event)
+            del self._events[place]
+            self._rewind(event.time_ns, place)
+
+    def inputs_changed(self, after_ns: int) -> None:
+        self._rewind(after_ns, len(self._events))
+
+    def stack_at(self, time_ns: int) -> Stack:
+        """The state at a time in the window, after all events up to it. Not to be changed."""
+        if self._answer is not None and self._answer.time_ns == time_ns:
+            return self._answer.stack
+        last = max(bisect_right(self._checkpoints, time_ns, key=_TIME) - 1, 0)
+        reached = self._checkpoints[last]
+        # Beyond the last reading the motion is a guess, which the next reading will undo.
+        settled_ns = min(time_ns, self._inputs_known_until(time_ns))
+        if last == len(self._checkpoints) - 1 and settled_ns >= reached.time_ns:
+            reached = self._run(reached, settled_ns)
+            if reached is not self._checkpoints[last]:
+                self._checkpoints.append(reached)
+        self._answer = self._run(reached, time_ns)
+        return self._answer.stack
+
+    def retire(self, before_ns: int) -> None:
+        """Close the past before a time, and report how its measurements fitted."""
+        checkpoints = self._checkpoints
+        if checkpoints[-1].time_ns < before_ns - _LONGEST_BACKLOG_NS:
+            self.stack_at(before_ns - 1)  # Nobody has asked for a while.
+        while len(checkpoints) > 1 and checkpoints[1].time_ns < before_ns:
+            del checkpoints[0]
+        count = checkpoints[0].events_applied - self._events_retired
+        for event in self._events[:count]:
+            self._robots[event.robots[0]].innovations.extend(event.outcome)
+        del self._events[:count]
+        self._events_retired += count
+
+    def _rewind(self, time_ns: int, place: int) -> None:
+        """Discard the checkpoints that are past a time, or that include the event at `place`."""
+        self._answer = None
+        checkpoints, applied = self._checkpoints, self._events_retired + place
+        while len(checkpoints) > 1 and (
+            checkpoints[-1].time_ns > time_ns or checkpoints[-1].events_applied > applied
+        ):
+            checkpoints.pop()
+
+    def _inputs_known_until(self, time_ns: int) -> int:
+        return min(
+            max(context.inputs.latest_ns, time_ns - context.model.max_gap_ns)
+            for context in self._robots.values()
+        )
+
+    def _run(self, start: _Checkpoint, until_ns: int) -> _Checkpoint:
+        first = start.events_applied - self._events_retired
+        end = max(bisect_right(self._events, until_ns, key=_TIME), first)
+        if first == end and start.time_ns >= until_ns:
+            return start
+        stack = start.stack.copy()
+        for event in self._events[first:end]:
+            for name in event.robots:
+                self._move(stack, name, event.time_ns)
+            event.outcome = event.apply(stack)
+        for name in self._robots:
+            self._move(stack, name, until_ns)
+        return _Checkpoint(until_ns, self._events_retired + end, stack)
+
+    def _move(self, stack: Stack, name: str, time_ns: int) -> None:
+        body = stack.bodies.get(name)
+        if body is not None and stack.times_ns[body] < time_ns:
+            context = self._robots[name]
+            step = context.model.predict(
+                stack.rows[body], context.inputs, stack.times_ns[body], time_ns
+            )
+            stack.move(body, *step)
+            stack.times_ns[body] = time_ns

@@ -1,0 +1,1 @@
+"""Log folders, output folders and importers. Private: see nls_ros.api."""

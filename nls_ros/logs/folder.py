@@ -1,0 +1,131 @@
+"""Read and write log folders."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nls_ros.logs.log import COLUMNS, Log, Series, format_time, to_nanoseconds
+from nls_ros.logs.table import Table, read_table, write_table
+from nls_ros.maths.arrays import Integers
+from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.file import dump_swarm, load_swarm
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range
+
+_LARGEST_TIME = 4e9  # s; beyond it, a column is surely in ms or ns
+_LONGEST_SILENCE_NS = 3600 * SECOND
+
+
+def read_log(folder: str | Path, overrides: Sequence[str] = ()) -> Log:
+    """Read a log folder. Each override is KEY=VALUE for its swarm file, as for `--set`."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such log folder")
+    roster = Roster(load_swarm(folder / "swarm.yaml", overrides))
+    stamped: list[tuple[Table, Integers]] = []
+    warnings = _unread_files(folder, roster)
+    ranges: list[Range] = []
+    if (folder / "ranges.csv").exists():
+        table = read_table(folder / "ranges.csv", ("t", "from", "to", "range"), ("sigma",))
+        stamped.append((table, read_times(table)))
+        ranges = _ranges(*stamped[-1], roster, warnings)
+    sensors: dict[str, dict[str, Series]] = {name: {} for name in roster.robots}
+    truth = {}
+    for name, robot in roster.robots.items():
+        for kind, columns in COLUMNS.items():
+            path = folder / name / f"{kind}.csv"
+            if not path.exists() or not len(table := read_table(path, ("t", *columns))):
+                continue
+            times_ns = read_times(table)
+            order = times_ns.argsort(kind="stable")
+            series = Series(times_ns[order], table.numbers(*columns)[order])
+            if kind == "truth":
+                truth[name] = series
+            else:
+                sensors[name][kind] = series
+                stamped.append((table, times_ns))
+        if robot.motion in ("imu", "odometry") and robot.motion not in sensors[name]:
+            missing = folder / name / f"{robot.motion}.csv"
+            warnings.append(f"{missing}: missing or empty, though {name}'s motion is {robot.motion}")
+
+    epoch_ns = _find_epoch(folder, stamped)
+
+    def shifted(series: Series) -> Series:
+        return Series(series.times_ns - epoch_ns, series.values)
+
+    return Log(
+        roster.swarm,
+        [replace(sample, time_ns=sample.time_ns - epoch_ns) for sample in ranges],
+        {name: {kind: shifted(own[kind]) for kind in own} for name, own in sensors.items()},
+        {name: shifted(series) for name, series in truth.items()},
+        epoch_ns,
+        warnings=tuple(warnings),
+    )
+
+
+def write_log(log: Log, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "swarm.yaml").write_text(dump_swarm(log.swarm), encoding="utf-8")
+    width = 5 if any(sample.sigma for sample in log.ranges) else 4
+    rows = (
+        (format_time(log.epoch_ns + r.time_ns), r.from_id, r.to_id, r.distance, r.sigma)[:width]
+        for r in log.ranges
+    )
+    write_table(folder / "ranges.csv", ("t", "from", "to", "range", "sigma")[:width], rows)
+    files = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]
+    for name, kind, series in files + [(name, "truth", log.truth[name]) for name in log.truth]:
+        times = map(format_time, (series.times_ns + log.epoch_ns).tolist())
+        lines = ((t, *values) for t, values in zip(times, series.values.tolist(), strict=True))
+        write_table(folder / name / f"{kind}.csv", ("t", *COLUMNS[kind]), lines)
+
+
+def read_times(table: Table, column: str = "t") -> Integers:
+    seconds = table.numbers(column, finite=True)[:, 0]
+    if len(huge := np.flatnonzero(np.abs(seconds) > _LARGEST_TIME)):
+        raise table.error(huge[0], f"'{column}' is {seconds[huge[0]]:g}; it must be in seconds")
+    return to_nanoseconds(seconds)
+
+
+def _ranges(table: Table, times_ns: Integers, roster: Roster, warnings: list[str]) -> list[Range]:
+    values = np.hstack([table.numbers("range"), table.numbers("sigma", blank=0.0)]).tolist()
+    ends = list(zip(table.text("from"), table.text("to"), strict=True))
+    strangers: dict[str, int] = {}
+    for row, pair in enumerate(ends):
+        for radio in pair:
+            if radio not in roster.mounts:
+                strangers.setdefault(radio, row)
+    for radio, row in list(strangers.items())[:5]:
+        cause = f"the swarm file has no radio '{radio}'; {suggest(radio, roster.mounts)}"
+        if not any(a in roster.mounts and b in roster.mounts for a, b in ends):
+            raise table.error(row, cause)
+        warnings.append(f"{table.error(row, cause)} Its ranges are dropped.")
+    order = times_ns.argsort(kind="stable").tolist()
+    return [Range(int(times_ns[row]), *ends[row], *values[row]) for row in order]
+
+
+def _find_epoch(folder: Path, stamped: list[tuple[Table, Integers]]) -> int:
+    """The first sample's time. Refuses files that are on different clocks, and stray stamps."""
+    times_ns = np.sort(np.concatenate([np.empty(0, np.int64), *(own for _, own in stamped)]))
+    if len(times_ns) == 0:
+        raise InputError(f"{folder}: no samples; expected ranges.csv, or ROBOT/imu.csv and the like")
+    if len(gaps := np.flatnonzero(np.diff(times_ns) > _LONGEST_SILENCE_NS)):
+        before, after = times_ns[gaps[0] : gaps[0] + 2].tolist()
+        stray, others = (before, after) if 2 * gaps[0] < len(times_ns) else (after, before)
+        table, own = next((table, own) for table, own in stamped if stray in own)
+        cause = f"t is {format_time(stray)}, over an hour from the rest at {format_time(others)}"
+        raise table.error(int(np.argmax(own == stray)), f"{cause}; all files must share one clock")
+    return int(times_ns[0])
+
+
+def _unread_files(folder: Path, roster: Roster) -> list[str]:
+    """Warnings about data that looks meant for use, but has a name that is not read."""
+    warnings = []
+    if (folder / "exchanges.csv").exists():
+        warnings.append(f"{folder / 'exchanges.csv'}: not used; this version needs ranges.csv")
+    for path in sorted(folder.glob("*/*.csv")):
+        if path.stem in COLUMNS and path.parent.name not in roster.robots:
+            cause = f"the swarm file has no robot '{path.parent.name}'"
+            warnings.append(f"{path}: not used; {cause}")
+    return warnings

@@ -1,0 +1,55 @@
+"""A recording in memory. What agents may see is kept apart from the truth."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.samples import SECOND, Range
+
+COLUMNS = {
+    "imu": ("ax", "ay", "az", "gx", "gy", "gz"),
+    "odometry": ("vx", "vy", "vz", "yaw_rate"),
+    "height": ("z",),
+    "fix": ("x", "y", "z", "sigma"),
+    "truth": ("x", "y", "z", "qx", "qy", "qz", "qw"),
+}
+
+
+class Series(NamedTuple):
+    """Rows in order of time."""
+
+    times_ns: Integers
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Log:
+    """Times count from `epoch_ns`, the first sample's, so no result depends on a log's epoch."""
+
+    swarm: Swarm
+    ranges: list[Range]
+    sensors: dict[str, dict[str, Series]]  # By robot, then by a key of COLUMNS
+    truth: dict[str, Series] = field(default_factory=dict)
+    epoch_ns: int = 0
+    settling_s: float = 5.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def duration_ns(self) -> int:
+        ends = [series.times_ns[-1] for own in self.sensors.values() for series in own.values()]
+        return int(max([*ends, *(sample.time_ns for sample in self.ranges[-1:])], default=0))
+
+
+def to_nanoseconds(seconds: Floats) -> Integers:
+    """Rounded to the microsecond, which is all that a float of Unix time holds."""
+    whole = np.floor(seconds)
+    return whole.astype(np.int64) * SECOND + np.round((seconds - whole) * 1e6).astype(np.int64) * 1000
+
+
+def format_time(time_ns: int) -> str:
+    """Seconds, exactly."""
+    whole, part = divmod(abs(time_ns), SECOND)
+    return f"{'-' if time_ns < 0 else ''}{whole}.{f'{part:09d}'.rstrip('0') or '0'}"

@@ -1,0 +1,178 @@
+"""Import the MILUV data set (Shalaby et al., arXiv 2504.14376).
+
+There are two layouts: an experiment, with a folder for each robot; and the development kit's single
+range_data.csv. Both range files also hold motion-capture columns. Those go into the truth and into
+each robot's `initial`, as a user would measure where a robot stands, and nowhere else.
+"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nls_ros.logs.folder import read_times
+from nls_ros.logs.log import Log, Series
+from nls_ros.logs.table import Table, read_table
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.rotations import quaternion_at, yaw_of
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.samples import Range
+
+_RANGE_COLUMNS = ("timestamp", "from_id", "to_id", "range")
+_IMU = [f"{name}.{axis}" for name in ("linear_acceleration", "angular_velocity") for axis in "xyz"]
+_POSE = [f"pose.position.{axis}" for axis in "xyz"] + [f"pose.orientation.{a}" for a in "xyzw"]
+_SHORTEST_HEIGHT = 0.3  # m; the rangefinder reads just under this for anything nearer
+
+# These describe the vehicles and the room, and are the same for every experiment. The IMU's figures
+# are for flight, where vibration is 20 times the noise on the bench; its bias covers a mounting
+# error of up to 3°. The floor has mats and obstacles on it, which the height's bias stands for.
+_RANGING = {"sigma": 0.2, "bias_sigma": 0.05, "protocol": "ds_twr_responder", "counter_bits": 32}
+_VEHICLE = {"typical_speed": 0.65}
+_WITH_IMU = {
+    "motion": "imu",
+    "imu": {"accel_noise": 0.05, "gyro_noise": 0.003, "accel_bias_sigma": 0.3, "gyro_bias_sigma": 0.003},
+    "height": {"sigma": 0.1, "bias_sigma": 0.08},
+}
+_WITHOUT_IMU = {"motion": "constant_velocity", "acceleration_noise": 0.5, "yaw_diffusion": 0.3}
+
+
+def import_miluv(
+    folder: Path, config: Path | None = None, constellation: str | None = None, initial: bool = True
+) -> Log:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    robots = sorted(path.parent.name for path in folder.glob("*/uwb_range.csv"))
+    if not robots and not (folder / "range_data.csv").exists():
+        raise InputError(f"{folder}: not MILUV data: no ROBOT/uwb_range.csv and no range_data.csv")
+    config = config or _find_config(folder)
+    tags = _read_yaml(config / "uwb" / "tags.yaml")
+    if robots:
+        tables = [read_table(folder / name / "uwb_range.csv", _RANGE_COLUMNS) for name in robots]
+        sensors = {name: _sensors(folder / name, config) for name in robots}
+        mocaps = {name: folder / name / "mocap.csv" for name in robots}
+        truth = {name: _series(path, _POSE) for name, path in mocaps.items() if path.exists()}
+    else:
+        poses = {name: (f"r_iw_a_{name}", f"q_ai_{name}") for name in tags.data}
+        columns = [column for pair in poses.values() for column in pair]
+        tables = [read_table(folder / "range_data.csv", _RANGE_COLUMNS, columns)]
+        robots = [name for name, pair in poses.items() if set(pair) <= set(tables[0].columns)]
+        sensors = {name: {} for name in robots}
+        truth = {name: _truth_in(tables[0], *poses[name]) for name in robots}
+
+    anchors = _read_yaml(config / "uwb" / "anchors.yaml")
+    constellation = constellation or _find_constellation(folder, config)
+    data = {
+        "format": 1,
+        "ranging": _RANGING,
+        "anchors": [{"id": k, "position": v} for k, v in _vectors(anchors, constellation).items()],
+        "robots": [
+            {"name": name, "radios": [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()]}
+            | ({"initial": _initial(truth[name])} if initial and name in truth else {})
+            | _VEHICLE
+            | (_WITH_IMU if "imu" in sensors[name] else _WITHOUT_IMU)
+            for name in robots
+        ],
+    }
+    return Log(build_swarm(Document(str(config), data)), _ranges(tables), sensors, truth)
+
+
+def _find_config(folder: Path) -> Path:
+    for parent in (folder.resolve(), *folder.resolve().parents[:3]):
+        if (parent / "config" / "uwb" / "anchors.yaml").exists():
+            return parent / "config"
+    raise InputError(f"{folder}: no config/ of the development kit nearby; name it with --config")
+
+
+def _find_constellation(folder: Path, config: Path) -> str:
+    """The anchor layout that the kit lists for this experiment. The kit's own example uses 0."""
+    if (folder / "range_data.csv").exists():
+        listed = {folder.resolve().name: "0"}
+    else:
+        listed = {}
+    if (config / "experiments.csv").exists():
+        table = read_table(config / "experiments.csv", ("experiment", "anchor_constellation"))
+        listed |= zip(table.text("experiment"), table.text("anchor_constellation"), strict=True)
+    if folder.resolve().name not in listed:
+        cause = f"not listed in {config / 'experiments.csv'}"
+        raise InputError(f"{folder}: {cause}; name its anchor layout with --constellation")
+    return listed[folder.resolve().name]
+
+
+def _read_yaml(path: Path) -> Document:
+    document = Document.read(path)
+    if not isinstance(document.data, dict):
+        raise document.error((), "expected a mapping")
+    return document
+
+
+def _vectors(document: Document, key: str) -> dict[str, Any]:
+    """A section of the kit's files, which hold vectors as text. The swarm's schema checks them."""
+    section = document.data.get(key)
+    if not isinstance(section, dict):
+        raise document.error((), f"no '{key}'; {suggest(key, document.data)}")
+    return {name: _split(v) if isinstance(v, str) else v for name, v in section.items()}
+
+
+def _split(vector: str) -> list[str]:
+    return re.findall(r"[^\s,\[\]]+", vector)
+
+
+def _series(path: Path, columns: list[str]) -> Series:
+    table = read_table(path, ("timestamp", *columns))
+    if not len(table):
+        raise InputError(f"{path}: there are no rows")
+    times_ns, first = np.unique(read_times(table, "timestamp"), return_index=True)
+    return Series(times_ns, table.numbers(*columns, blank=np.nan)[first])
+
+
+def _sensors(folder: Path, config: Path) -> dict[str, Series]:
+    sensors = {}
+    if (folder / "imu_px4.csv").exists():
+        sensors["imu"] = _series(folder / "imu_px4.csv", _IMU)
+    if (folder / "height.csv").exists():
+        biases = _read_yaml(config / "height" / "bias.yaml")
+        try:
+            bias = float(biases.data[folder.name])
+        except (KeyError, TypeError, ValueError):
+            raise biases.error((folder.name,), "expected a number") from None
+        times_ns, heights = _series(folder / "height.csv", ["range"])
+        if (measured := heights[:, 0] > _SHORTEST_HEIGHT).any():
+            sensors["height"] = Series(times_ns[measured], heights[measured] - bias)
+    return sensors
+
+
+def _truth_in(table: Table, position: str, quaternion: str) -> Series:
+    poses: Floats = np.empty((len(table), 7))
+    for row, cells in enumerate(zip(table.text(position), table.text(quaternion), strict=True)):
+        try:
+            poses[row] = [float(part) for cell in cells for part in _split(cell)]
+        except ValueError:
+            raise table.error(row, f"'{position}' and '{quaternion}' are not a pose") from None
+    times_ns, first = np.unique(read_times(table, "timestamp"), return_index=True)
+    return Series(times_ns, poses[first])
+
+
+def _ranges(tables: list[Table]) -> list[Range]:
+    """In order of time, and once each, though a range between robots is in both their files."""
+    ranges = {}
+    for table in tables:
+        ids = table.numbers("from_id", "to_id", finite=True).astype(int).astype(str).tolist()
+        times_ns = read_times(table, "timestamp").tolist()
+        distances = table.numbers("range", blank=np.nan)[:, 0].tolist()
+        for time_ns, (from_id, to_id), distance in zip(times_ns, ids, distances, strict=True):
+            ranges[time_ns, from_id, to_id] = Range(time_ns, from_id, to_id, distance)
+    return [ranges[key] for key in sorted(ranges)]
+
+
+def _initial(truth: Series) -> dict[str, Any]:
+    """The first pose, as coarsely as a tape and an eye would give it."""
+    pose = truth.values[np.isfinite(truth.values).all(axis=1).argmax()]
+    return {
+        "position": pose[:3].round(2).tolist(),
+        "position_sigma": 0.1,
+        "yaw": round(yaw_of(quaternion_at(pose, 3)), 2),
+        "yaw_sigma": 0.1,
+    }

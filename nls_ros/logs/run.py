@@ -1,0 +1,57 @@
+"""What a run leaves behind, and the files of an output folder."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nls_ros.logs.log import format_time
+from nls_ros.logs.table import write_table
+from nls_ros.maths.arrays import Floats, Integers
+
+_HEADER = ("t", "x", "y", "z", "qx", "qy", "qz", "qw", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
+_UPPER = np.triu_indices(3)
+
+
+@dataclass(frozen=True)
+class Track:
+    """What one robot knew, a row for each time. Rows are NaN until it has a position."""
+
+    times_ns: Integers
+    poses: Floats  # x, y, z, qx, qy, qz, qw
+    covariances: Floats  # Of the position, 3 by 3
+    states: list[str]
+    bytes_sent: int = 0
+    resets: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
+    reason: str = ""  # Why the last state is not `ready`
+
+
+@dataclass(frozen=True)
+class Run:
+    """Every robot's track over a log, on that log's times."""
+
+    tracks: dict[str, Track]
+    cpu_s: float
+
+
+def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) -> None:
+    for name, track in run.tracks.items():
+        times = [format_time(epoch_ns + time_ns) for time_ns in track.times_ns.tolist()]
+        numbers = np.hstack([track.poses, track.covariances[:, _UPPER[0], _UPPER[1]]])
+        known = np.isfinite(track.poses[:, 0]).tolist()
+        cells = [
+            [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]] if has else [""] * len(row)
+            for row, has in zip(numbers.tolist(), known, strict=True)
+        ]
+        rows = ((t, *row, state) for t, row, state in zip(times, cells, track.states, strict=True))
+        write_table(folder / f"{name}.csv", (*_HEADER, "status"), rows)
+        poses = (" ".join([t, *row[:7]]) + "\n" for t, row in zip(times, cells, strict=True) if row[0])
+        (folder / f"{name}.tum").write_text("".join(poses))
+    write_json(summary, folder / "summary.json")
+
+
+def write_json(data: Any, path: Path) -> None:
+    path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n")

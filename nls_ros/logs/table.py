@@ -1,0 +1,114 @@
+"""Read a CSV file as people and spreadsheets save it, and name the line of any fault."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.text import read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_LINES = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of text, each row with its line in the file."""
+
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]
+    decimal_comma: bool
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}:{self.lines[row]}: {cause}")
+
+    def text(self, name: str) -> list[str]:
+        cells = [cell.strip() for cell in self.columns[name]]
+        if "" in cells:
+            raise self.error(cells.index(""), f"column '{name}' is empty")
+        return cells
+
+    def numbers(self, *names: str, blank: float | None = None, finite: bool = False) -> Floats:
+        """The columns side by side. An empty cell is an error unless `blank` stands in for it."""
+        values = np.empty((len(self), len(names)))
+        for column, name in enumerate(names):
+            cells = self.columns.get(name, [""] * len(self))
+            try:
+                values[:, column] = [float(cell) for cell in cells]
+            except ValueError:
+                values[:, column] = [self._number(i, name, c, blank) for i, c in enumerate(cells)]
+            if finite and len(wrong := np.flatnonzero(~np.isfinite(values[:, column]))):
+                raise self.error(wrong[0], f"column '{name}' is '{cells[wrong[0]]}', not finite")
+        return values
+
+    def _number(self, row: int, name: str, cell: str, blank: float | None) -> float:
+        if not cell.strip():
+            if blank is None:
+                raise self.error(row, f"column '{name}' is empty")
+            return blank
+        text = cell.replace("\N{MINUS SIGN}", "-")
+        try:
+            return float(text.replace(",", ".") if self.decimal_comma else text)
+        except ValueError:
+            raise self.error(row, f"column '{name}' is '{cell[:40]}', not a number") from None
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Read the named columns. Others, blank rows and any title above the header are passed over."""
+    text = read_text(path)
+    header_line, delimiter, header = _find_header(path, text, required)
+    wanted = [name for name in (*required, *optional) if name in header]
+    for name in wanted:
+        if header.count(name) > 1:
+            raise InputError(f"{path}:{header_line}: there are two columns named '{name}'")
+    places = [header.index(name) for name in wanted]
+    needed = max(header.index(name) for name in required) + 1
+    rows, lines = [], []
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if reader.line_num <= header_line or not "".join(row).strip() or row[0][:1] == "#":
+                continue
+            if len(row) < needed or "".join(row[len(header) :]).strip():
+                counts = f"{len(row)} fields, but the header has {len(header)}"
+                raise InputError(f"{path}:{reader.line_num}: the row has {counts}")
+            rows.append([row[place] if place < len(row) else "" for place in places])
+            lines.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{path}:{reader.line_num}: {error}") from None
+    columns = {name: [row[i] for row in rows] for i, name in enumerate(wanted)}
+    return Table(path, columns, lines, decimal_comma=delimiter != ",")
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The line, delimiter and names of the first row that has all the required columns."""
+    closest: tuple[int, list[str]] = (1, list(required))
+    first_lines = text[:100_000].splitlines()[:_HEADER_WITHIN_LINES]
+    for number, line in enumerate(first_lines, 1):
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True), [])
+            names = [cell.strip().lower() for cell in cells]
+            missing = [name for name in required if name not in names]
+            if not missing:
+                return number, delimiter, names
+            if len(missing) < len(closest[1]):
+                closest = (number, missing)
+    cause = f"no column '{closest[1][0]}'" if text.strip() else "the file is empty"
+    raise InputError(f"{path}:{closest[0]}: {cause}; the header needs {','.join(required)}")

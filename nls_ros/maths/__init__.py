@@ -1,0 +1,1 @@
+"""Rotations, Gaussians and compilation. Private: see nls_ros.api."""

@@ -1,0 +1,80 @@
+"""Compile the inner loops with Numba, or leave them as plain Python where it is missing.
+
+A kernel states its signature, so it is loaded or compiled when its module is imported, and Numba
+refuses any other types afterwards. That is what keeps the compiler out of a flight.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+try:
+    import numba
+except ImportError:
+    numba = None
+
+COMPILED: bool = numba is not None and not numba.config.DISABLE_JIT
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_KERNEL_FOLDERS = ("maths", "models")
+_TYPES = {
+    "vector": "f8[::1]",
+    "matrix": "f8[:, ::1]",
+    "matrices": "f8[:, :, ::1]",
+    "integers": "i8[::1]",
+    "table": "i8[:, ::1]",
+    "float": "f8",
+    "int": "i8",
+    "bool": "b1",
+}
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled kernels are kept.
+
+    Numba notices a change to a kernel's own file, but not to a function or constant that it takes
+    from another. So the folder is named after all the files that kernels may draw on.
+    """
+    digest = hashlib.sha256()
+    for folder in _KERNEL_FOLDERS:
+        for path in sorted((_PACKAGE / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        parent = Path(chosen)
+    elif os.access(_PACKAGE, os.W_OK):
+        parent = _PACKAGE / "__pycache__"
+    else:
+        parent = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "nls_ros"
+    return parent / f"kernels-{digest.hexdigest()[:16]}"
+
+
+def kernel(arguments: str) -> Callable[[Function], Function]:
+    """Compile a function that Python calls. `arguments` names its types; arrays are C-ordered."""
+    signature = "(" + "".join(f"{_TYPES[name]}, " for name in arguments.split()) + ")"
+
+    def decorate(function: Function) -> Function:
+        if not COMPILED:
+            return function
+        others = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(cache_folder())
+        try:
+            return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+        finally:
+            numba.config.CACHE_DIR = others
+
+    return decorate
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function. Called from Python, it stays plain Python."""
+    if not COMPILED:
+        return function
+    from numba.extending import register_jitable
+
+    return cast(Function, register_jitable(error_model="numpy")(function))

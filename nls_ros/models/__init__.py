@@ -1,0 +1,1 @@
+"""Motion and measurement models. Private: see nls_ros.api."""

@@ -1,0 +1,129 @@
+"""What every motion model provides, and the states that all of them share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Vector
+from nls_ros.maths.compiled import helper
+from nls_ros.maths.rotations import from_yaw, level, with_yaw
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import (
+    HEIGHT_BIAS,
+    MOVING,
+    POSITION,
+    RADIO_BIAS,
+    STATES,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+    blank_row,
+    set_orientation,
+)
+from nls_ros.models.stack import Body
+from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.swarm.samples import SECOND, Batch, InitialPose
+
+_SMALLEST_VARIANCE = 1e-12  # Keeps a prior positive definite where a user states a sigma of 0
+
+
+class MotionModel(ABC):
+    """How one robot's row moves with time. A model holds settings only, never an estimate."""
+
+    batch: ClassVar[type[Batch] | None] = None  # The samples that drive it
+    input_limits: ClassVar[tuple[float, ...]] = ()  # The largest sane size of each column
+    max_gap_ns: ClassVar[int] = 0  # The longest silence that its readings bridge
+
+    def __init__(self, swarm: Swarm, robot: Robot) -> None:
+        self.robot = robot
+        self.dimensions: int = swarm.dimensions
+        self.has_lever_arms = any(any(radio.offset) for radio in robot.radios)
+        self._sigmas = self._own_sigmas()
+        if robot.height.bias_sigma and self.dimensions == 3:
+            self._sigmas[HEIGHT_BIAS] = robot.height.bias_sigma
+        for place, radio in enumerate(robot.radios):
+            if sigma := swarm.bias_sigma(radio):
+                self._sigmas[RADIO_BIAS + place] = sigma
+        self.states = sorted({*axes(POSITION, self.dimensions), *self._sigmas})
+
+    @abstractmethod
+    def _own_sigmas(self) -> dict[int, float]:
+        """The states that this model estimates beside position, with their prior deviations."""
+
+    @abstractmethod
+    def _integrate(
+        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> tuple[Floats, Floats]:
+        """`predict`, for this model's own states."""
+
+    @abstractmethod
+    def wander(self, seconds: float) -> float:
+        """The variance, per axis, of straying for so long from a line at the present velocity."""
+
+    def predict(
+        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> tuple[Floats, Floats]:
+        """Move `row` on. Returns the step's Jacobian and noise, over the MOVING states."""
+        transition, noise = self._integrate(row, inputs, start_ns, end_ns)
+        if sigma := self._sigmas.get(HEIGHT_BIAS):
+            decay = math.exp((start_ns - end_ns) / SECOND / self.robot.height.bias_time)
+            row[HEIGHT_BIAS] *= decay
+            transition[HEIGHT_BIAS, HEIGHT_BIAS] = decay
+            noise[HEIGHT_BIAS, HEIGHT_BIAS] = sigma**2 * (1.0 - decay**2)
+        return transition, noise
+
+    def prior(self, pose: InitialPose, up_body: Vector | None = None) -> Body:
+        """The belief of a robot that starts at `pose`, levelled if an IMU says where up is."""
+        row, covariance = blank_row(), np.zeros((STATES, STATES))
+        row[POSITION : POSITION + 3] = pose.position
+        yaw = pose.yaw or 0.0
+        set_orientation(row, with_yaw(level(up_body), yaw) if up_body else from_yaw(yaw))
+        if VELOCITY in self._sigmas:
+            row[axes(VELOCITY, self.dimensions)] = self.robot.initial.velocity[: self.dimensions]
+        for place, radio in enumerate(self.robot.radios):
+            row[RADIO_BIAS + place] = radio.bias
+        free = self.dimensions
+        covariance[:free, :free] = pose.covariance[:free, :free]
+        for state, sigma in self._sigmas.items():
+            covariance[state, state] = sigma**2
+        if YAW in self._sigmas and pose.yaw is not None:
+            covariance[YAW, YAW] = min(pose.yaw_sigma, UNKNOWN_YAW_SIGMA) ** 2
+        covariance[self.states, self.states] += _SMALLEST_VARIANCE
+        return Body(pose.time_ns, row, covariance)
+
+    @property
+    def speed(self) -> float:
+        """How fast the robot may well be going, per axis, when nothing better is known."""
+        return self.robot.typical_speed or 1.0
+
+    @property
+    def unestimated_velocity_variance(self) -> float:
+        """Per axis, of the row's velocity where that is not one of the states."""
+        return self.speed**2
+
+    def _velocity_sigmas(self) -> dict[int, float]:
+        stated = self.robot.initial.velocity_sigma
+        sigma = self.speed if stated is None else stated
+        return dict.fromkeys(axes(VELOCITY, self.dimensions), sigma)
+
+
+@helper
+def no_step() -> tuple[Floats, Floats]:
+    """The Jacobian and noise of standing still."""
+    transition = np.zeros((MOVING, MOVING))
+    for i in range(MOVING):
+        transition[i, i] = 1.0
+    return transition, np.zeros((MOVING, MOVING))
+
+
+@helper
+def add_white_acceleration(noise: Floats, density: float, seconds: float) -> None:
+    power = density * density * seconds
+    for i in range(3):
+        noise[POSITION + i, POSITION + i] += power * seconds * seconds / 3.0
+        noise[POSITION + i, VELOCITY + i] += power * seconds / 2.0
+        noise[VELOCITY + i, POSITION + i] += power * seconds / 2.0
+        noise[VELOCITY + i, VELOCITY + i] += power

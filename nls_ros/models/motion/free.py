@@ -1,0 +1,64 @@
+"""Motion models that need no sensor."""
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.compiled import kernel
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.models.motion.base import MotionModel, add_white_acceleration, no_step
+from nls_ros.swarm.samples import SECOND
+
+
+class Static(MotionModel):
+    """Stays where it is. Like the models below, it has a heading only if lever arms reveal one."""
+
+    def _own_sigmas(self) -> dict[int, float]:
+        turns_a_radio = any(any(radio.offset[:2]) for radio in self.robot.radios)
+        return {YAW: UNKNOWN_YAW_SIGMA} if turns_a_radio else {}
+
+    def _densities(self) -> tuple[float, float, float]:
+        """Of the white noise in acceleration, velocity and yaw rate."""
+        return 0.0, 0.0, 0.0
+
+    def _integrate(
+        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> tuple[Floats, Floats]:
+        return _drift(row, (end_ns - start_ns) / SECOND, *self._densities())
+
+    def wander(self, seconds: float) -> float:
+        acceleration, velocity, _ = self._densities()
+        return acceleration**2 * seconds**3 / 3.0 + velocity**2 * seconds
+
+    @property
+    def speed(self) -> float:
+        return super().speed if any(self._densities()) else 0.0
+
+
+class Brownian(Static):
+    """The position takes a random walk."""
+
+    def _densities(self) -> tuple[float, float, float]:
+        return 0.0, self.robot.diffusion, self.robot.yaw_diffusion
+
+
+class ConstantVelocity(Static):
+    """The velocity takes a random walk."""
+
+    def _own_sigmas(self) -> dict[int, float]:
+        return super()._own_sigmas() | self._velocity_sigmas()
+
+    def _densities(self) -> tuple[float, float, float]:
+        return self.robot.acceleration_noise, 0.0, self.robot.yaw_diffusion
+
+
+@kernel("vector float float float float")
+def _drift(
+    row: Floats, seconds: float, acceleration: float, velocity: float, yaw_rate: float
+) -> tuple[Floats, Floats]:
+    transition, noise = no_step()
+    add_white_acceleration(noise, acceleration, seconds)
+    for i in range(3):
+        row[POSITION + i] += row[VELOCITY + i] * seconds
+        transition[POSITION + i, VELOCITY + i] = seconds
+        noise[POSITION + i, POSITION + i] += velocity * velocity * seconds
+    noise[YAW, YAW] = yaw_rate * yaw_rate * seconds
+    return transition, noise

@@ -1,0 +1,156 @@
+"""Strapdown inertial navigation, in error-state form with attitude errors in the world frame."""
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers, Vector
+from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.rotations import compose, from_rotation_vector, rotate, scaled, to_matrix
+from nls_ros.models.inputs import Inputs, next_piece
+from nls_ros.models.layout import (
+    ACCEL_BIAS,
+    ANGULAR_VELOCITY,
+    ATTITUDE,
+    GYRO_BIAS,
+    MOVING,
+    POSITION,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+    orientation,
+    set_orientation,
+)
+from nls_ros.models.motion.base import MotionModel, add_white_acceleration, no_step
+from nls_ros.swarm.config import GRAVITY, Robot, Swarm
+from nls_ros.swarm.samples import SECOND, ImuBatch
+
+_MAX_GAP_NS = SECOND // 4
+
+# Levelling on a mean reading is off by bias and by any acceleration, each over g. The prior allows
+# for 1 m/s². At rest, zero-velocity updates soon refine it, with the right tie to the bias.
+TILT_SIGMA = 0.1  # rad
+
+
+class Inertial(MotionModel):
+    """Estimates position, velocity, attitude and both biases.
+
+    In 2-D it holds z still but keeps the whole attitude, since a tilted IMU senses gravity there
+    too. While the IMU is silent, the robot is taken to have constant velocity.
+    """
+
+    batch = ImuBatch
+    input_limits = (2e3, 2e3, 2e3, 1e2, 1e2, 1e2)
+    max_gap_ns = _MAX_GAP_NS
+
+    def __init__(self, swarm: Swarm, robot: Robot) -> None:
+        super().__init__(swarm, robot)
+        imu = robot.imu
+        self._densities = np.array(
+            [
+                [imu.accel_noise, imu.gyro_noise, imu.accel_bias_walk, imu.gyro_bias_walk],
+                [robot.acceleration_noise, robot.yaw_diffusion, 0.0, 0.0],
+            ]
+        )
+
+    def _own_sigmas(self) -> dict[int, float]:
+        return (
+            self._velocity_sigmas()
+            | {ATTITUDE: TILT_SIGMA, ATTITUDE + 1: TILT_SIGMA, YAW: UNKNOWN_YAW_SIGMA}
+            | dict.fromkeys(axes(ACCEL_BIAS), self.robot.imu.accel_bias_sigma)
+            | dict.fromkeys(axes(GYRO_BIAS), self.robot.imu.gyro_bias_sigma)
+        )
+
+    def _integrate(
+        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> tuple[Floats, Floats]:
+        return _navigate(
+            row, inputs.times_ns, inputs.values, start_ns, end_ns, self.dimensions, self._densities
+        )
+
+    def wander(self, seconds: float) -> float:
+        return self.robot.acceleration_noise**2 * seconds**3 / 3.0
+
+
+@helper
+def _push(matrix: Floats, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float) -> None:
+    """Multiply from the left by one step's Jacobian, which is sparse and never formed.
+
+    `rotation` and `force` are the attitude and the world-frame specific force halfway through.
+    """
+    (r00, r01, r02), (r10, r11, r12), (r20, r21, r22) = rotation
+    fx, fy, fz = force
+    for j in range(MOVING):
+        x, y, z = matrix[GYRO_BIAS, j], matrix[GYRO_BIAS + 1, j], matrix[GYRO_BIAS + 2, j]
+        drift_x = -dt * (r00 * x + r01 * y + r02 * z)
+        drift_y = -dt * (r10 * x + r11 * y + r12 * z)
+        drift_z = -dt * (r20 * x + r21 * y + r22 * z)
+        turn_x = matrix[ATTITUDE, j] + 0.5 * drift_x
+        turn_y = matrix[ATTITUDE + 1, j] + 0.5 * drift_y
+        turn_z = matrix[ATTITUDE + 2, j] + 0.5 * drift_z
+        x, y, z = matrix[ACCEL_BIAS, j], matrix[ACCEL_BIAS + 1, j], matrix[ACCEL_BIAS + 2, j]
+        kick_x = dt * (turn_y * fz - turn_z * fy - (r00 * x + r01 * y + r02 * z))
+        kick_y = dt * (turn_z * fx - turn_x * fz - (r10 * x + r11 * y + r12 * z))
+        kick_z = dt * (turn_x * fy - turn_y * fx - (r20 * x + r21 * y + r22 * z))
+        matrix[POSITION, j] += dt * (matrix[VELOCITY, j] + 0.5 * kick_x)
+        matrix[POSITION + 1, j] += dt * (matrix[VELOCITY + 1, j] + 0.5 * kick_y)
+        matrix[POSITION + 2, j] += dt * (matrix[VELOCITY + 2, j] + 0.5 * kick_z)
+        matrix[VELOCITY, j] += kick_x
+        matrix[VELOCITY + 1, j] += kick_y
+        matrix[VELOCITY + 2, j] += kick_z
+        matrix[ATTITUDE, j] += drift_x
+        matrix[ATTITUDE + 1, j] += drift_y
+        matrix[ATTITUDE + 2, j] += drift_z
+
+
+@helper
+def _transpose(matrix: Floats) -> None:
+    for i in range(MOVING):
+        for j in range(i):
+            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+
+
+@kernel("vector integers matrix int int int matrix")
+def _navigate(
+    row: Floats,
+    times_ns: Integers,
+    values: Floats,
+    start_ns: int,
+    end_ns: int,
+    dimensions: int,
+    densities: Floats,
+) -> tuple[Floats, Floats]:
+    """Integrate by the midpoint rule. `densities` has a row for readings and one for silence."""
+    transition, noise = no_step()
+    reading = np.zeros(6)
+    zero = (0.0, 0.0, 0.0)
+    while start_ns < end_ns:
+        until_ns, known = next_piece(times_ns, values, start_ns, end_ns, _MAX_GAP_NS, reading)
+        dt = (until_ns - start_ns) / SECOND
+        start_ns = until_ns
+        rate, force, acceleration, rotation = zero, zero, zero, (zero, zero, zero)
+        if known:
+            for i in range(6):
+                reading[i] -= row[ACCEL_BIAS + i]
+            rate = (reading[3], reading[4], reading[5])
+            half_turn = from_rotation_vector(scaled(rate, 0.5 * dt))
+            midway = compose(orientation(row), half_turn)
+            set_orientation(row, compose(midway, half_turn))
+            rotation = to_matrix(midway)
+            force = rotate(midway, (reading[0], reading[1], reading[2]))
+            acceleration = (force[0], force[1], force[2] - GRAVITY)
+        for i in range(dimensions):
+            row[POSITION + i] += dt * (row[VELOCITY + i] + 0.5 * dt * acceleration[i])
+            row[VELOCITY + i] += dt * acceleration[i]
+
+        _push(transition, rotation, force, dt)
+        _push(noise, rotation, force, dt)
+        _transpose(noise)
+        _push(noise, rotation, force, dt)
+        density = densities[0 if known else 1]
+        add_white_acceleration(noise, density[0], dt)
+        for i in range(3):
+            row[ANGULAR_VELOCITY + i] = rate[i]
+            noise[ATTITUDE + i, ATTITUDE + i] += density[1] ** 2 * dt
+            noise[ACCEL_BIAS + i, ACCEL_BIAS + i] += density[2] ** 2 * dt
+            noise[GYRO_BIAS + i, GYRO_BIAS + i] += density[3] ** 2 * dt
+    return transition, noise

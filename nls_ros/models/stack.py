@@ -1,0 +1,169 @@
+"""A joint Gaussian over several bodies: the state that every Kalman-type estimator keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.gaussians import condition, propagate, weigh_down_outliers
+from nls_ros.models.layout import MOVING, STATES, UNKNOWN_YAW_SIGMA, WIDTH, YAW, orientation, set_orientation
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Body:
+    """A Gaussian over one body. The covariance spans all STATES, and is zero at the fixed ones."""
+
+    time_ns: int
+    row: Floats
+    covariance: Floats
+
+
+@dataclass(slots=True, eq=False)
+class Stack:
+    """Bodies with one covariance, which holds only the states that are estimated.
+
+    Each body has a time of its own, and is moved on only when it is needed. That is exact, since
+    one body's motion does not depend on another's.
+    """
+
+    bodies: dict[str, int]  # Shared between copies, so replaced and never changed
+    index: Integers  # [body, state]: the place in the covariance, or -1. Shared likewise.
+    times_ns: list[int]
+    rows: Floats
+    covariance: Floats
+
+    @classmethod
+    def empty(cls) -> "Stack":
+        return cls({}, np.empty((0, STATES), np.int64), [], np.empty((0, WIDTH)), np.empty((0, 0)))
+
+    def copy(self) -> "Stack":
+        return Stack(
+            self.bodies, self.index, self.times_ns.copy(), self.rows.copy(), self.covariance.copy()
+        )
+
+    def add(self, name: str, body: Body, states: list[int]) -> None:
+        """Add a body that is independent of the rest. `states`, ascending, are to be estimated."""
+        size = len(self.covariance)
+        places = np.full(STATES, -1, np.int64)
+        places[states] = range(size, size + len(states))
+        self.bodies = self.bodies | {name: len(self.bodies)}
+        self.index = np.vstack([self.index, places])
+        self.times_ns.append(body.time_ns)
+        self.rows = np.vstack([self.rows, body.row])
+        self.covariance = np.pad(self.covariance, (0, len(states)))
+        self.covariance[size:, size:] = body.covariance[states][:, states]
+
+    def remove(self, name: str) -> None:
+        """Marginalize a body out."""
+        gone = self.bodies[name]
+        self.bodies = {other: i for i, other in enumerate(b for b in self.bodies if b != name)}
+        self.index = np.delete(self.index, gone, axis=0)
+        kept = self.index[self.index >= 0]
+        self.index[self.index >= 0] = range(len(kept))
+        del self.times_ns[gone]
+        self.rows = np.delete(self.rows, gone, axis=0)
+        self.covariance = np.ascontiguousarray(self.covariance[np.ix_(kept, kept)])
+
+    def body(self, name: str) -> Body:
+        """The marginal of one body."""
+        i = self.bodies[name]
+        return Body(self.times_ns[i], self.rows[i].copy(), _marginal(self.covariance, self.index[i]))
+
+    def places(self, name: str, states: list[int]) -> Integers:
+        """Where in the covariance those of `states` are that the body estimates."""
+        places: Integers = self.index[self.bodies[name], states]
+        return places[places >= 0]
+
+    def move(self, body: int, transition: Floats, noise: Floats) -> None:
+        """Carry the covariance through a step that a motion model took, over the MOVING states."""
+        _move(self.covariance, self.index[body], transition, noise)
+
+    def observe(self, name: str, design: Floats, measured: Floats, noise: Floats) -> float:
+        """Fuse a linear measurement of a body's states. Returns the worst residual, in sigmas."""
+        body = self.bodies[name]
+        return _observe(self.rows, self.index, self.covariance, body, design, measured, noise)
+
+
+@helper
+def correct(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    cross: Floats,
+    spread: Floats,
+    residual: Floats,
+) -> Floats:
+    """The update that every measurement goes through. Returns the residuals in sigmas."""
+    sigmas = weigh_down_outliers(residual, spread)
+    step = condition(covariance, cross, spread, residual)
+    for body in range(len(index)):
+        row = rows[body]
+        for state in range(STATES):
+            if index[body, state] >= 0:
+                row[state] += step[index[body, state]]
+        set_orientation(row, orientation(row))
+    return sigmas
+
+
+@kernel("matrix integers")
+def _marginal(covariance: Floats, places: Integers) -> Floats:
+    block = np.zeros((STATES, STATES))
+    for i in range(STATES):
+        for j in range(STATES):
+            if places[i] >= 0 and places[j] >= 0:
+                block[i, j] = covariance[places[i], places[j]]
+    return block
+
+
+@kernel("matrix integers matrix matrix")
+def _move(covariance: Floats, places: Integers, transition: Floats, noise: Floats) -> None:
+    states = np.empty(MOVING, np.int64)
+    count = 0
+    for state in range(MOVING):
+        if places[state] >= 0:
+            states[count] = state
+            count += 1
+    own_transition, own_noise = np.empty((count, count)), np.empty((count, count))
+    for i in range(count):
+        for j in range(count):
+            own_transition[i, j] = transition[states[i], states[j]]
+            own_noise[i, j] = noise[states[i], states[j]]
+    if count:
+        propagate(covariance, places[states[0]], own_transition, own_noise)
+    yaw = places[YAW]
+    if yaw >= 0 and covariance[yaw, yaw] > UNKNOWN_YAW_SIGMA**2:  # An angle cannot be more unknown.
+        scale = UNKNOWN_YAW_SIGMA / covariance[yaw, yaw] ** 0.5
+        for j in range(len(covariance)):
+            covariance[yaw, j] *= scale
+            covariance[j, yaw] *= scale
+
+
+@kernel("matrix table matrix int matrix vector matrix")
+def _observe(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
+    design: Floats,
+    measured: Floats,
+    noise: Floats,
+) -> float:
+    count, size = len(measured), len(covariance)
+    residual, spread, cross = measured.copy(), noise.copy(), np.zeros((count, size))
+    for i in range(count):
+        for state in range(STATES):
+            weight, place = design[i, state], index[body, state]
+            residual[i] -= weight * rows[body, state]
+            if weight != 0.0 and place >= 0:
+                for j in range(size):
+                    cross[i, j] += weight * covariance[place, j]
+        for state in range(STATES):
+            if index[body, state] >= 0:
+                for k in range(count):
+                    spread[i, k] += cross[i, index[body, state]] * design[k, state]
+    worst = 0.0
+    for sigmas in correct(rows, index, covariance, cross, spread, residual):
+        if abs(sigmas) > abs(worst):
+            worst = sigmas
+    return worst

@@ -1,0 +1,1 @@
+"""Agents run together: replay, scenarios, Monte Carlo. Private: see nls_ros.api."""

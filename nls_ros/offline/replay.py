@@ -1,0 +1,124 @@
+"""Run one agent per robot over a log, causally, with a channel between them."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from nls_ros.agent.agent import Agent
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run, Track
+from nls_ros.offline.channel import Channel, Receiver
+from nls_ros.offline.feed import Feed
+from nls_ros.swarm.messages import Beacon, PeerMessage
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
+
+_LONGEST_TICK_NS = SECOND // 10
+
+
+def replay(
+    log: Log,
+    channel: Channel | None = None,
+    *,
+    alone: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Run the log's swarm with its estimator. `progress` is told the share that is done."""
+    roster = Roster(log.swarm)
+    feed, network = Feed(log, roster), _Network(roster, channel or Channel(), alone)
+    tick_ns = min(_LONGEST_TICK_NS, nanoseconds(log.swarm.spbp.step))
+    times_ns = np.arange(0, log.duration_ns + 1, tick_ns)
+    poses = np.full((len(roster.robots), len(times_ns), 7), np.nan)
+    covariances = np.full((len(roster.robots), len(times_ns), 3, 3), np.nan)
+    states: list[list[str]] = [[] for _ in roster.robots]
+
+    began_s = time.process_time()
+    for row, now_ns in enumerate(times_ns.tolist()):
+        network.step(now_ns, feed)
+        for i, agent in enumerate(network.agents.values()):
+            states[i].append(agent.status().state)
+            if estimate := agent.estimate():
+                poses[i, row, :3], poses[i, row, 3:] = estimate.position, estimate.orientation
+                covariances[i, row] = estimate.covariance[:3, :3]
+        if progress is not None:
+            progress((row + 1) / len(times_ns))
+    tracks = {
+        name: Track(
+            times_ns,
+            poses[i],
+            covariances[i],
+            states[i],
+            network.bytes_sent[name],
+            agent.resets,
+            dict(agent.dropped),
+            agent.status().reason,
+        )
+        for i, (name, agent) in enumerate(network.agents.items())
+    }
+    return Run(tracks, time.process_time() - began_s)
+
+
+class _Network:
+    """The agents, and the messages under way between them."""
+
+    def __init__(self, roster: Roster, channel: Channel, alone: bool) -> None:
+        self._roster = roster
+        shared: dict[str, Any] = {}
+        self.agents = {
+            # Robots that are alone have nothing in common, not even what they learn of anchors.
+            name: Agent(roster, name, alone=alone, _shared={} if alone else shared)
+            for name in roster.robots
+        }
+        self.bytes_sent = dict.fromkeys(roster.robots, 0)
+        self._receivers = {name: Receiver(channel, name) for name in roster.robots}
+        self._following: dict[str, frozenset[str]] = dict.fromkeys(roster.robots, frozenset())
+        self._followers: dict[str, set[str]] = {name: set() for name in roster.robots}
+
+    def step(self, now_ns: int, feed: Feed) -> None:
+        """Bring every agent to `now_ns`, waking each on the way when a message reaches it."""
+        self._deliver(now_ns - 1, feed)
+        self._step_agents(now_ns, feed.until(now_ns), self.agents)
+        self._deliver(now_ns, feed)
+
+    def _deliver(self, until_ns: int, feed: Feed) -> None:
+        while True:
+            arrivals = {
+                name: time_ns
+                for name, receiver in self._receivers.items()
+                if (time_ns := receiver.next_arrival_ns) is not None and time_ns <= until_ns
+            }
+            if not arrivals:
+                return
+            now_ns = min(arrivals.values())
+            samples = feed.until(now_ns)
+            woken = [name for name in samples if samples[name] or arrivals.get(name) == now_ns]
+            self._step_agents(now_ns, samples, woken)
+
+    def _step_agents(
+        self, now_ns: int, samples: dict[str, list[Sample]], names: Iterable[str]
+    ) -> None:
+        sent: list[PeerMessage] = []
+        for name in names:
+            self._note_ranges(name, samples[name])
+            agent = self.agents[name]
+            sent += agent.step(now_ns, samples[name], self._receivers[name].arrived(now_ns))
+            if agent.following is not self._following[name]:
+                for peer in self._following[name] - agent.following:
+                    self._followers[peer].remove(name)
+                for peer in agent.following:
+                    self._followers[peer].add(name)
+                self._following[name] = agent.following
+        for message in sent:
+            origin = message.envelope.origin
+            self.bytes_sent[origin] += message.wire_bytes()
+            # A beacon reaches everyone, but means nothing to a robot that it does not name.
+            for name in message.peers if isinstance(message, Beacon) else self._followers[origin]:
+                self._receivers[name].offer(message, now_ns)
+
+    def _note_ranges(self, name: str, samples: list[Sample]) -> None:
+        for sample in samples:
+            if isinstance(sample, Range) and (peer := self._roster.robot_of(sample.to_id)):
+                self._receivers[name].ranged_with(peer, sample.time_ns)
+                self._receivers[peer].ranged_with(name, sample.time_ns)

@@ -1,0 +1,1 @@
+"""Nodes, conversions and the process plan. Private: see nls_ros.api."""

@@ -1,0 +1,1 @@
+"""The swarm file, samples, peer messages and estimates. Private: see nls_ros.api."""

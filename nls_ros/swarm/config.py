@@ -1,0 +1,115 @@
+"""The swarm file's keys, with their units, defaults and ranges. docs/swarm-file.md explains them."""
+
+import math
+from typing import Literal
+
+from nls_ros.maths.arrays import Vector
+from nls_ros.swarm.schema import Section, number
+
+FORMAT = 1
+MAX_RADIOS = 8  # On one robot
+GRAVITY = 9.80665  # m/s²
+
+Motion = Literal["imu", "odometry", "constant_velocity", "brownian", "static"]
+
+
+class Ranging(Section, frozen=True):
+    sigma: float = number(0.1, 1e-6, 1e3)  # m
+    bias_sigma: float = number(0.05, 0, 1e2)  # m
+    protocol: Literal["ss_twr", "ds_twr", "ds_twr_responder"] = "ds_twr"
+    counter_bits: int = number(40, 16, 63)
+
+
+class Anchor(Section, frozen=True):
+    id: str
+    position: Vector | None = None  # m
+    position_sigma: float = number(0.0, 0, 1e3)  # m
+    bias: float = number(0.0, -1e3, 1e3)  # m
+    bias_sigma: float | None = number(None, 0, 1e2)  # m; by default ranging.bias_sigma
+
+
+class Radio(Section, frozen=True):
+    id: str
+    offset: Vector = (0.0, 0.0, 0.0)  # m, body frame
+    bias: float = number(0.0, -1e3, 1e3)  # m
+    bias_sigma: float | None = number(None, 0, 1e2)  # m; by default ranging.bias_sigma
+
+
+class Initial(Section, frozen=True):
+    position: Vector | None = None  # m
+    position_sigma: float = number(0.5, 0, 1e4)  # m
+    yaw: float | None = number(None, -2 * math.pi, 2 * math.pi)  # rad
+    yaw_sigma: float = number(0.1, 0, 2 * math.pi)  # rad
+    velocity: Vector = (0.0, 0.0, 0.0)  # m/s, world frame
+    velocity_sigma: float | None = number(None, 0, 1e3)  # m/s; by default typical_speed, or 1
+
+
+class Imu(Section, frozen=True):
+    accel_noise: float = number(0.02, 0, 1e2)  # m/s²/√Hz
+    gyro_noise: float = number(0.002, 0, 1e1)  # rad/s/√Hz
+    accel_bias_sigma: float = number(0.05, 0, 1e1)  # m/s²
+    gyro_bias_sigma: float = number(0.002, 0, 1)  # rad/s
+    accel_bias_walk: float = number(1e-3, 0, 1)  # m/s²/√s
+    gyro_bias_walk: float = number(5e-5, 0, 1)  # rad/s/√s
+    detect_rest: bool = True
+    rest_accel: float = number(0.35, 0, 1e2)  # m/s², the most that readings scatter at rest
+    rest_gyro: float = number(0.05, 0, 1e1)  # rad/s, likewise
+
+
+class Odometry(Section, frozen=True):
+    velocity_noise: float = number(0.03, 0, 1e2)  # m/s/√Hz
+    yaw_rate_noise: float = number(0.03, 0, 1e1)  # rad/s/√Hz
+
+
+class Height(Section, frozen=True):
+    sigma: float = number(0.1, 1e-6, 1e3)  # m
+    bias_sigma: float = number(0.0, 0, 1e3)  # m; an error that readings share, as from terrain
+    bias_time: float = number(5.0, 1e-3, 1e9)  # s, over which that error changes
+
+
+class Robot(Section, frozen=True):
+    name: str
+    radios: tuple[Radio, ...]
+    motion: Motion = "constant_velocity"
+    initial: Initial = Initial()
+    typical_speed: float | None = number(None, 1e-3, 1e3)  # m/s per axis
+    imu: Imu = Imu()
+    odometry: Odometry = Odometry()
+    acceleration_noise: float = number(0.5, 0, 1e3)  # m/s²/√Hz
+    diffusion: float = number(1.0, 0, 1e3)  # m/√s
+    yaw_diffusion: float = number(0.3, 0, 1e1)  # rad/√s
+    height: Height = Height()
+
+
+class AgentSettings(Section, frozen=True):
+    late_window: float = number(0.5, 0.2, 10)  # s
+    max_peers: int = number(12, 0, 256)
+    max_anchors: int = number(16, 1, 256)
+    degraded_sigma: float = number(1.0, 1e-3, 1e6)  # m
+    lost_sigma: float = number(3.0, 1e-3, 1e6)  # m
+
+
+class SpbpSettings(Section, frozen=True):
+    fusion: Literal["independent", "conservative"] = "independent"
+    passes: int = number(1, 1, 10)
+    step: float = number(0.1, 0.01, 10)  # s
+    timeout: float = number(0.15, 0, 10)  # s
+
+
+class Swarm(Section, frozen=True):
+    """A checked swarm file."""
+
+    format: int
+    dimensions: Literal[2, 3] = 3
+    ranging: Ranging = Ranging()
+    time_masters: tuple[str, ...] = ()
+    masters_wired: bool = False
+    estimator: str = "spbp"
+    agent: AgentSettings = AgentSettings()
+    spbp: SpbpSettings = SpbpSettings()
+    anchors: tuple[Anchor, ...] = ()
+    robots: tuple[Robot, ...] = ()
+
+    def bias_sigma(self, radio: Anchor | Radio) -> float:
+        """The prior deviation of a radio's range bias."""
+        return self.ranging.bias_sigma if radio.bias_sigma is None else radio.bias_sigma

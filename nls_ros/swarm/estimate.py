@@ -1,0 +1,33 @@
+"""What an agent tells its driver."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from nls_ros.maths.arrays import Floats
+
+State = Literal["starting", "ready", "degraded", "lost"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """A robot's pose and twist at one time.
+
+    `covariance` is 9 by 9: position, velocity, and small rotations, all along the world's axes.
+    What the robot's model holds fixed, such as z in 2-D, has a variance of 1e-6, so that the
+    matrix can always be inverted.
+    """
+
+    time_ns: int
+    position: Floats  # m, world frame
+    velocity: Floats  # m/s, world frame
+    orientation: Floats  # World from body: x, y, z, w
+    angular_velocity: Floats  # rad/s, body frame
+    covariance: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """How far the estimate can be trusted, and why."""
+
+    state: State
+    reason: str = ""

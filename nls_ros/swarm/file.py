@@ -1,0 +1,135 @@
+"""Read, check, override and write swarm files."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nls_ros.swarm.config import FORMAT, MAX_RADIOS, Robot, Swarm
+from nls_ros.swarm.document import Document, Key
+from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.schema import keys_of, to_data, validate
+
+# A robot's name is its ROS namespace and a file's name, so it must be safe as both.
+_ROBOT_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
+_RESERVED_NAMES = ("clocks",)  # An output folder has a clocks.csv beside each ROBOT.csv.
+_SETTINGS_SECTIONS = ("spbp", "agent")
+
+
+def load_swarm(path: str | Path, overrides: Sequence[str] = ()) -> Swarm:
+    """Read and check a swarm file. Each override is KEY=VALUE, as for `--set`."""
+    return build_swarm(Document.read(Path(path)), overrides)
+
+
+def build_swarm(document: Document, overrides: Sequence[str] = ()) -> Swarm:
+    check_format(document)
+    for override in overrides:
+        words, value, place = parse_override(override)
+        for key in _expand(_qualify(words, place), document.data, (), place):
+            document.put(key, value, place)
+    _infer_motion(document.data.get("robots"))
+    swarm = validate(Swarm, document)
+    _check_robots(swarm, document)
+    _check_ids(swarm, document)
+    return swarm
+
+
+def with_overrides(swarm: Swarm, overrides: Sequence[str]) -> Swarm:
+    return build_swarm(Document("the swarm", to_data(swarm)), overrides) if overrides else swarm
+
+
+def dump_swarm(swarm: Swarm) -> str:
+    return yaml.safe_dump(to_data(swarm), sort_keys=False, default_flow_style=None, width=100)
+
+
+def check_format(document: Document) -> None:
+    """Comes before all else, because a later format's keys would be reported as misspelt."""
+    if not isinstance(document.data, dict):
+        raise document.error((), f"expected keys, beginning with 'format: {FORMAT}'")
+    found = document.data.get("format")
+    if found is None:
+        raise document.error(("format",), f"this key is required; add 'format: {FORMAT}'")
+    if str(found).removesuffix(".0") != str(FORMAT):
+        raise document.error(("format",), f"this version reads format {FORMAT}, not '{found}'")
+    document.data["format"] = FORMAT
+
+
+def parse_override(override: str) -> tuple[list[str], Any, str]:
+    """Split KEY=VALUE into the key's words, the value, and the place that errors name."""
+    place = f"--set {override}"
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{place}: expected KEY=VALUE, as in ranging.sigma=0.2")
+    return key.strip().split("."), Document.parse(text, place).data, place
+
+
+def _qualify(words: list[str], place: str) -> list[str]:
+    """Spell out a short key: `passes` is spbp.passes, and `motion` is every robot's."""
+    homes: dict[str, list[str]] = {key: [] for key in keys_of(Swarm)}
+    for section in _SETTINGS_SECTIONS:
+        homes |= {key: [section] for key in keys_of(keys_of(Swarm)[section])}
+    homes |= {key: ["robots", "*"] for key in keys_of(Robot)}
+    if words[0] not in homes:
+        raise InputError(f"{place}: unknown key '{words[0]}'; {suggest(words[0], homes)}")
+    return homes[words[0]] + words
+
+
+def _expand(words: list[str], data: Any, key: Key, place: str) -> Iterator[Key]:
+    """The keys that a dotted path stands for. In a list, a word is a name, an id or `*`."""
+    if not words:
+        yield key
+    elif isinstance(data, list) and all(isinstance(item, dict) for item in data):
+        names = [str(item.get("name", item.get("id"))) for item in data]
+        if words[0] not in (*names, "*"):
+            raise InputError(f"{place}: no '{words[0]}' in {key[-1]}; {suggest(words[0], names)}")
+        for index, name in enumerate(names):
+            if words[0] in (name, "*"):
+                yield from _expand(words[1:], data[index], (*key, index), place)
+    else:
+        inner = data.get(words[0]) if isinstance(data, dict) else None
+        yield from _expand(words[1:], inner, (*key, words[0]), place)
+
+
+def _infer_motion(robots: Any) -> None:
+    for robot in robots if isinstance(robots, list) else ():
+        if isinstance(robot, dict) and robot.get("motion") is None:
+            robot["motion"] = next((sensor for sensor in ("imu", "odometry") if sensor in robot), None)
+
+
+def _check_robots(swarm: Swarm, document: Document) -> None:
+    if not swarm.robots:
+        raise document.error(("robots",), "a swarm needs at least one robot")
+    names: set[str] = set()
+    for index, robot in enumerate(swarm.robots):
+        key = ("robots", index, "name")
+        if not _ROBOT_NAME.fullmatch(robot.name):
+            rule = "a letter, then up to 63 letters, digits and single underscores"
+            raise document.error(key, f"'{robot.name}' is not a ROS name: use {rule}")
+        if robot.name in _RESERVED_NAMES:
+            raise document.error(key, f"'{robot.name}' is reserved for an output file")
+        if robot.name in names:
+            raise document.error(key, f"two robots are named '{robot.name}'")
+        names.add(robot.name)
+        if not 1 <= len(robot.radios) <= MAX_RADIOS:
+            raise document.error(("robots", index, "radios"), f"expected 1 to {MAX_RADIOS} radios")
+
+
+def _check_ids(swarm: Swarm, document: Document) -> None:
+    radios: list[tuple[Key, str]] = [
+        (("anchors", i, "id"), anchor.id) for i, anchor in enumerate(swarm.anchors)
+    ]
+    for i, robot in enumerate(swarm.robots):
+        radios += [(("robots", i, "radios", j, "id"), r.id) for j, r in enumerate(robot.radios)]
+    ids: dict[str, None] = {}
+    for key, name in radios:
+        if not name or name != name.strip():
+            raise document.error(key, "an id cannot be empty, or begin or end with a space")
+        if name in ids:
+            raise document.error(key, f"two radios have the id '{name}'")
+        ids[name] = None
+    for index, master in enumerate(swarm.time_masters):
+        if master not in ids:
+            cause = f"no radio has the id '{master}'; {suggest(master, ids)}"
+            raise document.error(("time_masters", index), cause)

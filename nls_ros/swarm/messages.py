@@ -1,0 +1,87 @@
+"""What robots send each other. The fields are those of the files in msg/, which describe them."""
+
+from dataclasses import dataclass
+
+from nls_ros.maths.arrays import Quaternion, Vector
+
+VERSION = 1
+
+
+class WireSize:
+    """Counts the bytes of a message in CDR, as DDS serializes it, with no need of ROS."""
+
+    def __init__(self) -> None:
+        self._offset = 0
+
+    def numbers(self, width: int, count: int = 1) -> "WireSize":
+        if count:
+            self._offset += -self._offset % width + width * count
+        return self
+
+    def sequence(self, width: int, count: int) -> "WireSize":
+        return self.numbers(4).numbers(width, count)
+
+    def text(self, value: str) -> "WireSize":
+        return self.sequence(1, len(value.encode()) + 1)
+
+    def total(self) -> int:
+        return 4 + self._offset  # With the encapsulation header
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    origin: str
+    boot_id: int
+    sequence: int
+    time_ns: int
+    version: int = VERSION
+
+    def wire_size(self) -> WireSize:
+        return WireSize().numbers(1).text(self.origin).numbers(4, 2).numbers(8)
+
+
+@dataclass(frozen=True, slots=True)
+class Beacon:
+    envelope: Envelope
+    peers: tuple[str, ...]
+
+    def wire_bytes(self) -> int:
+        size = self.envelope.wire_size().numbers(4)
+        for peer in self.peers:
+            size.text(peer)
+        return size.total()
+
+
+@dataclass(frozen=True, slots=True)
+class SpbpBelief:
+    envelope: Envelope
+    step: int
+    pass_index: int
+    position: Vector
+    velocity: Vector
+    orientation: Quaternion
+    angular_velocity: Vector
+    radio_biases: tuple[float, ...]
+    states: tuple[int, ...]
+    covariance: tuple[float, ...]
+
+    def wire_bytes(self) -> int:
+        size = self.envelope.wire_size().numbers(8).numbers(1).numbers(8, 13)
+        size.sequence(8, len(self.radio_biases)).sequence(1, len(self.states))
+        return size.sequence(8, len(self.covariance)).total()
+
+
+PeerMessage = Beacon | SpbpBelief
+
+
+class Sender:
+    """Makes the envelopes of one robot's messages."""
+
+    def __init__(self, origin: str, boot_id: int) -> None:
+        self._origin = origin
+        self._boot_id = boot_id
+        self._sent = 0
+
+    def envelope(self, time_ns: int) -> Envelope:
+        self._sent += 1
+        return Envelope(self._origin, self._boot_id, (self._sent - 1) % 2**32, time_ns)

@@ -1,0 +1,72 @@
+"""What a driver hands an agent. Times are integer nanoseconds; other units are SI."""
+
+from dataclasses import dataclass
+
+from nls_ros.maths.arrays import Floats, Integers, Vector
+
+SECOND = 1_000_000_000
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ImuBatch:
+    """IMU readings in the body frame, a row each: ax, ay, az, gx, gy, gz. At rest az is +9.8."""
+
+    times_ns: Integers
+    values: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class OdometryBatch:
+    """Velocities in the body frame, a row each: vx, vy, vz, yaw rate."""
+
+    times_ns: Integers
+    values: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    """A distance between two radios. A sigma of 0 takes the swarm's default."""
+
+    time_ns: int
+    from_id: str
+    to_id: str
+    distance: float
+    sigma: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Height:
+    """The body's z in the world frame. A sigma of 0 takes the robot's default."""
+
+    time_ns: int
+    z: float
+    sigma: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fix:
+    """The body's position in the world frame, with its 3-by-3 covariance."""
+
+    time_ns: int
+    position: Vector
+    covariance: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class InitialPose:
+    """Where the robot is said to be. It replaces the estimate. A yaw of None keeps the heading."""
+
+    time_ns: int
+    position: Vector
+    covariance: Floats
+    yaw: float | None = None
+    yaw_sigma: float = 0.1
+
+
+Batch = ImuBatch | OdometryBatch
+Measurement = Range | Height | Fix | InitialPose
+Sample = Batch | Measurement
