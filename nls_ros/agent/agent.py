@@ -110,7 +110,8 @@ class Agent:
         return self._peers.following
 
     @property
-    def _sources(self) -> dict[str, SourceHealth]:
+    def sources(self) -> dict[str, SourceHealth]:
+        """How each kind of measurement has fitted."""
         return self._health.sources
 
     def _begin(self, now_ns: int) -> None:

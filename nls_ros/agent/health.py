@@ -96,7 +96,9 @@ class Health:
         if unaided_ns > _UNAIDED_LOST_NS:
             return Status("lost", "no range or fix has fitted for 15 s")
         if sigma > settings.degraded_sigma:
-            return Status("degraded", f"the position's deviation is over {settings.degraded_sigma:g} m")
+            return Status(
+                "degraded", f"the position's deviation is over {settings.degraded_sigma:g} m"
+            )
         if unaided_ns > _UNAIDED_DEGRADED_NS:
             return Status("degraded", "no range or fix has fitted for 5 s")
         if model.batch is not None and now_ns - self._inputs.latest_ns > model.max_gap_ns:
@@ -104,6 +106,8 @@ class Health:
         if len(self._jury) >= _JURY_SIZE and 3 * self._against > len(self._jury) + 2:
             return Status("degraded", "over a third of the ranges and fixes do not fit")
         if mirror_z is not None:
-            cause = f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
+            cause = (
+                f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
+            )
             return Status("degraded", f"{cause}; give a height, a fix or an initial pose")
         return _READY

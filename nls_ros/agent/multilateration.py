@@ -28,7 +28,9 @@ def multilaterate(
 
     def residuals(position: Floats) -> Floats:
         misfit = (np.linalg.norm(position - anchors, axis=1) - distances) / sigmas
-        return misfit if height is None else np.append(misfit, (position[2] - height[0]) / height[1])
+        return (
+            misfit if height is None else np.append(misfit, (position[2] - height[0]) / height[1])
+        )
 
     def jacobian(position: Floats) -> Floats:
         apart = position - anchors
@@ -40,7 +42,9 @@ def multilaterate(
     starts = np.vstack([centre + spreads, centre - spreads])
     if height is not None:
         starts[:, 2] = height[0]
-    fits = [least_squares(residuals, start, jacobian, loss="huber", f_scale=2.0) for start in starts]
+    fits = [
+        least_squares(residuals, start, jacobian, loss="huber", f_scale=2.0) for start in starts
+    ]
     best = min(fits, key=lambda fit: fit.cost)
     if np.median(np.abs(best.fun)) > 3.0:
         return None

@@ -14,8 +14,8 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.layout import ATTITUDE, VELOCITY, axes
-from nls_ros.models.motion.imu import TILT_SIGMA
 from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.imu import TILT_SIGMA
 from nls_ros.models.own_measurements import Doubt, Rest
 from nls_ros.models.stack import Body
 from nls_ros.swarm.config import GRAVITY

@@ -76,7 +76,9 @@ class Startup:
                 return None
         if (given := self._given) is not None:
             time_ns = min(max(given.time_ns, now_ns - self._window_ns), now_ns)
-            pose = InitialPose(time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma)
+            pose = InitialPose(
+                time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma
+            )
         elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
             self.backlog.clear()  # It has been used.
             pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
@@ -90,7 +92,9 @@ class Startup:
             return None
         if self._fix is not None and now_ns - self._fix.time_ns < SECOND:
             moved = speed * (now_ns - self._fix.time_ns) / SECOND
-            return InitialPose(now_ns, self._fix.position, self._fix.covariance + moved**2 * np.eye(3))
+            return InitialPose(
+                now_ns, self._fix.position, self._fix.covariance + moved**2 * np.eye(3)
+            )
 
         def blurred(sample: Range | Height, *others: float) -> float:
             return math.hypot(sample.sigma, speed * (now_ns - sample.time_ns) / SECOND, *others)

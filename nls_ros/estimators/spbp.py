@@ -134,7 +134,8 @@ class Spbp(FilterEstimator):
                 last_chance_ns = number * self._step_ns + self._window_ns
                 step.deadline_ns = min(now_ns + self._timeout_ns, last_chance_ns)
             heard_all = all(
-                peer in self._neighbours and (number, step.passes_done) in self._neighbours[peer].beliefs
+                peer in self._neighbours
+                and (number, step.passes_done) in self._neighbours[peer].beliefs
                 for peer in step.ranges
             )
             if not heard_all and now_ns < step.deadline_ns:
@@ -180,9 +181,13 @@ class Spbp(FilterEstimator):
         near = link_end(0, roster.mounts[sample.from_id])
 
         def apply(stack: Stack) -> Sequence[Innovation]:
-            far = link_end(admit_anchor(stack, roster.swarm, anchor, limit), roster.mounts[anchor.id])
+            far = link_end(
+                admit_anchor(stack, roster.swarm, anchor, limit), roster.mounts[anchor.id]
+            )
             links = np.array([(*near, *far, sample.distance, sample.sigma**2)])
-            sigmas = sigma_update(stack.rows, stack.index, stack.covariance, *_NO_PEERS, links, False)
+            sigmas = sigma_update(
+                stack.rows, stack.index, stack.covariance, *_NO_PEERS, links, False
+            )
             return (Innovation(sample, sigmas[0]),)
 
         return Event(sample.time_ns, (self._name,), apply)

@@ -1,7 +1,6 @@
 """Read and write log folders."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,21 +47,12 @@ def read_log(folder: str | Path, overrides: Sequence[str] = ()) -> Log:
                 stamped.append((table, times_ns))
         if robot.motion in ("imu", "odometry") and robot.motion not in sensors[name]:
             missing = folder / name / f"{robot.motion}.csv"
-            warnings.append(f"{missing}: missing or empty, though {name}'s motion is {robot.motion}")
+            warnings.append(
+                f"{missing}: missing or empty, though {name}'s motion is {robot.motion}"
+            )
 
-    epoch_ns = _find_epoch(folder, stamped)
-
-    def shifted(series: Series) -> Series:
-        return Series(series.times_ns - epoch_ns, series.values)
-
-    return Log(
-        roster.swarm,
-        [replace(sample, time_ns=sample.time_ns - epoch_ns) for sample in ranges],
-        {name: {kind: shifted(own[kind]) for kind in own} for name, own in sensors.items()},
-        {name: shifted(series) for name, series in truth.items()},
-        epoch_ns,
-        warnings=tuple(warnings),
-    )
+    _check_one_clock(folder, stamped)
+    return Log(roster.swarm, ranges, sensors, truth, warnings=tuple(warnings)).from_first_sample()
 
 
 def write_log(log: Log, folder: Path) -> None:
@@ -105,18 +95,19 @@ def _ranges(table: Table, times_ns: Integers, roster: Roster, warnings: list[str
     return [Range(int(times_ns[row]), *ends[row], *values[row]) for row in order]
 
 
-def _find_epoch(folder: Path, stamped: list[tuple[Table, Integers]]) -> int:
-    """The first sample's time. Refuses files that are on different clocks, and stray stamps."""
+def _check_one_clock(folder: Path, stamped: list[tuple[Table, Integers]]) -> None:
+    """Refuse files that are on different clocks, and stray stamps."""
     times_ns = np.sort(np.concatenate([np.empty(0, np.int64), *(own for _, own in stamped)]))
     if len(times_ns) == 0:
-        raise InputError(f"{folder}: no samples; expected ranges.csv, or ROBOT/imu.csv and the like")
+        raise InputError(
+            f"{folder}: no samples; expected ranges.csv, or ROBOT/imu.csv and the like"
+        )
     if len(gaps := np.flatnonzero(np.diff(times_ns) > _LONGEST_SILENCE_NS)):
         before, after = times_ns[gaps[0] : gaps[0] + 2].tolist()
         stray, others = (before, after) if 2 * gaps[0] < len(times_ns) else (after, before)
         table, own = next((table, own) for table, own in stamped if stray in own)
         cause = f"t is {format_time(stray)}, over an hour from the rest at {format_time(others)}"
         raise table.error(int(np.argmax(own == stray)), f"{cause}; all files must share one clock")
-    return int(times_ns[0])
 
 
 def _unread_files(folder: Path, roster: Roster) -> list[str]:

@@ -1,6 +1,6 @@
 """A recording in memory. What agents may see is kept apart from the truth."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,11 +42,29 @@ class Log:
         ends = [series.times_ns[-1] for own in self.sensors.values() for series in own.values()]
         return int(max([*ends, *(sample.time_ns for sample in self.ranges[-1:])], default=0))
 
+    def from_first_sample(self) -> "Log":
+        """The same log, with its epoch moved to its first sample."""
+        starts = [series.times_ns[0] for own in self.sensors.values() for series in own.values()]
+        first_ns = int(min([*starts, *(sample.time_ns for sample in self.ranges[:1])], default=0))
+
+        def shifted(files: dict[str, Series]) -> dict[str, Series]:
+            return {key: Series(own.times_ns - first_ns, own.values) for key, own in files.items()}
+
+        return replace(
+            self,
+            ranges=[replace(sample, time_ns=sample.time_ns - first_ns) for sample in self.ranges],
+            sensors={name: shifted(own) for name, own in self.sensors.items()},
+            truth=shifted(self.truth),
+            epoch_ns=self.epoch_ns + first_ns,
+        )
+
 
 def to_nanoseconds(seconds: Floats) -> Integers:
     """Rounded to the microsecond, which is all that a float of Unix time holds."""
     whole = np.floor(seconds)
-    return whole.astype(np.int64) * SECOND + np.round((seconds - whole) * 1e6).astype(np.int64) * 1000
+    return (
+        whole.astype(np.int64) * SECOND + np.round((seconds - whole) * 1e6).astype(np.int64) * 1000
+    )
 
 
 def format_time(time_ns: int) -> str:

@@ -29,11 +29,16 @@ _SHORTEST_HEIGHT = 0.3  # m; the rangefinder reads just under this for anything 
 # These describe the vehicles and the room, and are the same for every experiment. The IMU's figures
 # are for flight, where vibration is 20 times the noise on the bench; its bias covers a mounting
 # error of up to 3°. The floor has mats and obstacles on it, which the height's bias stands for.
-_RANGING = {"sigma": 0.2, "bias_sigma": 0.05, "protocol": "ds_twr_responder", "counter_bits": 32}
+_RANGING = {"sigma": 0.25, "bias_sigma": 0.05, "protocol": "ds_twr_responder", "counter_bits": 32}
 _VEHICLE = {"typical_speed": 0.65}
 _WITH_IMU = {
     "motion": "imu",
-    "imu": {"accel_noise": 0.05, "gyro_noise": 0.003, "accel_bias_sigma": 0.3, "gyro_bias_sigma": 0.003},
+    "imu": {
+        "accel_noise": 0.05,
+        "gyro_noise": 0.003,
+        "accel_bias_sigma": 0.3,
+        "gyro_bias_sigma": 0.003,
+    },
     "height": {"sigma": 0.1, "bias_sigma": 0.08},
 }
 _WITHOUT_IMU = {"motion": "constant_velocity", "acceleration_noise": 0.5, "yaw_diffusion": 0.3}
@@ -69,14 +74,18 @@ def import_miluv(
         "ranging": _RANGING,
         "anchors": [{"id": k, "position": v} for k, v in _vectors(anchors, constellation).items()],
         "robots": [
-            {"name": name, "radios": [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()]}
+            {
+                "name": name,
+                "radios": [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()],
+            }
             | ({"initial": _initial(truth[name])} if initial and name in truth else {})
             | _VEHICLE
             | (_WITH_IMU if "imu" in sensors[name] else _WITHOUT_IMU)
             for name in robots
         ],
     }
-    return Log(build_swarm(Document(str(config), data)), _ranges(tables), sensors, truth)
+    swarm = build_swarm(Document(str(config), data))
+    return Log(swarm, _ranges(tables), sensors, truth).from_first_sample()
 
 
 def _find_config(folder: Path) -> Path:

@@ -43,12 +43,16 @@ def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) ->
         numbers = np.hstack([track.poses, track.covariances[:, _UPPER[0], _UPPER[1]]])
         known = np.isfinite(track.poses[:, 0]).tolist()
         cells = [
-            [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]] if has else [""] * len(row)
+            [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]]
+            if has
+            else [""] * len(row)
             for row, has in zip(numbers.tolist(), known, strict=True)
         ]
         rows = ((t, *row, state) for t, row, state in zip(times, cells, track.states, strict=True))
         write_table(folder / f"{name}.csv", (*_HEADER, "status"), rows)
-        poses = (" ".join([t, *row[:7]]) + "\n" for t, row in zip(times, cells, strict=True) if row[0])
+        poses = (
+            " ".join([t, *row[:7]]) + "\n" for t, row in zip(times, cells, strict=True) if row[0]
+        )
         (folder / f"{name}.tum").write_text("".join(poses))
     write_json(summary, folder / "summary.json")
 

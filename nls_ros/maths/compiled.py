@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 try:
     import numba
+    import numba.core.event
+    import numba.extending
 except ImportError:
     numba = None
 
@@ -32,6 +34,26 @@ _TYPES = {
     "int": "i8",
     "bool": "b1",
 }
+
+
+_compilations = 0
+
+if COMPILED:
+
+    class _Counter(numba.core.event.Listener):
+        def on_start(self, event: object) -> None:
+            global _compilations
+            _compilations += 1
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    numba.core.event.register("numba:compile", _Counter())
+
+
+def compilations() -> int:
+    """How many functions this process has compiled, not counting those loaded from the cache."""
+    return _compilations
 
 
 @cache
@@ -75,6 +97,4 @@ def helper(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it stays plain Python."""
     if not COMPILED:
         return function
-    from numba.extending import register_jitable
-
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))

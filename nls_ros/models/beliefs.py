@@ -81,7 +81,9 @@ def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> B
     covariance[lower] = covariance[upper] = numbers[-len(lower) :]
     if not is_positive_definite(covariance[block]):
         raise BadBelief("belief's covariance is not positive definite")
-    return Body(message.envelope.time_ns, numbers[: -len(lower)], covariance.reshape(STATES, STATES))
+    return Body(
+        message.envelope.time_ns, numbers[: -len(lower)], covariance.reshape(STATES, STATES)
+    )
 
 
 @lru_cache(maxsize=256)

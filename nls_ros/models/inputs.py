@@ -20,7 +20,9 @@ class Inputs:
     def add(self, times_ns: Integers, values: Floats) -> tuple[int, int]:
         """Merge readings in. Returns the time after which the signal changed, and the repeats."""
         before = len(self.times_ns)
-        self.times_ns, self.values, changed_ns = _merge(self.times_ns, self.values, times_ns, values)
+        self.times_ns, self.values, changed_ns = _merge(
+            self.times_ns, self.values, times_ns, values
+        )
         if len(self.times_ns):
             self.latest_ns = int(self.times_ns[-1])
         return int(changed_ns), before + len(times_ns) - len(self.times_ns)

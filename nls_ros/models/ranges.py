@@ -45,7 +45,9 @@ def lever_arm(row: Floats, link: Floats, end: int) -> Vector:
 
 
 @helper
-def place_radio(row: Floats, link: Floats, end: int, arm: Vector) -> tuple[float, float, float, float]:
+def place_radio(
+    row: Floats, link: Floats, end: int, arm: Vector
+) -> tuple[float, float, float, float]:
     """A radio's position at the time of the range, and its bias."""
     lead = link[end + LEAD]
     return (
@@ -57,7 +59,9 @@ def place_radio(row: Floats, link: Floats, end: int, arm: Vector) -> tuple[float
 
 
 @helper
-def range_between(a: tuple[float, float, float, float], b: tuple[float, float, float, float]) -> float:
+def range_between(
+    a: tuple[float, float, float, float], b: tuple[float, float, float, float]
+) -> float:
     return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2) + a[3] + b[3]
 
 

@@ -90,7 +90,9 @@ def _add_block(
                         move = step * root[index[body, state], column]
                         point[body, state] = rows[first_body + body, state] + move
                 row = point[body]
-                turned[body] = row[ATTITUDE] != 0 or row[ATTITUDE + 1] != 0 or row[ATTITUDE + 2] != 0
+                turned[body] = (
+                    row[ATTITUDE] != 0 or row[ATTITUDE + 1] != 0 or row[ATTITUDE + 2] != 0
+                )
             for k in range(count):
                 change[k] = 0.0
                 near, far = _radio(radios, k, 0), _radio(radios, k, 1)
@@ -172,7 +174,9 @@ def _uncertain_part(covariance: Floats, places: Integers) -> Floats:
 
 
 @helper
-def _total_spread(own: Floats, peers: Floats, links: Floats, own_scale: float, peer_scale: float) -> Floats:
+def _total_spread(
+    own: Floats, peers: Floats, links: Floats, own_scale: float, peer_scale: float
+) -> Floats:
     spread = np.empty_like(own)
     for i in range(len(own)):
         for j in range(len(own)):
@@ -233,7 +237,9 @@ def sigma_update(
     If `conservative`, the stack's covariance is first divided by ω and the peers' by 1 - ω, which
     bounds their joint covariance whatever their correlation. The robot must then be body 0.
     """
-    residual, cross, own, peers = _moments(rows, index, covariance, peer_rows, peer_covariances, links)
+    residual, cross, own, peers = _moments(
+        rows, index, covariance, peer_rows, peer_covariances, links
+    )
     spread = _total_spread(own, peers, links, 1.0, 1.0)
     if conservative:
         weight = _intersection_weight(covariance, index[0], cross, own, peers, links)

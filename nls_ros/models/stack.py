@@ -7,7 +7,15 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel
 from nls_ros.maths.gaussians import condition, propagate, weigh_down_outliers
-from nls_ros.models.layout import MOVING, STATES, UNKNOWN_YAW_SIGMA, WIDTH, YAW, orientation, set_orientation
+from nls_ros.models.layout import (
+    MOVING,
+    STATES,
+    UNKNOWN_YAW_SIGMA,
+    WIDTH,
+    YAW,
+    orientation,
+    set_orientation,
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,7 +76,9 @@ class Stack:
     def body(self, name: str) -> Body:
         """The marginal of one body."""
         i = self.bodies[name]
-        return Body(self.times_ns[i], self.rows[i].copy(), _marginal(self.covariance, self.index[i]))
+        return Body(
+            self.times_ns[i], self.rows[i].copy(), _marginal(self.covariance, self.index[i])
+        )
 
     def places(self, name: str, states: list[int]) -> Integers:
         """Where in the covariance those of `states` are that the body estimates."""

@@ -14,7 +14,9 @@ class Feed:
         self._roster = roster
         self._ranges = log.ranges
         self._ranges_dealt = 0
-        self._series = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]
+        self._series = [
+            (name, kind, own[kind]) for name, own in log.sensors.items() for kind in own
+        ]
         self._rows_dealt = [0] * len(self._series)
 
     def until(self, time_ns: int) -> dict[str, list[Sample]]:

@@ -95,7 +95,9 @@ def _expand(words: list[str], data: Any, key: Key, place: str) -> Iterator[Key]:
 def _infer_motion(robots: Any) -> None:
     for robot in robots if isinstance(robots, list) else ():
         if isinstance(robot, dict) and robot.get("motion") is None:
-            robot["motion"] = next((sensor for sensor in ("imu", "odometry") if sensor in robot), None)
+            robot["motion"] = next(
+                (sensor for sensor in ("imu", "odometry") if sensor in robot), None
+            )
 
 
 def _check_robots(swarm: Swarm, document: Document) -> None:

@@ -63,7 +63,13 @@ build() {
     "-DPython3_EXECUTABLE=$venv/bin/python"
 }
 build_tf2() { build "$lists/tf2_msgs" tf2; }
-build_package() { build "$root" package; }
+# CMake refuses headers from inside a package's own folder, where .env is. So it builds from links.
+build_package() {
+  mkdir -p "$home/package/source" &&
+    ln -sf "$root"/{package.xml,CMakeLists.txt,msg,nls_ros,launch,config,scripts} \
+      "$home/package/source" &&
+    build "$home/package/source" package
+}
 compile_kernels() { nls compile; }
 
 enter() {

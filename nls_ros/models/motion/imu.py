@@ -72,7 +72,9 @@ class Inertial(MotionModel):
 
 
 @helper
-def _push(matrix: Floats, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float) -> None:
+def _push(
+    matrix: Floats, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float
+) -> None:
     """Multiply from the left by one step's Jacobian, which is sparse and never formed.
 
     `rotation` and `force` are the attitude and the world-frame specific force halfway through.

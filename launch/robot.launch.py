@@ -1,0 +1,42 @@
+"""One robot's localizer: ros2 launch nls_ros robot.launch.py swarm_file:=swarm.yaml robot:=uav0"""
+
+from pathlib import Path
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from nls_ros.ros.launching import node_action
+from nls_ros.ros.plan import Process
+
+
+def localizer(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    parameters: dict[str, object] = {"swarm_file": str(Path(given["swarm_file"]).absolute())}
+    if given["estimator"]:
+        parameters["estimator"] = given["estimator"]
+    if given["use_sim_time"].lower() == "true":
+        parameters["use_sim_time"] = True
+    files = (given["params_file"],) if given["params_file"] else ()
+    return [node_action(Process("localizer", given["robot"], parameters), files)]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("swarm_file", description="The swarm file"),
+            DeclareLaunchArgument("robot", description="The robot's name, and its namespace"),
+            DeclareLaunchArgument(
+                "estimator", default_value="", description="In place of the swarm file's"
+            ),
+            DeclareLaunchArgument(
+                "params_file",
+                default_value="",
+                description="More parameters, as in config/localizer.yaml",
+            ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="false", choices=["true", "false", "True", "False"]
+            ),
+            OpaqueFunction(function=localizer),
+        ]
+    )

@@ -1,0 +1,33 @@
+"""The public Python API, described in docs/python.md. All other modules are private."""
+
+from nls_ros.agent.agent import Agent
+from nls_ros.analysis.metrics import summarize
+from nls_ros.logs.folder import read_log
+from nls_ros.offline.channel import Channel
+from nls_ros.offline.replay import replay
+from nls_ros.offline.scenario import load_scenario
+from nls_ros.offline.simulator import simulate
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.file import load_swarm
+from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
+
+__all__ = [
+    "Agent",
+    "Channel",
+    "Estimate",
+    "Fix",
+    "Height",
+    "ImuBatch",
+    "InitialPose",
+    "InputError",
+    "OdometryBatch",
+    "Range",
+    "Status",
+    "load_scenario",
+    "load_swarm",
+    "read_log",
+    "replay",
+    "simulate",
+    "summarize",
+]

@@ -1,0 +1,81 @@
+"""The options that `replay`, `simulate` and `swarm` share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nls_ros.estimators import find_estimator
+from nls_ros.offline.channel import LINKS, Channel
+
+PATH = click.Path(path_type=Path)
+
+_OPTIONS = (
+    click.option("--out", type=PATH, required=True, metavar="DIR", help="The output folder."),
+    click.option("--estimator", metavar="NAME", help="In place of the swarm file's."),
+    click.option("--alone", is_flag=True, help="No ranges or messages between robots."),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Change a setting. Repeatable.",
+    ),
+    click.option("--seed", default=0, metavar="N", help="Of the simulation and of the losses."),
+    click.option(
+        "--loss",
+        default=0.0,
+        metavar="P",
+        help="The share of messages between robots that is lost.",
+    ),
+    click.option(
+        "--delay", default=0.0, metavar="S", help="The seconds that such a message takes."
+    ),
+    click.option(
+        "--link",
+        type=click.Choice(LINKS),
+        default="shared",
+        help="Who hears whom: all, or those that ranged in the last 2 s.",
+    ),
+    click.option("--no-report", is_flag=True, help="Write no report.html."),
+)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Path
+    overrides: tuple[str, ...]
+    alone: bool
+    channel: Channel
+    report: bool
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared options to a command, which gets them as `options`."""
+
+    @wraps(command)
+    def gather(
+        out: Path,
+        estimator: str | None,
+        alone: bool,
+        settings: tuple[str, ...],
+        seed: int,
+        loss: float,
+        delay: float,
+        link: str,
+        no_report: bool,
+        **others: Any,
+    ) -> None:
+        if estimator is not None:
+            find_estimator(estimator)
+            settings += (f"estimator={estimator}",)
+        channel = Channel(loss, delay, link, seed)
+        command(options=RunOptions(out, settings, alone, channel, not no_report), **others)
+
+    decorated: Callable[..., None] = gather
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

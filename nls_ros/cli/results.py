@@ -1,0 +1,42 @@
+"""Write a run's output folder, and say what is in it."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nls_ros.cli.options import RunOptions
+from nls_ros.cli.terminal import print_table, warn
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run, write_run
+
+_MOST_ROWS = 24
+
+
+def write_results(
+    run: Run, log: Log, summary: dict[str, Any], title: str, options: RunOptions, folder: Path
+) -> None:
+    write_run(run, summary | {"alone": options.alone}, log.epoch_ns, folder)
+    if options.report:
+        from nls_ros.analysis.report import write_report  # Matplotlib is slow to import.
+
+        write_report(run, log, summary, title, folder / "report.html")
+
+
+def print_results(summary: dict[str, Any], options: RunOptions) -> None:
+    robots = list(summary["robots"].items())[:_MOST_ROWS]
+    rows = [
+        (
+            name,
+            *(f"{own[k]:.3f}" if k in own else "-" for k in ("rmse", "nees", "p90", "p99")),
+            own.get("status", ""),
+        )
+        for name, own in (*robots, ("all", summary))
+    ]
+    print_table(("robot", "RMSE, m", "NEES", "90%, m", "99%, m", "status"), rows)
+    for name, own in robots:
+        warn(f"{name} dropped {count}: {cause}" for cause, count in own["dropped"].items())
+        if own["reason"]:
+            warn([f"{name} ended {own['status']}: {own['reason']}"])
+    name = "report.html" if options.report else "summary.json"
+    click.echo(f"{'Report' if options.report else 'Summary'}: {(options.out / name).absolute()}")

@@ -1,0 +1,66 @@
+"""`nls swarm`."""
+
+import tempfile
+from pathlib import Path
+
+import click
+
+from nls_ros.analysis.metrics import summarize
+from nls_ros.cli.options import PATH, RunOptions, run_options
+from nls_ros.cli.results import print_results, write_results
+from nls_ros.cli.terminal import progress_bar, warn
+from nls_ros.logs.staging import check_apart, staged_folder
+from nls_ros.ros.isolation import isolate
+from nls_ros.ros.plan import Conditions, plan_log, plan_scenario
+from nls_ros.ros.presence import require_ros
+from nls_ros.swarm.errors import InputError
+
+
+@click.command("swarm")
+@click.argument("scenario", required=False)
+@click.option("--log", "folder", type=PATH, metavar="LOG", help="Play this log folder instead.")
+@run_options
+@click.option(
+    "--speed",
+    type=click.FloatRange(0.01, 100),
+    default=1.0,
+    metavar="X",
+    help="Simulated seconds for each real one.",
+)
+@click.option(
+    "--domain",
+    type=click.IntRange(0, 232),
+    metavar="N",
+    help="The ROS domain; by default an unused one.",
+)
+def command(
+    scenario: str | None, folder: Path | None, options: RunOptions, speed: float, domain: int | None
+) -> None:
+    """Run a scenario or a log through ROS 2, one process per robot, and record the topics."""
+    conditions = Conditions(options.overrides, options.channel, options.alone, speed)
+    with tempfile.TemporaryDirectory(prefix="nls-") as name:
+        scratch = Path(name)
+        if scenario is not None and folder is None:
+            plan, title = plan_scenario(scenario, conditions, scratch), Path(scenario).stem
+        elif folder is not None and scenario is None:
+            check_apart(options.out, folder)
+            plan, title = plan_log(folder, conditions, scratch), folder.resolve().name
+        else:
+            raise InputError("name a SCENARIO or a --log, and not both")
+        warn(plan.log.warnings)
+        require_ros()
+        from nls_ros.ros.processes import ProcessFailed
+        from nls_ros.ros.recorder import run_plan
+
+        click.echo(
+            f"Starting {len(plan.localizers)} localizers in ROS domain {isolate(domain)}", err=True
+        )
+        with staged_folder(options.out) as stage:
+            try:
+                with progress_bar("Flying") as progress:
+                    run = run_plan(plan, scratch, progress)
+            except ProcessFailed as failure:
+                raise click.ClickException(str(failure)) from None
+            summary = summarize(run, plan.log)
+            write_results(run, plan.log, summary, title, options, stage)
+    print_results(summary, options)

@@ -1,0 +1,82 @@
+"""Run a scenario over many seeds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+
+from nls_ros.analysis.metrics import Errors, accuracy, run_errors, summarize
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run
+from nls_ros.offline.channel import Channel
+from nls_ros.offline.replay import replay
+from nls_ros.offline.scenario import Scenario
+from nls_ros.offline.simulator import simulate
+
+_FIGURES = ("rmse", "rmse_horizontal", "nees", "p90", "p99")
+
+
+class Outcome(NamedTuple):
+    """What is kept of one run."""
+
+    seed: int
+    summary: dict[str, Any]
+    errors: dict[str, Errors]  # Past the settling time
+
+    @classmethod
+    def of(cls, run: Run, log: Log, seed: int) -> "Outcome":
+        errors = {name: own.after(log.settling_s) for name, own in run_errors(run, log).items()}
+        return cls(seed, summarize(run, log), errors)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A scenario and how to run it. The seed alone decides the outcome."""
+
+    scenario: Scenario
+    channel: Channel = Channel()  # noqa: RUF009
+    alone: bool = False
+
+    def __call__(self, seed: int) -> Outcome:
+        log = simulate(self.scenario, seed)
+        return Outcome.of(
+            replay(log, replace(self.channel, seed=seed), alone=self.alone), log, seed
+        )
+
+    def over(self, seeds: Sequence[int], jobs: int = 1) -> Iterator[Outcome]:
+        """The outcomes in the order of the seeds, as they come."""
+        with joblib.Parallel(n_jobs=max(min(jobs, len(seeds)), 1)) as parallel:
+            for first in range(0, len(seeds), 4 * jobs):  # joblib streams only from version 1.3 on.
+                yield from parallel(
+                    joblib.delayed(self)(s) for s in seeds[first : first + 4 * jobs]
+                )
+
+
+def pool(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The first run's summary, with the figures of all runs together, their medians, and each."""
+    first = outcomes[0].summary
+    runs = [
+        {"seed": o.seed} | {k: o.summary[k] for k in _FIGURES if k in o.summary} for o in outcomes
+    ]
+    return (
+        first
+        | accuracy(errors for outcome in outcomes for errors in outcome.errors.values())
+        | {
+            key: float(np.mean([outcome.summary[key] for outcome in outcomes]))
+            for key in ("cpu_s", "bytes_per_robot_s")
+        }
+        | {
+            "robots": {
+                name: own | accuracy(o.errors[name] for o in outcomes if name in o.errors)
+                for name, own in first["robots"].items()
+            },
+            "median": {
+                key: float(np.median(values))
+                for key in _FIGURES
+                if (values := [run[key] for run in runs if key in run])
+            },
+            "runs": runs,
+        }
+    )

@@ -1,0 +1,109 @@
+"""The scenario file: a world to simulate. docs/simulation.md explains the keys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from nls_ros.maths.arrays import Vector
+from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.file import build_swarm, check_format, parse_override
+from nls_ros.swarm.schema import Section, keys_of, number, validate
+
+_NAMED = Path(__file__).parent / "scenarios"
+
+
+class Rates(Section, frozen=True):
+    """In Hz, for each robot. The IMU and odometry serve the robots whose motion they drive."""
+
+    imu: float = number(100.0, 0, 2000)
+    odometry: float = number(50.0, 0, 2000)
+    ranges: float = number(20.0, 0, 2000)
+    height: float = number(0.0, 0, 2000)
+    fix: float = number(0.0, 0, 2000)
+
+
+class World(Section, frozen=True):
+    """All of a scenario file but its swarm."""
+
+    format: int
+    duration: float = number(30.0, 0.1, 86400)  # s
+    settling_time: float = number(5.0, 0, 86400)  # s
+    count: int | None = number(None, 1, 10000)
+    path: Literal["formation", "roam", "model"] = "roam"
+    hall: Vector = (12.0, 12.0, 4.0)  # m, from the origin
+    speed: float = number(1.0, 0.01, 100)  # m/s
+    rest: float = number(2.0, 0, 86400)  # s, before anything moves
+    priors: bool = True
+    rates: Rates = Rates()
+    radio_range: float = number(100.0, 0, 1e5)  # m
+    fix_sigma: float = number(0.1, 1e-6, 1e3)  # m
+    outlier_share: float = number(0.0, 0, 1)
+    outlier_mean: float = number(2.0, 0, 1e3)  # m
+    noise_scale: float = number(1.0, 0, 100)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A world, the swarm whose stated noise its sensors have, and what the robots are told instead."""
+
+    name: str
+    world: World
+    swarm: Swarm
+    overrides: tuple[str, ...] = ()
+
+
+def scenario_names() -> list[str]:
+    return sorted(path.stem for path in _NAMED.glob("*.yaml"))
+
+
+def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """Read a named scenario or a scenario file.
+
+    Each override is KEY=VALUE. A scenario's key changes the world. `swarm.KEY` changes the sensors
+    and the robots' swarm file alike; a plain key of the swarm file changes only the latter.
+    """
+    names = scenario_names()
+    path = _NAMED / f"{name}.yaml" if str(name) in names else Path(name)
+    if not path.is_file():
+        raise InputError(f"{name}: no such scenario or file; {suggest(str(name), names)}")
+    document = Document.read(path)
+    check_format(document)
+    of_sensors, of_robots = [], []
+    for override in overrides:
+        words, value, place = parse_override(override)
+        if words[0] in keys_of(World):
+            document.put(tuple(words), value, place)
+        elif words[0] == "swarm":
+            of_sensors.append(override.removeprefix("swarm."))
+        else:
+            of_robots.append(override)
+    data = document.data.pop("swarm", None)
+    world = validate(World, document)
+    if not isinstance(data, dict):
+        raise document.error(("swarm",), "expected the keys of a swarm file")
+    if min(world.hall) <= 0:
+        raise document.error(("hall",), "each side must be longer than 0")
+    places = {key[1:]: place for key, place in document.places.items() if key[:1] == ("swarm",)}
+    inner = Document(document.source, {"format": world.format} | data, places)
+    swarm = build_swarm(_multiply(inner, world.count), of_sensors)
+    for index, anchor in enumerate(swarm.anchors):
+        if anchor.position is None:
+            raise inner.error(("anchors", index), "a simulated anchor needs a position")
+    return Scenario(path.stem, world, swarm, tuple(of_robots))
+
+
+def _multiply(document: Document, count: int | None) -> Document:
+    """Make `count` robots from the listed ones in turn, numbering their names and radio ids."""
+    if count is None:
+        return document
+    build_swarm(document)  # Reports a fault in the listed robots, at its own line.
+    kinds: list[dict[str, Any]] = document.data["robots"]
+    robots = []
+    for serial in range(count):
+        kind = kinds[serial % len(kinds)]
+        radios = [radio | {"id": f"{radio['id']}{serial}"} for radio in kind["radios"]]
+        robots.append(kind | {"name": f"{kind['name']}{serial}", "radios": radios})
+    return Document(document.source, document.data | {"robots": robots}, document.places)

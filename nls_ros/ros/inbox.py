@@ -1,0 +1,88 @@
+"""A subscription whose callback only enqueues."""
+
+from collections import Counter
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from nls_ros.ros.conversions import stamp_ns
+from nls_ros.ros.topics import BEST_EFFORT
+from nls_ros.swarm.samples import SECOND, nanoseconds
+
+_CAPACITY = 1000  # Messages between two ticks
+_FAR_NS = 10 * SECOND
+_PATIENCE = 20  # Stamps in a row that are far from the node's time, before they are given up on
+
+
+class Inbox:
+    """Keeps messages serialized until they are taken.
+
+    Were the executor to decode them, one that is malformed, or whose text is not UTF-8, would
+    raise out of it and stop the node.
+    """
+
+    def __init__(self, node: Any, kind: Any, topic: str, dropped: Counter[str]) -> None:
+        self._kind = kind
+        self._dropped = dropped
+        self._messages: list[bytes] = []
+        self.subscription = node.create_subscription(kind, topic, self._put, BEST_EFFORT, raw=True)
+        self.topic: str = self.subscription.topic_name
+        self.received = 0
+
+    def _put(self, message: bytes) -> None:
+        if len(self._messages) < _CAPACITY:
+            self._messages.append(message)
+        else:
+            self._dropped["message is part of a flood"] += 1
+
+    def take(self, containing: bytes = b"") -> list[Any]:
+        """The messages that have come. Those that lack `containing` are not even decoded."""
+        messages = []
+        for raw in self._messages:
+            if containing in raw:
+                try:
+                    messages.append(deserialize_message(raw, self._kind))
+                except (RuntimeError, UnicodeDecodeError, MemoryError):
+                    self._dropped["message could not be decoded"] += 1
+        self.received += len(self._messages)
+        self._messages.clear()
+        return messages
+
+
+class SensorInbox(Inbox):
+    """Also says when each message was measured.
+
+    That is its stamp, less the sensor's latency. If a topic's stamps are zero, or on a device's own
+    clock, its messages are spread evenly over the time since the last tick instead.
+    """
+
+    def __init__(
+        self, node: Any, kind: Any, topic: str, dropped: Counter[str], latency_s: float = 0.0
+    ) -> None:
+        super().__init__(node, kind, topic, dropped)
+        self._logger = node.get_logger()
+        self._latency_ns = nanoseconds(latency_s)
+        self._far_in_a_row = _PATIENCE
+        self.uses_receive_time = False
+
+    def take_timed(self, last_tick_ns: int, now_ns: int) -> list[tuple[int, Any]]:
+        if not self._messages:
+            return []
+        messages, timed = self.take(), []
+        for place, message in enumerate(messages, 1):
+            time_ns = stamp_ns(message)
+            far = abs(time_ns - now_ns) > _FAR_NS
+            self._far_in_a_row = self._far_in_a_row + 1 if far else 0
+            if time_ns == 0 or self._far_in_a_row > _PATIENCE:
+                self._warn_once()
+                time_ns = last_tick_ns + (now_ns - last_tick_ns) * place // len(messages)
+            timed.append((time_ns - self._latency_ns, message))
+        return timed
+
+    def _warn_once(self) -> None:
+        if not self.uses_receive_time:
+            self.uses_receive_time = True
+            self._logger.warning(
+                f"{self.topic}: stamps are zero or on another clock, so receive times are used; "
+                "for a recording, set use_sim_time"
+            )

@@ -1,0 +1,85 @@
+"""Turn a plan into `launch` actions. Only the launch files import this."""
+
+import atexit
+import shlex
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from nls_ros.offline.channel import Channel
+from nls_ros.ros.isolation import localhost_only
+from nls_ros.ros.plan import Conditions, Plan, Process
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.schema import Section, keys_of, number, validate
+
+
+class _Arguments(Section, frozen=True):
+    estimator: str
+    set: str
+    alone: bool
+    seed: int
+    loss: float
+    delay: float
+    link: str
+    speed: float = number(1.0, 0.01, 100)
+
+
+def trial_arguments() -> list[Any]:
+    """The launch arguments that a simulated swarm and a played log share."""
+    return [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in (
+            ("estimator", "", "In place of the swarm file's"),
+            ("set", "", "KEY=VALUE settings, separated by spaces"),
+            ("alone", "false", "No ranges or messages between robots"),
+            ("seed", "0", "Of the simulation and of the losses"),
+            ("loss", "0", "The share of messages between robots that is lost"),
+            ("delay", "0", "The seconds that such a message takes"),
+            ("link", "shared", "Who hears whom: shared or ranging"),
+            ("speed", "1", "Simulated seconds for each real one"),
+        )
+    ]
+
+
+def trial_actions(
+    context: Any, make_plan: Callable[[Conditions, Path], Plan], *overrides: str
+) -> list[Any]:
+    """The nodes of a plan, kept to this machine. All end when the source of the sensors does."""
+    values = {name: context.launch_configurations[name] for name in keys_of(_Arguments)}
+    given = validate(_Arguments, Document("launch arguments", values))
+    chosen = [f"estimator={given.estimator}"] if given.estimator else []
+    channel = Channel(given.loss, given.delay, given.link, given.seed)
+    settings = [*overrides, *shlex.split(given.set), *chosen]
+    scratch = Path(tempfile.mkdtemp(prefix="nls-"))
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    plan = make_plan(Conditions(settings, channel, given.alone, given.speed), scratch)
+    return [
+        *(SetEnvironmentVariable(name, value) for name, value in localhost_only().items()),
+        *(node_action(process) for process in plan.localizers),
+        node_action(plan.source, on_exit=Shutdown()),
+    ]
+
+
+def node_action(process: Process, files: tuple[str, ...] = (), **options: Any) -> Any:
+    """A node with the process's parameters, which take precedence over those in `files`."""
+    parameters = {
+        # Unless told the type, launch_ros would read a text such as 007 as a number.
+        name: ParameterValue(
+            value, value_type=list[str] if isinstance(value, list) else type(value)
+        )
+        for name, value in process.parameters.items()
+    }
+    return Node(
+        package="nls_ros",
+        executable=process.executable,
+        namespace=process.namespace,
+        parameters=[*files, parameters],
+        output="screen",
+        **options,
+    )

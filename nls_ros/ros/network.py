@@ -1,0 +1,70 @@
+"""Carry messages between this robot and the ones that it follows."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from nls_ros import msg
+from nls_ros.estimators import find_estimator
+from nls_ros.offline.channel import Channel, Receiver
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
+from nls_ros.ros.inbox import Inbox
+from nls_ros.swarm.messages import Beacon, PeerMessage
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import Range, Sample
+
+
+class Network:
+    def __init__(
+        self, node: Any, roster: Roster, robot: str, channel: Channel, dropped: Counter[str]
+    ) -> None:
+        self._node = node
+        self._roster = roster
+        self._robot = robot
+        self._dropped = dropped
+        self._receiver = Receiver(channel, robot)
+        self._estimator = roster.swarm.estimator
+        belief_type = find_estimator(self._estimator, central_allowed=False).message_type
+        self._belief_type = ROS_TYPES[belief_type] if belief_type else None
+        own_topic = topics.belief(robot, self._estimator)
+        self._beliefs_out = node.create_publisher(self._belief_type, own_topic, topics.BEST_EFFORT)
+        self._beacon_out = node.create_publisher(msg.Beacon, topics.BEACON, topics.BEST_EFFORT)
+        self._beacons = Inbox(node, msg.Beacon, topics.BEACON, dropped)
+        self._beliefs: dict[str, Inbox] = {}
+        self.bytes_sent = 0
+
+    def receive(self, now_ns: int, samples: Iterable[Sample]) -> list[PeerMessage]:
+        """The messages that have arrived. `samples` tell whom this robot has ranged with."""
+        receiver = self._receiver
+        for sample in samples:
+            if isinstance(sample, Range):
+                for radio in (sample.from_id, sample.to_id):
+                    if peer := self._roster.robot_of(radio):
+                        receiver.ranged_with(peer, now_ns)
+        # A beacon that does not name this robot says nothing to it, and a large swarm sends many.
+        for beacon in self._beacons.take(containing=self._robot.encode() + b"\0"):
+            if self._robot in beacon.peers:
+                if beacon.envelope.origin in self._roster.robots:
+                    receiver.ranged_with(beacon.envelope.origin, now_ns)
+                receiver.offer(from_ros(beacon), now_ns)
+        for inbox in self._beliefs.values():
+            for belief in inbox.take():
+                receiver.offer(from_ros(belief), now_ns)
+        return receiver.arrived(now_ns)
+
+    def send(self, messages: Iterable[PeerMessage]) -> None:
+        for message in messages:
+            self.bytes_sent += message.wire_bytes()
+            publisher = self._beacon_out if isinstance(message, Beacon) else self._beliefs_out
+            publisher.publish(to_ros(message))
+
+    def follow(self, robots: frozenset[str]) -> None:
+        """Subscribe to the beliefs of these robots, and no others."""
+        if robots == self._beliefs.keys():
+            return
+        for name in self._beliefs.keys() - robots:
+            self._node.destroy_subscription(self._beliefs.pop(name).subscription)
+        for name in robots - self._beliefs.keys():
+            topic = topics.belief(name, self._estimator)
+            self._beliefs[name] = Inbox(self._node, self._belief_type, topic, self._dropped)

@@ -1,0 +1,82 @@
+"""Which processes make up a swarm. The launch files and `nls swarm` start the same list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nls_ros.estimators import find_estimator
+from nls_ros.logs.folder import read_log
+from nls_ros.logs.log import Log
+from nls_ros.offline.channel import Channel
+from nls_ros.offline.scenario import load_scenario
+from nls_ros.offline.simulator import simulate
+from nls_ros.swarm.file import dump_swarm
+from nls_ros.swarm.samples import SECOND
+
+# Simulated time at a log's first sample. Not zero, which ROS takes for no time at all.
+START_NS = 1000 * SECOND
+
+
+@dataclass(frozen=True)
+class Process:
+    executable: str
+    namespace: str
+    parameters: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return f"{self.namespace}/{self.executable}".lstrip("/")
+
+
+@dataclass(frozen=True)
+class Plan:
+    log: Log
+    source: Process  # Publishes the sensors. The run is over when it ends.
+    localizers: list[Process]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    overrides: Sequence[str] = ()
+    channel: Channel = Channel()  # noqa: RUF009
+    alone: bool = False
+    speed: float = 1.0
+    simulated_time: bool = True
+
+
+def plan_log(folder: Path, conditions: Conditions, scratch: Path) -> Plan:
+    """Play a log. The robots' swarm file is written to the folder `scratch`."""
+    log = read_log(folder, conditions.overrides)
+    return _plan(log, "player", {"log": str(folder.absolute())}, conditions, scratch)
+
+
+def plan_scenario(name: str, conditions: Conditions, scratch: Path) -> Plan:
+    """Simulate a scenario. The robots' swarm file is written to the folder `scratch`."""
+    seed = conditions.channel.seed
+    log = simulate(load_scenario(name, conditions.overrides), seed)
+    return _plan(log, "simulator", {"scenario": name, "seed": seed}, conditions, scratch)
+
+
+def _plan(
+    log: Log, executable: str, own: dict[str, Any], conditions: Conditions, scratch: Path
+) -> Plan:
+    find_estimator(log.swarm.estimator, central_allowed=False)
+    swarm_file = scratch / "swarm.yaml"
+    swarm_file.write_text(dump_swarm(log.swarm), encoding="utf-8")
+    own |= {"speed": conditions.speed, "clock": conditions.simulated_time}
+    if conditions.overrides:  # ROS cannot tell the type of an empty list.
+        own["set"] = list(conditions.overrides)
+    channel = conditions.channel
+    parameters = {
+        "swarm_file": str(swarm_file),
+        "use_sim_time": conditions.simulated_time,
+        "height_tilts": False,  # A log's heights are already vertical.
+        "alone": conditions.alone,
+        "loss": channel.loss,
+        "delay": channel.delay,
+        "link": channel.link,
+        "seed": channel.seed,
+    }
+    localizers = [Process("localizer", robot.name, parameters) for robot in log.swarm.robots]
+    return Plan(log, Process(executable, "", own), localizers)

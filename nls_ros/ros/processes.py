@@ -1,0 +1,84 @@
+"""Start a plan's processes without `launch`, and leave none behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import yaml
+
+from nls_ros.ros.plan import Process
+from nls_ros.ros.runtime import PARENT_VARIABLE
+
+_GRACE_S = 10.0
+
+
+class ProcessFailed(RuntimeError):
+    """A node ended when it should not have. The message holds the last of its output."""
+
+
+class Processes:
+    """A context in which nodes run, with their parameters and output in the folder `scratch`."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> "Processes":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for child in self.running.values():
+            child.send_signal(signal.SIGINT)
+        deadline_s = time.monotonic() + _GRACE_S
+        for child in self.running.values():
+            try:
+                child.wait(max(deadline_s - time.monotonic(), 0.0))
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+
+    def start(self, process: Process) -> subprocess.Popen[bytes]:
+        parameters = self._file(process.label, ".yaml")
+        # Quoted, or ROS would read a text such as 007 or "on" as a number or a flag.
+        text = yaml.dump({"/**": {"ros__parameters": process.parameters}}, Dumper=_QuotingDumper)
+        parameters.write_text(text)
+        command = [sys.executable, "-m", f"nls_ros.ros.{process.executable}", "--ros-args"]
+        command += ["-r", f"__ns:=/{process.namespace}", "--params-file", str(parameters)]
+        with self._file(process.label, ".log").open("wb") as output:
+            self.running[process.label] = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=os.environ
+                | {PARENT_VARIABLE: str(os.getpid()), "ROS_LOG_DIR": str(self._scratch)},
+                start_new_session=True,  # Ctrl-C reaches the parent alone, which ends them in order.
+            )
+        return self.running[process.label]
+
+    def has_finished(self, label: str) -> bool:
+        """Whether that process has ended well. Raises if it failed, or if any other has ended."""
+        for other, child in self.running.items():
+            if child.poll() is not None and (other != label or child.returncode != 0):
+                last = "\n".join(self.output(other).splitlines()[-15:])
+                raise ProcessFailed(f"{other} ended with status {child.returncode}\n{last}".strip())
+        return self.running[label].returncode == 0
+
+    def output(self, label: str) -> str:
+        return self._file(label, ".log").read_text(errors="replace")
+
+    def _file(self, label: str, suffix: str) -> Path:
+        return self._scratch / f"node-{label.replace('/', '-')}{suffix}"
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+_QuotingDumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)

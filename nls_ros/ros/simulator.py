@@ -1,0 +1,28 @@
+"""The `simulator` node: publishes the sensors of a scenario's robots."""
+
+from nls_ros.offline.scenario import load_scenario
+from nls_ros.offline.simulator import simulate
+from nls_ros.ros.playback import Playback, PlaybackParameters
+from nls_ros.ros.runtime import ConfiguredNode, run_node
+from nls_ros.swarm.schema import number
+
+
+class SimulatorParameters(PlaybackParameters, frozen=True):
+    scenario: str = "formation"
+    seed: int = number(0, 0, 2**63 - 1)
+
+
+class Simulator(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        parameters = self.read_parameters(SimulatorParameters)
+        log = simulate(load_scenario(parameters.scenario, parameters.set), parameters.seed)
+        self._playback = Playback(self, log, parameters)
+
+
+def main() -> None:
+    run_node(Simulator)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+"""Topic names and qualities of service. Names are relative to a robot's namespace."""
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+IMU = "imu"
+ODOMETRY_IN = "odom"
+RANGE = "uwb/range"
+HEIGHT = "height"
+FIX = "fix"
+INITIAL_POSE = "initialpose"
+TRUTH = "truth"
+POSE = "nls/pose"
+ODOMETRY_OUT = "nls/odometry"
+STATUS = "nls/status"
+BEACON = "/nls/beacon"
+TF = "/tf"
+DIAGNOSTICS = "/diagnostics"
+
+# A best-effort subscriber matches any publisher, and a reliable publisher any subscriber.
+BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
+
+
+def belief(robot: str, estimator: str) -> str:
+    """Absolute, because the other robots must find it from the robot's name alone."""
+    return f"/{robot}/nls/belief/{estimator}"
