@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from nls_ros.maths.arrays import Floats
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
+_HUBER = 2.0  # Sigmas
+_ITERATIONS = 30
 _LOWEST_Z = -0.5  # m; robots are taken to be above the world's floor when all else is equal
 
 
@@ -25,39 +26,56 @@ def multilaterate(
     Anchors in one plane cannot tell its two sides apart. If the plane is level, as on a ceiling,
     the lowest position above the floor is returned, with the other as its `mirror`.
     """
-
-    def residuals(position: Floats) -> Floats:
-        misfit = (np.linalg.norm(position - anchors, axis=1) - distances) / sigmas
-        return (
-            misfit if height is None else np.append(misfit, (position[2] - height[0]) / height[1])
-        )
-
-    def jacobian(position: Floats) -> Floats:
-        apart = position - anchors
-        slopes = apart / (np.linalg.norm(apart, axis=1).clip(1e-9) * sigmas)[:, None]
-        return slopes if height is None else np.vstack([slopes, (0.0, 0.0, 1.0 / height[1])])
-
     centre = anchors.mean(axis=0)
     spreads = np.linalg.svd(anchors - centre)[2] * distances.mean()
-    starts = np.vstack([centre + spreads, centre - spreads])
+    positions = np.vstack([centre + spreads, centre - spreads])
     if height is not None:
-        starts[:, 2] = height[0]
-    fits = [
-        least_squares(residuals, start, jacobian, loss="huber", f_scale=2.0) for start in starts
-    ]
-    best = min(fits, key=lambda fit: fit.cost)
-    if np.median(np.abs(best.fun)) > 3.0:
+        positions[:, 2] = height[0]
+    positions, misfits, informations = _descend(positions, anchors, distances, sigmas, height)
+    costs = np.where(misfits < _HUBER, misfits**2 / 2, _HUBER * (misfits - _HUBER / 2)).sum(axis=1)
+    if np.median(misfits[costs.argmin()]) > 3.0:
         return None
-    rivals = sorted(
-        (fit for fit in fits if fit.cost < best.cost + _RIVAL_COST),
-        key=lambda fit: (fit.x[2] < _LOWEST_Z, fit.x[2]),
+    chosen, *rivals = sorted(
+        np.flatnonzero(costs < costs.min() + _RIVAL_COST).tolist(),
+        key=lambda i: (positions[i, 2] < _LOWEST_Z, positions[i, 2]),
     )
-    chosen, mirror = rivals[0], None
-    covariance = np.linalg.inv(chosen.jac.T @ chosen.jac + 1e-6 * np.eye(3))
-    for rival in rivals[1:]:
-        apart = rival.x - chosen.x
-        if apart @ np.linalg.solve(covariance, apart) > 9.0:
+    mirror = None
+    for rival in rivals:
+        apart = positions[rival] - positions[chosen]
+        if apart @ informations[chosen] @ apart > 9.0:
             if np.hypot(*apart[:2]) > 0.5 * abs(apart[2]):
                 return None
-            mirror = rival.x
-    return Position(chosen.x, covariance, mirror)
+            mirror = positions[rival]
+    return Position(positions[chosen], np.linalg.inv(informations[chosen]), mirror)
+
+
+def _descend(
+    positions: Floats,
+    anchors: Floats,
+    distances: Floats,
+    sigmas: Floats,
+    height: tuple[float, float] | None,
+) -> tuple[Floats, Floats, Floats]:
+    """Gauss-Newton with Huber weights, from all starts at once.
+
+    Returns where each ends, the sizes of its residuals in sigmas, and its information matrix.
+    SciPy's solver would add half a second to a node's start, and stall a tick when it ran.
+    """
+    longest = 0.5 * distances.mean()
+    for _ in range(_ITERATIONS):
+        apart = positions[:, None] - anchors
+        lengths = np.linalg.norm(apart, axis=2).clip(1e-9)
+        residuals = (distances - lengths) / sigmas
+        slopes = apart / (lengths * sigmas)[:, :, None]
+        weighted = slopes * (_HUBER / np.abs(residuals).clip(_HUBER))[:, :, None]
+        informations = weighted.transpose(0, 2, 1) @ slopes + 1e-6 * np.eye(3)
+        pulls = (weighted * residuals[:, :, None]).sum(axis=1)
+        if height is not None:
+            informations[:, 2, 2] += 1.0 / height[1] ** 2
+            pulls[:, 2] += (height[0] - positions[:, 2]) / height[1] ** 2
+        steps = np.linalg.solve(informations, pulls[:, :, None])[:, :, 0]
+        positions = positions + steps * longest / np.linalg.norm(steps, axis=1, keepdims=True).clip(
+            longest
+        )
+        longest *= 0.8  # Near the anchors' plane, full steps would swing to and fro for ever.
+    return positions, np.abs(residuals), informations

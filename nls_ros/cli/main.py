@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.errors import InputError, ProcessFailed
 
 # Each command is imported only when it runs, because loading the kernels takes a second.
 _COMMANDS = {
@@ -44,6 +44,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from None
+        except (ProcessFailed, OSError) as error:
+            raise click.ClickException(str(error)) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -49,18 +49,14 @@ def command(
             raise InputError("name a SCENARIO or a --log, and not both")
         warn(plan.log.warnings)
         require_ros()
-        from nls_ros.ros.processes import ProcessFailed
         from nls_ros.ros.recorder import run_plan
 
         click.echo(
             f"Starting {len(plan.localizers)} localizers in ROS domain {isolate(domain)}", err=True
         )
         with staged_folder(options.out) as stage:
-            try:
-                with progress_bar("Flying") as progress:
-                    run = run_plan(plan, scratch, progress)
-            except ProcessFailed as failure:
-                raise click.ClickException(str(failure)) from None
+            with progress_bar("Flying") as progress:
+                run = run_plan(plan, scratch, progress)
             summary = summarize(run, plan.log)
             write_results(run, plan.log, summary, title, options, stage)
     print_results(summary, options)

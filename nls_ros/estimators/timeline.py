@@ -137,8 +137,4 @@ class Timeline:
         body = stack.bodies.get(name)
         if body is not None and stack.times_ns[body] < time_ns:
             context = self._robots[name]
-            step = context.model.predict(
-                stack.rows[body], context.inputs, stack.times_ns[body], time_ns
-            )
-            stack.move(body, *step)
-            stack.times_ns[body] = time_ns
+            context.model.predict(stack, body, context.inputs, time_ns)

@@ -98,3 +98,14 @@ def helper(function: Function) -> Function:
     if not COMPILED:
         return function
     return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
+
+
+def leaf(function: Function) -> Function:
+    """A helper that neither makes nor returns an array, and so needs no reference counting.
+
+    The counting is atomic, and in an inner loop costs more than the arithmetic.
+    """
+    if not COMPILED:
+        return function
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, numba.extending.register_jitable(**options)(function))

@@ -5,29 +5,41 @@ import math
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.compiled import helper, kernel, leaf
 
 # An innovation of more standard deviations than this is an outlier, and is weighted down.
 OUTLIER_SIGMAS = 3.0
 
 
-@helper
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a positive semidefinite matrix; a column is zero where it is singular."""
-    size = len(matrix)
-    factor = np.zeros((size, size))
+@leaf
+def factorize(matrix: Floats, size: int) -> None:
+    """Replace the lower triangle of a leading block by its Cholesky factor; leave the rest.
+
+    The block may be semidefinite: a column of the factor is zero where it is singular.
+    """
     for j in range(size):
         pivot = matrix[j, j]
         for k in range(j):
-            pivot -= factor[j, k] * factor[j, k]
-        if not pivot > 1e-14 * matrix[j, j] or not pivot > 0.0:
-            continue
-        root = factor[j, j] = math.sqrt(pivot)
+            pivot -= matrix[j, k] * matrix[j, k]
+        regular = pivot > 1e-14 * matrix[j, j] and pivot > 0.0
+        matrix[j, j] = math.sqrt(pivot) if regular else 0.0
+        scale = 1.0 / matrix[j, j] if regular else 0.0
         for i in range(j + 1, size):
             total = matrix[i, j]
             for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            factor[i, j] = total / root
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = total * scale
+
+
+@helper
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a positive semidefinite matrix."""
+    size = len(matrix)
+    factor = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = matrix[i, j]
+    factorize(factor, size)
     return factor
 
 
@@ -41,7 +53,7 @@ def is_positive_definite(matrix: Floats) -> bool:
     return smallest > 0.0
 
 
-@helper
+@leaf
 def whiten(factor: Floats, rows: Floats) -> None:
     """Replace `rows` by factor⁻¹ · rows. A row for which the factor is singular becomes zero."""
     for i in range(len(factor)):
@@ -79,38 +91,21 @@ def condition(covariance: Floats, cross: Floats, spread: Floats, residual: Float
     """
     size = len(covariance)
     factor = cholesky(spread)
-    white = residual.copy().reshape(-1, 1)
+    white = np.empty((len(residual), 1))
+    for k in range(len(residual)):
+        white[k, 0] = residual[k]
     whiten(factor, cross)
     whiten(factor, white)
     step = np.zeros(size)
-    for k in range(len(residual)):
-        gain = cross[k]
-        for i in range(size):
-            weight, row = gain[i], covariance[i]
-            step[i] += weight * white[k, 0]
-            for j in range(size):
-                row[j] -= weight * gain[j]
+    _subtract(covariance, cross, white, step)
     return step
 
 
-@helper
-def propagate(covariance: Floats, start: int, transition: Floats, noise: Floats) -> None:
-    """Carry the block that begins at `start`, and its correlations, through a linear step."""
-    size, block = len(covariance), len(transition)
-    moved = np.zeros((block, size))
-    for i in range(block):
-        row = moved[i]
-        for k in range(block):
-            weight, source = transition[i, k], covariance[start + k]
-            if weight != 0.0:
-                for j in range(size):
-                    row[j] += weight * source[j]
-    for i in range(block):
-        for j in range(size):
-            covariance[start + i, j] = covariance[j, start + i] = moved[i, j]
-    for i in range(block):
-        for j in range(i + 1):
-            total = noise[i, j]
-            for k in range(block):
-                total += moved[i, start + k] * transition[j, k]
-            covariance[start + i, start + j] = covariance[start + j, start + i] = total
+@leaf
+def _subtract(covariance: Floats, gains: Floats, white: Floats, step: Floats) -> None:
+    for i in range(len(covariance)):
+        for k in range(len(gains)):
+            weight = gains[k, i]
+            step[i] += weight * white[k, 0]
+            for j in range(len(covariance)):
+                covariance[i, j] -= weight * gains[k, j]

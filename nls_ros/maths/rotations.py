@@ -3,32 +3,32 @@
 import math
 
 from nls_ros.maths.arrays import Floats, Quaternion, Vector
-from nls_ros.maths.compiled import helper
+from nls_ros.maths.compiled import leaf
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 
-@helper
+@leaf
 def vector_at(values: Floats, start: int) -> Vector:
     return values[start], values[start + 1], values[start + 2]
 
 
-@helper
+@leaf
 def quaternion_at(values: Floats, start: int) -> Quaternion:
     return values[start], values[start + 1], values[start + 2], values[start + 3]
 
 
-@helper
+@leaf
 def scaled(v: Vector, factor: float) -> Vector:
     return v[0] * factor, v[1] * factor, v[2] * factor
 
 
-@helper
+@leaf
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@helper
+@leaf
 def from_rotation_vector(v: Vector) -> Quaternion:
     square = v[0] * v[0] + v[1] * v[1] + v[2] * v[2]
     if square < 1e-8:
@@ -39,7 +39,7 @@ def from_rotation_vector(v: Vector) -> Quaternion:
     return v[0] * sine, v[1] * sine, v[2] * sine, cosine
 
 
-@helper
+@leaf
 def compose(a: Quaternion, b: Quaternion) -> Quaternion:
     """The rotation b followed by a, normalized so that rounding does not build up."""
     x = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]
@@ -50,12 +50,12 @@ def compose(a: Quaternion, b: Quaternion) -> Quaternion:
     return x * scale, y * scale, z * scale, w * scale
 
 
-@helper
+@leaf
 def inverse(q: Quaternion) -> Quaternion:
     return -q[0], -q[1], -q[2], q[3]
 
 
-@helper
+@leaf
 def rotate(q: Quaternion, v: Vector) -> Vector:
     axis = (q[0], q[1], q[2])
     t = scaled(cross(axis, v), 2.0)
@@ -63,7 +63,7 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
     return v[0] + q[3] * t[0] + u[0], v[1] + q[3] * t[1] + u[1], v[2] + q[3] * t[2] + u[2]
 
 
-@helper
+@leaf
 def to_matrix(q: Quaternion) -> tuple[Vector, Vector, Vector]:
     """The rotation matrix, row by row."""
     x, y, z, w = q

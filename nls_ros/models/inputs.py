@@ -3,7 +3,7 @@
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.compiled import kernel, leaf
 
 NEVER = -(2**62)
 FOREVER = 2**62
@@ -37,7 +37,7 @@ class Inputs:
         return _moments(self.times_ns, self.values, after_ns, until_ns)
 
 
-@helper
+@leaf
 def first_after(times_ns: Integers, time_ns: int) -> int:
     low, high = 0, len(times_ns)
     while low < high:
@@ -49,7 +49,7 @@ def first_after(times_ns: Integers, time_ns: int) -> int:
     return low
 
 
-@helper
+@leaf
 def next_piece(
     times_ns: Integers, values: Floats, start_ns: int, end_ns: int, max_gap_ns: int, out: Floats
 ) -> tuple[int, bool]:

@@ -10,7 +10,7 @@ corrects ATTITUDE like any other column and then folds it in, which leaves it at
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Quaternion
-from nls_ros.maths.compiled import helper
+from nls_ros.maths.compiled import leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, quaternion_at, vector_at
 from nls_ros.swarm.config import MAX_RADIOS
 
@@ -45,7 +45,7 @@ def blank_row() -> Floats:
     return row
 
 
-@helper
+@leaf
 def orientation(row: Floats) -> Quaternion:
     stored = quaternion_at(row, ORIENTATION)
     turn = vector_at(row, ATTITUDE)
@@ -54,7 +54,7 @@ def orientation(row: Floats) -> Quaternion:
     return compose(from_rotation_vector(turn), stored)
 
 
-@helper
+@leaf
 def set_orientation(row: Floats, world_from_body: Quaternion) -> None:
     for i in range(3):
         row[ATTITUDE + i] = 0.0

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers, Vector
-from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import cross, from_rotation_vector, rotate, scaled, vector_at
 from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
@@ -32,7 +32,7 @@ def link_end(body: int, mount: Mount, lead_s: float = 0.0) -> tuple[float, ...]:
     return (body, RADIO_BIAS + mount.place, *mount.offset_body, lead_s)
 
 
-@helper
+@leaf
 def lever_arm(row: Floats, link: Floats, end: int) -> Vector:
     """From the body's origin to its radio, in the world frame, at the time of the range."""
     offset = vector_at(link, end + OFFSET)
@@ -44,7 +44,7 @@ def lever_arm(row: Floats, link: Floats, end: int) -> Vector:
     return rotate(orientation(row), offset)
 
 
-@helper
+@leaf
 def place_radio(
     row: Floats, link: Floats, end: int, arm: Vector
 ) -> tuple[float, float, float, float]:
@@ -58,7 +58,7 @@ def place_radio(
     )
 
 
-@helper
+@leaf
 def range_between(
     a: tuple[float, float, float, float], b: tuple[float, float, float, float]
 ) -> float:

@@ -11,18 +11,22 @@ negative, so covariances are taken about the central point, which keeps them pos
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import helper, kernel
-from nls_ros.maths.gaussians import cholesky, whiten
-from nls_ros.models.layout import ATTITUDE, POSITION, STATES, WIDTH
+from nls_ros.maths.compiled import helper, kernel, leaf
+from nls_ros.maths.gaussians import cholesky, factorize, whiten
+from nls_ros.models.layout import ATTITUDE, POSITION, STATES, VELOCITY, WIDTH
 from nls_ros.models.ranges import (
+    BIAS,
     BODY,
     DISTANCE,
     FAR,
+    LEAD,
     NEAR,
+    OFFSET,
     VARIANCE,
     lever_arm,
     place_radio,
@@ -32,91 +36,97 @@ from nls_ros.models.stack import correct
 
 _SPREAD = math.sqrt(3.0)
 _WEIGHT = 1.0 / 6.0
+_AXES = 0b111
 
 # Covariance intersection shrinks the position at the price of all else. This share of its cost is
 # for the other states, so that it does not give away a heading or a bias for a trifle.
 _SHARE_OF_OTHER_STATES = 0.1
 
 
-@helper
-def _locate(rows: Floats, links: Floats) -> Floats:
-    """For each link and side: the radio's position and bias, then its lever arm."""
-    radios = np.empty((len(links), 2, 7))
+class _Sums(NamedTuple):
+    """What the sigma points add up to, and the room in which that is worked out."""
+
+    centre: Floats  # [link]: the range at the central point
+    shift: Floats  # [link]: the mean range less that (equation 25)
+    change: Floats  # [link]: the range at the present point less that
+    touched: Integers  # The links that depend on the present block
+    moved: Integers  # The states that they read, as rows of body, state and place in the root
+    points: Floats  # Every body's row, at the present point
+
+
+@leaf
+def _range_at(points: Floats, link: Floats) -> float:
+    near, far = points[int(link[NEAR + BODY])], points[int(link[FAR + BODY])]
+    return range_between(
+        place_radio(near, link, NEAR, lever_arm(near, link, NEAR)),
+        place_radio(far, link, FAR, lever_arm(far, link, FAR)),
+    )
+
+
+@leaf
+def _find_touched(
+    links: Floats, first_body: int, bodies: int, touched: Integers
+) -> tuple[int, int]:
+    """List the links that end on a block's bodies. Returns how many, and the states that they read.
+
+    Those are a bit for each, and may be too many: that only costs time.
+    """
+    count, read = 0, _AXES << POSITION
     for k in range(len(links)):
-        for side in range(2):
-            end = FAR if side else NEAR
-            row = rows[int(links[k, end + BODY])]
-            arm = lever_arm(row, links[k], end)
-            radio = place_radio(row, links[k], end, arm)
-            for i in range(4):
-                radios[k, side, i] = radio[i]
-            for i in range(3):
-                radios[k, side, 4 + i] = arm[i]
-    return radios
+        touches = False
+        for end in (NEAR, FAR):
+            if first_body <= links[k, end + BODY] < first_body + bodies:
+                touches = True
+                read |= 1 << int(links[k, end + BIAS])
+                read |= _AXES << VELOCITY if links[k, end + LEAD] != 0.0 else 0
+                for axis in range(3):
+                    read |= _AXES << ATTITUDE if links[k, end + OFFSET + axis] != 0.0 else 0
+        touched[count] = k
+        count += touches
+    return count, read
 
 
-@helper
-def _radio(radios: Floats, k: int, side: int) -> tuple[float, float, float, float]:
-    return radios[k, side, 0], radios[k, side, 1], radios[k, side, 2], radios[k, side, 3]
-
-
-@helper
+@leaf
 def _add_block(
     rows: Floats,
     first_body: int,
     index: Integers,
     root: Floats,
     links: Floats,
-    radios: Floats,
-    shift: Floats,
+    sums: _Sums,
     spread: Floats,
-) -> Floats:
+    slopes: Floats,
+) -> None:
     """Sum over the sigma points of one block, which holds the bodies from `first_body` on.
 
-    Adds to the ranges' mean `shift` and covariance `spread` (equations 25 and 26). Returns each
+    Adds to the ranges' mean, and to their covariance `spread` (equation 26). `slopes` gets each
     range's slope along each column of `root`, from which equation 27 follows.
     """
-    count, size, bodies = len(links), len(root), len(index)
-    slopes, change = np.zeros((count, size)), np.zeros(count)
-    point, turned = np.empty((bodies, WIDTH)), np.zeros(bodies, np.bool_)
-    for body in range(bodies):
-        for state in range(WIDTH):
-            point[body, state] = rows[first_body + body, state]
-    for column in range(size):
+    centre, shift, change, touched, moved, points = sums
+    count, read = _find_touched(links, first_body, len(index), touched)
+    states, last = 0, -1
+    for body in range(len(index)):
+        for state in range(STATES):
+            if read >> state & 1 and index[body, state] >= 0:
+                moved[states, 0] = (first_body + body) % len(rows)
+                moved[states, 1] = state
+                moved[states, 2] = index[body, state]
+                states, last = states + 1, max(last, index[body, state])
+    for column in range(last + 1):  # The root is triangular: later columns move nothing that is read.
         for step in (_SPREAD, -_SPREAD):
-            for body in range(bodies):
-                for state in range(STATES):
-                    if index[body, state] >= 0:
-                        move = step * root[index[body, state], column]
-                        point[body, state] = rows[first_body + body, state] + move
-                row = point[body]
-                turned[body] = (
-                    row[ATTITUDE] != 0 or row[ATTITUDE + 1] != 0 or row[ATTITUDE + 2] != 0
-                )
-            for k in range(count):
-                change[k] = 0.0
-                near, far = _radio(radios, k, 0), _radio(radios, k, 1)
-                moved_near, moved_far, moved = near, far, False
-                for side in range(2):
-                    end = FAR if side else NEAR
-                    body = int(links[k, end + BODY]) - first_body
-                    if not 0 <= body < bodies:
-                        continue
-                    arm = (radios[k, side, 4], radios[k, side, 5], radios[k, side, 6])
-                    if turned[body]:
-                        arm = lever_arm(point[body], links[k], end)
-                    radio = place_radio(point[body], links[k], end, arm)
-                    moved_near, moved_far = (moved_near, radio) if side else (radio, moved_far)
-                    moved = True
-                if moved:
-                    change[k] = range_between(moved_near, moved_far) - range_between(near, far)
-            for k in range(count):
-                if change[k] != 0.0:
-                    shift[k] += _WEIGHT * change[k]
-                    slopes[k, column] += _WEIGHT * step * change[k]
-                    for other in range(count):
-                        spread[k, other] += _WEIGHT * change[k] * change[other]
-    return slopes
+            for i in range(states):
+                body, state = moved[i, 0], moved[i, 1]
+                points[body, state] = rows[body, state] + step * root[moved[i, 2], column]
+            for i in range(count):
+                k = touched[i]
+                change[i] = _range_at(points, links[k]) - centre[k]
+                shift[k] += _WEIGHT * change[i]
+                slopes[k, column] += _WEIGHT * step * change[i]
+            for i in range(count):
+                for j in range(count):
+                    spread[touched[i], touched[j]] += _WEIGHT * (change[i] * change[j])
+    for i in range(states):
+        points[moved[i, 0], moved[i, 1]] = rows[moved[i, 0], moved[i, 1]]
 
 
 @helper
@@ -128,49 +138,58 @@ def _moments(
     peer_covariances: Floats,
     links: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The ranges' residual; their covariance with the stack; and their spread from it and from peers."""
+    """The ranges' residual, their covariance with the stack, and their spread from it and peers."""
     count, size = len(links), len(covariance)
-    all_rows = np.concatenate((rows, peer_rows))
-    radios = _locate(all_rows, links)
-    shift = np.zeros(count)
+    rows = _join(rows, peer_rows)
+    touched, moved = np.empty(count, np.int64), np.empty((size + STATES, 3), np.int64)
+    sums = _Sums(np.empty(count), np.zeros(count), np.empty(count), touched, moved, rows.copy())
+    for k in range(count):
+        sums.centre[k] = _range_at(rows, links[k])
     own_spread, peer_spread = np.zeros((count, count)), np.zeros((count, count))
 
-    root = cholesky(covariance)
-    slopes = _add_block(all_rows, 0, index, root, links, radios, shift, own_spread)
+    root, slopes = cholesky(covariance), np.zeros((count, max(size, STATES)))
+    _add_block(rows, 0, index, root, links, sums, own_spread, slopes)
     cross = np.zeros((count, size))
     for k in range(count):
-        for i in range(size):
-            total = 0.0
-            for column in range(i + 1):
-                total += root[i, column] * slopes[k, column]
-            cross[k, i] = total
+        for column in range(size):
+            if slopes[k, column] != 0.0:
+                for i in range(column, size):
+                    cross[k, i] += root[i, column] * slopes[k, column]
 
-    places = np.empty((1, STATES), np.int64)
+    places, root = np.empty((1, STATES), np.int64), np.empty((STATES, STATES))
     for peer in range(-len(peer_rows), 0):
-        root = cholesky(_uncertain_part(peer_covariances[peer], places[0]))
-        _add_block(all_rows, peer, places, root, links, radios, shift, peer_spread)
+        _root_of_peer(peer_covariances, peer, places, root)
+        _add_block(rows, peer, places, root, links, sums, peer_spread, slopes)
 
     residual = np.empty(count)
     for k in range(count):
-        predicted = range_between(_radio(radios, k, 0), _radio(radios, k, 1)) + shift[k]
-        residual[k] = links[k, DISTANCE] - predicted
+        residual[k] = links[k, DISTANCE] - sums.centre[k] - sums.shift[k]
     return residual, cross, own_spread, peer_spread
 
 
 @helper
-def _uncertain_part(covariance: Floats, places: Integers) -> Floats:
-    """The rows and columns of a body's covariance that are not zero. `places` is told where."""
+def _join(rows: Floats, peer_rows: Floats) -> Floats:
+    joined = np.empty((len(rows) + len(peer_rows), WIDTH))
+    for body in range(len(joined)):
+        for state in range(WIDTH):
+            own = body < len(rows)
+            joined[body, state] = rows[body, state] if own else peer_rows[body - len(rows), state]
+    return joined
+
+
+@leaf
+def _root_of_peer(covariances: Floats, peer: int, places: Integers, root: Floats) -> None:
+    """Factorize the uncertain states of a peer into a corner of `root`. `places` is told where."""
     size = 0
-    for state in range(STATES):
-        places[state] = size if covariance[state, state] > 0.0 else -1
-        size += places[state] >= 0
-    part = np.empty((size, size))
     for i in range(STATES):
-        if places[i] >= 0:
-            for j in range(STATES):
-                if places[j] >= 0:
-                    part[places[i], places[j]] = covariance[i, j]
-    return part
+        places[0, i] = size if covariances[peer, i, i] > 0.0 else -1
+        if places[0, i] >= 0:
+            for j in range(i + 1):
+                if places[0, j] >= 0:
+                    root[places[0, j], size] = 0.0
+                    root[size, places[0, j]] = covariances[peer, i, j]
+            size += 1
+    factorize(root, size)
 
 
 @helper

@@ -6,13 +6,10 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel
-from nls_ros.maths.gaussians import condition, propagate, weigh_down_outliers
+from nls_ros.maths.gaussians import condition, weigh_down_outliers
 from nls_ros.models.layout import (
-    MOVING,
     STATES,
-    UNKNOWN_YAW_SIGMA,
     WIDTH,
-    YAW,
     orientation,
     set_orientation,
 )
@@ -85,10 +82,6 @@ class Stack:
         places: Integers = self.index[self.bodies[name], states]
         return places[places >= 0]
 
-    def move(self, body: int, transition: Floats, noise: Floats) -> None:
-        """Carry the covariance through a step that a motion model took, over the MOVING states."""
-        _move(self.covariance, self.index[body], transition, noise)
-
     def observe(self, name: str, design: Floats, measured: Floats, noise: Floats) -> float:
         """Fuse a linear measurement of a body's states. Returns the worst residual, in sigmas."""
         body = self.bodies[name]
@@ -124,29 +117,6 @@ def _marginal(covariance: Floats, places: Integers) -> Floats:
             if places[i] >= 0 and places[j] >= 0:
                 block[i, j] = covariance[places[i], places[j]]
     return block
-
-
-@kernel("matrix integers matrix matrix")
-def _move(covariance: Floats, places: Integers, transition: Floats, noise: Floats) -> None:
-    states = np.empty(MOVING, np.int64)
-    count = 0
-    for state in range(MOVING):
-        if places[state] >= 0:
-            states[count] = state
-            count += 1
-    own_transition, own_noise = np.empty((count, count)), np.empty((count, count))
-    for i in range(count):
-        for j in range(count):
-            own_transition[i, j] = transition[states[i], states[j]]
-            own_noise[i, j] = noise[states[i], states[j]]
-    if count:
-        propagate(covariance, places[states[0]], own_transition, own_noise)
-    yaw = places[YAW]
-    if yaw >= 0 and covariance[yaw, yaw] > UNKNOWN_YAW_SIGMA**2:  # An angle cannot be more unknown.
-        scale = UNKNOWN_YAW_SIGMA / covariance[yaw, yaw] ** 0.5
-        for j in range(len(covariance)):
-            covariance[yaw, j] *= scale
-            covariance[j, yaw] *= scale
 
 
 @kernel("matrix table matrix int matrix vector matrix")

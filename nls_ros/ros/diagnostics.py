@@ -29,7 +29,7 @@ class HealthPublisher:
         self._agent = agent
         self._estimator = estimator
         self._inboxes = inboxes
-        self._status_out = node.create_publisher(msg.Status, topics.STATUS, topics.RELIABLE)
+        self._status_out = node.create_publisher(msg.Status, topics.STATUS, topics.LATCHED)
         self._diagnostics_out = node.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.RELIABLE
         )

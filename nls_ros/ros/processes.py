@@ -11,12 +11,9 @@ import yaml
 
 from nls_ros.ros.plan import Process
 from nls_ros.ros.runtime import PARENT_VARIABLE
+from nls_ros.swarm.errors import ProcessFailed
 
 _GRACE_S = 10.0
-
-
-class ProcessFailed(RuntimeError):
-    """A node ended when it should not have. The message holds the last of its output."""
 
 
 class Processes:
@@ -59,13 +56,12 @@ class Processes:
             )
         return self.running[process.label]
 
-    def has_finished(self, label: str) -> bool:
-        """Whether that process has ended well. Raises if it failed, or if any other has ended."""
-        for other, child in self.running.items():
-            if child.poll() is not None and (other != label or child.returncode != 0):
-                last = "\n".join(self.output(other).splitlines()[-15:])
-                raise ProcessFailed(f"{other} ended with status {child.returncode}\n{last}".strip())
-        return self.running[label].returncode == 0
+    def check(self, may_finish: str | None = None) -> None:
+        """Raise if a process has ended, unless it is the one that may, and has ended well."""
+        for label, child in self.running.items():
+            if child.poll() is not None and (label != may_finish or child.returncode != 0):
+                last = "\n".join(self.output(label).splitlines()[-15:])
+                raise ProcessFailed(f"{label} ended with status {child.returncode}\n{last}".strip())
 
     def output(self, label: str) -> str:
         return self._file(label, ".log").read_text(errors="replace")

@@ -43,10 +43,12 @@ def observer(name: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
 def run_plan(plan: Plan, scratch: Path, progress: Callable[[float], None]) -> Run:
     with observer("recorder") as (node, spin), Processes(scratch) as processes:
         recordings = {robot.name: _Recording(node, robot.name) for robot in plan.log.swarm.robots}
-        for process in (*plan.localizers, plan.source):
+        for process in plan.localizers:
             processes.start(process)
-        while not processes.has_finished(plan.source.label):
+        source = processes.start(plan.source)
+        while source.returncode is None:
             spin(0.2)
+            processes.check(may_finish=plan.source.label)
             played_ns = max(recording.latest_ns for recording in recordings.values())
             progress(played_ns / max(plan.log.duration_ns, 1))
     tracks = {name: own.track(plan.log.duration_ns) for name, own in recordings.items()}
@@ -62,7 +64,7 @@ class _Recording:
         self.statuses = [msg.Status(state=msg.Status.STARTING, reason="it published no status")]
         pose_topic, status_topic = f"/{robot}/{topics.POSE}", f"/{robot}/{topics.STATUS}"
         node.create_subscription(PoseWithCovarianceStamped, pose_topic, self._note, topics.RELIABLE)
-        node.create_subscription(msg.Status, status_topic, self._note_status, topics.RELIABLE)
+        node.create_subscription(msg.Status, status_topic, self._note_status, topics.LATCHED)
 
     @property
     def latest_ns(self) -> int:

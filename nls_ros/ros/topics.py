@@ -1,6 +1,6 @@
 """Topic names and qualities of service. Names are relative to a robot's namespace."""
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 IMU = "imu"
 ODOMETRY_IN = "odom"
@@ -19,6 +19,10 @@ DIAGNOSTICS = "/diagnostics"
 # A best-effort subscriber matches any publisher, and a reliable publisher any subscriber.
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
+# A subscriber that asks for this too is sent the last few messages as soon as it connects.
+LATCHED = QoSProfile(
+    depth=10, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
 
 
 def belief(robot: str, estimator: str) -> str:

@@ -1,4 +1,4 @@
-"""The error for bad input, and the wording that such errors share."""
+"""The errors that users see, and the wording that they share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """A file, setting or argument is wrong. The message names the place and the cause."""
+
+
+class ProcessFailed(RuntimeError):
+    """A node ended when it should not have. The message holds the last of its output."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

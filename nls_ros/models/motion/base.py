@@ -6,13 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Vector
-from nls_ros.maths.compiled import helper
+from nls_ros.maths.arrays import Vector
 from nls_ros.maths.rotations import from_yaw, level, with_yaw
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.layout import (
     HEIGHT_BIAS,
-    MOVING,
     POSITION,
     RADIO_BIAS,
     STATES,
@@ -23,7 +21,8 @@ from nls_ros.models.layout import (
     blank_row,
     set_orientation,
 )
-from nls_ros.models.stack import Body
+from nls_ros.models.motion.rows import fade
+from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.samples import SECOND, Batch, InitialPose
 
@@ -55,25 +54,23 @@ class MotionModel(ABC):
 
     @abstractmethod
     def _integrate(
-        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> tuple[Floats, Floats]:
+        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> None:
         """`predict`, for this model's own states."""
 
     @abstractmethod
     def wander(self, seconds: float) -> float:
         """The variance, per axis, of straying for so long from a line at the present velocity."""
 
-    def predict(
-        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> tuple[Floats, Floats]:
-        """Move `row` on. Returns the step's Jacobian and noise, over the MOVING states."""
-        transition, noise = self._integrate(row, inputs, start_ns, end_ns)
-        if sigma := self._sigmas.get(HEIGHT_BIAS):
-            decay = math.exp((start_ns - end_ns) / SECOND / self.robot.height.bias_time)
-            row[HEIGHT_BIAS] *= decay
-            transition[HEIGHT_BIAS, HEIGHT_BIAS] = decay
-            noise[HEIGHT_BIAS, HEIGHT_BIAS] = sigma**2 * (1.0 - decay**2)
-        return transition, noise
+    def predict(self, stack: Stack, body: int, inputs: Inputs, end_ns: int) -> None:
+        """Move one body of a stack, with its covariance and correlations, on to a later time."""
+        start_ns, stack.times_ns[body] = stack.times_ns[body], end_ns
+        self._integrate(stack, body, inputs, start_ns, end_ns)
+        if HEIGHT_BIAS in self._sigmas:
+            height = self.robot.height
+            decay = math.exp((start_ns - end_ns) / SECOND / height.bias_time)
+            stack.rows[body, HEIGHT_BIAS] *= decay
+            fade(stack.covariance, stack.index[body, HEIGHT_BIAS], decay, height.bias_sigma)
 
     def prior(self, pose: InitialPose, up_body: Vector | None = None) -> Body:
         """The belief of a robot that starts at `pose`, levelled if an IMU says where up is."""
@@ -108,22 +105,3 @@ class MotionModel(ABC):
         stated = self.robot.initial.velocity_sigma
         sigma = self.speed if stated is None else stated
         return dict.fromkeys(axes(VELOCITY, self.dimensions), sigma)
-
-
-@helper
-def no_step() -> tuple[Floats, Floats]:
-    """The Jacobian and noise of standing still."""
-    transition = np.zeros((MOVING, MOVING))
-    for i in range(MOVING):
-        transition[i, i] = 1.0
-    return transition, np.zeros((MOVING, MOVING))
-
-
-@helper
-def add_white_acceleration(noise: Floats, density: float, seconds: float) -> None:
-    power = density * density * seconds
-    for i in range(3):
-        noise[POSITION + i, POSITION + i] += power * seconds * seconds / 3.0
-        noise[POSITION + i, VELOCITY + i] += power * seconds / 2.0
-        noise[VELOCITY + i, POSITION + i] += power * seconds / 2.0
-        noise[VELOCITY + i, VELOCITY + i] += power

@@ -1,10 +1,12 @@
 """Motion models that need no sensor."""
 
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
-from nls_ros.models.motion.base import MotionModel, add_white_acceleration, no_step
+from nls_ros.models.layout import MOVING, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.rows import add_white_acceleration, lift, put_back, transpose_block
+from nls_ros.models.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
 
@@ -20,9 +22,10 @@ class Static(MotionModel):
         return 0.0, 0.0, 0.0
 
     def _integrate(
-        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> tuple[Floats, Floats]:
-        return _drift(row, (end_ns - start_ns) / SECOND, *self._densities())
+        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> None:
+        seconds = (end_ns - start_ns) / SECOND
+        _drift(stack.rows, stack.index, stack.covariance, body, seconds, *self._densities())
 
     def wander(self, seconds: float) -> float:
         acceleration, velocity, _ = self._densities()
@@ -50,15 +53,26 @@ class ConstantVelocity(Static):
         return self.robot.acceleration_noise, 0.0, self.robot.yaw_diffusion
 
 
-@kernel("vector float float float float")
+@kernel("matrix table matrix int float float float float")
 def _drift(
-    row: Floats, seconds: float, acceleration: float, velocity: float, yaw_rate: float
-) -> tuple[Floats, Floats]:
-    transition, noise = no_step()
-    add_white_acceleration(noise, acceleration, seconds)
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
+    seconds: float,
+    acceleration: float,
+    velocity: float,
+    yaw_rate: float,
+) -> None:
+    lifted = lift(covariance, index, body)
+    for columns in (lifted.shape[1], MOVING):
+        for i in range(3):
+            for j in range(columns):
+                lifted[POSITION + i, j] += seconds * lifted[VELOCITY + i, j]
+        transpose_block(lifted)
+    add_white_acceleration(lifted, acceleration, seconds)
     for i in range(3):
-        row[POSITION + i] += row[VELOCITY + i] * seconds
-        transition[POSITION + i, VELOCITY + i] = seconds
-        noise[POSITION + i, POSITION + i] += velocity * velocity * seconds
-    noise[YAW, YAW] = yaw_rate * yaw_rate * seconds
-    return transition, noise
+        rows[body, POSITION + i] += rows[body, VELOCITY + i] * seconds
+        lifted[POSITION + i, POSITION + i] += velocity * velocity * seconds
+    lifted[YAW, YAW] += yaw_rate * yaw_rate * seconds
+    put_back(covariance, index, body, lifted)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers, Vector
-from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate, scaled, to_matrix
 from nls_ros.models.inputs import Inputs, next_piece
 from nls_ros.models.layout import (
@@ -20,7 +20,9 @@ from nls_ros.models.layout import (
     orientation,
     set_orientation,
 )
-from nls_ros.models.motion.base import MotionModel, add_white_acceleration, no_step
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.rows import add_white_acceleration, lift, put_back, transpose_block
+from nls_ros.models.stack import Stack
 from nls_ros.swarm.config import GRAVITY, Robot, Swarm
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
@@ -61,19 +63,28 @@ class Inertial(MotionModel):
         )
 
     def _integrate(
-        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> tuple[Floats, Floats]:
-        return _navigate(
-            row, inputs.times_ns, inputs.values, start_ns, end_ns, self.dimensions, self._densities
+        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> None:
+        _navigate(
+            stack.rows,
+            stack.index,
+            stack.covariance,
+            body,
+            inputs.times_ns,
+            inputs.values,
+            start_ns,
+            end_ns,
+            self.dimensions,
+            self._densities,
         )
 
     def wander(self, seconds: float) -> float:
         return self.robot.acceleration_noise**2 * seconds**3 / 3.0
 
 
-@helper
+@leaf
 def _push(
-    matrix: Floats, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float
+    matrix: Floats, columns: int, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float
 ) -> None:
     """Multiply from the left by one step's Jacobian, which is sparse and never formed.
 
@@ -81,7 +92,7 @@ def _push(
     """
     (r00, r01, r02), (r10, r11, r12), (r20, r21, r22) = rotation
     fx, fy, fz = force
-    for j in range(MOVING):
+    for j in range(columns):
         x, y, z = matrix[GYRO_BIAS, j], matrix[GYRO_BIAS + 1, j], matrix[GYRO_BIAS + 2, j]
         drift_x = -dt * (r00 * x + r01 * y + r02 * z)
         drift_y = -dt * (r10 * x + r11 * y + r12 * z)
@@ -104,25 +115,21 @@ def _push(
         matrix[ATTITUDE + 2, j] += drift_z
 
 
-@helper
-def _transpose(matrix: Floats) -> None:
-    for i in range(MOVING):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
-
-
-@kernel("vector integers matrix int int int matrix")
+@kernel("matrix table matrix int integers matrix int int int matrix")
 def _navigate(
-    row: Floats,
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
     times_ns: Integers,
     values: Floats,
     start_ns: int,
     end_ns: int,
     dimensions: int,
     densities: Floats,
-) -> tuple[Floats, Floats]:
+) -> None:
     """Integrate by the midpoint rule. `densities` has a row for readings and one for silence."""
-    transition, noise = no_step()
+    row, lifted = rows[body], lift(covariance, index, body)
     reading = np.zeros(6)
     zero = (0.0, 0.0, 0.0)
     while start_ns < end_ns:
@@ -144,15 +151,14 @@ def _navigate(
             row[POSITION + i] += dt * (row[VELOCITY + i] + 0.5 * dt * acceleration[i])
             row[VELOCITY + i] += dt * acceleration[i]
 
-        _push(transition, rotation, force, dt)
-        _push(noise, rotation, force, dt)
-        _transpose(noise)
-        _push(noise, rotation, force, dt)
-        density = densities[0 if known else 1]
-        add_white_acceleration(noise, density[0], dt)
+        _push(lifted, lifted.shape[1], rotation, force, dt)
+        transpose_block(lifted)
+        _push(lifted, MOVING, rotation, force, dt)
+        kind = 0 if known else 1
+        add_white_acceleration(lifted, densities[kind, 0], dt)
         for i in range(3):
             row[ANGULAR_VELOCITY + i] = rate[i]
-            noise[ATTITUDE + i, ATTITUDE + i] += density[1] ** 2 * dt
-            noise[ACCEL_BIAS + i, ACCEL_BIAS + i] += density[2] ** 2 * dt
-            noise[GYRO_BIAS + i, GYRO_BIAS + i] += density[3] ** 2 * dt
-    return transition, noise
+            lifted[ATTITUDE + i, ATTITUDE + i] += densities[kind, 1] ** 2 * dt
+            lifted[ACCEL_BIAS + i, ACCEL_BIAS + i] += densities[kind, 2] ** 2 * dt
+            lifted[GYRO_BIAS + i, GYRO_BIAS + i] += densities[kind, 3] ** 2 * dt
+    put_back(covariance, index, body, lifted)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate
 from nls_ros.models.inputs import Inputs, next_piece
 from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
+    MOVING,
     POSITION,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
@@ -17,7 +18,9 @@ from nls_ros.models.layout import (
     orientation,
     set_orientation,
 )
-from nls_ros.models.motion.base import MotionModel, no_step
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.rows import lift, put_back, transpose_block
+from nls_ros.models.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
 
 _MAX_GAP_NS = SECOND
@@ -35,11 +38,14 @@ class BodyOdometry(MotionModel):
         return {YAW: UNKNOWN_YAW_SIGMA}
 
     def _integrate(
-        self, row: Floats, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> tuple[Floats, Floats]:
+        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> None:
         robot = self.robot
-        return _reckon(
-            row,
+        _reckon(
+            stack.rows,
+            stack.index,
+            stack.covariance,
+            body,
             inputs.times_ns,
             inputs.values,
             start_ns,
@@ -64,17 +70,20 @@ class BodyOdometry(MotionModel):
         return self.robot.odometry.velocity_noise**2 * _TYPICAL_RATE
 
 
-@helper
-def _swing(matrix: Floats, dx: float, dy: float) -> None:
+@leaf
+def _swing(matrix: Floats, columns: int, dx: float, dy: float) -> None:
     """Multiply from the left by the Jacobian of a move by (dx, dy), which turns with the yaw."""
-    for j in range(YAW + 1):
+    for j in range(columns):
         matrix[POSITION, j] -= dy * matrix[YAW, j]
         matrix[POSITION + 1, j] += dx * matrix[YAW, j]
 
 
-@kernel("vector integers matrix int int int float float float float")
+@kernel("matrix table matrix int integers matrix int int int float float float float")
 def _reckon(
-    row: Floats,
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
     times_ns: Integers,
     values: Floats,
     start_ns: int,
@@ -84,8 +93,8 @@ def _reckon(
     yaw_rate_noise: float,
     diffusion: float,
     yaw_diffusion: float,
-) -> tuple[Floats, Floats]:
-    transition, noise = no_step()
+) -> None:
+    row, lifted = rows[body], lift(covariance, index, body)
     reading = np.zeros(4)
     while start_ns < end_ns:
         until_ns, known = next_piece(times_ns, values, start_ns, end_ns, _MAX_GAP_NS, reading)
@@ -106,11 +115,11 @@ def _reckon(
         row[ANGULAR_VELOCITY + 2] = reading[3]
 
         half_yaw_noise = 0.5 * seconds * (yaw_rate_noise if known else yaw_diffusion) ** 2
-        noise[YAW, YAW] += half_yaw_noise
-        _swing(transition, move[0], move[1])
-        _swing(noise, move[0], move[1])
-        _swing(noise.T, move[0], move[1])
-        noise[YAW, YAW] += half_yaw_noise
+        lifted[YAW, YAW] += half_yaw_noise
+        _swing(lifted, lifted.shape[1], move[0], move[1])
+        transpose_block(lifted)
+        _swing(lifted, MOVING, move[0], move[1])
+        lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
-            noise[i, i] += seconds * (velocity_noise if known else diffusion) ** 2
-    return transition, noise
+            lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2
+    put_back(covariance, index, body, lifted)

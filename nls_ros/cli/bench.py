@@ -1,0 +1,73 @@
+"""`nls bench`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nls_ros.cli.options import PATH
+from nls_ros.cli.terminal import print_table, progress_bar, warn
+from nls_ros.logs.run import write_json
+from nls_ros.logs.staging import staged_folder
+from nls_ros.maths.compiled import COMPILED
+from nls_ros.ros.presence import has_ros
+from nls_ros.swarm.errors import InputError
+
+_NODE_BATCH = 4  # IMU readings in a tick: 200 Hz in, 50 Hz out
+
+
+@click.command("bench")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(1, 3600),
+    default=20.0,
+    metavar="S",
+    help="For how long the nodes are measured.",
+)
+@click.option("--out", type=PATH, metavar="DIR", help="Write the figures to DIR/bench.json.")
+def command(seconds: float, out: Path | None) -> None:
+    """Measure speed, beside FilterPy, GTSAM and a node that computes nothing."""
+    if not (find_spec("filterpy") and find_spec("gtsam")):
+        raise InputError("this needs FilterPy and GTSAM: pip install filterpy gtsam")
+    from nls_ros.bench.imu import compare_imu
+    from nls_ros.bench.spbp import compare_spbp
+
+    if not COMPILED:
+        warn(["Numba is missing or disabled, so these are the figures of plain Python"])
+    results: dict[str, Any] = {}
+    rows = []
+    with progress_bar("Measuring") as progress:
+        for label, comparison in (
+            ("SPBP update, 6 neighbours; FilterPy UKF", compare_spbp()),
+            (f"IMU step, {_NODE_BATCH} a call as in the node; GTSAM", compare_imu(_NODE_BATCH)),
+            ("IMU step, 1 a call; GTSAM", compare_imu(1)),
+        ):
+            results[label] = comparison._asdict() | {"speed_up": comparison.speed_up}
+            times = (f"{1e6 * s:.2f} µs" for s in (comparison.ours_s, comparison.theirs_s))
+            ratio = f"{comparison.speed_up:.1f} times as fast"
+            rows.append((label, *times, ratio, f"{comparison.difference:.0e}"))
+        progress(0.2)
+        if has_ros():
+            rows += _node_rows(seconds, results)
+        else:
+            warn(["no ROS 2, so the node is not measured; scripts/in-env provides one"])
+    print_table(("what; peer", "ours", "peer", "ratio", "answers differ by"), rows)
+    if out is not None:
+        with staged_folder(out) as stage:
+            write_json(results, stage / "bench.json")
+
+
+def _node_rows(seconds: float, results: dict[str, Any]) -> list[tuple[str, ...]]:
+    from nls_ros.ros.load import measure_load
+
+    load = measure_load(seconds)
+    results["node"] = load._asdict()
+    ratio = f"{load.cpu / load.idle_cpu:.2f} times the CPU"
+    return [
+        ("Node's share of a core; idle node", f"{load.cpu:.1%}", f"{load.idle_cpu:.1%}", ratio),
+        ("Node's memory; idle node", f"{load.memory_mb:.0f} MB", f"{load.idle_memory_mb:.0f} MB"),
+        ("Node's poses", f"{load.pose_rate:.1f} Hz"),
+        ("Node's time to its first status", f"{load.start_s:.2f} s"),
+        ("Functions that the node compiled", str(load.compilations)),
+    ]

@@ -1,0 +1,67 @@
+"""The benchmark's yardstick: a node with a localizer's traffic, which computes nothing.
+
+It hears what the robot `twin` hears, and publishes as many messages, of the same kinds and sizes.
+"""
+
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
+
+from nls_ros import msg
+from nls_ros.ros import topics
+from nls_ros.ros.runtime import ConfiguredNode, run_node
+from nls_ros.swarm.schema import Section
+
+_RATE = 50  # Hz
+_BELIEF_STATES = 10
+
+
+class IdleParameters(Section, frozen=True):
+    twin: str
+    peers: tuple[str, ...]
+
+
+class Idle(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("idle")
+        parameters = self.read_parameters(IdleParameters)
+        heard = [
+            (Imu, f"/{parameters.twin}/{topics.IMU}"),
+            (msg.Range, f"/{parameters.twin}/{topics.RANGE}"),
+            (msg.Beacon, topics.BEACON),
+            *((msg.SpbpBelief, topics.belief(peer, "spbp")) for peer in parameters.peers),
+        ]
+        for kind, topic in heard:
+            self.create_subscription(kind, topic, lambda message: None, topics.BEST_EFFORT)
+
+        def sender(message: Any, topic: str, quality: Any = topics.RELIABLE) -> Any:
+            return partial(self.create_publisher(type(message), topic, quality).publish, message)
+
+        triangle = _BELIEF_STATES * (_BELIEF_STATES + 1) // 2
+        belief = msg.SpbpBelief(states=[0] * _BELIEF_STATES, covariance=[0.0] * triangle)
+        self._ticks = 0
+        self._every = [
+            (1, sender(PoseWithCovarianceStamped(), topics.POSE)),
+            (1, sender(Odometry(), topics.ODOMETRY_OUT)),
+            (1, sender(TFMessage(transforms=[TransformStamped()]), topics.TF)),
+            (_RATE // 10, sender(belief, "nls/belief/spbp", topics.BEST_EFFORT)),
+            (_RATE, sender(msg.Beacon(), topics.BEACON, topics.BEST_EFFORT)),
+            (_RATE, sender(msg.Status(), topics.STATUS)),
+            (_RATE, sender(DiagnosticArray(), topics.DIAGNOSTICS)),
+        ]
+        self.create_timer(1.0 / _RATE, self._tick)
+
+    def _tick(self) -> None:
+        self._ticks += 1
+        for period, send in self._every:
+            if self._ticks % period == 0:
+                send()
+
+
+if __name__ == "__main__":
+    run_node(Idle)
