@@ -1,6 +1,6 @@
 """The agent: all that one robot computes, with no I/O, clock or thread of its own."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,14 +8,13 @@ from nls_ros.agent.health import Health, SourceHealth
 from nls_ros.agent.intake import Intake
 from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
-from nls_ros.agent.rest import RestDetector
+from nls_ros.agent.recovery import remedies
 from nls_ros.agent.startup import Startup
+from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Context, Estimator
 from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import POSITION, VELOCITY
 from nls_ros.models.motion import motion_model
-from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
 from nls_ros.models.stack import Body
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Estimate, Status
@@ -32,7 +31,6 @@ from nls_ros.swarm.samples import (
     nanoseconds,
 )
 
-_PRIOR_PERIOD_NS = SECOND // 10  # Of the rest and speed priors
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
 
@@ -44,6 +42,11 @@ class Agent:
     and `status`. `boot_id` must differ each time the robot's process starts. An agent that is
     `alone` uses no ranges to other robots, and sends nothing.
     """
+
+    _estimator: Estimator | None
+    _belief: Body | None  # At the last step, once it has been asked for
+    _supervised: Body | None  # At the last supervision
+    _checked_ns: int
 
     def __init__(
         self,
@@ -77,19 +80,24 @@ class Agent:
         now_ns = self._keep_time(now_ns)
         for sample in samples:
             self._take(sample, now_ns)
-        self._check_motion(now_ns)
+        # Priors and supervision run at a fixed rate, whatever the driver's.
+        period_ns = now_ns - now_ns % PERIOD_NS - self._checked_ns
+        if period_ns > 0:
+            self._checked_ns += period_ns
+            self._velocity.apply(self._estimator, self._supervised, self._checked_ns, period_ns)
         if self._estimator is None:
             self._try_to_start(now_ns)
         for message in messages if self._talks else ():
             accepted = self._peers.accept(message, now_ns)
             if accepted and self._estimator and type(message) is self._kind.message_type:
                 self._estimator.receive(message)
-        outgoing = []
+        last_belief, self._belief = self._belief, None
+        outgoing, needed_ns = [], now_ns
         if self._estimator is not None:
             outgoing = self._estimator.advance(now_ns)
-            self._supervise(self._estimator, now_ns)
-        self._belief = None
-        needed_ns = self._estimator.oldest_input_ns if self._estimator else now_ns
+            if period_ns > 0:
+                self._supervise(self._estimator, last_belief, now_ns)
+            needed_ns = self._estimator.oldest_input_ns
         self._inputs.forget(min(needed_ns, now_ns - self._window_ns))
         return outgoing + self._peers.beacon(self._sender, now_ns) if self._talks else []
 
@@ -100,9 +108,9 @@ class Agent:
 
     def status(self) -> Status:
         belief = self._current_belief()
-        if belief is None:
+        if belief is None or self._estimator is None:
             return Status("starting", self._startup.reason)
-        return self._health.status(belief, self._startup.mirror_z)
+        return self._health.status(belief, self._estimator.lag_ns, self._startup.mirror_z)
 
     @property
     def following(self) -> frozenset[str]:
@@ -114,7 +122,7 @@ class Agent:
         """How each kind of measurement has fitted."""
         return self._health.sources
 
-    def _begin(self, now_ns: int) -> None:
+    def _begin(self, now_ns: int, has_moved: bool = False) -> None:
         """Forget everything but the counters, and start up from the swarm file."""
         roster, model = self._roster, self._model
         self._inputs = Inputs(len(model.input_limits))
@@ -122,14 +130,11 @@ class Agent:
         self._startup = Startup(roster, model, self._inputs, now_ns)
         self._health = Health(roster, model, self._inputs)
         self._peers = Peers(roster, self.name, self.dropped, self._forget_peer)
-        detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
-        self._rest = RestDetector(model, self._inputs) if detects_rest else None
-        self._rests: deque[Rest] = deque(maxlen=self._window_ns // _PRIOR_PERIOD_NS)
+        self._velocity = VelocityPriors(model, self._inputs, self._window_ns, has_moved)
         self._context = Context(
             roster, model, self._inputs, self._sender, self.dropped, shared=self._shared
         )
-        self._estimator: Estimator | None = None
-        self._belief: Body | None = None
+        self._estimator = self._belief = self._supervised = None
         self._started_ns = self._checked_ns = now_ns
 
     def _keep_time(self, now_ns: int) -> int:
@@ -140,7 +145,7 @@ class Agent:
             # Going back is a recording that starts over; going forward leaves the robot in place.
             estimate = self.estimate() if now_ns > last_ns else None
             self.resets += self._estimator is not None
-            self._begin(now_ns)
+            self._begin(now_ns, has_moved=estimate is not None and not self._velocity.resting)
             if estimate is not None:
                 self._startup.note(self._output.as_initial(estimate, now_ns))
         elif now_ns < last_ns:
@@ -158,11 +163,12 @@ class Agent:
                     self._estimator.inputs_changed(changed_ns)
         elif measurement := self._intake.measurement(sample, now_ns):
             self._startup.note(measurement)
-            if isinstance(measurement, Range):
-                if (peer := self._roster.mounts[measurement.to_id].robot) is not None:
-                    self._peers.ranged_with(peer, now_ns)
-                elif self._rest is not None:
-                    self._rest.note(measurement)
+            if isinstance(measurement, Range) and (
+                peer := self._roster.robot_of(measurement.to_id)
+            ):
+                self._peers.ranged_with(peer, now_ns)
+            else:
+                self._velocity.note(measurement)
             if self._estimator is not None:
                 self._fuse(self._estimator, measurement)
             elif not isinstance(measurement, InitialPose):
@@ -179,7 +185,7 @@ class Agent:
             self._count_reset(measurement.time_ns)
 
     def _try_to_start(self, now_ns: int) -> None:
-        prior = self._startup.prior(now_ns, at_rest=self._rest is not None and self._rest.resting)
+        prior = self._startup.prior(now_ns, at_rest=self._velocity.resting)
         if prior is not None:
             self._estimator = self._kind(self._context, prior)
             self._started_ns = prior.time_ns
@@ -187,46 +193,21 @@ class Agent:
             while self._startup.backlog:
                 self._fuse(self._estimator, self._startup.backlog.popleft())
 
-    def _check_motion(self, now_ns: int) -> None:
-        """Give the estimator what is known of velocity: that it is zero, or of typical size."""
-        time_ns = now_ns - now_ns % _PRIOR_PERIOD_NS
-        period_ns = time_ns - self._checked_ns
-        if period_ns <= 0:
-            return
-        self._checked_ns = time_ns
-        verdict = self._rest.check(time_ns, period_ns, self._belief) if self._rest else None
-        if (estimator := self._estimator) is None or time_ns < self._started_ns:
-            return
-        if isinstance(verdict, Rest):
-            self._rests.append(verdict)
-            estimator.add_own(verdict)
-            return
-        if isinstance(verdict, Doubt):
-            # Motion is noticed some time after it begins, so the last of the rest is taken back.
-            for rest in self._rests:
-                estimator.withdraw(rest)
-            self._rests.clear()
-            earlier_ns = max(now_ns - self._window_ns, self._started_ns)
-            estimator.add_own(Doubt(earlier_ns, verdict.sigmas))
-        if self._model.robot.typical_speed and VELOCITY in self._model.states:
-            estimator.add_own(SpeedPrior(time_ns, period_ns / SECOND))
-
-    def _supervise(self, estimator: Estimator, now_ns: int) -> None:
-        """Reopen an estimate that the measurements contradict, so that it is never locked out."""
-        innovations = self._context.innovations
-        if not innovations:
-            return
-        for innovation in innovations:
+    def _supervise(self, estimator: Estimator, last_belief: Body | None, now_ns: int) -> None:
+        """Judge the belief of the last step, if the driver asked for it: a new one costs more."""
+        for innovation in self._context.innovations:
             self._health.note(innovation)
-        innovations.clear()
-        if not self._health.astray:
-            return
-        belief, speed = estimator.belief(now_ns), self._model.speed
-        if pose := self._startup.locate(now_ns, speed, belief.row[POSITION + 2]):
-            estimator.add_own(pose)
-        else:
-            estimator.add_own(Doubt(now_ns, self._health.doubt(belief)))
-        self._count_reset(now_ns)
+        self._context.innovations.clear()
+        belief = self._supervised = last_belief or estimator.belief(now_ns)
+        if self._health.astray:
+            self._velocity.contradict()
+        range_sigma = self._roster.swarm.ranging.sigma
+        if changes := remedies(
+            now_ns, belief, self._model, self._health, self._startup, range_sigma
+        ):
+            for change in changes:
+                estimator.add_own(change)
+            self._count_reset(now_ns)
 
     def _count_reset(self, time_ns: int) -> None:
         self.resets += 1

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from nls_ros.estimators.base import Innovation
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import POSITION, VELOCITY, axes
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
 from nls_ros.swarm.estimate import Status
@@ -21,7 +20,6 @@ _UNAIDED_LOST_NS = 15 * SECOND
 # least this long, are outliers.
 _JURY_SIZE = 8
 _JURY_NS = SECOND // 2
-_MOST_DOUBT = 10.0  # m
 _READY = Status("ready")
 
 
@@ -78,19 +76,15 @@ class Health:
         full = len(jury) >= _JURY_SIZE and jury[-1][0] - jury[0][0] >= _JURY_NS
         return full and 2 * self._against > len(jury)
 
-    def doubt(self, belief: Body) -> dict[int, float]:
-        """Deviations to add to a belief that is astray, so that the typical residual fits."""
-        typical = statistics.median(abs(sigmas) for _, sigmas in self._jury)
-        noise = self._roster.swarm.ranging.sigma
-        position = typical * math.sqrt(belief.covariance.diagonal()[:3].mean() + noise**2)
-        sigmas = dict.fromkeys(axes(POSITION), min(position, _MOST_DOUBT))
-        return sigmas | dict.fromkeys(axes(VELOCITY), self._model.speed)
+    @property
+    def typical_sigmas(self) -> float:
+        """The median size of the residuals that `astray` rests on."""
+        return statistics.median(abs(sigmas) for _, sigmas in self._jury)
 
-    def status(self, belief: Body, mirror_z: float | None) -> Status:
+    def status(self, belief: Body, lag_ns: int, mirror_z: float | None) -> Status:
         settings, model, now_ns = self._roster.swarm.agent, self._model, belief.time_ns
-        variances = belief.covariance.diagonal()
-        sigma = math.sqrt(max(variances[0], variances[1], variances[2]))
-        unaided_ns = now_ns - self._aided_ns if model.speed else 0
+        sigma = math.sqrt(belief.widest_variance)
+        unaided_ns = now_ns - lag_ns - self._aided_ns if model.speed else 0
         if sigma > settings.lost_sigma:
             return Status("lost", f"the position's deviation is over {settings.lost_sigma:g} m")
         if unaided_ns > _UNAIDED_LOST_NS:
@@ -105,6 +99,8 @@ class Health:
             return Status("degraded", "no IMU data" if model.batch is ImuBatch else "no odometry")
         if len(self._jury) >= _JURY_SIZE and 3 * self._against > len(self._jury) + 2:
             return Status("degraded", "over a third of the ranges and fixes do not fit")
+        if "height" in self.sources and self.sources["height"].recent_nis > 2 * OUTLIER_SIGMAS**2:
+            return Status("degraded", "the heights do not fit")
         if mirror_z is not None:
             cause = (
                 f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"

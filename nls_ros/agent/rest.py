@@ -1,9 +1,9 @@
 """Tell from the IMU when a robot stands still.
 
 A quiet IMU does not prove it: smooth flight at constant velocity reads the same. So rest is taken
-for granted only from power-up to the first sign of motion. Later it needs the estimate to be near
-zero velocity, and readings far quieter than the noise stated for flight. Either way, ranges to
-anchors that begin to change overrule the IMU.
+for granted only from power-up to the first sign of motion. Later it needs the vibration to have
+died down, as when motors stop, and a velocity estimate that allows for zero. Either way, ranges to
+anchors, heights or fixes that begin to change overrule the IMU.
 """
 
 import math
@@ -13,26 +13,28 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import ATTITUDE, VELOCITY, axes
+from nls_ros.models.layout import ATTITUDE, POSITION, VELOCITY, YAW, axes
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.motion.imu import TILT_SIGMA
 from nls_ros.models.own_measurements import Doubt, Rest
 from nls_ros.models.stack import Body
 from nls_ros.swarm.config import GRAVITY
-from nls_ros.swarm.samples import SECOND, Range
+from nls_ros.swarm.samples import SECOND, Height, InitialPose, Measurement, Range
 
 _WINDOW_NS = SECOND // 4
 _FEWEST_READINGS = 5
 _SETTLE_NS = SECOND  # Of quiet, before a robot that has moved is taken to rest
 _SIGMAS = 4.0  # The margin of each test
-_QUIETER = 3.0  # Times than the stated noise
+_CLIP = 5.0  # Sigmas
+_QUIETER = 3.0  # Times than in motion, both as stated and as seen
+_VIBRATION_MEMORY = 30  # Checks
 _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
 _CREEP = 0.1  # m/s
 
 
 @dataclass(slots=True)
 class _Trend:
-    """The regression of one link's range on time."""
+    """The regression of one measured length on time."""
 
     count: int = 0
     mean_s: float = 0.0
@@ -41,8 +43,8 @@ class _Trend:
     product: float = 0.0
 
     def add(self, seconds: float, metres: float, sigma: float) -> None:
-        if self.count:  # Clipped, so that one wild range is not taken for motion
-            metres = min(max(metres, self.mean_m - 3 * sigma), self.mean_m + 3 * sigma)
+        if self.count:  # Clipped, so that one wild reading is not taken for motion
+            metres = min(max(metres, self.mean_m - _CLIP * sigma), self.mean_m + _CLIP * sigma)
         self.count += 1
         step_s = seconds - self.mean_s
         self.mean_s += step_s / self.count
@@ -52,40 +54,60 @@ class _Trend:
 
 
 class RestDetector:
-    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
+    def __init__(self, model: MotionModel, inputs: Inputs, has_moved: bool) -> None:
         self._model = model
         self._imu = model.robot.imu
         self._inputs = inputs
-        self._has_moved = any(model.robot.initial.velocity)
+        self._has_moved = has_moved or any(model.robot.initial.velocity)
+        self._vibration = 0.0  # m/s², the accelerometer's scatter in recent motion
         self._quiet_since_ns: int | None = None
         self._windows = 0
         self._level = np.zeros(6)  # The mean reading since it became quiet
-        self._trends: dict[tuple[str, str], _Trend] = {}
+        self._trends: dict[object, _Trend] = {}
+        self._contradicted = False
+        self._yaw_variance = 0.0  # The widest during this rest
         self.resting = False
 
-    def note(self, sample: Range) -> None:
-        """Take a range to an anchor."""
-        if self._quiet_since_ns is not None:
-            seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
-            trend = self._trends.setdefault((sample.from_id, sample.to_id), _Trend())
-            trend.add(seconds, sample.distance, sample.sigma)
+    def note(self, sample: Measurement) -> None:
+        """Take a measurement that does not change while the robot stands still."""
+        if self._quiet_since_ns is None or isinstance(sample, InitialPose):
+            return
+        lengths: list[tuple[object, float, float]]
+        if isinstance(sample, Range):
+            lengths = [((sample.from_id, sample.to_id), sample.distance, sample.sigma)]
+        elif isinstance(sample, Height):
+            lengths = [("height", sample.z, sample.sigma)]
+        else:
+            lengths = [(i, sample.position[i], sample.covariance[i, i] ** 0.5) for i in range(3)]
+        seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
+        for key, metres, sigma in lengths:
+            self._trends.setdefault(key, _Trend()).add(seconds, metres, sigma)
+
+    def contradict(self) -> None:
+        self._contradicted = self.resting
 
     def check(self, time_ns: int, period_ns: int, belief: Body | None) -> Rest | Doubt | None:
         """Judge the period that has just ended. A `Doubt` says that a rest is over."""
         count, mean, scatter = self._inputs.moments(time_ns - _WINDOW_NS, time_ns)
         if count < _FEWEST_READINGS:
-            return self._end(time_ns, overruled=False) if self.resting else None
+            return self._end(time_ns, belief) if self.resting else None
         if not self._is_quiet(count, mean, scatter) or (
             self._has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
         ):
-            return self._end(time_ns, overruled=False)
-        if self._ranges_change():
-            return self._end(time_ns, overruled=True)
+            self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
+            return self._end(time_ns, belief)
+        if self._contradicted or self._lengths_change():
+            self._vibration = (
+                0.0  # So quiet is no sign of rest, until there has been new vibration.
+            )
+            return self._end(time_ns, belief, overruled=True)
 
         if self._quiet_since_ns is None:
             self._quiet_since_ns = time_ns
         self._windows += 1
         self._level += (mean - self._level) / self._windows
+        if belief is not None:
+            self._yaw_variance = max(self._yaw_variance, belief.covariance[YAW, YAW])
         self.resting = not self._has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
@@ -104,27 +126,30 @@ class RestDetector:
 
     def _has_stopped(self, count: int, scatter: Floats, belief: Body | None) -> bool:
         stated = self._imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
-        if belief is None or _QUIETER * _size(scatter[:3]) > stated:
+        if belief is None or _QUIETER * _size(scatter[:3]) >= min(stated, self._vibration):
             return False
         velocity = slice(VELOCITY, VELOCITY + 3)
         sigmas = np.sqrt(belief.covariance.diagonal()[velocity])
         return bool((abs(belief.row[velocity]) < 3.0 * sigmas + _CREEP).all())
 
-    def _ranges_change(self) -> bool:
-        """A χ² test of all links' slopes, set so that it is seldom wrong in hours."""
+    def _lengths_change(self) -> bool:
+        """A χ² test of all the slopes, set so that it is seldom wrong in hours."""
         terms = [t.product**2 / t.spread_s for t in self._trends.values() if t.spread_s > 0.0]
         return sum(terms) > len(terms) + _SIGMAS * math.sqrt(2.0 * len(terms)) + 15.0
 
-    def _end(self, time_ns: int, *, overruled: bool) -> Doubt | None:
-        was_resting = self.resting
-        self.resting, self._has_moved, self._quiet_since_ns = False, True, None
-        self._windows, self._trends = 0, {}
-        if not was_resting:
+    def _end(self, time_ns: int, belief: Body | None, overruled: bool = False) -> Doubt | None:
+        was_resting, yaw_variance = self.resting, self._yaw_variance
+        self.resting, self._has_moved, self._contradicted = False, True, False
+        self._quiet_since_ns, self._windows, self._yaw_variance, self._trends = None, 0, 0.0, {}
+        if not was_resting or belief is None:
             return None
+        # At rest the filter takes the accelerometer's noise for manoeuvres that reveal the heading.
+        # They do not, so what it thinks it has learnt is given back.
+        sigmas = {YAW: math.sqrt(max(yaw_variance - belief.covariance[YAW, YAW], 0.0))}
         if not overruled:
-            return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP))
+            return Doubt(time_ns, sigmas | dict.fromkeys(axes(VELOCITY), _CREEP))
         # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
-        sigmas = dict.fromkeys(range(VELOCITY + 3), self._model.speed)
+        sigmas |= dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
         return Doubt(time_ns, sigmas | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA))
 
 

@@ -57,14 +57,12 @@ class Startup:
         if isinstance(sample, Range):
             if sample.to_id in self._roster.anchors:
                 self._ranges[sample.to_id] = sample
-            return
-        self.mirror_z = None
-        if isinstance(sample, Height):
+        elif isinstance(sample, Height):
             self._height = sample
         elif isinstance(sample, Fix):
             self._fix = sample
         else:
-            self._given = sample
+            self._given, self.mirror_z = sample, None
 
     def prior(self, now_ns: int, *, at_rest: bool) -> Body | None:
         """The belief to start from, or None, with `reason` set, if there is none yet."""
@@ -87,14 +85,20 @@ class Startup:
         return self._model.prior(pose, up_body)
 
     def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
-        """The position by the latest fix, or else by multilateration. In 2-D, `z` is the plane."""
-        if now_ns < self._next_try_ns:
-            return None
+        """The position by multilateration or the latest fix. In 2-D, `z` is the robot's plane."""
+        fixed = None
         if self._fix is not None and now_ns - self._fix.time_ns < SECOND:
             moved = speed * (now_ns - self._fix.time_ns) / SECOND
-            return InitialPose(
-                now_ns, self._fix.position, self._fix.covariance + moved**2 * np.eye(3)
-            )
+            covariance = self._fix.covariance + moved**2 * np.eye(3)
+            fixed = InitialPose(now_ns, self._fix.position, covariance)
+            if covariance.diagonal()[: self._model.dimensions].max() < _WIDEST_START**2:
+                self.mirror_z = None
+                return fixed
+        return self._multilaterate(now_ns, speed, z) or fixed
+
+    def _multilaterate(self, now_ns: int, speed: float, z: float | None) -> InitialPose | None:
+        if now_ns < self._next_try_ns:
+            return None
 
         def blurred(sample: Range | Height, *others: float) -> float:
             return math.hypot(sample.sigma, speed * (now_ns - sample.time_ns) / SECOND, *others)

@@ -1,6 +1,5 @@
 """The IMU step beside GTSAM's combined preintegration."""
 
-
 import gtsam
 import numpy as np
 

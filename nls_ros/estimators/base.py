@@ -50,6 +50,11 @@ class Estimator(ABC):
 
     @property
     @abstractmethod
+    def lag_ns(self) -> int:
+        """How long after a measurement its innovation is reported."""
+
+    @property
+    @abstractmethod
     def oldest_input_ns(self) -> int:
         """The time from which it may still read the context's inputs."""
 

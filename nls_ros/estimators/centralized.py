@@ -28,7 +28,9 @@ class Centralized(FilterEstimator):
 
         def apply(stack: Stack) -> Sequence[Innovation]:
             if far.robot is None:
-                far_body = admit_anchor(stack, roster.swarm, roster.anchors[sample.to_id])
+                far_body = admit_anchor(
+                    stack, roster.swarm, roster.anchors[sample.to_id], sample.time_ns
+                )
             elif far.robot in stack.bodies:
                 far_body = stack.bodies[far.robot]
             else:

@@ -24,6 +24,10 @@ class FilterEstimator(Estimator):
         timeline.join(context, prior)
 
     @property
+    def lag_ns(self) -> int:
+        return self._window_ns
+
+    @property
     def oldest_input_ns(self) -> int:
         return self._timeline.start_ns
 

@@ -4,6 +4,14 @@ Time is cut into steps. Within a step a robot predicts, and fuses what concerns 
 to anchors included, each at its own time. At the step's end it broadcasts its belief. Once its
 neighbours' beliefs are in, it fuses the step's ranges to them in one dimension-augmented update.
 A further pass broadcasts the result, and redoes that update with the neighbours' results.
+
+Where this departs from the papers:
+- Prediction is linearized, not by sigma points (steps 1A to 4A): it runs at the IMU's rate, over
+  steps so short that the two agree.
+- Anchors stay in the robot's state, since their biases would otherwise be averaged like noise.
+- Only the robot that is given a range uses it, as in Win et al.; in Meyer et al. both ends do.
+- Both papers make one pass. A neighbour's result holds some of this robot's own belief, so further
+  passes spread information faster, but count more of it twice.
 """
 
 from collections.abc import Sequence
@@ -16,9 +24,9 @@ from nls_ros.estimators.base import Context, Innovation
 from nls_ros.estimators.filtering import FilterEstimator
 from nls_ros.estimators.timeline import Event, Timeline
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.anchors import admit_anchor
+from nls_ros.models.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior, make_room
 from nls_ros.models.beliefs import BadBelief, from_message, shared_states, to_message
-from nls_ros.models.layout import STATES, WIDTH
+from nls_ros.models.layout import ACCEL_BIAS, STATES, WIDTH
 from nls_ros.models.motion import motion_model
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.ranges import link_end
@@ -59,6 +67,7 @@ class Spbp(FilterEstimator):
         self._timeout_ns = nanoseconds(self._settings.timeout)
         # A step stays open while its ranges may come late, and until its last pass times out.
         self._window_ns = max(self._window_ns, self._settings.passes * self._timeout_ns)
+        self._prior = prior
         self._states = shared_states(context.model)
         self._next_step = self._step_of(prior.time_ns)
         self._steps: dict[int, _Step] = {}
@@ -181,9 +190,10 @@ class Spbp(FilterEstimator):
         near = link_end(0, roster.mounts[sample.from_id])
 
         def apply(stack: Stack) -> Sequence[Innovation]:
-            far = link_end(
-                admit_anchor(stack, roster.swarm, anchor, limit), roster.mounts[anchor.id]
-            )
+            if not make_room(stack, anchor, limit, sample.time_ns):
+                return ()
+            body = admit_anchor(stack, roster.swarm, anchor, sample.time_ns)
+            far = link_end(body, roster.mounts[anchor.id])
             links = np.array([(*near, *far, sample.distance, sample.sigma**2)])
             sigmas = sigma_update(
                 stack.rows, stack.index, stack.covariance, *_NO_PEERS, links, False
@@ -206,9 +216,24 @@ class Spbp(FilterEstimator):
             for samples, peer_rows, peer_covariances, links in updates:
                 sigmas = sigma_update(*own, peer_rows, peer_covariances, links, conservative)
                 innovations += map(Innovation, samples, sigmas.tolist())
+            if conservative:
+                self._restore_priors(stack)
             return innovations
 
         return Event(time_ns, (self._name,), apply)
+
+    def _restore_priors(self, stack: Stack) -> None:
+        """Intersection discounts all that a robot knows, even the priors of its constants.
+
+        A bias that nothing observes would then grow without bound. No neighbour's belief replaces
+        those priors, so as much of each is given back as keeps it from widening.
+        """
+        for name in stack.bodies:
+            if name == self._name:
+                stack.hold_within(name, self._prior, first_state=ACCEL_BIAS)
+            else:
+                anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
+                stack.hold_within(name, anchor_prior(self._roster.swarm, anchor))
 
     def _augment(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]

@@ -17,7 +17,8 @@ from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.samples import SECOND
 
 _TIME = attrgetter("time_ns")
-_LONGEST_BACKLOG_NS = 2 * SECOND
+_LONGEST_BACKLOG_NS = SECOND // 2
+_STRIDE_NS = SECOND // 10
 
 
 @dataclass(slots=True, eq=False)
@@ -85,17 +86,21 @@ class Timeline:
         # Beyond the last reading the motion is a guess, which the next reading will undo.
         settled_ns = min(time_ns, self._inputs_known_until(time_ns))
         if last == len(self._checkpoints) - 1 and settled_ns >= reached.time_ns:
-            reached = self._run(reached, settled_ns)
-            if reached is not self._checkpoints[last]:
-                self._checkpoints.append(reached)
+            # A long replay leaves checkpoints on its way, or each late sample would repeat it all.
+            first_ns = max(reached.time_ns, settled_ns - SECOND) + _STRIDE_NS
+            for stop_ns in (*range(first_ns, settled_ns, _STRIDE_NS), settled_ns):
+                reached = self._run(reached, stop_ns)
+                if reached is not self._checkpoints[-1]:
+                    self._checkpoints.append(reached)
         self._answer = self._run(reached, time_ns)
         return self._answer.stack
 
     def retire(self, before_ns: int) -> None:
         """Close the past before a time, and report how its measurements fitted."""
         checkpoints = self._checkpoints
-        if checkpoints[-1].time_ns < before_ns - _LONGEST_BACKLOG_NS:
-            self.stack_at(before_ns - 1)  # Nobody has asked for a while.
+        stuck = len(checkpoints) == 1 or checkpoints[1].time_ns >= before_ns
+        if stuck and checkpoints[0].time_ns < before_ns - _LONGEST_BACKLOG_NS:
+            checkpoints.insert(1, self._run(checkpoints[0], before_ns - 1))
         while len(checkpoints) > 1 and checkpoints[1].time_ns < before_ns:
             del checkpoints[0]
         count = checkpoints[0].events_applied - self._events_retired

@@ -97,10 +97,7 @@ def _find_config(folder: Path) -> Path:
 
 def _find_constellation(folder: Path, config: Path) -> str:
     """The anchor layout that the kit lists for this experiment. The kit's own example uses 0."""
-    if (folder / "range_data.csv").exists():
-        listed = {folder.resolve().name: "0"}
-    else:
-        listed = {}
+    listed = {folder.resolve().name: "0"} if (folder / "range_data.csv").exists() else {}
     if (config / "experiments.csv").exists():
         table = read_table(config / "experiments.csv", ("experiment", "anchor_constellation"))
         listed |= zip(table.text("experiment"), table.text("anchor_constellation"), strict=True)

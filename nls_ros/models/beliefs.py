@@ -56,8 +56,8 @@ def to_message(
 def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
     """The belief of a robot that should have these states and radios, or else `BadBelief`."""
     lower, upper, block = _triangle(states)
-    sizes = (len(message.position), len(message.velocity), len(message.orientation))
-    sizes += (len(message.angular_velocity), len(message.radio_biases), len(message.covariance))
+    vectors = (message.position, message.velocity, message.orientation, message.angular_velocity)
+    sizes = tuple(map(len, (*vectors, message.radio_biases, message.covariance)))
     if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
         raise BadBelief("belief of the wrong size for its robot")
     numbers = np.array(

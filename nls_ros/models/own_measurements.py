@@ -25,7 +25,7 @@ from nls_ros.models.stack import Stack
 from nls_ros.swarm.samples import Fix, Height, InitialPose
 
 REST_VELOCITY_SIGMA = 0.02  # m/s
-SPEED_MEMORY = 1.0  # s, about how long a robot keeps its velocity
+SPEED_MEMORY = 1.0  # s, the integral of a velocity's autocorrelation, to both sides
 
 _PICK = np.eye(STATES)
 _HEIGHT = _PICK[[POSITION + 2]] + _PICK[[HEIGHT_BIAS]]

@@ -112,7 +112,9 @@ def _add_block(
                 moved[states, 1] = state
                 moved[states, 2] = index[body, state]
                 states, last = states + 1, max(last, index[body, state])
-    for column in range(last + 1):  # The root is triangular: later columns move nothing that is read.
+    for column in range(
+        last + 1
+    ):  # The root is triangular: later columns move nothing that is read.
         for step in (_SPREAD, -_SPREAD):
             for i in range(states):
                 body, state = moved[i, 0], moved[i, 1]

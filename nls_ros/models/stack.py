@@ -23,6 +23,11 @@ class Body:
     row: Floats
     covariance: Floats
 
+    @property
+    def widest_variance(self) -> float:
+        """Of the position, along one of the world's axes."""
+        return float(max(self.covariance[0, 0], self.covariance[1, 1], self.covariance[2, 2]))
+
 
 @dataclass(slots=True, eq=False)
 class Stack:
@@ -81,6 +86,15 @@ class Stack:
         """Where in the covariance those of `states` are that the body estimates."""
         places: Integers = self.index[self.bodies[name], states]
         return places[places >= 0]
+
+    def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
+        """Where a state has grown wider than its prior, fuse enough of the prior to narrow it so."""
+        for state in np.flatnonzero(self.index[self.bodies[name]] >= 0).tolist():
+            place, limit = self.index[self.bodies[name], state], prior.covariance[state, state]
+            if state >= first_state and self.covariance[place, place] > 1.1 * limit:
+                noise = 1.0 / (1.0 / limit - 1.0 / self.covariance[place, place])
+                design, mean = np.eye(1, STATES, state), prior.row[state : state + 1]
+                self.observe(name, design, mean, np.array([[noise]]))
 
     def observe(self, name: str, design: Floats, measured: Floats, noise: Floats) -> float:
         """Fuse a linear measurement of a body's states. Returns the worst residual, in sigmas."""

@@ -59,13 +59,13 @@ class Document:
         """Set a value, making the sections on its way. Errors in it then name `place`."""
         self.places = {k: v for k, v in self.places.items() if k[: len(key)] != key}
         self.places[key] = place
-        section = self.data
+        section: Any = self.data
         for depth, part in enumerate(key, 1):
-            if not isinstance(section, list if isinstance(part, int) else dict):
+            if type(section) is not (list if isinstance(part, int) else dict):
                 raise InputError(f"{place}: '{key[depth - 2]}' has no key '{part}'")
             if depth == len(key):
                 section[part] = copy.deepcopy(value)
-            elif isinstance(section, dict) and section.get(part) is None:
+            elif isinstance(part, str) and section.get(part) is None:
                 section[part] = {}
                 self.places[key[:depth]] = place
             section = section[part]

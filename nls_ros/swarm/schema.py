@@ -47,7 +47,7 @@ def validate(model: type[Model], document: Document) -> Model:
         first = error.errors()[0]
         value = data
         for part in first["loc"]:
-            value = value[part] if isinstance(value, list) else value.get(part)
+            value = value[part] if isinstance(part, int) else value.get(part)
         if value is None:
             raise document.error(first["loc"], "this key is required") from None
         cause = first["msg"].replace("Input should", "should").split(", unable to parse")[0]

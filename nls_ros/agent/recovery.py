@@ -1,0 +1,43 @@
+"""Reopen an estimate that the measurements cannot correct, so that it is never locked out."""
+
+import math
+
+from nls_ros.agent.health import Health
+from nls_ros.agent.startup import Startup
+from nls_ros.models.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.imu import TILT_SIGMA
+from nls_ros.models.own_measurements import Doubt
+from nls_ros.models.stack import Body
+from nls_ros.swarm.samples import InitialPose
+
+_TOO_WIDE = 3.0  # m; ranges curve so much over a wider belief that they hardly narrow it
+_MOST_DOUBT = 10.0  # m
+
+
+def remedies(
+    now_ns: int,
+    belief: Body,
+    model: MotionModel,
+    health: Health,
+    startup: Startup,
+    range_sigma: float,
+) -> list[InitialPose | Doubt]:
+    """What to do to a belief that is astray, too wide, or perhaps mirrored. Mostly nothing."""
+    z, variance = float(belief.row[POSITION + 2]), belief.widest_variance
+    if health.astray:
+        # A wrong attitude is a likely cause, and one that a new position would not mend.
+        attitude = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
+        if pose := startup.locate(now_ns, model.speed, z):
+            return [pose, Doubt(now_ns, attitude)]
+        offset = min(health.typical_sigmas * math.sqrt(variance + range_sigma**2), _MOST_DOUBT)
+        motion = dict.fromkeys(axes(POSITION), offset) | dict.fromkeys(axes(VELOCITY), model.speed)
+        return [Doubt(now_ns, motion | attitude)]
+    if variance > _TOO_WIDE**2:
+        pose = startup.locate(now_ns, model.speed, z)
+        return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
+    if (mirror_z := startup.mirror_z) is not None:
+        pose = startup.locate(now_ns, model.speed, z)
+        if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.
+            return [pose] if abs(pose.position[2] - mirror_z) < abs(pose.position[2] - z) else []
+    return []

@@ -1,0 +1,57 @@
+"""Tell the estimator what is known of velocity: that it is zero, or of a typical size."""
+
+from collections import deque
+
+from nls_ros.agent.rest import RestDetector
+from nls_ros.estimators.base import Estimator
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import VELOCITY
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
+from nls_ros.models.stack import Body
+from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement
+
+PERIOD_NS = SECOND // 10
+
+
+class VelocityPriors:
+    def __init__(self, model: MotionModel, inputs: Inputs, window_ns: int, has_moved: bool) -> None:
+        detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
+        self._detector = RestDetector(model, inputs, has_moved) if detects_rest else None
+        self._rests: deque[Rest] = deque(maxlen=window_ns // PERIOD_NS - 1)
+        self._bounds_speed = model.robot.typical_speed is not None and VELOCITY in model.states
+
+    @property
+    def resting(self) -> bool:
+        return self._detector is not None and self._detector.resting
+
+    def note(self, measurement: Measurement) -> None:
+        """Take a measurement that does not change while the robot stands still."""
+        if self._detector is not None:
+            self._detector.note(measurement)
+
+    def contradict(self) -> None:
+        """The estimate has gone astray, perhaps because the robot is not at rest after all."""
+        if self._detector is not None:
+            self._detector.contradict()
+
+    def apply(
+        self, estimator: Estimator | None, belief: Body | None, time_ns: int, period_ns: int
+    ) -> None:
+        """Judge the period that ended at `time_ns`. `belief` is a recent one, once there is any."""
+        verdict = self._detector.check(time_ns, period_ns, belief) if self._detector else None
+        if estimator is None or belief is None:
+            return
+        if isinstance(verdict, Rest):
+            self._rests.append(verdict)
+            estimator.add_own(verdict)
+            return
+        if isinstance(verdict, Doubt):
+            # Motion is noticed some time after it begins, so the last of the rest is taken back.
+            estimator.add_own(
+                Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas)
+            )
+            while self._rests:
+                estimator.withdraw(self._rests.pop())
+        if self._bounds_speed:
+            estimator.add_own(SpeedPrior(time_ns, period_ns / SECOND))
