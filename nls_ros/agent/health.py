@@ -12,7 +12,7 @@ from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
 from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, Range
+from nls_ros.swarm.samples import SECOND, Height, ImuBatch, Range
 
 _UNAIDED_DEGRADED_NS = 5 * SECOND
 _UNAIDED_LOST_NS = 15 * SECOND
@@ -20,6 +20,7 @@ _UNAIDED_LOST_NS = 15 * SECOND
 # least this long, are outliers.
 _JURY_SIZE = 8
 _JURY_NS = SECOND // 2
+_HEIGHT_PATIENCE = 20  # Outliers in a row
 _READY = Status("ready")
 
 
@@ -40,14 +41,14 @@ class Health:
         self._aided_ns = 0
         self._judged_from_ns = 0
         self._jury: deque[tuple[int, float]] = deque()
-        self._against = 0
+        self._against = self._height_outliers = 0
         self.sources: dict[str, SourceHealth] = {}
 
     def restart(self, time_ns: int) -> None:
         """Judge afresh from this time on."""
         self._aided_ns = self._judged_from_ns = time_ns
         self._jury.clear()
-        self._against = 0
+        self._against = self._height_outliers = 0
 
     def note(self, innovation: Innovation) -> None:
         measurement, sigmas = innovation
@@ -59,7 +60,10 @@ class Health:
         source.fused += 1
         source.outliers += outlier
         source.recent_nis += (min(sigmas**2, 100.0) - source.recent_nis) / min(source.fused, 50)
-        if not isinstance(measurement, Range | Fix) or measurement.time_ns < self._judged_from_ns:
+        if measurement.time_ns < self._judged_from_ns:
+            return
+        if isinstance(measurement, Height):
+            self._height_outliers = self._height_outliers + 1 if outlier else 0
             return
         if not outlier:
             self._aided_ns = max(self._aided_ns, measurement.time_ns)
@@ -75,6 +79,10 @@ class Health:
         jury = self._jury
         full = len(jury) >= _JURY_SIZE and jury[-1][0] - jury[0][0] >= _JURY_NS
         return full and 2 * self._against > len(jury)
+
+    @property
+    def heights_misfit(self) -> bool:
+        return self._height_outliers >= _HEIGHT_PATIENCE
 
     @property
     def typical_sigmas(self) -> float:
@@ -99,7 +107,7 @@ class Health:
             return Status("degraded", "no IMU data" if model.batch is ImuBatch else "no odometry")
         if len(self._jury) >= _JURY_SIZE and 3 * self._against > len(self._jury) + 2:
             return Status("degraded", "over a third of the ranges and fixes do not fit")
-        if "height" in self.sources and self.sources["height"].recent_nis > 2 * OUTLIER_SIGMAS**2:
+        if self.heights_misfit:
             return Status("degraded", "the heights do not fit")
         if mirror_z is not None:
             cause = (

@@ -36,6 +36,9 @@ def remedies(
     if variance > _TOO_WIDE**2:
         pose = startup.locate(now_ns, model.speed, z)
         return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
+    if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
+        pose = startup.locate(now_ns, model.speed, z)
+        return [pose] if pose else []
     if (mirror_z := startup.mirror_z) is not None:
         pose = startup.locate(now_ns, model.speed, z)
         if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.

@@ -13,7 +13,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import ATTITUDE, POSITION, VELOCITY, YAW, axes
+from nls_ros.models.layout import ATTITUDE, POSITION, VELOCITY, axes
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.motion.imu import TILT_SIGMA
 from nls_ros.models.own_measurements import Doubt, Rest
@@ -63,22 +63,25 @@ class RestDetector:
         self._quiet_since_ns: int | None = None
         self._windows = 0
         self._level = np.zeros(6)  # The mean reading since it became quiet
-        self._trends: dict[object, _Trend] = {}
+        self._trends: dict[
+            tuple[str, str], _Trend
+        ] = {}  # By radio and anchor, or by "" and the axis
         self._contradicted = False
-        self._yaw_variance = 0.0  # The widest during this rest
         self.resting = False
 
     def note(self, sample: Measurement) -> None:
         """Take a measurement that does not change while the robot stands still."""
         if self._quiet_since_ns is None or isinstance(sample, InitialPose):
             return
-        lengths: list[tuple[object, float, float]]
         if isinstance(sample, Range):
             lengths = [((sample.from_id, sample.to_id), sample.distance, sample.sigma)]
         elif isinstance(sample, Height):
-            lengths = [("height", sample.z, sample.sigma)]
+            lengths = [(("", "height"), sample.z, sample.sigma)]
         else:
-            lengths = [(i, sample.position[i], sample.covariance[i, i] ** 0.5) for i in range(3)]
+            lengths = [
+                (("", "xyz"[i]), sample.position[i], sample.covariance[i, i] ** 0.5)
+                for i in range(3)
+            ]
         seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
         for key, metres, sigma in lengths:
             self._trends.setdefault(key, _Trend()).add(seconds, metres, sigma)
@@ -90,24 +93,22 @@ class RestDetector:
         """Judge the period that has just ended. A `Doubt` says that a rest is over."""
         count, mean, scatter = self._inputs.moments(time_ns - _WINDOW_NS, time_ns)
         if count < _FEWEST_READINGS:
-            return self._end(time_ns, belief) if self.resting else None
+            return self._end(time_ns) if self.resting else None
         if not self._is_quiet(count, mean, scatter) or (
             self._has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
         ):
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
-            return self._end(time_ns, belief)
+            return self._end(time_ns)
         if self._contradicted or self._lengths_change():
             self._vibration = (
                 0.0  # So quiet is no sign of rest, until there has been new vibration.
             )
-            return self._end(time_ns, belief, overruled=True)
+            return self._end(time_ns, overruled=True)
 
         if self._quiet_since_ns is None:
             self._quiet_since_ns = time_ns
         self._windows += 1
         self._level += (mean - self._level) / self._windows
-        if belief is not None:
-            self._yaw_variance = max(self._yaw_variance, belief.covariance[YAW, YAW])
         self.resting = not self._has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
@@ -134,22 +135,25 @@ class RestDetector:
 
     def _lengths_change(self) -> bool:
         """A χ² test of all the slopes, set so that it is seldom wrong in hours."""
-        terms = [t.product**2 / t.spread_s for t in self._trends.values() if t.spread_s > 0.0]
-        return sum(terms) > len(terms) + _SIGMAS * math.sqrt(2.0 * len(terms)) + 15.0
+        terms = {
+            key: t.product**2 / t.spread_s for key, t in self._trends.items() if t.spread_s > 0
+        }
+        links = [key for key in terms if key[0]]
+        if len({anchor for _, anchor in links}) > 2:  # One anchor alone may just be blocked.
+            _, worst = max(links, key=terms.__getitem__)
+            terms = {key: terms[key] for key in terms if key not in links or key[1] != worst}
+        return sum(terms.values()) > len(terms) + _SIGMAS * math.sqrt(2.0 * len(terms)) + 15.0
 
-    def _end(self, time_ns: int, belief: Body | None, overruled: bool = False) -> Doubt | None:
-        was_resting, yaw_variance = self.resting, self._yaw_variance
+    def _end(self, time_ns: int, overruled: bool = False) -> Doubt | None:
+        was_resting = self.resting
         self.resting, self._has_moved, self._contradicted = False, True, False
-        self._quiet_since_ns, self._windows, self._yaw_variance, self._trends = None, 0, 0.0, {}
-        if not was_resting or belief is None:
+        self._quiet_since_ns, self._windows, self._trends = None, 0, {}
+        if not was_resting:
             return None
-        # At rest the filter takes the accelerometer's noise for manoeuvres that reveal the heading.
-        # They do not, so what it thinks it has learnt is given back.
-        sigmas = {YAW: math.sqrt(max(yaw_variance - belief.covariance[YAW, YAW], 0.0))}
         if not overruled:
-            return Doubt(time_ns, sigmas | dict.fromkeys(axes(VELOCITY), _CREEP))
+            return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP))
         # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
-        sigmas |= dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
+        sigmas = dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
         return Doubt(time_ns, sigmas | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA))
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from nls_ros.estimators import find_estimator
 from nls_ros.offline.channel import LINKS, Channel
 
 PATH = click.Path(path_type=Path)
@@ -70,7 +69,6 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
         **others: Any,
     ) -> None:
         if estimator is not None:
-            find_estimator(estimator)
             settings += (f"estimator={estimator}",)
         channel = Channel(loss, delay, link, seed)
         command(options=RunOptions(out, settings, alone, channel, not no_report), **others)

@@ -3,14 +3,12 @@
 from nls_ros.estimators.base import Estimator
 from nls_ros.estimators.centralized import Centralized
 from nls_ros.estimators.spbp import Spbp
-from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.errors import InputError
 
 ESTIMATORS: dict[str, type[Estimator]] = {"spbp": Spbp, "centralized": Centralized}
 
 
 def find_estimator(name: str, *, central_allowed: bool = True) -> type[Estimator]:
-    if name not in ESTIMATORS:
-        raise InputError(f"estimator: '{name}' is not known; {suggest(name, ESTIMATORS)}")
     if ESTIMATORS[name].central and not central_allowed:
         raise InputError(
             f"estimator: '{name}' is a benchmark that sees every robot's sensors, "

@@ -10,11 +10,13 @@ from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
     KINEMATIC,
+    MANOEUVRE,
     ORIENTATION,
     POSITION,
     RADIO_BIAS,
     STATES,
     VELOCITY,
+    WIDTH,
 )
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
@@ -23,6 +25,7 @@ from nls_ros.swarm.messages import Envelope, SpbpBelief
 
 _LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay finite
 _BEFORE_RADIOS = (0.0,) * (RADIO_BIAS - ATTITUDE)
+_AFTER_RATES = (0.0,) * (WIDTH - MANOEUVRE)
 
 
 class BadBelief(ValueError):
@@ -69,6 +72,7 @@ def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> B
             *(0.0,) * (MAX_RADIOS - radios),
             *message.orientation,
             *message.angular_velocity,
+            *_AFTER_RATES,
             *message.covariance,
         ),
         float,

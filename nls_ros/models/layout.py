@@ -25,7 +25,8 @@ RADIO_BIAS = 16
 STATES = RADIO_BIAS + MAX_RADIOS
 ORIENTATION = STATES
 ANGULAR_VELOCITY = ORIENTATION + 4
-WIDTH = ANGULAR_VELOCITY + 3
+MANOEUVRE = ANGULAR_VELOCITY + 3  # The horizontal acceleration, smoothed
+WIDTH = MANOEUVRE + 2
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
 MOVING = RADIO_BIAS  # The number of columns that change with time

@@ -61,7 +61,7 @@ class Document:
         self.places[key] = place
         section: Any = self.data
         for depth, part in enumerate(key, 1):
-            if type(section) is not (list if isinstance(part, int) else dict):
+            if not _holds(section, part):
                 raise InputError(f"{place}: '{key[depth - 2]}' has no key '{part}'")
             if depth == len(key):
                 section[part] = copy.deepcopy(value)
@@ -99,3 +99,7 @@ class Document:
             else:
                 own[name.value] = self._convert(value, (*key, name.value), budget)
         return merged | own
+
+
+def _holds(section: object, part: str | int) -> bool:
+    return isinstance(section, list if isinstance(part, int) else dict)

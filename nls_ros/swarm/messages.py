@@ -14,8 +14,7 @@ class WireSize:
         self._offset = 0
 
     def numbers(self, width: int, count: int = 1) -> "WireSize":
-        if count:
-            self._offset += -self._offset % width + width * count
+        self._offset += -self._offset % width + width * count
         return self
 
     def sequence(self, width: int, count: int) -> "WireSize":

@@ -11,6 +11,7 @@ from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
     GYRO_BIAS,
+    MANOEUVRE,
     MOVING,
     POSITION,
     UNKNOWN_YAW_SIGMA,
@@ -31,6 +32,9 @@ _MAX_GAP_NS = SECOND // 4
 # Levelling on a mean reading is off by bias and by any acceleration, each over g. The prior allows
 # for 1 m/s². At rest, zero-velocity updates soon refine it, with the right tie to the bias.
 TILT_SIGMA = 0.1  # rad
+
+_MANOEUVRE_TIME = 0.5  # s, over which acceleration is smoothed
+_MANOEUVRE_SIGMAS = 3.0
 
 
 class Inertial(MotionModel):
@@ -80,6 +84,37 @@ class Inertial(MotionModel):
 
     def wander(self, seconds: float) -> float:
         return self.robot.acceleration_noise**2 * seconds**3 / 3.0
+
+
+@leaf
+def _acceleration_variance(lifted: Floats, rotation: tuple[Vector, Vector, Vector]) -> float:
+    """Of the horizontal acceleration, both axes together, from the errors of tilt and bias."""
+    total = 0.0
+    for tilt, gravity, axis in (
+        (ATTITUDE + 1, GRAVITY, rotation[0]),
+        (ATTITUDE, -GRAVITY, rotation[1]),
+    ):
+        total += gravity * gravity * lifted[tilt, tilt]
+        for i in range(3):
+            total -= 2.0 * gravity * axis[i] * lifted[tilt, ACCEL_BIAS + i]
+            for j in range(3):
+                total += axis[i] * axis[j] * lifted[ACCEL_BIAS + i, ACCEL_BIAS + j]
+    return total
+
+
+@leaf
+def _manoeuvring(row: Floats, acceleration: Vector, error_variance: float, dt: float) -> float:
+    """From 0 to 1: how far the horizontal acceleration stands out from its own error.
+
+    Only real acceleration reveals the heading. A filter that linearizes on errors finds some in them
+    too, and in a hover grows sure of a heading that nothing has shown.
+    """
+    share = dt / (dt + _MANOEUVRE_TIME)
+    for i in range(2):
+        row[MANOEUVRE + i] += share * (acceleration[i] - row[MANOEUVRE + i])
+    size = row[MANOEUVRE] ** 2 + row[MANOEUVRE + 1] ** 2
+    floor = _MANOEUVRE_SIGMAS**2 * error_variance
+    return 1.0 if size >= floor else (size / floor) ** 2
 
 
 @leaf
@@ -147,6 +182,11 @@ def _navigate(
             rotation = to_matrix(midway)
             force = rotate(midway, (reading[0], reading[1], reading[2]))
             acceleration = (force[0], force[1], force[2] - GRAVITY)
+            error = (
+                _acceleration_variance(lifted, rotation) + densities[0, 0] ** 2 / _MANOEUVRE_TIME
+            )
+            real = _manoeuvring(row, acceleration, error, dt)
+            force = (real * force[0], real * force[1], force[2])
         for i in range(dimensions):
             row[POSITION + i] += dt * (row[VELOCITY + i] + 0.5 * dt * acceleration[i])
             row[VELOCITY + i] += dt * acceleration[i]

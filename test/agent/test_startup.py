@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from nls_ros.api import Fix, Height, InitialPose
+from support import BOX, CEILING, MOTIONS, Bench, make_swarm
+
+HERE = (2, 3, 0.5)
+
+
+@pytest.mark.parametrize("motion", MOTIONS)
+@pytest.mark.parametrize("position", [HERE, (9, 1, 3.5), (16, -5, 2)])
+def test_with_no_initial_a_robot_finds_itself(motion, position):
+    bench = Bench(make_swarm({"motion": motion}))
+    assert bench.run(1, position) < 0.4
+    assert bench.run(0.1, position) < 3 * np.linalg.norm(bench.sigmas()[:3])
+
+
+def test_in_two_dimensions_ranges_are_slant_and_z_is_kept():
+    robot = {"initial": {"position": [2.3, 3, 0.5]}}
+    bench = Bench(make_swarm(robot, anchors=CEILING, dimensions=2))
+    assert bench.run(2, HERE) < 0.12
+    assert bench.agent.estimate().position[2] == 0.5
+    assert Bench(make_swarm({}, anchors=CEILING[:3], dimensions=2)).run(2, (2, 3, 0)) < 0.15
+
+
+def test_too_few_anchors_are_named_as_the_reason():
+    bench = Bench(make_swarm({}, anchors=BOX[:3]))
+    bench.run(1, HERE)
+    assert (bench.agent.estimate(), bench.state) == (None, "starting")
+    assert "3 of 4 anchors" in bench.agent.status().reason
+
+
+def test_anchors_on_one_wall_give_no_start():
+    bench = Bench(make_swarm({}, anchors=[[0, 0, 0], [0, 9, 0], [0, 9, 4], [0, 0, 4]]))
+    assert bench.run(2, (5, 3, 1)) == np.inf
+
+
+@pytest.mark.parametrize("z", [0.5, 4.5])
+def test_anchors_on_a_ceiling_give_a_warning_until_a_height_settles_it(z):
+    bench = Bench(make_swarm({"motion": "static"}, anchors=CEILING))
+    bench.run(2, (2, 3, z))
+    assert bench.state == "degraded"
+    assert bench.agent.estimate().position[2] == pytest.approx(0.5, abs=0.2)
+    assert bench.run(1, (2, 3, z), extra=lambda now_ns: [Height(now_ns, z)]) < 0.2
+    assert bench.state == "ready"
+
+
+@pytest.mark.parametrize("kind", [Fix, InitialPose])
+def test_a_fix_or_an_initial_pose_is_a_start(kind):
+    bench = Bench(make_swarm({}, anchors=[]))
+    assert bench.run(0.1, HERE, extra=lambda now_ns: [kind(now_ns, HERE, 0.01 * np.eye(3))]) < 1e-9
+    np.testing.assert_allclose(bench.sigmas()[:3], 0.1, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("force", "cause"), [((0, 0, 1), "in g"), ((0, 0, -9.81), "not up"), ((0, 0, 0), "removed")]
+)
+def test_an_imu_that_does_not_read_gravity_is_named(force, cause):
+    bench = Bench(make_swarm({"motion": "imu"}))
+    bench.run(3, HERE, force=force)
+    assert bench.state == "starting"
+    assert cause in bench.agent.status().reason

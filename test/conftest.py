@@ -1,0 +1,69 @@
+"""Fixtures, and the rule for what a test needs but may not have."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from nls_ros.ros.presence import has_ros
+from support import nls, unavailable
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def ros():
+    """ROS 2, confined to this machine and to a domain of the tests' own."""
+    if not has_ros():
+        unavailable("ROS 2 is not sourced; run the tests with `make test`")
+    from nls_ros.ros.isolation import isolate
+
+    isolate()
+
+
+@pytest.fixture(scope="session")
+def miluv():
+    folder = Path(os.environ.get("NLS_DATA", "")) / "miluv"
+    if not os.environ.get("NLS_DATA") or not folder.is_dir():
+        unavailable("NLS_DATA does not name a folder that holds miluv/ (docs/development.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def flight(miluv, tmp_path_factory):
+    """The three-UAV flight, as a log folder."""
+    log = tmp_path_factory.mktemp("flight")
+    nls("import", "miluv", miluv / "cirObstacles_3_random_0", "--out", log)
+    return log
+
+
+@pytest.fixture(scope="session")
+def _short_log(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("short")
+    short = "--set count=2 --set duration=7 --set rates.height=5 --set rates.fix=1 --no-report"
+    nls(
+        "simulate",
+        "formation",
+        *short.split(),
+        "--out",
+        folder / "out",
+        "--save-log",
+        folder / "log",
+    )
+    return folder / "log"
+
+
+@pytest.fixture
+def short_log(_short_log, tmp_path):
+    """A simulated log folder of two robots, which the test may change."""
+    return Path(shutil.copytree(_short_log, tmp_path / "log"))

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from nls_ros.api import Agent, load_scenario, simulate
+from nls_ros.offline.feed import Feed
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+from support import MOTIONS, TICK_NS
+
+
+def fly(motion, lateness, seconds=8):
+    """The agent after a flight in which each sample arrives `lateness(sample)` ticks late."""
+    settings = [f"swarm.motion={motion}", f"duration={seconds}", "rates.height=7", "rates.fix=3"]
+    log = simulate(load_scenario("lone", [*settings, "imu.detect_rest=false"]), seed=3)
+    feed, agent, due = Feed(log, Roster(log.swarm)), Agent(log.swarm, "robot"), {}
+    for tick in range(10 * seconds + 1):
+        for sample in feed.until(tick * TICK_NS)["robot"]:
+            late = lateness(sample) if tick > 5 else 0
+            due.setdefault(min(tick + late, 10 * seconds), []).append(sample)
+        agent.step(tick * TICK_NS, due.pop(tick, []))
+        agent.estimate()
+    return agent
+
+
+@pytest.mark.parametrize("motion", MOTIONS)
+def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(motion):
+    random = np.random.default_rng(0)
+    punctual, late = fly(motion, lambda _: 0), fly(motion, lambda _: random.integers(0, 5))
+    assert not late.dropped
+    np.testing.assert_allclose(late.estimate().position, punctual.estimate().position, atol=1e-7)
+    np.testing.assert_allclose(
+        late.estimate().covariance, punctual.estimate().covariance, atol=1e-8
+    )
+
+
+def test_a_sample_past_the_window_is_dropped_and_counted():
+    agent = fly("constant_velocity", lambda sample: 6 * (type(sample).__name__ == "Height"))
+    assert list(agent.dropped) == ["height is older than the late window"]
+
+
+@pytest.mark.parametrize("ticks", [0, 2, 4])
+def test_steady_latency_leaves_memory_bounded(ticks):
+    agent = fly("imu", lambda _: ticks, seconds=20)
+    timeline = agent._estimator._timeline
+    assert timeline.start_ns > 18.5 * SECOND
+    assert len(timeline._events) < 60
+    assert len(agent._inputs.times_ns) < 150
+    assert agent.status().state == "ready"

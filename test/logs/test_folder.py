@@ -1,0 +1,127 @@
+import re
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from nls_ros.api import read_log
+from nls_ros.logs.folder import write_log
+from support import nls, refusal
+
+
+def rewrite(path, change):
+    path.write_bytes(change(path.read_text()).encode())
+
+
+def rows(change):
+    """A change to a file's list of lines."""
+    return lambda text: "\n".join(change(text.splitlines())) + "\n"
+
+
+def assert_same(first, second):
+    assert (first.swarm, first.ranges, first.epoch_ns) == (
+        second.swarm,
+        second.ranges,
+        second.epoch_ns,
+    )
+    np.testing.assert_equal(first.sensors, second.sensors)
+    np.testing.assert_equal(first.truth, second.truth)
+
+
+def test_a_log_survives_being_written(short_log, tmp_path):
+    write_log(read_log(short_log), tmp_path / "copy")
+    assert_same(read_log(tmp_path / "copy"), read_log(short_log))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+        lambda text: text.replace(",", ";").replace(".", ","),
+        lambda text: text.replace(",", "\t"),
+        lambda text: text.replace(",", " , "),
+        lambda text: "Flight 3\n\n" + text.replace("\n", "\n\n"),
+        rows(lambda lines: [lines[0].upper(), *reversed(lines[1:])]),
+        rows(lambda lines: [",".join(["note", *reversed(line.split(","))]) for line in lines]),
+        rows(lambda lines: [",".join(f'"{cell}"' for cell in line.split(",")) for line in lines]),
+    ],
+)
+def test_files_as_people_save_them(short_log, change):
+    clean = read_log(short_log)
+    for name in ("ranges.csv", "uav0/imu.csv"):
+        rewrite(short_log / name, change)
+    assert_same(read_log(short_log), clean)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("ranges.csv", lambda text: text.replace("range", "dist"), r":1: no column 'range'"),
+        ("ranges.csv", lambda text: "", r"the file is empty"),
+        ("ranges.csv", lambda text: "\0\1\2", r"not a text file"),
+        (
+            "ranges.csv",
+            rows(lambda x: [*x[:3], "0.1,r0,a0,far", *x[3:]]),
+            r":4: column 'range' is 'far'",
+        ),
+        (
+            "ranges.csv",
+            rows(lambda x: [*x[:3], "0.1,r0,a0,4,2", *x[3:]]),
+            r":4: the row has 5 fields",
+        ),
+        ("ranges.csv", rows(lambda x: [*x[:3], "nan,r0,a0,4", *x[3:]]), r":4: column 't' is 'nan'"),
+        (
+            "ranges.csv",
+            rows(lambda x: [*x[:3], "0.1,,a0,4", *x[3:]]),
+            r":4: column 'from' is empty",
+        ),
+        ("ranges.csv", rows(lambda x: [*x[:3], "1.7e9,r0,a0,4", *x[3:]]), r":4: .*share one clock"),
+        ("ranges.csv", rows(lambda x: [*x[:3], "1.7e18,r0,a0,4", *x[3:]]), r":4: .*in seconds"),
+        (
+            "ranges.csv",
+            rows(lambda x: [x[0], "0.1,R0,a0,4"]),
+            r":2: .*no radio 'R0'; did you mean 'r0'",
+        ),
+        ("uav1/imu.csv", lambda text: text + "7.01,0.1,0.2", r":703: the row has 3 fields"),
+        ("swarm.yaml", lambda text: text + "estimator: spb\n", r"did you mean 'spbp'"),
+    ],
+)
+def test_a_bad_log_gets_one_message_and_no_output(short_log, tmp_path, name, change, message):
+    rewrite(short_log / name, change)
+    said = refusal("replay", short_log, "--out", tmp_path / "out")
+    assert re.search(message, said), said
+    assert name in said
+    assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+def test_a_missing_log_or_swarm_file(tmp_path):
+    assert "no such log folder" in refusal("replay", tmp_path / "none", "--out", tmp_path / "out")
+    assert "swarm.yaml: No such file" in refusal("replay", tmp_path, "--out", tmp_path / "out")
+
+
+def test_bad_values_and_stray_radios_are_reported_and_the_rest_is_used(short_log, tmp_path):
+    rewrite(short_log / "ranges.csv", lambda text: text + "3,r0,a0,nan\n3,r0,b9,4\n")
+    (short_log / "uav1").rename(short_log / "uav7")
+    said = nls("replay", short_log, "--out", tmp_path / "out", "--no-report")
+    for part in (
+        "no radio 'b9'",
+        "dropped 1: range is not a positive",
+        "no robot 'uav7'",
+        "no IMU data",
+    ):
+        assert part in said
+
+
+def test_unix_time_changes_nothing_but_the_time(short_log, tmp_path):
+    def shifted(lines):
+        cut = (line.split(",", 1) for line in lines[1:])
+        return [lines[0], *(f"{Decimal(t) + Decimal('1706982142.2295')},{rest}" for t, rest in cut)]
+
+    nls("replay", short_log, "--out", tmp_path / "zero", "--no-report")
+    for path in short_log.rglob("*.csv"):
+        rewrite(path, rows(shifted))
+    nls("replay", short_log, "--out", tmp_path / "unix", "--no-report")
+    zero, unix = (
+        (tmp_path / name / "uav0.csv").read_text().splitlines() for name in ("zero", "unix")
+    )
+    assert unix == shifted(zero)

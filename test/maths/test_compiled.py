@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from nls_ros.maths.compiled import COMPILED, compilations
+from nls_ros.maths.gaussians import is_positive_definite
+from support import nls, read_summary, score, unavailable
+
+
+def test_nothing_is_compiled_after_import():
+    if not COMPILED:
+        unavailable("Numba is missing")
+    before = compilations()
+    score("formation", "count=3", "duration=6", "rates.height=5", "fusion=conservative")
+    with pytest.raises(TypeError):
+        is_positive_definite(np.eye(2, dtype=np.float32))
+    assert compilations() == before
+
+
+def test_without_numba_the_answer_is_the_same(short_log, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError")
+    program = (
+        "from nls_ros.maths.compiled import COMPILED; assert not COMPILED;"
+        "from nls_ros.cli.main import main; main()"
+    )
+    arguments = ["replay", short_log, "--no-report", "--set", "fusion=conservative", "--out"]
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    command = [sys.executable, "-c", program, *arguments, tmp_path / "plain"]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": path}, timeout=300)
+    nls(*arguments, tmp_path / "compiled")
+    plain, compiled = (read_summary(tmp_path / name)["rmse"] for name in ("plain", "compiled"))
+    assert plain == pytest.approx(compiled, abs=1e-6)

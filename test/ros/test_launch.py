@@ -1,0 +1,65 @@
+"""The launch files, run by the real `launch` wherever it is installed. It has no wheel."""
+
+import math
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+import pytest
+
+from support import ROOT
+
+pytestmark = pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed")
+
+LAUNCH = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+arguments = [tuple(argument.split(":=")) for argument in sys.argv[2:]]
+service = LaunchService(noninteractive=True)
+include = IncludeLaunchDescription(sys.argv[1], launch_arguments=arguments)
+service.include_launch_description(LaunchDescription([include]))
+sys.exit(service.run())
+"""
+
+
+@contextmanager
+def launched(name, *arguments):
+    command = [sys.executable, "-c", LAUNCH, ROOT / "launch" / f"{name}.launch.py", *arguments]
+    with subprocess.Popen(command) as child:
+        try:
+            yield child
+        finally:
+            child.send_signal(signal.SIGINT)
+
+
+def poses_of(rig, robot):
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+
+    return rig.listen(PoseWithCovarianceStamped, f"/{robot}/nls/pose")
+
+
+def test_one_robot(rig):
+    files = (f"swarm_file:={ROOT}/config/swarm.yaml", f"params_file:={ROOT}/config/localizer.yaml")
+    poses = poses_of(rig, "rover")
+    with launched("robot", "robot:=rover", *files) as child:
+        rig.until(lambda: poses)
+    assert poses[0].pose.pose.position.x == 4
+    assert child.returncode == 0
+
+
+@pytest.mark.parametrize("name", ["simulation", "log"])
+def test_a_swarm_flies_and_ends_by_itself(rig, short_log, name):
+    from geometry_msgs.msg import PoseStamped
+
+    own = (
+        ["robots:=2", "set:=duration=7 passes=2"] if name == "simulation" else [f"log:={short_log}"]
+    )
+    poses, truths = poses_of(rig, "uav1"), rig.listen(PoseStamped, "/uav1/truth")
+    with launched(name, *own, "loss:=0.1", "estimator:=spbp") as child:
+        rig.until(lambda: child.poll() is not None, seconds=120)
+    assert child.returncode == 0
+    ours, true = poses[-1].pose.pose.position, truths[-1].pose.position
+    assert math.dist((ours.x, ours.y, ours.z), (true.x, true.y, true.z)) < 0.5

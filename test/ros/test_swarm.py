@@ -1,0 +1,76 @@
+"""`nls swarm` and `nls bench`, as processes."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from support import NLS, nls, read_summary
+
+pytestmark = pytest.mark.usefixtures("ros")
+
+
+def run(*arguments):
+    subprocess.run([*NLS, *map(str, arguments)], check=True, timeout=600)
+
+
+def test_the_demo(tmp_path):
+    run("swarm", "formation", "--seed", 11, "--out", tmp_path)
+    summary = read_summary(tmp_path)
+    assert len(summary["robots"]) == 6
+    assert all(robot["rmse"] < 0.3 for robot in summary["robots"].values())
+    assert 0.5 < summary["nees"] < 2.5
+    assert summary["bytes_per_robot_s"] > 1000
+    assert len((tmp_path / "uav5.tum").read_text().splitlines()) > 0.8 * 50 * 30
+    assert (tmp_path / "report.html").exists()
+
+
+def test_the_flight_through_ros_matches_its_replay(flight, tmp_path):
+    nls("replay", flight, "--out", tmp_path / "replay", "--no-report")
+    run("swarm", "--log", flight, "--out", tmp_path / "ros", "--no-report")
+    replayed, flown = (read_summary(tmp_path / name) for name in ("replay", "ros"))
+    assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
+    assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
+
+
+def test_loss_reaches_the_nodes(short_log, tmp_path):
+    run("swarm", "--log", short_log, "--loss", 1, "--out", tmp_path / "out", "--no-report")
+    for robot in read_summary(tmp_path / "out")["robots"].values():
+        assert robot["dropped"]["range to a robot that sent no belief"] > 3
+        assert robot["rmse"] < 0.3
+
+
+@pytest.mark.parametrize("victim", ["interrupted", "killed", "node"])
+def test_no_process_is_left_behind(tmp_path, victim):
+    command = [*NLS, "swarm", "formation", "--set", "count=2", "--out", tmp_path / "out"]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as parent:
+        deadline = time.monotonic() + 60
+        while len(nodes := parent.children()) < 3:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        time.sleep(4)
+        (nodes[0] if victim == "node" else parent).send_signal(
+            signal.SIGINT if victim == "interrupted" else signal.SIGKILL
+        )
+        said = parent.communicate(timeout=60)[1]
+    alive = psutil.wait_procs(nodes, timeout=20)[1]
+    assert [node for node in alive if node.status() != psutil.STATUS_ZOMBIE] == []
+    assert parent.returncode != 0
+    assert ("ended with status -9" in said) == (victim == "node")
+    assert "Traceback" not in said
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_benchmark_measures_every_figure(tmp_path):
+    run("bench", "--seconds", 2, "--out", tmp_path)
+    figures = json.loads((tmp_path / "bench.json").read_text())
+    node = figures.pop("node")
+    assert node.pop("compilations") == 0
+    assert min(node.values()) > 0
+    assert node["memory_mb"] < 300
+    assert [figure["difference"] < 5e-3 for figure in figures.values()] == [True] * 3

@@ -1,0 +1,120 @@
+"""What many tests share."""
+
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from nls_ros.api import Agent, ImuBatch, Range, load_scenario, replay, simulate, summarize
+from nls_ros.cli import main
+from nls_ros.models.layout import STATES, blank_row
+from nls_ros.models.stack import Body
+from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.samples import SECOND
+
+ROOT = Path(__file__).parent.parent
+NLS = [sys.executable, str(ROOT / "scripts/nodes/nls")]
+MOTIONS = ("imu", "odometry", "constant_velocity", "brownian", "static")
+BOX = [[0, 0, 0], [10, 0, 4], [10, 10, 0], [0, 10, 4], [0, 0, 4], [10, 10, 4]]
+CEILING = [[0, 0, 2.5], [6, 0, 2.5], [6, 6, 2.5], [0, 6, 2.5], [3, -1, 2.5]]
+TICK_NS = SECOND // 10
+
+
+def unavailable(reason):
+    """Skip, except in CI, where a missing part must not pass for success."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def nls(*arguments, status=0):
+    """Run the command in this process, and return what it printed."""
+    result = CliRunner().invoke(main.nls, [str(a) for a in arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def refusal(*arguments):
+    """The one line with which the command refuses bad input."""
+    lines = nls(*arguments, status=2).strip().splitlines()
+    assert len(lines) == 1, lines
+    return lines[0]
+
+
+def read_summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def score(scenario, *settings, seed=0, channel=None, alone=False):
+    log = simulate(load_scenario(scenario, settings), seed)
+    return summarize(replay(log, channel, alone=alone), log)
+
+
+def make_swarm(*robots, anchors=BOX, **keys):
+    """Robot i is named robot{i} and has the radio r{i}, unless its keys say otherwise."""
+    data = {
+        "format": 1,
+        "anchors": [{"id": f"a{i}", "position": place} for i, place in enumerate(anchors)],
+        "robots": [
+            {"name": f"robot{i}", "radios": [{"id": f"r{i}"}]} | robot
+            for i, robot in enumerate(robots)
+        ],
+    }
+    return build_swarm(Document("test", data | keys))
+
+
+def random_body(random, states, sigma=0.2):
+    """A body at a random pose, with a random covariance over `states`."""
+    row, covariance = blank_row(), np.zeros((STATES, STATES))
+    row[:3], row[3:6] = random.uniform(-10, 10, 3), random.normal(size=3)
+    row[9:STATES] = random.normal(0, 0.02, STATES - 9)
+    turn = random.normal(size=4)
+    row[STATES : STATES + 4] = turn / np.linalg.norm(turn)
+    row[STATES + 4 : STATES + 7] = random.normal(size=3)
+    root = random.normal(0, sigma / (2 * len(states)) ** 0.5, (len(states), 2 * len(states)))
+    covariance[np.ix_(states, states)] = root @ root.T
+    return Body(0, row, covariance)
+
+
+@dataclass
+class Bench:
+    """Drives one agent at 10 Hz, with a level 100 Hz IMU and a range to each anchor every tick."""
+
+    swarm: object
+    seed: int = 0
+    now_ns: int = 0
+
+    def __post_init__(self):
+        self.agent = Agent(self.swarm, "robot0")
+        self.random = np.random.default_rng(self.seed)
+
+    def samples(self, position, ranges=True, imu_noise=0.02, force=(0, 0, GRAVITY), errors=None):
+        times_ns = self.now_ns - np.arange(9, -1, -1) * (TICK_NS // 10)
+        noise = self.random.normal(0, imu_noise, (10, 6)) * [1, 1, 1, 0.1, 0.1, 0.1]
+        samples = [ImuBatch(times_ns, noise + np.array([*force, 0, 0, 0]))]
+        for anchor in self.swarm.anchors if ranges else ():
+            distance = np.linalg.norm(np.subtract(position, anchor.position))
+            distance += self.random.normal(0, 0.05) + (errors or {}).get(anchor.id, 0)
+            samples.append(Range(self.now_ns, "r0", anchor.id, distance))
+        return samples
+
+    def run(self, seconds, position, extra=lambda now_ns: [], **options):
+        """`position` is a point, or a function of the time in seconds. Returns the last error."""
+        for _ in range(round(10 * seconds)):
+            self.now_ns += TICK_NS
+            place = position(self.now_ns / SECOND) if callable(position) else position
+            self.agent.step(self.now_ns, self.samples(place, **options) + extra(self.now_ns))
+            estimate = self.agent.estimate()
+        return np.inf if estimate is None else np.linalg.norm(estimate.position - place)
+
+    @property
+    def state(self):
+        return self.agent.status().state
+
+    def sigmas(self):
+        return np.sqrt(self.agent.estimate().covariance.diagonal())

@@ -1,0 +1,78 @@
+"""The package as pip builds it, and as the documentation describes it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from typing import get_args
+
+import pytest
+
+from nls_ros import api
+from nls_ros.estimators import ESTIMATORS
+from nls_ros.models.motion import MODELS
+from nls_ros.offline.scenario import World
+from nls_ros.ros.parameters import Parameters
+from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.swarm.schema import Section, keys_of
+from support import ROOT, read_summary
+
+
+def test_a_pip_install_works_without_ros_outside_the_checkout(short_log, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "out", "build")
+    )
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    (site / "rclpy.py").write_text("raise ImportError")
+    environment = os.environ | {"PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}
+
+    def installed(*arguments):
+        command = [sys.executable, site / "bin/nls", *arguments, "--no-report"]
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+
+    assert installed("replay", short_log, "--out", "replayed").returncode == 0
+    assert read_summary(tmp_path / "replayed")["rmse"] < 0.3
+    refused = installed("swarm", "formation", "--out", "flown")
+    assert refused.returncode == 2
+    assert "needs ROS 2" in refused.stderr
+
+
+def test_the_swarm_file_names_every_estimator_and_model():
+    assert set(get_args(keys_of(Swarm)["estimator"])) == set(ESTIMATORS)
+    assert set(get_args(keys_of(Robot)["motion"])) == set(MODELS)
+
+
+def all_keys(model):
+    for key, kind in keys_of(model).items():
+        yield key
+        for inner in (kind, *get_args(kind)):
+            if isinstance(inner, type) and not get_args(inner) and issubclass(inner, Section):
+                yield from all_keys(inner)
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("swarm-file", all_keys(Swarm)),
+        ("simulation", all_keys(World)),
+        ("ros", all_keys(Parameters)),
+        ("python", api.__all__),
+    ],
+)
+def test_every_key_and_public_name_is_documented(page, names):
+    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text()))
+    assert set(names) - set(re.findall(r"\w+", code)) == set()
+
+
+def test_the_python_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    scope = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S):
+        exec(example, scope)
+    assert scope["summary"]["rmse"] < 0.3
+    assert scope["estimate"].position == pytest.approx([2, 3, 1], abs=0.1)
