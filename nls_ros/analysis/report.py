@@ -37,7 +37,8 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, path: 
     if "runs" in summary:
         facts += f" The table pools {len(summary['runs'])} runs; the pictures show the first."
     path.write_text(
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<link rel="icon" href="data:,">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n"
         f"<h1>{escape(title)}</h1><p>{escape(facts)}</p>\n{_table(summary)}\n"
         f"<h2>Tracks from above</h2>{_image(_tracks(run, log), 'Tracks from above')}\n"
@@ -64,7 +65,8 @@ def _table(summary: dict[str, Any]) -> str:
 def _image(figure: Figure, text: str) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110, bbox_inches="tight")
-    return f'<img alt="{text}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+    encoded = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{text}" src="data:image/png;base64,{encoded}">'
 
 
 def _tracks(run: Run, log: Log) -> Figure:

@@ -45,7 +45,11 @@ def read_log(folder: str | Path, overrides: Sequence[str] = ()) -> Log:
             else:
                 sensors[name][kind] = series
                 stamped.append((table, times_ns))
-        if robot.motion in ("imu", "odometry") and robot.motion not in sensors[name]:
+        if robot.motion not in ("imu", "odometry"):
+            for kind in sorted(sensors[name].keys() & {"imu", "odometry"}):
+                cause = f"{name}'s motion is {robot.motion}; set 'motion: {kind}' to use it"
+                warnings.append(f"{folder / name / kind}.csv: not used, as {cause}")
+        elif robot.motion not in sensors[name]:
             missing = folder / name / f"{robot.motion}.csv"
             warnings.append(
                 f"{missing}: missing or empty, though {name}'s motion is {robot.motion}"

@@ -63,7 +63,7 @@ class Table:
 
 
 def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Read the named columns. Others, blank rows and any title above the header are passed over."""
+    """Read the named columns. Others, blank rows, `# ` comments and any title are passed over."""
     text = read_text(path)
     header_line, delimiter, header = _find_header(path, text, required)
     wanted = [name for name in (*required, *optional) if name in header]
@@ -76,7 +76,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if reader.line_num <= header_line or not "".join(row).strip() or row[0][:1] == "#":
+            if reader.line_num <= header_line or not "".join(row).strip() or row[0][:2] == "# ":
                 continue
             if len(row) < needed or "".join(row[len(header) :]).strip():
                 counts = f"{len(row)} fields, but the header has {len(header)}"

@@ -32,7 +32,7 @@ KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
 MOVING = RADIO_BIAS  # The number of columns that change with time
 
 # The deviation of a heading about which nothing is known. A uniform one has 1.8 rad, but sigma
-# points that far out reach the opposite heading, and a range then says nothing of which way to turn.
+# points that far out reach the opposite heading, where a range does not say which way to turn.
 UNKNOWN_YAW_SIGMA = 1.0
 
 

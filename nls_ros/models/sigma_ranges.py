@@ -210,7 +210,7 @@ def _total_spread(
 def _intersection_weight(
     covariance: Floats, places: Integers, cross: Floats, own: Floats, peers: Floats, links: Floats
 ) -> float:
-    """The weight ω of the own prior that leaves the least, mostly in position; 1 to gain nothing."""
+    """The own prior's weight ω that leaves the least variance; 1 if there is nothing to gain."""
     size = len(covariance)
     costs = np.empty(size)
     position_variance = 0.0
@@ -252,8 +252,8 @@ def sigma_update(
 ) -> Floats:
     """Fuse ranges into a stack, in place (steps 1C to 4C). Returns the residuals in sigmas.
 
-    In `links`, the last peer is body -1, the one before it -2, and so on. Only the stack's part of the
-    augmented belief is computed, since the rest would be marginalized out.
+    In `links`, the last peer is body -1, the one before it -2, and so on. Only the stack's part of
+    the augmented belief is computed, since the rest would be marginalized out.
 
     If `conservative`, the stack's covariance is first divided by ω and the peers' by 1 - ω, which
     bounds their joint covariance whatever their correlation. The robot must then be body 0.

@@ -88,7 +88,7 @@ class Stack:
         return places[places >= 0]
 
     def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
-        """Where a state has grown wider than its prior, fuse enough of the prior to narrow it so."""
+        """Where a state has grown wider than its prior, fuse enough of the prior to undo that."""
         for state in np.flatnonzero(self.index[self.bodies[name]] >= 0).tolist():
             place, limit = self.index[self.bodies[name], state], prior.covariance[state, state]
             if state >= first_state and self.covariance[place, place] > 1.1 * limit:

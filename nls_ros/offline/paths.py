@@ -80,7 +80,7 @@ def _grounded(curve: Curve) -> Curve:
 
 
 def _after_rest(curve: Curve, rest: float) -> Curve:
-    """Stand still, then speed up along the curve with no jump in jerk. With no rest, start at speed."""
+    """Stand still, then speed up smoothly along the curve. With no rest, start at speed."""
 
     def warped(t: Floats) -> Floats:
         u = ((t - rest) / _SPEED_UP).clip(0, 1)

@@ -47,7 +47,7 @@ class World(Section, frozen=True):
 
 @dataclass(frozen=True)
 class Scenario:
-    """A world, the swarm whose stated noise its sensors have, and what the robots are told instead."""
+    """A world, a swarm whose stated noise the sensors have, and what robots are told instead."""
 
     name: str
     world: World

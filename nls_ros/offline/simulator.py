@@ -50,7 +50,7 @@ class _Simulation:
         return self._random.normal(0.0, self._world.noise_scale * sigma, shape)
 
     def _told_swarm(self) -> Swarm:
-        """The swarm file that the robots get, with initial poses that are as wrong as they claim."""
+        """The swarm file that the robots get, with initial poses as wrong as they claim to be."""
         data = to_data(self._swarm)
         for robot, entry in zip(self._swarm.robots, data["robots"], strict=True):
             pose = self._paths[robot.name].curve(np.zeros(1))[0]

@@ -28,7 +28,7 @@ def isolate(domain: int | None = None) -> int:
 
 
 def _is_unused(domain: int) -> bool:
-    """Whether the port of the domain's first participant is free, by the RTPS standard's mapping."""
+    """Whether the port that RTPS gives the domain's first participant is free."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         try:
             probe.bind(("127.0.0.1", 7400 + 250 * domain + 10))

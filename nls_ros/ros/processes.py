@@ -52,7 +52,7 @@ class Processes:
                 stderr=output,
                 env=os.environ
                 | {PARENT_VARIABLE: str(os.getpid()), "ROS_LOG_DIR": str(self._scratch)},
-                start_new_session=True,  # Ctrl-C reaches the parent alone, which ends them in order.
+                start_new_session=True,  # Ctrl-C reaches only the parent, which ends them.
             )
         return self.running[process.label]
 

@@ -49,7 +49,7 @@ class ConfiguredNode(Node):
 
 
 def make_executor(context: Any = None) -> Any:
-    """The events executor costs a third of the default one for each message, but Humble lacks it."""
+    """The events executor costs far less for each message than the default. Humble lacks it."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:

@@ -1,4 +1,4 @@
-"""The swarm file's keys, with their units, defaults and ranges. docs/swarm-file.md explains them."""
+"""The swarm file's keys, with units, defaults and ranges. docs/swarm-file.md explains them."""
 
 import math
 from typing import Literal

@@ -82,6 +82,7 @@ def test_files_as_people_save_them(short_log, change):
             rows(lambda x: [x[0], "0.1,R0,a0,4"]),
             r":2: .*no radio 'R0'; did you mean 'r0'",
         ),
+        ("ranges.csv", lambda text: text + "#N/A,r0,a0,4", r"column 't' is '#N/A'"),
         ("uav1/imu.csv", lambda text: text + "7.01,0.1,0.2", r":703: the row has 3 fields"),
         ("swarm.yaml", lambda text: text + "estimator: spb\n", r"did you mean 'spbp'"),
     ],

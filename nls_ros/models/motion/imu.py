@@ -106,8 +106,8 @@ def _acceleration_variance(lifted: Floats, rotation: tuple[Vector, Vector, Vecto
 def _manoeuvring(row: Floats, acceleration: Vector, error_variance: float, dt: float) -> float:
     """From 0 to 1: how far the horizontal acceleration stands out from its own error.
 
-    Only real acceleration reveals the heading. A filter that linearizes on errors finds some in them
-    too, and in a hover grows sure of a heading that nothing has shown.
+    Only real acceleration reveals the heading. A filter that linearizes on errors finds some in
+    them too, and in a hover grows sure of a heading that nothing has shown.
     """
     share = dt / (dt + _MANOEUVRE_TIME)
     for i in range(2):

@@ -1,8 +1,8 @@
 """A robot's rows of a covariance, laid out for a motion model's kernel.
 
-Lifted, they have a row for each of the MOVING states, estimated or not. The first MOVING columns are
-the same states; the rest are all the stack's others. A linear step F is then two sweeps that the
-model writes once: F times all the columns, and F times the transposed leading block.
+Lifted, they have a row for each of the MOVING states, estimated or not. The first MOVING columns
+are the same states; the rest are all the stack's others. A linear step F is then two sweeps that
+the model writes once: F times all the columns, and F times the transposed leading block.
 """
 
 import numpy as np
