@@ -54,6 +54,8 @@ class Localizer(ConfiguredNode):
         self.create_timer(1.0 / parameters.rate, self._tick)
         # On the steady clock, so that a node that waits for /clock can say so.
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        # rclpy's first log call inspects every module, which would stall a tick.
+        self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
         self._health.publish_status(0, self._status, 0)
         gc.freeze()  # Or a full collection walks all of Numba's objects, and stalls a tick.
 

@@ -44,10 +44,13 @@ make_wheel_environment() {
     "$venv/bin/python" "$lists/mend_wheels.py"
 }
 
-# The sourced ROS was built against the system's NumPy, so that is the one version to hold.
+# It sees all that the sourced ROS's Python sees, even if that is a virtual environment itself.
+# ROS was built against the NumPy there, so that is the one version to hold.
 make_system_environment() {
-  rm -rf "$venv" "$home"/{package,*.done} &&
+  rm -rf "$venv" "$home"/{tf2,package,*.done} &&
     "$python" -m venv --system-site-packages "$venv" &&
+    "$python" -c 'import site; print(*site.getsitepackages(), sep="\n")' \
+      >"$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/sourced.pth" &&
     "$python" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$pins" &&
     pip_install -r "$lists/runtime.in"
 }
@@ -110,15 +113,20 @@ if [ "$home" = "$root/.env/wheels" ]; then
     make_wheel_environment
   export PATH=$venv/bin:$PATH AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv
   export RMW_IMPLEMENTATION=rmw_fastrtps_cpp
-  step tf2 "$(cat "$lists"/tf2_msgs/msg/*)" "building tf2_msgs" build_tf2
-  enter tf2
 else
   python_has 'import colcon_core' ||
     fail "colcon is missing; install it with: sudo apt-get install python3-colcon-common-extensions"
   pins=$home/pins.txt
   step python "$(cat "$lists/runtime.in")" "installing the Python libraries into .env" \
     make_system_environment
-  export PATH=$venv/bin:$PATH
+  # A ROS from wheels sets its library path only as its own Python starts.
+  LD_LIBRARY_PATH=$("$python" -c 'import os; print(os.environ.get("LD_LIBRARY_PATH", ""))')
+  export PATH=$venv/bin:$PATH LD_LIBRARY_PATH
+fi
+
+if [ "$home" = "$root/.env/wheels" ] || ! python_has 'import tf2_msgs'; then
+  step tf2 "$(cat "$lists"/tf2_msgs/msg/*)" "building tf2_msgs" build_tf2
+  enter tf2
 fi
 
 if [ -n "$with_test_tools" ]; then
