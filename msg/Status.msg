@@ -10,6 +10,7 @@ string robot
 string estimator
 string state
 string reason        # Why the state is not ready
+string warning       # A doubt about the covariance itself, on which the state rests
 uint32 resets        # How often the estimate has been restarted, so that it may have jumped
 string[] following   # The robots whose beliefs this one listens to
 Count[] dropped      # Inputs that were not used, by cause

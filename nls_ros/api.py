@@ -8,7 +8,7 @@ from nls_ros.offline.replay import replay
 from nls_ros.offline.scenario import load_scenario
 from nls_ros.offline.simulator import simulate
 from nls_ros.swarm.errors import InputError
-from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.estimate import Estimate, Neighbour, Status
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
 
@@ -21,6 +21,7 @@ __all__ = [
     "ImuBatch",
     "InitialPose",
     "InputError",
+    "Neighbour",
     "OdometryBatch",
     "Range",
     "Status",

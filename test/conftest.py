@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from nls_ros.ros.presence import has_ros
-from support import nls, unavailable
+from support import DEFAULTS, nls, unavailable
 
 settings.register_profile(
     "seeded",
@@ -19,6 +19,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["joint", "spbp"])
+def estimator(request, monkeypatch):
+    """Runs a test with each estimator that flies, as that of `make_swarm` and `score`."""
+    monkeypatch.setitem(DEFAULTS, "estimator", request.param)
+    return request.param
 
 
 @pytest.fixture(scope="session")

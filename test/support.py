@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from nls_ros.api import Agent, ImuBatch, Range, load_scenario, replay, simulate,
 from nls_ros.cli import main
 from nls_ros.models.layout import STATES, blank_row
 from nls_ros.models.stack import Body
+from nls_ros.offline.feed import Feed
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
 ROOT = Path(__file__).parent.parent
@@ -25,6 +28,7 @@ MOTIONS = ("imu", "odometry", "constant_velocity", "brownian", "static")
 BOX = [[0, 0, 0], [10, 0, 4], [10, 10, 0], [0, 10, 4], [0, 0, 4], [10, 10, 4]]
 CEILING = [[0, 0, 2.5], [6, 0, 2.5], [6, 6, 2.5], [0, 6, 2.5], [3, -1, 2.5]]
 TICK_NS = SECOND // 10
+DEFAULTS = {}  # Keys of the swarm file that a test has not set; see the fixture `estimator`.
 
 
 def unavailable(reason):
@@ -51,7 +55,9 @@ def read_summary(folder):
 
 
 def score(scenario, *settings, seed=0, channel=None, alone=False):
-    log = simulate(load_scenario(scenario, settings), seed)
+    log = simulate(
+        load_scenario(scenario, [*(f"{k}={v}" for k, v in DEFAULTS.items()), *settings]), seed
+    )
     return summarize(replay(log, channel, alone=alone), log)
 
 
@@ -65,7 +71,7 @@ def make_swarm(*robots, anchors=BOX, **keys):
             for i, robot in enumerate(robots)
         ],
     }
-    return build_swarm(Document("test", data | keys))
+    return build_swarm(Document("test", data | DEFAULTS | keys))
 
 
 def random_body(random, states, sigma=0.2):
@@ -118,3 +124,57 @@ class Bench:
 
     def sigmas(self):
         return np.sqrt(self.agent.estimate().covariance.diagonal())
+
+
+class Fleet:
+    """Drives a log's agents at 10 Hz, over a network that the test controls.
+
+    `route(sender, receiver, message)` gives the ticks after which each copy of it arrives. A robot
+    that is not in `agents` is switched off.
+    """
+
+    def __init__(self, log, route=lambda sender, receiver, message: [0]):
+        self.log, self.route, self.now_ns = log, route, -TICK_NS
+        self.agents = {robot.name: Agent(log.swarm, robot.name) for robot in log.swarm.robots}
+        self.sent = []  # In the last tick
+        self._feed, self._mail = Feed(log, Roster(log.swarm)), defaultdict(list)
+
+    def ticks(self, seconds):
+        for _ in range(round(10 * seconds)):
+            self.now_ns += TICK_NS
+            samples, self.sent = self._feed.until(self.now_ns), []
+            for name, agent in self.agents.items():
+                self._post(agent.step(self.now_ns, samples[name]))
+            for name, agent in self.agents.items():
+                self._post(agent.step(self.now_ns, [], self._mail.pop((self.now_ns, name), [])))
+                agent.estimate()
+            yield self.now_ns
+
+    def run(self, seconds):
+        for _ in self.ticks(seconds):
+            pass
+        return self
+
+    def truth(self, name):
+        times_ns, poses = self.log.truth[name]
+        return poses[times_ns.searchsorted(self.now_ns)]
+
+    def error(self, name):
+        return self.agents[name].estimate().position - self.truth(name)[:3]
+
+    def nees(self, name):
+        error = self.error(name)
+        return error @ np.linalg.solve(self.agents[name].estimate().covariance[:3, :3], error) / 3
+
+    def sigma(self, name):
+        return np.trace(self.agents[name].estimate().covariance[:3, :3]) ** 0.5
+
+    def neighbours(self, name):
+        return {neighbour.name: neighbour for neighbour in self.agents[name].neighbours()}
+
+    def _post(self, messages):
+        self.sent += messages
+        for message in messages:
+            for name in self.agents.keys() - {message.envelope.origin}:
+                for ticks in self.route(message.envelope.origin, name, message):
+                    self._mail[self.now_ns + ticks * TICK_NS, name].append(message)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from nls_ros.agent.health import Health, SourceHealth
@@ -9,6 +10,7 @@ from nls_ros.agent.intake import Intake
 from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.recovery import remedies
+from nls_ros.agent.relative import relative_poses
 from nls_ros.agent.startup import Startup
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
 from nls_ros.estimators import find_estimator
@@ -17,7 +19,7 @@ from nls_ros.models.inputs import Inputs
 from nls_ros.models.motion import motion_model
 from nls_ros.models.stack import Body
 from nls_ros.swarm.config import Swarm
-from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.estimate import Estimate, Neighbour, Status
 from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
@@ -33,6 +35,10 @@ from nls_ros.swarm.samples import (
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
+_OVERCONFIDENT = (
+    "overconfident: the ranges keep missing in the same way, so the covariance is too small; "
+    "use the estimator joint, or fusion: conservative"
+)
 
 
 class Agent:
@@ -95,6 +101,7 @@ class Agent:
         outgoing, needed_ns = [], now_ns
         if self._estimator is not None:
             outgoing = self._estimator.advance(now_ns)
+            self._peers.want(self._estimator.wanted)
             if period_ns > 0:
                 self._supervise(self._estimator, last_belief, now_ns)
             needed_ns = self._estimator.oldest_input_ns
@@ -106,11 +113,21 @@ class Agent:
         belief = self._current_belief()
         return None if belief is None else self._output.estimate(belief)
 
+    def neighbours(self) -> list[Neighbour]:
+        """The other robots that it estimates, as seen from it now. Only `joint` has any."""
+        if self._estimator is None or self._now_ns is None:
+            return []
+        together = self._estimator.neighbourhood(self._now_ns)
+        return [] if together is None else relative_poses(together)
+
     def status(self) -> Status:
         belief = self._current_belief()
         if belief is None or self._estimator is None:
             return Status("starting", self._startup.reason)
-        return self._health.status(belief, self._estimator.lag_ns, self._startup.mirror_z)
+        status = self._health.status(belief, self._estimator.lag_ns, self._startup.mirror_z)
+        if self._health.persistence.overconfident and self._estimator.counts_twice:
+            return replace(status, warning=_OVERCONFIDENT)
+        return status
 
     @property
     def following(self) -> frozenset[str]:

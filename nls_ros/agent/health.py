@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 from dataclasses import dataclass
 
+from nls_ros.agent.persistence import Persistence
 from nls_ros.estimators.base import Innovation
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.models.inputs import Inputs
@@ -42,6 +43,7 @@ class Health:
         self._judged_from_ns = 0
         self._jury: deque[tuple[int, float]] = deque()
         self._against = self._height_outliers = 0
+        self.persistence = Persistence()
         self.sources: dict[str, SourceHealth] = {}
 
     def restart(self, time_ns: int) -> None:
@@ -55,6 +57,7 @@ class Health:
         name = "height" if isinstance(measurement, Height) else "fix"
         if isinstance(measurement, Range):
             name = "anchor ranges" if measurement.to_id in self._roster.anchors else "robot ranges"
+            self.persistence.note(measurement.to_id, sigmas)
         source = self.sources.get(name) or self.sources.setdefault(name, SourceHealth())
         outlier = abs(sigmas) > OUTLIER_SIGMAS
         source.fused += 1

@@ -11,6 +11,9 @@ from nls_ros.models.inputs import sane_readings
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
+    MAX_RANGE,
+    MAX_SIGMA,
+    MIN_SIGMA,
     SECOND,
     Batch,
     Fix,
@@ -23,8 +26,6 @@ from nls_ros.swarm.samples import (
 from nls_ros.swarm.schema import MAX_COORDINATE
 
 FUTURE_NS = SECOND  # How far ahead of the agent's time a stamp may be
-_MAX_RANGE = 1e5  # m
-_MIN_SIGMA, _MAX_SIGMA = 1e-6, 1e6  # m
 _MAX_IN_WINDOW = 5000  # Measurements
 _DEFAULT_POSITION_SIGMA = 0.5  # m, for a fix or a pose that states none
 
@@ -98,7 +99,7 @@ class Intake:
                 raise _Dropped("is to an anchor with no position")
         elif self._alone:
             return None
-        if not 0.0 < sample.distance < _MAX_RANGE:
+        if not 0.0 < sample.distance < MAX_RANGE:
             raise _Dropped("is not a positive, finite distance")
         sigma = _sigma(sample.sigma, self._roster.swarm.ranging.sigma)
         self._once((sample.time_ns, near, far, sample.distance), sample.time_ns, now_ns)
@@ -117,14 +118,14 @@ class Intake:
             raise _Dropped("has the wrong shape")
         if not all(abs(value) < MAX_COORDINATE for value in sample.position):
             raise _Dropped("is not finite")
-        if not np.abs(covariance).max() < _MAX_SIGMA**2:
+        if not np.abs(covariance).max() < MAX_SIGMA**2:
             raise _Dropped("has an invalid covariance")
         covariance = (covariance + covariance.T) / 2.0
         unstated = np.flatnonzero(covariance.diagonal() == 0.0)
         covariance[unstated, unstated] = _DEFAULT_POSITION_SIGMA**2
         if not is_positive_definite(covariance):
             raise _Dropped("has an invalid covariance")
-        covariance += _MIN_SIGMA**2 * np.eye(3)
+        covariance += MIN_SIGMA**2 * np.eye(3)
         if isinstance(sample, InitialPose):
             if not abs(sample.yaw or 0.0) < MAX_COORDINATE:
                 raise _Dropped("is not finite")
@@ -144,6 +145,6 @@ class Intake:
 
 
 def _sigma(stated: float, default: float) -> float:
-    if not 0.0 <= stated < _MAX_SIGMA:
+    if not 0.0 <= stated < MAX_SIGMA:
         raise _Dropped("has an invalid sigma")
-    return max(stated, _MIN_SIGMA) if stated else default
+    return max(stated, MIN_SIGMA) if stated else default

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import quaternion_at, yaw_of
 from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
@@ -25,16 +26,20 @@ _UNSENSED_TILT_SIGMA = 0.2  # rad
 _UNIFORM_ANGLE_VARIANCE = math.pi**2 / 3.0
 
 
+def unestimated_variances(model: MotionModel) -> Floats:
+    """A kinematic state that the filter does not have is not thereby known. These stand in."""
+    variances = np.full(KINEMATIC, _HELD_VARIANCE)
+    variances[axes(VELOCITY, model.dimensions)] += model.unestimated_velocity_variance
+    if model.dimensions == 3:
+        variances[axes(ATTITUDE, 2)] = _UNSENSED_TILT_SIGMA**2
+    variances[YAW] = _UNIFORM_ANGLE_VARIANCE
+    variances[[state for state in model.states if state < KINEMATIC]] = 0.0
+    return variances
+
+
 class Output:
     def __init__(self, model: MotionModel) -> None:
-        # A state that the filter does not have is not thereby known. These stand in for it.
-        variances = np.full(KINEMATIC, _HELD_VARIANCE)
-        variances[axes(VELOCITY, model.dimensions)] += model.unestimated_velocity_variance
-        if model.dimensions == 3:
-            variances[axes(ATTITUDE, 2)] = _UNSENSED_TILT_SIGMA**2
-        variances[YAW] = _UNIFORM_ANGLE_VARIANCE
-        variances[[state for state in model.states if state < KINEMATIC]] = 0.0
-        self._unestimated = np.diag(variances)
+        self._unestimated = np.diag(unestimated_variances(model))
         self._model = model
 
     def estimate(self, belief: Body) -> Estimate:

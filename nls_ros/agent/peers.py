@@ -41,12 +41,19 @@ class Peers:
         self._dropped = dropped
         self._forget = forget
         self._peers: dict[str, _Peer] = {}
+        self._wanted: frozenset[str] = frozenset()
         self._beacon_due_ns: int | None = None
         self.following: frozenset[str] = frozenset()
 
     def ranged_with(self, name: str, now_ns: int) -> None:
         if peer := self._link(name, now_ns, own_range=True):
             peer.ranged_ns = now_ns
+
+    def want(self, names: frozenset[str]) -> None:
+        """Follow these too. The estimator that wants them keeps them few, and knows a repeat."""
+        if names is not self._wanted:
+            self._wanted = names
+            self.following = names.union(self._peers)
 
     def accept(self, message: PeerMessage, now_ns: int) -> bool:
         """Whether a message is one for the estimator. Beacons end here."""
@@ -63,7 +70,9 @@ class Peers:
             if self._name in message.peers:
                 self._link(envelope.origin, now_ns, own_range=False)
             return False
-        return envelope.origin in self._peers and self._is_new(envelope)
+        if envelope.origin in self._peers:
+            return self._is_new(envelope)
+        return envelope.origin in self._wanted
 
     def beacon(self, sender: Sender, now_ns: int) -> list[PeerMessage]:
         """The beacon, if one is due."""
@@ -88,7 +97,7 @@ class Peers:
             ):
                 return None
             peers[name] = _Peer(now_ns)
-            self.following = frozenset(peers)
+            self.following = self._wanted.union(peers)
         peers[name].linked_ns = now_ns
         return peers[name]
 
@@ -105,7 +114,7 @@ class Peers:
 
     def _release(self, name: str) -> None:
         del self._peers[name]
-        self.following = frozenset(self._peers)
+        self.following = self._wanted.union(self._peers)
         self._forget(name)
 
     def _is_new(self, envelope: Envelope) -> bool:

@@ -4,7 +4,15 @@ import math
 
 from nls_ros.agent.health import Health
 from nls_ros.agent.startup import Startup
-from nls_ros.models.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.models.layout import (
+    ATTITUDE,
+    POSITION,
+    RADIO_BIAS,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+)
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.motion.imu import TILT_SIGMA
 from nls_ros.models.own_measurements import Doubt
@@ -29,7 +37,7 @@ def remedies(
         # A wrong attitude is a likely cause, and one that a new position would not mend.
         attitude = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
         if pose := startup.locate(now_ns, model.speed, z):
-            return [pose, Doubt(now_ns, attitude)]
+            return [pose, Doubt(now_ns, attitude | _misled_biases(model))]
         offset = min(health.typical_sigmas * math.sqrt(variance + range_sigma**2), _MOST_DOUBT)
         motion = dict.fromkeys(axes(POSITION), offset) | dict.fromkeys(axes(VELOCITY), model.speed)
         return [Doubt(now_ns, motion | attitude)]
@@ -38,9 +46,15 @@ def remedies(
         return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
     if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
         pose = startup.locate(now_ns, model.speed, z)
-        return [pose] if pose else []
+        return [pose, Doubt(now_ns, _misled_biases(model))] if pose else []
     if (mirror_z := startup.mirror_z) is not None:
         pose = startup.locate(now_ns, model.speed, z)
         if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.
             return [pose] if abs(pose.position[2] - mirror_z) < abs(pose.position[2] - z) else []
     return []
+
+
+def _misled_biases(model: MotionModel) -> dict[int, float]:
+    """While the position was wrong, the radios' biases took up what they could of the misfit."""
+    variances = model.constants.covariance.diagonal()
+    return {s: 3.0 * math.sqrt(variances[s]) for s in model.states if s >= RADIO_BIAS}

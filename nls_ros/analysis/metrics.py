@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nls_ros.analysis.relative import relative_accuracy
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.maths.arrays import Floats
@@ -85,6 +86,7 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
         | {
             "status": track.states[-1] if track.states else "starting",
             "reason": track.reason,
+            "warning": track.warning,
             "resets": track.resets,
             "bytes_per_s": track.bytes_sent / duration_s if duration_s else 0.0,
             "dropped": dict(sorted(track.dropped.items())),
@@ -97,6 +99,8 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
         "settling_s": log.settling_s,
         "cpu_s": run.cpu_s,
         "bytes_per_robot_s": float(np.mean([robot["bytes_per_s"] for robot in robots.values()])),
+        **({"memory_per_robot": run.memory_bytes / len(robots)} if run.memory_bytes else {}),
         **accuracy(settled.values()),
+        **relative_accuracy(run, log),
         "robots": robots,
     }

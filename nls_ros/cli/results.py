@@ -36,6 +36,8 @@ def print_results(summary: dict[str, Any], options: RunOptions) -> None:
     print_table(("robot", "RMSE, m", "NEES", "90%, m", "99%, m", "status"), rows)
     for name, own in robots:
         warn(f"{name} dropped {count}: {cause}" for cause, count in own["dropped"].items())
+        if own["warning"]:
+            warn([f"{name}: {own['warning']}"])
         if own["reason"]:
             warn([f"{name} ended {own['status']}: {own['reason']}"])
     name = "report.html" if options.report else "summary.json"

@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.own_measurements import OwnMeasurement
-from nls_ros.models.stack import Body
+from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range
+
+_NOBODY: frozenset[str] = frozenset()
 
 
 class Innovation(NamedTuple):
@@ -18,6 +20,12 @@ class Innovation(NamedTuple):
 
     measurement: Range | OwnMeasurement
     sigmas: float  # The residual over its predicted deviation
+
+
+class Neighbourhood(NamedTuple):
+    stack: Stack  # This robot, then the others
+    models: list[MotionModel]
+    ages_s: list[float]  # For how long each one's motion has been guessed
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +94,17 @@ class Estimator(ABC):
     @abstractmethod
     def belief(self, now_ns: int) -> Body:
         """The robot's own state now, from all that has been added."""
+
+    @property
+    def counts_twice(self) -> bool:
+        """Whether it takes neighbours' beliefs as independent, and so may grow overconfident."""
+        return False
+
+    @property
+    def wanted(self) -> frozenset[str]:
+        """Robots to follow, beside those that this one ranges with."""
+        return _NOBODY
+
+    def neighbourhood(self, now_ns: int) -> Neighbourhood | None:
+        """The robot together with its neighbours now, if the method estimates that."""
+        return None

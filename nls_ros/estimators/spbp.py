@@ -73,6 +73,10 @@ class Spbp(FilterEstimator):
         self._steps: dict[int, _Step] = {}
         self._neighbours: dict[str, _Neighbour] = {}
 
+    @property
+    def counts_twice(self) -> bool:
+        return self._settings.fusion == "independent" and bool(self._neighbours)
+
     def add_range(self, sample: Range) -> None:
         peer = self._roster.mounts[sample.to_id].robot
         if peer is None:
@@ -184,6 +188,10 @@ class Spbp(FilterEstimator):
         earlier = [key for key in near if key < wanted]
         return beliefs[max(earlier) if earlier else min(near)] if near else None
 
+    def _variance(self, sample: Range) -> float:
+        """There is no state for the errors of a pair of radios, so they count as noise."""
+        return sample.sigma**2 + self._roster.swarm.ranging.pair_variance
+
     def _anchor_update(self, sample: Range) -> Event:
         roster = self._roster
         anchor, limit = roster.anchors[sample.to_id], roster.swarm.agent.max_anchors
@@ -194,7 +202,7 @@ class Spbp(FilterEstimator):
                 return ()
             body = admit_anchor(stack, roster.swarm, anchor, sample.time_ns)
             far = link_end(body, roster.mounts[anchor.id])
-            links = np.array([(*near, *far, sample.distance, sample.sigma**2)])
+            links = np.array([(*near, *far, sample.distance, self._variance(sample))])
             sigmas = sigma_update(
                 stack.rows, stack.index, stack.covariance, *_NO_PEERS, links, False
             )
@@ -254,7 +262,7 @@ class Spbp(FilterEstimator):
                 near = link_end(0, mounts[sample.from_id], own_lead)
                 far = link_end(body, mounts[sample.to_id], peer_lead)
                 samples.append(sample)
-                links.append((*near, *far, sample.distance, sample.sigma**2 + strayed))
+                links.append((*near, *far, sample.distance, self._variance(sample) + strayed))
         rows = np.array([belief.row for belief in beliefs.values()])
         covariances = np.array([belief.covariance for belief in beliefs.values()])
         return samples, rows, covariances, np.array(links)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nls_ros.logs.log import format_time
+from nls_ros.logs.log import Series, format_time
 from nls_ros.logs.table import write_table
 from nls_ros.maths.arrays import Floats, Integers
 
@@ -27,6 +27,9 @@ class Track:
     resets: int = 0
     dropped: dict[str, int] = field(default_factory=dict)
     reason: str = ""  # Why the last state is not `ready`
+    warning: str = ""  # The last status's
+    # By name, now and then: its position in this robot's body frame, and the 9 of its covariance
+    neighbours: dict[str, Series] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Run:
 
     tracks: dict[str, Track]
     cpu_s: float
+    memory_bytes: int | None = None  # Of all agents at the end, without the swarm file
 
 
 def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) -> None:

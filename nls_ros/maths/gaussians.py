@@ -44,6 +44,12 @@ def cholesky(matrix: Floats) -> Floats:
 
 
 @kernel("matrix")
+def cholesky_factor(matrix: Floats) -> Floats:
+    """`cholesky`, for Python to call."""
+    return cholesky(matrix)
+
+
+@kernel("matrix")
 def is_positive_definite(matrix: Floats) -> bool:
     """Whether the lower triangle is that of a finite, positive definite matrix."""
     factor = cholesky(matrix)
@@ -86,26 +92,40 @@ def weigh_down_outliers(residual: Floats, spread: Floats) -> Floats:
 def condition(covariance: Floats, cross: Floats, spread: Floats, residual: Floats) -> Floats:
     """The Kalman update, in place. Returns the step that the mean takes.
 
-    `cross` has a row for each measurement, its covariance with the state, and is used up. The
-    update subtracts outer products, so the covariance stays symmetric to the last bit.
+    `cross` has a row for each measurement, its covariance with the state, and is used up. Only
+    the lower triangle of `spread` is read. The update subtracts outer products, so the covariance
+    stays symmetric to the last bit.
     """
-    size = len(covariance)
     factor = cholesky(spread)
     white = np.empty((len(residual), 1))
     for k in range(len(residual)):
         white[k, 0] = residual[k]
     whiten(factor, cross)
     whiten(factor, white)
-    step = np.zeros(size)
-    _subtract(covariance, cross, white, step)
+    step = np.zeros(len(covariance))
+    for k in range(len(cross)):
+        add_scaled(step, white[k, 0], cross[k])
+    _subtract_squares(covariance, cross)
     return step
 
 
 @leaf
-def _subtract(covariance: Floats, gains: Floats, white: Floats, step: Floats) -> None:
+def add_scaled(total: Floats, weight: float, row: Floats) -> None:
+    for j in range(len(total)):
+        total[j] += weight * row[j]
+
+
+@leaf
+def _subtract_squares(covariance: Floats, gains: Floats) -> None:
+    """Subtract gainsᵀ · gains, six rows at a time, since memory is slower than arithmetic."""
+    sixes = len(gains) - len(gains) % 6
     for i in range(len(covariance)):
-        for k in range(len(gains)):
-            weight = gains[k, i]
-            step[i] += weight * white[k, 0]
-            for j in range(len(covariance)):
-                covariance[i, j] -= weight * gains[k, j]
+        row = covariance[i]
+        for k in range(0, sixes, 6):
+            a, b, c = gains[k], gains[k + 1], gains[k + 2]
+            d, e, f = gains[k + 3], gains[k + 4], gains[k + 5]
+            ai, bi, ci, di, ei, fi = a[i], b[i], c[i], d[i], e[i], f[i]
+            for j in range(len(row)):
+                row[j] -= (ai * a[j] + bi * b[j] + ci * c[j]) + (di * d[j] + ei * e[j] + fi * f[j])
+        for k in range(sixes, len(gains)):
+            add_scaled(row, -gains[k, i], gains[k])

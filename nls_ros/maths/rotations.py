@@ -40,6 +40,14 @@ def from_rotation_vector(v: Vector) -> Quaternion:
 
 
 @leaf
+def to_rotation_vector(q: Quaternion) -> Vector:
+    """The shorter way round."""
+    sine = math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2])
+    scale = 2.0 * math.atan2(sine, abs(q[3])) / sine if sine > 1e-12 else 2.0
+    return scaled((q[0], q[1], q[2]), scale if q[3] >= 0.0 else -scale)
+
+
+@leaf
 def compose(a: Quaternion, b: Quaternion) -> Quaternion:
     """The rotation b followed by a, normalized so that rounding does not build up."""
     x = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]

@@ -24,8 +24,7 @@ def admit_anchor(stack: Stack, swarm: Swarm, anchor: Anchor, time_ns: int) -> in
     """The anchor's number in the stack, which it joins if need be. Its time is when it was used."""
     name = ANCHOR_PREFIX + anchor.id
     if name not in stack.bodies:
-        prior = anchor_prior(swarm, anchor)
-        stack.add(name, prior, np.flatnonzero(prior.covariance.diagonal()).tolist())
+        stack.add_constant(name, anchor_prior(swarm, anchor), time_ns)
     stack.times_ns[stack.bodies[name]] = time_ns
     return stack.bodies[name]
 

@@ -1,5 +1,7 @@
 """The recent readings of the sensor that drives a motion model."""
 
+import math
+
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
@@ -10,9 +12,13 @@ FOREVER = 2**62
 
 
 class Inputs:
-    """Readings in order of time, each time once."""
+    """Readings in order of time, each time once.
 
-    def __init__(self, width: int) -> None:
+    If `stepwise`, each is the mean since the one before it, or NaN if the sensor was silent then.
+    """
+
+    def __init__(self, width: int, stepwise: bool = False) -> None:
+        self.stepwise = stepwise
         self.times_ns: Integers = np.empty(0, np.int64)
         self.values: Floats = np.empty((0, width))
         self.latest_ns = NEVER
@@ -51,7 +57,13 @@ def first_after(times_ns: Integers, time_ns: int) -> int:
 
 @leaf
 def next_piece(
-    times_ns: Integers, values: Floats, start_ns: int, end_ns: int, max_gap_ns: int, out: Floats
+    times_ns: Integers,
+    values: Floats,
+    stepwise: bool,
+    start_ns: int,
+    end_ns: int,
+    max_gap_ns: int,
+    out: Floats,
 ) -> tuple[int, bool]:
     """Find the stretch from `start_ns` on over which the signal is one line.
 
@@ -63,6 +75,10 @@ def next_piece(
     before = after - 1
     if after < len(times_ns):
         end_ns = min(end_ns, times_ns[after])
+        if stepwise:
+            for i in range(len(out)):
+                out[i] = values[after, i]
+            return end_ns, not math.isnan(out[0])
     if before >= 0 and after < len(times_ns) and times_ns[after] - times_ns[before] <= max_gap_ns:
         middle = (start_ns - times_ns[before]) + 0.5 * (end_ns - start_ns)
         share = middle / (times_ns[after] - times_ns[before])
@@ -72,7 +88,7 @@ def next_piece(
     if before >= 0 and start_ns - times_ns[before] < max_gap_ns:
         for i in range(len(out)):
             out[i] = values[before, i]
-        return min(end_ns, times_ns[before] + max_gap_ns), True
+        return min(end_ns, times_ns[before] + max_gap_ns), not math.isnan(out[0])
     if before < 0 and after < len(times_ns):
         if times_ns[after] - start_ns > max_gap_ns:
             return min(end_ns, times_ns[after] - max_gap_ns), False

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Integers, Vector
+from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import cross, from_rotation_vector, rotate, scaled, vector_at
 from nls_ros.models.layout import (
@@ -21,7 +21,6 @@ from nls_ros.models.layout import (
     VELOCITY,
     orientation,
 )
-from nls_ros.models.stack import correct
 from nls_ros.swarm.roster import Mount
 
 BODY, BIAS, OFFSET, LEAD = 0, 1, 2, 5
@@ -93,36 +92,3 @@ def linearize_range(rows: Floats, link: Floats) -> tuple[float, float, Floats]:
                 jacobians[side, k, ATTITUDE + i] = torque[i]
         jacobians[side, 0, int(link[end + BIAS])] = 1.0
     return range_between(near, far), distance, jacobians
-
-
-@kernel("matrix table matrix vector")
-def extended_update(rows: Floats, index: Integers, covariance: Floats, link: Floats) -> float:
-    """Fuse a range between two bodies of one stack, as an extended Kalman filter does.
-
-    The variance that the range's curvature causes is added to its noise: ½ tr(HPHP), with H the
-    Hessian. Returns the residual in sigmas.
-    """
-    predicted, distance, jacobians = linearize_range(rows, link)
-    size = len(covariance)
-    gains, spreads = np.zeros((3, size)), np.zeros((3, 3))
-    for phase in range(2):
-        for side in range(2):
-            places = index[int(link[(FAR if side else NEAR) + BODY])]
-            for k in range(3):
-                for state in range(STATES):
-                    weight, place = jacobians[side, k, state], places[state]
-                    if weight == 0.0 or place < 0:
-                        continue
-                    if phase == 0:
-                        for j in range(size):
-                            gains[k, j] += weight * covariance[place, j]
-                    else:
-                        for j in range(3):
-                            spreads[k, j] += weight * gains[j, place]
-    across = spreads[1, 1] ** 2 + 2.0 * spreads[1, 2] ** 2 + spreads[2, 2] ** 2
-    # The expansion fails once the radios may be on either side of each other. A range cannot vary
-    # by more than the radios do, which bounds the term.
-    curvature = min(0.5 * across / max(distance * distance, 1e-12), spreads[1, 1] + spreads[2, 2])
-    spread = np.full((1, 1), spreads[0, 0] + curvature + link[VARIANCE])
-    residual = np.full(1, link[DISTANCE] - predicted)
-    return float(correct(rows, index, covariance, gains[:1], spread, residual)[0])

@@ -1,12 +1,13 @@
 """A joint Gaussian over several bodies: the state that every Kalman-type estimator keeps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import helper, kernel
-from nls_ros.maths.gaussians import condition, weigh_down_outliers
+from nls_ros.maths.compiled import helper, kernel, leaf
+from nls_ros.maths.gaussians import add_scaled, condition, weigh_down_outliers
 from nls_ros.models.layout import (
     STATES,
     WIDTH,
@@ -61,19 +62,34 @@ class Stack:
         self.index = np.vstack([self.index, places])
         self.times_ns.append(body.time_ns)
         self.rows = np.vstack([self.rows, body.row])
-        self.covariance = np.pad(self.covariance, (0, len(states)))
+        before, self.covariance = self.covariance, np.zeros((size + len(states),) * 2)
+        self.covariance[:size, :size] = before
         self.covariance[size:, size:] = body.covariance[states][:, states]
 
-    def remove(self, name: str) -> None:
-        """Marginalize a body out."""
-        gone = self.bodies[name]
-        self.bodies = {other: i for i, other in enumerate(b for b in self.bodies if b != name)}
-        self.index = np.delete(self.index, gone, axis=0)
-        kept = self.index[self.index >= 0]
-        self.index[self.index >= 0] = range(len(kept))
-        del self.times_ns[gone]
-        self.rows = np.delete(self.rows, gone, axis=0)
-        self.covariance = np.ascontiguousarray(self.covariance[np.ix_(kept, kept)])
+    def add_constant(self, name: str, prior: Body, time_ns: int) -> None:
+        """Add a body that does not move, estimating whatever its prior leaves in doubt."""
+        self.add(name, prior, np.flatnonzero(prior.covariance.diagonal()).tolist())
+        self.times_ns[-1] = time_ns
+
+    def select(self, names: Sequence[str]) -> "Stack":
+        """The marginal of some bodies, in this order."""
+        chosen = [self.bodies[name] for name in names]
+        index = self.index[chosen]
+        kept = index[index >= 0]
+        index[index >= 0] = np.arange(len(kept))
+        return Stack(
+            {name: i for i, name in enumerate(names)},
+            index,
+            [self.times_ns[i] for i in chosen],
+            self.rows[chosen],
+            self.covariance.take(kept, axis=0).take(kept, axis=1),
+        )
+
+    def remove(self, *names: str) -> None:
+        """Marginalize bodies out."""
+        rest = self.select([name for name in self.bodies if name not in names])
+        self.bodies, self.index, self.times_ns = rest.bodies, rest.index, rest.times_ns
+        self.rows, self.covariance = rest.rows, rest.covariance
 
     def body(self, name: str) -> Body:
         """The marginal of one body."""
@@ -102,6 +118,17 @@ class Stack:
         return _observe(self.rows, self.index, self.covariance, body, design, measured, noise)
 
 
+@leaf
+def take_step(rows: Floats, index: Integers, step: Floats) -> None:
+    """Add a correction, in the covariance's order, to the bodies' rows."""
+    for body in range(len(index)):
+        row = rows[body]
+        for state in range(STATES):
+            if index[body, state] >= 0:
+                row[state] += step[index[body, state]]
+        set_orientation(row, orientation(row))
+
+
 @helper
 def correct(
     rows: Floats,
@@ -111,15 +138,9 @@ def correct(
     spread: Floats,
     residual: Floats,
 ) -> Floats:
-    """The update that every measurement goes through. Returns the residuals in sigmas."""
+    """Weigh down outliers and update. Returns the residuals in sigmas."""
     sigmas = weigh_down_outliers(residual, spread)
-    step = condition(covariance, cross, spread, residual)
-    for body in range(len(index)):
-        row = rows[body]
-        for state in range(STATES):
-            if index[body, state] >= 0:
-                row[state] += step[index[body, state]]
-        set_orientation(row, orientation(row))
+    take_step(rows, index, condition(covariance, cross, spread, residual))
     return sigmas
 
 
@@ -150,8 +171,7 @@ def _observe(
             weight, place = design[i, state], index[body, state]
             residual[i] -= weight * rows[body, state]
             if weight != 0.0 and place >= 0:
-                for j in range(size):
-                    cross[i, j] += weight * covariance[place, j]
+                add_scaled(cross[i], weight, covariance[place])
         for state in range(STATES):
             if index[body, state] >= 0:
                 for k in range(count):

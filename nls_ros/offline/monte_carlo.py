@@ -15,7 +15,16 @@ from nls_ros.offline.replay import replay
 from nls_ros.offline.scenario import Scenario
 from nls_ros.offline.simulator import simulate
 
-_FIGURES = ("rmse", "rmse_horizontal", "nees", "p90", "p99")
+_FIGURES = (
+    "rmse",
+    "rmse_horizontal",
+    "nees",
+    "p90",
+    "p99",
+    "neighbour_rmse",
+    "neighbour_nees",
+    "neighbour_distance_rmse",
+)
 
 
 class Outcome(NamedTuple):
@@ -65,7 +74,12 @@ def pool(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         | accuracy(errors for outcome in outcomes for errors in outcome.errors.values())
         | {
             key: float(np.mean([outcome.summary[key] for outcome in outcomes]))
-            for key in ("cpu_s", "bytes_per_robot_s")
+            for key in ("cpu_s", "bytes_per_robot_s", "memory_per_robot")
+        }
+        | {
+            "most_bytes_per_s": max(
+                r["bytes_per_s"] for o in outcomes for r in o.summary["robots"].values()
+            )
         }
         | {
             "robots": {

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.offline.scenario import World
 from nls_ros.swarm.config import GRAVITY, Robot, Swarm
 
@@ -54,16 +54,18 @@ class TruePath:
 
 def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[str, TruePath]:
     ring_phase = random.uniform(0, 2 * np.pi)
-    paths = {}
-    for place, robot in enumerate(swarm.robots):
+    paths, in_a_hall = {}, len(swarm.robots) // len(world.corners)
+    for serial, robot in enumerate(swarm.robots):
+        tile, place = divmod(serial, in_a_hall)
         sensed = robot.motion in ("imu", "odometry")
         if robot.motion == "static" or (world.path == "model" and not sensed):
             curve = _random_walk(world, robot, random)
         elif world.path == "formation":
-            phase = ring_phase + 2 * np.pi * place / len(swarm.robots)
+            phase = ring_phase + 2 * np.pi * place / in_a_hall
             curve = _after_rest(_formation(world, phase, random), world.rest)
         else:
             curve = _after_rest(_roam(world, random), world.rest)
+        curve = _shifted(curve, world.corners[tile])
         flies = swarm.dimensions == 3
         paths[robot.name] = TruePath(
             curve if flies else _grounded(curve), flies and robot.motion == "imu"
@@ -73,6 +75,10 @@ def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[
 
 def _unit(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _shifted(curve: Curve, corner: Vector) -> Curve:
+    return lambda t: curve(t) + np.array([*corner, 0.0])
 
 
 def _grounded(curve: Curve) -> Curve:

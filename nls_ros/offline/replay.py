@@ -1,16 +1,19 @@
 """Run one agent per robot over a log, causally, with a channel between them."""
 
 import time
+from array import array
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from nls_ros.agent.agent import Agent
-from nls_ros.logs.log import Log
+from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.offline.channel import Channel, Receiver
 from nls_ros.offline.feed import Feed
+from nls_ros.offline.footprint import footprint
+from nls_ros.swarm.estimate import Neighbour
 from nls_ros.swarm.messages import Beacon, PeerMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
@@ -28,11 +31,14 @@ def replay(
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
     roster = Roster(log.swarm)
     feed, network = Feed(log, roster), _Network(roster, channel or Channel(), alone)
-    tick_ns = min(_LONGEST_TICK_NS, nanoseconds(log.swarm.spbp.step))
+    tick_ns = min(
+        _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (log.swarm.spbp, log.swarm.joint))
+    )
     times_ns = np.arange(0, log.duration_ns + 1, tick_ns)
     poses = np.full((len(roster.robots), len(times_ns), 7), np.nan)
     covariances = np.full((len(roster.robots), len(times_ns), 3, 3), np.nan)
     states: list[list[str]] = [[] for _ in roster.robots]
+    sightings = [_Sightings() for _ in roster.robots]
 
     began_s = time.process_time()
     for row, now_ns in enumerate(times_ns.tolist()):
@@ -42,8 +48,11 @@ def replay(
             if estimate := agent.estimate():
                 poses[i, row, :3], poses[i, row, 3:] = estimate.position, estimate.orientation
                 covariances[i, row] = estimate.covariance[:3, :3]
+            if now_ns % SECOND < tick_ns:
+                sightings[i].add(now_ns, agent.neighbours())
         if progress is not None:
             progress((row + 1) / len(times_ns))
+    cpu_s = time.process_time() - began_s
     tracks = {
         name: Track(
             times_ns,
@@ -54,10 +63,33 @@ def replay(
             agent.resets,
             dict(agent.dropped),
             agent.status().reason,
+            agent.status().warning,
+            sightings[i].series(),
         )
         for i, (name, agent) in enumerate(network.agents.items())
     }
-    return Run(tracks, time.process_time() - began_s)
+    return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster))
+
+
+class _Sightings:
+    """Where one robot has seen its neighbours."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, tuple[array[int], array[float]]] = {}
+
+    def add(self, now_ns: int, neighbours: list[Neighbour]) -> None:
+        for neighbour in neighbours:
+            times_ns, values = self._seen.setdefault(neighbour.name, (array("q"), array("d")))
+            times_ns.append(now_ns)
+            values.extend(
+                neighbour.position.tolist() + neighbour.covariance[:3, :3].ravel().tolist()
+            )
+
+    def series(self) -> dict[str, Series]:
+        return {
+            name: Series(np.array(times_ns), np.reshape(values, (len(times_ns), -1)))
+            for name, (times_ns, values) in self._seen.items()
+        }
 
 
 class _Network:

@@ -1,5 +1,6 @@
 """The scenario file: a world to simulate. docs/simulation.md explains the keys."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +11,10 @@ from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.file import build_swarm, check_format, parse_override
-from nls_ros.swarm.schema import Section, keys_of, number, validate
+from nls_ros.swarm.schema import Section, keys_of, number, to_data, validate
 
 _NAMED = Path(__file__).parent / "scenarios"
+_MOST_ROBOTS = 10000
 
 
 class Rates(Section, frozen=True):
@@ -31,9 +33,13 @@ class World(Section, frozen=True):
     format: int
     duration: float = number(30.0, 0.1, 86400)  # s
     settling_time: float = number(5.0, 0, 86400)  # s
-    count: int | None = number(None, 1, 10000)
+    count: int | None = number(None, 1, _MOST_ROBOTS)
     path: Literal["formation", "roam", "model"] = "roam"
     hall: Vector = (12.0, 12.0, 4.0)  # m, from the origin
+    tiles: tuple[int, int] = (
+        1,
+        1,
+    )  # Copies of the hall, with its anchors and robots, along x and y
     speed: float = number(1.0, 0.01, 100)  # m/s
     rest: float = number(2.0, 0, 86400)  # s, before anything moves
     priors: bool = True
@@ -43,6 +49,14 @@ class World(Section, frozen=True):
     outlier_share: float = number(0.0, 0, 1)
     outlier_mean: float = number(2.0, 0, 1e3)  # m
     noise_scale: float = number(1.0, 0, 100)
+
+    @property
+    def corners(self) -> list[Vector]:
+        """Where each copy of the hall begins."""
+        across, along = self.tiles
+        return [
+            (i * self.hall[0], j * self.hall[1], 0.0) for j in range(along) for i in range(across)
+        ]
 
 
 @dataclass(frozen=True)
@@ -86,23 +100,42 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
         raise document.error(("swarm",), "expected the keys of a swarm file")
     if min(world.hall) <= 0:
         raise document.error(("hall",), "each side must be longer than 0")
+    if min(world.tiles) < 1 or math.prod(world.tiles) * (world.count or 1) > _MOST_ROBOTS:
+        cause = f"expected whole numbers from 1 up, that make at most {_MOST_ROBOTS} robots"
+        raise document.error(("tiles",), cause)
     places = {key[1:]: place for key, place in document.places.items() if key[:1] == ("swarm",)}
     inner = Document(document.source, {"format": world.format} | data, places)
-    swarm = build_swarm(_multiply(inner, world.count), of_sensors)
+    swarm = build_swarm(_multiply(inner, world), of_sensors)
     for index, anchor in enumerate(swarm.anchors):
         if anchor.position is None:
             raise inner.error(("anchors", index), "a simulated anchor needs a position")
-    return Scenario(path.stem, world, swarm, tuple(of_robots))
+    return Scenario(path.stem, world, _tile_anchors(swarm, world), tuple(of_robots))
 
 
-def _multiply(document: Document, count: int | None) -> Document:
-    """Make `count` robots from the listed ones in turn, numbering their names and radio ids."""
-    if count is None:
+def _tile_anchors(swarm: Swarm, world: World) -> Swarm:
+    """The first hall's anchors keep their ids, and the others' end in their hall's number."""
+    if len(world.corners) == 1:
+        return swarm
+    anchors = [
+        to_data(anchor)
+        | {
+            "id": f"{anchor.id}_{tile}" if tile else anchor.id,
+            "position": [a + b for a, b in zip(anchor.position or (), corner, strict=True)],
+        }
+        for tile, corner in enumerate(world.corners)
+        for anchor in swarm.anchors
+    ]
+    return build_swarm(Document("the tiled swarm", to_data(swarm) | {"anchors": anchors}))
+
+
+def _multiply(document: Document, world: World) -> Document:
+    """Make `count` robots a hall from the listed ones in turn, numbering names and radio ids."""
+    if world.count is None and len(world.corners) == 1:
         return document
     build_swarm(document)  # Reports a fault in the listed robots, at its own line.
     kinds: list[dict[str, Any]] = document.data["robots"]
     robots = []
-    for serial in range(count):
+    for serial in range((world.count or len(kinds)) * len(world.corners)):
         kind = kinds[serial % len(kinds)]
         radios = [radio | {"id": f"{radio['id']}{serial}"} for radio in kind["radios"]]
         robots.append(kind | {"name": f"{kind['name']}{serial}", "radios": radios})

@@ -1,5 +1,8 @@
 """Make a log from a scenario: read the true paths with imperfect sensors."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from nls_ros.logs.log import Log, Series, to_nanoseconds
@@ -144,12 +147,25 @@ class _Simulation:
         blocked = self._random.random(len(t)) < world.outlier_share
         measured = distances + biases[ends].sum(axis=1) + self._noise(swarm.ranging.sigma, len(t))
         measured += blocked * self._random.exponential(world.outlier_mean, len(t))
+        if swarm.ranging.pair_variance:
+            measured += self._pair_errors(t, ends)
         kept = np.flatnonzero((distances <= world.radio_range) & (measured > 0.0))
         kept = kept[t[kept].argsort(kind="stable")]
         columns = (to_nanoseconds(t)[kept].tolist(), ends[kept].tolist(), measured[kept].tolist())
         return [
             Range(ns, radios[a].id, radios[b].id, d) for ns, (a, b), d in zip(*columns, strict=True)
         ]
+
+    def _pair_errors(self, t: Floats, ends: Integers) -> Floats:
+        """What the ranges of one pair of radios share: a constant, and a Gauss-Markov drift."""
+        ranging = self._swarm.ranging
+        pairs = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)[1].ravel()
+        drifts, order = self._noise(ranging.drift_sigma, len(t)), np.lexsort((t, pairs))
+        for last, this in pairwise(order.tolist()):
+            if pairs[last] == pairs[this]:
+                decay = math.exp((t[last] - t[this]) / ranging.drift_time)
+                drifts[this] = decay * drifts[last] + math.sqrt(1.0 - decay**2) * drifts[this]
+        return self._noise(ranging.pair_bias_sigma, len(t))[pairs] + drifts
 
     def _choose_pairs(self, coarse: Floats, owners: Integers) -> tuple[Floats, Integers]:
         """The time and the two radios of each range, given every radio's place now and then."""

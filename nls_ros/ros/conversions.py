@@ -2,45 +2,56 @@
 
 import array
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from nls_ros import msg
-from nls_ros.swarm.messages import Beacon, Envelope, PeerMessage, SpbpBelief
+from nls_ros.swarm import messages
 from nls_ros.swarm.samples import SECOND
 
-# A peer message and its ROS type have the same fields, so one row here is all that a new one needs.
+# A peer message and its ROS type have the same name and fields, so a new one needs only be listed.
 ROS_TYPES: dict[type, Any] = {
-    Envelope: msg.Envelope,
-    Beacon: msg.Beacon,
-    SpbpBelief: msg.SpbpBelief,
+    plain: getattr(msg, plain.__name__)
+    for plain in (
+        messages.Envelope,
+        messages.Beacon,
+        messages.SpbpBelief,
+        messages.JointMessage,
+        messages.JointReport,
+        messages.JointReading,
+        messages.JointBelief,
+    )
 }
 _PLAIN_TYPES = {ros: plain for plain, ros in ROS_TYPES.items()}
 _FIELDS = {plain: [field.name for field in fields(plain)] for plain in ROS_TYPES}
+_GETTERS = {ROS_TYPES[plain]: attrgetter(*names) for plain, names in _FIELDS.items()}
 
 
-def to_ros(message: PeerMessage | Envelope) -> Any:
+def to_ros(message: Any) -> Any:
     values = {name: getattr(message, name) for name in _FIELDS[type(message)]}
     for name, value in values.items():
         if type(value) in ROS_TYPES:
             values[name] = to_ros(value)
-        elif isinstance(value, tuple):
-            values[name] = list(value)
+        elif type(value) is tuple:
+            nested = value and type(value[0]) in ROS_TYPES
+            values[name] = list(map(to_ros, value) if nested else value)
     return ROS_TYPES[type(message)](**values)
 
 
 def from_ros(message: Any) -> Any:
-    plain = _PLAIN_TYPES[type(message)]
-    values = [getattr(message, name) for name in _FIELDS[plain]]
+    values = list(_GETTERS[type(message)](message))
     for place, value in enumerate(values):
-        if isinstance(value, np.ndarray | array.array):
+        kind = type(value)
+        if kind is array.array or kind is np.ndarray:
             values[place] = tuple(value.tolist())
-        elif isinstance(value, list):
-            values[place] = tuple(value)
-        elif type(value) in _PLAIN_TYPES:
+        elif kind is list:
+            nested = value and type(value[0]) in _PLAIN_TYPES
+            values[place] = tuple(map(from_ros, value) if nested else value)
+        elif kind in _PLAIN_TYPES:
             values[place] = from_ros(value)
-    return plain(*values)
+    return _PLAIN_TYPES[type(message)](*values)
 
 
 def stamp_ns(message: Any) -> int:

@@ -44,6 +44,7 @@ class HealthPublisher:
             estimator=self._estimator,
             state=status.state,
             reason=status.reason,
+            warning=status.warning,
             resets=agent.resets,
             following=sorted(agent.following),
             dropped=[msg.Count(name=name, count=int(n)) for name, n in agent.dropped.items()],
@@ -56,6 +57,7 @@ class HealthPublisher:
     def publish_diagnostics(self, now_ns: int, status: Status) -> None:
         agent, values = self._agent, {"state": status.state, "estimator": self._estimator}
         warnings = [] if COMPILED else ["Numba is missing, so the filter runs as slow plain Python"]
+        warnings += [status.warning] if status.warning else []
         values |= {"compiled": str(COMPILED), "compilations": str(compilations())}
         values |= {"resets": str(agent.resets), "following": ", ".join(sorted(agent.following))}
         seconds, self._counted_s = time.monotonic() - self._counted_s, time.monotonic()

@@ -13,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from nls_ros.agent.agent import Agent
 from nls_ros.offline.channel import Channel
 from nls_ros.ros.diagnostics import HealthPublisher
+from nls_ros.ros.neighbours import NeighbourPublisher
 from nls_ros.ros.network import Network
 from nls_ros.ros.parameters import Parameters
 from nls_ros.ros.poses import PosePublisher
@@ -45,6 +46,7 @@ class Localizer(ConfiguredNode):
         self._sensors = Sensors(self, parameters, robot, agent.dropped)
         self._network = Network(self, roster, name, channel, agent.dropped)
         self._poses = PosePublisher(self, parameters, robot)
+        self._neighbours = NeighbourPublisher(self, parameters, agent)
         self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
         self._status = Status(
             "starting", "no time yet; with use_sim_time, /clock must be published"
@@ -70,6 +72,7 @@ class Localizer(ConfiguredNode):
         self._estimate = agent.estimate()
         if self._estimate is not None:
             self._poses.publish(self._estimate, self._sensors.odometry_pose)
+            self._neighbours.publish(self._estimate.time_ns)
         before, self._status = self._status, agent.status()
         if self._status.state != before.state:
             self._health.publish_status(now_ns, self._status, network.bytes_sent)

@@ -13,6 +13,7 @@ class Parameters(Section, frozen=True):
     set: tuple[str, ...] = ()
     alone: bool = False
     rate: float = number(50.0, 10, 1000)  # Hz
+    neighbour_rate: float = number(10.0, 0.1, 1000)  # Hz
 
     map_frame: str = "map"
     base_frame: str = ""  # By default ROBOT/base_link
@@ -36,3 +37,6 @@ class Parameters(Section, frozen=True):
     delay: float = number(0.0, 0, 60)  # s
     link: Literal["shared", "ranging"] = "shared"
     seed: int = number(0, 0, 2**63 - 1)
+
+    def body_frame(self, robot: str) -> str:
+        return self.base_frame or f"{robot}/base_link"

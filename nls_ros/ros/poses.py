@@ -25,7 +25,7 @@ class PosePublisher:
 
     def __init__(self, node: Any, parameters: Parameters, robot: Robot) -> None:
         self._tf = parameters.tf
-        base_frame = parameters.base_frame or f"{robot.name}/base_link"
+        base_frame = parameters.body_frame(robot.name)
         odom_frame = parameters.odom_frame or f"{robot.name}/odom"
         self._pose = PoseWithCovarianceStamped()
         header = self._pose.header

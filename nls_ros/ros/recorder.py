@@ -98,4 +98,5 @@ class _Recording:
             last.resets,
             {count.name: count.count for count in last.dropped},
             last.reason,
+            last.warning,
         )

@@ -16,8 +16,16 @@ Motion = Literal["imu", "odometry", "constant_velocity", "brownian", "static"]
 class Ranging(Section, frozen=True):
     sigma: float = number(0.1, 1e-6, 1e3)  # m
     bias_sigma: float = number(0.05, 0, 1e2)  # m
+    pair_bias_sigma: float = number(0.0, 0, 1e2)  # m; a constant error of each pair of radios
+    drift_sigma: float = number(0.0, 0, 1e2)  # m; an error of each pair that changes slowly
+    drift_time: float = number(3.0, 1e-3, 1e9)  # s, over which it changes
     protocol: Literal["ss_twr", "ds_twr", "ds_twr_responder"] = "ds_twr"
     counter_bits: int = number(40, 16, 63)
+
+    @property
+    def pair_variance(self) -> float:
+        """Of all that the ranges of one pair of radios share."""
+        return self.pair_bias_sigma**2 + self.drift_sigma**2
 
 
 class Anchor(Section, frozen=True):
@@ -96,6 +104,12 @@ class SpbpSettings(Section, frozen=True):
     timeout: float = number(0.15, 0, 10)  # s
 
 
+class JointSettings(Section, frozen=True):
+    neighbours: int = number(16, 0, 128)
+    step: float = number(0.1, 0.02, 0.25)  # s
+    window: float = number(1.0, 0.2, 10)  # s
+
+
 class Swarm(Section, frozen=True):
     """A checked swarm file."""
 
@@ -104,8 +118,9 @@ class Swarm(Section, frozen=True):
     ranging: Ranging = Ranging()
     time_masters: tuple[str, ...] = ()
     masters_wired: bool = False
-    estimator: Literal["spbp", "centralized"] = "spbp"
+    estimator: Literal["joint", "spbp", "centralized"] = "joint"
     agent: AgentSettings = AgentSettings()
+    joint: JointSettings = JointSettings()
     spbp: SpbpSettings = SpbpSettings()
     anchors: tuple[Anchor, ...] = ()
     robots: tuple[Robot, ...] = ()

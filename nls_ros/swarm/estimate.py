@@ -25,9 +25,29 @@ class Estimate:
     covariance: Floats
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Neighbour:
+    """Another robot, as seen from this one. What the two share of their errors has cancelled out.
+
+    Its pose is in this robot's body frame, with a 6-by-6 covariance of position and small rotations
+    along that frame's axes. `offset` and `velocity` are its own less this robot's, along the
+    world's axes, with a 6-by-6 `offset_covariance`; they serve where a heading is not known.
+    """
+
+    name: str
+    age: float  # s, for which its motion has been guessed
+    position: Floats  # m
+    orientation: Floats  # This body from that one: x, y, z, w
+    covariance: Floats
+    offset: Floats  # m
+    velocity: Floats  # m/s
+    offset_covariance: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Status:
     """How far the estimate can be trusted, and why."""
 
     state: State
     reason: str = ""
+    warning: str = ""  # A doubt about the covariance itself, on which the state rests

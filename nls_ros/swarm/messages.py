@@ -18,7 +18,8 @@ class WireSize:
         return self
 
     def sequence(self, width: int, count: int) -> "WireSize":
-        return self.numbers(4).numbers(width, count)
+        self.numbers(4)
+        return self.numbers(width, count) if count else self
 
     def text(self, value: str) -> "WireSize":
         return self.sequence(1, len(value.encode()) + 1)
@@ -70,7 +71,77 @@ class SpbpBelief:
         return size.sequence(8, len(self.covariance)).total()
 
 
-PeerMessage = Beacon | SpbpBelief
+@dataclass(frozen=True, slots=True)
+class JointReading:
+    kind: int
+    age_us: int
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class JointReport:
+    life_ns: int
+    step: int
+    robot: int
+    silences: int
+    motion: tuple[float, ...]
+    radios: tuple[int, ...]
+    ages_us: tuple[int, ...]
+    ranges: tuple[float, ...]
+    readings: tuple[JointReading, ...]
+
+    def count_into(self, size: WireSize) -> WireSize:
+        size.numbers(8, 2).numbers(2, 2).sequence(8, len(self.motion)).sequence(2, len(self.radios))
+        size.sequence(4, len(self.ages_us)).sequence(4, len(self.ranges)).numbers(4)
+        for reading in self.readings:
+            size.numbers(1).numbers(4).sequence(8, len(reading.values))
+        return size
+
+
+@dataclass(frozen=True, slots=True)
+class JointBelief:
+    life_ns: int
+    step: int
+    robot: int
+    silences: int
+    motion: tuple[float, ...]
+    position: Vector
+    orientation: Quaternion
+    independent: bool
+    mean: tuple[float, ...]
+    root: tuple[float, ...]
+
+    def count_into(self, size: WireSize) -> WireSize:
+        size.numbers(8, 2).numbers(2, 2).sequence(8, len(self.motion)).numbers(8, 7).numbers(1)
+        return size.sequence(8, len(self.mean)).sequence(4, len(self.root))
+
+
+@dataclass(frozen=True, slots=True)
+class JointMessage:
+    envelope: Envelope
+    position_step: int
+    position: Vector
+    position_root: tuple[float, ...]
+    swarm_digest: int
+    sources: tuple[int, ...]
+    hops: tuple[int, ...]
+    report_requests: tuple[int, ...]
+    belief_requests: tuple[int, ...]
+    reports: tuple[JointReport, ...]
+    beliefs: tuple[JointBelief, ...]
+
+    def wire_bytes(self) -> int:
+        size = self.envelope.wire_size().numbers(8, 4).sequence(4, len(self.position_root))
+        size.numbers(4).sequence(2, len(self.sources)).sequence(1, len(self.hops))
+        size.sequence(2, len(self.report_requests)).sequence(2, len(self.belief_requests))
+        for parts in (self.reports, self.beliefs):
+            size.numbers(4)
+            for part in parts:
+                part.count_into(size)
+        return size.total()
+
+
+PeerMessage = Beacon | SpbpBelief | JointMessage
 
 
 class Sender:

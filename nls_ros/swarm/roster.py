@@ -1,5 +1,8 @@
 """Look up a swarm's robots and radios by name."""
 
+import json
+import zlib
+from functools import cached_property
 from typing import NamedTuple
 
 from nls_ros.maths.arrays import Vector
@@ -26,6 +29,31 @@ class Roster:
         for robot in swarm.robots:
             for place, radio in enumerate(robot.radios):
                 self.mounts[radio.id] = Mount(robot.name, place, radio.offset)
+
+    @cached_property
+    def robot_names(self) -> list[str]:
+        """Messages that must be small name a robot or a radio by its place in these lists."""
+        return sorted(self.robots)
+
+    @cached_property
+    def radio_ids(self) -> list[str]:
+        return sorted(self.mounts)
+
+    @cached_property
+    def robot_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.robot_names)}
+
+    @cached_property
+    def radio_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.radio_ids)}
+
+    @cached_property
+    def digest(self) -> int:
+        """Of what two robots' swarm files must share for such messages to mean the same."""
+        radios = [(name, *self.mounts[name][:2]) for name in self.radio_ids]
+        motions = [self.robots[name].motion for name in self.robot_names]
+        shared = (radios, motions, self.swarm.dimensions, self.swarm.joint.step)
+        return zlib.crc32(json.dumps(shared).encode())
 
     def robot(self, name: str) -> Robot:
         if name not in self.robots:

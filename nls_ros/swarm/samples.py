@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from nls_ros.maths.arrays import Floats, Integers, Vector
 
 SECOND = 1_000_000_000
+MAX_RANGE = 1e5  # m
+MIN_SIGMA, MAX_SIGMA = 1e-6, 1e6  # m
 
 
 def nanoseconds(seconds: float) -> int:

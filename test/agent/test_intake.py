@@ -14,31 +14,34 @@ from nls_ros.swarm.samples import SECOND
 from support import TICK_NS, Bench, make_swarm
 
 HERE, NOW, NAN, EYE = (4, 5, 1), SECOND, math.nan, np.eye(3)
-SWARM = make_swarm(
+ROBOTS = (
     {"motion": "imu", "initial": {"position": list(HERE), "yaw": 0}},
     {"initial": {"position": [8, 5, 1]}},
 )
 
 
-def after_a_second(samples=(), messages=()):
-    bench = Bench(SWARM)
+def after_a_second(samples=(), messages=(), estimator="spbp"):
+    bench = Bench(make_swarm(*ROBOTS, estimator=estimator))
     bench.run(1, HERE, extra=lambda now_ns: [Range(now_ns, "r0", "r1", 4.0)] * (now_ns == NOW))
     bench.agent.step(NOW, samples, messages)
     bench.run(1, HERE)
-    bench.agent.dropped.pop("range to a robot that sent no belief", None)
+    for cause in ("sent no belief", "is not in the neighbourhood"):
+        bench.agent.dropped.pop(f"range to a robot that {cause}", None)
     return bench.agent
 
 
 def peer_belief():
-    messages = Agent(SWARM, "robot1").step(NOW)
+    messages = Agent(make_swarm(*ROBOTS, estimator="spbp"), "robot1").step(NOW)
     return next(message for message in messages if isinstance(message, SpbpBelief))
 
 
-def assert_only_counted(agent, cause):
+def assert_only_counted(agent, cause, estimator="spbp"):
     assert [cause in name for name in agent.dropped] == [True], agent.dropped
     assert sum(agent.dropped.values()) == 1
     np.testing.assert_allclose(
-        agent.estimate().position, after_a_second().estimate().position, atol=1e-12
+        agent.estimate().position,
+        after_a_second(estimator=estimator).estimate().position,
+        atol=1e-12,
     )
 
 
@@ -65,8 +68,8 @@ def assert_only_counted(agent, cause):
         (ImuBatch(np.array([NOW]), np.zeros((1, 5))), "shape"),
     ],
 )
-def test_a_bad_sample(sample, cause):
-    assert_only_counted(after_a_second([sample]), cause)
+def test_a_bad_sample(sample, cause, estimator):
+    assert_only_counted(after_a_second([sample], estimator=estimator), cause, estimator)
 
 
 def test_a_good_belief_is_used():
@@ -115,8 +118,9 @@ samples = st.one_of(
 
 
 @given(st.lists(samples, max_size=20), triples, triples)
-def test_whatever_arrives_the_output_stays_finite(arrivals, position, velocity):
-    agent = after_a_second(arrivals, [replace(peer_belief(), position=position, velocity=velocity)])
+def test_whatever_arrives_the_output_stays_finite(estimator, arrivals, position, velocity):
+    belief = replace(peer_belief(), position=position, velocity=velocity)
+    agent = after_a_second(arrivals, [belief], estimator)
     agent.step(2 * SECOND + TICK_NS, arrivals)
     assert np.isfinite(agent.estimate().position).all()
     assert np.linalg.cholesky(agent.estimate().covariance).diagonal().min() > 0

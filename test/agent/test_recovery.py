@@ -5,6 +5,8 @@ from nls_ros.api import Height, InitialPose
 from nls_ros.swarm.samples import SECOND
 from support import BOX, CEILING, Bench, make_swarm, score
 
+pytestmark = pytest.mark.usefixtures("estimator")
+
 HERE, THERE = (2, 3, 1), (6, 6, 1)
 
 

@@ -4,6 +4,8 @@ import pytest
 from nls_ros.api import Fix, Height, InitialPose
 from support import BOX, CEILING, MOTIONS, Bench, make_swarm
 
+pytestmark = pytest.mark.usefixtures("estimator")
+
 HERE = (2, 3, 0.5)
 
 

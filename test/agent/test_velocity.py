@@ -8,6 +8,8 @@ from nls_ros.api import Fix
 from nls_ros.swarm.samples import SECOND
 from support import Bench, make_swarm
 
+pytestmark = pytest.mark.usefixtures("estimator")
+
 HERE = (2, 3, 1)
 
 

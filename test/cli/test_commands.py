@@ -85,7 +85,7 @@ def test_reproduce_prints_and_saves_each_case(tmp_path):
     ("arguments", "cause"),
     [
         ("simulate formaton", "did you mean 'formation'"),
-        ("simulate lone --estimator ekf", "'ekf' is not allowed; expected one of spbp"),
+        ("simulate lone --estimator ekf", "'ekf' is not allowed; expected one of joint, spbp"),
         ("simulate lone --loss 2", "loss: must be from 0 to 1"),
         ("simulate lone --delay nan", "delay: must be"),
         ("simulate lone --set duration=-1", "--set duration=-1: duration"),

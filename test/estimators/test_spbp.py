@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
 
-from nls_ros.api import Agent, Channel, Fix, Range
+from nls_ros.api import Agent, Channel, Fix, Range, load_scenario, simulate
 from nls_ros.swarm.messages import SpbpBelief
 from nls_ros.swarm.samples import SECOND
-from support import TICK_NS, make_swarm, score
+from support import DEFAULTS, TICK_NS, Fleet, make_swarm, score
+
+
+@pytest.fixture(autouse=True)
+def _spbp(monkeypatch):
+    monkeypatch.setitem(DEFAULTS, "estimator", "spbp")
 
 
 def chain(sigmas, motion="static", **keys):
@@ -138,6 +143,8 @@ def test_where_anchors_are_sparse_only_conservative_and_central_fusion_are_hones
         for setting in ("fusion=independent", "fusion=conservative", "estimator=centralized")
     )
     assert independent["nees"] > 100
+    assert all("overconfident" in robot["warning"] for robot in independent["robots"].values())
+    assert not any(robot["warning"] for robot in conservative["robots"].values())
     assert conservative["nees"] < 1.5
     assert central["nees"] < 2
     assert central["rmse"] < 0.7
@@ -147,3 +154,14 @@ def test_a_robot_among_more_anchors_than_it_keeps_stays_small_and_honest():
     summary = score("formation", "count=2", "max_anchors=5")
     assert summary["rmse"] < 0.4
     assert summary["nees"] < 2
+
+
+@pytest.mark.parametrize(
+    "setting", ["outlier_share=0", "outlier_share=0.1", "swarm.motion=odometry"]
+)
+def test_where_it_is_honest_it_never_warns_of_overconfidence(setting):
+    log = simulate(load_scenario("formation", ["estimator=spbp", setting]), seed=2)
+    fleet, warnings = Fleet(log), set()
+    for _ in fleet.ticks(30):
+        warnings |= {agent.status().warning for agent in fleet.agents.values()}
+    assert warnings == {""}

@@ -11,7 +11,7 @@ from support import MOTIONS, score
 RUNS = 60
 
 
-@pytest.mark.parametrize("estimator", ["spbp", "centralized"])
+@pytest.mark.parametrize("estimator", ["joint", "spbp", "centralized"])
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("motion", MOTIONS)
 def test_without_noise_the_estimate_is_exact(motion, dimensions, estimator):
@@ -49,14 +49,15 @@ def assert_honest(*settings):
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("motion", MOTIONS)
-def test_the_covariance_is_honest(motion, dimensions):
-    assert_honest(f"swarm.motion={motion}", f"swarm.dimensions={dimensions}")
+def test_the_covariance_is_honest(estimator, motion, dimensions):
+    assert_honest(
+        f"estimator={estimator}", f"swarm.motion={motion}", f"swarm.dimensions={dimensions}"
+    )
 
 
 @pytest.mark.parametrize(
     "settings",
     [
-        "estimator=centralized",
         "rates.ranges=0 rates.fix=2",
         "rates.ranges=4 rates.height=10 swarm.height.bias_sigma=0.2",
         "swarm.anchors.*.position_sigma=0.3",
@@ -64,8 +65,15 @@ def test_the_covariance_is_honest(motion, dimensions):
         "swarm.imu.accel_bias_sigma=0.3 swarm.imu.gyro_bias_sigma=0.02",
     ],
 )
-def test_it_is_honest_with_other_sensors_and_errors(settings):
-    assert_honest(*settings.split())
+def test_it_is_honest_with_other_sensors_and_errors(estimator, settings):
+    assert_honest(f"estimator={estimator}", *settings.split())
+
+
+@pytest.mark.parametrize("error", ["pair_bias_sigma", "drift_sigma"])
+def test_it_is_honest_with_the_errors_of_pairs_only_if_it_estimates_them(error):
+    assert_honest(f"swarm.ranging.{error}=0.2")
+    with pytest.raises(AssertionError):
+        assert_honest(f"swarm.ranging.{error}=0.2", f"ranging.{error}=0")
 
 
 def test_the_check_fails_a_filter_that_ignores_bias():

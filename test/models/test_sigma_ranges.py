@@ -3,8 +3,9 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
+from nls_ros.models.joint_ranges import fuse_ranges
 from nls_ros.models.layout import ORIENTATION, STATES
-from nls_ros.models.ranges import extended_update, link_end
+from nls_ros.models.ranges import link_end
 from nls_ros.models.sigma_ranges import sigma_update
 from nls_ros.models.stack import Stack
 from nls_ros.swarm.roster import Mount
@@ -84,7 +85,7 @@ def test_on_a_narrow_belief_it_agrees_with_the_extended_update():
     bodies, stack, links = problem(0, sigma=1e-3)
     other = stack.copy()
     update(stack, bodies[2:], links[:1].copy())
-    extended_update(other.rows, other.index, other.covariance, links[0])
+    fuse_ranges(other, np.array([[*links[0], -1]]))
     assert np.abs(stack.rows[0, :3] - bodies[0].row[:3]).max() > 1e-5
     np.testing.assert_allclose(stack.rows, other.rows, atol=3e-7)
     np.testing.assert_allclose(stack.covariance, other.covariance, atol=1e-10)

@@ -3,11 +3,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nls_ros.models.inputs import Inputs
+from nls_ros.models.joint_ranges import fuse_ranges
 from nls_ros.models.layout import STATES
 from nls_ros.models.motion import motion_model
-from nls_ros.models.ranges import extended_update, link_end
+from nls_ros.models.ranges import link_end
 from nls_ros.models.sigma_ranges import sigma_update
 from nls_ros.models.stack import Stack
+from nls_ros.models.transport import transport
 from nls_ros.swarm.roster import Mount
 from nls_ros.swarm.samples import SECOND
 from support import MOTIONS, make_swarm, random_body
@@ -51,7 +53,9 @@ def test_the_covariance_stays_symmetric_and_positive_definite(motion, dimensions
         if kind == "predict":
             model.predict(stack, 0, inputs, stack.times_ns[0] + round(size * SECOND))
         elif kind == "extended":
-            extended_update(*own, link)
+            before = stack.rows[:, :6].copy()
+            fuse_ranges(stack, np.array([[*link, -1]] * 7))
+            transport(stack, np.array([[0, 1]]), stack.rows[:, :6] - before)
         elif kind == "fix":
             stack.observe("robot", np.eye(2, STATES), np.full(2, value), size**2 * np.eye(2))
         else:

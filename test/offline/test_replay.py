@@ -10,7 +10,7 @@ from nls_ros.swarm.messages import Beacon, Envelope
 from nls_ros.swarm.samples import SECOND
 
 
-@pytest.mark.parametrize("estimator", ["spbp", "centralized"])
+@pytest.mark.parametrize("estimator", ["joint", "spbp", "centralized"])
 def test_a_replay_needs_neither_the_future_nor_the_truth(short_log, estimator):
     log, cut_ns = read_log(short_log, [f"estimator={estimator}"]), 4 * SECOND
 

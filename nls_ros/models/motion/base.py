@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from nls_ros.maths.arrays import Vector
+from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.rotations import from_yaw, level, with_yaw
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.layout import (
@@ -21,10 +22,11 @@ from nls_ros.models.layout import (
     blank_row,
     set_orientation,
 )
+from nls_ros.models.motion.preintegration import add_to_total
 from nls_ros.models.motion.rows import fade
 from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.config import Robot, Swarm
-from nls_ros.swarm.samples import SECOND, Batch, InitialPose
+from nls_ros.swarm.samples import SECOND, Batch, ImuBatch, InitialPose
 
 _SMALLEST_VARIANCE = 1e-12  # Keeps a prior positive definite where a user states a sigma of 0
 
@@ -72,6 +74,17 @@ class MotionModel(ABC):
             stack.rows[body, HEIGHT_BIAS] *= decay
             fade(stack.covariance, stack.index[body, HEIGHT_BIAS], decay, height.bias_sigma)
 
+    def accumulate(self, total: Floats, inputs: Inputs, start_ns: int, end_ns: int) -> bool:
+        """Add the readings of an interval to a running total. False if some were missing."""
+        inertial = self.batch is ImuBatch
+        return add_to_total(
+            total, inputs.times_ns, inputs.values, start_ns, end_ns, self.max_gap_ns, inertial
+        )
+
+    def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
+        """A reading for each of some steps of `dt` seconds, which take one total to the other."""
+        raise NotImplementedError(f"{type(self).__name__} has no sensor")
+
     def prior(self, pose: InitialPose, up_body: Vector | None = None) -> Body:
         """The belief of a robot that starts at `pose`, levelled if an IMU says where up is."""
         row, covariance = blank_row(), np.zeros((STATES, STATES))
@@ -90,6 +103,11 @@ class MotionModel(ABC):
             covariance[YAW, YAW] = min(pose.yaw_sigma, UNKNOWN_YAW_SIGMA) ** 2
         covariance[self.states, self.states] += _SMALLEST_VARIANCE
         return Body(pose.time_ns, row, covariance)
+
+    @cached_property
+    def constants(self) -> Body:
+        """A prior that is right of the biases, whatever the robot's pose."""
+        return self.prior(InitialPose(0, (0.0, 0.0, 0.0), np.eye(3)))
 
     @property
     def speed(self) -> float:

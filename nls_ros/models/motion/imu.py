@@ -22,6 +22,7 @@ from nls_ros.models.layout import (
     set_orientation,
 )
 from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.preintegration import imu_readings
 from nls_ros.models.motion.rows import add_white_acceleration, lift, put_back, transpose_block
 from nls_ros.models.stack import Stack
 from nls_ros.swarm.config import GRAVITY, Robot, Swarm
@@ -76,11 +77,15 @@ class Inertial(MotionModel):
             body,
             inputs.times_ns,
             inputs.values,
+            inputs.stepwise,
             start_ns,
             end_ns,
             self.dimensions,
             self._densities,
         )
+
+    def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
+        return imu_readings(before, after, steps, dt)
 
     def wander(self, seconds: float) -> float:
         return self.robot.acceleration_noise**2 * seconds**3 / 3.0
@@ -150,7 +155,16 @@ def _push(
         matrix[ATTITUDE + 2, j] += drift_z
 
 
-@kernel("matrix table matrix int integers matrix int int int matrix")
+@leaf
+def _add_walks(lifted: Floats, densities: Floats, dt: float) -> None:
+    """Half goes before a step and half after it, which holds over a neighbour's long steps too."""
+    for i in range(3):
+        lifted[ATTITUDE + i, ATTITUDE + i] += densities[1] ** 2 * dt
+        lifted[ACCEL_BIAS + i, ACCEL_BIAS + i] += densities[2] ** 2 * dt
+        lifted[GYRO_BIAS + i, GYRO_BIAS + i] += densities[3] ** 2 * dt
+
+
+@kernel("matrix table matrix int integers matrix bool int int int matrix")
 def _navigate(
     rows: Floats,
     index: Integers,
@@ -158,6 +172,7 @@ def _navigate(
     body: int,
     times_ns: Integers,
     values: Floats,
+    stepwise: bool,
     start_ns: int,
     end_ns: int,
     dimensions: int,
@@ -168,7 +183,9 @@ def _navigate(
     reading = np.zeros(6)
     zero = (0.0, 0.0, 0.0)
     while start_ns < end_ns:
-        until_ns, known = next_piece(times_ns, values, start_ns, end_ns, _MAX_GAP_NS, reading)
+        until_ns, known = next_piece(
+            times_ns, values, stepwise, start_ns, end_ns, _MAX_GAP_NS, reading
+        )
         dt = (until_ns - start_ns) / SECOND
         start_ns = until_ns
         rate, force, acceleration, rotation = zero, zero, zero, (zero, zero, zero)
@@ -191,14 +208,13 @@ def _navigate(
             row[POSITION + i] += dt * (row[VELOCITY + i] + 0.5 * dt * acceleration[i])
             row[VELOCITY + i] += dt * acceleration[i]
 
+        kind = 0 if known else 1
+        _add_walks(lifted, densities[kind], 0.5 * dt)
         _push(lifted, lifted.shape[1], rotation, force, dt)
         transpose_block(lifted)
         _push(lifted, MOVING, rotation, force, dt)
-        kind = 0 if known else 1
+        _add_walks(lifted, densities[kind], 0.5 * dt)
         add_white_acceleration(lifted, densities[kind, 0], dt)
         for i in range(3):
             row[ANGULAR_VELOCITY + i] = rate[i]
-            lifted[ATTITUDE + i, ATTITUDE + i] += densities[kind, 1] ** 2 * dt
-            lifted[ACCEL_BIAS + i, ACCEL_BIAS + i] += densities[kind, 2] ** 2 * dt
-            lifted[GYRO_BIAS + i, GYRO_BIAS + i] += densities[kind, 3] ** 2 * dt
     put_back(covariance, index, body, lifted)

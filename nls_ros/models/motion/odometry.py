@@ -19,6 +19,7 @@ from nls_ros.models.layout import (
     set_orientation,
 )
 from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.preintegration import odometry_readings
 from nls_ros.models.motion.rows import lift, put_back, transpose_block
 from nls_ros.models.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
@@ -48,6 +49,7 @@ class BodyOdometry(MotionModel):
             body,
             inputs.times_ns,
             inputs.values,
+            inputs.stepwise,
             start_ns,
             end_ns,
             self.dimensions,
@@ -56,6 +58,9 @@ class BodyOdometry(MotionModel):
             robot.diffusion,
             robot.yaw_diffusion,
         )
+
+    def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
+        return odometry_readings(before, after, steps, dt)
 
     def wander(self, seconds: float) -> float:
         return (
@@ -78,7 +83,7 @@ def _swing(matrix: Floats, columns: int, dx: float, dy: float) -> None:
         matrix[POSITION + 1, j] += dx * matrix[YAW, j]
 
 
-@kernel("matrix table matrix int integers matrix int int int float float float float")
+@kernel("matrix table matrix int integers matrix bool int int int float float float float")
 def _reckon(
     rows: Floats,
     index: Integers,
@@ -86,6 +91,7 @@ def _reckon(
     body: int,
     times_ns: Integers,
     values: Floats,
+    stepwise: bool,
     start_ns: int,
     end_ns: int,
     dimensions: int,
@@ -97,7 +103,9 @@ def _reckon(
     row, lifted = rows[body], lift(covariance, index, body)
     reading = np.zeros(4)
     while start_ns < end_ns:
-        until_ns, known = next_piece(times_ns, values, start_ns, end_ns, _MAX_GAP_NS, reading)
+        until_ns, known = next_piece(
+            times_ns, values, stepwise, start_ns, end_ns, _MAX_GAP_NS, reading
+        )
         seconds = (until_ns - start_ns) / SECOND
         start_ns = until_ns
         if not known:

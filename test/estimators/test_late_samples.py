@@ -3,15 +3,18 @@ import pytest
 
 from nls_ros.api import Agent, load_scenario, simulate
 from nls_ros.offline.feed import Feed
+from nls_ros.offline.footprint import footprint
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND
 from support import MOTIONS, TICK_NS
 
 
-def fly(motion, lateness, seconds=8):
+def fly(estimator, motion, lateness, seconds=8):
     """The agent after a flight in which each sample arrives `lateness(sample)` ticks late."""
     settings = [f"swarm.motion={motion}", f"duration={seconds}", "rates.height=7", "rates.fix=3"]
-    log = simulate(load_scenario("lone", [*settings, "imu.detect_rest=false"]), seed=3)
+    log = simulate(
+        load_scenario("lone", [*settings, f"estimator={estimator}", "imu.detect_rest=false"]),
+        seed=3,
+    )
     feed, agent, due = Feed(log, Roster(log.swarm)), Agent(log.swarm, "robot"), {}
     for tick in range(10 * seconds + 1):
         for sample in feed.until(tick * TICK_NS)["robot"]:
@@ -23,9 +26,12 @@ def fly(motion, lateness, seconds=8):
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
-def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(motion):
+def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(estimator, motion):
     random = np.random.default_rng(0)
-    punctual, late = fly(motion, lambda _: 0), fly(motion, lambda _: random.integers(0, 5))
+    punctual, late = (
+        fly(estimator, motion, lambda _: 0),
+        fly(estimator, motion, lambda _: random.integers(0, 5)),
+    )
     assert not late.dropped
     np.testing.assert_allclose(late.estimate().position, punctual.estimate().position, atol=1e-7)
     np.testing.assert_allclose(
@@ -33,16 +39,15 @@ def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(motion):
     )
 
 
-def test_a_sample_past_the_window_is_dropped_and_counted():
-    agent = fly("constant_velocity", lambda sample: 6 * (type(sample).__name__ == "Height"))
+def test_a_sample_past_the_window_is_dropped_and_counted(estimator):
+    agent = fly(
+        estimator, "constant_velocity", lambda sample: 6 * (type(sample).__name__ == "Height")
+    )
     assert list(agent.dropped) == ["height is older than the late window"]
 
 
 @pytest.mark.parametrize("ticks", [0, 2, 4])
-def test_steady_latency_leaves_memory_bounded(ticks):
-    agent = fly("imu", lambda _: ticks, seconds=20)
-    timeline = agent._estimator._timeline
-    assert timeline.start_ns > 18.5 * SECOND
-    assert len(timeline._events) < 60
-    assert len(agent._inputs.times_ns) < 150
-    assert agent.status().state == "ready"
+def test_steady_latency_leaves_memory_bounded(estimator, ticks):
+    early, late = (fly(estimator, "imu", lambda _: ticks, seconds) for seconds in (22, 66))
+    assert footprint([late], shared=None) < 1.1 * footprint([early], shared=None)
+    assert late.status().state == "ready"

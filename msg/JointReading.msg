@@ -1,0 +1,12 @@
+# Something that a robot knows of its own state. Each kind lists its `values`.
+
+uint8 HEIGHT=0     # z, sigma
+uint8 FIX=1        # x, y, z, then the covariance's lower triangle, row by row
+uint8 REST=2       # For how many seconds it stood still, and the gyroscope's mean x, y, z meanwhile
+uint8 SPEED=3      # For how many seconds its velocity was of the size of its typical_speed
+uint8 DOUBT=4      # Pairs of a state's number and a deviation to add to that state
+uint8 NO_REST=5    # None. It takes back the REST of this time.
+
+uint8 kind
+int32 age_us       # How long before the end of the report's step it was taken
+float64[] values

@@ -1,0 +1,308 @@
+"""`joint`: the central filter, run by every robot over itself and a bounded neighbourhood.
+
+Robots share what they measure, not what they believe: ranges, heights, fixes, and running totals of
+their motion. Each report has an identity and is used once, so nothing is counted twice, and the
+filter keeps every correlation within the neighbourhood. Beliefs travel for two purposes only: to
+bring a robot in, and to carry what is known beyond. Both go by covariance intersection.
+"""
+
+from nls_ros.estimators.base import Context, Neighbourhood
+from nls_ros.estimators.joint import codec
+from nls_ros.estimators.joint.choice import Choice
+from nls_ros.estimators.joint.codec import Knot, NoRest
+from nls_ros.estimators.joint.gossip import Gossip, Source
+from nls_ros.estimators.joint.members import Members
+from nls_ros.estimators.joint.outside import compare
+from nls_ros.estimators.joint.reporter import Reporter
+from nls_ros.estimators.stepped.estimator import SteppedEstimator
+from nls_ros.estimators.stepped.state import JointState
+from nls_ros.estimators.stepped.step import Link, Step, Stepper
+from nls_ros.estimators.stepped.window import Window
+from nls_ros.models.beliefs import BadBelief
+from nls_ros.models.inputs import NEVER
+from nls_ros.models.layout import POSITION, axes
+from nls_ros.models.motion import motion_model
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import Doubt, OwnMeasurement
+from nls_ros.models.stack import Body
+from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport, PeerMessage
+from nls_ros.swarm.samples import SECOND, InitialPose, nanoseconds
+
+_ANCHORS_PER_OWN = 4  # The neighbourhood's limit on anchors, over one robot's
+_MOST_PAIRS = 128
+_MOST_PARTS = 512  # In any list of one message
+_AHEAD_NS = SECOND  # How far a sender's clock may be ahead
+
+# At first a robot offers a belief from its own sensors alone, which others can take whole. It stops
+# when that has grown wide, or after this long.
+_SOLO_NS = 20 * SECOND
+_SOLO_GROWTH = 1.0  # m², beyond twice its prior's variance
+_UNASKED_BELIEF_NS = 3 * SECOND  # For a listener that this robot cannot hear
+_OLDEST_BELIEF_NS = 3 * SECOND
+
+_COMPARISON_NS = SECOND // 2
+_MISMATCH = 30.0  # Squared sigmas; a member whose own belief is this far off, twice, enters anew
+_WORTH_INTERSECTING = 0.8  # The most of its position variance that this may leave a robot
+
+
+class Joint(SteppedEstimator):
+    message_type = JointMessage
+
+    def __init__(self, context: Context, prior: Body) -> None:
+        roster, swarm = context.roster, context.roster.swarm
+        step_ns, window_ns = nanoseconds(swarm.joint.step), nanoseconds(swarm.joint.window)
+        stepper = Stepper(roster, _ANCHORS_PER_OWN * swarm.agent.max_anchors, _MOST_PAIRS)
+        window = Window(stepper, step_ns, prior.time_ns - window_ns)
+        super().__init__(context, prior, window, window_ns)
+        self._number = roster.robot_numbers[self._name]
+        self._reporter = Reporter(context, step_ns, prior.time_ns, window.step_of(prior.time_ns))
+        self._gossip = Gossip(self._number, step_ns)
+        self._choice = Choice(self._number, swarm.joint.neighbours)
+        self._members = Members(window, self._name)
+        self._models: dict[int, MotionModel] = {}
+        self._inbox: list[JointMessage] = []
+        self._solo: JointState | None = self._start.copy()
+        self._widest_solo = 2.0 * prior.widest_variance + _SOLO_GROWTH
+        self._wanted: frozenset[str] = frozenset()
+        self._offered_ns = self._compared_ns = self._ran_ns = NEVER
+
+    @property
+    def wanted(self) -> frozenset[str]:
+        return self._wanted
+
+    @property
+    def oldest_input_ns(self) -> int:
+        return min(super().oldest_input_ns, self._reporter.latest.step * self._window.step_ns)
+
+    def add_own(self, measurement: OwnMeasurement) -> None:
+        super().add_own(measurement)
+        if isinstance(measurement, InitialPose):
+            self._reporter.restart(measurement.time_ns)
+            self._solo = None
+        else:
+            self._reporter.readings.append(measurement)
+        if isinstance(measurement, InitialPose | Doubt):
+            self._ran_ns = NEVER
+
+    def withdraw(self, measurement: OwnMeasurement) -> None:
+        super().withdraw(measurement)
+        self._reporter.readings.append(NoRest(measurement.time_ns))
+
+    def receive(self, message: JointMessage) -> None:
+        self._inbox.append(message)
+
+    def advance(self, now_ns: int) -> list[PeerMessage]:
+        for message in self._inbox:
+            try:
+                self._read(message, now_ns)
+            except BadBelief as cause:
+                self._context.dropped[str(cause)] += 1
+        self._inbox.clear()
+        reports = self._reporter.due(now_ns)
+        if reports:
+            self._gossip.forget(now_ns)
+            self._review_members(now_ns)
+            if now_ns - self._compared_ns >= _COMPARISON_NS:
+                self._compare_with_neighbours(now_ns)
+        super().advance(now_ns)
+        return [self._compose(reports, now_ns)] if reports else []
+
+    def neighbourhood(self, now_ns: int) -> Neighbourhood | None:
+        state = self._head_at(now_ns).state
+        others = [m for name, m in state.members.items() if name in self._members.present]
+        members = [state.members[self._name], *others]
+        stack = state.stack.select([member.name for member in members])
+        self._catch_up(stack, now_ns)
+        ages_s = [max(now_ns - member.known_ns, 0) / SECOND for member in members]
+        for body, member in enumerate(members):
+            if stack.times_ns[body] < now_ns:
+                member.model.predict(stack, body, member.inputs, now_ns)
+            if (
+                member.model.batch is not None
+            ):  # Its last reading has been held, as if it were true.
+                places = stack.places(member.name, axes(POSITION))
+                stack.covariance[places, places] += member.model.wander(ages_s[body])
+        return Neighbourhood(stack, [member.model for member in members], ages_s)
+
+    def _add_link(self, link: Link) -> None:
+        super()._add_link(link)
+        self._reporter.links.append(link)
+        self._note_links([link])
+
+    def _note_links(self, links: list[Link]) -> None:
+        numbers = self._roster.robot_numbers
+        for link in links:
+            if link.far in numbers:
+                self._choice.note(numbers[link.near], numbers[link.far], link.time_ns)
+
+    def _model(self, number: int) -> MotionModel:
+        if number not in self._models:
+            robot = self._roster.robots[self._roster.robot_names[number]]
+            self._models[number] = motion_model(self._roster.swarm, robot)
+        return self._models[number]
+
+    def _read(self, message: JointMessage, now_ns: int) -> None:
+        if message.swarm_digest != self._roster.digest:
+            raise BadBelief("message from a robot with another swarm file")
+        lists = (message.sources, message.report_requests, message.belief_requests)
+        if (
+            len(message.hops) != len(message.sources)
+            or max(map(len, (*lists, message.reports, message.beliefs))) > _MOST_PARTS
+        ):
+            raise BadBelief("message of the wrong size")
+        if max(message.sources, default=0) >= len(self._roster.robots):
+            raise BadBelief("message names an unknown robot")
+        sender = self._roster.robot_numbers[message.envelope.origin]
+        self._gossip.hear(sender, message, now_ns)
+        for report in message.reports:
+            if (source := self._source(report, sender, now_ns)) and source.is_new(report.step):
+                self._take_report(report, source, now_ns)
+        for belief in message.beliefs:
+            if source := self._source(belief, sender, now_ns):
+                self._take_belief(belief, source, now_ns)
+
+    def _source(self, part: JointReport | JointBelief, sender: int, now_ns: int) -> Source | None:
+        if part.robot != sender and part.robot not in self._choice.chosen:
+            return None
+        if max(part.step * self._window.step_ns, part.life_ns) > now_ns + _AHEAD_NS:
+            raise BadBelief("message from a robot whose clock is ahead")
+        return self._gossip.source(part.robot, part.life_ns, now_ns)
+
+    def _take_report(self, report: JointReport, source: Source, now_ns: int) -> None:
+        model, members = self._model(report.robot), self._members
+        name, end_ns = model.robot.name, report.step * self._window.step_ns
+        if report.step <= self._window.closed:
+            self._context.dropped["report is older than joint.window"] += 1
+            return
+        links, readings = codec.from_report(report, self._roster, model, end_ns)
+        if name in members.present and members.present[name].life_ns != report.life_ns:
+            members.dismiss(name)
+        if name in members.present:
+            members.extend(name, Knot(report.step, report.silences, report.motion))
+        source.add(report, now_ns)
+        self._note_links(links)
+        if lost := members.file(name, report.step, links, readings):
+            self._context.dropped["neighbour's measurement is outside joint.window"] += lost
+
+    def _take_belief(self, belief: JointBelief, source: Source, now_ns: int) -> None:
+        if source.belief is not None and belief.step <= source.belief.step:
+            return
+        model, members = self._model(belief.robot), self._members
+        name, time_ns = model.robot.name, belief.step * self._window.step_ns
+        body = codec.from_belief(belief, model, time_ns)
+        source.belief, source.belief_ns = belief, now_ns
+        if name in members.present or belief.robot not in self._choice.chosen:
+            return
+        # It cannot enter before this robot's own start, nor from so far back that it is vague.
+        if time_ns < now_ns - self._late_ns - _OLDEST_BELIEF_NS:
+            return
+        members.admit(model, belief, body, now_ns)
+        for step, report in sorted(source.reports.items()):
+            if name in members.present:
+                members.extend(name, Knot(step, report.silences, report.motion))
+
+    def _review_members(self, now_ns: int) -> None:
+        names, sources, before = self._roster.robot_names, self._gossip.sources, self._choice.chosen
+        self._choice.review(self._gossip.reachable(), now_ns)
+        if self._choice.chosen is not before:
+            self._wanted = frozenset(names[number] for number in self._choice.chosen)
+        for name, neighbour in list(self._members.present.items()):
+            source = sources.get(self._roster.robot_numbers[name])
+            if name not in self._wanted or source is None or source.life_ns != neighbour.life_ns:
+                self._members.dismiss(name)
+        if len(self._models) > 2 * len(sources):
+            self._models = {n: model for n, model in self._models.items() if n in sources}
+
+    def _compare_with_neighbours(self, now_ns: int) -> None:
+        """Drop a member that has gone astray here, and take the best belief if it is worth it."""
+        self._compared_ns = now_ns
+        window, members, size = self._window, self._members, self._roster.swarm.dimensions
+        self._members.forget_motion(window.state_at(window.closed))
+        best, least = None, _WORTH_INTERSECTING
+        for _, message in self._gossip.talkers.values():
+            name, step = message.envelope.origin, message.position_step
+            neighbour, state = members.present.get(name), window.last_run(step)
+            if neighbour is None or state is None or not message.position_root:
+                continue
+            if state.members.get(name) is not neighbour.member or self._name not in state.members:
+                continue
+            if state.stack.times_ns[state.stack.bodies[name]] != step * window.step_ns:
+                continue
+            try:
+                position, covariance = codec.from_position(message, size)
+            except BadBelief as cause:
+                self._context.dropped[str(cause)] += 1
+                continue
+            found = compare(state.stack, self._name, name, position, covariance)
+            agrees = found.mismatch < _MISMATCH
+            neighbour.disagreements = 0 if agrees else neighbour.disagreements + 1
+            if neighbour.disagreements > 1:
+                members.dismiss(name)
+            elif agrees and found.remaining < least:
+                best, least = (name, step, position, covariance, found.weight), found.remaining
+        if best is not None:
+            members.intersect(*best, now_ns)
+
+    def _compose(self, reports: list[JointReport], now_ns: int) -> JointMessage:
+        chosen, numbers = self._choice.chosen, self._roster.robot_numbers
+        strangers = chosen.difference(numbers[name] for name in self._members.present)
+        out = self._gossip.compose(chosen, strangers, now_ns)
+        beliefs = out.beliefs
+        if out.own_belief_wanted or now_ns - self._offered_ns >= _UNASKED_BELIEF_NS:
+            beliefs = self._own_belief(now_ns) + beliefs
+        head, size = self._head, self._roster.swarm.dimensions
+        x, y, z = head.own.rows[0, :3].tolist()
+        current = head.number * self._window.step_ns >= self._reporter.life_ns
+        return JointMessage(
+            self._context.sender.envelope(now_ns),
+            head.number,
+            (x, y, z),
+            codec.to_root(head.own.covariance[:size, :size]) if current else (),
+            self._roster.digest,
+            out.sources,
+            out.hops,
+            out.report_requests,
+            out.belief_requests,
+            (*reports, *out.reports),
+            tuple(beliefs),
+        )
+
+    def _own_belief(self, now_ns: int) -> list[JointBelief]:
+        """As of the last step that no late sample can change, if that is of this life."""
+        reporter, step = self._reporter, self._settled
+        if step not in reporter.knots or step * self._window.step_ns < reporter.life_ns:
+            return []
+        self._offered_ns = now_ns
+        body = (self._solo or self._window.state_at(step)).stack.body(self._name)
+        knot, alone = reporter.knots[step], self._solo is not None
+        return [
+            codec.to_belief(body, self._context.model, self._number, reporter.life_ns, knot, alone)
+        ]
+
+    def _settle(self, number: int, step: Step) -> None:
+        super()._settle(number, step)
+        self._reporter.forget(number)
+        if self._solo is not None:
+            end_ns = number * self._window.step_ns
+            own = Step(readings=[pair for pair in step.readings if pair[0] == self._name])
+            self._window.stepper.run(self._solo, own, end_ns)
+            wide = self._solo.stack.body(self._name).widest_variance > self._widest_solo
+            if wide or end_ns - self._reporter.life_ns > _SOLO_NS:
+                self._solo = None
+
+    def _close(self, step: Step) -> None:
+        if unplaced := sum(link.near == self._name for link in step.unplaced):
+            self._context.dropped["range to a robot that is not in the neighbourhood"] += unplaced
+
+    def _worth_running(self, number: int, now_ns: int) -> bool:
+        """Once a step, or as soon as the neighbours that can be heard have all reported."""
+        present = self._members.present
+        complete = all(
+            present[name].knot.step >= number
+            for _, message in self._gossip.talkers.values()
+            if (name := message.envelope.origin) in present
+        )
+        if complete or now_ns - self._ran_ns >= self._window.step_ns:
+            self._ran_ns = now_ns
+            return True
+        return False

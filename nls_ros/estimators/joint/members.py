@@ -1,0 +1,141 @@
+"""Other robots in the filter: how they enter and leave it, and what their reports put into it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
+from nls_ros.estimators.stepped.state import JointState, Member
+from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.window import Window
+from nls_ros.maths.arrays import Floats
+from nls_ros.models.beliefs import BadBelief
+from nls_ros.models.inputs import NEVER, Inputs, sane_readings
+from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import Rest
+from nls_ros.models.stack import Body
+from nls_ros.swarm.messages import JointBelief
+from nls_ros.swarm.samples import SECOND
+
+# The share of its information that the filter keeps when it takes in a belief that may repeat it.
+# The newcomer keeps the rest of its own, and the next ranges soon narrow it again.
+_KEPT_ON_ENTRY = 0.95
+_LONGEST_GAP_NS = 4 * SECOND  # Over a longer one, the effect of the biases is too roughly known.
+_LONGEST_REACH_NS = SECOND  # How far past its report's step a measurement may be stamped
+_MOST_IN_STEP = 4096  # Ranges, and readings, of all robots
+
+
+@dataclass(slots=True, eq=False)
+class Neighbour:
+    member: Member
+    life_ns: int
+    knot: Knot  # The latest
+    limits: Floats
+    disagreements: int = 0
+
+
+class Members:
+    def __init__(self, window: Window, own: str) -> None:
+        self._window = window
+        self._own = own
+        self._ever: set[str] = set()
+        self._intersected_ns = NEVER
+        self.present: dict[str, Neighbour] = {}
+
+    def admit(self, model: MotionModel, belief: JointBelief, body: Body, now_ns: int) -> None:
+        """Take a robot in at the end of its belief's step, by which time all in it has happened."""
+        name = model.robot.name
+        # A belief that rests on its robot's own sensors shares nothing with this filter, unless
+        # those have been here before, or have come inside another's belief.
+        fresh = name not in self._ever and self._intersected_ns < belief.life_ns
+        weight = 1.0 if belief.independent and fresh else _KEPT_ON_ENTRY
+        if weight < 1.0:
+            self._intersected_ns = now_ns
+        self._ever.add(name)
+        inputs = Inputs(len(model.input_limits), stepwise=True)
+        member = Member(model, inputs, body.time_ns, known_ns=body.time_ns)
+        knot = Knot(belief.step, belief.silences, belief.motion)
+        self.present[name] = Neighbour(member, belief.life_ns, knot, np.array(model.input_limits))
+        self._window.edit(belief.step + 1).changes.append(
+            lambda state: state.admit(member, body, weight)
+        )
+
+    def dismiss(self, name: str) -> None:
+        member = self.present.pop(name).member
+        window = self._window
+        window.edit(max(window.step_of(member.known_ns), window.current) + 1).changes.append(
+            lambda state: state.dismiss(member)
+        )
+
+    def intersect(
+        self, name: str, step: int, position: Floats, covariance: Floats, weight: float, now_ns: int
+    ) -> None:
+        member, time_ns = self.present[name].member, step * self._window.step_ns
+        self._intersected_ns = now_ns
+        self._window.edit(step + 1).changes.append(
+            lambda state: state.intersect(member, time_ns, position, covariance, weight)
+        )
+
+    def extend(self, name: str, knot: Knot) -> None:
+        """A member's motion is known up to a further step."""
+        neighbour, step_ns = self.present[name], self._window.step_ns
+        last, member = neighbour.knot, neighbour.member
+        steps = knot.step - last.step
+        if steps <= 0:
+            return
+        if steps * step_ns > _LONGEST_GAP_NS:
+            self.dismiss(name)
+            return
+        if member.model.batch is not None:
+            times_ns = np.arange((last.step + 1) * step_ns, knot.step * step_ns + 1, step_ns)
+            if knot.silences == last.silences:
+                before, after = np.array(last.motion), np.array(knot.motion)
+                values = member.model.readings_between(before, after, steps, step_ns / SECOND)
+                if sane_readings(times_ns, values, neighbour.limits, NEVER, -NEVER)[2]:
+                    raise BadBelief("report's motion is absurd")
+            else:
+                values = np.full((steps, len(neighbour.limits)), np.nan)
+            member.inputs.add(times_ns, values)
+        neighbour.knot, member.known_ns = knot, knot.step * step_ns
+        self._window.outdate(last.step + 1)
+
+    def file(self, name: str, step: int, links: Iterable[Link], readings: Iterable[Shared]) -> int:
+        """Put a report's measurements into their steps. Returns how many found no place.
+
+        Those of a robot that is not a member are kept too, since it may yet enter before them.
+        """
+        window, present, lost = self._window, self.present, 0
+        last = window.step_of(step * window.step_ns + _LONGEST_REACH_NS)
+        for link in links:
+            number = window.step_of(link.time_ns)
+            if not window.closed < number <= last or len(window.step(number).links) > _MOST_IN_STEP:
+                lost += 1
+                continue
+            window.step(number).links.append(link)
+            if name in present:
+                window.outdate(number)
+        for reading in readings:
+            number = window.step_of(reading.time_ns)
+            if not window.closed < number <= last:
+                lost += 1
+                continue
+            target = window.edit(number) if name in present else window.step(number)
+            if isinstance(reading, NoRest):
+                target.readings = [
+                    (robot, old)
+                    for robot, old in target.readings
+                    if robot != name or not isinstance(old, Rest) or old.time_ns != reading.time_ns
+                ]
+                target.unrested.add((name, reading.time_ns))
+            elif len(target.readings) > _MOST_IN_STEP:
+                lost += 1
+            elif not (isinstance(reading, Rest) and (name, reading.time_ns) in target.unrested):
+                target.readings.append((name, reading))
+        return lost
+
+    def forget_motion(self, closed: JointState) -> None:
+        """Drop the readings from before where each member stands in the last closed step."""
+        for name, member in closed.members.items():
+            if name != self._own:
+                member.inputs.forget(closed.stack.times_ns[closed.stack.bodies[name]])

@@ -1,0 +1,1 @@
+"""The filter over several robots that `joint` and `centralized` both run."""

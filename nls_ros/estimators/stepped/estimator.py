@@ -1,0 +1,131 @@
+"""What the estimators that run a filter over several robots have in common."""
+
+from dataclasses import dataclass
+
+from nls_ros.estimators.base import Context, Estimator
+from nls_ros.estimators.stepped.state import JointState, Member
+from nls_ros.estimators.stepped.step import Link, Step
+from nls_ros.estimators.stepped.window import Window
+from nls_ros.models.own_measurements import FUSE, OwnMeasurement
+from nls_ros.models.stack import Body, Stack
+from nls_ros.swarm.messages import PeerMessage
+from nls_ros.swarm.samples import SECOND, Range, nanoseconds
+
+_MARGIN_NS = SECOND // 5  # In which every robot that shares a window reads a step's innovations
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    """The latest step that has been run for a robot's output."""
+
+    number: int
+    state: JointState
+    own: Stack  # The robot's marginal
+
+
+class SteppedEstimator(Estimator):
+    """Puts one robot's samples into a window, and predicts from its last step to the present."""
+
+    def __init__(self, context: Context, prior: Body, window: Window, open_ns: int) -> None:
+        """Steps stay open for `open_ns`, and at least a little longer than the late window."""
+        self._context = context
+        self._roster = context.roster
+        self._name = context.model.robot.name
+        self._late_ns = nanoseconds(context.roster.swarm.agent.late_window)
+        self._open_ns = max(open_ns, self._late_ns + _MARGIN_NS)
+        self._window = window
+        first = window.step_of(prior.time_ns)
+        self._settled = first - 1  # The last step that no sample of this robot can change
+        own = Member(context.model, context.inputs, prior.time_ns)
+        window.edit(first).changes.append(lambda state: state.admit(own, prior))
+        self._start = JointState()
+        self._start.admit(own, prior)
+        self._head = Head(first - 1, self._start, self._start.stack)
+
+    @property
+    def lag_ns(self) -> int:
+        return self._late_ns + self._window.step_ns
+
+    @property
+    def oldest_input_ns(self) -> int:
+        return min(self._window.closed, self._head.number) * self._window.step_ns
+
+    def inputs_changed(self, after_ns: int) -> None:
+        self._window.outdate(self._window.step_of(after_ns + 1))
+
+    def add_range(self, sample: Range) -> None:
+        self._add_link(
+            Link.of(
+                self._roster,
+                sample.time_ns,
+                sample.from_id,
+                sample.to_id,
+                sample.distance,
+                sample.sigma,
+            )
+        )
+
+    def add_own(self, measurement: OwnMeasurement) -> None:
+        self._step_at(measurement.time_ns).readings.append((self._name, measurement))
+
+    def withdraw(self, measurement: OwnMeasurement) -> None:
+        step = self._step_at(measurement.time_ns)
+        step.readings = [pair for pair in step.readings if pair[1] is not measurement]
+
+    def advance(self, now_ns: int) -> list[PeerMessage]:
+        window = self._window
+        while self._settled < window.step_of(now_ns - self._late_ns) - 1:
+            self._settled += 1
+            if self._settled > window.closed:
+                window.state_at(self._settled)
+                self._settle(self._settled, window.step(self._settled))
+        for step in window.close(window.step_of(now_ns - self._open_ns) - 1):
+            self._close(step)
+        return []
+
+    def belief(self, now_ns: int) -> Body:
+        stack = self._head_at(now_ns).own.copy()
+        self._catch_up(stack, now_ns)
+        return stack.body(self._name)
+
+    def _catch_up(self, stack: Stack, now_ns: int) -> None:
+        """Take this robot, a stack's first body, from the head to now on its own sensors."""
+        window, model, inputs = self._window, self._context.model, self._context.inputs
+        readings = [
+            reading
+            for number in range(max(self._head.number, window.closed), window.step_of(now_ns))
+            for name, reading in window.step(number + 1).readings
+            if name == self._name and reading.time_ns <= now_ns
+        ]
+        for reading in sorted(readings, key=lambda reading: reading.time_ns):
+            if stack.times_ns[0] < reading.time_ns:
+                model.predict(stack, 0, inputs, reading.time_ns)
+            FUSE[type(reading)](stack, model, reading)
+        if stack.times_ns[0] < now_ns:
+            model.predict(stack, 0, inputs, now_ns)
+
+    def _add_link(self, link: Link) -> None:
+        self._step_at(link.time_ns).links.append(link)
+
+    def _step_at(self, time_ns: int) -> Step:
+        return self._window.edit(self._window.step_of(time_ns))
+
+    def _settle(self, number: int, step: Step) -> None:
+        self._context.innovations.extend(step.innovations(self._name))
+
+    def _close(self, step: Step) -> None:
+        """A step can no longer change."""
+
+    def _worth_running(self, number: int, now_ns: int) -> bool:
+        """Whether to bring the head up to date now, or to wait for more that is on its way."""
+        return True
+
+    def _head_at(self, now_ns: int) -> Head:
+        window, head = self._window, self._head
+        number = now_ns // window.step_ns
+        fresh = window.current >= number and window.last_run(number) is head.state
+        if not fresh and (head.number < window.closed or self._worth_running(number, now_ns)):
+            state = window.state_at(number)
+            if self._name in state.members:
+                self._head = Head(number, state, state.stack.select([self._name]))
+        return self._head

@@ -1,0 +1,90 @@
+"""`joint` beside the central filter, over whole flights."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from nls_ros.api import Channel, load_scenario, replay, simulate
+from support import ROOT, score
+
+SEEDS = (0, 1, 2)
+
+
+@cache
+def sparse(*settings, **channel):
+    return [
+        score("sparse_anchors", *settings, seed=seed, channel=Channel(seed=seed, **channel))
+        for seed in SEEDS
+    ]
+
+
+def median(runs, key="rmse"):
+    return np.median([run[key] for run in runs])
+
+
+def most_bytes(runs):
+    return max(robot["bytes_per_s"] for run in runs for robot in run["robots"].values())
+
+
+def test_where_anchors_are_sparse_it_matches_the_central_filter():
+    assert median(sparse()) < 1.15 * median(sparse("estimator=centralized"))
+    assert 0.6 < median(sparse(), "nees") < 1.6
+    assert max(run["rmse"] for run in sparse()) < 1
+    assert most_bytes(sparse()) <= 6000
+
+
+@pytest.mark.parametrize(
+    ("channel", "limit"), [({"loss": 0.2, "delay": 0.05}, 6000), ({"link": "ranging"}, 30000)]
+)
+def test_a_poor_link_costs_little(channel, limit):
+    assert median(sparse(**channel)) < 1.3 * median(sparse("estimator=centralized"))
+    assert 0.6 < median(sparse(**channel), "nees") < 2
+    assert most_bytes(sparse(**channel)) <= limit
+
+
+def test_blocked_ranges_cost_little():
+    assert median(sparse("outlier_share=0.1")) < 1.3 * median(sparse())
+    assert median(sparse("outlier_share=0.1"), "nees") < 2
+
+
+def test_a_swarm_larger_than_a_neighbourhood_stays_near_the_central_filter():
+    world = ("sparse_anchors", "tiles=[3, 1]", "duration=15")
+    joint, central = (
+        score(*world, channel=Channel(link="ranging")),
+        score(*world, "estimator=centralized"),
+    )
+    assert joint["rmse"] < 1.5 * central["rmse"]
+    assert 0.5 < joint["nees"] < 2
+    assert most_bytes([joint]) <= 30000
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "",
+        "swarm.dimensions=2",
+        "rates.fix=1 swarm.ranging.pair_bias_sigma=0.1 swarm.ranging.drift_sigma=0.05",
+        "swarm.robots.tag2.motion=brownian swarm.robots.tag5.motion=static typical_speed=0.7",
+    ],
+)
+def test_in_a_mixed_swarm_every_robot_computes_what_the_central_filter_does(settings):
+    def last_seconds(estimator):
+        changes = ["duration=10", *settings.split(), f"estimator={estimator}"]
+        tracks = replay(simulate(load_scenario(ROOT / "config/scenario.yaml", changes))).tracks
+        return (
+            np.array([track.poses[-30:, :3] for track in tracks.values()]),
+            np.array([np.trace(t.covariances[-30:], axis1=1, axis2=2) for t in tracks.values()]),
+        )
+
+    (positions, variances), (central, least) = last_seconds("joint"), last_seconds("centralized")
+    assert np.mean(np.sum((positions - central) ** 2, axis=2) / least) < 0.03
+    np.testing.assert_allclose(variances.mean(axis=1), least.mean(axis=1), rtol=0.1)
+
+
+def test_what_is_known_beyond_the_neighbourhood_still_reaches_a_robot(monkeypatch):
+    world = ("sparse_anchors", "neighbours=5")
+    summary = score(*world)
+    monkeypatch.setattr("nls_ros.estimators.joint.estimator._WORTH_INTERSECTING", 0.0)
+    assert summary["rmse"] < 0.9 * score(*world)["rmse"]
+    assert summary["nees"] < 2

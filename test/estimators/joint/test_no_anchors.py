@@ -1,0 +1,53 @@
+"""With no anchors, the swarm knows its shape, and learns nothing of where it is or how it faces."""
+
+import numpy as np
+import pytest
+
+from nls_ros.api import Agent, Range, load_scenario, simulate
+from support import TICK_NS, Fleet, make_swarm, score
+
+
+@pytest.mark.parametrize("motion", ["imu", "odometry"])
+def test_the_neighbours_stay_accurate_while_the_whole_drifts(motion):
+    runs = [score("no_anchors", f"swarm.motion={motion}", seed=seed) for seed in range(3)]
+    assert max(run["neighbour_distance_rmse"] for run in runs) < 0.1
+    assert max(run["neighbour_rmse"] for run in runs) < 0.7
+    assert 0.5 < np.median([run["neighbour_nees"] for run in runs]) < 2
+    assert np.median([run["nees"] for run in runs]) < 2
+
+
+@pytest.mark.parametrize("motion", ["imu", "odometry"])
+@pytest.mark.parametrize("neighbours", [16, 3])
+def test_position_and_heading_never_get_surer_than_all_the_priors_together(motion, neighbours):
+    settings = [f"swarm.motion={motion}", f"neighbours={neighbours}", "duration=30"]
+    settings += ["swarm.initial.position_sigma=0.5", "swarm.initial.yaw_sigma=0.1"]
+    log = simulate(load_scenario("no_anchors", settings), seed=1)
+    starts = np.array([truth.values[0, :2] for truth in log.truth.values()])
+    lever = np.sum((starts - starts.mean(axis=0)) ** 2)
+    least_yaw, fleet = 1 / (len(starts) / 0.1**2 + lever / 0.5**2), Fleet(log).run(1)
+    for _ in fleet.ticks(29):
+        for agent in fleet.agents.values():
+            variances = agent.estimate().covariance.diagonal()
+            assert variances[:3].min() > 0.5**2 / len(starts)
+            assert variances[8] > 0.9 * least_yaw  # The lever is known only as well as the starts.
+
+
+def test_two_robots_do_not_convince_each_other():
+    robots = [
+        {"motion": "static", "initial": {"position": [10 * i, 0, 0], "position_sigma": sigma}}
+        for i, sigma in enumerate((1.0, 2.0))
+    ]
+    swarm, random = make_swarm(*robots, anchors=[]), np.random.default_rng(0)
+    agents, sent = [Agent(swarm, robot.name) for robot in swarm.robots], []
+    for now_ns in range(0, 1000 * TICK_NS, TICK_NS):
+        sent = [
+            message
+            for i, agent in enumerate(agents)
+            for message in agent.step(
+                now_ns, [Range(now_ns, f"r{i}", f"r{1 - i}", random.normal(11, 0.1))], sent
+            )
+        ]
+    for agent in agents:
+        assert agent.estimate().covariance[0, 0] == pytest.approx(1 / (1 + 1 / 4), rel=0.02)
+        assert agent.estimate().covariance[0, 0] >= 1 / (1 + 1 / 4)
+        assert abs(agent.neighbours()[0].offset[0]) == pytest.approx(11, abs=0.05)
