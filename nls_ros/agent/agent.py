@@ -11,7 +11,7 @@ from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.recovery import remedies
 from nls_ros.agent.relative import relative_poses
-from nls_ros.agent.startup import Startup
+from nls_ros.agent.startup import LEVELLING_NS, Startup
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Context, Estimator
@@ -98,7 +98,7 @@ class Agent:
             if accepted and self._estimator and type(message) is self._kind.message_type:
                 self._estimator.receive(message)
         last_belief, self._belief = self._belief, None
-        outgoing, needed_ns = [], now_ns
+        outgoing, needed_ns = [], now_ns - self._window_ns - LEVELLING_NS
         if self._estimator is not None:
             outgoing = self._estimator.advance(now_ns)
             self._peers.want(self._estimator.wanted)
@@ -164,7 +164,7 @@ class Agent:
             self.resets += self._estimator is not None
             self._begin(now_ns, has_moved=estimate is not None and not self._velocity.resting)
             if estimate is not None:
-                self._startup.note(self._output.as_initial(estimate, now_ns))
+                self._startup.resume(self._output.as_initial(estimate, now_ns))
         elif now_ns < last_ns:
             return last_ns
         self._now_ns = now_ns
@@ -204,7 +204,7 @@ class Agent:
     def _try_to_start(self, now_ns: int) -> None:
         prior = self._startup.prior(now_ns, at_rest=self._velocity.resting)
         if prior is not None:
-            self._estimator = self._kind(self._context, prior)
+            self._estimator = self._kind(self._context, prior, self._startup.independent)
             self._started_ns = prior.time_ns
             self._health.restart(prior.time_ns)
             while self._startup.backlog:

@@ -23,7 +23,7 @@ from nls_ros.swarm.samples import (
     nanoseconds,
 )
 
-_LEVELLING_NS = SECOND // 10
+LEVELLING_NS = SECOND // 10
 _IMU_PATIENCE_NS = 2 * SECOND  # After this the robot starts without one, taken as level
 _OLDEST_RANGE_NS = 10 * SECOND
 _RETRY_NS = SECOND // 2
@@ -51,6 +51,7 @@ class Startup:
             self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
         self.backlog: deque[Measurement] = deque(maxlen=1000)  # What came before the start
         self.reason = "no samples yet"
+        self.independent = True  # Of other robots' priors: it rests on no range or old estimate.
         self.mirror_z: float | None = None  # The other height that fits the last multilateration
 
     def note(self, sample: Measurement) -> None:
@@ -62,7 +63,11 @@ class Startup:
         elif isinstance(sample, Fix):
             self._fix = sample
         else:
-            self._given, self.mirror_z = sample, None
+            self._given, self.mirror_z, self.independent = sample, None, True
+
+    def resume(self, pose: InitialPose) -> None:
+        """Start from what is left of an earlier estimate."""
+        self._given, self.independent = pose, False
 
     def prior(self, now_ns: int, *, at_rest: bool) -> Body | None:
         """The belief to start from, or None, with `reason` set, if there is none yet."""
@@ -79,6 +84,7 @@ class Startup:
             )
         elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
             self.backlog.clear()  # It has been used.
+            self.independent = self._fix is not None and found.position == self._fix.position
             pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
         else:
             return None
@@ -140,7 +146,7 @@ class Startup:
 
     def _find_up(self) -> Vector | None:
         times_ns = self._inputs.times_ns
-        if len(times_ns) == 0 or times_ns[-1] - times_ns[0] < _LEVELLING_NS:
+        if len(times_ns) == 0 or times_ns[-1] - times_ns[0] < LEVELLING_NS:
             self.reason = "no IMU data"
             return None
         x, y, z = self._inputs.moments(NEVER, FOREVER)[1][:3].tolist()

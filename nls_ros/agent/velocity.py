@@ -19,6 +19,7 @@ class VelocityPriors:
         detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
         self._detector = RestDetector(model, inputs, has_moved) if detects_rest else None
         self._rests: deque[Rest] = deque(maxlen=window_ns // PERIOD_NS - 1)
+        self._window_ns = window_ns
         self._bounds_speed = model.robot.typical_speed is not None and VELOCITY in model.states
 
     @property
@@ -47,6 +48,8 @@ class VelocityPriors:
             estimator.add_own(verdict)
             return
         if isinstance(verdict, Doubt):
+            while self._rests and self._rests[0].time_ns <= time_ns - self._window_ns:
+                self._rests.popleft()  # After a stall
             # Motion is noticed some time after it begins, so the last of the rest is taken back.
             estimator.add_own(
                 Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas)

@@ -49,7 +49,8 @@ def command(seconds: float, out: Path | None) -> None:
             rows.append((label, *times, ratio, f"{comparison.difference:.0e}"))
         progress(0.2)
         if has_ros():
-            rows += _node_rows(seconds, results)
+            for estimator in ("joint", "spbp"):
+                rows += _node_rows(seconds, estimator, results)
         else:
             warn(["no ROS 2, so the node is not measured; scripts/in-env provides one"])
     print_table(("what; peer", "ours", "peer", "ratio", "answers differ by"), rows)
@@ -58,16 +59,16 @@ def command(seconds: float, out: Path | None) -> None:
             write_json(results, stage / "bench.json")
 
 
-def _node_rows(seconds: float, results: dict[str, Any]) -> list[tuple[str, ...]]:
+def _node_rows(seconds: float, estimator: str, results: dict[str, Any]) -> list[tuple[str, ...]]:
     from nls_ros.ros.load import measure_load
 
-    load = measure_load(seconds)
-    results["node"] = load._asdict()
+    load, node = measure_load(seconds, estimator), f"{estimator} node"
+    results[node] = load._asdict()
     ratio = f"{load.cpu / load.idle_cpu:.2f} times the CPU"
     return [
-        ("Node's share of a core; idle node", f"{load.cpu:.1%}", f"{load.idle_cpu:.1%}", ratio),
-        ("Node's memory; idle node", f"{load.memory_mb:.0f} MB", f"{load.idle_memory_mb:.0f} MB"),
-        ("Node's poses", f"{load.pose_rate:.1f} Hz"),
-        ("Node's time to its first status", f"{load.start_s:.2f} s"),
-        ("Functions that the node compiled", str(load.compilations)),
+        (f"{node}, share of a core; idle node", f"{load.cpu:.1%}", f"{load.idle_cpu:.1%}", ratio),
+        (f"{node}, memory; idle node", f"{load.memory_mb:.0f} MB", f"{load.idle_memory_mb:.0f} MB"),
+        (f"{node}, poses", f"{load.pose_rate:.1f} Hz"),
+        (f"{node}, time to its first status", f"{load.start_s:.2f} s"),
+        (f"{node}, functions compiled", str(load.compilations)),
     ]

@@ -10,17 +10,18 @@ from nls_ros.cli.options import PATH
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
-from nls_ros.offline.experiments import EXPERIMENTS
+from nls_ros.offline.experiments import EXPERIMENTS, Case
 from nls_ros.offline.monte_carlo import pool
 from nls_ros.swarm.errors import InputError
-
-_HEADER = ("case", "RMSE, m", "horizontal", "NEES", "mean NEES", "worst RMSE", "kB/s a robot")
 
 
 @click.command("reproduce")
 @click.argument("name", required=False, type=click.Choice(list(EXPERIMENTS)))
 @click.option(
-    "--runs", type=click.IntRange(1), default=20, metavar="N", help="Seeds for each case."
+    "--runs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Seeds for each case; by default each experiment's own.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The first seed.")
 @click.option(
@@ -35,7 +36,7 @@ _HEADER = ("case", "RMSE, m", "horizontal", "NEES", "mean NEES", "worst RMSE", "
 )
 @click.option("--out", type=PATH, metavar="DIR", help="Write every figure to DIR/reproduce.json.")
 def command(
-    name: str | None, runs: int, seed: int, jobs: int, data: Path | None, out: Path | None
+    name: str | None, runs: int | None, seed: int, jobs: int, data: Path | None, out: Path | None
 ) -> None:
     """Measure the accuracy figures of the documentation: all, or one experiment's."""
     results: dict[str, dict[str, Any]] = {}
@@ -47,7 +48,7 @@ def command(
                 raise InputError(cause)
             warn([f"skipped: {cause}"])
             continue
-        count = 1 if experiment.is_recorded else runs
+        count = 1 if experiment.is_recorded else runs or experiment.runs
         results[title] = {}
         with progress_bar(title) as progress:
             for place, case in enumerate(experiment.cases):
@@ -56,15 +57,37 @@ def command(
                     outcomes.append(outcome)
                     progress((place + len(outcomes) / count) / len(experiment.cases))
                 results[title][case.label] = pool(outcomes)
-        rows = (_row(label, summary) for label, summary in results[title].items())
-        print_table(_HEADER, rows, title if count == 1 else f"{title}: medians of {count} runs")
+        cells = [_cells(case, results[title]) for case in experiment.cases]
+        header = [column for column in cells[0] if any(row[column] for row in cells)]
+        rows = ([row[column] for column in header] for row in cells)
+        print_table(header, rows, title if count == 1 else f"{title}: medians of {count} runs")
     if out is not None:
         with staged_folder(out) as stage:
             write_json(results, stage / "reproduce.json")
 
 
-def _row(label: str, summary: dict[str, Any]) -> list[str]:
-    medians = [summary["median"][key] for key in ("rmse", "rmse_horizontal", "nees")]
-    worst = max(run["rmse"] for run in summary["runs"])
-    figures = (*medians, summary["nees"], worst, summary["bytes_per_robot_s"] / 1000)
-    return [label, *(f"{figure:.3f}" if figure < 10 else f"{figure:.0f}" for figure in figures)]
+def _cells(case: Case, summaries: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """One row, by column. A figure that a case does not have is empty."""
+    summary = summaries[case.label]
+    median, errors = summary["median"], [run["rmse"] for run in summary["runs"]]
+    peer = summaries.get(case.beside, summary)
+    robot_seconds = len(summary["robots"]) * summary["duration_s"]
+    figures = {
+        "RMSE, m": median["rmse"],
+        "ratio": None if peer is summary else median["rmse"] / peer["median"]["rmse"],
+        "horizontal": median["rmse_horizontal"],
+        "NEES": median["nees"],
+        "worst, m": max(errors),
+        "over 1 m, %": 100 * sum(error > 1.0 for error in errors) / len(errors),
+        "CPU, %": 100 * summary["cpu_s"] / robot_seconds,
+        "MB": summary["memory_per_robot"] / 1e6,
+        "kB/s": summary["bytes_per_robot_s"] / 1000,
+        "most kB/s": summary["most_bytes_per_s"] / 1000,
+        "neighbours, m": median.get("neighbour_rmse"),
+        "their NEES": median.get("neighbour_nees"),
+        "distances, m": median.get("neighbour_distance_rmse"),
+    }
+    return {"case": case.label} | {
+        column: "" if figure is None else f"{figure:.3f}" if figure < 10 else f"{figure:.0f}"
+        for column, figure in figures.items()
+    }

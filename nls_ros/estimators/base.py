@@ -54,7 +54,8 @@ class Estimator(ABC):
     central: ClassVar[bool] = False  # A benchmark that sees all robots, and so cannot fly
 
     @abstractmethod
-    def __init__(self, context: Context, prior: Body) -> None: ...
+    def __init__(self, context: Context, prior: Body, independent: bool) -> None:
+        """The prior is not `independent` if other robots' may share its errors, as an anchor's."""
 
     @property
     @abstractmethod

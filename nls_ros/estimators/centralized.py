@@ -8,6 +8,7 @@ from nls_ros.models.stack import Body
 from nls_ros.swarm.samples import nanoseconds
 
 _MOST_PAIRS = 1024
+_MOST_SHARERS = 20  # Robots that start from the same anchors
 
 
 class Centralized(SteppedEstimator):
@@ -15,11 +16,15 @@ class Centralized(SteppedEstimator):
 
     central = True
 
-    def __init__(self, context: Context, prior: Body) -> None:
+    def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         assert context.shared is not None
         swarm = context.roster.swarm
         if "window" not in context.shared:
             stepper = Stepper(context.roster, len(swarm.anchors), _MOST_PAIRS)
             start_ns = prior.time_ns - nanoseconds(swarm.agent.late_window)
             context.shared["window"] = Window(stepper, nanoseconds(swarm.joint.step), start_ns)
+        if not independent:  # As covariance intersection would, with equal weights
+            covariance = prior.covariance.copy()
+            covariance[:3, :3] *= min(len(swarm.robots), _MOST_SHARERS)
+            prior = Body(prior.time_ns, prior.row, covariance)
         super().__init__(context, prior, context.shared["window"], open_ns=0)

@@ -60,7 +60,7 @@ class _Neighbour(NamedTuple):
 class Spbp(FilterEstimator):
     message_type = SpbpBelief
 
-    def __init__(self, context: Context, prior: Body) -> None:
+    def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         super().__init__(context, prior, Timeline())
         self._settings = context.roster.swarm.spbp
         self._step_ns = nanoseconds(self._settings.step)

@@ -19,6 +19,7 @@ class Case(NamedTuple):
     overrides: tuple[str, ...] = ()
     alone: bool = False
     channel: Channel = Channel()
+    beside: str = "centralized"  # The case whose RMSE this one's is compared with
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Experiment:
     source: str
     cases: tuple[Case, ...]
     is_recorded: bool = False
+    runs: int = 20
 
     def outcomes(
         self, case: Case, seeds: Sequence[int], jobs: int, data: Path | None
@@ -42,18 +44,33 @@ class Experiment:
         yield Outcome.of(replay(log, case.channel, alone=case.alone), log, case.channel.seed)
 
 
+_RELAYED = Channel(link="ranging")
 _ESTIMATORS = (
-    Case("spbp", ("estimator=spbp",)),
-    Case("spbp, 2 passes", ("estimator=spbp", "passes=2")),
-    Case("spbp, conservative", ("estimator=spbp", "fusion=conservative")),
-    Case("spbp, 20% loss, 50 ms", ("estimator=spbp",), channel=Channel(loss=0.2, delay=0.05)),
     Case("centralized", ("estimator=centralized",)),
-    Case("spbp, alone", ("estimator=spbp",), alone=True),
+    Case("joint"),
+    Case("joint, 20% loss, 50 ms", channel=Channel(loss=0.2, delay=0.05)),
+    Case("joint, ranging link", channel=_RELAYED),
+    Case("spbp", ("estimator=spbp",)),
+    Case("spbp, conservative", ("estimator=spbp", "fusion=conservative")),
+    Case("alone", alone=True),
 )
+_BLOCKED = Case("joint, 10% blocked", ("outlier_share=0.1",), beside="joint")
+
+
+def _tiled(across: int, along: int) -> tuple[Case, Case]:
+    name, tiles = f"{across} by {along}", f"tiles=[{across}, {along}]"
+    central = Case(f"centralized, {name}", (tiles, "estimator=centralized"))
+    return central, Case(f"joint, {name}", (tiles,), channel=_RELAYED, beside=central.label)
+
 
 EXPERIMENTS = {
     "formation": Experiment("formation", _ESTIMATORS),
-    "sparse_anchors": Experiment("sparse_anchors", _ESTIMATORS),
+    "sparse_anchors": Experiment("sparse_anchors", (*_ESTIMATORS, _BLOCKED), runs=50),
+    "tiled": Experiment("sparse_anchors", (*_tiled(2, 2), *_tiled(4, 2)), runs=4),
+    "no_anchors": Experiment(
+        "no_anchors",
+        (Case("joint, imu"), Case("joint, odometry", ("swarm.motion=odometry",))),
+    ),
     "lone": Experiment(
         "lone",
         tuple(

@@ -18,11 +18,12 @@ from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.swarm.schema import Section
 
 _RATE = 50  # Hz
-_BELIEF_STATES = 10
 
 
 class IdleParameters(Section, frozen=True):
     twin: str
+    estimator: str
+    belief_type: str
     peers: tuple[str, ...]
 
 
@@ -34,7 +35,6 @@ class Idle(ConfiguredNode):
             (Imu, f"/{parameters.twin}/{topics.IMU}"),
             (msg.Range, f"/{parameters.twin}/{topics.RANGE}"),
             (msg.Beacon, topics.BEACON),
-            *((msg.SpbpBelief, topics.belief(peer, "spbp")) for peer in parameters.peers),
         ]
         for kind, topic in heard:
             self.create_subscription(kind, topic, lambda message: None, topics.BEST_EFFORT)
@@ -42,19 +42,27 @@ class Idle(ConfiguredNode):
         def sender(message: Any, topic: str, quality: Any = topics.RELIABLE) -> Any:
             return partial(self.create_publisher(type(message), topic, quality).publish, message)
 
-        triangle = _BELIEF_STATES * (_BELIEF_STATES + 1) // 2
-        belief = msg.SpbpBelief(states=[0] * _BELIEF_STATES, covariance=[0.0] * triangle)
+        # What it sends its neighbours is the last thing that one of them sent.
+        kind = getattr(msg, parameters.belief_type)
+        self._belief = kind()
+        for peer in parameters.peers:
+            topic = topics.belief(peer, parameters.estimator)
+            self.create_subscription(kind, topic, self._keep, topics.BEST_EFFORT)
+        beliefs = self.create_publisher(kind, "nls/belief/idle", topics.BEST_EFFORT)
         self._ticks = 0
         self._every = [
             (1, sender(PoseWithCovarianceStamped(), topics.POSE)),
             (1, sender(Odometry(), topics.ODOMETRY_OUT)),
             (1, sender(TFMessage(transforms=[TransformStamped()]), topics.TF)),
-            (_RATE // 10, sender(belief, "nls/belief/spbp", topics.BEST_EFFORT)),
+            (_RATE // 10, lambda: beliefs.publish(self._belief)),
             (_RATE, sender(msg.Beacon(), topics.BEACON, topics.BEST_EFFORT)),
             (_RATE, sender(msg.Status(), topics.STATUS)),
             (_RATE, sender(DiagnosticArray(), topics.DIAGNOSTICS)),
         ]
         self.create_timer(1.0 / _RATE, self._tick)
+
+    def _keep(self, belief: Any) -> None:
+        self._belief = belief
 
     def _tick(self) -> None:
         self._ticks += 1

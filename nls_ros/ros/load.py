@@ -10,11 +10,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nls_ros import msg
+from nls_ros.estimators import ESTIMATORS
 from nls_ros.ros import topics
 from nls_ros.ros.isolation import isolate
 from nls_ros.ros.plan import Conditions, Process, plan_scenario
 from nls_ros.ros.processes import Processes
 from nls_ros.ros.recorder import observer
+from nls_ros.swarm.messages import Beacon
 
 _WARM_UP_S = 5.0  # Past take-off
 
@@ -29,10 +31,11 @@ class Load(NamedTuple):
     pose_rate: float  # Hz
 
 
-def measure_load(seconds: float) -> Load:
+def measure_load(seconds: float, estimator: str) -> Load:
     """Fly three robots on the wall clock, each with a 200 Hz IMU and 50 ranges a second."""
     isolate()
     settings = [
+        f"estimator={estimator}",
         "count=3",
         "rates.imu=200",
         "rates.ranges=50",
@@ -64,6 +67,8 @@ def measure_load(seconds: float) -> Load:
             wait_for(statuses)
             start_s = time.monotonic() - began_s
             twin = {"twin": measured.namespace, "peers": [peer.namespace for peer in peers]}
+            belief_type = ESTIMATORS[estimator].message_type or Beacon
+            twin |= {"estimator": estimator, "belief_type": belief_type.__name__}
             watched.append(psutil.Process(processes.start(Process("idle", "idle", twin)).pid))
             for process in (*peers, plan.source):
                 processes.start(process)

@@ -18,8 +18,7 @@ class WireSize:
         return self
 
     def sequence(self, width: int, count: int) -> "WireSize":
-        self.numbers(4)
-        return self.numbers(width, count) if count else self
+        return self.numbers(4).numbers(width, count)
 
     def text(self, value: str) -> "WireSize":
         return self.sequence(1, len(value.encode()) + 1)
@@ -127,6 +126,7 @@ class JointMessage:
     hops: tuple[int, ...]
     report_requests: tuple[int, ...]
     belief_requests: tuple[int, ...]
+    clocks_ahead: tuple[int, ...]
     reports: tuple[JointReport, ...]
     beliefs: tuple[JointBelief, ...]
 
@@ -134,6 +134,7 @@ class JointMessage:
         size = self.envelope.wire_size().numbers(8, 4).sequence(4, len(self.position_root))
         size.numbers(4).sequence(2, len(self.sources)).sequence(1, len(self.hops))
         size.sequence(2, len(self.report_requests)).sequence(2, len(self.belief_requests))
+        size.sequence(2, len(self.clocks_ahead))
         for parts in (self.reports, self.beliefs):
             size.numbers(4)
             for part in parts:

@@ -51,3 +51,11 @@ def test_steady_latency_leaves_memory_bounded(estimator, ticks):
     early, late = (fly(estimator, "imu", lambda _: ticks, seconds) for seconds in (22, 66))
     assert footprint([late], shared=None) < 1.1 * footprint([early], shared=None)
     assert late.status().state == "ready"
+
+
+def test_it_levels_itself_on_an_imu_that_is_nearly_a_whole_window_late(estimator):
+    log = simulate(load_scenario("lone", ["duration=3", f"estimator={estimator}"]))
+    feed, agent = Feed(log, Roster(log.swarm)), Agent(log.swarm, "robot")
+    for now_ns in range(0, 15 * TICK_NS, TICK_NS // 5):
+        agent.step(now_ns, feed.until(now_ns - 45 * TICK_NS // 10)["robot"])
+    assert agent.estimate() is not None

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
+from nls_ros.api import Agent, Range
 from nls_ros.models.stack import Stack
 from nls_ros.models.transport import transport
-from support import random_body, score
+from support import TICK_NS, make_swarm, random_body
 
 ENDS = np.array([[0, 1], [1, 2], [2, 3], [3, 0], [0, 2]])
 
@@ -44,11 +45,25 @@ def test_lengths_and_their_rates_that_were_known_stay_known(seed):
     assert np.trace(stack.covariance) == pytest.approx(free.shape[1], rel=0.01)
 
 
-def test_a_long_flight_stays_honest_only_with_it(monkeypatch):
-    def worst():
-        world = ("sparse_anchors", "estimator=centralized", "duration=160")
-        return max(score(*world, seed=seed)["nees"] for seed in range(3))
+def test_robots_around_one_anchor_learn_nothing_of_their_bearing(monkeypatch):
+    def narrowest_across():
+        swarm = make_swarm(
+            {"motion": "static", "initial": {"position": [5, 0, 0], "position_sigma": 0.5}},
+            {"motion": "static", "initial": {"position": [0, 5, 0], "position_sigma": 0.5}},
+            anchors=[[0, 0, 0]],
+            estimator="centralized",
+        )
+        random, shared = np.random.default_rng(0), {}
+        agents = [Agent(swarm, robot.name, _shared=shared) for robot in swarm.robots]
+        for now_ns in range(0, 600 * TICK_NS, TICK_NS):
+            for i, agent in enumerate(agents):
+                links = (("a0", 5.3), (f"r{1 - i}", 6.5))
+                agent.step(
+                    now_ns, [Range(now_ns, f"r{i}", to, random.normal(d, 0.1)) for to, d in links]
+                )
+        return np.linalg.eigvalsh(agents[0].estimate().covariance[:3, :3])[1]
 
-    assert worst() < 1.5
+    # The two can turn together about the anchor, so only their priors tell the bearing.
+    assert narrowest_across() > 0.85 * 0.5**2 / 2
     monkeypatch.setattr("nls_ros.estimators.stepped.step.transport", lambda *_: None)
-    assert worst() > 1.5
+    assert narrowest_across() < 0.5 * 0.5**2 / 2

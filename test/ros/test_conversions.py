@@ -2,7 +2,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nls_ros.swarm.messages import Beacon, Envelope, SpbpBelief
+from nls_ros.swarm.messages import (
+    Beacon,
+    Envelope,
+    JointBelief,
+    JointMessage,
+    JointReading,
+    JointReport,
+    SpbpBelief,
+)
 
 numbers = st.floats(allow_nan=False)
 names = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), max_size=20)
@@ -32,10 +40,39 @@ beliefs = st.builds(
     several(uint8s),
     several(numbers),
 )
+singles, int32s = several(st.floats(allow_nan=False, width=32)), st.integers(-(2**31), 2**31 - 1)
+uint16s = st.integers(0, 2**16 - 1)
+identity = (int64s, int64s, uint16s, uint16s, several(numbers))
+readings = several(st.builds(JointReading, uint8s, int32s, several(numbers)), most=3)
+reports = st.builds(JointReport, *identity, several(uint16s), several(int32s), singles, readings)
+entries = st.builds(
+    JointBelief,
+    *identity,
+    vectors,
+    several(numbers, 4, 4),
+    st.booleans(),
+    several(numbers),
+    singles,
+)
+joint = st.builds(
+    JointMessage,
+    envelopes,
+    int64s,
+    vectors,
+    singles,
+    uint32s,
+    several(uint16s),
+    several(uint8s),
+    several(uint16s),
+    several(uint16s),
+    several(uint16s),
+    several(reports, most=3),
+    several(entries, most=2),
+)
 
 
 @pytest.mark.usefixtures("ros")
-@given(beliefs | st.builds(Beacon, envelopes, several(names)))
+@given(joint | beliefs | st.builds(Beacon, envelopes, several(names)))
 def test_a_message_survives_the_wire_and_has_its_stated_size(message):
     from rclpy.serialization import deserialize_message, serialize_message
 

@@ -55,10 +55,12 @@ def test_a_swarm_flies_and_ends_by_itself(rig, short_log, name):
     from geometry_msgs.msg import PoseStamped
 
     own = (
-        ["robots:=2", "set:=duration=7 passes=2"] if name == "simulation" else [f"log:={short_log}"]
+        ["robots:=2", "set:=duration=7 neighbours=4"]
+        if name == "simulation"
+        else [f"log:={short_log}"]
     )
     poses, truths = poses_of(rig, "uav1"), rig.listen(PoseStamped, "/uav1/truth")
-    with launched(name, *own, "loss:=0.1", "estimator:=spbp") as child:
+    with launched(name, *own, "loss:=0.1", "estimator:=joint") as child:
         rig.until(lambda: child.poll() is not None, seconds=120)
     assert child.returncode == 0
     ours, true = poses[-1].pose.pose.position, truths[-1].pose.position

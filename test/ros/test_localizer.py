@@ -105,7 +105,7 @@ def test_it_starts_from_ranges_publishes_everything_and_ends_cleanly(rig, m, num
     assert "Traceback" not in rig.processes.output("robot0/localizer")
 
 
-def test_bad_messages_are_counted_and_the_node_goes_on(rig, m):
+def test_bad_messages_are_counted_and_the_node_goes_on(rig, m, estimator):
     from rclpy.serialization import serialize_message
 
     swarm = make_swarm(AT_HERE | {"motion": "imu"}, AT_HERE)
@@ -117,7 +117,11 @@ def test_bad_messages_are_counted_and_the_node_goes_on(rig, m):
     ranges, imu = rig.talk(m.nls.Range, "/robot0/uwb/range"), rig.talk(m.Imu, "/robot0/imu")
     fixes, good = rig.talk(m.Pose, "/robot0/fix"), ranger(rig, m, swarm, HERE)
     to_peer = m.nls.Range(from_id="r0", to_id="r1", range=1.0)
-    beliefs = rig.talk(m.nls.SpbpBelief, "/robot1/nls/belief/spbp", lambda: ranges.publish(to_peer))
+    kind, field, cause = {
+        "spbp": (m.nls.SpbpBelief, "covariance", "belief's covariance is not positive definite"),
+        "joint": (m.nls.JointMessage, "hops", "message of the wrong size"),
+    }[estimator]
+    beliefs = rig.talk(kind, f"/robot1/nls/belief/{estimator}", lambda: ranges.publish(to_peer))
     peer = Agent(swarm, "robot1")
 
     def send():
@@ -134,9 +138,9 @@ def test_bad_messages_are_counted_and_the_node_goes_on(rig, m):
         fix.header.frame_id = "utm"
         fixes.publish(fix)
         for message in peer.step(rig.node.get_clock().now().nanoseconds):
-            if hasattr(message, "covariance"):
-                negated = tuple(-value for value in message.covariance)
-                beliefs.publish(m.convert.to_ros(replace(message, covariance=negated)))
+            if hasattr(message, field):
+                spoilt = tuple(-value for value in getattr(message, field)) or (1,)
+                beliefs.publish(m.convert.to_ros(replace(message, **{field: spoilt})))
 
     causes = {
         "range is not a positive, finite distance",
@@ -144,7 +148,7 @@ def test_bad_messages_are_counted_and_the_node_goes_on(rig, m):
         "message could not be decoded",
         "motion reading is not finite, or absurd",
         "fix is not in the map frame",
-        "belief's covariance is not positive definite",
+        cause,
     }
     rig.until(lambda: causes <= set(dropped(statuses)) and len(poses) > 50, send)
     np.testing.assert_allclose(position(poses[-1]), HERE, atol=0.1)
@@ -169,6 +173,56 @@ def test_it_subscribes_only_to_the_robots_that_it_ranges_with(rig, m):
     rig.until(lambda: followed() == {"robot7"}, ranging_with(7))
     rig.until(lambda: len(followed()) == 2, ranging_with(*range(1, 30)))
     rig.until(lambda: followed() == {"robot20", "robot21"}, ranging_with(20, 21))
+
+
+def test_two_nodes_publish_where_each_sees_the_other(rig, m):
+    from nls_ros.ros.plan import Process
+
+    facing_y = {"motion": "odometry", "initial": AT_HERE["initial"] | {"position_sigma": 0.3}}
+    swarm = make_swarm(facing_y, facing_y | {"initial": {"position": [2, 6.5, 1], "yaw": 0}})
+    rig.start(swarm)
+    rig.processes.start(
+        Process("localizer", "robot1", {"swarm_file": str(rig.folder / "swarm.yaml")})
+    )
+    seen = rig.listen(m.nls.Neighbours, "/robot0/nls/neighbours")
+    wheels = [rig.talk(m.Odometry, f"/robot{i}/odom") for i in (0, 1)]
+    ranges, anchors = rig.talk(m.nls.Range, "/robot0/uwb/range"), ranger(rig, m, swarm, HERE)
+
+    def send():
+        anchors()
+        ranges.publish(m.nls.Range(from_id="r0", to_id="r1", range=4.0))
+        for publisher in wheels:
+            publisher.publish(m.Odometry())
+
+    rig.until(lambda: sum(bool(message.neighbours) for message in seen) > 10, send)
+    (other,) = seen[-1].neighbours
+    assert (seen[-1].header.frame_id, other.robot) == ("robot0/base_link", "robot1")
+    assert (other.pose.pose.position.x, other.offset.y) == pytest.approx((4, 4), abs=0.15)
+    assert other.pose.pose.orientation.z == pytest.approx(-(0.5**0.5), abs=0.05)
+    assert 0 < other.pose.covariance[0] < other.pose.covariance[7]
+    assert 0 < other.offset_covariance[7] < other.offset_covariance[0]
+
+
+def test_an_overconfident_spbp_says_so_in_its_diagnostics(rig, m):
+    # Both are sure of where they stand, and by the ranges between them they are 0.2 m wrong.
+    sure = [
+        {"motion": "static", "initial": {"position": [x, 0, 0], "position_sigma": 1e-3}}
+        for x in (0, 5)
+    ]
+    swarm = make_swarm(*sure, estimator="spbp", ranging={"bias_sigma": 0})
+    rig.start(swarm)
+    diagnostics, peer = rig.listen(m.Diagnostics, "/diagnostics"), Agent(swarm, "robot1")
+    ranges = rig.talk(m.nls.Range, "/robot0/uwb/range")
+    beliefs = rig.node.create_publisher(m.nls.SpbpBelief, "/robot1/nls/belief/spbp", 100)
+
+    def send():
+        ranges.publish(m.nls.Range(from_id="r0", to_id="r1", range=4.8))
+        for message in peer.step(rig.node.get_clock().now().nanoseconds):
+            if hasattr(message, "covariance"):
+                beliefs.publish(m.convert.to_ros(message))
+
+    rig.until(lambda: diagnostics and "overconfident" in diagnostics[-1].status[0].message, send)
+    assert diagnostics[-1].status[0].level == diagnostics[-1].status[0].WARN
 
 
 def test_on_simulated_time_it_keeps_its_rate_and_survives_a_loop(rig, m):

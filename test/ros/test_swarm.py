@@ -21,7 +21,7 @@ def run(*arguments):
 def test_the_demo(tmp_path):
     run("swarm", "formation", "--seed", 11, "--out", tmp_path)
     summary = read_summary(tmp_path)
-    assert len(summary["robots"]) == 6
+    assert (summary["estimator"], len(summary["robots"])) == ("joint", 6)
     assert all(robot["rmse"] < 0.3 for robot in summary["robots"].values())
     assert 0.5 < summary["nees"] < 2.5
     assert summary["bytes_per_robot_s"] > 1000
@@ -29,10 +29,27 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-def test_the_flight_through_ros_matches_its_replay(flight, tmp_path):
-    nls("replay", flight, "--out", tmp_path / "replay", "--no-report")
-    run("swarm", "--log", flight, "--out", tmp_path / "ros", "--no-report")
+def test_the_flight_through_ros_matches_its_replay(flight, tmp_path, estimator):
+    options = ("--estimator", estimator, "--no-report")
+    nls("replay", flight, "--out", tmp_path / "replay", *options)
+    run("swarm", "--log", flight, "--out", tmp_path / "ros", *options)
     replayed, flown = (read_summary(tmp_path / name) for name in ("replay", "ros"))
+    assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
+    assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
+
+
+def test_nodes_that_must_relay_match_their_replay(tmp_path):
+    world = (
+        "sparse_anchors --set count=6 --set hall=[24,10,6] --set radio_range=12 --set duration=12"
+    )
+    options = (*world.split(), "--link", "ranging", "--no-report")
+    nls("simulate", *options, "--out", tmp_path / "replay")
+    nls("simulate", *options, "--out", tmp_path / "shared", "--link", "shared")
+    run("swarm", *options, "--out", tmp_path / "ros")
+    replayed, shared, flown = (
+        read_summary(tmp_path / name) for name in ("replay", "shared", "ros")
+    )
+    assert flown["bytes_per_robot_s"] > 1.05 * shared["bytes_per_robot_s"]
     assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
     assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
 
@@ -40,7 +57,7 @@ def test_the_flight_through_ros_matches_its_replay(flight, tmp_path):
 def test_loss_reaches_the_nodes(short_log, tmp_path):
     run("swarm", "--log", short_log, "--loss", 1, "--out", tmp_path / "out", "--no-report")
     for robot in read_summary(tmp_path / "out")["robots"].values():
-        assert robot["dropped"]["range to a robot that sent no belief"] > 3
+        assert robot["dropped"]["range to a robot that is not in the neighbourhood"] > 3
         assert robot["rmse"] < 0.3
 
 
@@ -69,8 +86,8 @@ def test_no_process_is_left_behind(tmp_path, victim):
 def test_the_benchmark_measures_every_figure(tmp_path):
     run("bench", "--seconds", 2, "--out", tmp_path)
     figures = json.loads((tmp_path / "bench.json").read_text())
-    node = figures.pop("node")
-    assert node.pop("compilations") == 0
-    assert min(node.values()) > 0
-    assert node["memory_mb"] < 300
+    for node in (figures.pop("joint node"), figures.pop("spbp node")):
+        assert node.pop("compilations") == 0
+        assert min(node.values()) > 0
+        assert node["memory_mb"] < 300
     assert [figure["difference"] < 5e-3 for figure in figures.values()] == [True] * 3

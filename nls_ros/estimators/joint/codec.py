@@ -151,9 +151,10 @@ def from_root(root: tuple[float, ...], size: int) -> Floats:
     _check_finite(root, _LARGEST)
     factor = np.zeros((size, size))
     factor[_lower(size)] = root
-    if not factor.diagonal().min() > 0.0:
+    covariance = factor @ factor.T
+    if not (factor.diagonal().min() > 0.0 and is_positive_definite(covariance)):
         raise BadBelief("belief's covariance is not positive definite")
-    return factor @ factor.T
+    return covariance
 
 
 @cache

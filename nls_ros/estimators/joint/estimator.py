@@ -9,13 +9,14 @@ bring a robot in, and to carry what is known beyond. Both go by covariance inter
 from nls_ros.estimators.base import Context, Neighbourhood
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.choice import Choice
+from nls_ros.estimators.joint.clocks import ClockWatch
 from nls_ros.estimators.joint.codec import Knot, NoRest
 from nls_ros.estimators.joint.gossip import Gossip, Source
 from nls_ros.estimators.joint.members import Members
+from nls_ros.estimators.joint.offer import Offer
 from nls_ros.estimators.joint.outside import compare
 from nls_ros.estimators.joint.reporter import Reporter
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
-from nls_ros.estimators.stepped.state import JointState
 from nls_ros.estimators.stepped.step import Link, Step, Stepper
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.models.beliefs import BadBelief
@@ -29,14 +30,10 @@ from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport, PeerM
 from nls_ros.swarm.samples import SECOND, InitialPose, nanoseconds
 
 _ANCHORS_PER_OWN = 4  # The neighbourhood's limit on anchors, over one robot's
-_MOST_PAIRS = 128
+_MOST_PAIRS = 192
 _MOST_PARTS = 512  # In any list of one message
 _AHEAD_NS = SECOND  # How far a sender's clock may be ahead
 
-# At first a robot offers a belief from its own sensors alone, which others can take whole. It stops
-# when that has grown wide, or after this long.
-_SOLO_NS = 20 * SECOND
-_SOLO_GROWTH = 1.0  # m², beyond twice its prior's variance
 _UNASKED_BELIEF_NS = 3 * SECOND  # For a listener that this robot cannot hear
 _OLDEST_BELIEF_NS = 3 * SECOND
 
@@ -48,7 +45,7 @@ _WORTH_INTERSECTING = 0.8  # The most of its position variance that this may lea
 class Joint(SteppedEstimator):
     message_type = JointMessage
 
-    def __init__(self, context: Context, prior: Body) -> None:
+    def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         roster, swarm = context.roster, context.roster.swarm
         step_ns, window_ns = nanoseconds(swarm.joint.step), nanoseconds(swarm.joint.window)
         stepper = Stepper(roster, _ANCHORS_PER_OWN * swarm.agent.max_anchors, _MOST_PAIRS)
@@ -58,11 +55,12 @@ class Joint(SteppedEstimator):
         self._reporter = Reporter(context, step_ns, prior.time_ns, window.step_of(prior.time_ns))
         self._gossip = Gossip(self._number, step_ns)
         self._choice = Choice(self._number, swarm.joint.neighbours)
-        self._members = Members(window, self._name)
+        self._members = Members(window, self._name, independent)
+        self._clocks = ClockWatch(self._number)
         self._models: dict[int, MotionModel] = {}
         self._inbox: list[JointMessage] = []
-        self._solo: JointState | None = self._start.copy()
-        self._widest_solo = 2.0 * prior.widest_variance + _SOLO_GROWTH
+        solo = self._start.copy() if independent else None
+        self._offer = Offer(context.model, window, self._reporter, self._late_ns, solo)
         self._wanted: frozenset[str] = frozenset()
         self._offered_ns = self._compared_ns = self._ran_ns = NEVER
 
@@ -78,7 +76,7 @@ class Joint(SteppedEstimator):
         super().add_own(measurement)
         if isinstance(measurement, InitialPose):
             self._reporter.restart(measurement.time_ns)
-            self._solo = None
+            self._offer.solo = None
         else:
             self._reporter.readings.append(measurement)
         if isinstance(measurement, InitialPose | Doubt):
@@ -104,6 +102,7 @@ class Joint(SteppedEstimator):
             self._review_members(now_ns)
             if now_ns - self._compared_ns >= _COMPARISON_NS:
                 self._compare_with_neighbours(now_ns)
+        self._offer.advance(now_ns)
         super().advance(now_ns)
         return [self._compose(reports, now_ns)] if reports else []
 
@@ -153,6 +152,7 @@ class Joint(SteppedEstimator):
         if max(message.sources, default=0) >= len(self._roster.robots):
             raise BadBelief("message names an unknown robot")
         sender = self._roster.robot_numbers[message.envelope.origin]
+        self._clocks.check(sender, message, now_ns)
         self._gossip.hear(sender, message, now_ns)
         for report in message.reports:
             if (source := self._source(report, sender, now_ns)) and source.is_new(report.step):
@@ -193,8 +193,7 @@ class Joint(SteppedEstimator):
         source.belief, source.belief_ns = belief, now_ns
         if name in members.present or belief.robot not in self._choice.chosen:
             return
-        # It cannot enter before this robot's own start, nor from so far back that it is vague.
-        if time_ns < now_ns - self._late_ns - _OLDEST_BELIEF_NS:
+        if not source.reports or time_ns < now_ns - _OLDEST_BELIEF_NS:
             return
         members.admit(model, belief, body, now_ns)
         for step, report in sorted(source.reports.items()):
@@ -248,8 +247,9 @@ class Joint(SteppedEstimator):
         strangers = chosen.difference(numbers[name] for name in self._members.present)
         out = self._gossip.compose(chosen, strangers, now_ns)
         beliefs = out.beliefs
-        if out.own_belief_wanted or now_ns - self._offered_ns >= _UNASKED_BELIEF_NS:
-            beliefs = self._own_belief(now_ns) + beliefs
+        due = out.own_belief_wanted or now_ns - self._offered_ns >= _UNASKED_BELIEF_NS
+        if due and (own := self._offer.belief(self._number)):
+            beliefs, self._offered_ns = [own, *beliefs], now_ns
         head, size = self._head, self._roster.swarm.dimensions
         x, y, z = head.own.rows[0, :3].tolist()
         current = head.number * self._window.step_ns >= self._reporter.life_ns
@@ -263,32 +263,10 @@ class Joint(SteppedEstimator):
             out.hops,
             out.report_requests,
             out.belief_requests,
+            self._clocks.ahead(now_ns),
             (*reports, *out.reports),
             tuple(beliefs),
         )
-
-    def _own_belief(self, now_ns: int) -> list[JointBelief]:
-        """As of the last step that no late sample can change, if that is of this life."""
-        reporter, step = self._reporter, self._settled
-        if step not in reporter.knots or step * self._window.step_ns < reporter.life_ns:
-            return []
-        self._offered_ns = now_ns
-        body = (self._solo or self._window.state_at(step)).stack.body(self._name)
-        knot, alone = reporter.knots[step], self._solo is not None
-        return [
-            codec.to_belief(body, self._context.model, self._number, reporter.life_ns, knot, alone)
-        ]
-
-    def _settle(self, number: int, step: Step) -> None:
-        super()._settle(number, step)
-        self._reporter.forget(number)
-        if self._solo is not None:
-            end_ns = number * self._window.step_ns
-            own = Step(readings=[pair for pair in step.readings if pair[0] == self._name])
-            self._window.stepper.run(self._solo, own, end_ns)
-            wide = self._solo.stack.body(self._name).widest_variance > self._widest_solo
-            if wide or end_ns - self._reporter.life_ns > _SOLO_NS:
-                self._solo = None
 
     def _close(self, step: Step) -> None:
         if unplaced := sum(link.near == self._name for link in step.unplaced):

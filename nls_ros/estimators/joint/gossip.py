@@ -19,7 +19,8 @@ _BELIEF_SPACING_NS = SECOND // 5  # Between two answers with one robot's belief
 _BELIEF_FRESH_NS = SECOND  # For so long a belief that has come is passed on.
 _RELAY_BYTES_PER_S = 22_000
 _BACKLOG = 3  # Steps, for which a report waits to be relayed
-_REPORTS_KEPT = 32
+_REPORTS_KEPT_NS = 3 * SECOND  # To reach back to a belief that comes after them
+_FLOORS_KEPT_NS = 12 * SECOND  # Longer than any window
 _NO_STEP = -(2**63)
 
 
@@ -29,6 +30,7 @@ class Source:
 
     life_ns: int
     heard_ns: int
+    capacity: int
     hops: int = 1
     latest: int = _NO_STEP
     floor: int = (
@@ -41,7 +43,7 @@ class Source:
 
     def add(self, report: JointReport, now_ns: int) -> None:
         self.reports[report.step] = report
-        if len(self.reports) > _REPORTS_KEPT:
+        if len(self.reports) > self.capacity:
             self.floor = min(self.reports)
             del self.reports[self.floor]
         if report.step > self.latest:
@@ -77,6 +79,10 @@ class Gossip:
     def __init__(self, own: int, step_ns: int) -> None:
         self._own = own
         self._budget = _RELAY_BYTES_PER_S * step_ns // SECOND
+        self._capacity = _REPORTS_KEPT_NS // step_ns
+        self._floors: dict[
+            int, tuple[int, int]
+        ] = {}  # Of a forgotten source: its last step, and when
         self._relays: dict[int, int] = {}  # By the robot that is relayed
         self._belief_sent_ns: dict[int, int] = {}
         self.talkers: dict[int, Talker] = {}
@@ -91,13 +97,18 @@ class Gossip:
         """The record of this life of a robot, in place of an earlier one's. None if it is over."""
         source = self.sources.get(robot)
         if source is None or life_ns > source.life_ns:
-            last = source.latest if source else _NO_STEP
-            source = self.sources[robot] = Source(life_ns, now_ns, latest=last, floor=last)
+            last = source.latest if source else self._floors.get(robot, (_NO_STEP,))[0]
+            source = Source(life_ns, now_ns, self._capacity, latest=last, floor=last)
+            self.sources[robot] = source
         return source if source.life_ns == life_ns else None
 
     def forget(self, now_ns: int) -> None:
         oldest_ns = now_ns - _FORGOTTEN_NS
         self.talkers = {n: t for n, t in self.talkers.items() if t.heard_ns > now_ns - _HEARD_NS}
+        self._floors = {n: f for n, f in self._floors.items() if now_ns - f[1] < _FLOORS_KEPT_NS}
+        self._floors |= {
+            n: (s.latest, now_ns) for n, s in self.sources.items() if s.heard_ns <= oldest_ns
+        }
         self.sources = {n: s for n, s in self.sources.items() if s.heard_ns > oldest_ns}
         self._belief_sent_ns = {n: t for n, t in self._belief_sent_ns.items() if t > oldest_ns}
 

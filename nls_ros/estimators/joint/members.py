@@ -11,9 +11,9 @@ from nls_ros.estimators.stepped.step import Link
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.arrays import Floats
 from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.inputs import NEVER, Inputs, sane_readings
+from nls_ros.models.inputs import FOREVER, NEVER, Inputs, sane_readings
 from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.own_measurements import Rest
+from nls_ros.models.own_measurements import Doubt, Rest
 from nls_ros.models.stack import Body
 from nls_ros.swarm.messages import JointBelief
 from nls_ros.swarm.samples import SECOND
@@ -36,11 +36,13 @@ class Neighbour:
 
 
 class Members:
-    def __init__(self, window: Window, own: str) -> None:
+    def __init__(self, window: Window, own: str, independent: bool) -> None:
         self._window = window
         self._own = own
         self._ever: set[str] = set()
-        self._intersected_ns = NEVER
+        # When the filter last took in something that other robots' sensors may have gone into
+        self._mixed_ns = NEVER if independent else FOREVER
+        self._last_whole = window.closed  # The step of the latest entry at full weight
         self.present: dict[str, Neighbour] = {}
 
     def admit(self, model: MotionModel, belief: JointBelief, body: Body, now_ns: int) -> None:
@@ -48,18 +50,19 @@ class Members:
         name = model.robot.name
         # A belief that rests on its robot's own sensors shares nothing with this filter, unless
         # those have been here before, or have come inside another's belief.
-        fresh = name not in self._ever and self._intersected_ns < belief.life_ns
+        fresh = name not in self._ever and self._mixed_ns < belief.life_ns
         weight = 1.0 if belief.independent and fresh else _KEPT_ON_ENTRY
-        if weight < 1.0:
-            self._intersected_ns = now_ns
+        entry = belief.step + 1
+        if weight < 1.0:  # It may hold what has entered whole, so it must come after that.
+            self._mixed_ns, entry = max(self._mixed_ns, now_ns), max(entry, self._last_whole)
+        else:
+            self._last_whole = max(self._last_whole, entry)
         self._ever.add(name)
         inputs = Inputs(len(model.input_limits), stepwise=True)
         member = Member(model, inputs, body.time_ns, known_ns=body.time_ns)
         knot = Knot(belief.step, belief.silences, belief.motion)
         self.present[name] = Neighbour(member, belief.life_ns, knot, np.array(model.input_limits))
-        self._window.edit(belief.step + 1).changes.append(
-            lambda state: state.admit(member, body, weight)
-        )
+        self._window.edit(entry).changes.append(lambda state: state.admit(member, body, weight))
 
     def dismiss(self, name: str) -> None:
         member = self.present.pop(name).member
@@ -72,7 +75,9 @@ class Members:
         self, name: str, step: int, position: Floats, covariance: Floats, weight: float, now_ns: int
     ) -> None:
         member, time_ns = self.present[name].member, step * self._window.step_ns
-        self._intersected_ns = now_ns
+        if step + 1 < self._last_whole:
+            return
+        self._mixed_ns = max(self._mixed_ns, now_ns)
         self._window.edit(step + 1).changes.append(
             lambda state: state.intersect(member, time_ns, position, covariance, weight)
         )
@@ -117,6 +122,8 @@ class Members:
                 window.outdate(number)
         for reading in readings:
             number = window.step_of(reading.time_ns)
+            if isinstance(reading, Doubt):  # Better late than never
+                number = max(number, window.closed + 1)
             if not window.closed < number <= last:
                 lost += 1
                 continue

@@ -32,6 +32,7 @@ def compare(stack: Stack, own: str, other: str, position: Floats, covariance: Fl
         block[size:, size:],
     )
     apart = position - stack.rows[stack.bodies[other], :size]
+    covariance = covariance + 1e-9 * np.trace(covariance + theirs) * np.eye(size)  # Never singular
     mismatch = float(apart @ np.linalg.solve(theirs + covariance, apart))
     if np.trace(covariance) > 0.5 * np.trace(theirs):
         return Comparison(mismatch, 1.0, 1.0)

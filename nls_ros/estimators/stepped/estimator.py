@@ -1,5 +1,6 @@
 """What the estimators that run a filter over several robots have in common."""
 
+from array import array
 from dataclasses import dataclass
 
 from nls_ros.estimators.base import Context, Estimator
@@ -60,7 +61,7 @@ class SteppedEstimator(Estimator):
                 sample.time_ns,
                 sample.from_id,
                 sample.to_id,
-                sample.distance,
+                array("f", [sample.distance])[0],  # As its other robot may report it
                 sample.sigma,
             )
         )
@@ -78,7 +79,7 @@ class SteppedEstimator(Estimator):
             self._settled += 1
             if self._settled > window.closed:
                 window.state_at(self._settled)
-                self._settle(self._settled, window.step(self._settled))
+                self._context.innovations.extend(window.step(self._settled).innovations(self._name))
         for step in window.close(window.step_of(now_ns - self._open_ns) - 1):
             self._close(step)
         return []
@@ -109,9 +110,6 @@ class SteppedEstimator(Estimator):
 
     def _step_at(self, time_ns: int) -> Step:
         return self._window.edit(self._window.step_of(time_ns))
-
-    def _settle(self, number: int, step: Step) -> None:
-        self._context.innovations.extend(step.innovations(self._name))
 
     def _close(self, step: Step) -> None:
         """A step can no longer change."""

@@ -31,10 +31,16 @@ class JointState:
     members: dict[str, Member] = field(default_factory=dict)
     priors: dict[str, Body] = field(default_factory=dict)  # Of every body's constants
     linked_ns: dict[tuple[str, str], int] = field(default_factory=dict)  # By the bodies' names
+    # The last step's ranges between robots, as their radios and distance. Replaced, never changed.
+    last_ranges: set[tuple[str, str, float]] = field(default_factory=set)
 
     def copy(self) -> "JointState":
         return JointState(
-            self.stack.copy(), self.members.copy(), self.priors.copy(), self.linked_ns.copy()
+            self.stack.copy(),
+            self.members.copy(),
+            self.priors.copy(),
+            self.linked_ns.copy(),
+            self.last_ranges,
         )
 
     def move(self, name: str, time_ns: int) -> None:

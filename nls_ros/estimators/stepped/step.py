@@ -23,6 +23,9 @@ from nls_ros.swarm.samples import SECOND, InitialPose, Range
 _ACCELERATION = 2.0  # m/s²
 _STRAY_SHARE = 0.2  # Of the variance
 _LARGEST_BATCH = 256
+_REPEATS = (
+    100  # A pair with no place in the state has its errors counted as if they recur so often.
+)
 _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's length
 _SILENT_NS = 10 * SECOND  # After this, an anchor or a pair gives up its place to a new one
 
@@ -134,16 +137,23 @@ class Stepper:
     ) -> list[Link]:
         """The step's links whose ends are in the state, which anchors and pairs join as needed."""
         roster, links, step.unplaced = self._roster, [], []
+        before, state.last_ranges = state.last_ranges, set()
         step.links.sort()
         for link in step.links:
-            time_ns, from_id, to_id, _, _, near, far = link
+            time_ns, from_id, to_id, distance, _, near, far = link
             anchor = roster.anchors.get(to_id)
             if since_ns.get(near, end_ns + 1) > time_ns or (
                 anchor is None and since_ns.get(far, end_ns + 1) > time_ns
             ):
                 step.unplaced.append(link)
                 continue
-            if anchor is not None:
+            if anchor is None:
+                # Some drivers give the result of one exchange to both of its robots.
+                mirrored = (to_id, from_id, distance)
+                if mirrored in state.last_ranges or mirrored in before:
+                    continue
+                state.last_ranges.add((from_id, to_id, distance))
+            else:
                 if far not in state.priors:
                     if not self._make_room(state, ANCHOR_PREFIX, time_ns):
                         continue
@@ -202,7 +212,7 @@ class Stepper:
             lead, variance, pair = (link.time_ns - time_ns) / SECOND, link.sigma**2 + stray, -1
             if self._pair_variance:
                 pair = bodies.get(pair_name(link.from_id, link.to_id), -1)
-                variance += self._pair_variance if pair < 0 else 0.0
+                variance += _REPEATS * self._pair_variance if pair < 0 else 0.0
             cells += link_end(bodies[link.near], mounts[link.from_id], lead)
             cells += link_end(bodies[link.far], mounts[link.to_id], lead)
             cells += (link.distance, variance, pair)

@@ -88,3 +88,11 @@ def test_what_is_known_beyond_the_neighbourhood_still_reaches_a_robot(monkeypatc
     monkeypatch.setattr("nls_ros.estimators.joint.estimator._WORTH_INTERSECTING", 0.0)
     assert summary["rmse"] < 0.9 * score(*world)["rmse"]
     assert summary["nees"] < 2
+
+
+@pytest.mark.parametrize("estimator", ["joint", "centralized"])
+def test_robots_that_start_from_the_same_anchors_are_no_surer_than_those(estimator):
+    settings = "priors=false swarm.motion=static duration=6 swarm.anchors.*.position_sigma=0.5"
+    log = simulate(load_scenario("formation", [*settings.split(), f"estimator={estimator}"]))
+    for track in replay(log).tracks.values():
+        assert track.covariances[-1].diagonal().min() > 0.8 * 0.5**2 / len(log.swarm.anchors)

@@ -59,6 +59,7 @@ def test_good_messages_are_used():
         (lambda m: {"reports": m.reports * 600}, "wrong size"),
         (lambda m: {"sources": (9,), "hops": (1,)}, "unknown robot"),
         (lambda m: {"position": (NAN, 0, 0)}, "not finite"),
+        (lambda m: {"position_root": (1e8, 1e8, 1, 1e8, 1, 1)}, "positive definite"),
         (lambda m: {"position_root": (0.0,) * 6}, "positive definite"),
         (in_each("reports", lambda r: {"step": r.step + 50}), "clock is ahead"),
         (in_each("reports", lambda r: {"step": r.step - 50}), "older than joint.window"),
@@ -131,7 +132,9 @@ def mangled(draw, value):
 @given(st.data())
 def test_whatever_arrives_the_output_stays_finite(data):
     def change(message):
-        field = data.draw(st.sampled_from(["reports", "beliefs", "position", "position_step"]))
+        field = data.draw(
+            st.sampled_from(["reports", "beliefs", "position", "position_step", "position_root"])
+        )
         return {field: mangled(data.draw, getattr(message, field))}
 
     fleet = flown(change, since=data.draw(st.sampled_from([0, 1.5])))

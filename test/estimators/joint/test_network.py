@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nls_ros.api import Agent, InitialPose, load_scenario, replay, simulate
+from nls_ros.api import Agent, InitialPose, Range, load_scenario, replay, simulate
 from nls_ros.offline.footprint import footprint
 from nls_ros.swarm.messages import JointMessage
 from support import Fleet
@@ -13,7 +13,7 @@ from support import Fleet
 NAMES = [f"uav{i}" for i in range(4)]
 
 
-def flight(*settings, seconds=20, seed=0):
+def flight(*settings, seconds=22, seed=0):
     return simulate(load_scenario("formation", ["count=4", f"duration={seconds}", *settings]), seed)
 
 
@@ -58,6 +58,61 @@ def test_a_report_is_used_once_even_in_a_new_envelope():
     assert twice.sigma("uav0") == pytest.approx(once.sigma("uav0"), rel=1e-3)
 
 
+@pytest.mark.parametrize("estimator", ["joint", "centralized"])
+def test_a_range_that_is_given_to_both_of_its_robots_is_used_once(estimator):
+    log = flight(f"estimator={estimator}", seconds=6)
+    copies = [
+        Range(r.time_ns + 7_000_000, r.to_id, r.from_id, r.distance)
+        for r in log.ranges
+        if r.to_id.startswith("r") and r.time_ns < 5.9e9
+    ]
+    both = replace(log, ranges=sorted(log.ranges + copies, key=lambda r: r.time_ns))
+    once, twice = (np.trace(replay(own).tracks["uav0"].covariances[-1]) for own in (log, both))
+    assert twice == pytest.approx(once, rel=0.005)
+
+
+def test_a_report_that_comes_after_its_robot_was_forgotten_is_not_used_again():
+    fleet = Fleet(flight("window=6")).run(3)
+    agent, old = fleet.agents["uav0"], fleet.sent
+    fleet.route = lambda *_: []
+    before = fleet.run(4.5).sigma("uav0")
+    again = [replace(m, envelope=replace(m.envelope, sequence=10**6)) for m in old]
+    agent.step(fleet.now_ns, [], again)
+    assert fleet.sigma("uav0") == pytest.approx(before, rel=1e-12)
+
+
+@pytest.mark.parametrize("offset_ms", [-2000, -300, 300, 2000])
+def test_a_robot_whose_clock_is_off_is_named_and_left_out(offset_ms):
+    class Offset(Agent):
+        def step(self, now_ns, samples=(), messages=()):
+            shift = offset_ms * 10**6
+            samples = [
+                replace(s, time_ns=s.time_ns + shift)
+                if isinstance(s, Range)
+                else replace(s, times_ns=s.times_ns + shift)
+                for s in samples
+            ]
+            return super().step(now_ns + shift, samples, messages)
+
+    fleet = Fleet(flight())
+    fleet.agents["uav3"] = Offset(fleet.log.swarm, "uav3")
+    fleet.run(8)
+    seen = ("ahead", "behind") if offset_ms > 0 else ("behind", "ahead")
+    for name, word in zip(("uav0", "uav3"), seen, strict=True):
+        assert fleet.agents[name].dropped[f"message from a robot whose clock is {word}"] > 50
+        assert fleet.nees(name) < 5
+    assert (set(fleet.neighbours("uav0")), fleet.neighbours("uav3")) == ({"uav1", "uav2"}, {})
+
+
+@pytest.mark.parametrize(
+    "settings", ["late_window=8", "late_window=0.2 joint.step=0.02 rates.imu=0", "joint.step=0.25"]
+)
+def test_robots_meet_under_other_settings(settings):
+    fleet = Fleet(flight(*settings.split())).run(5)
+    assert all(len(fleet.neighbours("uav0")) == 3 for _ in fleet.ticks(6))
+    assert fleet.nees("uav0") < 5
+
+
 def test_heavy_loss_and_disorder():
     random = np.random.default_rng(0)
     fleet = Fleet(
@@ -97,10 +152,12 @@ def test_a_robot_joins_late_or_restarts(off_at, off_for):
             ],
         )
     )
-    fleet.agents["uav3"] = Agent(told.swarm, "uav3")  # With its sequence numbers at zero again
+    fleet.agents["uav3"] = Agent(
+        told.swarm, "uav3", boot_id=1
+    )  # With its sequence numbers at zero again
     fleet.run(3)
     assert "uav3" in fleet.neighbours("uav0")
-    assert_whole_and_honest(fleet.run(5))
+    assert_whole_and_honest(fleet.run(7))
 
 
 def test_a_robot_whose_estimate_is_replaced_enters_anew():

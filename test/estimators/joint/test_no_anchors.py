@@ -51,3 +51,24 @@ def test_two_robots_do_not_convince_each_other():
         assert agent.estimate().covariance[0, 0] == pytest.approx(1 / (1 + 1 / 4), rel=0.02)
         assert agent.estimate().covariance[0, 0] >= 1 / (1 + 1 / 4)
         assert abs(agent.neighbours()[0].offset[0]) == pytest.approx(11, abs=0.05)
+
+
+def test_estimates_that_become_priors_after_a_leap_in_time_are_not_taken_as_independent():
+    robots = [
+        {"motion": "static", "initial": {"position": [5 * i, 0, 0], "position_sigma": 1}}
+        for i in range(3)
+    ]
+    swarm = make_swarm(*robots, anchors=[])
+    agents, sent = [Agent(swarm, robot.name) for robot in swarm.robots], []
+    for tick in range(160):
+        now_ns = (tick + 1000 * (tick // 40)) * TICK_NS
+        ranges = [
+            Range(now_ns, f"r{i}", f"r{(i + 1) % 3}", 10.0 if i == 2 else 5.0) for i in range(3)
+        ]
+        sent = [
+            m
+            for agent, own in zip(agents, ranges, strict=True)
+            for m in agent.step(now_ns, [own], sent)
+        ]
+    assert (agents[0].resets, len(agents[0].neighbours())) == (3, 2)
+    assert agents[0].estimate().covariance[0, 0] > 1 / 3
