@@ -26,8 +26,10 @@ SHIFTED = VELOCITY + 3  # The leading columns of a row whose change matters
 # A position counts as pinned like a link's length if its deviation is this. Pinned ones, as by a
 # fix or a height, are left alone.
 _PINNED_SIGMA = 0.05  # m
-_LEAST_DAMPING = 0.01
-# The map is right to first order only. A link that is very short or turned far is left as it is.
+# The map is right to first order only. So it is damped, by 1 when a link has turned by the angle
+# given here, and a link that is very short or turned very far is left as it is.
+_LEAST_DAMPING, _MOST_DAMPING = 0.02, 2.0
+_DAMPING_TURN = 0.06  # rad
 _SHORTEST_LINK = 0.3  # m
 _LARGEST_TURN = 0.3  # rad
 
@@ -90,15 +92,17 @@ def _equations(
             if slot >= 0:
                 places[slot], places[count + slot] = place, index[body, VELOCITY + i]
                 variance = max(covariance[place, place], 1e-18)
-                normal[slot, slot] = _LEAST_DAMPING + _PINNED_SIGMA**2 / variance
+                normal[slot, slot] = _PINNED_SIGMA**2 / variance
 
     turns, old, new = np.zeros((3, count, count)), np.empty(SHIFTED), np.empty(SHIFTED)
+    widest = 0.0  # The square of the largest turn
     for link in range(len(ends)):
         a, b = ends[link, 0], ends[link, 1]
         length = min(_link(rows, shifts, a, b, 1.0, old), _link(rows, shifts, a, b, 0.0, new))
         cosine = old[0] * new[0] + old[1] * new[1] + old[2] * new[2]
         if length < _SHORTEST_LINK or cosine < math.cos(_LARGEST_TURN):
             continue
+        widest = max(widest, 2.0 * (1.0 - cosine))
         for one in (a, b):
             for other in (a, b):
                 for i in range(3):
@@ -110,6 +114,8 @@ def _equations(
                             turns[0, row, column] += slope * (old[j] - new[j])
                             turns[1, row, column] += slope * (old[3 + j] - new[3 + j])
                             turns[2, row, column] += slope * new[3 + j]
+    for slot in range(count):
+        normal[slot, slot] += _LEAST_DAMPING + min(widest / _DAMPING_TURN**2, _MOST_DAMPING)
     return places, normal, turns
 
 

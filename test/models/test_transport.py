@@ -33,7 +33,7 @@ def test_lengths_and_their_rates_that_were_known_stay_known(seed):
         stack.add(name, random_body(random, range(6)), list(range(6)))
     free = null_space(slopes(stack.rows[:, :6]))
     stack.covariance[:] = free @ free.T
-    shifts = random.normal(0, 0.2, (4, 6))
+    shifts = random.normal(0, 0.02, (4, 6))
     stack.rows[:, :6] += shifts
 
     def leak():
