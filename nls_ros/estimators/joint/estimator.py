@@ -116,9 +116,7 @@ class Joint(SteppedEstimator):
         for body, member in enumerate(members):
             if stack.times_ns[body] < now_ns:
                 member.model.predict(stack, body, member.inputs, now_ns)
-            if (
-                member.model.batch is not None
-            ):  # Its last reading has been held, as if it were true.
+            if member.model.batch is not None:  # Its last reading was held as if it were true.
                 places = stack.places(member.name, axes(POSITION))
                 stack.covariance[places, places] += member.model.wander(ages_s[body])
         return Neighbourhood(stack, [member.model for member in members], ages_s)
