@@ -14,14 +14,13 @@ from nls_ros.swarm.samples import nanoseconds
 class FilterEstimator(Estimator):
     """Predicts, and fuses a robot's own measurements. A subclass says what becomes of ranges."""
 
-    def __init__(self, context: Context, prior: Body, timeline: Timeline) -> None:
+    def __init__(self, context: Context, prior: Body) -> None:
         self._context = context
         self._roster = context.roster
         self._name = context.model.robot.name
         self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
         self._own_events: deque[tuple[OwnMeasurement, Event]] = deque()
-        self._timeline = timeline
-        timeline.join(context, prior)
+        self._timeline = Timeline(context, prior)
 
     @property
     def lag_ns(self) -> int:
@@ -39,7 +38,7 @@ class FilterEstimator(Estimator):
             sigmas = FUSE[type(measurement)](stack, self._context.model, measurement)
             return () if sigmas is None else (Innovation(measurement, sigmas),)
 
-        event = Event(measurement.time_ns, (self._name,), apply)
+        event = Event(measurement.time_ns, apply)
         self._own_events.append((measurement, event))
         self._timeline.insert(event)
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from nls_ros.estimators.base import Context, Innovation
 from nls_ros.estimators.filtering import FilterEstimator
-from nls_ros.estimators.timeline import Event, Timeline
+from nls_ros.estimators.timeline import Event
 from nls_ros.maths.arrays import Floats
 from nls_ros.models.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior, make_room
 from nls_ros.models.beliefs import BadBelief, from_message, shared_states, to_message
@@ -61,7 +61,7 @@ class Spbp(FilterEstimator):
     message_type = SpbpBelief
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
-        super().__init__(context, prior, Timeline())
+        super().__init__(context, prior)
         self._settings = context.roster.swarm.spbp
         self._step_ns = nanoseconds(self._settings.step)
         self._timeout_ns = nanoseconds(self._settings.timeout)
@@ -208,7 +208,7 @@ class Spbp(FilterEstimator):
             )
             return (Innovation(sample, sigmas[0]),)
 
-        return Event(sample.time_ns, (self._name,), apply)
+        return Event(sample.time_ns, apply)
 
     def _cooperative_update(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
@@ -228,7 +228,7 @@ class Spbp(FilterEstimator):
                 self._restore_priors(stack)
             return innovations
 
-        return Event(time_ns, (self._name,), apply)
+        return Event(time_ns, apply)
 
     def _restore_priors(self, stack: Stack) -> None:
         """Intersection discounts all that a robot knows, even the priors of its constants.

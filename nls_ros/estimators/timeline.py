@@ -1,4 +1,4 @@
-"""A filter over a short window of time, into which late samples can still be put.
+"""One robot's filter over a short window of time, into which late samples can still be put.
 
 The timeline keeps the window's events in order, and checkpoints of the state between them. A change
 to the past discards the checkpoints after it, and the next question replays from there. So the
@@ -26,7 +26,6 @@ class Event:
     """A change to the stack at one time. It may be applied many times, so it keeps no state."""
 
     time_ns: int
-    robots: tuple[str, ...]  # These are moved to its time first. The first is told the outcome.
     apply: Callable[[Stack], Sequence[Innovation]]
     outcome: Sequence[Innovation] = ()
 
@@ -38,28 +37,23 @@ class _Checkpoint(NamedTuple):
 
 
 class Timeline:
-    def __init__(self) -> None:
-        self._robots: dict[str, Context] = {}
+    def __init__(self, context: Context, prior: Body) -> None:
+        self._context = context
         self._events: list[Event] = []
         self._events_retired = 0
         self._checkpoints = [_Checkpoint(NEVER, 0, Stack.empty())]
         self._answer: _Checkpoint | None = None
 
+        def start(stack: Stack) -> Sequence[Innovation]:
+            stack.add(context.model.robot.name, prior, context.model.states)
+            return ()
+
+        self.insert(Event(prior.time_ns, start))
+
     @property
     def start_ns(self) -> int:
         """The earliest time that a replay may start from."""
         return self._checkpoints[0].time_ns
-
-    def join(self, context: Context, prior: Body) -> None:
-        """Add a robot, from its prior's time on."""
-        model = context.model
-
-        def apply(stack: Stack) -> Sequence[Innovation]:
-            stack.add(model.robot.name, prior, model.states)
-            return ()
-
-        self._robots[model.robot.name] = context
-        self.insert(Event(prior.time_ns, (model.robot.name,), apply))
 
     def insert(self, event: Event) -> None:
         """Add an event, after any others of the same time."""
@@ -105,7 +99,7 @@ class Timeline:
             del checkpoints[0]
         count = checkpoints[0].events_applied - self._events_retired
         for event in self._events[:count]:
-            self._robots[event.robots[0]].innovations.extend(event.outcome)
+            self._context.innovations.extend(event.outcome)
         del self._events[:count]
         self._events_retired += count
 
@@ -119,10 +113,7 @@ class Timeline:
             checkpoints.pop()
 
     def _inputs_known_until(self, time_ns: int) -> int:
-        return min(
-            max(context.inputs.latest_ns, time_ns - context.model.max_gap_ns)
-            for context in self._robots.values()
-        )
+        return max(self._context.inputs.latest_ns, time_ns - self._context.model.max_gap_ns)
 
     def _run(self, start: _Checkpoint, until_ns: int) -> _Checkpoint:
         first = start.events_applied - self._events_retired
@@ -131,15 +122,12 @@ class Timeline:
             return start
         stack = start.stack.copy()
         for event in self._events[first:end]:
-            for name in event.robots:
-                self._move(stack, name, event.time_ns)
+            self._move(stack, event.time_ns)
             event.outcome = event.apply(stack)
-        for name in self._robots:
-            self._move(stack, name, until_ns)
+        self._move(stack, until_ns)
         return _Checkpoint(until_ns, self._events_retired + end, stack)
 
-    def _move(self, stack: Stack, name: str, time_ns: int) -> None:
-        body = stack.bodies.get(name)
-        if body is not None and stack.times_ns[body] < time_ns:
-            context = self._robots[name]
-            context.model.predict(stack, body, context.inputs, time_ns)
+    def _move(self, stack: Stack, time_ns: int) -> None:
+        """The robot is the stack's first body, once it has started."""
+        if stack.bodies and stack.times_ns[0] < time_ns:
+            self._context.model.predict(stack, 0, self._context.inputs, time_ns)

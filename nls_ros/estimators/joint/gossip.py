@@ -31,11 +31,8 @@ class Source:
     life_ns: int
     heard_ns: int
     capacity: int
-    hops: int = 1
     latest: int = _NO_STEP
-    floor: int = (
-        _NO_STEP  # No step up to this one is new: it was an earlier life's, or is forgotten
-    )
+    floor: int = _NO_STEP  # No step up to this is new: it was an earlier life's, or is forgotten.
     reports: dict[int, JointReport] = field(default_factory=dict)  # By step
     unrelayed: list[JointReport] = field(default_factory=list)
     belief: JointBelief | None = None
@@ -80,9 +77,7 @@ class Gossip:
         self._own = own
         self._budget = _RELAY_BYTES_PER_S * step_ns // SECOND
         self._capacity = _REPORTS_KEPT_NS // step_ns
-        self._floors: dict[
-            int, tuple[int, int]
-        ] = {}  # Of a forgotten source: its last step, and when
+        self._floors: dict[int, tuple[int, int]] = {}  # A forgotten source's last step, and when
         self._relays: dict[int, int] = {}  # By the robot that is relayed
         self._belief_sent_ns: dict[int, int] = {}
         self.talkers: dict[int, Talker] = {}
@@ -122,12 +117,11 @@ class Gossip:
         relays = {n: self._relay_for(n) for n in sorted(wanted) if n not in self.talkers}
         self._relays = {n: relay for n, relay in relays.items() if relay is not None}
         fresh = {n: s for n, s in self.sources.items() if s.heard_ns > now_ns - _HEARD_NS}
-        for robot, source in fresh.items():
-            if robot in self.talkers:
-                source.hops = 1
-            elif robot in self._relays:
-                source.hops = 1 + self._hops(self._relays[robot], robot)
-        offered = [n for n in fresh if n in self.talkers or n in self._relays]
+        hops = {
+            n: 1 if n in self.talkers else 1 + self._hops(self._relays[n], n)
+            for n in fresh
+            if n in self.talkers or n in self._relays
+        }
 
         beliefs, lacking, own_wanted = [], set(strangers), False
         for robot in sorted(self._asked("belief_requests")):
@@ -142,8 +136,8 @@ class Gossip:
 
         relayed = [fresh[n] for n in sorted(self._asked("report_requests")) if n in fresh]
         return Outgoing(
-            tuple(offered),
-            tuple(fresh[n].hops for n in offered),
+            tuple(hops),
+            tuple(hops.values()),
             tuple(n for pair in self._relays.items() for n in pair),
             tuple(n for robot, via in asked.items() if via is not None for n in (robot, via)),
             *self._within_budget(relayed, beliefs),

@@ -23,9 +23,7 @@ from nls_ros.swarm.samples import SECOND, InitialPose, Range
 _ACCELERATION = 2.0  # m/s²
 _STRAY_SHARE = 0.2  # Of the variance
 _LARGEST_BATCH = 256
-_REPEATS = (
-    100  # A pair with no place in the state has its errors counted as if they recur so often.
-)
+_REPEATS = 100  # How often the errors of a pair with no place in the state are taken to recur
 _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's length
 _SILENT_NS = 10 * SECOND  # After this, an anchor or a pair gives up its place to a new one
 
