@@ -5,7 +5,9 @@ refuses any other types afterwards. That is what keeps the compiler out of a fli
 """
 
 import hashlib
+import inspect
 import os
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,7 +25,8 @@ COMPILED: bool = numba is not None and not numba.config.DISABLE_JIT
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_FOLDERS = ("maths", "models")
+_KERNEL_FOLDERS = ("maths", "models", "operation")
+_IMPORT = re.compile(r"^from nls_ros\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
 _TYPES = {
     "vector": "f8[::1]",
     "matrix": "f8[:, ::1]",
@@ -58,22 +61,44 @@ def compilations() -> int:
 
 @cache
 def cache_folder() -> Path:
-    """Where compiled kernels are kept.
-
-    Numba notices a change to a kernel's own file, but not to a function or constant that it takes
-    from another. So the folder is named after all the files that kernels may draw on.
-    """
-    digest = hashlib.sha256()
-    for folder in _KERNEL_FOLDERS:
-        for path in sorted((_PACKAGE / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
+    """Where compiled kernels are kept."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         parent = Path(chosen)
     elif os.access(_PACKAGE, os.W_OK):
         parent = _PACKAGE / "__pycache__"
     else:
         parent = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "nls_ros"
-    return parent / f"kernels-{digest.hexdigest()[:16]}"
+    return parent / "kernels"
+
+
+@cache
+def _imports(path: Path) -> tuple[Path, ...]:
+    """The files of `maths`, `models` and `operation` that a file imports."""
+    found = []
+    for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        if module.partition(".")[0] in _KERNEL_FOLDERS:
+            stem = _PACKAGE.joinpath(*module.split("."))
+            found += [stem.with_suffix(".py"), stem / "__init__.py"]
+            found += [stem / f"{name.strip()}.py" for name in names.split(",")]
+    return tuple(filter(Path.is_file, found))
+
+
+@cache
+def _fingerprint(path: Path) -> str:
+    """Of a file and all that its kernels may draw on.
+
+    Numba notices a change to a kernel's own file, but not to a function or constant that it takes
+    from another. So each file's kernels are kept in a folder of this name.
+    """
+    reached, waiting = {path}, [path]
+    while waiting:
+        new = set(_imports(waiting.pop())) - reached
+        reached |= new
+        waiting += new
+    digest = hashlib.sha256()
+    for source in sorted(reached):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def kernel(arguments: str) -> Callable[[Function], Function]:
@@ -84,7 +109,7 @@ def kernel(arguments: str) -> Callable[[Function], Function]:
         if not COMPILED:
             return function
         others = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(cache_folder())
+        numba.config.CACHE_DIR = str(cache_folder() / _fingerprint(Path(inspect.getfile(function))))
         try:
             return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
         finally:
