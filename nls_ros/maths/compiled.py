@@ -24,7 +24,7 @@ COMPILED: bool = numba is not None and not numba.config.DISABLE_JIT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).resolve().parent.parent
 _KERNEL_FOLDERS = ("maths", "models", "operation")
 _IMPORT = re.compile(r"^from nls_ros\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
 _TYPES = {
@@ -108,8 +108,11 @@ def kernel(arguments: str) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         if not COMPILED:
             return function
+        # Numba files a kernel under its source's path. An install of links is to share the cache.
+        source = Path(inspect.getfile(function)).resolve()
+        function.__code__ = function.__code__.replace(co_filename=str(source))
         others = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(cache_folder() / _fingerprint(Path(inspect.getfile(function))))
+        numba.config.CACHE_DIR = str(cache_folder() / _fingerprint(source))
         try:
             return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
         finally:

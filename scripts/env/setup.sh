@@ -35,14 +35,17 @@ install_system_tools() {
   fail "system tools are missing; install them with: sudo apt-get install ${missing[*]}"
 }
 
-pip_install() { "$venv/bin/python" -m pip install --disable-pip-version-check -c "$pins" "$@"; }
+pip_install() {
+  "$venv/bin/python" -m pip install --disable-pip-version-check --no-compile -c "$pins" "$@"
+}
 
 make_wheel_environment() {
   rm -rf "$venv" "$home"/{tf2,package,*.done} &&
     "$python" -m venv "$venv" &&
-    pip_install -r "$lists/runtime.in" -r "$lists/ros.in" &&
-    "$venv/bin/python" "$lists/mend_wheels.py"
+    pip_install -r "$lists/runtime.in"
 }
+
+install_ros() { pip_install -r "$lists/ros.in" && "$venv/bin/python" "$lists/mend_wheels.py"; }
 
 # It sees all that the sourced ROS's Python sees, even if that is a virtual environment itself.
 # ROS was built against the NumPy there, so that is the one version to hold.
@@ -63,7 +66,7 @@ build() {
   python -m colcon --log-base "$home/$2/log" build --symlink-install --paths "$1" \
     --build-base "$home/$2/build" --install-base "$home/$2/install" \
     --cmake-args -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Release \
-    "-DPython3_EXECUTABLE=$venv/bin/python"
+    "-DPython3_EXECUTABLE=$venv/bin/python" ${wheels:+"-DCMAKE_PROJECT_INCLUDE=$quick_build"}
 }
 build_tf2() { build "$lists/tf2_msgs" tf2; }
 # CMake refuses headers from inside a package's own folder, where .env is. So it builds from links.
@@ -73,7 +76,29 @@ build_package() {
       "$home/package/source" &&
     build "$home/package/source" package
 }
-compile_kernels() { nls compile; }
+# From the checkout, whose cache the install shares, so that this need not wait for the build.
+compile_kernels() { PYTHONPATH=$root python "$root/scripts/nodes/nls" compile; }
+
+set_up_package() {
+  step package "$files $(cat "$root"/{package.xml,CMakeLists.txt,msg/*} "$quick_build")" \
+    "building nls_ros" build_package
+}
+
+set_up_extras() {
+  [ -z "$own_tf2" ] || step tf2 "$(cat "$lists"/tf2_msgs/msg/*)" "building tf2_msgs" build_tf2
+  [ -z "$with_test_tools" ] || step tools "$(cat "$lists"/{test,bench}.in)" \
+    "installing the test and benchmark tools" install_test_tools
+}
+
+set_up_ros() {
+  [ -z "$wheels" ] || step ros "" "installing ROS 2 Jazzy into .env" install_ros
+  set_up_package | set_up_extras
+}
+
+set_up_kernels() {
+  step kernels "$files $(cd "$root" && grep -E '^nls_ros/(maths|models|operation)/' <<<"$files" |
+    xargs cat)" "compiling the inner loops" compile_kernels
+}
 
 enter() {
   set +u
@@ -82,7 +107,10 @@ enter() {
   set -u
 }
 
+# Python is to keep the bytecode of what it imports: pip compiles none, as most is never used.
+unset PYTHONDONTWRITEBYTECODE
 lists=$root/scripts/env
+quick_build=$lists/python_messages.cmake
 python=${PYTHON:-python3}
 command -v "$python" >/dev/null ||
   fail "Python is missing; install it with: sudo apt-get install python3"
@@ -103,17 +131,20 @@ flock 9
 
 [ -e "$home/package.done" ] || install_system_tools
 if [ "$home" = "$root/.env/wheels" ]; then
+  wheels=yes own_tf2=yes
   [ "$(uname -sm)" = "Linux x86_64" ] ||
     fail "the ROS 2 wheels are for x86_64 Linux only; source a ROS 2 first (docs/install.md)"
   python_has 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' ||
     fail "the ROS 2 wheels need Python 3.10 to 3.13; name one with PYTHON=python3.12"
   pins=$lists/pins.txt
   step python "$(cat "$pins" "$lists"/{runtime,ros}.in)" \
-    "installing ROS 2 Jazzy and the Python libraries into .env (a minute or two)" \
+    "installing the Python libraries into .env; the whole set-up takes a few minutes" \
     make_wheel_environment
   export PATH=$venv/bin:$PATH AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv
   export RMW_IMPLEMENTATION=rmw_fastrtps_cpp
 else
+  wheels='' own_tf2=''
+  python_has 'import tf2_msgs' || own_tf2=yes
   python_has 'import colcon_core' ||
     fail "colcon is missing; install it with: sudo apt-get install python3-colcon-common-extensions"
   pins=$home/pins.txt
@@ -124,22 +155,13 @@ else
   export PATH=$venv/bin:$PATH LD_LIBRARY_PATH
 fi
 
-if [ "$home" = "$root/.env/wheels" ] || ! python_has 'import tf2_msgs'; then
-  step tf2 "$(cat "$lists"/tf2_msgs/msg/*)" "building tf2_msgs" build_tf2
-  enter tf2
-fi
-
-if [ -n "$with_test_tools" ]; then
-  step tools "$(cat "$lists"/{test,bench}.in)" "installing the test and benchmark tools" \
-    install_test_tools
-fi
-
 files=$(cd "$root" && find nls_ros launch config scripts/nodes -type f ! -path '*/__pycache__/*' | sort)
-step package "$files $(cat "$root"/{package.xml,CMakeLists.txt,msg/*})" "building nls_ros" build_package
+# Nothing flows through these pipes. They run steps side by side, and unlike & let Ctrl-C end all.
+set_up_kernels | set_up_ros
+
+[ -z "$own_tf2" ] || enter tf2
 enter package
 export PATH=$home/package/install/nls_ros/lib/nls_ros:$PATH
-step kernels "$files $(cat "$root"/nls_ros/{maths,models,models/*}/*.py)" "compiling the inner loops" \
-  compile_kernels
 
 exec 9>&-
 export NLS_ENV
