@@ -17,6 +17,7 @@ install(DIRECTORY nls_ros/ DESTINATION "${python_dir}/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 # The library finds its presets beside itself, with or without ROS.
 install(DIRECTORY config/mappings DESTINATION "${python_dir}/${PROJECT_NAME}/config")
+install(FILES config/swarm.rviz DESTINATION "${python_dir}/${PROJECT_NAME}/config")
 install(DIRECTORY launch config DESTINATION "share/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 file(GLOB executables CONFIGURE_DEPENDS "scripts/nodes/*")

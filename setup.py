@@ -25,7 +25,7 @@ setup(
         "nls_ros.config.mappings",
     ],
     package_dir={"nls_ros.config.mappings": "config/mappings"},
-    package_data={"": ["*.yaml", "py.typed"]},
+    package_data={"": ["*.yaml", "*.css", "*.js", "py.typed"]},
     install_requires=requirements("runtime"),
     extras_require={group: requirements(group) for group in ("bench", "cluster")},
     entry_points={"console_scripts": ["nls = nls_ros.cli.main:main"]},

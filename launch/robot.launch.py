@@ -2,15 +2,14 @@
 
 from pathlib import Path
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch_ros.actions import Node
 
-from nls_ros.ros.launching import node_action
+from nls_ros.ros.launching import node_action, rviz_argument, view_actions
 from nls_ros.ros.plan import Process
 
 
-def localizer(context: LaunchContext) -> list[Node]:
+def localizer(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     parameters: dict[str, object] = {"swarm_file": str(Path(given["swarm_file"]).absolute())}
     if given["estimator"]:
@@ -18,7 +17,10 @@ def localizer(context: LaunchContext) -> list[Node]:
     if given["use_sim_time"].lower() == "true":
         parameters["use_sim_time"] = True
     files = (given["params_file"],) if given["params_file"] else ()
-    return [node_action(Process("localizer", given["robot"], parameters), files)]
+    return [
+        node_action(Process("localizer", given["robot"], parameters), files),
+        *view_actions(context, Path(given["swarm_file"])),
+    ]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -37,6 +39,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "use_sim_time", default_value="false", choices=["true", "false", "True", "False"]
             ),
+            rviz_argument(),
             OpaqueFunction(function=localizer),
         ]
     )

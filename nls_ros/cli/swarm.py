@@ -13,6 +13,7 @@ from nls_ros.logs.staging import check_apart, staged_folder
 from nls_ros.ros.isolation import isolate
 from nls_ros.ros.plan import Conditions, plan_log, plan_scenario
 from nls_ros.ros.presence import require_ros
+from nls_ros.ros.view.viewer import rviz_command
 from nls_ros.swarm.errors import InputError
 
 
@@ -33,8 +34,16 @@ from nls_ros.swarm.errors import InputError
     metavar="N",
     help="The ROS domain; by default an unused one.",
 )
+@click.option("--rviz", is_flag=True, help="Show the swarm in rviz2.")
+@click.option("--record", is_flag=True, help="Write every topic to an MCAP bag, DIR/bag.")
 def command(
-    scenario: str | None, folder: Path | None, options: RunOptions, speed: float, domain: int | None
+    scenario: str | None,
+    folder: Path | None,
+    options: RunOptions,
+    speed: float,
+    domain: int | None,
+    rviz: bool,
+    record: bool,
 ) -> None:
     """Run a scenario or a log through ROS 2, one process per robot, and record the topics."""
     conditions = Conditions(options.overrides, options.channel, options.alone, speed)
@@ -50,13 +59,18 @@ def command(
         warn(plan.log.warnings)
         require_ros()
         from nls_ros.ros.recorder import run_plan
+        from nls_ros.ros.view.watching import Watching
 
+        viewer = rviz_command(plan.log.swarm, scratch) if rviz else []
         click.echo(
             f"Starting {len(plan.localizers)} localizers in ROS domain {isolate(domain)}", err=True
         )
         with staged_folder(options.out) as stage:
+            watching = Watching(viewer, stage / "bag" if record else None)
             with progress_bar("Flying") as progress:
-                run = run_plan(plan, scratch, progress)
+                run = run_plan(plan, scratch, progress, watching)
             summary = summarize(run, plan.log)
             write_results(run, plan.log, summary, title, options, stage)
     print_results(summary, options)
+    if record:
+        click.echo(f"Bag: {(options.out / 'bag').absolute()}")

@@ -8,14 +8,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, SetEnvironmentVariable, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from nls_ros.offline.channel import Channel
 from nls_ros.ros.isolation import localhost_only
-from nls_ros.ros.plan import Conditions, Plan, Process
+from nls_ros.ros.plan import Conditions, Plan, Process, plan_markers
+from nls_ros.ros.view.viewer import rviz_command
 from nls_ros.swarm.document import Document
+from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.schema import Section, keys_of, number, validate
 
 
@@ -44,7 +46,36 @@ def trial_arguments() -> list[Any]:
             ("link", "shared", "Who hears whom: shared or ranging"),
             ("speed", "1", "Simulated seconds for each real one"),
         )
-    ]
+    ] + [rviz_argument()]
+
+
+def rviz_argument(default: str = "false") -> Any:
+    return DeclareLaunchArgument(
+        "rviz",
+        default_value=default,
+        choices=["true", "false", "True", "False"],
+        description="Show the swarm in rviz2",
+    )
+
+
+def view_actions(
+    context: Any, swarm_file: Path, frame: str = "map", *, alone: bool = False
+) -> list[Any]:
+    """With `rviz:=true`, the `markers` node and rviz2. If they run `alone`, the node always does.
+
+    Closing the window ends nothing that flies.
+    """
+    markers = node_action(plan_markers(swarm_file, frame))
+    if context.launch_configurations["rviz"].lower() != "true":
+        return [markers] if alone else []
+    command = rviz_command(load_swarm(swarm_file), _scratch(), frame)
+    return [markers, ExecuteProcess(cmd=command, on_exit=Shutdown() if alone else None)]
+
+
+def _scratch() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="nls-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def trial_actions(
@@ -56,12 +87,11 @@ def trial_actions(
     chosen = [f"estimator={given.estimator}"] if given.estimator else []
     channel = Channel(given.loss, given.delay, given.link, given.seed)
     settings = [*overrides, *shlex.split(given.set), *chosen]
-    scratch = Path(tempfile.mkdtemp(prefix="nls-"))
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    plan = make_plan(Conditions(settings, channel, given.alone, given.speed), scratch)
+    plan = make_plan(Conditions(settings, channel, given.alone, given.speed), _scratch())
     return [
         *(SetEnvironmentVariable(name, value) for name, value in localhost_only().items()),
         *(node_action(process) for process in plan.localizers),
+        *view_actions(context, plan.swarm_file),
         node_action(plan.source, on_exit=Shutdown()),
     ]
 

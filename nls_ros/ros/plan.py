@@ -36,6 +36,11 @@ class Plan:
     source: Process  # Publishes the sensors. The run is over when it ends.
     localizers: list[Process]
 
+    @property
+    def swarm_file(self) -> Path:
+        """The one that the robots are given."""
+        return Path(self.localizers[0].parameters["swarm_file"])
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -44,6 +49,10 @@ class Conditions:
     alone: bool = False
     speed: float = 1.0
     simulated_time: bool = True
+
+
+def plan_markers(swarm_file: Path, frame: str = "map") -> Process:
+    return Process("markers", "", {"swarm_file": str(swarm_file.absolute()), "map_frame": frame})
 
 
 def plan_log(folder: Path, conditions: Conditions, scratch: Path) -> Plan:

@@ -166,7 +166,9 @@ class Playback:
         absent = [
             name
             for name, own in self._awaited.items()
+            # A viewer or a bag's recorder subscribes too, but only a localizer has a status.
             if not own.publisher.get_subscription_count()
+            or not self._node.count_publishers(f"/{name}/{topics.STATUS}")
         ]
         if absent and now_s < self._give_up_s:
             return

@@ -21,6 +21,7 @@ from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
 from nls_ros.ros.plan import START_NS, Plan
 from nls_ros.ros.processes import Processes
 from nls_ros.ros.runtime import make_executor, spin_for
+from nls_ros.ros.view.watching import Watching, watch
 from nls_ros.swarm.samples import SECOND
 
 _EMPTY_ROW_PERIOD_NS = SECOND // 10
@@ -42,8 +43,14 @@ def observer(name: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
         context.try_shutdown()
 
 
-def run_plan(plan: Plan, scratch: Path, progress: Callable[[float], None]) -> Run:
-    with observer("recorder") as (node, spin), Processes(scratch) as processes:
+def run_plan(
+    plan: Plan, scratch: Path, progress: Callable[[float], None], watching: Watching
+) -> Run:
+    with (
+        observer("recorder") as (node, spin),
+        Processes(scratch) as processes,
+        watch(watching, plan, node, processes),
+    ):
         recordings = {robot.name: _Recording(node, robot.name) for robot in plan.log.swarm.robots}
         for process in plan.localizers:
             processes.start(process)

@@ -21,6 +21,7 @@ CLOCK = "nls/clock"
 STATUS = "nls/status"
 BEACON = "/nls/beacon"
 START = "/nls/start"
+MARKERS = "/nls/markers"
 TF = "/tf"
 DIAGNOSTICS = "/diagnostics"
 

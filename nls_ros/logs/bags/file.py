@@ -1,11 +1,11 @@
 """Open a bag of any format, and decode its messages."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from nls_ros.logs.bags.definitions import define, find_definition
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.text import read_text
 
@@ -22,20 +22,12 @@ class Bag:
     def __init__(self, path: Path, reader: AnyReader, definitions: Sequence[Path]) -> None:
         self.path = path
         self._reader = reader
-        prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-        self._folders = [*definitions, *(Path(prefix) / "share" for prefix in prefixes)]
+        self._folders = definitions
         self.types = {own.topic: own.msgtype for own in reader.connections if own.msgcount}
 
     def define(self, type_name: str) -> None:
         """Find what the bag does not say of a type and its parts, as one from Humble does not."""
-        store = self._reader.typestore
-        if type_name not in store.fielddefs:
-            store.register(self._definition(type_name))
-        field: Any
-        for _, field in store.fielddefs[type_name][1]:
-            inner = field[1][0] if field[0].name in ("ARRAY", "SEQUENCE") else field
-            if inner[0].name == "NAME":
-                self.define(inner[1])
+        define(self._reader.typestore, type_name, self._definition)
 
     def messages(self, topics: Sequence[str]) -> Iterator[tuple[str, int, object]]:
         """Each with its topic, and the time at which it was recorded."""
@@ -53,13 +45,11 @@ class Bag:
         standard = get_typestore(Stores.ROS2_HUMBLE).fielddefs
         if type_name in standard:
             return {type_name: standard[type_name]}
-        package, name = type_name.split("/")[0], type_name.split("/")[-1]
-        for folder in self._folders:
-            for home in (folder / package / "msg", folder / "msg", folder):
-                if (path := home / f"{name}.msg").is_file():
-                    text = read_text(path)
-                    with _reading(path):
-                        return get_types_from_msg(text, type_name)
+        if path := find_definition(type_name, self._folders):
+            text = read_text(path)
+            with _reading(path):
+                return get_types_from_msg(text, type_name)
+        name = type_name.split("/")[-1]
         remedy = f"source its workspace, or name the folder of {name}.msg with --definitions"
         raise InputError(f"{self.path}: the bag does not define {type_name}; {remedy}")
 
