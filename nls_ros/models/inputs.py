@@ -75,6 +75,8 @@ def next_piece(
     before = after - 1
     if after < len(times_ns):
         end_ns = min(end_ns, times_ns[after])
+        if stepwise and before >= 0 and times_ns[after] - times_ns[before] > max_gap_ns:
+            return end_ns, False
         if stepwise:
             for i in range(len(out)):
                 out[i] = values[after, i]

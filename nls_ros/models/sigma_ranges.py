@@ -35,7 +35,7 @@ from nls_ros.models.ranges import (
 from nls_ros.models.stack import correct
 
 _SPREAD = math.sqrt(3.0)
-_WEIGHT = 1.0 / 6.0
+_TANGENT = 1e-3  # Points this near the centre give a range's slope and nothing of its curve.
 _AXES = 0b111
 
 # Covariance intersection shrinks the position at the price of all else. This share of its cost is
@@ -52,6 +52,7 @@ class _Sums(NamedTuple):
     touched: Integers  # The links that depend on the present block
     moved: Integers  # The states that they read, as rows of body, state and place in the root
     points: Floats  # Every body's row, at the present point
+    reach: float  # How many deviations out the points lie
 
 
 @leaf
@@ -102,7 +103,8 @@ def _add_block(
     Adds to the ranges' mean, and to their covariance `spread` (equation 26). `slopes` gets each
     range's slope along each column of `root`, from which equation 27 follows.
     """
-    centre, shift, change, touched, moved, points = sums
+    centre, shift, change, touched, moved, points, reach = sums
+    weight = 0.5 / reach**2
     count, read = _find_touched(links, first_body, len(index), touched)
     states, last = 0, -1
     for body in range(len(index)):
@@ -115,18 +117,18 @@ def _add_block(
     for column in range(
         last + 1
     ):  # The root is triangular: later columns move nothing that is read.
-        for step in (_SPREAD, -_SPREAD):
+        for step in (reach, -reach):
             for i in range(states):
                 body, state = moved[i, 0], moved[i, 1]
                 points[body, state] = rows[body, state] + step * root[moved[i, 2], column]
             for i in range(count):
                 k = touched[i]
                 change[i] = _range_at(points, links[k]) - centre[k]
-                shift[k] += _WEIGHT * change[i]
-                slopes[k, column] += _WEIGHT * step * change[i]
+                shift[k] += weight * change[i]
+                slopes[k, column] += weight * step * change[i]
             for i in range(count):
                 for j in range(count):
-                    spread[touched[i], touched[j]] += _WEIGHT * (change[i] * change[j])
+                    spread[touched[i], touched[j]] += weight * (change[i] * change[j])
     for i in range(states):
         points[moved[i, 0], moved[i, 1]] = rows[moved[i, 0], moved[i, 1]]
 
@@ -139,12 +141,16 @@ def _moments(
     peer_rows: Floats,
     peer_covariances: Floats,
     links: Floats,
+    linear: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The ranges' residual, their covariance with the stack, and their spread from it and peers."""
     count, size = len(links), len(covariance)
     rows = _join(rows, peer_rows)
     touched, moved = np.empty(count, np.int64), np.empty((size + STATES, 3), np.int64)
-    sums = _Sums(np.empty(count), np.zeros(count), np.empty(count), touched, moved, rows.copy())
+    reach = _TANGENT if linear else _SPREAD
+    sums = _Sums(
+        np.empty(count), np.zeros(count), np.empty(count), touched, moved, rows.copy(), reach
+    )
     for k in range(count):
         sums.centre[k] = _range_at(rows, links[k])
     own_spread, peer_spread = np.zeros((count, count)), np.zeros((count, count))
@@ -165,7 +171,7 @@ def _moments(
 
     residual = np.empty(count)
     for k in range(count):
-        residual[k] = links[k, DISTANCE] - sums.centre[k] - sums.shift[k]
+        residual[k] = links[k, DISTANCE] - sums.centre[k] - (0.0 if linear else sums.shift[k])
     return residual, cross, own_spread, peer_spread
 
 
@@ -240,7 +246,6 @@ def _intersection_weight(
     return best if cost(best) < 1.0 else 1.0
 
 
-@kernel("matrix table matrix matrix matrices matrix bool")
 def sigma_update(
     rows: Floats,
     index: Integers,
@@ -249,6 +254,7 @@ def sigma_update(
     peer_covariances: Floats,
     links: Floats,
     conservative: bool,
+    linear: bool = False,
 ) -> Floats:
     """Fuse ranges into a stack, in place (steps 1C to 4C). Returns the residuals in sigmas.
 
@@ -257,9 +263,27 @@ def sigma_update(
 
     If `conservative`, the stack's covariance is first divided by ω and the peers' by 1 - ω, which
     bounds their joint covariance whatever their correlation. The robot must then be body 0.
+
+    If `linear`, the ranges are taken by their tangents, as in an extended Kalman filter.
     """
+    return _update(
+        rows, index, covariance, peer_rows, peer_covariances, links, conservative, linear
+    )
+
+
+@kernel("matrix table matrix matrix matrices matrix bool bool")
+def _update(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    peer_rows: Floats,
+    peer_covariances: Floats,
+    links: Floats,
+    conservative: bool,
+    linear: bool,
+) -> Floats:
     residual, cross, own, peers = _moments(
-        rows, index, covariance, peer_rows, peer_covariances, links
+        rows, index, covariance, peer_rows, peer_covariances, links, linear
     )
     spread = _total_spread(own, peers, links, 1.0, 1.0)
     if conservative:

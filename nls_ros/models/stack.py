@@ -46,15 +46,15 @@ class Stack:
     times_ns: list[int]
     rows: Floats
     covariance: Floats
+    cloud: Floats | None = None  # The shape of a particle filter's belief. Shared likewise.
 
     @classmethod
     def empty(cls) -> "Stack":
         return cls({}, np.empty((0, STATES), np.int64), [], np.empty((0, WIDTH)), np.empty((0, 0)))
 
     def copy(self) -> "Stack":
-        return Stack(
-            self.bodies, self.index, self.times_ns.copy(), self.rows.copy(), self.covariance.copy()
-        )
+        own = (self.times_ns.copy(), self.rows.copy(), self.covariance.copy())
+        return Stack(self.bodies, self.index, *own, self.cloud)
 
     def add(self, name: str, body: Body, states: list[int]) -> None:
         """Add a body that is independent of the rest. `states`, ascending, are to be estimated."""

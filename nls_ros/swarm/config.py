@@ -73,6 +73,7 @@ class Initial(Section, frozen=True):
     position_sigma: float = number(0.5, 0, 1e4)  # m
     yaw: float | None = number(None, -2 * math.pi, 2 * math.pi)  # rad
     yaw_sigma: float = number(0.1, 0, 2 * math.pi)  # rad
+    tilt_sigma: float | None = number(None, 0, 1)  # rad; by default the IMU levels the robot
     velocity: Vector = (0.0, 0.0, 0.0)  # m/s, world frame
     velocity_sigma: float | None = number(None, 0, 1e3)  # m/s; by default typical_speed, or 1
 
@@ -84,6 +85,7 @@ class Imu(Section, frozen=True):
     gyro_bias_sigma: float = number(0.002, 0, 1)  # rad/s
     accel_bias_walk: float = number(1e-3, 0, 1)  # m/s²/√s
     gyro_bias_walk: float = number(5e-5, 0, 1)  # rad/s/√s
+    integrating: bool = False  # A reading is the mean since the one before, not an instant's value
     detect_rest: bool = True
     rest_accel: float = number(0.35, 0, 1e2)  # m/s², the most that readings scatter at rest
     rest_gyro: float = number(0.05, 0, 1e1)  # rad/s, likewise
@@ -120,6 +122,7 @@ class Robot(Section, frozen=True):
     drift: DriftSettings = DriftSettings()
     height: Height = Height()
     mobile_anchor: bool = False
+    filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
 
 
 class AgentSettings(Section, frozen=True):
@@ -136,6 +139,8 @@ class SpbpSettings(Section, frozen=True):
     passes: int = number(1, 1, 10)
     step: float = number(0.1, 0.01, 10)  # s
     timeout: float = number(0.15, 0, 10)  # s
+    broadcast: Literal["always", "asked"] = "always"
+    cloud: int = number(500, 100, 100_000)  # The particles of `filter: particle`
 
 
 class HbpSettings(Section, frozen=True):
@@ -167,11 +172,24 @@ class PriorCutSettings(Section, frozen=True):
     priors_every: int = number(3, 1, 1000)  # Instants
 
 
+class SchedulerSettings(Section, frozen=True):
+    activation: Literal["none", "tdma", "random", "distributed", "central"] = "none"
+    prioritization: Literal[
+        "distributed", "anchors", "central", "anchors_first", "uniform", "random"
+    ] = "distributed"
+    ranges: int = number(6, 1, 64)  # In a turn; Win et al.'s M
+    slot: float = number(0.05, 0.01, 10)  # s
+    channels: int = number(1, 1, 4096)
+    reach: float = number(50.0, 0.1, 1e5)  # m
+    lead: float = number(0.0, 0, 10)  # s, by which a request comes before its slot
+
+
 class Swarm(Section, frozen=True):
     """A checked swarm file."""
 
     format: int
     dimensions: Literal[2, 3] = 3
+    gravity: float = number(GRAVITY, 0, 30)  # m/s²
     ranging: Ranging = Ranging()
     clock: ClockSettings = ClockSettings()
     time_masters: tuple[str, ...] = ()
@@ -183,6 +201,7 @@ class Swarm(Section, frozen=True):
     hbp: HbpSettings = HbpSettings()
     prior_cut: PriorCutSettings = PriorCutSettings()
     bp: BpSettings = BpSettings()
+    scheduler: SchedulerSettings = SchedulerSettings()
     anchors: tuple[Anchor, ...] = ()
     robots: tuple[Robot, ...] = ()
     pair_biases: tuple[PairBias, ...] = ()

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Vector
+from nls_ros.maths.arrays import Floats, Integers, Vector
 from nls_ros.maths.rotations import from_yaw, level, with_yaw
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.layout import (
@@ -23,12 +24,20 @@ from nls_ros.models.layout import (
     set_orientation,
 )
 from nls_ros.models.motion.preintegration import add_to_total
-from nls_ros.models.motion.rows import fade
+from nls_ros.models.motion.rows import MARK_WIDTH, fade, mark
 from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.samples import SECOND, Batch, ImuBatch, InitialPose
 
 _SMALLEST_VARIANCE = 1e-12  # Keeps a prior positive definite where a user states a sigma of 0
+
+
+def marks_along(stack: Stack, body: int, times_ns: Integers, move: Callable[[int], None]) -> Floats:
+    marks = np.empty((len(times_ns), MARK_WIDTH))
+    for time_ns, out in zip(times_ns.tolist(), marks, strict=True):
+        move(time_ns)
+        mark(stack.rows, stack.index, stack.covariance, body, out)
+    return marks
 
 
 class MotionModel(ABC):
@@ -37,6 +46,8 @@ class MotionModel(ABC):
     batch: ClassVar[type[Batch] | None] = None  # The samples that drive it
     input_limits: ClassVar[tuple[float, ...]] = ()  # The largest sane size of each column
     max_gap_ns: ClassVar[int] = 0  # The longest silence that its readings bridge
+    linear: ClassVar[bool] = False  # Whether its motion is linear in its states
+    stepwise = False  # Whether each reading is the mean since the one before
 
     def __init__(self, swarm: Swarm, robot: Robot) -> None:
         self.robot = robot
@@ -74,12 +85,17 @@ class MotionModel(ABC):
             stack.rows[body, HEIGHT_BIAS] *= decay
             fade(stack.covariance, stack.index[body, HEIGHT_BIAS], decay, height.bias_sigma)
 
+    def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
+        """`predict` to each of some ascending times. Returns a `mark` of each."""
+        return marks_along(stack, body, times_ns, partial(self.predict, stack, body, inputs))
+
     def accumulate(self, total: Floats, inputs: Inputs, start_ns: int, end_ns: int) -> bool:
         """Add the readings of an interval to a running total. False if some were missing."""
-        inertial = self.batch is ImuBatch
-        return add_to_total(
-            total, inputs.times_ns, inputs.values, start_ns, end_ns, self.max_gap_ns, inertial
+        readings, inertial = (
+            (inputs.times_ns, inputs.values, inputs.stepwise),
+            self.batch is ImuBatch,
         )
+        return add_to_total(total, *readings, start_ns, end_ns, self.max_gap_ns, inertial)
 
     def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
         """A reading for each of some steps of `dt` seconds, which take one total to the other."""

@@ -13,6 +13,8 @@ from nls_ros.swarm.samples import SECOND
 class Static(MotionModel):
     """Stays where it is. Like the models below, it has a heading only if lever arms reveal one."""
 
+    linear = True
+
     def _own_sigmas(self) -> dict[int, float]:
         turns_a_radio = any(any(radio.offset[:2]) for radio in self.robot.radios)
         return {YAW: UNKNOWN_YAW_SIGMA} if turns_a_radio else {}

@@ -11,6 +11,7 @@ from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
     GYRO_BIAS,
+    HEIGHT_BIAS,
     MANOEUVRE,
     MOVING,
     POSITION,
@@ -23,9 +24,16 @@ from nls_ros.models.layout import (
 )
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.motion.preintegration import imu_readings
-from nls_ros.models.motion.rows import add_white_acceleration, lift, put_back, transpose_block
+from nls_ros.models.motion.rows import (
+    MARK_WIDTH,
+    add_white_acceleration,
+    lift,
+    mark,
+    put_back,
+    transpose_block,
+)
 from nls_ros.models.stack import Stack
-from nls_ros.swarm.config import GRAVITY, Robot, Swarm
+from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _MAX_GAP_NS = SECOND // 4
@@ -52,6 +60,8 @@ class Inertial(MotionModel):
     def __init__(self, swarm: Swarm, robot: Robot) -> None:
         super().__init__(swarm, robot)
         imu = robot.imu
+        self.stepwise = imu.integrating
+        self._gravity = float(swarm.gravity)
         self._densities = np.array(
             [
                 [imu.accel_noise, imu.gyro_noise, imu.accel_bias_walk, imu.gyro_bias_walk],
@@ -60,9 +70,11 @@ class Inertial(MotionModel):
         )
 
     def _own_sigmas(self) -> dict[int, float]:
+        stated = self.robot.initial.tilt_sigma
         return (
             self._velocity_sigmas()
-            | {ATTITUDE: TILT_SIGMA, ATTITUDE + 1: TILT_SIGMA, YAW: UNKNOWN_YAW_SIGMA}
+            | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA if stated is None else stated)
+            | {YAW: UNKNOWN_YAW_SIGMA}
             | dict.fromkeys(axes(ACCEL_BIAS), self.robot.imu.accel_bias_sigma)
             | dict.fromkeys(axes(GYRO_BIAS), self.robot.imu.gyro_bias_sigma)
         )
@@ -81,6 +93,26 @@ class Inertial(MotionModel):
             start_ns,
             end_ns,
             self.dimensions,
+            self._gravity,
+            self._densities,
+        )
+
+    def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
+        if HEIGHT_BIAS in self._sigmas:
+            return super().trace(stack, body, inputs, times_ns)
+        start_ns, stack.times_ns[body] = stack.times_ns[body], int(times_ns[-1])
+        return _trace(
+            stack.rows,
+            stack.index,
+            stack.covariance,
+            body,
+            inputs.times_ns,
+            inputs.values,
+            inputs.stepwise,
+            start_ns,
+            times_ns,
+            self.dimensions,
+            self._gravity,
             self._densities,
         )
 
@@ -92,13 +124,12 @@ class Inertial(MotionModel):
 
 
 @leaf
-def _acceleration_variance(lifted: Floats, rotation: tuple[Vector, Vector, Vector]) -> float:
+def _acceleration_variance(
+    lifted: Floats, rotation: tuple[Vector, Vector, Vector], g: float
+) -> float:
     """Of the horizontal acceleration, both axes together, from the errors of tilt and bias."""
     total = 0.0
-    for tilt, gravity, axis in (
-        (ATTITUDE + 1, GRAVITY, rotation[0]),
-        (ATTITUDE, -GRAVITY, rotation[1]),
-    ):
+    for tilt, gravity, axis in ((ATTITUDE + 1, g, rotation[0]), (ATTITUDE, -g, rotation[1])):
         total += gravity * gravity * lifted[tilt, tilt]
         for i in range(3):
             total -= 2.0 * gravity * axis[i] * lifted[tilt, ACCEL_BIAS + i]
@@ -164,7 +195,7 @@ def _add_walks(lifted: Floats, densities: Floats, dt: float) -> None:
         lifted[GYRO_BIAS + i, GYRO_BIAS + i] += densities[3] ** 2 * dt
 
 
-@kernel("matrix table matrix int integers matrix bool int int int matrix")
+@kernel("matrix table matrix int integers matrix bool int int int float matrix")
 def _navigate(
     rows: Floats,
     index: Integers,
@@ -176,6 +207,7 @@ def _navigate(
     start_ns: int,
     end_ns: int,
     dimensions: int,
+    gravity: float,
     densities: Floats,
 ) -> None:
     """Integrate by the midpoint rule. `densities` has a row for readings and one for silence."""
@@ -198,10 +230,9 @@ def _navigate(
             set_orientation(row, compose(midway, half_turn))
             rotation = to_matrix(midway)
             force = rotate(midway, (reading[0], reading[1], reading[2]))
-            acceleration = (force[0], force[1], force[2] - GRAVITY)
-            error = (
-                _acceleration_variance(lifted, rotation) + densities[0, 0] ** 2 / _MANOEUVRE_TIME
-            )
+            acceleration = (force[0], force[1], force[2] - gravity)
+            error = _acceleration_variance(lifted, rotation, gravity)
+            error += densities[0, 0] ** 2 / _MANOEUVRE_TIME
             real = _manoeuvring(row, acceleration, error, dt)
             force = (real * force[0], real * force[1], force[2])
         for i in range(dimensions):
@@ -218,3 +249,27 @@ def _navigate(
         for i in range(3):
             row[ANGULAR_VELOCITY + i] = rate[i]
     put_back(covariance, index, body, lifted)
+
+
+@kernel("matrix table matrix int integers matrix bool int integers int float matrix")
+def _trace(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
+    times_ns: Integers,
+    values: Floats,
+    stepwise: bool,
+    start_ns: int,
+    stops_ns: Integers,
+    dimensions: int,
+    gravity: float,
+    densities: Floats,
+) -> Floats:
+    marks = np.empty((len(stops_ns), MARK_WIDTH))
+    for k in range(len(stops_ns)):
+        span = (start_ns, stops_ns[k], dimensions, gravity, densities)
+        _navigate(rows, index, covariance, body, times_ns, values, stepwise, *span)
+        mark(rows, index, covariance, body, marks[k])
+        start_ns = stops_ns[k]
+    return marks

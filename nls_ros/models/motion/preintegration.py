@@ -34,11 +34,12 @@ def first_total() -> Floats:
     return total
 
 
-@kernel("vector integers matrix int int int bool")
+@kernel("vector integers matrix bool int int int bool")
 def add_to_total(
     total: Floats,
     times_ns: Integers,
     values: Floats,
+    stepwise: bool,
     start_ns: int,
     end_ns: int,
     max_gap_ns: int,
@@ -47,7 +48,9 @@ def add_to_total(
     """Integrate IMU or odometry readings, by the midpoint rule. False if some were missing."""
     reading, complete = np.zeros(values.shape[1]), True
     while start_ns < end_ns:
-        until_ns, known = next_piece(times_ns, values, False, start_ns, end_ns, max_gap_ns, reading)
+        until_ns, known = next_piece(
+            times_ns, values, stepwise, start_ns, end_ns, max_gap_ns, reading
+        )
         dt = (until_ns - start_ns) / SECOND
         start_ns = until_ns
         if not known:

@@ -9,7 +9,10 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.models.layout import MOVING, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.models.layout import MOVING, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+
+# A mark of a trail is a row: position, velocity, orientation, and the position's 3-by-3 covariance.
+MARK_ORIENTATION, MARK_COVARIANCE, MARK_WIDTH = 6, 10, 19
 
 
 @leaf
@@ -87,6 +90,18 @@ def _scale(covariance: Floats, place: int, factor: float) -> None:
     for j in range(len(covariance)):
         covariance[place, j] *= factor
         covariance[j, place] *= factor
+
+
+@kernel("matrix table matrix int vector")
+def mark(rows: Floats, index: Integers, covariance: Floats, body: int, out: Floats) -> None:
+    for i in range(MARK_ORIENTATION):
+        out[i] = rows[body, POSITION + i]
+    for i in range(4):
+        out[MARK_ORIENTATION + i] = rows[body, ORIENTATION + i]
+    for i in range(3):
+        for j in range(3):
+            a, b = index[body, POSITION + i], index[body, POSITION + j]
+            out[MARK_COVARIANCE + 3 * i + j] = covariance[a, b] if min(a, b) >= 0 else 0.0
 
 
 @kernel("matrix int float float")
