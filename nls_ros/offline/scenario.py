@@ -65,6 +65,23 @@ class ChannelKeys(Section, frozen=True):
     air: Air | None = None
 
 
+class Wall(Section, frozen=True):
+    start: tuple[float, float]  # m, on the floor
+    end: tuple[float, float]
+    height: float = number(2.5, 0.01, 1e3)  # m
+    thickness: float = number(0.2, 0.01, 1e2)  # m
+    loss: float = number(0.5, 0, 1)  # The share of ranges through it that fail
+    permittivity: float = number(6.0, 1, 100)  # Relative; concrete's
+    detour: float = number(1.0, 0, 1e3)  # m; the mean that a reflected path adds
+
+
+class GazeboKeys(Section, frozen=True):
+    """What only a flight in Gazebo reads."""
+
+    origin: Vector = (0.0, 0.0, 0.0)  # m; the corner of the hall's floor
+    walls: tuple[Wall, ...] = ()
+
+
 class World(Section, frozen=True):
     """All of a scenario file but its swarm."""
 
@@ -93,6 +110,7 @@ class World(Section, frozen=True):
     outlier_share: float = number(0.0, 0, 1)
     outlier_mean: float = number(2.0, 0, 1e3)  # m
     noise_scale: float = number(1.0, 0, 100)
+    gazebo: GazeboKeys = GazeboKeys()
 
     def times(self, rate: float, phase: float = 0.0) -> Floats:
         """Sample times, on whole microseconds as a log keeps them."""

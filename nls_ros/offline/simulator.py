@@ -26,15 +26,22 @@ def simulate(scenario: Scenario, seed: int = 0) -> Log:
     return _Simulation(scenario, seed).log()
 
 
+def told_swarm(scenario: Scenario, paths: dict[str, TruePath], seed: int) -> Swarm:
+    """The swarm file for robots that start on paths from elsewhere."""
+    return _Simulation(scenario, seed, paths).told_swarm()
+
+
 class _Simulation:
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, paths: dict[str, TruePath] | None = None
+    ) -> None:
         self._scenario = scenario
         self._world, self._swarm = scenario.world, scenario.swarm
         self._random = np.random.default_rng(seed)
-        self._paths = true_paths(self._world, self._swarm, self._random)
+        self._paths = paths or true_paths(self._world, self._swarm, self._random)
 
     def log(self) -> Log:
-        swarm = self._told_swarm()
+        swarm = self.told_swarm()
         sensors = {robot.name: self._sensors(robot) for robot in self._swarm.robots}
         t = self._world.times(_TRUTH_RATE)
         truth = {
@@ -73,7 +80,7 @@ class _Simulation:
     def _noise(self, sigma: float, *shape: int) -> Floats:
         return self._random.normal(0.0, self._world.noise_scale * sigma, shape)
 
-    def _told_swarm(self) -> Swarm:
+    def told_swarm(self) -> Swarm:
         """The swarm file that the robots get, with initial poses as wrong as they claim to be."""
         data = to_data(self._swarm)
         for robot, entry in zip(self._swarm.robots, data["robots"], strict=True):

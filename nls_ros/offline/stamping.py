@@ -59,7 +59,7 @@ class Stamping:
         errors = radios.errors(t, ends, math.sqrt(max(self._ranging.sigma**2 - implied, 0.0)))
         tx = self._read(sent, senders, receiving=False)
         rx = self._receive(sent, senders, receivers, errors[:, None])
-        stamps = np.stack([tx, rx], axis=2).reshape(len(t), -1)
+        stamps = np.stack([tx, rx], axis=2).reshape(len(t), 2 * len(outward))
 
         for k, (time_ns, (a, b)) in enumerate(zip(self._host(t), ends.tolist(), strict=True)):
             if self._uwb.mode == "bursts":

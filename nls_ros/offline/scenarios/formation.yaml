@@ -5,6 +5,10 @@ count: 6
 path: formation
 hall: [14, 14, 5]
 rates: {imu: 100, ranges: 20}
+gazebo:
+  walls:
+    - {start: [1, 11.5], end: [3.5, 11.5], height: 3}
+    - {start: [11, 12.5], end: [13.5, 10], height: 3}
 swarm:
   ranging: {sigma: 0.1, bias_sigma: 0.05}
   anchors:
