@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from nls_ros.ros.plan import Process
-from nls_ros.ros.runtime import PARENT_VARIABLE
+from nls_ros.ros.tether import PARENT_VARIABLE
 from nls_ros.swarm.errors import ProcessFailed
 
 _GRACE_S = 10.0

@@ -1,7 +1,5 @@
 """Start a node, spin it, and end cleanly."""
 
-import ctypes
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -14,13 +12,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from nls_ros.ros.tether import tether
 from nls_ros.swarm.document import Document
-from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.errors import InputError, ProcessFailed
 from nls_ros.swarm.schema import Model, keys_of, validate
 
-PARENT_VARIABLE = "NLS_PARENT"  # Set by `nls swarm` to its process id, so that no node outlives it
 _PATIENCE_S = 0.25  # The longest that a signal waits
-_PR_SET_PDEATHSIG = 1
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -68,10 +65,8 @@ def run_node(make_node: Callable[[], ConfiguredNode]) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda caught, frame: signals.append(caught))
-    if (parent := os.environ.get(PARENT_VARIABLE)) and sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-        if parent != str(os.getppid()):
-            return
+    if not tether(signal.SIGTERM):
+        return
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = make_node()
@@ -81,9 +76,9 @@ def run_node(make_node: Callable[[], ConfiguredNode]) -> None:
             spin_for(executor, _PATIENCE_S)
         executor.shutdown()
         node.destroy_node()
-    except InputError as error:
+    except (InputError, ProcessFailed) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):  # Ctrl-C under `launch` comes twice.
             signal.signal(number, signal.SIG_IGN)
