@@ -1,6 +1,7 @@
 """Turn a plan into `launch` actions. Only the launch files import this."""
 
 import atexit
+import os
 import shlex
 import shutil
 import tempfile
@@ -8,13 +9,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, SetEnvironmentVariable, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    SetEnvironmentVariable,
+    Shutdown,
+)
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from nls_ros.offline.channel import Channel
 from nls_ros.ros.isolation import localhost_only
 from nls_ros.ros.plan import Conditions, Plan, Process, plan_markers
+from nls_ros.ros.tether import PARENT_VARIABLE, tethered
 from nls_ros.ros.view.viewer import rviz_command
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import load_swarm
@@ -69,7 +77,7 @@ def view_actions(
     if context.launch_configurations["rviz"].lower() != "true":
         return [markers] if alone else []
     command = rviz_command(load_swarm(swarm_file), _scratch(), frame)
-    return [markers, ExecuteProcess(cmd=command, on_exit=Shutdown() if alone else None)]
+    return [markers, process_action(Process("rviz2", "", {}, command=command, optional=not alone))]
 
 
 def _scratch() -> Path:
@@ -81,7 +89,7 @@ def _scratch() -> Path:
 def trial_actions(
     context: Any, make_plan: Callable[[Conditions, Path], Plan], *overrides: str
 ) -> list[Any]:
-    """The nodes of a plan, kept to this machine. All end when the source of the sensors does."""
+    """The nodes of a plan, kept to this machine. All end when any one does."""
     values = {name: context.launch_configurations[name] for name in keys_of(_Arguments)}
     given = validate(_Arguments, Document("launch arguments", values))
     chosen = [f"estimator={given.estimator}"] if given.estimator else []
@@ -90,26 +98,51 @@ def trial_actions(
     plan = make_plan(Conditions(settings, channel, given.alone, given.speed), _scratch())
     return [
         *(SetEnvironmentVariable(name, value) for name, value in localhost_only().items()),
-        *(node_action(process) for process in plan.localizers),
+        *(LogInfo(msg=f"Warning: {warning}") for warning in plan.log.warnings),
         *view_actions(context, plan.swarm_file),
-        node_action(plan.source, on_exit=Shutdown()),
+        *map(process_action, (*plan.localizers, *plan.others, plan.source)),
     ]
+
+
+def process_action(process: Process) -> Any:
+    """Its end is the launch's, unless it is optional."""
+    on_exit = None if process.optional else Shutdown(reason=f"{process.label} has ended")
+    if not process.command:
+        return node_action(process, on_exit=on_exit)
+    return ExecuteProcess(
+        cmd=list(tethered(*process.command)),
+        name=process.label,
+        additional_env=_environment(process),
+        output="screen",
+        on_exit=on_exit,
+    )
+
+
+def _environment(process: Process) -> dict[str, str]:
+    return process.environment | {PARENT_VARIABLE: str(os.getpid())}
 
 
 def node_action(process: Process, files: tuple[str, ...] = (), **options: Any) -> Any:
     """A node with the process's parameters, which take precedence over those in `files`."""
     parameters = {
         # Unless told the type, launch_ros would read a text such as 007 as a number.
-        name: ParameterValue(
-            value, value_type=list[str] if isinstance(value, list) else type(value)
-        )
+        name: ParameterValue(value, value_type=_type_of(value))
         for name, value in process.parameters.items()
     }
     return Node(
-        package="nls_ros",
+        package=process.package,
         executable=process.executable,
         namespace=process.namespace,
         parameters=[*files, parameters],
+        additional_env=_environment(process),
+        # Our own nodes tie themselves to their parent.
+        prefix=None if process.package == "nls_ros" else shlex.join(tethered()),
         output="screen",
         **options,
     )
+
+
+def _type_of(value: Any) -> Any:
+    if isinstance(value, list):
+        return list[str] if isinstance(value[0], str) else list[float]
+    return type(value)

@@ -1,7 +1,7 @@
 """Which processes make up a swarm. The launch files and `nls swarm` start the same list."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,15 @@ START_NS = 1000 * SECOND
 
 @dataclass(frozen=True)
 class Process:
+    """A node; or, with a `command`, any program, which `executable` then only names."""
+
     executable: str
     namespace: str
     parameters: dict[str, Any]
+    package: str = "nls_ros"
+    command: Sequence[str] = ()
+    environment: dict[str, str] = field(default_factory=dict)  # On top of its parent's
+    optional: bool = False  # As a window is: the run goes on without it.
 
     @property
     def label(self) -> str:
@@ -35,6 +41,12 @@ class Plan:
     log: Log
     source: Process  # Publishes the sensors. The run is over when it ends.
     localizers: list[Process]
+    others: Sequence[Process] = ()
+    flown_ns: int | None = None  # The length of a flight that the robots steer. `log` lacks it.
+
+    @property
+    def duration_ns(self) -> int:
+        return self.log.duration_ns if self.flown_ns is None else self.flown_ns
 
     @property
     def swarm_file(self) -> Path:
@@ -73,6 +85,13 @@ def plan_scenario(name: str, conditions: Conditions, scratch: Path) -> Plan:
 def _plan(
     log: Log, executable: str, own: dict[str, Any], conditions: Conditions, scratch: Path
 ) -> Plan:
+    own |= {"speed": conditions.speed, "clock": conditions.simulated_time}
+    if conditions.overrides:  # ROS cannot tell the type of an empty list.
+        own["set"] = list(conditions.overrides)
+    return Plan(log, Process(executable, "", own), plan_localizers(log, conditions, scratch))
+
+
+def plan_localizers(log: Log, conditions: Conditions, scratch: Path) -> list[Process]:
     find_estimator(log.swarm.estimator, central_allowed=False)
     for key in ("air", "bursts", "partitions"):
         if getattr(conditions.channel, key):
@@ -83,9 +102,6 @@ def _plan(
     swarm_file = scratch / "swarm.yaml"
     swarm = on_another_clock(log.swarm, (START_NS - log.epoch_ns) / SECOND)
     swarm_file.write_text(dump_swarm(swarm), encoding="utf-8")
-    own |= {"speed": conditions.speed, "clock": conditions.simulated_time}
-    if conditions.overrides:  # ROS cannot tell the type of an empty list.
-        own["set"] = list(conditions.overrides)
     channel = conditions.channel
     parameters = {
         "swarm_file": str(swarm_file),
@@ -97,5 +113,4 @@ def _plan(
         "link": channel.link,
         "seed": channel.seed,
     }
-    localizers = [Process("localizer", robot.name, parameters) for robot in log.swarm.robots]
-    return Plan(log, Process(executable, "", own), localizers)
+    return [Process("localizer", robot.name, parameters) for robot in log.swarm.robots]

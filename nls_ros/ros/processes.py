@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from nls_ros.ros.plan import Process
-from nls_ros.ros.tether import PARENT_VARIABLE
+from nls_ros.ros.tether import PARENT_VARIABLE, tethered
 from nls_ros.swarm.errors import ProcessFailed
 
 _GRACE_S = 10.0
@@ -22,6 +22,7 @@ class Processes:
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
         self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self._optional: set[str] = set()
 
     def __enter__(self) -> "Processes":
         return self
@@ -38,30 +39,47 @@ class Processes:
                 child.wait()
 
     def start(self, process: Process) -> subprocess.Popen[bytes]:
-        parameters = self._file(process.label, ".yaml")
-        # Quoted, or ROS would read a text such as 007 or "on" as a number or a flag.
-        text = yaml.dump({"/**": {"ros__parameters": process.parameters}}, Dumper=_QuotingDumper)
-        parameters.write_text(text)
-        command = [sys.executable, "-m", f"nls_ros.ros.{process.executable}", "--ros-args"]
-        command += ["-r", f"__ns:=/{process.namespace}", "--params-file", str(parameters)]
+        own = {PARENT_VARIABLE: str(os.getpid()), "ROS_LOG_DIR": str(self._scratch)}
+        if process.optional:
+            self._optional.add(process.label)
         with self._file(process.label, ".log").open("wb") as output:
             self.running[process.label] = subprocess.Popen(
-                command,
+                tethered(*process.command) if process.command else self._node_command(process),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=os.environ
-                | {PARENT_VARIABLE: str(os.getpid()), "ROS_LOG_DIR": str(self._scratch)},
+                env=os.environ | process.environment | own,
                 start_new_session=True,  # Ctrl-C reaches only the parent, which ends them.
             )
         return self.running[process.label]
 
     def check(self, may_finish: str | None = None) -> None:
-        """Raise if a process has ended, unless it is the one that may, and has ended well."""
-        for label, child in self.running.items():
-            if child.poll() is not None and (label != may_finish or child.returncode != 0):
-                last = "\n".join(self.output(label).splitlines()[-15:])
-                raise ProcessFailed(f"{label} ended with status {child.returncode}\n{last}".strip())
+        """Raise if a process has ended, unless it is the one that may, and has ended well.
+
+        The failure of an optional one is only reported.
+        """
+        for label, child in list(self.running.items()):
+            if child.poll() is None or (label == may_finish and child.returncode == 0):
+                continue
+            last = "\n".join(self.output(label).splitlines()[-15:])
+            ended = f"{label} ended with status {child.returncode}\n{last}".strip()
+            if label not in self._optional:
+                raise ProcessFailed(ended)
+            if self.running.pop(label).returncode:
+                print(f"Warning: going on without a window, since {ended}", file=sys.stderr)
+
+    def _node_command(self, process: Process) -> list[str]:
+        parameters = self._file(process.label, ".yaml")
+        # Quoted, or ROS would read a text such as 007 or "on" as a number or a flag.
+        text = yaml.dump({"/**": {"ros__parameters": process.parameters}}, Dumper=_QuotingDumper)
+        parameters.write_text(text)
+        command = [
+            sys.executable,
+            "-m",
+            f"{process.package}.ros.{process.executable}",
+            "--ros-args",
+        ]
+        return [*command, "-r", f"__ns:=/{process.namespace}", "--params-file", str(parameters)]
 
     def output(self, label: str) -> str:
         return self._file(label, ".log").read_text(errors="replace")

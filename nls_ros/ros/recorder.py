@@ -14,10 +14,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.signals import SignalHandlerOptions
 
 from nls_ros import msg
+from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.radio.clock import Clock
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.gazebo.witness import Witness
 from nls_ros.ros.plan import START_NS, Plan
 from nls_ros.ros.processes import Processes
 from nls_ros.ros.runtime import make_executor, spin_for
@@ -45,23 +47,26 @@ def observer(name: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
 
 def run_plan(
     plan: Plan, scratch: Path, progress: Callable[[float], None], watching: Watching
-) -> Run:
+) -> tuple[Run, Log]:
+    """Also gives the log to score the run by, which a flight in Gazebo makes as it goes."""
     with (
         observer("recorder") as (node, spin),
         Processes(scratch) as processes,
         watch(watching, plan, node, processes),
     ):
         recordings = {robot.name: _Recording(node, robot.name) for robot in plan.log.swarm.robots}
-        for process in plan.localizers:
+        witness = None if plan.flown_ns is None else Witness(node, plan.log)
+        for process in (*plan.localizers, *plan.others):
             processes.start(process)
         source = processes.start(plan.source)
         while source.returncode is None:
             spin(0.2)
             processes.check(may_finish=plan.source.label)
             played_ns = max(recording.latest_ns for recording in recordings.values())
-            progress(played_ns / max(plan.log.duration_ns, 1))
-    tracks = {name: own.track(plan.log.duration_ns) for name, own in recordings.items()}
-    return Run(tracks, sum(own.statuses[-1].cpu_s for own in recordings.values()))
+            progress(played_ns / max(plan.duration_ns, 1))
+    tracks = {name: own.track(plan.duration_ns) for name, own in recordings.items()}
+    run = Run(tracks, sum(own.statuses[-1].cpu_s for own in recordings.values()))
+    return run, plan.log if witness is None else witness.log()
 
 
 class _Recording:

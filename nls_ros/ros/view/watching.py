@@ -1,13 +1,12 @@
 """What `nls swarm` runs beside a swarm for those who watch it: markers, a viewer and a bag."""
 
 import shutil
-import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nls_ros.ros.plan import Plan, plan_markers
+from nls_ros.ros.plan import Plan, Process, plan_markers
 from nls_ros.ros.processes import Processes
 
 
@@ -27,6 +26,5 @@ def watch(watching: Watching, plan: Plan, node: Any, processes: Processes) -> It
         if watching.viewer or watching.bag is not None:
             processes.start(plan_markers(plan.swarm_file))
         if watching.viewer:
-            viewer = stack.enter_context(subprocess.Popen(watching.viewer))
-            stack.callback(viewer.terminate)
+            processes.start(Process("rviz2", "", {}, command=watching.viewer, optional=True))
         yield

@@ -1,0 +1,1 @@
+"""Gazebo without ROS: its installation, the world, the radios and the formation."""

@@ -1,0 +1,52 @@
+"""The topics that cross between Gazebo and ROS, in the terms of ros_gz_bridge's configuration."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from nls_ros.swarm.document import Document
+
+COMMAND = "cmd_vel"  # In a robot's namespace
+STEP = "/gazebo/step"
+
+
+class Route(NamedTuple):
+    ros_topic_name: str
+    gz_topic_name: str
+    ros_type_name: str
+    gz_type_name: str
+    direction: str
+
+
+def imu(robot: str) -> Route:
+    topic = f"/{robot}/imu"
+    return Route(topic, topic, "sensor_msgs/msg/Imu", "gz.msgs.IMU", "GZ_TO_ROS")
+
+
+def truth(robot: str) -> Route:
+    kinds = ("geometry_msgs/msg/PoseStamped", "gz.msgs.Pose")
+    return Route(f"/{robot}/truth", f"/model/{robot}/pose", *kinds, "GZ_TO_ROS")
+
+
+def command(robot: str) -> Route:
+    topic = f"/{robot}/{COMMAND}"
+    return Route(topic, topic, "geometry_msgs/msg/TwistStamped", "gz.msgs.Twist", "ROS_TO_GZ")
+
+
+def bridge_configuration(robots: Iterable[str]) -> str:
+    """Both bridges read it."""
+    routes = [Route(STEP, STEP, "std_msgs/msg/Empty", "gz.msgs.Empty", "ROS_TO_GZ")]
+    routes += (make(robot) for robot in robots for make in (imu, truth, command))
+    queues = {"publisher_queue": 100, "subscriber_queue": 100}
+    return yaml.safe_dump([route._asdict() | queues for route in routes], sort_keys=False)
+
+
+def read_routes(path: Path) -> list[Route]:
+    document = Document.read(path)
+    entries = document.data if isinstance(document.data, list) else [None]
+    for index, entry in enumerate(entries):
+        if not (isinstance(entry, dict) and all(type(entry.get(k)) is str for k in Route._fields)):
+            raise document.error((index,), f"expected the keys {', '.join(Route._fields)}")
+    return [Route(*(entry[key] for key in Route._fields)) for entry in entries]
