@@ -1,9 +1,12 @@
-.PHONY: demo test lint pins clean
+.PHONY: demo gazebo test lint pins clean
 
 JOBS ?= 2
 
 demo:
 	@scripts/in-env --no-tools nls swarm formation --out out/demo
+
+gazebo:
+	@scripts/in-env --no-tools nls swarm formation --gazebo --out out/gazebo
 
 # The kernels come first, so that no two test processes compile them. test/conftest.py has the groups.
 test: lint
