@@ -8,12 +8,13 @@ from nls_ros.agent.health import Health
 from nls_ros.agent.search.archive import Need
 from nls_ros.agent.search.frame import has_no_frame
 from nls_ros.agent.search.search import Placement, Search
+from nls_ros.agent.settling import Settling
 from nls_ros.estimators.base import Context
 from nls_ros.models.inputs import NEVER
 from nls_ros.models.own_measurements import Doubt
 from nls_ros.models.stack import Body
 from nls_ros.swarm.estimate import Status
-from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
+from nls_ros.swarm.samples import SECOND, Fix, InitialPose, Measurement, nanoseconds
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
 VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this robot.
@@ -28,7 +29,10 @@ _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remed
 class Finder:
     def __init__(self, context: Context, alone: bool) -> None:
         self._model = context.model
-        self._lost_sigma = context.roster.swarm.agent.lost_sigma
+        settings = context.roster.swarm.agent
+        self._lost_sigma = settings.lost_sigma
+        self._settling = Settling(settings.degraded_sigma)
+        self._window_ns = nanoseconds(settings.late_window)
         self._drifts = has_no_frame(context.roster)
         self._heading = UnknownHeading(context.model)
         self._told_ns: int | None = None  # When it started from a stated pose that still stands
@@ -51,6 +55,8 @@ class Finder:
             self.search.seek(self._without_heading if located else Need.POSITION, now_ns)
 
     def note(self, measurement: Measurement) -> None:
+        if isinstance(measurement, InitialPose | Fix):
+            self._settling.excuse(measurement.time_ns + self._window_ns)
         if isinstance(measurement, InitialPose):
             self._told_ns, self._starts_at_rest = measurement.time_ns, False
             self.search.seek(Need.NOTHING, NEVER)
@@ -67,6 +73,7 @@ class Finder:
     def placement(self, now_ns: int) -> Placement | None:
         if found := self.search.placement(now_ns):
             self._narrow_ns = now_ns
+            self._settling.excuse(now_ns)
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
 
@@ -81,6 +88,10 @@ class Finder:
         """Search again if the robot has been carried, was told a wrong pose, or is lost."""
         relocated = any(isinstance(remedy, InitialPose) for remedy in remedies)
         told = self._told_ns is not None
+        if relocated:
+            self._settling.excuse(now_ns + 1)
+        elif self._model.speed:
+            self._settling.note(belief)
         if self.search.need == Need.POSITION:
             if relocated:
                 self.search.seek(self._without_heading, now_ns)
@@ -108,6 +119,8 @@ class Finder:
 
     def qualify(self, status: Status) -> Status:
         need = self.search.need
+        if status.state == "ready" and self._settling.in_doubt:
+            status = Status("degraded", "the position has only just narrowed, and may still be off")
         if need == Need.HEADING and status.state == "ready":
             return replace(status, reason="the heading is not known yet")
         if need != Need.POSITION:

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.starts import score_start
-from nls_ros.api import Agent, load_scenario, replay, simulate
+from nls_ros.api import Agent, Range, load_scenario, replay, simulate
 from nls_ros.offline.channel import Channel
 from nls_ros.swarm.messages import StartMessage
-from support import Fleet
+from support import Bench, Fleet, make_swarm
 
 # Five robots, of which some reach the wall of anchors and some do not
 HALL = ("count=5", "hall=[22,20,10]", "duration=15")
@@ -133,3 +133,16 @@ def test_only_robots_that_search_talk_of_it_and_they_stop_when_found(priors, tal
     fleet = Fleet(simulate(load_scenario("formation", settings), 100))
     said = [any(isinstance(m, StartMessage) for m in fleet.sent) for _ in fleet.ticks(13)]
     assert (any(said), any(said[-10:])) == (talks, False)
+
+
+def test_a_robot_that_has_hung_on_one_link_is_not_ready_as_soon_as_more_return():
+    robot = {"motion": "brownian", "diffusion": 0.6, "initial": {"position": [2, 3, 1]}}
+    bench = Bench(make_swarm(robot))
+    bench.run(1, (2, 3, 1))
+    bench.run(6, (2, 3, 1), ranges=False, extra=lambda now_ns: [Range(now_ns, "r0", "a0", 3.74)])
+    assert bench.state == "degraded"
+    bench.run(0.1, (3.3, 1, 1.45))
+    assert bench.sigmas()[:3].max() < 0.7
+    assert "only just narrowed" in bench.agent.status().reason
+    assert bench.run(1.2, (3.3, 1, 1.45)) < 0.3
+    assert bench.state == "ready"
