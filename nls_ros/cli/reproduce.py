@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -22,27 +22,31 @@ from nls_ros.offline.study import Study
 from nls_ros.offline.workers import Workers, usual_store
 from nls_ros.swarm.errors import InputError
 
-# A function of the runs, the first seed and the workers; and its runs by default
-STUDIES: dict[str, tuple[Callable[..., Study], int]] = {
-    "sync_12": (sync_12.study, 20),
-    "thesis_sync": (thesis_sync.study, 100),
-    "static_50": (static_50.study, 100),
-    "chain": (radio_time.chain, 10),
-    "cold_start": (cold_start.study, 50),
-    "async_ground": (partial(asynchronous.study, "async_ground"), 100),
-    "async_uav": (partial(asynchronous.study, "async_uav"), 100),
-    "survey": (installation.simulated_survey, 10),
-    "calibration": (installation.simulated_calibration, 10),
+
+class Listed(NamedTuple):
+    """How a study is run."""
+
+    measure: Callable[..., Study]  # Of the runs, the first seed and the workers; or of a recording
+    runs: int = 1  # By default
+    takes: tuple[str, ...] = ()  # The options that it is also given if they are set: cases, data
+    recording: str | None = None  # Its folder, below the data folder
+
+
+STUDIES = {
+    "sync_12": Listed(sync_12.study, 20),
+    "thesis_sync": Listed(thesis_sync.study, 100),
+    "static_50": Listed(static_50.study, 100),
+    "chain": Listed(radio_time.chain, 10),
+    "cold_start": Listed(cold_start.study, 50, ("data",)),
+    "async_ground": Listed(partial(asynchronous.study, "async_ground"), 100, ("cases",)),
+    "async_uav": Listed(partial(asynchronous.study, "async_uav"), 100, ("cases",)),
+    "survey": Listed(installation.simulated_survey, 10),
+    "calibration": Listed(installation.simulated_calibration, 10),
+    "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
+    "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),
+    "calibration_tiers": Listed(installation.tiers_calibration, recording="tiers/static"),
 }
-# A function of a recording; and that recording's folder, below the data folder
-RECORDED_STUDIES: dict[str, tuple[Callable[[Path], Study], str]] = {
-    "hanyang": (radio_time.hanyang, "hanyang"),
-    "survey_miluv": (installation.miluv_survey, "miluv/full_rate_30s"),
-    "calibration_tiers": (installation.tiers_calibration, "tiers/static"),
-}
-# Studies that add a table of a recording, if there is a data folder
-_WITH_RECORDING: dict[str, Callable[[Study, Path], Study]] = {"cold_start": cold_start.with_flight}
-_NAMES = [*EXPERIMENTS, *STUDIES, *RECORDED_STUDIES]
+_NAMES = [*EXPERIMENTS, *STUDIES]
 
 
 @click.command("reproduce")
@@ -89,8 +93,9 @@ def command(
     out: Path | None,
 ) -> None:
     """Measure the accuracy figures of the documentation: all, or one experiment's."""
-    if cases and name not in asynchronous.INSTANTS:
-        raise InputError(f"--case is for {' and '.join(asynchronous.INSTANTS)} only")
+    with_cases = [title for title, listed in STUDIES.items() if "cases" in listed.takes]
+    if cases and name not in with_cases:
+        raise InputError(f"--case is for {' and '.join(with_cases)} only")
     workers = Workers(jobs, cluster, usual_store())
     results: dict[str, dict[str, Any]] = {}
     curves: dict[str, list[Panel]] = {}
@@ -117,7 +122,7 @@ def command(
 def _recording(title: str) -> str | None:
     if title in EXPERIMENTS and EXPERIMENTS[title].is_recorded:
         return EXPERIMENTS[title].source
-    return RECORDED_STUDIES[title][1] if title in RECORDED_STUDIES else None
+    return STUDIES[title].recording if title in STUDIES else None
 
 
 def _study(
@@ -128,17 +133,15 @@ def _study(
     data: Path | None,
     cases: tuple[str, ...],
 ) -> Study:
+    measure, usual_runs, takes, recording = STUDIES[title]
+    options = {"cases": cases, "data": data}
+    given = {key: options[key] for key in takes if options[key]}
     with progress_bar(title) as progress:
-        if title in RECORDED_STUDIES:
+        if recording is not None:
             assert data is not None
-            score, recording = RECORDED_STUDIES[title]
-            study = score(data / recording)
+            study = measure(data / recording)
         else:
-            measure, usual_runs = STUDIES[title]
-            measure = partial(measure, cases=cases) if cases else measure
-            study = measure(runs or usual_runs, seed, replace(workers, progress=progress))
-            if title in _WITH_RECORDING and data is not None:
-                study = _WITH_RECORDING[title](study, data)
+            study = measure(runs or usual_runs, seed, replace(workers, progress=progress), **given)
     for table in study.tables:
         print_table(table.header, table.rows, f"{title}: {table.title}")
     return study

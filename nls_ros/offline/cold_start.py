@@ -19,27 +19,28 @@ from nls_ros.offline.workers import Workers
 _SCENARIOS = {"sparse_anchors": (25.0, 30.0, 1.0), "formation": (2.0, 5.0, 0.2)}
 _WORST_RATIO = 1.5
 _FLIGHT, _FLIGHT_FROM_S = "miluv/cirObstacles_3_random_0", 25.0
-# With priors, `joint` gives what `centralized` does, which takes a tenth of the time.
-_COLD, _TOLD = ("priors=false",), ("estimator=centralized",)
+_COLD, _TOLD = ("priors=false",), ("priors=true",)
 
 
-def study(runs: int, seed: int, workers: Workers) -> Study:
+def study(runs: int, seed: int, workers: Workers, data: Path | None = None) -> Study:
+    """With a data folder, it adds the real flight."""
     tasks = [
         (name, overrides, own)
         for name, (_, _, share) in _SCENARIOS.items()
         for own in range(seed, seed + math.ceil(share * runs))
         for overrides in (_COLD, _TOLD)
     ]
-    made, data = workers.map(_start, tasks), {}
+    made, figures = workers.map(_start, tasks), {}
     for name in _SCENARIOS:
         starts = [start for task, start in zip(tasks, made, strict=True) if task[0] == name]
-        data[name] = _figures(starts[::2], starts[1::2], _SCENARIOS[name][0])
-    labels = [label for label in data["formation"] if label != "each"]
-    rows = [[label, *(_cell(own[label]) for own in data.values())] for label in labels]
-    return Study([Table("joint with no priors", ["", *data], rows)], data, [])
+        figures[name] = _figures(starts[::2], starts[1::2], _SCENARIOS[name][0])
+    labels = [label for label in figures["formation"] if label != "each"]
+    rows = [[label, *(_cell(own[label]) for own in figures.values())] for label in labels]
+    found = Study([Table("joint with no priors", ["", *figures], rows)], figures, [])
+    return found if data is None else _with_flight(found, data)
 
 
-def with_flight(found: Study, data: Path) -> Study:
+def _with_flight(found: Study, data: Path) -> Study:
     """Adds the real flight, with and without its `initial`."""
     figures = {}
     for label, initial in (("no initial", False), ("initial", True)):
