@@ -25,3 +25,5 @@ uint16[] near_radios
 uint16[] far_radios
 float32[] distances         # m
 float32[] sigmas            # m
+
+BpTiming[] timing           # One if the swarm file sets bp.clocks, and else none

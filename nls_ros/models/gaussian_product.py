@@ -25,6 +25,7 @@ from nls_ros.models.links import (
     root_of,
     separation,
     softened,
+    solve_lower,
 )
 
 _TRIES = 10
@@ -32,6 +33,8 @@ _WIDEST = 0.25  # Of a link's squared length: the most doubt across it that coun
 _RIVALS = 2  # Other starts that an update tries
 _MARGIN = 1.0  # By which a rival's cost must be lower
 _RIVAL_REACH = 0.7  # Of the links' usual length, from the neighbours' middle
+_SEARCHES = 8  # Starts from which a second mode is sought
+_DISTINCT = 4.0  # Deviations of the belief, from which on a mode is another one
 
 
 @leaf
@@ -103,3 +106,30 @@ def gaussian_product(
     for i in range(MEAN, PEAK):
         belief[i] += (1.0 - stride) * (last[i] - belief[i])
     return belief, echoes
+
+
+@kernel("vector matrix matrices vector")
+def with_rival(prior: Floats, links: Floats, heard: Floats, belief: Floats) -> Floats:
+    """The belief and the best mode outside it, such as its mirror image, weighted by their odds."""
+    blurred = links.copy()
+    _blur(blurred, heard, belief)
+    problem, root = (prior, root_of(prior), blurred, heard), root_of(belief)
+    peaks, mode, apart = np.empty((2, PEAK)), np.empty(PEAK), np.empty(SIZE)
+    own, least = descend(problem, mean_of(belief), _TRIES, mode, 0.0), math.inf
+    for i in range(PEAK):
+        peaks[0, i] = belief[i]
+    for number in range(_SEARCHES):
+        start = _rival_start(problem, belief[MEAN + OFFSET], number)
+        cost = descend(problem, start, 2 * _TRIES, mode, 0.0)
+        for i in range(SIZE):
+            apart[i] = mode[MEAN + i] - belief[MEAN + i]
+        solve_lower(root, apart)
+        if cost < least and apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2 > _DISTINCT**2:
+            least = cost
+            for i in range(PEAK):
+                peaks[1, i] = mode[i]
+    if not least - own < 50.0:
+        return peaks[:1]
+    peaks[1, WEIGHT] = 1.0 / (1.0 + math.exp(least - own))
+    peaks[0, WEIGHT] = 1.0 - peaks[1, WEIGHT]
+    return peaks

@@ -30,6 +30,7 @@ class Rates(Section, frozen=True):
     height: float = number(0.0, 0, 2000)
     fix: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
+    broadcasts: float = number(0.0, 0, 2000)
 
 
 class Outage(Section, frozen=True):
@@ -200,8 +201,9 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
         raise document.error(("uwb", "packets"), "expected 1 to 256 each way")
     if uwb.listen and uwb.mode != "exchanges":
         raise document.error(("uwb", "listen"), "it needs 'mode: exchanges'")
-    if world.rates.global_time and uwb.mode == "ranges":
-        raise document.error(("rates", "global_time"), "it needs a uwb.mode with raw stamps")
+    for key in ("global_time", "broadcasts"):
+        if getattr(world.rates, key) and uwb.mode == "ranges":
+            raise document.error(("rates", key), "it needs a uwb.mode with raw stamps")
     for index, outage in enumerate(uwb.outages):
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"

@@ -33,9 +33,13 @@ class Stamping:
         return {radio: crystal.against(self._master) for radio, crystal in clocks}
 
     def stamps(self) -> list[Stamped]:
-        samples = list(self._global_times())
-        if self._radios.world.rates.ranges:
-            samples += self._broadcasts() if self._uwb.mode == "broadcasts" else self._two_way()
+        samples, rates = list(self._global_times()), self._radios.world.rates
+        if rates.ranges and self._uwb.mode == "broadcasts":
+            samples += self._broadcasts(len(self._radios.swarm.anchors), rates.ranges)
+        elif rates.ranges:
+            samples += self._two_way()
+        if rates.broadcasts:
+            samples += self._broadcasts(len(self._ids), rates.broadcasts)
         return sorted(samples, key=lambda sample: sample.time_ns)
 
     def _two_way(self) -> Iterator[Stamped]:
@@ -70,11 +74,12 @@ class Stamping:
         if self._uwb.listen and self._uwb.mode == "exchanges":
             yield from self._overheard(t, ends, sent, np.where(outward, 0, 1), stamps)
 
-    def _broadcasts(self) -> Iterator[Stamped]:
+    def _broadcasts(self, senders: int, rate: float) -> Iterator[Stamped]:
+        """Of so many radios, from the first anchor on."""
         radios = self._radios
-        for anchor in np.flatnonzero(radios.owners < 0):
-            t = radios.world.times(radios.world.rates.ranges, radios.random.random())
-            ends = np.full((len(t), 1), anchor)
+        for sender in range(senders):
+            t = radios.world.times(rate, radios.random.random())
+            ends = np.full((len(t), 1), sender)
             tx = self._read(t[:, None], ends, receiving=False)
             yield from self._overheard(t, ends, t[:, None], np.zeros(1, int), tx)
 

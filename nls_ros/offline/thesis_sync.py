@@ -10,7 +10,6 @@ import numpy as np
 
 from nls_ros.analysis.curves import Panel
 from nls_ros.estimators.sync.bp import MOST_ITERATIONS, Graph, propagate, two_way_offset
-from nls_ros.estimators.sync.lp import fit_clock
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.study import Study, Table
 from nls_ros.offline.thesis_layout import (
@@ -24,6 +23,7 @@ from nls_ros.offline.thesis_layout import (
     draw_layout,
 )
 from nls_ros.offline.workers import Workers
+from nls_ros.radio.lp import fit_clock
 from nls_ros.swarm.samples import SECOND
 
 _RANGE = 20  # m; no place is farther than this from every anchor.

@@ -8,10 +8,13 @@ fit holds all that the packets know, and is each protocol's usual formula.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from nls_ros.radio.lp import fit_clock
 from nls_ros.radio.ticks import METRES_PER_TICK, TICKS_PER_SECOND, Unresolved, signed
 
 # For each packet, whether it goes out from the radio that began the exchange
@@ -87,6 +90,27 @@ def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
         skew=skew,
         skew_variance=1.0 / spread if spread else math.inf,
         scatter=(squares - skew * slant) / (len(packets) - 3) if len(packets) > 3 else 0.0,
+    )
+
+
+def by_programs(packets: Sequence[Packet], lines: Lines, modulus: int, sigma: float) -> Lines:
+    """With the offset and skew of the linear programs, if each way has packets enough.
+
+    They give no variance, so the square of their departure from least squares is added to its.
+    `sigma` is one stamp's, in ticks.
+    """
+    outward, first, second = np.array(unwrapped(packets, modulus), float).T
+    out, times = outward > 0.0, first - lines.first
+    if min(len(set(times[out])), len(set(times[~out]))) < 2:
+        return lines
+    leads = second - lines.second - times
+    offset, skew = fit_clock(times[~out], leads[~out], times[out], leads[out])
+    return replace(
+        lines,
+        second=lines.second + offset,
+        variance=lines.variance + (offset / sigma) ** 2,
+        skew=skew,
+        skew_variance=lines.skew_variance + ((skew - lines.skew) / sigma) ** 2,
     )
 
 

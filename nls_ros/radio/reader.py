@@ -6,7 +6,15 @@ from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-from nls_ros.radio.protocols import PROTOCOLS, Lines, Packet, fit_lines, twr_packets, unwrapped
+from nls_ros.radio.protocols import (
+    PROTOCOLS,
+    Lines,
+    Packet,
+    by_programs,
+    fit_lines,
+    twr_packets,
+    unwrapped,
+)
 from nls_ros.radio.skews import LARGEST_SKEW, Skew, SkewTracker
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, Unresolved, ticks_in
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
@@ -51,6 +59,8 @@ class StampReader:
         self._ranging = roster.swarm.ranging
         self._modulus: int = 2**self._ranging.counter_bits
         self._sigma = max(self._ranging.stamp_sigma or self._ranging.sigma, _ROUNDING)
+        swarm = roster.swarm
+        self._programs = swarm.estimator in ("gbp", "spawn") and swarm.bp.clocks == "lp"
         self._watches: dict[str, WrapWatch] = {}
         self._trackers: dict[tuple[str, str, bool], SkewTracker] = {}
 
@@ -82,12 +92,15 @@ class StampReader:
             packets = twr_packets(sample.stamps, self._ranging.protocol)
         else:
             packets = _burst_packets(sample)
-        lines = self._lines(self._at_antennas(packets, first, second), first, second)
+        packets = self._at_antennas(packets, first, second)
+        lines = self._lines(packets, first, second)
         counted = self._wraps_counted(time_ns, first, lines.first)
         fit = self._fit(time_ns, first, second, lines)
         usual = self._ranging.sigma**2
         sigma = math.sqrt(max(fit.variance + max(usual - self._sigma**2, 0.0), usual))
         yield Range(time_ns, first, second, max(fit.distance, MIN_SIGMA), sigma)
+        if self._programs:
+            lines = by_programs(packets, lines, self._modulus, self._sigma / METRES_PER_TICK)
         yield self._comparison(time_ns, first, second, lines, counted)
 
     def _overheard(self, sample: Overheard) -> Iterator[Timing]:

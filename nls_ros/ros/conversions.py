@@ -27,6 +27,7 @@ ROS_TYPES: dict[type, Any] = {
         messages.JointBelief,
         messages.PriorCutMessage,
         messages.PriorCutInstant,
+        messages.BpTiming,
         messages.BpBelief,
     )
 }

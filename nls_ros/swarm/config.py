@@ -155,6 +155,7 @@ class BpSettings(Section, frozen=True):
     timeout: float = number(0.05, 0, 1)  # s
     particles: int = number(300, 250, 100_000)
     peaks: int = number(8, 1, MAX_PEAKS)
+    clocks: Literal["filter", "joint", "bp", "lp"] = "filter"
 
 
 class JointSettings(Section, frozen=True):

@@ -47,6 +47,8 @@ def build_swarm(
     _check_robots(swarm, document)
     _check_ids(swarm, document)
     _check_pairs(swarm, document)
+    if swarm.estimator == "spawn" and swarm.bp.clocks == "joint":
+        raise document.error(("bp", "clocks"), "spawn's particles have no clock offset; use gbp")
     return swarm
 
 

@@ -1,10 +1,17 @@
 """What robots send each other. The fields are those of the files in msg/, which describe them."""
 
+from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from nls_ros.maths.arrays import Quaternion, Vector
 
 VERSION = 1
+
+
+def singles(values: Iterable[float]) -> tuple[float, ...]:
+    """Rounded as a float32 on the wire, so that a replay computes what the nodes do."""
+    return tuple(array("f", values))
 
 
 class WireSize:
@@ -246,6 +253,20 @@ class PriorCutMessage:
 
 
 @dataclass(frozen=True, slots=True)
+class BpTiming:
+    one_way: tuple[bool, ...]
+    echo_signs: tuple[int, ...]
+    offset: tuple[float, ...]
+    clocks: tuple[ClockTie, ...]
+
+    def count_into(self, size: WireSize) -> None:
+        size.sequence(1, len(self.one_way)).sequence(1, len(self.echo_signs))
+        size.sequence(4, len(self.offset)).numbers(4)
+        for tie in self.clocks:
+            tie.count_into(size)
+
+
+@dataclass(frozen=True, slots=True)
 class BpBelief:
     envelope: Envelope
     swarm_digest: int
@@ -264,6 +285,7 @@ class BpBelief:
     far_radios: tuple[int, ...] = ()
     distances: tuple[float, ...] = ()
     sigmas: tuple[float, ...] = ()
+    timing: tuple[BpTiming, ...] = ()
 
     def wire_bytes(self) -> int:
         size = self.envelope.wire_size().numbers(4).numbers(1).numbers(8, 3)
@@ -271,7 +293,10 @@ class BpBelief:
         size.sequence(2, len(self.echo_robots)).sequence(4, len(self.echo_lengths))
         size.sequence(4, len(self.echo_variances)).sequence(8, len(self.range_times_ns))
         size.sequence(2, len(self.near_radios)).sequence(2, len(self.far_radios))
-        return size.sequence(4, len(self.distances)).sequence(4, len(self.sigmas)).total()
+        size.sequence(4, len(self.distances)).sequence(4, len(self.sigmas)).numbers(4)
+        for timing in self.timing:
+            timing.count_into(size)
+        return size.total()
 
 
 PeerMessage = (

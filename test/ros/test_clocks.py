@@ -84,3 +84,14 @@ def test_network_time_is_passed_down_a_chain_of_nodes(tmp_path):
     summary = read_summary(tmp_path)
     assert summary["clock_rmse_ns"] < 1.0
     assert summary["clock_nees"] < 4.0
+
+
+@pytest.mark.usefixtures("ros")
+def test_nodes_that_only_broadcast_find_position_and_time_together(tmp_path):
+    world = "one_way --set count=2 --set scatter=[] --set starts=[[15,4,0],[25,16,0]]"
+    options = [*world.split(), "--set", "duration=5", "--set", "settling_time=3", "--no-report"]
+    subprocess.run([*NLS, "swarm", *options, "--out", tmp_path], check=True, timeout=300)
+    summary = read_summary(tmp_path)
+    assert summary["rmse"] < 0.4
+    assert summary["clock_rmse_ns"] < 1.5
+    assert max(summary["nees"], summary["clock_nees"]) < 4.0

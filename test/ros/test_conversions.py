@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from nls_ros.swarm.messages import (
     Beacon,
     BpBelief,
+    BpTiming,
     ClockBelief,
     ClockTie,
     Envelope,
@@ -105,7 +106,10 @@ prior_cut = st.builds(PriorCutMessage, envelopes, uint32s, uint32s, instants)
 three, four = (several(st.floats(allow_nan=False, width=32), size, size) for size in (3, 4))
 bearer = (three, four, three, singles)
 told = (several(uint16s), singles, singles, several(int64s), *ranges[1:])
-bp = st.builds(BpBelief, envelopes, uint32s, uint8s, vectors, singles, *bearer, *told)
+timing = st.builds(BpTiming, several(st.booleans()), several(st.integers(-128, 127)), singles, ties)
+bp = st.builds(
+    BpBelief, envelopes, uint32s, uint8s, vectors, singles, *bearer, *told, several(timing)
+)
 beacons = st.builds(Beacon, envelopes, several(names))
 
 

@@ -1,25 +1,44 @@
 """A robot's belief as a message, and back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Quaternion, Vector
 from nls_ros.maths.gaussians import cholesky_factor
-from nls_ros.maths.peaks import COVARIANCE, MEAN, PEAK, SIZE, WEIGHT, moments
+from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, PEAK, SIZE, WEIGHT, moments
 from nls_ros.maths.rotations import quaternion_at, vector_at
 from nls_ros.models.beliefs import BadBelief
 from nls_ros.models.layout import ATTITUDE, KINEMATIC, ORIENTATION, RADIO_BIAS, VELOCITY
 from nls_ros.models.stack import Body
-from nls_ros.swarm.messages import BpBelief, Envelope
+from nls_ros.swarm.messages import BpBelief, BpTiming, ClockTie, Envelope, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, SECOND, Range
 
 MOST_RANGES = 256  # In one message
 _LARGEST = 1e12  # Of any number in one
 _OLDEST_RANGE_NS = 20 * SECOND  # Beyond any late window and step
+_METHODS = ("filter", "joint", "bp", "lp")
+
+
+@dataclass(frozen=True, slots=True)
+class OneWay(Range):
+    """A packet's time of flight by two clocks that may be off, so the distance may be negative."""
+
+    sign: int = 1  # -1 if `from_id` sent it
+
+
+def sign_of(sample: Range) -> int:
+    return sample.sign if isinstance(sample, OneWay) else 0
+
+
+class LinkId(NamedTuple):
+    """A neighbour's ranges make one link, and so do the packets of each direction."""
+
+    name: str
+    sign: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +72,9 @@ class Word:
     peaks: Floats
     bearer: Bearer
     pass_index: int = 0
-    echo: tuple[float, float] = (0.0, 0.0)
+    echoes: dict[int, tuple[float, float]] = field(default_factory=dict)  # By the listener's sign
     ranges: list[Range] = field(default_factory=list)  # From the listener's radios
+    ties: tuple[ClockTie, ...] = ()  # Not yet checked
 
 
 def encode(
@@ -63,44 +83,52 @@ def encode(
     pass_index: int,
     peaks: Floats,
     bearer: Bearer,
-    echoes: dict[str, list[float]],
+    echoes: dict[LinkId, list[float]],
     ranges: Sequence[Range],
+    ties: tuple[ClockTie, ...],
 ) -> BpBelief:
     free, (mean, _) = roster.swarm.dimensions, moments(peaks)
     lower, numbers = np.tril_indices(free), []
     for peak in peaks:
         root = cholesky_factor(peak[COVARIANCE:].reshape(SIZE, SIZE))
         numbers += [peak[WEIGHT], *(peak[MEAN : MEAN + free] - mean[:free]), *root[lower]]
+    timing: tuple[BpTiming, ...] = ()
+    if roster.swarm.bp.clocks != "filter":
+        one_way = tuple(isinstance(sample, OneWay) for sample in ranges)
+        offset = _bounded([mean[OFFSET], *root[OFFSET, :free], root[OFFSET, OFFSET]])
+        timing = (BpTiming(one_way, tuple(link.sign for link in echoes), offset, ties),)
     return BpBelief(
         envelope,
-        roster.digest,
+        _digest(roster),
         pass_index,
         tuple(mean[:3].tolist()),
-        _singles(numbers),
-        _singles(bearer.velocity),
-        _singles(bearer.orientation),
-        _singles(bearer.variances),
-        _singles(bearer.biases),
-        tuple(roster.robot_numbers[name] for name in echoes),
-        _singles(length for length, _ in echoes.values()),
-        _singles(variance for _, variance in echoes.values()),
+        _bounded(numbers),
+        _bounded(bearer.velocity),
+        _bounded(bearer.orientation),
+        _bounded(bearer.variances),
+        _bounded(bearer.biases),
+        tuple(roster.robot_numbers[link.name] for link in echoes),
+        _bounded([length for length, _ in echoes.values()]),
+        _bounded([variance for _, variance in echoes.values()]),
         tuple(sample.time_ns for sample in ranges),
         tuple(roster.radio_numbers[sample.from_id] for sample in ranges),
         tuple(roster.radio_numbers[sample.to_id] for sample in ranges),
-        _singles(sample.distance for sample in ranges),
-        _singles(sample.sigma for sample in ranges),
+        singles(sample.distance for sample in ranges),
+        singles(sample.sigma for sample in ranges),
+        timing,
     )
 
 
 def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) -> Word:
     """Or else `BadBelief`."""
-    if message.swarm_digest != roster.digest:
+    if message.swarm_digest != _digest(roster):
         raise BadBelief("message from a robot with another swarm file")
-    _check_sizes(message, roster, most_peaks)
+    timing = _timing(message, roster.swarm.dimensions)
+    _check_sizes(message, timing, roster, most_peaks)
     numbers = (
         *(*message.position, *message.peaks, *message.velocity, *message.orientation),
         *(*message.variances, *message.radio_biases, *message.echo_lengths),
-        *message.echo_variances,
+        *(*message.echo_variances, *timing.offset),
     )
     if not np.abs(numbers).max() <= _LARGEST:
         raise BadBelief("belief is not finite")
@@ -115,40 +143,58 @@ def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) ->
         message.velocity,
         message.orientation,
     )
-    echoes = zip(message.echo_lengths, message.echo_variances, strict=True)
-    by_robot = dict(zip(message.echo_robots, echoes, strict=True))
-    echo = by_robot.get(roster.robot_numbers[listener], (0.0, 0.0))
-    peaks = _peaks(message, roster.swarm.dimensions)
-    return Word(peaks, bearer, message.pass_index, echo, _ranges(message, roster, listener))
+    columns = (timing.echo_signs, message.echo_lengths, message.echo_variances)
+    echoes = {
+        -sign: (length, variance)
+        for robot, sign, length, variance in zip(message.echo_robots, *columns, strict=True)
+        if robot == roster.robot_numbers[listener]
+    }
+    peaks = _peaks(message, timing.offset, roster.swarm.dimensions)
+    ranges = _ranges(message, timing.one_way, roster, listener)
+    return Word(peaks, bearer, message.pass_index, echoes, ranges, timing.clocks)
 
 
-def _singles(values: Iterable[float]) -> Any:
-    """Rounded as the wire rounds them, so that a replay and a flight agree."""
-    return tuple(np.clip(list(values), -_LARGEST, _LARGEST).astype(np.float32).tolist())
+def _timing(message: BpBelief, free: int) -> BpTiming:
+    if message.timing:
+        return message.timing[0]
+    ranges, echoes = len(message.range_times_ns), len(message.echo_robots)
+    return BpTiming((False,) * ranges, (0,) * echoes, (0.0,) * (free + 2), ())
+
+
+def _digest(roster: Roster) -> int:
+    """Robots that treat clocks in different ways would misread each other's offsets."""
+    return roster.digest ^ _METHODS.index(roster.swarm.bp.clocks)
+
+
+def _bounded(values: Sequence[float]) -> Any:
+    """A neighbour's absurd word must not make this robot's own invalid."""
+    return singles(min(max(value, -_LARGEST), _LARGEST) for value in values)
 
 
 def _peak_length(free: int) -> int:
     return 1 + free + free * (free + 1) // 2
 
 
-def _check_sizes(message: BpBelief, roster: Roster, most_peaks: int) -> None:
+def _check_sizes(message: BpBelief, timing: BpTiming, roster: Roster, most_peaks: int) -> None:
     radios = len(roster.robots[message.envelope.origin].radios)
     peaks, rest = divmod(len(message.peaks), _peak_length(roster.swarm.dimensions))
     fixed = (message.position, message.velocity, message.orientation, message.variances)
-    of_echoes = (message.echo_lengths, message.echo_variances)
+    of_echoes = (message.echo_lengths, message.echo_variances, timing.echo_signs)
     of_ranges = (message.near_radios, message.far_radios, message.distances, message.sigmas)
     if (
         rest
         or not 1 <= peaks <= most_peaks
         or (*map(len, fixed), len(message.radio_biases)) != (3, 3, 4, 3, radios)
         or set(map(len, of_echoes)) != {len(message.echo_robots)}
-        or set(map(len, of_ranges)) != {len(message.range_times_ns)}
+        or set(map(len, (*of_ranges, timing.one_way))) != {len(message.range_times_ns)}
         or len(message.range_times_ns) > MOST_RANGES
+        or len(timing.offset) != roster.swarm.dimensions + 2
+        or max(len(message.timing), len(timing.clocks)) > 1
     ):
         raise BadBelief("belief of the wrong size for its robot")
 
 
-def _peaks(message: BpBelief, free: int) -> Floats:
+def _peaks(message: BpBelief, offset: Sequence[float], free: int) -> Floats:
     rows = np.reshape(message.peaks, (-1, _peak_length(free)))
     if rows[:, 0].min() <= 0.0 or abs(rows[:, 0].sum() - 1.0) > 1e-3:
         raise BadBelief("belief's weights are not positive with a sum of 1")
@@ -156,20 +202,27 @@ def _peaks(message: BpBelief, free: int) -> Floats:
     peaks[:, WEIGHT], peaks[:, MEAN : MEAN + 3] = rows[:, 0] / rows[:, 0].sum(), message.position
     peaks[:, MEAN : MEAN + free] += rows[:, 1 : 1 + free]
     roots[(slice(None), *np.tril_indices(free))] = rows[:, 1 + free :]
+    peaks[:, MEAN + OFFSET], roots[:, OFFSET, OFFSET] = offset[0], offset[-1]
+    roots[:, OFFSET, :free] = offset[1:-1]
     peaks[:, COVARIANCE:] = (roots @ roots.transpose(0, 2, 1)).reshape(len(rows), -1)
     return peaks
 
 
-def _ranges(message: BpBelief, roster: Roster, listener: str) -> list[Range]:
+def _ranges(
+    message: BpBelief, one_ways: Sequence[bool], roster: Roster, listener: str
+) -> list[Range]:
     ids, envelope, ranges = roster.radio_ids, message.envelope, []
     columns = (message.near_radios, message.far_radios, message.distances, message.sigmas)
-    for time_ns, near, far, distance, sigma in zip(message.range_times_ns, *columns, strict=True):
+    rows = zip(message.range_times_ns, *columns, one_ways, strict=True)
+    for time_ns, near, far, distance, sigma, one_way in rows:
         known = 0 <= near < len(ids) and 0 <= far < len(ids)
         if not known or roster.robot_of(ids[near]) != envelope.origin:
             raise BadBelief("belief has a range that is not of its robot's radio")
         timely = 0 <= envelope.time_ns - time_ns <= _OLDEST_RANGE_NS
-        if not (timely and 0.0 < distance <= MAX_RANGE and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
+        possible = abs(distance) <= MAX_RANGE and (one_way or distance > 0.0)
+        if not (timely and possible and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
             raise BadBelief("belief has an invalid range")
         if roster.robot_of(ids[far]) == listener:
-            ranges.append(Range(time_ns, ids[far], ids[near], distance, sigma))
+            turned = time_ns, ids[far], ids[near], distance, sigma
+            ranges.append(OneWay(*turned, -1) if one_way else Range(*turned))
     return ranges

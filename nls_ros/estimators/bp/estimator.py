@@ -8,6 +8,8 @@ A robot that *holds* takes the result back after the step, and keeps the ranges.
 go on from step to step, rings and rival peaks live on, and no range counts twice. A static robot
 always holds. One that moves holds until it has found its place. Then its filter keeps each step's
 result, and fuses ranges to anchors itself, which also finds their biases.
+
+With `bp.clocks`, a static robot's one-way packets become links too, by way of its timebase.
 """
 
 import math
@@ -19,23 +21,24 @@ import numpy as np
 
 from nls_ros.estimators.anchor_ranges import anchor_event
 from nls_ros.estimators.base import Context, Innovation, own_clocks
-from nls_ros.estimators.bp.codec import MOST_RANGES, Bearer, Word, decode, encode
+from nls_ros.estimators.bp.codec import MOST_RANGES, Bearer, LinkId, OneWay, Word, decode, encode
 from nls_ros.estimators.bp.evidence import evidence_event
 from nls_ros.estimators.bp.nodes import GaussianNode, Node, ParticleNode
 from nls_ros.estimators.bp.pool import Links, Pool
+from nls_ros.estimators.bp.timebase import Offset, Timebase
 from nls_ros.estimators.filtering import FilterEstimator
 from nls_ros.estimators.own_timings import timing_event
 from nls_ros.estimators.timeline import Event
 from nls_ros.maths.arrays import Floats
-from nls_ros.maths.peaks import make_peak, moments
+from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, make_peak, moments
 from nls_ros.models.beliefs import BadBelief
 from nls_ros.models.layout import ORIENTATION, RADIO_BIAS, STATES, VELOCITY, axes, blank_row
-from nls_ros.models.links import surprises
+from nls_ros.models.links import SIGN, surprises
 from nls_ros.models.own_measurements import Doubt, OwnMeasurement
-from nls_ros.models.stack import Body
-from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.models.stack import Body, Stack
+from nls_ros.radio.timings import Arrival, Comparison, Timing
 from nls_ros.swarm.config import MAX_PEAKS, Swarm
-from nls_ros.swarm.messages import BpBelief, PeerMessage
+from nls_ros.swarm.messages import BpBelief, ClockTie, PeerMessage
 from nls_ros.swarm.samples import InitialPose, Range, nanoseconds
 
 # A robot that moves begins to hold when its deviation is over the first, and stops when it has
@@ -44,7 +47,9 @@ _ASTRAY, _FOUND, _NOISY = 2.0, 1.0, 0.5  # m
 _STEPS_TO_TRUST = 10
 # A filter that keeps each step's result meets the same biases again, so each step uses a share.
 _REUSES = 10.0
-_MOST_WAITING = 4096  # Ranges
+_MOST_WAITING = 4096  # Ranges, and as many arrivals
+_OFFSET_SIGMA = 1e3  # m; a provisional time lags by the length of a chain of links.
+_OFFSET_VARIANCE = COVARIANCE + SIZE * OFFSET + OFFSET  # Its place in a peak
 
 
 @dataclass(slots=True)
@@ -54,7 +59,7 @@ class _Step:
     deadline_ns: int = 0  # Of the next pass
     news: bool = False  # Something has come since the last update
     result: Event | None = None
-    used: list[str] = field(default_factory=list)  # The neighbours whose ranges are in the result
+    used: list[LinkId] = field(default_factory=list)  # The links that are in the result
     variance: float = math.inf  # The belief's widest
 
 
@@ -74,6 +79,11 @@ class _Propagation(FilterEstimator):
         self._pool = Pool(context.roster, context.model)
         self._waiting: list[Range] = []  # For their step
         self._untold: list[Range] = []  # To the robots at their other ends
+        self._arrivals: list[Arrival] = []  # For their step
+        self._timebase: Timebase | None = None
+        radio, *others = context.model.robot.radios
+        if swarm.bp.clocks != "filter" and not context.model.speed and not others:
+            self._timebase = Timebase(context.roster, radio.id)
         self._step: _Step | None = None
         self._begin(prior.time_ns, prior.widest_variance)
 
@@ -97,7 +107,15 @@ class _Propagation(FilterEstimator):
             self._context.dropped["too many ranges in one step"] += 1
 
     def add_timing(self, timing: Timing) -> None:
-        """Real clocks drift, so their offsets are states of the filter and not of the node."""
+        """What the timebase does not take updates the clocks that are states of the filter."""
+        if self._timebase is not None and isinstance(timing, Comparison | Arrival):
+            self._timebase.note(timing)
+            if isinstance(timing, Arrival):
+                if len(self._arrivals) < _MOST_WAITING:
+                    self._arrivals.append(timing)
+                else:
+                    self._context.dropped["too many ranges in one step"] += 1
+                return
         peers = {}
         if not isinstance(timing, Comparison):
             if self._wide and self._pool:
@@ -119,20 +137,29 @@ class _Propagation(FilterEstimator):
             self._pool.clear()
             time_ns = measurement.time_ns
             self._waiting = [sample for sample in self._waiting if sample.time_ns >= time_ns]
+            self._arrivals = [own for own in self._arrivals if own.time_ns >= time_ns]
             if self._step is not None:
                 self._take_back(self._step)
                 time_ns = max(time_ns, self._step.time_ns + 1)
             self._begin(time_ns, self.belief(time_ns).widest_variance)
 
     def receive(self, message: BpBelief) -> None:
+        origin, timebase = message.envelope.origin, self._timebase
         try:
             word = decode(message, self._roster, self._name, self._most_heard)
+            sent_ns = message.envelope.time_ns + self._step_ns
+            ties = self._clocks.from_messages(word.ties, origin, sent_ns)
         except BadBelief as cause:
             self._context.dropped[str(cause)] += 1
             return
-        self._pool.hear(message.envelope.origin, word)
+        latest = self._pool.hear(origin, word)
+        if latest and ties and timebase and timebase.hear(ties[0], _offset_of(word.peaks)):
+            self._pool.void_one_way(origin)
         for sample in word.ranges:
-            if sample.time_ns >= self._began_ns:
+            void = isinstance(sample, OneWay) and not (
+                latest and timebase and sample.time_ns >= timebase.since_ns
+            )
+            if sample.time_ns >= self._began_ns and not void:
                 self._pool.add(sample)
         if self._step is not None:
             self._step.news = True
@@ -146,12 +173,27 @@ class _Propagation(FilterEstimator):
             self._close(self._step)
         if self._step is None and time_ns >= self._began_ns:
             self._step = _Step(time_ns)
+            if self._timebase is not None and self._timebase.update(now_ns):
+                self._pool.void_one_way()
+                self._untold = [own for own in self._untold if not isinstance(own, OneWay)]
+                self._node.restart()
             if unplaced := self._pool.expire(time_ns):
                 self._context.dropped["range to a robot that sent no belief"] += unplaced
         messages: list[PeerMessage] = []
         while self._step is not None and self._is_due(self._step, now_ns):
             messages.append(self._pass(self._step, now_ns))
         return messages + super().advance(now_ns)
+
+    def clock_stack(self, now_ns: int) -> Stack:
+        stack = None
+        if self._timebase is not None:
+            # The variance of `bp` is too small, so that of the way through the parent stands.
+            offset = Offset(self._timebase.offset.mean)
+            if self._settings.clocks == "joint":
+                peaks = self._node.peaks
+                offset = Offset(0.0, math.inf) if peaks is None else _offset_of(peaks)
+            stack = self._timebase.as_stack(offset)
+        return super().clock_stack(now_ns) if stack is None else stack
 
     def _begin(self, time_ns: int, variance: float) -> None:
         self._node.restart()
@@ -176,12 +218,19 @@ class _Propagation(FilterEstimator):
         echoes = {}
         if self._node.echoes is not None:
             pairs = zip(step.used, self._node.echoes.tolist(), strict=True)
-            echoes = {name: echo for name, echo in pairs if name in self._roster.robots}
+            echoes = {link: echo for link, echo in pairs if link.name in self._roster.robots}
+        ties: tuple[ClockTie, ...] = ()
+        if self._timebase is not None and self._timebase.tie is not None:
+            ties = (self._clocks.to_message(self._timebase.tie),)
+            if self._settings.clocks == "bp":
+                peaks = peaks.copy()
+                peaks[:, [MEAN + OFFSET, _OFFSET_VARIANCE]] = self._timebase.offset
         told, self._untold = self._untold[-MOST_RANGES:], []
         envelope = self._context.sender.envelope(step.time_ns)
         step.passes_done += 1
         step.deadline_ns = now_ns + nanoseconds(self._settings.timeout)
-        return encode(self._roster, envelope, step.passes_done - 1, peaks, bearer, echoes, told)
+        index = step.passes_done - 1
+        return encode(self._roster, envelope, index, peaks, bearer, echoes, told, ties)
 
     def _update(self, step: _Step) -> tuple[Bearer, Floats]:
         self._take_back(step)
@@ -189,15 +238,18 @@ class _Propagation(FilterEstimator):
         unestimated = model.unestimated_velocity_variance if model.speed else 0.0
         bearer = Bearer.of(body, len(model.robot.radios), unestimated)
         prior = make_peak(body.row[:3], body.covariance[:3, :3])
+        if self._settings.clocks == "joint" and self._timebase and not self._timebase.is_master:
+            prior[_OFFSET_VARIANCE] = _OFFSET_SIGMA**2
         fresh = self._admit(step.time_ns)
         links = self._pool.links(bearer, 1.0 if self._holds else _REUSES)
         if fresh:
             known = self._node.peaks if self._holds else None
             self._judge(fresh, links, prior if known is None else make_peak(*moments(known)))
         peaks = self._node.update(prior, links.rows, links.heard)
-        (mean, covariance), free = moments(peaks), model.dimensions
-        step.news, step.used, step.variance = False, links.names, covariance.diagonal().max()
-        if links.names:
+        whole = self._node.with_rivals(prior, links.rows, links.heard) if self._holds else peaks
+        (mean, covariance), free = moments(whole), model.dimensions
+        step.news, step.used, step.variance = False, links.ids, covariance.diagonal()[:3].max()
+        if links.ids:
             step.result = evidence_event(body, mean[:free], covariance[:free, :free])
             self._timeline.insert(step.result)
         return bearer, peaks
@@ -206,6 +258,12 @@ class _Propagation(FilterEstimator):
         """Move the robot's own ranges up to a time into the pool."""
         fresh = [sample for sample in self._waiting if sample.time_ns <= until_ns]
         self._waiting = [sample for sample in self._waiting if sample.time_ns > until_ns]
+        if self._timebase is not None:
+            lengths = [self._timebase.length(a) for a in self._arrivals if a.time_ns <= until_ns]
+            self._arrivals = [own for own in self._arrivals if own.time_ns > until_ns]
+            fresh += filter(None, lengths)
+            if untimed := lengths.count(None):
+                self._context.dropped["one-way stamps are of a radio with no time yet"] += untimed
         for sample in fresh:
             self._pool.add(sample)
             if sample.to_id not in self._roster.anchors:
@@ -214,10 +272,12 @@ class _Propagation(FilterEstimator):
 
     def _judge(self, fresh: list[Range], links: Links, belief: Floats) -> None:
         """Report how new ranges fit the belief that has not had them."""
-        residuals, variances = surprises(belief, links.rows, links.heard).T.tolist()
-        places = {name: k for k, name in enumerate(links.names)}
+        found = surprises(belief, links.rows, links.heard)
+        found[:, 1] += links.rows[:, SIGN] ** 2 * belief[_OFFSET_VARIANCE]
+        residuals, variances = found.T.tolist()
+        places = {link: k for k, link in enumerate(links.ids)}
         for sample in fresh:
-            if (k := places.get(self._pool.name_of(sample))) is not None:
+            if (k := places.get(self._pool.link_of(sample))) is not None:
                 residual = residuals[k] + sample.distance - links.distances[k]
                 sigmas = residual / math.sqrt(variances[k] + self._holds * sample.sigma**2)
                 self._context.innovations.append(Innovation(sample, sigmas))
@@ -254,6 +314,10 @@ class Spawn(_Propagation):
     def _make_node(self) -> Node:
         random = np.random.default_rng(zlib.crc32(self._name.encode()))
         return ParticleNode(self._settings.particles, self._settings.peaks, random)
+
+
+def _offset_of(peaks: Floats) -> Offset:
+    return Offset(*peaks[0, [MEAN + OFFSET, _OFFSET_VARIANCE]].tolist())
 
 
 def _as_body(word: Word) -> Body:

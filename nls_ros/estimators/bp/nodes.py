@@ -7,7 +7,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.particles import balanced_normals
 from nls_ros.maths.peaks import WEIGHT, fit_peaks
-from nls_ros.models.gaussian_product import gaussian_product
+from nls_ros.models.gaussian_product import gaussian_product, with_rival
 from nls_ros.models.links import LENGTH, VARIANCE
 from nls_ros.models.particle_product import particle_product
 
@@ -37,12 +37,21 @@ class Node(ABC):
             self.peaks, self.echoes = prior[None], None
         return self.peaks
 
+    def with_rivals(self, prior: Floats, links: Floats, heard: Floats) -> Floats:
+        """After an update: `peaks`, and any other place that fits but that they cannot hold."""
+        assert self.peaks is not None
+        return self.peaks
+
     @abstractmethod
     def _multiply(self, prior: Floats, links: Floats, heard: Floats) -> Floats: ...
 
 
 class GaussianNode(Node):
     """CLBP on ranges. On arrival times it is the joint estimator of position and clock offset."""
+
+    def with_rivals(self, prior: Floats, links: Floats, heard: Floats) -> Floats:
+        peaks = super().with_rivals(prior, links, heard)
+        return peaks if self.echoes is None else with_rival(prior, links, heard, peaks[0])
 
     def _multiply(self, prior: Floats, links: Floats, heard: Floats) -> Floats:
         last, stride = (prior, 1.0) if self.peaks is None else (self.peaks[0], _STRIDE)

@@ -1,19 +1,20 @@
-"""The ranges that a robot's filter has not yet taken in, as one link for each neighbour."""
+"""The ranges that a robot's filter has not yet taken in, averaged into links."""
 
 import math
 import statistics
 from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.bp.codec import Bearer, Word
+from nls_ros.estimators.bp.codec import Bearer, LinkId, Word, sign_of
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import MEAN, PEAK, make_peak
 from nls_ros.maths.rotations import rotate
 from nls_ros.models.anchors import ANCHOR_PREFIX, anchor_prior
-from nls_ros.models.links import LENGTH, LINK, VARIANCE, softened
+from nls_ros.models.links import LENGTH, LINK, SIGN, VARIANCE, softened
 from nls_ros.models.motion import motion_model
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.swarm.roster import Roster
@@ -27,7 +28,7 @@ _MEMORY_NS = 2 * SECOND  # Of a range of which either end moves, or that no beli
 class Links(NamedTuple):
     """A node's view of its neighbours at one time, as models/links.py has it."""
 
-    names: list[str]
+    ids: list[LinkId]
     rows: Floats
     heard: Floats
     distances: list[float]  # The mean of each one's ranges, as they were measured
@@ -37,9 +38,9 @@ class Links(NamedTuple):
 class _Neighbour:
     model: MotionModel | None  # None for an anchor
     word: Word | None = None
-    ranges: deque[Range] = field(default_factory=lambda: deque(maxlen=_KEPT))
+    ranges: dict[int, deque[Range]] = field(default_factory=dict)  # By sign; none is empty.
     # Both robots may have been given a range, and then each hears it again from the other.
-    seen: deque[tuple[int, str, str]] = field(default_factory=lambda: deque(maxlen=_KEPT))
+    seen: deque[tuple[int, str, str, int]] = field(default_factory=lambda: deque(maxlen=_KEPT))
 
 
 class Pool:
@@ -51,20 +52,23 @@ class Pool:
     def __bool__(self) -> bool:
         return any(neighbour.ranges for neighbour in self._neighbours.values())
 
-    def name_of(self, sample: Range) -> str:
-        return self._roster.robot_of(sample.to_id) or ANCHOR_PREFIX + sample.to_id
+    def link_of(self, sample: Range) -> LinkId:
+        name = self._roster.robot_of(sample.to_id) or ANCHOR_PREFIX + sample.to_id
+        return LinkId(name, sign_of(sample))
 
     def add(self, sample: Range) -> None:
-        neighbour = self._neighbour(self.name_of(sample))
-        if (identity := (sample.time_ns, sample.from_id, sample.to_id)) not in neighbour.seen:
-            neighbour.seen.append(identity)
-            neighbour.ranges.append(sample)
+        name, sign = self.link_of(sample)
+        neighbour, identity = self._neighbour(name), (sample.time_ns, sample.from_id, sample.to_id)
+        if (*identity, sign) not in neighbour.seen:
+            neighbour.seen.append((*identity, sign))
+            neighbour.ranges.setdefault(sign, deque(maxlen=_KEPT)).append(sample)
 
-    def hear(self, name: str, word: Word) -> None:
+    def hear(self, name: str, word: Word) -> bool:
         """Keep a robot's word, unless a later one has overtaken it."""
         neighbour = self._neighbour(name)
-        if neighbour.word is None or _order(word) >= _order(neighbour.word):
+        if latest := neighbour.word is None or _order(word) >= _order(neighbour.word):
             neighbour.word = word
+        return latest
 
     def last_word(self, name: str) -> tuple[MotionModel, Word] | None:
         neighbour = self._neighbours.get(name)
@@ -85,44 +89,57 @@ class Pool:
         if self.last_word(name):
             del self._neighbours[name]
 
-    def clear(self, names: list[str] | None = None) -> None:
-        for name in self._neighbours.keys() & (self._neighbours if names is None else names):
-            self._neighbours[name].ranges.clear()
+    def clear(self, links: Iterable[LinkId] | None = None) -> None:
+        for name, sign in list(self._ids()) if links is None else links:
+            if name in self._neighbours:
+                self._neighbours[name].ranges.pop(sign, None)
+
+    def void_one_way(self, name: str | None = None) -> None:
+        """That robot's clock offset has changed, or else this one's."""
+        self.clear([link for link in self._ids() if link.sign and name in (None, link.name)])
 
     def expire(self, now_ns: int) -> int:
         """Let go of what motion has made useless. Returns how many ranges no belief had placed."""
         unplaced = 0
         for neighbour in self._neighbours.values():
-            word, ranges = neighbour.word, neighbour.ranges
+            word = neighbour.word
             if word and _speed(neighbour.model) and now_ns - word.bearer.time_ns > _MEMORY_NS:
                 neighbour.word = None
             if neighbour.word is None or self._model.speed or _speed(neighbour.model):
-                while ranges and now_ns - ranges[0].time_ns > _MEMORY_NS:
-                    ranges.popleft()
-                    unplaced += neighbour.word is None
+                for ranges in neighbour.ranges.values():
+                    while ranges and now_ns - ranges[0].time_ns > _MEMORY_NS:
+                        ranges.popleft()
+                        unplaced += neighbour.word is None
+                neighbour.ranges = {sign: own for sign, own in neighbour.ranges.items() if own}
         return unplaced
 
     def links(self, own: Bearer, reuses: float) -> Links:
         """Each is from the robot's origin at its own time, so the neighbour's peaks are moved.
 
-        `reuses` multiplies the variance that a link's ranges share, as of the radios' biases.
+        `reuses` multiplies the variance that a link's ranges share, as of the radios' biases. So
+        does the number of links to one neighbour, which all have that error.
         """
         placed = {
-            name: (neighbour, neighbour.word)
-            for name, neighbour in self._neighbours.items()
-            if neighbour.ranges and neighbour.word
+            link: (neighbour.ranges[link.sign], neighbour.model, neighbour.word)
+            for link in self._ids()
+            if (neighbour := self._neighbours[link.name]).word
         }
-        anchors = [name for name in placed if name.startswith(ANCHOR_PREFIX)]
-        anchors.sort(key=lambda name: placed[name][0].ranges[-1].distance)
-        for name in anchors[self._roster.swarm.agent.max_anchors :]:
-            del placed[name]
-        most = max((len(word.peaks) for _, word in placed.values()), default=1)
+        anchors = [link for link in placed if link.name.startswith(ANCHOR_PREFIX)]
+        anchors.sort(key=lambda link: placed[link][0][-1].distance)
+        nearest = list(dict.fromkeys(link.name for link in anchors))
+        for link in anchors:
+            if link.name in nearest[self._roster.swarm.agent.max_anchors :]:
+                del placed[link]
+        most = max((len(word.peaks) for _, _, word in placed.values()), default=1)
         rows, heard = np.zeros((len(placed), LINK)), np.zeros((len(placed), most, PEAK))
         distances = [
-            self._fill(rows[k], heard[k], own, *said, reuses)
-            for k, said in enumerate(placed.values())
+            self._fill(rows[k], heard[k], own, *said, reuses * len(self._neighbours[name].ranges))
+            for k, ((name, _), said) in enumerate(placed.items())
         ]
         return Links(list(placed), rows, heard, distances)
+
+    def _ids(self) -> Iterator[LinkId]:
+        return (LinkId(name, sign) for name, own in self._neighbours.items() for sign in own.ranges)
 
     def _neighbour(self, name: str) -> _Neighbour:
         if name not in self._neighbours:
@@ -141,13 +158,13 @@ class Pool:
         row: Floats,
         peaks: Floats,
         own: Bearer,
-        neighbour: _Neighbour,
+        ranges: deque[Range],
+        model: MotionModel | None,
         word: Word,
         reuses: float,
     ) -> float:
         """A mean of ranges is, to first order, the range between the radios' mean places."""
-        ranges = neighbour.ranges
-        weights = _weights(ranges, math.hypot(self._model.speed, _speed(neighbour.model)))
+        weights = _weights(ranges, math.hypot(self._model.speed, _speed(model)))
         total = sum(weights)
         distance, age, near, far = 0.0, 0.0, dict[str, float](), dict[str, float]()
         for sample, weight in zip(ranges, weights, strict=True):
@@ -156,12 +173,18 @@ class Pool:
             age += share * (own.time_ns - sample.time_ns) / SECOND
             near[sample.from_id] = near.get(sample.from_id, 0.0) + share
             far[sample.to_id] = far.get(sample.to_id, 0.0) + share
-        lead = (own.time_ns - word.bearer.time_ns) / SECOND - age if neighbour.model else 0.0
+        lead = (own.time_ns - word.bearer.time_ns) / SECOND - age if model else 0.0
         near_shift, near_bias, near_variance = self._end(own, self._model, near, -age)
-        far_shift, far_bias, far_variance = self._end(word.bearer, neighbour.model, far, lead)
+        far_shift, far_bias, far_variance = self._end(word.bearer, model, far, lead)
         shared = near_variance + far_variance + self._roster.swarm.ranging.pair_variance
-        row[LENGTH] = distance - near_bias - far_bias + word.echo[0]
-        row[VARIANCE] = 1.0 / total + reuses * shared + word.echo[1]
+        sign, noise = sign_of(ranges[0]), 1.0 / total
+        if self._roster.swarm.bp.clocks == "joint":
+            row[SIGN] = sign
+        elif sign:  # Two synchronized clocks' errors last, so averaging may not cut them.
+            noise *= len(ranges)
+        echo = word.echoes.get(sign, (0.0, 0.0))
+        row[LENGTH] = distance - near_bias - far_bias + echo[0]
+        row[VARIANCE] = noise + reuses * shared + echo[1]
         peaks[: len(word.peaks)] = word.peaks
         peaks[: len(word.peaks), MEAN : MEAN + 3] += far_shift - near_shift
         return distance

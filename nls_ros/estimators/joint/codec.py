@@ -1,7 +1,6 @@
 """Measurements and beliefs as the parts of a `joint` message, and back, with every check."""
 
 import math
-from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -19,7 +18,7 @@ from nls_ros.models.motion.preintegration import TOTAL_SIZE
 from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
 from nls_ros.models.stack import Body
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
-from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport
+from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Height
 from nls_ros.swarm.stamps import GLOBAL_CLOCK
@@ -67,7 +66,7 @@ def to_report(
         knot.motion,
         tuple(numbers[radio] for link in links for radio in (link.from_id, link.to_id)),
         tuple((end_ns - link.time_ns) // 1000 for link in links),
-        _singles(value for link in links for value in (link.distance, link.sigma)),
+        singles(value for link in links for value in (link.distance, link.sigma)),
         tuple(_to_reading(r, (end_ns - r.time_ns) // 1000, roster) for r in readings),
     )
 
@@ -150,7 +149,7 @@ def from_position(message: JointMessage, dimensions: int) -> tuple[Floats, Float
 def to_root(covariance: Floats) -> tuple[float, ...]:
     """A Cholesky factor: unlike the covariance, it cannot be rounded into an invalid one."""
     factor = cholesky_factor(np.ascontiguousarray(covariance))
-    return _singles(factor[_lower(len(covariance))].tolist())
+    return singles(factor[_lower(len(covariance))].tolist())
 
 
 def from_root(root: tuple[float, ...], size: int) -> Floats:
@@ -169,11 +168,6 @@ def from_root(root: tuple[float, ...], size: int) -> Floats:
 def _lower(size: int) -> tuple[Integers, Integers]:
     rows, columns = np.tril_indices(size)
     return rows, columns
-
-
-def _singles(values: Iterable[float]) -> tuple[float, ...]:
-    """Rounded as on the wire, so that a replay computes what the nodes do."""
-    return tuple(array("f", values))
 
 
 def _check_finite(values: tuple[float, ...], largest: float) -> None:

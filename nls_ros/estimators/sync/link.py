@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.sync.lp import Line, fit_clock
 from nls_ros.estimators.sync.stretches import Point
 from nls_ros.estimators.sync.wander import Wander, bend
 from nls_ros.maths.arrays import Floats
+from nls_ros.radio.lp import Line, fit_clock
 from nls_ros.radio.ticks import TICK, signed
 from nls_ros.swarm.samples import SECOND
 

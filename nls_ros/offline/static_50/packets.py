@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.sync.bp import MOST_ITERATIONS, Graph, propagate, two_way_offset
-from nls_ros.estimators.sync.lp import fit_clock
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.offline.static_50.network import Measured
 from nls_ros.offline.thesis_layout import ANCHORS, INTERVAL, NS_PER_METRE, REPLY, Layout, delays
+from nls_ros.radio.lp import fit_clock
 
 
 class Exchanges(NamedTuple):

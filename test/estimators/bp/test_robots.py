@@ -128,6 +128,26 @@ def test_spawn_holds_a_ring_and_then_a_mirror_until_a_range_settles_it(method):
     assert crowd.agents[0].status().state == "ready"
 
 
+@pytest.mark.parametrize("free", [2, 3])
+def test_a_robot_that_fits_two_places_is_not_ready_and_its_covariance_covers_both(free):
+    crowd = Crowd(free, count=1)
+    crowd.reached[0] = list(range(free))
+    agent = crowd.run(8).agents[0]
+    assert agent.status().state != "ready"
+    assert (crowd.errors() ** 2 < 9 * crowd.variances() + 1e-6).all()
+    crowd.reached[0].append(free)
+    assert np.abs(crowd.run(5).errors()).max() < 0.3
+    assert agent.status().state == "ready"
+
+
+def test_a_robot_whose_place_is_exact_stays_there():
+    robot = {"motion": "static", "initial": {"position": [7, 4, 0], "position_sigma": 0}}
+    agent = Agent(make_swarm(robot, anchors=FLAT, dimensions=2), "robot0")
+    for tick in range(3):
+        agent.step(tick * TICK_NS, [Range(tick * TICK_NS, "r0", "a0", 8.2)])
+    assert agent.estimate().position == pytest.approx([7, 4, 0], abs=0.01)
+
+
 @pytest.mark.parametrize(("schedule", "at_once"), [("synchronous", 0), ("asynchronous", 1)])
 def test_only_a_synchronous_pass_waits_for_a_silent_neighbour(schedule, at_once):
     crowd = Crowd(count=3, bp={"schedule": schedule}).run(2)

@@ -1,10 +1,16 @@
 """The convex hull, against a general solver of linear programs."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from nls_ros.estimators.sync.lp import ceiling, fit_clock
+from nls_ros.radio.lp import ceiling, fit_clock
+from nls_ros.radio.reader import StampReader
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.stamps import Burst
+from support import make_swarm
 
 
 @pytest.mark.parametrize("count", [2, 3, 20, 100])
@@ -30,3 +36,14 @@ def test_delayed_packets_do_not_move_the_line():
 def test_one_instant_gives_no_line():
     with pytest.raises(ValueError, match="two different times"):
         ceiling(np.ones(3), np.arange(3.0))
+
+
+@pytest.mark.parametrize(("clocks", "error"), [("lp", 0), ("bp", 30)])
+def test_under_lp_a_bursts_late_packets_do_not_move_its_clocks(clocks, error):
+    sent = 10**7 * np.arange(10)
+    late = 100 * np.isin(np.arange(10), [1, 2, 4, 5, 7, 8])  # Ticks, on the way out only
+    stamps = (sent, sent + 5000 + 2000 + late, sent + 5000 + 10**6, sent + 2000 + 10**6)
+    swarm = make_swarm({}, estimator="gbp", bp={"clocks": clocks})
+    burst = Burst(0, "r0", "a0", *(tuple(own.tolist()) for own in stamps))
+    _, reading = StampReader(Roster(swarm), Counter()).read(burst)
+    assert reading.far_ticks - reading.near_ticks == pytest.approx(5000 + error, abs=0.1)
