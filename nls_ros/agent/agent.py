@@ -15,16 +15,20 @@ from nls_ros.agent.relative import relative_poses
 from nls_ros.agent.startup import LEVELLING_NS, Startup
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
-from nls_ros.estimators import find_estimator
+from nls_ros.estimators import estimator_of
 from nls_ros.estimators.base import Context, Estimator
-from nls_ros.models.inputs import Inputs
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.models.inputs import FOREVER, Inputs
 from nls_ros.models.motion import motion_model
 from nls_ros.models.stack import Body
+from nls_ros.operation.candidates import Adverts
+from nls_ros.operation.central import refuse_central
+from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.swarm.config import Swarm
-from nls_ros.swarm.estimate import Estimate, Neighbour, Status
-from nls_ros.swarm.messages import ClockBelief, PeerMessage, Sender, StartMessage
+from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
+from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
     SECOND,
@@ -70,7 +74,9 @@ class Agent:
     ) -> None:
         self._roster = swarm if isinstance(swarm, Roster) else Roster(swarm)
         swarm = self._roster.swarm
-        self._kind = find_estimator(swarm.estimator, central_allowed=_shared is not None)
+        self._kind = estimator_of(swarm, central_allowed=_shared is not None)
+        if _shared is None:
+            refuse_central(swarm)
         self._shared = _shared if self._kind.central else None
         self._model = motion_model(swarm, self._roster.robot(robot))
         self._output = Output(self._model)
@@ -87,10 +93,16 @@ class Agent:
         self._begin(0)
 
     def step(
-        self, now_ns: int, samples: Iterable[Sample] = (), messages: Iterable[PeerMessage] = ()
+        self,
+        now_ns: int,
+        samples: Iterable[Sample] = (),
+        messages: Iterable[PeerMessage] = (),
+        *,
+        _adverts: Adverts | None = None,
     ) -> list[PeerMessage]:
         """Take what has arrived, and advance to `now_ns`. Returns the messages to send."""
         now_ns = self._keep_time(now_ns)
+        self._intake.advance(now_ns)
         # A range comes before the stamps of its exchange, since a driver may have calibrated it.
         for sample in sorted(samples, key=lambda sample: isinstance(sample, Stamped)):
             self._take(sample, now_ns)
@@ -102,7 +114,7 @@ class Agent:
         if self._estimator is None:
             self._try_to_start(now_ns)
         for message in messages:
-            if self._kind.message_type is None and not isinstance(message, StartMessage):
+            if self._kind.message_type is None and not isinstance(message, StartMessage | Advert):
                 continue
             if self._alone and message.envelope.origin not in self._roster.mobile_anchors:
                 continue
@@ -112,6 +124,9 @@ class Agent:
                 self._time.receive(message, now_ns)
             elif isinstance(message, StartMessage):
                 self._finder.search.receive(message, now_ns)
+            elif isinstance(message, Advert):
+                if self._scheduler is not None:
+                    self._scheduler.hear(message)
             elif self._estimator and type(message) is self._kind.message_type:
                 self._estimator.receive(message)
                 if message.envelope.sequence > VETERAN_MESSAGES:
@@ -127,8 +142,12 @@ class Agent:
             needed_ns = self._estimator.oldest_input_ns
         needed_ns = min(needed_ns, self._finder.search.oldest_input_ns(now_ns))
         self._inputs.forget(min(needed_ns, now_ns - self._window_ns))
+        if self._scheduler is not None:
+            searching += self._schedule(self._scheduler, now_ns, _adverts)
         if not self._talks:
             return searching
+        if not self._follows:
+            return outgoing + searching
         outgoing += searching + self._time.announce(self._estimator, self._sender, now_ns)
         return outgoing + self._peers.beacon(self._sender, now_ns)
 
@@ -162,6 +181,41 @@ class Agent:
         return status
 
     @property
+    def ranging_request(self) -> RangingRequest | None:
+        """What the scheduler has asked of the radio in the last step, if anything."""
+        return None if self._scheduler is None else self._scheduler.request
+
+    @property
+    def _turn_ns(self) -> int:
+        """From when a step reads adverts."""
+        return FOREVER if self._scheduler is None else self._scheduler.turn_ns
+
+    @property
+    def _due_ns(self) -> int:
+        """Until when a driver may leave it alone, if nothing but motion readings comes."""
+        now_ns, estimator, scheduler = self._now_ns or 0, self._estimator, self._scheduler
+        busy = self._finder.search.active or self._velocity.active or self._time.active
+        if busy or estimator is None or scheduler is None:
+            return now_ns
+        return min(estimator.due_ns(now_ns), scheduler.due_ns)
+
+    def _coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
+        """Take the motion since the last step. Returns a mark of the estimate at each time.
+
+        The times are after that step and up to `_due_ns`, and the next step is at the last of them.
+        """
+        assert self._estimator is not None
+        end_ns = int(times_ns[-1])
+        self._intake.advance(end_ns)
+        for batch in readings:
+            self._take(batch, end_ns)
+        return self._output.trail(self._estimator, times_ns)
+
+    @property
+    def _follows(self) -> bool:
+        return self._kind.follows_peers or self._time.active
+
+    @property
     def following(self) -> frozenset[str]:
         """The robots whose beliefs this agent wants. It wants every robot's beacon."""
         return self._peers.following
@@ -179,7 +233,7 @@ class Agent:
     def _begin(self, now_ns: int, has_moved: bool = False) -> None:
         """Forget everything but the counters, and start up from the swarm file."""
         roster, model = self._roster, self._model
-        self._inputs = Inputs(len(model.input_limits))
+        self._inputs = Inputs(len(model.input_limits), model.stepwise)
         self._intake = Intake(roster, model, self.dropped, alone=self._alone)
         self._startup = Startup(roster, model, self._inputs, now_ns)
         self._health = Health(roster, model, self._inputs)
@@ -190,6 +244,9 @@ class Agent:
             roster, model, self._inputs, self._sender, self.dropped, shared=self._shared
         )
         self._finder = Finder(self._context, self._alone)
+        self._scheduler: Scheduler | None = None
+        if roster.swarm.scheduler.activation != "none":
+            self._scheduler = Scheduler(roster, model, self._sender, self.dropped)
         self._estimator = self._belief = self._supervised = None
         self._started_ns = self._checked_ns = now_ns
 
@@ -237,10 +294,13 @@ class Agent:
         else:
             self._startup.note(measurement)
             self._finder.note(measurement)
+            if self._scheduler is not None:
+                self._scheduler.note_measurement()
             if isinstance(measurement, Range) and (
                 peer := self._roster.robot_of(measurement.to_id)
             ):
-                self._peers.ranged_with(peer, now_ns)
+                if self._follows:
+                    self._peers.ranged_with(peer, now_ns)
             else:
                 self._velocity.note(measurement)
         if self._estimator is not None:
@@ -291,6 +351,17 @@ class Agent:
                     prior = self._startup.with_stated_yaw(prior)
                 self._start(prior, independent=True)  # It has been widened to pass for that.
         return outgoing
+
+    def _schedule(
+        self, scheduler: Scheduler, now_ns: int, adverts: Adverts | None
+    ) -> list[PeerMessage]:
+        scheduler.request = None
+        if now_ns < scheduler.due_ns:
+            return []
+        belief = None if self._finder.is_searching else self._current_belief()
+        settled = self._estimator is None or self._estimator.settled
+        advert = scheduler.advance(now_ns, belief, settled, adverts)
+        return advert if not self._alone or self.name in self._roster.mobile_anchors else []
 
     def _supervise(
         self, estimator: Estimator, last_belief: Body | None, now_ns: int, period_ns: int

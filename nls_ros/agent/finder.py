@@ -46,6 +46,11 @@ class Finder:
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
         self.search = Search(context, alone)
 
+    @property
+    def is_searching(self) -> bool:
+        """For its position, so that any estimate of it is not to be trusted."""
+        return self.search.need == Need.POSITION
+
     def starting(self, now_ns: int, *, told: bool, located: bool) -> None:
         """There is no estimator yet, but one is about to start if the robot is `located`."""
         self._narrow_ns = now_ns

@@ -7,7 +7,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import is_positive_definite
-from nls_ros.models.inputs import sane_readings
+from nls_ros.models.inputs import FOREVER, sane_readings
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.radio.reader import KINDS, StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
@@ -50,6 +50,12 @@ class Intake:
         self._limits = np.array(model.input_limits)
         self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
         self._reader = StampReader(roster, dropped)
+        self._stepped_ns = self._oldest_ns = FOREVER
+
+    def advance(self, now_ns: int) -> None:
+        """Begin a step. However long ago the last one was, what is newer than it is not late."""
+        self._oldest_ns = min(now_ns - self._window_ns, self._stepped_ns - self._window_ns // 2)
+        self._stepped_ns = now_ns
 
     def readings(self, batch: Batch, now_ns: int) -> tuple[Integers, Floats] | None:
         """The usable rows of a batch, if it is of the kind that drives this robot's model."""
@@ -61,7 +67,7 @@ class Intake:
             self._dropped["motion readings of the wrong shape"] += 1
             return None
         times_ns, values, insane, late, early = sane_readings(
-            times_ns, values, self._limits, now_ns - self._window_ns, now_ns + FUTURE_NS
+            times_ns, values, self._limits, self._oldest_ns, now_ns + FUTURE_NS
         )
         if insane or late or early:
             self._dropped += Counter(

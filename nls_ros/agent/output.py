@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats
+from nls_ros.estimators.base import Estimator
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import quaternion_at, yaw_of
 from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
@@ -17,6 +18,7 @@ from nls_ros.models.layout import (
     axes,
 )
 from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.motion.rows import MARK_COVARIANCE
 from nls_ros.models.stack import Body
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import InitialPose
@@ -37,6 +39,11 @@ def unestimated_variances(model: MotionModel) -> Floats:
     return variances
 
 
+def as_mark(estimate: Estimate) -> Floats:
+    parts = (estimate.position, estimate.velocity, estimate.orientation)
+    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel()])
+
+
 class Output:
     def __init__(self, model: MotionModel) -> None:
         self._unestimated = np.diag(unestimated_variances(model))
@@ -52,6 +59,17 @@ class Output:
             angular_velocity=row[ANGULAR_VELOCITY : ANGULAR_VELOCITY + 3],
             covariance=belief.covariance[:KINEMATIC, :KINEMATIC] + self._unestimated,
         )
+
+    def trail(self, estimator: Estimator, times_ns: Integers) -> Floats:
+        """A mark of the estimate at each of some times."""
+        marks = estimator.trace(times_ns)
+        if marks is None:
+            return np.array(
+                [as_mark(self.estimate(estimator.belief(t))) for t in times_ns.tolist()]
+            )
+        if self._model.dimensions == 2:
+            marks[:, MARK_COVARIANCE:] += self._unestimated[:3, :3].ravel()
+        return marks
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""

@@ -4,7 +4,16 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nls_ros.swarm.messages import VERSION, Beacon, Envelope, PeerMessage, Sender, StartMessage
+from nls_ros.swarm.messages import (
+    VERSION,
+    Advert,
+    Beacon,
+    Envelope,
+    PeerMessage,
+    Sender,
+    SpbpQuery,
+    StartMessage,
+)
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
@@ -15,6 +24,7 @@ _RELEASE_AFTER_NS = 30 * SECOND
 _BEACON_PERIOD_NS = SECOND
 _BEACON_MEMORY_NS = 2 * SECOND
 _MAX_CLOCK_OFFSET_NS = 10 * SECOND
+_FROM_ANYONE = (StartMessage, Advert, SpbpQuery)  # A repeat of these changes nothing.
 _SEQUENCES_KEPT = 256
 _WINDOW = (1 << _SEQUENCES_KEPT) - 1
 
@@ -72,7 +82,7 @@ class Peers:
             if self._name in message.peers:
                 self._link(envelope.origin, now_ns, own_range=False)
             return False
-        if isinstance(message, StartMessage):  # From anyone; its parts have identities.
+        if isinstance(message, _FROM_ANYONE):
             return True
         if envelope.origin in self._peers:
             return self._is_new(envelope)

@@ -48,6 +48,7 @@ class Startup:
         self._next_try_ns = NEVER
         self._given: InitialPose | None = None
         initial = model.robot.initial
+        self._levels = model.batch is ImuBatch and initial.tilt_sigma is None
         if initial.position is not None:
             covariance = initial.position_sigma**2 * np.eye(3)
             self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
@@ -80,7 +81,7 @@ class Startup:
     def prior(self, now_ns: int, *, at_rest: bool) -> Body | None:
         """The belief to start from, or None, with `reason` set, if there is none yet."""
         up_body = None
-        if self._model.batch is ImuBatch:
+        if self._levels:
             up_body = self._find_up()
             absent = self._inputs.latest_ns == NEVER and now_ns - self._began_ns > _IMU_PATIENCE_NS
             self.level = up_body is not None or absent
@@ -106,7 +107,7 @@ class Startup:
         """A start at a position that a search has found, with the swarm file's heading."""
         x, y, z = found.row[:3].tolist()
         pose = InitialPose(found.time_ns, (x, y, z), found.covariance[:3, :3], *self._initial_yaw())
-        return self._model.prior(pose, self._find_up() if self._model.batch is ImuBatch else None)
+        return self._model.prior(pose, self._find_up() if self._levels else None)
 
     def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
         """The position by multilateration or the latest fix. In 2-D, `z` is the robot's plane."""

@@ -21,6 +21,7 @@ class VelocityPriors:
         self._rests: deque[Rest] = deque(maxlen=window_ns // PERIOD_NS - 1)
         self._window_ns = window_ns
         self._bounds_speed = model.robot.typical_speed is not None and VELOCITY in model.states
+        self.active = detects_rest or self._bounds_speed
 
     @property
     def resting(self) -> bool:

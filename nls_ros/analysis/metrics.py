@@ -112,6 +112,7 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
         "bytes_per_robot_s": float(np.mean([robot["bytes_per_s"] for robot in robots.values()])),
         **({"memory_per_robot": run.memory_bytes / len(robots)} if run.memory_bytes else {}),
         **({"channel": run.channel} if run.channel else {}),
+        **run.radio,
         **accuracy(settled.values()),
         **clock_accuracy(clocks.values()),
         **relative_accuracy(run, log),

@@ -7,6 +7,8 @@ from nls_ros.estimators.hbp import Hbp
 from nls_ros.estimators.joint.estimator import Joint
 from nls_ros.estimators.prior_cut.estimator import PriorCut
 from nls_ros.estimators.spbp import Spbp
+from nls_ros.estimators.spbp_asked import AskedSpbp
+from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -27,3 +29,10 @@ def find_estimator(name: str, *, central_allowed: bool = True) -> type[Estimator
             "so it runs only in `nls replay` and `nls simulate`"
         )
     return ESTIMATORS[name]
+
+
+def estimator_of(swarm: Swarm, *, central_allowed: bool = True) -> type[Estimator]:
+    """The class that serves under a swarm's settings."""
+    if swarm.estimator == "spbp" and swarm.spbp.broadcast == "asked":
+        return AskedSpbp
+    return find_estimator(swarm.estimator, central_allowed=central_allowed)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from nls_ros.estimators.clocks.ties import Clocks
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.own_measurements import OwnMeasurement
@@ -65,6 +66,7 @@ class Estimator(ABC):
     message_type: ClassVar[type[PeerMessage] | None] = None  # What it shares with its neighbours
     central: ClassVar[bool] = False  # A benchmark that sees all robots, and so cannot fly
     keeps_clocks: ClassVar[bool] = True  # Or else the agent's filter of clocks alone serves
+    follows_peers: ClassVar[bool] = True  # Or else its messages name those that they are for
 
     @abstractmethod
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
@@ -113,6 +115,19 @@ class Estimator(ABC):
     @abstractmethod
     def advance(self, now_ns: int) -> list[PeerMessage]:
         """Do what is due by now. Returns the messages to send."""
+
+    def due_ns(self, now_ns: int) -> int:
+        """By when it must next be advanced, if nothing but motion readings comes."""
+        return now_ns
+
+    @property
+    def settled(self) -> bool:
+        """False while it is known to be waiting for its neighbours, to fuse ranges that it has."""
+        return True
+
+    def trace(self, times_ns: Integers) -> Floats | None:
+        """A mark of its belief at each of some times before `due_ns`, if it has a quick way."""
+        return None
 
     @abstractmethod
     def belief(self, now_ns: int) -> Body:

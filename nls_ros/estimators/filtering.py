@@ -4,7 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 
 from nls_ros.estimators.base import Context, Estimator, Innovation
+from nls_ros.estimators.local_filters.gaussian import LocalFilter
 from nls_ros.estimators.timeline import Event, Timeline
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.models.own_measurements import FUSE, OwnMeasurement
 from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.messages import PeerMessage
@@ -14,13 +16,16 @@ from nls_ros.swarm.samples import nanoseconds
 class FilterEstimator(Estimator):
     """Predicts, and fuses a robot's own measurements. A subclass says what becomes of ranges."""
 
-    def __init__(self, context: Context, prior: Body) -> None:
+    def __init__(
+        self, context: Context, prior: Body, local: type[LocalFilter] = LocalFilter
+    ) -> None:
         self._context = context
         self._roster = context.roster
         self._name = context.model.robot.name
         self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
         self._own_events: deque[tuple[OwnMeasurement, Event]] = deque()
-        self._timeline = Timeline(context, prior)
+        self._local = local(context)
+        self._timeline = Timeline(context, prior, self._local)
 
     @property
     def lag_ns(self) -> int:
@@ -53,6 +58,9 @@ class FilterEstimator(Estimator):
         while self._own_events and self._own_events[0][0].time_ns < closed_ns:
             self._own_events.popleft()
         return []
+
+    def trace(self, times_ns: Integers) -> Floats | None:
+        return self._timeline.trace(times_ns)
 
     def clock_stack(self, now_ns: int) -> Stack:
         return self._timeline.stack_at(now_ns)

@@ -19,6 +19,7 @@ Where this departs from the papers:
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from nls_ros.estimators.anchor_ranges import anchor_event
 from nls_ros.estimators.base import Context, Innovation, own_clocks
 from nls_ros.estimators.clocks.ties import Tie
 from nls_ros.estimators.filtering import FilterEstimator
+from nls_ros.estimators.local_filters import FILTERS
 from nls_ros.estimators.own_timings import timing_event
 from nls_ros.estimators.timeline import Event, Update
 from nls_ros.maths.arrays import Floats
@@ -36,11 +38,11 @@ from nls_ros.models.layout import ACCEL_BIAS
 from nls_ros.models.motion import motion_model
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.ranges import link_end
-from nls_ros.models.sigma_ranges import sigma_update
 from nls_ros.models.stack import Body, Stack
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.swarm.config import SpbpSettings, Swarm
 from nls_ros.swarm.messages import PeerMessage, SpbpBelief
+from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 
 _OLDEST_BELIEF_NS = SECOND  # That still stands in for a lost one
@@ -49,7 +51,7 @@ _MAX_RANGES_IN_STEP = 256  # To other robots; the update's cost is cubic in them
 
 
 @dataclass(slots=True)
-class _Step:
+class Step:
     ranges: dict[str, list[Range]] = field(default_factory=dict)  # By neighbour
     passes_done: int = 0
     deadline_ns: int | None = None  # Of the pass that is waited for; None before the step's end
@@ -71,11 +73,25 @@ class _Neighbour(NamedTuple):
     beliefs: dict[tuple[int, int], Heard]  # By step and pass, in order of arrival
 
 
+@lru_cache(maxsize=1)
+def _described(roster: Roster) -> dict[str, tuple[MotionModel, tuple[int, ...]]]:
+    """The robots' models and shared states, once needed. Agents in one process share them."""
+    return {}
+
+
+def _describe(roster: Roster, robot: str) -> tuple[MotionModel, tuple[int, ...]]:
+    described = _described(roster)
+    if robot not in described:
+        model = motion_model(roster.swarm, roster.robots[robot])
+        described[robot] = model, shared_states(model)
+    return described[robot]
+
+
 class Spbp(FilterEstimator):
     message_type = SpbpBelief
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
-        super().__init__(context, prior)
+        super().__init__(context, prior, FILTERS[context.model.robot.filter])
         self._settings = self._choose_settings(context.roster.swarm)
         self._clocks = own_clocks(context.roster)
         self._step_ns = nanoseconds(self._settings.step)
@@ -85,17 +101,23 @@ class Spbp(FilterEstimator):
         self._prior = prior
         self._states = shared_states(context.model)
         self._first_step = self._next_step = self._step_of(prior.time_ns)
-        self._steps: dict[int, _Step] = {}
+        self._steps: dict[int, Step] = {}
         self._neighbours: dict[str, _Neighbour] = {}
 
     @property
     def counts_twice(self) -> bool:
         return self._settings.fusion == "independent" and bool(self._neighbours)
 
+    @property
+    def settled(self) -> bool:
+        return all(step.passes_done or not step.ranges for step in self._steps.values())
+
     def add_range(self, sample: Range) -> None:
         peer = self._roster.mounts[sample.to_id].robot
-        if peer is None:
-            self._timeline.insert(anchor_event(self._roster, sample))
+        if not self._local.takes_ranges:
+            self._context.dropped["range is not linear, as `filter: kalman` needs"] += 1
+        elif peer is None:
+            self._timeline.insert(anchor_event(self._roster, sample, self._local))
         else:
             self._add_to_step(peer, sample)
 
@@ -104,7 +126,7 @@ class Spbp(FilterEstimator):
         peers = {roster.robot_of(radio) or self._name for radio in timing.radios} - {self._name}
         bodies = {}
         for peer in sorted(peers):
-            step = self._steps.setdefault(number, _Step())
+            step = self._steps.setdefault(number, Step())
             step.ranges.setdefault(peer, [])  # So that its tie is waited for, and used
             step.outdated = True
             if not isinstance(timing, Comparison):
@@ -118,7 +140,7 @@ class Spbp(FilterEstimator):
         self._timeline.insert(timing_event(self._clocks, timing, bodies))
 
     def _add_to_step(self, peer: str, sample: Range) -> None:
-        step = self._steps.setdefault(self._step_of(sample.time_ns), _Step())
+        step = self._steps.setdefault(self._step_of(sample.time_ns), Step())
         if sum(map(len, step.ranges.values())) >= _MAX_RANGES_IN_STEP:
             self._context.dropped["too many ranges in one step"] += 1
             return
@@ -128,8 +150,7 @@ class Spbp(FilterEstimator):
     def receive(self, message: SpbpBelief) -> None:
         origin = message.envelope.origin
         if origin not in self._neighbours:
-            model = motion_model(self._roster.swarm, self._roster.robots[origin])
-            self._neighbours[origin] = _Neighbour(model, shared_states(model), {})
+            self._neighbours[origin] = _Neighbour(*_describe(self._roster, origin), {})
         neighbour = self._neighbours[origin]
         try:
             if message.step * self._step_ns != message.envelope.time_ns:
@@ -152,10 +173,7 @@ class Spbp(FilterEstimator):
         self._neighbours.pop(name, None)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
-        self._next_step = max(self._next_step, self._step_of(now_ns - self._window_ns))
-        while self._next_step * self._step_ns <= now_ns:
-            self._steps.setdefault(self._next_step, _Step())
-            self._next_step += 1
+        self._begin_steps(now_ns)
         messages: list[PeerMessage] = []
         for number in sorted(self._steps):
             step = self._steps[number]
@@ -174,16 +192,26 @@ class Spbp(FilterEstimator):
     def _choose_settings(self, swarm: Swarm) -> SpbpSettings:
         return swarm.spbp
 
+    def _begin_steps(self, now_ns: int) -> None:
+        """Every step that has ended has a broadcast."""
+        self._next_step = max(self._next_step, self._step_of(now_ns - self._window_ns))
+        while self._next_step * self._step_ns <= now_ns:
+            self._steps.setdefault(self._next_step, Step())
+            self._next_step += 1
+
+    def _announce(self, number: int, pass_index: int) -> list[PeerMessage]:
+        return [self._broadcast(number, pass_index)]
+
     def _step_of(self, time_ns: int) -> int:
         """Step n runs from just after n - 1 periods to n periods."""
         return -(-time_ns // self._step_ns)
 
-    def _pass_messages(self, number: int, step: _Step, now_ns: int) -> list[PeerMessage]:
+    def _pass_messages(self, number: int, step: Step, now_ns: int) -> list[PeerMessage]:
         """Go through as many of a finished step's passes as the neighbours' beliefs allow."""
         messages: list[PeerMessage] = []
         while step.passes_done < self._settings.passes:
             if step.deadline_ns is None:
-                messages.append(self._broadcast(number, step.passes_done))
+                messages += self._announce(number, step.passes_done)
                 last_chance_ns = number * self._step_ns + self._window_ns
                 step.deadline_ns = min(now_ns + self._timeout_ns, last_chance_ns)
             heard_all = all(
@@ -206,12 +234,14 @@ class Spbp(FilterEstimator):
         message = to_message(
             stack.body(self._name), self._states, len(radios), envelope, number, pass_index
         )
+        if self._settings.fusion == "conservative" or len(stack.bodies) == 1:
+            return message
         ties = [self._clocks.direct_tie(stack, radio.id, master, time_ns) for radio in radios]
-        if self._settings.fusion == "conservative" or not any(ties):
+        if not any(ties):
             return message
         return replace(message, clocks=tuple(self._clocks.to_message(tie) for tie in ties if tie))
 
-    def _update(self, number: int, step: _Step, pass_index: int) -> None:
+    def _update(self, number: int, step: Step, pass_index: int) -> None:
         """Put the step's update on the timeline in place of the last, so no range counts twice."""
         beliefs = {peer: self._best_belief(peer, number, pass_index) for peer in step.ranges}
         placed = {peer: belief for peer, belief in beliefs.items() if belief is not None}
@@ -259,9 +289,8 @@ class Spbp(FilterEstimator):
 
         def apply(stack: Stack) -> Sequence[Innovation]:
             innovations: list[Innovation] = []
-            own = (stack.rows, stack.index, stack.covariance)
             for samples, peer_rows, peer_covariances, links in updates:
-                sigmas = sigma_update(*own, peer_rows, peer_covariances, links, conservative)
+                sigmas = self._local.update(stack, peer_rows, peer_covariances, links, conservative)
                 innovations += map(Innovation, samples, sigmas.tolist())
             if conservative:
                 self._restore_priors(stack)

@@ -12,7 +12,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from nls_ros.estimators.base import Context, Innovation
-from nls_ros.models.inputs import NEVER
+from nls_ros.estimators.local_filters.gaussian import LocalFilter
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.models.inputs import FOREVER, NEVER
 from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.samples import SECOND
 
@@ -39,8 +41,8 @@ class _Checkpoint(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, context: Context, prior: Body) -> None:
-        self._context = context
+    def __init__(self, context: Context, prior: Body, local: LocalFilter) -> None:
+        self._context, self._local = context, local
         self._events: list[Event] = []
         self._events_retired = 0
         self._checkpoints = [_Checkpoint(NEVER, 0, Stack.empty())]
@@ -83,13 +85,26 @@ class Timeline:
         settled_ns = min(time_ns, self._inputs_known_until(time_ns))
         if last == len(self._checkpoints) - 1 and settled_ns >= reached.time_ns:
             # A long replay leaves checkpoints on its way, or each late sample would repeat it all.
-            first_ns = max(reached.time_ns, settled_ns - SECOND) + _STRIDE_NS
+            first_ns = max(self._next_event_ns(reached), settled_ns - SECOND) + _STRIDE_NS
             for stop_ns in (*range(first_ns, settled_ns, _STRIDE_NS), settled_ns):
                 reached = self._run(reached, stop_ns)
                 if reached is not self._checkpoints[-1]:
                     self._checkpoints.append(reached)
         self._answer = self._run(reached, time_ns)
         return self._answer.stack
+
+    def trace(self, times_ns: Integers) -> Floats | None:
+        """A mark of the robot at each of some times, unless something happens among them."""
+        last, end_ns = self._checkpoints[-1], int(times_ns[-1])
+        latest_ns = max(self._events[-1].time_ns, last.time_ns) if self._events else last.time_ns
+        if latest_ns >= times_ns[0]:
+            return None
+        start = self._run(last, latest_ns)
+        self._answer = _Checkpoint(end_ns, start.events_applied, start.stack.copy())
+        marks = self._local.trace(self._answer.stack, times_ns)
+        if end_ns <= self._inputs_known_until(end_ns):
+            self._checkpoints.append(self._answer)
+        return marks
 
     def retire(self, before_ns: int) -> None:
         """Close the past before a time, and report how its measurements fitted."""
@@ -99,11 +114,15 @@ class Timeline:
             checkpoints.insert(1, self._run(checkpoints[0], before_ns - 1))
         while len(checkpoints) > 1 and checkpoints[1].time_ns < before_ns:
             del checkpoints[0]
-        count = checkpoints[0].events_applied - self._events_retired
-        for event in self._events[:count]:
-            self._context.innovations.extend(event.outcome)
-        del self._events[:count]
-        self._events_retired += count
+        if count := checkpoints[0].events_applied - self._events_retired:
+            for event in self._events[:count]:
+                self._context.innovations.extend(event.outcome)
+            del self._events[:count]
+            self._events_retired += count
+
+    def _next_event_ns(self, reached: _Checkpoint) -> int:
+        place = reached.events_applied - self._events_retired
+        return self._events[place].time_ns if place < len(self._events) else FOREVER
 
     def _rewind(self, time_ns: int, place: int) -> None:
         """Discard the checkpoints that are past a time, or that include the event at `place`."""
@@ -132,4 +151,4 @@ class Timeline:
     def _move(self, stack: Stack, time_ns: int) -> None:
         """The robot is the stack's first body, once it has started."""
         if stack.bodies and stack.times_ns[0] < time_ns:
-            self._context.model.predict(stack, 0, self._context.inputs, time_ns)
+            self._local.predict(stack, time_ns)

@@ -44,6 +44,7 @@ class Run:
     cpu_s: float
     memory_bytes: int | None = None  # Of all agents at the end, without the swarm file
     channel: dict[str, float] = field(default_factory=dict)  # What became of the messages
+    radio: dict[str, float] = field(default_factory=dict)  # And of a scheduler's requests
 
 
 def note_clocks(kept: dict[tuple[str, int], Clock], clocks: list[Clock]) -> None:

@@ -28,7 +28,7 @@ class Feed:
         for i, (name, kind, (times_ns, values)) in enumerate(self._series):
             rows = slice(self._rows_dealt[i], int(times_ns.searchsorted(time_ns, "right")))
             if rows.stop > rows.start:
-                samples[name] += _samples(kind, Series(times_ns[rows], values[rows]))
+                samples[name] += as_samples(kind, Series(times_ns[rows], values[rows]))
                 self._rows_dealt[i] = rows.stop
         while self._ranges_dealt < len(self._ranges):
             sample: Range = self._ranges[self._ranges_dealt]
@@ -44,7 +44,7 @@ class Feed:
         return samples
 
 
-def _samples(kind: str, series: Series) -> list[Sample]:
+def as_samples(kind: str, series: Series) -> list[Sample]:
     if kind == "imu":
         return [ImuBatch(*series)]
     if kind == "odometry":

@@ -13,7 +13,8 @@ from nls_ros.logs.run import Run
 from nls_ros.offline.channel import Channel
 from nls_ros.offline.replay import replay
 from nls_ros.offline.scenario import Scenario
-from nls_ros.offline.simulator import simulate
+from nls_ros.offline.scheduled import fly
+from nls_ros.offline.simulator import await_requests, simulate
 
 _FIGURES = (
     "rmse",
@@ -27,6 +28,18 @@ _FIGURES = (
     "clock_rmse_ns",
     "clock_nees",
     "skew_rmse_ppm",
+)
+_MEANS = (
+    "cpu_s",
+    "bytes_per_robot_s",
+    "memory_per_robot",
+    "turns",
+    "deferred",
+    "collided",
+    "attempts",
+    "ranges",
+    "air_time_s",
+    "energy_j",
 )
 
 
@@ -54,8 +67,11 @@ class Trial:
     alone: bool = False
 
     def run(self, seed: int, progress: Callable[[float], None] | None = None) -> tuple[Log, Run]:
-        log = simulate(self.scenario, seed)
         channel = self.scenario.channel(replace(self.channel, seed=seed))
+        if self.scenario.is_scheduled:
+            log, radios = await_requests(self.scenario, seed)
+            return fly(log, radios, channel, alone=self.alone, progress=progress)
+        log = simulate(self.scenario, seed)
         return log, replay(log, channel, alone=self.alone, progress=progress)
 
     def outcome(self, seed: int) -> Outcome:
@@ -75,7 +91,8 @@ def pool(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         | clock_accuracy(errors for o in outcomes for errors in o.clock_errors.values())
         | {
             key: float(np.mean([outcome.summary[key] for outcome in outcomes]))
-            for key in ("cpu_s", "bytes_per_robot_s", "memory_per_robot")
+            for key in _MEANS
+            if key in first
         }
         | {
             "channel": {

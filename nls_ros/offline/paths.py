@@ -30,6 +30,7 @@ _WALK_STEP = 2e-3  # s
 class TruePath:
     curve: Curve
     tilts: bool
+    gravity: float = GRAVITY
 
     def position(self, t: Floats) -> Floats:
         return self.curve(t)[:, :3]
@@ -40,7 +41,7 @@ class TruePath:
     def specific_force(self, t: Floats) -> Floats:
         """In the world frame."""
         second = self.position(t + _H) - 2 * self.position(t) + self.position(t - _H)
-        return second / _H**2 + np.array([0.0, 0.0, GRAVITY])
+        return second / _H**2 + np.array([0.0, 0.0, self.gravity])
 
     def attitude(self, t: Floats) -> Rotation:
         yaw = self.curve(t)[:, 3]
@@ -76,9 +77,8 @@ def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[
         if robot.name not in drifted:
             curve = _shifted(curve, world.corners[tile])
         flies = swarm.dimensions == 3
-        paths[robot.name] = TruePath(
-            curve if flies else _grounded(curve), flies and robot.motion == "imu"
-        )
+        tilts = flies and robot.motion == "imu" and swarm.gravity > 0.0
+        paths[robot.name] = TruePath(curve if flies else _grounded(curve), tilts, swarm.gravity)
     return paths
 
 

@@ -7,7 +7,7 @@ from nls_ros.logs.log import Series
 from nls_ros.offline.channel import Channel, Receiver
 from nls_ros.offline.medium import Medium
 from nls_ros.swarm.errors import InputError, suggest
-from nls_ros.swarm.messages import Beacon, PeerMessage, StartMessage
+from nls_ros.swarm.messages import Advert, Beacon, PeerMessage, SpbpQuery, StartMessage
 from nls_ros.swarm.samples import SECOND
 
 
@@ -22,6 +22,7 @@ class Post:
         self._following: dict[str, frozenset[str]] = dict.fromkeys(robots, frozenset())
         self._followers: dict[str, set[str]] = {name: set() for name in robots}
         self._counts: Counter[str] = Counter(sent=0, delivered=0, lost=0)
+        self._mailed: dict[str, None] = {}
         self.receivers = {name: Receiver(channel, name) for name in robots}
         self.bytes_sent = dict.fromkeys(robots, 0)
 
@@ -58,6 +59,14 @@ class Post:
                     else:
                         self._counts["outages"] += 1
 
+    def mailed(self, now_ns: int) -> list[str]:
+        """The robots for which a message has arrived."""
+        arrivals = {name: self.receivers[name].next_arrival_ns for name in self._mailed}
+        self._mailed = {name: None for name, time_ns in arrivals.items() if time_ns is not None}
+        return [
+            name for name, time_ns in arrivals.items() if time_ns is not None and time_ns <= now_ns
+        ]
+
     def counts(self) -> dict[str, float]:
         """A message is delivered, lost or in outage once for each robot that wants it."""
         counts: dict[str, float] = dict(self._counts)
@@ -72,9 +81,12 @@ class Post:
         # A beacon reaches everyone, but means nothing to a robot that it does not name.
         if isinstance(message, Beacon):
             return message.peers
-        if isinstance(message, StartMessage):  # Likewise
+        if isinstance(message, StartMessage | SpbpQuery):  # Likewise
             return message.audience
+        if isinstance(message, Advert):  # They go by a `Noticeboard`, where radios obey.
+            return ()
         return self._followers[message.envelope.origin]
 
     def _offer(self, name: str, message: PeerMessage, now_ns: int) -> None:
+        self._mailed[name] = None
         self._counts["delivered" if self.receivers[name].offer(message, now_ns) else "lost"] += 1

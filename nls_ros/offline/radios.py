@@ -42,7 +42,10 @@ class Radios:
 
     def ranges(self) -> list[Range]:
         t, ends = self.schedule()
-        distances = self.distances(t, ends)
+        return self.measure(t, ends, self.distances(t, ends))
+
+    def measure(self, t: Floats, ends: Integers, distances: Floats) -> list[Range]:
+        """What comes of some attempts."""
         measured = distances + self.errors(t, ends, self.swarm.ranging.sigma)
         kept = np.flatnonzero(self.connected(t, ends, distances) & (measured > 0.0))
         kept = kept[t[kept].argsort(kind="stable")]
@@ -77,11 +80,15 @@ class Radios:
             places[rows, sides] = self._locate(number, t[rows])
         return np.asarray(np.linalg.norm(places[:, 0] - places[:, 1], axis=1))
 
+    def places(self, t: Floats) -> Floats:
+        """By time and radio."""
+        return np.stack([self._locate(number, t) for number in range(len(self.all))], axis=1)
+
     def connected(self, t: Floats, ends: Integers, distances: Floats) -> NDArray[np.bool_]:
         """Whether both radios are switched on, and within reach."""
         heard = distances <= self.world.radio_range
-        ids = np.array([radio.id for radio in self.all])[ends]
         for outage in self.world.uwb.outages:
+            ids = np.array([radio.id for radio in self.all])[ends]
             heard &= ~((ids == outage.radio).any(axis=1) & (outage.start <= t) & (t <= outage.end))
         return heard
 
@@ -100,6 +107,8 @@ class Radios:
         if isinstance(radio, Anchor):
             return np.tile(self._anchors[number], (len(t), 1))
         path = self._paths[self.swarm.robots[self.owners[number]].name]
+        if not any(radio.offset):
+            return path.position(t)
         return np.asarray(path.position(t) + path.attitude(t).apply(np.array(radio.offset)))
 
     def _pair_errors(self, t: Floats, ends: Integers) -> Floats:
@@ -122,7 +131,7 @@ class Radios:
         world, owners, times, ends = self.world, self.owners, [], []
         is_anchor = np.array([i < 0 or self.swarm.robots[i].mobile_anchor for i in owners])
         grid = world.times(_NEAREST_RATE)
-        places = np.stack([self._locate(n, grid) for n in range(len(owners))], 1)
+        places = self.places(grid)
         for radio, owner in enumerate(owners):
             others = np.flatnonzero((owners != owner) | (owners < 0))
             others = others[others != radio]
@@ -142,7 +151,7 @@ class Radios:
         """Each robot ranges at a steady rate, each time to a radio in range, chosen at random."""
         world, owners, times, ends = self.world, self.owners, [], []
         now_and_then = world.times(_NEIGHBOURS_RATE)
-        coarse = np.stack([self._locate(n, now_and_then) for n in range(len(owners))], 1)
+        coarse = self.places(now_and_then)
         for robot in range(len(self.swarm.robots)):
             t = world.times(world.rates.ranges, 0.0 if world.uwb.together else self.random.random())
             own = np.flatnonzero(owners == robot)
@@ -154,3 +163,25 @@ class Radios:
             times.append(t[heard])
             ends.append(np.column_stack([self.random.choice(own, len(t)), far])[heard])
         return np.concatenate(times), np.concatenate(ends)
+
+
+class OngoingRadios(Radios):
+    """For attempts that come a few at a time: a pair's errors last from one call to the next."""
+
+    def __init__(
+        self, world: World, swarm: Swarm, paths: dict[str, TruePath], random: np.random.Generator
+    ) -> None:
+        super().__init__(world, swarm, paths, random)
+        self._pairs: dict[tuple[int, ...], tuple[float, float, float]] = {}
+
+    def _pair_errors(self, t: Floats, ends: Integers) -> Floats:
+        ranging, errors = self.swarm.ranging, np.empty(len(t))
+        for row, (now, pair) in enumerate(zip(t, map(tuple, np.sort(ends).tolist()), strict=True)):
+            if pair not in self._pairs:
+                self._pairs[pair] = (self.noise(ranging.pair_bias_sigma, 1)[0], 0.0, -math.inf)
+            constant, drift, then = self._pairs[pair]
+            decay = math.exp(-abs(now - then) / ranging.drift_time)
+            drift = decay * drift + self.noise(ranging.drift_sigma * (1 - decay**2) ** 0.5, 1)[0]
+            self._pairs[pair] = (constant, drift, now)
+            errors[row] = constant + drift
+        return errors

@@ -1,5 +1,6 @@
 """The scenario file: a world to simulate. docs/simulation.md explains the keys."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from nls_ros.swarm.schema import Section, keys_of, number, to_data, validate
 
 _NAMED = Path(__file__).parent / "scenarios"
 _MOST_ROBOTS = 10000
+_MOST_ON_GRID = 1000
+_OF_BOTH = ("scheduler",)  # The radios must know what the robots do.
 
 
 class Rates(Section, frozen=True):
@@ -53,6 +56,17 @@ class Uwb(Section, frozen=True):
     clock_step: float = number(0.0, 0, 10)  # s
     global_sigma: float = number(10.0, 1e-3, 1e6)  # ns
     outages: tuple[Outage, ...] = ()
+    air_time: float = number(0.003, 0, 10)  # s, of one range
+    energy: float = number(1.7e-4, 0, 1e3)  # J, likewise
+
+
+class Drag(Section, frozen=True):
+    """The defaults are those of Win et al., V-A."""
+
+    step: float = number(0.05, 1e-3, 1)  # s, for which a push and a turn last
+    acceleration: float = number(4.0, 0, 1e2)  # m/s², the pushes' deviation on each axis
+    turn_rate: float = number(0.5, 0, 1e1)  # rad/s, likewise
+    coefficient: float = number(0.2, 0, 1)  # 1/m
 
 
 class ChannelKeys(Section, frozen=True):
@@ -91,12 +105,14 @@ class World(Section, frozen=True):
     settling_time: float = number(5.0, 0, 86400)  # s
     count: int | None = number(None, 1, _MOST_ROBOTS)
     counts: tuple[int, ...] = ()  # Of each listed robot
-    path: Literal["formation", "roam", "model"] = "roam"
+    path: Literal["formation", "roam", "model", "drag"] = "roam"
     hall: Vector = (12.0, 12.0, 4.0)  # m, from the origin
     tiles: tuple[int, int] = (
         1,
         1,
     )  # Copies of the hall, with its anchors and robots, along x and y
+    grid: tuple[int, int, int] = (0, 0, 0)  # Anchors along each side of the hall
+    drag: Drag = Drag()
     starts: tuple[Vector, ...] = ()  # m
     scatter: tuple[Vector, ...] = ()  # m; two opposite corners of the box in which robots start
     speed: float = number(1.0, 0.01, 100)  # m/s
@@ -136,6 +152,10 @@ class Scenario:
     swarm: Swarm
     overrides: tuple[str, ...] = ()
 
+    @property
+    def is_scheduled(self) -> bool:
+        return self.swarm.scheduler.activation != "none"
+
     def channel(self, on_top: Channel | None = None) -> Channel:
         """The scenario's own channel, with the faults and the seed of another."""
         keys = {key: getattr(self.world.channel, key) for key in keys_of(ChannelKeys)}
@@ -150,7 +170,8 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     """Read a named scenario or a scenario file.
 
     Each override is KEY=VALUE. A scenario's key changes the world. `swarm.KEY` changes the sensors
-    and the robots' swarm file alike; a plain key of the swarm file changes only the latter.
+    and the robots' swarm file alike; a plain key of the swarm file changes only the latter,
+    but for the scheduler's.
     """
     names = scenario_names()
     path = _NAMED / f"{name}.yaml" if str(name) in names else Path(name)
@@ -163,6 +184,8 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
         words, value, place = parse_override(override)
         if words[0] in keys_of(World):
             document.put(tuple(words), value, place)
+        elif words[0] in _OF_BOTH:
+            of_sensors.append(override)
         elif words[0] == "swarm":
             of_sensors.append(override.removeprefix("swarm."))
         else:
@@ -184,6 +207,11 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
         raise document.error(("counts" if in_a_hall > _MOST_ROBOTS else "tiles",), cause)
     places = {key[1:]: place for key, place in document.places.items() if key[:1] == ("swarm",)}
     inner = Document(document.source, {"format": world.format} | data, places)
+    if any(world.grid):
+        if min(world.grid) < 1 or math.prod(world.grid) > _MOST_ON_GRID:
+            cause = f"expected whole numbers from 1 up, that make at most {_MOST_ON_GRID} anchors"
+            raise document.error(("grid",), cause)
+        _add_grid(inner, world)
     swarm = build_swarm(_multiply(inner, world), of_sensors)
     for index, anchor in enumerate(swarm.anchors):
         if anchor.position is None:
@@ -204,10 +232,24 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
     for key in ("global_time", "broadcasts"):
         if getattr(world.rates, key) and uwb.mode == "ranges":
             raise document.error(("rates", key), "it needs a uwb.mode with raw stamps")
+    if swarm.scheduler.activation != "none" and uwb.mode != "ranges":
+        raise document.error(("uwb", "mode"), "radios that obey a scheduler give ranges only")
     for index, outage in enumerate(uwb.outages):
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"
             raise document.error(("uwb", "outages", index), cause)
+
+
+def _add_grid(swarm: Document, world: World) -> None:
+    """Evenly from wall to wall, or in the middle where there is one."""
+    sides = [
+        np.linspace(0, side, count).tolist() if count > 1 else [side / 2]
+        for side, count in zip(world.hall, world.grid, strict=True)
+    ]
+    places = enumerate(itertools.product(*sides))
+    listed = swarm.data.get("anchors") or []
+    if isinstance(listed, list):
+        swarm.data["anchors"] = listed + [{"id": f"g{i}", "position": list(p)} for i, p in places]
 
 
 def _tile_anchors(swarm: Swarm, world: World) -> Swarm:

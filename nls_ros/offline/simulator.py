@@ -6,9 +6,13 @@ import numpy as np
 
 from nls_ros.logs.log import Log, Series, to_nanoseconds
 from nls_ros.maths.arrays import Floats
+from nls_ros.offline.channel import Channel
+from nls_ros.offline.drag import drag_paths
 from nls_ros.offline.paths import TruePath, true_paths
-from nls_ros.offline.radios import Radios
+from nls_ros.offline.radios import OngoingRadios, Radios
+from nls_ros.offline.responder import Responder
 from nls_ros.offline.scenario import Scenario
+from nls_ros.offline.scheduled import fly
 from nls_ros.offline.stamping import Stamping
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document
@@ -22,8 +26,18 @@ _ANCHOR_FIX_RATE = 10.0  # Hz, unless rates.fix is given
 
 
 def simulate(scenario: Scenario, seed: int = 0) -> Log:
-    """The log of one run. The same seed gives the same log."""
+    """The log of one run. The same seed gives the same log.
+
+    With a scheduler, the swarm has to be run to find which ranges there are.
+    """
+    if scenario.is_scheduled:
+        return fly(*await_requests(scenario, seed), scenario.channel(Channel(seed=seed)))[0]
     return _Simulation(scenario, seed).log()
+
+
+def await_requests(scenario: Scenario, seed: int) -> tuple[Log, Responder]:
+    """A run's log without its ranges, and the radios that take them when asked."""
+    return _Simulation(scenario, seed).await_requests()
 
 
 def told_swarm(scenario: Scenario, paths: dict[str, TruePath], seed: int) -> Swarm:
@@ -38,29 +52,42 @@ class _Simulation:
         self._scenario = scenario
         self._world, self._swarm = scenario.world, scenario.swarm
         self._random = np.random.default_rng(seed)
-        self._paths = paths or true_paths(self._world, self._swarm, self._random)
+        draw = drag_paths if self._world.path == "drag" else true_paths
+        self._paths = paths or draw(self._world, self._swarm, self._random)
 
-    def log(self) -> Log:
+    def await_requests(self) -> tuple[Log, Responder]:
+        log = self._with_anchor_fixes(self._without_radios())
+        return log, Responder(OngoingRadios(self._world, self._swarm, self._paths, self._random))
+
+    def _without_radios(self) -> Log:
         swarm = self.told_swarm()
         sensors = {robot.name: self._sensors(robot) for robot in self._swarm.robots}
-        t = self._world.times(_TRUTH_RATE)
+        t = self._world.times(
+            1.0 / self._world.drag.step if self._world.path == "drag" else _TRUTH_RATE
+        )
         truth = {
             name: Series(
                 to_nanoseconds(t), np.hstack([path.position(t), path.attitude(t).as_quat()])
             )
             for name, path in self._paths.items()
         }
-        log = Log(swarm, [], sensors, truth, settling_s=self._world.settling_time)
+        return Log(swarm, [], sensors, truth, settling_s=self._world.settling_time)
+
+    def log(self) -> Log:
+        log = self._without_radios()
         radios = Radios(self._world, self._swarm, self._paths, self._random)
         if self._world.uwb.mode != "ranges":
             stamping = Stamping(radios)
             log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
         elif self._world.rates.ranges:
             log = replace(log, ranges=radios.ranges())
+        return self._with_anchor_fixes(log).from_first_sample()
+
+    def _with_anchor_fixes(self, log: Log) -> Log:
         for robot in self._swarm.robots:
             if robot.mobile_anchor:
-                sensors[robot.name]["fix"] = self._anchor_fixes(robot, log)
-        return log.from_first_sample()
+                log.sensors[robot.name]["fix"] = self._anchor_fixes(robot, log)
+        return log
 
     def _anchor_fixes(self, robot: Robot, log: Log) -> Series:
         """A mobile anchor knows where it is whenever it ranges (Cong et al., III-A1)."""
@@ -112,6 +139,9 @@ class _Simulation:
 
     def _imu(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
         imu = robot.imu
+        t = (
+            t - 0.5 / rate if imu.integrating else t
+        )  # The mean since the last, by the midpoint rule
 
         def error(density: float, bias_sigma: float, bias_walk: float) -> Floats:
             walk = self._noise(bias_walk / rate**0.5, len(t), 3).cumsum(axis=0)

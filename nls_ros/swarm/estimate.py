@@ -45,6 +45,23 @@ class Neighbour:
 
 
 @dataclass(frozen=True, slots=True)
+class RangingRequest:
+    """What the scheduler asks of a radio: `count` ranges within one slot.
+
+    One goes to each of `to_ids`, in which an id may repeat. If that is empty, they go to any radios
+    that answer. With `sense`, the radio listens first, and gives up the turn on a busy channel.
+    """
+
+    time_ns: int  # The slot's start
+    duration_ns: int
+    channel: int
+    sense: bool
+    from_id: str
+    to_ids: tuple[str, ...]
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     """How far the estimate can be trusted, and why."""
 

@@ -43,7 +43,10 @@ class Envelope:
     version: int = VERSION
 
     def wire_size(self) -> WireSize:
-        return WireSize().numbers(1).text(self.origin).numbers(4, 2).numbers(8)
+        return self.count_into(WireSize())
+
+    def count_into(self, size: WireSize) -> WireSize:
+        return size.numbers(1).text(self.origin).numbers(4, 2).numbers(8)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +59,18 @@ class Beacon:
         for peer in self.peers:
             size.text(peer)
         return size.total()
+
+
+@dataclass(frozen=True, slots=True)
+class Advert:
+    envelope: Envelope
+    position: Vector
+    velocity: Vector
+    covariance: tuple[float, ...]
+    growth: tuple[float, ...]
+
+    def wire_bytes(self) -> int:
+        return self.envelope.wire_size().numbers(8, 17).total()
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,11 +121,30 @@ class SpbpBelief:
     clocks: tuple[ClockTie, ...] = ()
 
     def wire_bytes(self) -> int:
-        size = self.envelope.wire_size().numbers(8).numbers(1).numbers(8, 13)
+        return self.count_into(WireSize()).total()
+
+    def count_into(self, size: WireSize) -> WireSize:
+        self.envelope.count_into(size).numbers(8).numbers(1).numbers(8, 13)
         size.sequence(8, len(self.radio_biases)).sequence(1, len(self.states))
         size.sequence(8, len(self.covariance)).numbers(4)
         for tie in self.clocks:
             tie.count_into(size)
+        return size
+
+
+@dataclass(frozen=True, slots=True)
+class SpbpQuery:
+    envelope: Envelope
+    audience: tuple[str, ...]
+    beliefs: tuple[SpbpBelief, ...] = ()
+
+    def wire_bytes(self) -> int:
+        size = self.envelope.wire_size().numbers(4)
+        for name in self.audience:
+            size.text(name)
+        size.numbers(4)
+        for belief in self.beliefs:
+            belief.count_into(size)
         return size.total()
 
 
@@ -300,7 +334,15 @@ class BpBelief:
 
 
 PeerMessage = (
-    Beacon | StartMessage | ClockBelief | SpbpBelief | JointMessage | PriorCutMessage | BpBelief
+    Beacon
+    | Advert
+    | StartMessage
+    | ClockBelief
+    | SpbpBelief
+    | SpbpQuery
+    | JointMessage
+    | PriorCutMessage
+    | BpBelief
 )
 
 

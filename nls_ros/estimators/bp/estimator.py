@@ -100,7 +100,7 @@ class _Propagation(FilterEstimator):
 
     def add_range(self, sample: Range) -> None:
         if not self._holds and sample.to_id in self._roster.anchors:
-            self._timeline.insert(anchor_event(self._roster, sample))
+            self._timeline.insert(anchor_event(self._roster, sample, self._local))
         elif len(self._waiting) < _MOST_WAITING:
             self._waiting.append(sample)
         else:
