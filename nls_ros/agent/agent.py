@@ -202,14 +202,24 @@ class Agent:
     def _coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
         """Take the motion since the last step. Returns a mark of the estimate at each time.
 
-        The times are after that step and up to `_due_ns`, and the next step is at the last of them.
+        The times are after that step, and up to `_due_ns`. The last of them is now the present.
         """
         assert self._estimator is not None
-        end_ns = int(times_ns[-1])
+        self._now_ns = end_ns = int(times_ns[-1])
+        self._belief = None
         self._intake.advance(end_ns)
         for batch in readings:
             self._take(batch, end_ns)
         return self._output.trail(self._estimator, times_ns)
+
+    def _reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
+        """Answer questions, which is all that a step before `_due_ns` would do."""
+        assert self._estimator is not None
+        now_ns = self._now_ns or 0
+        for question in questions:
+            if self._peers.accept(question, now_ns):
+                self._estimator.receive(question)
+        return self._estimator.answers(now_ns)
 
     @property
     def _follows(self) -> bool:
@@ -294,8 +304,8 @@ class Agent:
         else:
             self._startup.note(measurement)
             self._finder.note(measurement)
-            if self._scheduler is not None:
-                self._scheduler.note_measurement()
+            if self._scheduler is not None and isinstance(measurement, Range):
+                self._scheduler.note_range()
             if isinstance(measurement, Range) and (
                 peer := self._roster.robot_of(measurement.to_id)
             ):

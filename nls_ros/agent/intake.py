@@ -61,8 +61,8 @@ class Intake:
         """The usable rows of a batch, if it is of the kind that drives this robot's model."""
         if type(batch) is not self._model.batch:
             return None
-        times_ns = np.require(batch.times_ns, np.int64, ("C", "W"))
-        values = np.require(batch.values, np.float64, ("C", "W"))
+        times_ns = np.array(batch.times_ns, np.int64)
+        values = np.array(batch.values, np.float64, order="C")
         if times_ns.ndim != 1 or values.shape != (len(times_ns), len(self._limits)):
             self._dropped["motion readings of the wrong shape"] += 1
             return None

@@ -116,6 +116,10 @@ class Estimator(ABC):
     def advance(self, now_ns: int) -> list[PeerMessage]:
         """Do what is due by now. Returns the messages to send."""
 
+    def answers(self, now_ns: int) -> list[PeerMessage]:
+        """The part of `advance` that answers questions, if its messages include any."""
+        return []
+
     def due_ns(self, now_ns: int) -> int:
         """By when it must next be advanced, if nothing but motion readings comes."""
         return now_ns

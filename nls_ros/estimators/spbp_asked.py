@@ -53,7 +53,7 @@ class AskedSpbp(Spbp):
         """A belief is kept for as long as its question is open, whoever is followed."""
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
-        messages = self._answer(now_ns) if self._questions else []
+        messages = self.answers(now_ns) if self._questions else []
         for number, step in self._steps.items():
             if number * self._step_ns <= now_ns:
                 messages += self._ask(number, step)
@@ -81,7 +81,7 @@ class AskedSpbp(Spbp):
         asked.update(peers)
         return [SpbpQuery(self._context.sender.envelope(number * self._step_ns), peers)]
 
-    def _answer(self, now_ns: int) -> list[PeerMessage]:
+    def answers(self, now_ns: int) -> list[PeerMessage]:
         """Each belief is of the step asked for, or else of the nearest that is at hand."""
         first = max(self._first_step, self._step_of(now_ns - self._window_ns))
         answers: list[PeerMessage] = []

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from nls_ros.maths.arrays import Integers
-from nls_ros.maths.gaussians import is_positive_definite
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import kernel
+from nls_ros.maths.gaussians import factorize
 from nls_ros.models.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
     KINEMATIC,
-    MANOEUVRE,
     ORIENTATION,
     POSITION,
     RADIO_BIAS,
@@ -20,12 +20,14 @@ from nls_ros.models.layout import (
 )
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
-from nls_ros.swarm.config import MAX_RADIOS
 from nls_ros.swarm.messages import Envelope, SpbpBelief
 
 _LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay finite
-_BEFORE_RADIOS = (0.0,) * (RADIO_BIAS - ATTITUDE)
-_AFTER_RATES = (0.0,) * (WIDTH - MANOEUVRE)
+_FAULTS = (
+    "belief is not finite",
+    "belief's orientation is not a unit quaternion",
+    "belief's covariance is not positive definite",
+)
 
 
 class BadBelief(ValueError):
@@ -58,41 +60,56 @@ def to_message(
 
 def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
     """The belief of a robot that should have these states and radios, or else `BadBelief`."""
-    lower, upper, block = _triangle(states)
-    vectors = (message.position, message.velocity, message.orientation, message.angular_velocity)
-    sizes = tuple(map(len, (*vectors, message.radio_biases, message.covariance)))
+    lower, places = _triangle(states)
+    p, v, q, w = message.position, message.velocity, message.orientation, message.angular_velocity
+    biases, triangle = message.radio_biases, message.covariance
+    sizes = (len(p), len(v), len(q), len(w), len(biases), len(triangle))
     if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
         raise BadBelief("belief of the wrong size for its robot")
-    numbers = np.array(
-        (
-            *message.position,
-            *message.velocity,
-            *_BEFORE_RADIOS,
-            *message.radio_biases,
-            *(0.0,) * (MAX_RADIOS - radios),
-            *message.orientation,
-            *message.angular_velocity,
-            *_AFTER_RATES,
-            *message.covariance,
-        ),
-        float,
-    )
-    if not np.abs(numbers).max() < _LARGEST:
-        raise BadBelief("belief is not finite")
-    if abs(sum(part * part for part in message.orientation) - 1.0) > 1e-3:
-        raise BadBelief("belief's orientation is not a unit quaternion")
-    covariance = np.zeros(STATES * STATES)
-    covariance[lower] = covariance[upper] = numbers[-len(lower) :]
-    if not is_positive_definite(covariance[block]):
-        raise BadBelief("belief's covariance is not positive definite")
-    return Body(
-        message.envelope.time_ns, numbers[: -len(lower)], covariance.reshape(STATES, STATES)
-    )
+    row, covariance = np.zeros(WIDTH), np.zeros((STATES, STATES))
+    if fault := _unpack(
+        np.array((*p, *v, *q, *w, *biases, *triangle), float), places, row, covariance
+    ):
+        raise BadBelief(_FAULTS[fault - 1])
+    return Body(message.envelope.time_ns, row, covariance)
+
+
+@kernel("vector integers vector matrix")
+def _unpack(numbers: Floats, states: Integers, row: Floats, covariance: Floats) -> int:
+    """Fill a body from a message's numbers. Returns 0, or the number of one of `_FAULTS`."""
+    for number in numbers:
+        if not abs(number) < _LARGEST:
+            return 1
+    size, length, taken = len(states), 0.0, 0
+    radios = len(numbers) - 13 - size * (size + 1) // 2
+    for start, count in (
+        (POSITION, 6),
+        (ORIENTATION, 4),
+        (ANGULAR_VELOCITY, 3),
+        (RADIO_BIAS, radios),
+    ):
+        for i in range(count):
+            row[start + i] = numbers[taken + i]
+        taken += count
+    for i in range(4):
+        length += row[ORIENTATION + i] ** 2
+    if abs(length - 1.0) > 1e-3:
+        return 2
+    block = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            block[i, j] = numbers[taken]
+            covariance[states[i], states[j]] = covariance[states[j], states[i]] = numbers[taken]
+            taken += 1
+    factorize(block, size)
+    for i in range(size):
+        if block[i, i] == 0.0:
+            return 3
+    return 0
 
 
 @lru_cache(maxsize=256)
-def _triangle(states: tuple[int, ...]) -> tuple[Integers, Integers, Integers]:
-    """Flat places in a body's covariance: of the states' lower triangle, its mirror, and all."""
-    block = np.add.outer(np.array(states, np.int64) * STATES, states)
-    triangle = np.tril_indices(len(states))
-    return block[triangle], block.T[triangle], block
+def _triangle(states: tuple[int, ...]) -> tuple[Integers, Integers]:
+    """The flat places of the states' lower triangle in a body's covariance, and the states."""
+    places = np.array(states, np.int64)
+    return np.add.outer(places * STATES, places)[np.tril_indices(len(states))], places

@@ -14,7 +14,7 @@ from nls_ros.offline.channel import Channel
 from nls_ros.offline.replay import replay
 from nls_ros.offline.scenario import Scenario
 from nls_ros.offline.scheduled import fly
-from nls_ros.offline.simulator import await_requests, simulate
+from nls_ros.offline.simulator import await_requests
 
 _FIGURES = (
     "rmse",
@@ -68,10 +68,9 @@ class Trial:
 
     def run(self, seed: int, progress: Callable[[float], None] | None = None) -> tuple[Log, Run]:
         channel = self.scenario.channel(replace(self.channel, seed=seed))
-        if self.scenario.is_scheduled:
-            log, radios = await_requests(self.scenario, seed)
+        log, radios = await_requests(self.scenario, seed)
+        if radios is not None:
             return fly(log, radios, channel, alone=self.alone, progress=progress)
-        log = simulate(self.scenario, seed)
         return log, replay(log, channel, alone=self.alone, progress=progress)
 
     def outcome(self, seed: int) -> Outcome:

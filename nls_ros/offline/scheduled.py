@@ -4,9 +4,11 @@ An agent is woken only when it is due, or something has come for it. Its motion 
 last time come in one batch, and it says what it knew at each output time among them.
 """
 
+import gc
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -44,11 +46,23 @@ def fly(
     """Run a log that has no ranges yet. Returns it with those that were taken, and the run."""
     began_s = time.process_time()
     flight = _Flight(log, radios, channel or Channel(), alone)
-    for row in range(len(flight.times_ns)):
-        flight.tick(row)
-        if progress is not None:
-            progress((row + 1) / len(flight.times_ns))
+    with _rare_collections():
+        for row in range(len(flight.times_ns)):
+            flight.tick(row)
+            if progress is not None:
+                progress((row + 1) / len(flight.times_ns))
     return replace(log, ranges=flight.ranges), flight.run(time.process_time() - began_s)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Python's collector would walk every agent again and again, and agents leave it little."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class _Robot:
@@ -65,6 +79,7 @@ class _Robot:
         self.marks = np.full((len(times_ns), MARK_WIDTH), np.nan)
         self.states: list[str] = []
         self.row = self.alarm = -1  # Of its last step, and of its next at the latest
+        self.marked = False  # Whether that row's mark is up to date
 
     def catch_up(self, row: int) -> tuple[list[Sample], bool]:
         """The samples for a step at a row, and whether the row has been marked without them."""
@@ -74,13 +89,18 @@ class _Robot:
             start, stop = ends[last] if last >= 0 else 0, ends[row]
             if stop > start:
                 samples += as_samples(kind, Series(times_ns[start:stop], values[start:stop]))
-        if row - last < 2:
+        if row - last < 2 and row >= self.alarm:
             return samples, False
         self.marks[last + 1 : row + 1] = self.agent._coast(
             samples, self._times_ns[last + 1 : row + 1]
         )
-        self.states += self.states[-1:] * (row - last - 1)
         return [], True
+
+    def note_state(self) -> None:
+        """A state holds until the next step."""
+        del self.states[self.row :]
+        self.states += self.states[-1:] * (self.row - len(self.states))
+        self.states.append(self.agent.status().state)
 
     def mark(self) -> None:
         if estimate := self.agent.estimate():
@@ -131,7 +151,7 @@ class _Flight:
         self._first_radios = [numbers[roster.robots[n].radios[0].id] for n in roster.robot_names]
         self._alarms: defaultdict[int, list[str]] = defaultdict(list, {0: list(self._robots)})
         self._requests: defaultdict[int, list[RangingRequest]] = defaultdict(list)  # By time
-        self._woken: dict[str, bool] = {}  # In this tick, and whether its mark still holds
+        self._woken: dict[str, None] = {}  # In this tick
         self._row = self._now_ns = 0
         self.ranges: list[Range] = []
 
@@ -150,8 +170,8 @@ class _Flight:
             self._range(requests)
         while mailed := self._post.mailed(now_ns):
             self._step(mailed, {})
-        for name, marked in self._woken.items():
-            self._put_to_sleep(name, marked)
+        for name in self._woken:
+            self._put_to_sleep(name)
 
     def run(self, cpu_s: float) -> Run:
         tracks = {
@@ -175,16 +195,20 @@ class _Flight:
         self._step(dealt, dealt)
 
     def _step(self, names: Iterable[str], ranges: dict[str, list[Range]]) -> None:
-        now_ns, post, woken = self._now_ns, self._post, self._woken
+        row, now_ns, post, woken = self._row, self._now_ns, self._post, self._woken
         sent: list[PeerMessage] = []
         for name in names:
             robot, samples = self._robots[name], list[Sample]()
             agent, messages = robot.agent, post.receivers[name].arrived(now_ns)
-            if name not in woken:
-                samples, woken[name] = robot.catch_up(self._row)
+            if robot.row < row:
+                samples, robot.marked = robot.catch_up(row)
             if name in ranges or not all(map(_is_question, messages)):
                 samples += ranges.get(name, ())
-                woken[name] = False
+                robot.marked = False
+            elif row < robot.alarm and robot.marked and messages:
+                sent += agent._reply(messages)
+                continue
+            woken[name] = None
             adverts = self._board.heard_by(name) if agent._turn_ns <= now_ns else None
             sent += agent.step(now_ns, samples, messages, _adverts=adverts)
             post.follow(name, agent.following)
@@ -195,11 +219,11 @@ class _Flight:
                 self._board.post(message)
             post.send(message, now_ns)
 
-    def _put_to_sleep(self, name: str, marked: bool) -> None:
+    def _put_to_sleep(self, name: str) -> None:
         robot = self._robots[name]
-        if not marked:
+        if not robot.marked:
             robot.mark()
-        robot.states.append(robot.agent.status().state)
+        robot.note_state()
         alarm = -(-robot.agent._due_ns * self._parts // self._slot_ns) if robot.sleeps else 0
         alarm = max(alarm, self._row + 1)
         if alarm != robot.alarm:

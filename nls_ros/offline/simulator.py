@@ -30,14 +30,14 @@ def simulate(scenario: Scenario, seed: int = 0) -> Log:
 
     With a scheduler, the swarm has to be run to find which ranges there are.
     """
-    if scenario.is_scheduled:
-        return fly(*await_requests(scenario, seed), scenario.channel(Channel(seed=seed)))[0]
-    return _Simulation(scenario, seed).log()
+    log, radios = await_requests(scenario, seed)
+    return log if radios is None else fly(log, radios, scenario.channel(Channel(seed=seed)))[0]
 
 
-def await_requests(scenario: Scenario, seed: int) -> tuple[Log, Responder]:
-    """A run's log without its ranges, and the radios that take them when asked."""
-    return _Simulation(scenario, seed).await_requests()
+def await_requests(scenario: Scenario, seed: int) -> tuple[Log, Responder | None]:
+    """A run's log. With a scheduler it has no ranges, and comes with the radios that take them."""
+    simulation = _Simulation(scenario, seed)
+    return simulation.await_requests() if scenario.is_scheduled else (simulation.log(), None)
 
 
 def told_swarm(scenario: Scenario, paths: dict[str, TruePath], seed: int) -> Swarm:

@@ -31,7 +31,8 @@ MOST_ROBOTS = 128  # A slot's cost is cubic in them.
 def refuse_central(swarm: Swarm) -> None:
     if is_central(swarm):
         raise InputError(
-            "scheduler: 'central' is a benchmark that needs a controller of all robots, so it runs only in `nls simulate`"
+            "scheduler: 'central' is a benchmark that hears all robots, "
+            "so it runs only in `nls simulate`"
         )
 
 

@@ -21,6 +21,8 @@ ROS_TYPES: dict[type, Any] = {
         messages.ClockTie,
         messages.ClockBelief,
         messages.SpbpBelief,
+        messages.SpbpQuery,
+        messages.Advert,
         messages.JointMessage,
         messages.JointReport,
         messages.JointReading,

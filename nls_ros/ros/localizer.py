@@ -18,6 +18,7 @@ from nls_ros.ros.neighbours import NeighbourPublisher
 from nls_ros.ros.network import Network
 from nls_ros.ros.parameters import Parameters
 from nls_ros.ros.poses import PosePublisher
+from nls_ros.ros.requests import RequestPublisher
 from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.ros.sensors import Sensors
 from nls_ros.swarm.errors import InputError
@@ -48,6 +49,8 @@ class Localizer(ConfiguredNode):
         self._network = Network(self, roster, name, channel, agent.dropped)
         self._poses = PosePublisher(self, parameters, robot)
         self._neighbours = NeighbourPublisher(self, parameters, agent)
+        scheduled = roster.swarm.scheduler.activation != "none"
+        self._requests = RequestPublisher(self) if scheduled else None
         self._clocks = ClockPublisher(self, agent)
         self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
         self._status = Status(
@@ -71,6 +74,8 @@ class Localizer(ConfiguredNode):
             min(max(last_ns, now_ns - SECOND), now_ns), now_ns, self._estimate
         )
         network.send(agent.step(now_ns, samples, network.receive(now_ns, samples)))
+        if self._requests is not None:
+            self._requests.publish(agent.ranging_request)
         self._estimate = agent.estimate()
         if self._estimate is not None:
             self._poses.publish(self._estimate, self._sensors.odometry_pose)

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 from typing import Any
 
 from nls_ros import msg
-from nls_ros.estimators import find_estimator
+from nls_ros.estimators import estimator_of, find_estimator
 from nls_ros.offline.channel import Channel, Receiver
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
 from nls_ros.ros.inbox import Inbox
-from nls_ros.swarm.messages import Beacon, ClockBelief, PeerMessage, StartMessage
+from nls_ros.swarm.messages import Advert, Beacon, ClockBelief, PeerMessage, SpbpQuery, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range, Sample
 from nls_ros.swarm.stamps import Stamped, radios_of
@@ -31,10 +31,19 @@ class Network:
         self._belief_type = ROS_TYPES[belief_type] if belief_type else None
         own_topic = topics.belief(robot, self._estimator)
         self._beliefs_out = node.create_publisher(self._belief_type, own_topic, topics.BEST_EFFORT)
-        self._beacon_out = node.create_publisher(msg.Beacon, topics.BEACON, topics.BEST_EFFORT)
-        self._beacons = Inbox(node, msg.Beacon, topics.BEACON, dropped)
-        self._start_out = node.create_publisher(msg.StartMessage, topics.START, topics.BEST_EFFORT)
-        self._starts = Inbox(node, msg.StartMessage, topics.START, dropped)
+        # The topics that the whole swarm shares
+        shared: dict[type, str] = {Beacon: topics.BEACON, StartMessage: topics.START}
+        if estimator_of(roster.swarm).message_type is SpbpQuery:
+            shared[SpbpQuery] = topics.QUERY
+        if roster.swarm.scheduler.activation != "none":
+            shared[Advert] = topics.ADVERT
+        self._shared_in = {
+            k: Inbox(node, ROS_TYPES[k], topic, dropped) for k, topic in shared.items()
+        }
+        self._shared_out = {
+            kind: node.create_publisher(ROS_TYPES[kind], topic, topics.BEST_EFFORT)
+            for kind, topic in shared.items()
+        }
         self._beliefs: dict[str, Inbox] = {}
         self._clock_beliefs: dict[str, Inbox] = {}
         self.bytes_sent = 0
@@ -47,15 +56,18 @@ class Network:
                 for radio in _radios(sample):
                     if peer := self._roster.robot_of(radio):
                         receiver.ranged_with(peer, now_ns)
-        # A beacon that does not name this robot says nothing to it, and a large swarm sends many.
-        for beacon in self._beacons.take(containing=self._robot.encode() + b"\0"):
-            if self._robot in beacon.peers:
-                if beacon.envelope.origin in self._roster.robots:
-                    receiver.ranged_with(beacon.envelope.origin, now_ns)
-                receiver.offer(from_ros(beacon), now_ns)
-        for start in self._starts.take(containing=self._robot.encode() + b"\0"):
-            if self._robot in start.audience:
-                receiver.offer(from_ros(start), now_ns)
+        for kind, inbox in self._shared_in.items():
+            # What does not name this robot says nothing to it, and a large swarm sends much.
+            for message in inbox.take(b"" if kind is Advert else self._robot.encode() + b"\0"):
+                if kind is Advert or self._robot in (
+                    message.peers if kind is Beacon else message.audience
+                ):
+                    if (
+                        kind in (Beacon, SpbpQuery)
+                        and message.envelope.origin in self._roster.robots
+                    ):
+                        receiver.ranged_with(message.envelope.origin, now_ns)
+                    receiver.offer(from_ros(message), now_ns)
         for inbox in (*self._beliefs.values(), *self._clock_beliefs.values()):
             for belief in inbox.take():
                 receiver.offer(from_ros(belief), now_ns)
@@ -66,10 +78,8 @@ class Network:
             self.bytes_sent += message.wire_bytes()
             if isinstance(message, ClockBelief):
                 publisher = self._clock_beliefs_out
-            elif isinstance(message, StartMessage):
-                publisher = self._start_out
             else:
-                publisher = self._beacon_out if isinstance(message, Beacon) else self._beliefs_out
+                publisher = self._shared_out.get(type(message), self._beliefs_out)
             publisher.publish(to_ros(message))
 
     def follow(self, robots: frozenset[str], keeps_time: bool) -> None:

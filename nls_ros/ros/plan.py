@@ -10,7 +10,8 @@ from nls_ros.logs.folder import read_log
 from nls_ros.logs.log import Log
 from nls_ros.offline.channel import Channel
 from nls_ros.offline.scenario import load_scenario
-from nls_ros.offline.simulator import simulate
+from nls_ros.offline.simulator import await_requests
+from nls_ros.operation.central import refuse_central
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, on_another_clock
 from nls_ros.swarm.samples import SECOND
@@ -77,7 +78,7 @@ def plan_scenario(name: str, conditions: Conditions, scratch: Path) -> Plan:
     """Simulate a scenario. The robots' swarm file is written to the folder `scratch`."""
     seed = conditions.channel.seed
     scenario = load_scenario(name, conditions.overrides)
-    log = simulate(scenario, seed)
+    log, _ = await_requests(scenario, seed)
     conditions = replace(conditions, channel=scenario.channel(conditions.channel))
     return _plan(log, "simulator", {"scenario": name, "seed": seed}, conditions, scratch)
 
@@ -93,6 +94,7 @@ def _plan(
 
 def plan_localizers(log: Log, conditions: Conditions, scratch: Path) -> list[Process]:
     find_estimator(log.swarm.estimator, central_allowed=False)
+    refuse_central(log.swarm)
     for key in ("air", "bursts", "partitions"):
         if getattr(conditions.channel, key):
             raise InputError(

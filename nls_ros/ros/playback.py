@@ -14,8 +14,10 @@ from sensor_msgs.msg import Range as Rangefinder
 
 from nls_ros import msg
 from nls_ros.logs.log import Log
+from nls_ros.offline.responder import Responder
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
+from nls_ros.ros.obedience import Obedience
 from nls_ros.ros.plan import START_NS
 from nls_ros.ros.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.swarm.roster import Roster
@@ -113,7 +115,10 @@ def _stamp_streams(node: Any, log: Log, roster: Roster) -> list[_Stream]:
 class Playback:
     """Waits for every robot's localizer, plays the log, and ends the node."""
 
-    def __init__(self, node: Any, log: Log, parameters: PlaybackParameters) -> None:
+    def __init__(
+        self, node: Any, log: Log, parameters: PlaybackParameters, radios: Responder | None = None
+    ) -> None:
+        """With `radios`, the ranges are those that the robots ask for."""
         self._node = node
         self._speed = parameters.speed if parameters.clock else 1.0
         self._duration_ns = log.duration_ns
@@ -138,6 +143,8 @@ class Playback:
             for name, kind, series in files
         ]
         self._streams += [*self._awaited.values(), *_stamp_streams(node, log, roster)]
+        outlets = {name: own.publisher for name, own in self._awaited.items()}
+        self._radios = None if radios is None else Obedience(node, roster, radios, outlets)
         self._clock_out = (
             node.create_publisher(ClockMessage, "/clock", 10) if parameters.clock else None
         )
@@ -161,6 +168,8 @@ class Playback:
             self._play(now_s - self._begin_s)
             if self._played_ns > self._duration_ns:
                 self._end_s = now_s + _LINGER_S
+                if self._radios is not None:
+                    self._node.get_logger().info(self._radios.account())
 
     def _wait_for_localizers(self, now_s: float) -> None:
         absent = [
@@ -184,6 +193,8 @@ class Playback:
         self._played_ns = self._played_ns + _CLOCK_STEP_NS if simulated else nanoseconds(elapsed_s)
         for stream in self._streams:
             stream.publish(self._played_ns, self._start_ns)
+        if self._radios is not None:
+            self._radios.publish(self._played_ns, self._start_ns)
         if self._clock_out is not None:
             set_time(self._clock.clock, self._start_ns + self._played_ns)
             self._clock_out.publish(self._clock)

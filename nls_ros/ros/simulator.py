@@ -1,7 +1,7 @@
 """The `simulator` node: publishes the sensors of a scenario's robots."""
 
 from nls_ros.offline.scenario import load_scenario
-from nls_ros.offline.simulator import simulate
+from nls_ros.offline.simulator import await_requests
 from nls_ros.ros.playback import Playback, PlaybackParameters
 from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.swarm.schema import number
@@ -16,8 +16,9 @@ class Simulator(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         parameters = self.read_parameters(SimulatorParameters)
-        log = simulate(load_scenario(parameters.scenario, parameters.set), parameters.seed)
-        self._playback = Playback(self, log, parameters)
+        scenario = load_scenario(parameters.scenario, parameters.set)
+        log, radios = await_requests(scenario, parameters.seed)
+        self._playback = Playback(self, log, parameters, radios)
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nls_ros.swarm.messages import (
+    Advert,
     Beacon,
     BpBelief,
     BpTiming,
@@ -18,6 +19,7 @@ from nls_ros.swarm.messages import (
     PriorCutInstant,
     PriorCutMessage,
     SpbpBelief,
+    SpbpQuery,
     StartMessage,
 )
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
@@ -110,12 +112,15 @@ timing = st.builds(BpTiming, several(st.booleans()), several(st.integers(-128, 1
 bp = st.builds(
     BpBelief, envelopes, uint32s, uint8s, vectors, singles, *bearer, *told, several(timing)
 )
-beacons = st.builds(Beacon, envelopes, several(names))
+adverts = st.builds(
+    Advert, envelopes, vectors, vectors, several(numbers, 9, 9), several(numbers, 2, 2)
+)
+queries = st.builds(SpbpQuery, envelopes, several(names), several(beliefs, most=2))
 
 
 @pytest.mark.usefixtures("ros")
 @settings(max_examples=150)
-@given(joint | prior_cut | beliefs | clock_beliefs | bp | beacons | start)
+@given(joint | prior_cut | beliefs | clock_beliefs | bp | beacons | start | adverts | queries)
 def test_a_message_survives_the_wire_and_has_its_stated_size(message):
     from rclpy.serialization import deserialize_message, serialize_message
 

@@ -1,0 +1,35 @@
+"""`nls/ranging_request`: what the scheduler asks of the radio's driver."""
+
+from typing import Any
+
+from nls_ros import msg
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import set_time, stamp_ns
+from nls_ros.swarm.estimate import RangingRequest
+from nls_ros.swarm.samples import SECOND
+
+
+class RequestPublisher:
+    def __init__(self, node: Any) -> None:
+        self._out = node.create_publisher(msg.RangingRequest, topics.REQUEST, topics.RELIABLE)
+
+    def publish(self, request: RangingRequest | None) -> None:
+        if request is not None:
+            message = msg.RangingRequest(
+                duration=request.duration_ns / SECOND,
+                channel=request.channel,
+                sense=request.sense,
+                from_id=request.from_id,
+                to_ids=list(request.to_ids),
+                count=request.count,
+            )
+            set_time(message.header.stamp, request.time_ns)
+            self._out.publish(message)
+
+
+def read_request(message: Any, start_ns: int, slot_ns: int) -> RangingRequest:
+    """With its time counted from `start_ns`."""
+    radios = (message.from_id, tuple(message.to_ids), message.count)
+    return RangingRequest(
+        stamp_ns(message) - start_ns, slot_ns, message.channel, message.sense, *radios
+    )
