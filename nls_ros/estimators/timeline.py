@@ -85,7 +85,8 @@ class Timeline:
         settled_ns = min(time_ns, self._inputs_known_until(time_ns))
         if last == len(self._checkpoints) - 1 and settled_ns >= reached.time_ns:
             # A long replay leaves checkpoints on its way, or each late sample would repeat it all.
-            first_ns = max(self._next_event_ns(reached), settled_ns - SECOND) + _STRIDE_NS
+            first_ns = max(reached.time_ns, settled_ns - SECOND) + _STRIDE_NS
+            first_ns += max(self._next_event_ns(reached) - first_ns, 0) // _STRIDE_NS * _STRIDE_NS
             for stop_ns in (*range(first_ns, settled_ns, _STRIDE_NS), settled_ns):
                 reached = self._run(reached, stop_ns)
                 if reached is not self._checkpoints[-1]:
