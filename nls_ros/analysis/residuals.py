@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nls_ros.logs.log import Log
+from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import rotate
@@ -40,7 +40,7 @@ def is_link(roster: Roster, sample: Range) -> bool:
     )
 
 
-def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[str, str], Floats]:
+def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[str, str], Series]:
     """Measured less predicted, for each pair of radios of which one is on these robots.
 
     They begin after the settling time. Of very many ranges, an even sample is taken.
@@ -58,7 +58,8 @@ def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[st
         near, far = (_positions(roster, run, radio, times_ns) for radio in pair)
         errors = measured - np.linalg.norm(near - far, axis=0) - known_bias(roster, *pair)
         if (kept := np.isfinite(errors) & (times_ns >= log.settling_s * 1e9)).any():
-            residuals[pair] = errors[kept]
+            rows = np.flatnonzero(kept)[times_ns[kept].argsort()]
+            residuals[pair] = Series(times_ns[rows], errors[rows])
     return residuals
 
 

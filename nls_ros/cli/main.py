@@ -13,6 +13,7 @@ _COMMANDS = {
     "replay": "Run one agent per robot over a log folder.",
     "simulate": "Run a scenario.",
     "swarm": "Run a scenario or a log through ROS 2, one process per robot.",
+    "compare": "Put several runs side by side, on one page.",
     "sync": "Give a log's radios a common time, from their raw stamps alone.",
     "import": "Make a log folder from a bag or a data set.",
     "survey": "Find the anchors' positions from a log's ranges.",

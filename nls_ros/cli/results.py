@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from nls_ros.analysis.report.single import write_report
 from nls_ros.cli.options import RunOptions
 from nls_ros.cli.terminal import print_table, warn
 from nls_ros.logs.log import Log
@@ -16,11 +17,10 @@ _MOST_ROWS = 24
 def write_results(
     run: Run, log: Log, summary: dict[str, Any], title: str, options: RunOptions, folder: Path
 ) -> None:
-    write_run(run, summary | {"alone": options.alone}, log.epoch_ns, folder)
+    summary = summary | {"alone": options.alone}
+    write_run(run, summary, log.epoch_ns, folder)
     if options.report:
-        from nls_ros.analysis.report import write_report  # Matplotlib is slow to import.
-
-        write_report(run, log, summary, title, folder / "report.html")
+        write_report(run, log, summary, title, folder)
 
 
 def print_results(summary: dict[str, Any], options: RunOptions) -> None:

@@ -30,10 +30,7 @@ def test_the_output_folder(short_log, tmp_path):
     assert {"estimator", "duration_s", "cpu_s", "bytes_per_robot_s", "nees", "p90", "p99"} < set(
         summary
     )
-    report = (out / "report.html").read_text()
-    assert report.count("data:image/png") == 2
-    assert f"{summary['rmse']:.3g}" in report
-    assert "http" not in report.replace(report[report.index("<img") :], "")
+    assert f"<b>{summary['rmse']:#.3g}</b>" in (out / "report.html").read_text()
 
 
 def test_without_truth_there_are_no_accuracy_figures(short_log, tmp_path):

@@ -1,0 +1,1 @@
+"""Self-contained pages of one run, or of several side by side."""

@@ -1,0 +1,71 @@
+"""The numbers of a summary, as a reader wants them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Figure(NamedTuple):
+    label: str
+    unit: str = ""
+    factor: float = 1.0
+
+
+ACCURACY = {
+    "rmse": Figure("Position RMSE", "m"),
+    "rmse_horizontal": Figure("Horizontal RMSE", "m"),
+    "nees": Figure("NEES"),
+    "p90": Figure("90th percentile", "m"),
+    "p99": Figure("99th percentile", "m"),
+    "neighbour_rmse": Figure("Neighbours' RMSE", "m"),
+    "neighbour_nees": Figure("Neighbours' NEES"),
+    "clock_rmse_ns": Figure("Network time RMSE", "ns"),
+    "clock_nees": Figure("Network time NEES"),
+    "skew_rmse_ppm": Figure("Skew RMSE", "ppm"),
+}
+COSTS = {
+    "bytes_per_robot_s": Figure("Sent per robot", "kB/s", 1e-3),
+    "cpu_share": Figure("CPU per robot", "% of a core", 100),
+    "cpu_s": Figure("CPU in all", "s"),
+    "memory_per_robot": Figure("Memory per robot", "kB", 1e-3),
+    "ranges": Figure("Ranges"),
+    "air_time_s": Figure("Air time", "s"),
+    "energy_j": Figure("Energy", "J"),
+    "channel.sent": Figure("Messages sent"),
+    "channel.delivered": Figure("Messages delivered"),
+    "channel.lost": Figure("Messages lost"),
+    "channel.air_time_s": Figure("Messages' air time", "s"),
+}
+FIGURES = ACCURACY | COSTS
+
+
+def value_of(summary: Mapping[str, Any], key: str) -> float | None:
+    """In the figure's own unit. None if the summary has no such number."""
+    value: Any = summary
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, Mapping) else None
+    if key == "cpu_share":
+        cpu_s, duration_s = value_of(summary, "cpu_s"), value_of(summary, "duration_s")
+        robot_s = (duration_s or 0) * len(summary["robots"])
+        value = cpu_s / robot_s if cpu_s is not None and robot_s else None
+    if not isinstance(value, int | float) or not abs(value) < 1e300:
+        return None
+    return value * (FIGURES[key].factor if key in FIGURES else 1.0)
+
+
+def written(value: float | None) -> str:
+    """To three digits, or whole if it has more."""
+    if value is None:
+        return "\N{EN DASH}"
+    is_whole = abs(value) >= 99.95 or value == round(value)
+    return f"{value:,.0f}" if is_whole and abs(value) < 1e12 else f"{value:#.3g}"
+
+
+def heading(key: str) -> str:
+    return ", ".join(filter(None, FIGURES[key][:2]))
+
+
+def honesty(nees: float) -> tuple[str, str]:
+    """A word for a NEES, and the state whose colour it takes."""
+    if nees > 2.0:
+        return "overconfident", "lost" if nees > 5.0 else "degraded"
+    return ("cautious", "starting") if nees < 0.5 else ("honest", "ready")

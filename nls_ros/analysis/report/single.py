@@ -1,0 +1,219 @@
+"""report.html: one run."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from nls_ros.analysis.report import pooled, robots, tracks
+from nls_ros.analysis.report.chart import bars, finite
+from nls_ros.analysis.report.curves import Curves, Evidence, columns, write_curves
+from nls_ros.analysis.report.figures import (
+    ACCURACY,
+    COSTS,
+    FIGURES,
+    heading,
+    honesty,
+    value_of,
+    written,
+)
+from nls_ros.analysis.report.markup import (
+    Content,
+    card,
+    key,
+    named,
+    names_key,
+    page,
+    section,
+    table,
+    tag,
+)
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run
+
+_ROBOT_COLUMNS = {
+    "rmse": "RMSE, m",
+    "nees": "NEES",
+    "p90": "90%, m",
+    "p99": "99%, m",
+    "clock_rmse_ns": "Time, ns",
+    "resets": "Resets",
+}
+_MOST_WARNINGS = 5
+
+
+def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder: Path) -> None:
+    """Writes report.html, and the curves that `nls compare` reads."""
+    evidence = Evidence(run, log, summary)
+    curves = evidence.curves(title)
+    sections = (
+        _tracks(evidence, curves),
+        _accuracy(evidence, curves),
+        _ranges(evidence, curves),
+        _clocks(evidence, curves),
+        _status(evidence),
+        _cost(evidence),
+    )
+    top = (tag("div", "tiles", *_tiles(evidence, curves)), *_warnings(log))
+    text = page(title, _facts(evidence), top, sections)
+    (folder / "report.html").write_text(text, encoding="utf-8")
+    write_curves(curves, folder)
+
+
+def _facts(evidence: Evidence) -> str:
+    summary, count, shown = evidence.summary, len(evidence.run.tracks), len(evidence.shown)
+    anchors = len(evidence.log.swarm.anchors)
+    facts = [
+        f"{count} robot{'s' * (count != 1)} and {anchors or 'no'} anchor{'s' * (anchors != 1)} "
+        f"for {summary['duration_s']:.0f} s, with the estimator {summary['estimator']}"
+        f"{', each robot alone' if summary.get('alone') else ''}."
+    ]
+    if "rmse" in summary:
+        facts.append(f"Errors are scored after the first {summary['settling_s']:g} s.")
+    elif not evidence.errors:
+        facts.append("There is no truth to score against: judge the run by its residuals.")
+    if "runs" in summary:
+        facts.append(f"The figures pool {len(summary['runs'])} runs; the charts show the first.")
+    if shown < count:
+        facts.append(
+            f"{shown} robots are shown singly: the {shown // 2} worst, and others down to the best."
+        )
+    return " ".join(facts)
+
+
+def _tiles(evidence: Evidence, curves: Curves) -> Iterator[Element]:
+    summary = evidence.summary
+    if not evidence.errors:
+        claimed = pooled.settled(*columns(curves.claimed), curves.settling_s)
+        residuals = np.abs(finite(own.values for own in evidence.residuals.values()))
+        for label, values in (("Median claimed RMS", claimed), ("Median residual", residuals)):
+            if len(values):
+                yield _tile(label, written(float(np.median(values))), "m", "")
+    second = "clock_rmse_ns" if "clock_rmse_ns" in summary else "p99"
+    for name in ("rmse", "nees", second, "bytes_per_robot_s", "cpu_share"):
+        if (value := value_of(summary, name)) is not None:
+            word, state = honesty(value) if name == "nees" else (FIGURES[name].unit, "")
+            yield _tile(FIGURES[name].label, written(value), word, state)
+    states = [own["status"] for own in summary["robots"].values()]
+    ready = states.count("ready")
+    yield _tile("Ready at the end", str(ready), f"of {len(states)}", "lost" * (ready < len(states)))
+
+
+def _tile(label: str, number: str, unit: str, state: str) -> Element:
+    after = tag("small", state and f"pill {state}", unit)
+    return tag("div", "", tag("span", "", label), tag("b", "", number), after)
+
+
+def _warnings(log: Log) -> list[Element]:
+    lines = list(log.warnings[:_MOST_WARNINGS])
+    if len(log.warnings) > _MOST_WARNINGS:
+        lines.append(f"And {len(log.warnings) - _MOST_WARNINGS} more warnings about the log")
+    return [tag("p", "warning", line) for line in lines]
+
+
+def _tracks(evidence: Evidence, curves: Curves) -> Element:
+    corners = tracks.extent([curves])
+    legend = names_key(evidence.shown)
+    legend.extend(key(*[("truth", "line truth")] * any(own.truth for own in curves.courses)))
+    legend.extend(key(*[("where the others ended", "dot")] * bool(curves.others)))
+    colours = [f"c{place}" for place in range(len(curves.courses))]
+    return section(
+        "Tracks",
+        "Where each robot took itself to be, as it knew at the time. Triangles are anchors.",
+        card("From above", tracks.from_above(curves, corners, colours)),
+        card("In 3-D", tracks.in_space(curves, corners)),
+        legend=legend,
+    )
+
+
+def _accuracy(evidence: Evidence, curves: Curves) -> Element:
+    if not evidence.errors:
+        lead = "What the robots' covariances claim."
+        return section(
+            "Uncertainty",
+            lead,
+            pooled.position_error([curves]),
+            pooled.ready([curves]),
+            robots.position_errors(evidence),
+        )
+    freedom = len(evidence.errors) * evidence.log.swarm.dimensions
+    return section(
+        "Accuracy",
+        "NEES weighs each error by its covariance: 1 is honest, and more is overconfident. "
+        "The shaded start is not scored, and does not set the scales.",
+        pooled.position_error([curves]),
+        pooled.nees([curves], freedom),
+        pooled.outage([curves]),
+        _figures("In figures", evidence.summary, ACCURACY),
+        robots.position_errors(evidence),
+    )
+
+
+def _ranges(evidence: Evidence, curves: Curves) -> Element | None:
+    if not evidence.residuals:
+        return None
+    some = " of the robots shown" if len(evidence.shown) < len(evidence.run.tracks) else ""
+    return section(
+        "Ranges",
+        f"The ranges{some}, less what the estimates and the swarm file's biases predict. "
+        "A box away from zero is a bias or a misplaced anchor. A long tail upward is a blocked "
+        "line of sight.",
+        robots.link_boxes(evidence),
+        pooled.residuals([curves]),
+        robots.residuals_in_time(evidence),
+    )
+
+
+def _clocks(evidence: Evidence, curves: Curves) -> Element | None:
+    if not curves.clock_claimed:
+        return None
+    return section(
+        "Clocks",
+        "Network time is the time master's counter, as each robot knows it from the raw stamps.",
+        pooled.clock_error([curves]),
+        robots.skews(evidence),
+        robots.clock_errors(evidence),
+        legend=names_key(evidence.shown),
+    )
+
+
+def _status(evidence: Evidence) -> Element:
+    shown = {name: evidence.summary["robots"][name] for name in evidence.shown}
+    keys = [name for name in _ROBOT_COLUMNS if any(name in own for own in shown.values())]
+    rows: list[list[Content]] = []
+    for place, (name, own) in enumerate(shown.items()):
+        notes = [own["reason"], own["warning"]]
+        notes += [f"dropped {count}: {cause}" for cause, count in own["dropped"].items()]
+        rows.append(
+            [
+                named(name, f"c{place}"),
+                *(written(own.get(column)) for column in keys),
+                tag("span", f"pill {own['status']}", own["status"]),
+                tag("div", "notes", *(tag("div", "", note) for note in notes if note)),
+            ]
+        )
+    header = ["Robot", *map(_ROBOT_COLUMNS.get, keys), "At the end", tag("div", "notes", "Notes")]
+    return section(
+        "Status",
+        "What each robot said of its own estimate. Fly only on ready or degraded.",
+        robots.statuses(evidence),
+        card("Each robot", table(header, rows), classes="full"),
+    )
+
+
+def _cost(evidence: Evidence) -> Element:
+    rates = [evidence.summary["robots"][name]["bytes_per_s"] / 1000 for name in evidence.shown]
+    return section(
+        "Cost",
+        "Bytes are of the serialized messages between robots, without the transport's headers.",
+        card("Sent by each robot", bars("kB/s", evidence.shown, rates)),
+        _figures("Bytes and CPU", evidence.summary, COSTS),
+    )
+
+
+def _figures(title: str, summary: Mapping[str, Any], names: Mapping[str, object]) -> Element | None:
+    values = {name: value for name in names if (value := value_of(summary, name)) is not None}
+    rows = [(heading(name), written(value)) for name, value in values.items()]
+    return card(title, table((), rows)) if rows else None
