@@ -12,6 +12,7 @@ from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.recovery import remedies
 from nls_ros.agent.relative import relative_poses
+from nls_ros.agent.shadows import Shadows
 from nls_ros.agent.startup import LEVELLING_NS, Startup
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
@@ -80,6 +81,7 @@ class Agent:
         self._shared = _shared if self._kind.central else None
         self._model = motion_model(swarm, self._roster.robot(robot))
         self._output = Output(self._model)
+        self._shadows = Shadows(self._roster, self._model) if swarm.agent.expect_walls else None
         self._sender = Sender(robot, boot_id)
         self._alone = alone
         self._talks = self._kind.message_type is not None and (
@@ -325,7 +327,10 @@ class Agent:
             estimator.add_timing(measurement)
             return
         if isinstance(measurement, Range):
-            estimator.add_range(measurement)
+            if self._shadows and self._shadows.hides(measurement, self._supervised):
+                self.dropped["range is to an anchor behind a wall"] += 1
+            else:
+                estimator.add_range(measurement)
             return
         estimator.add_own(measurement)
         if isinstance(measurement, InitialPose):

@@ -132,6 +132,7 @@ class AgentSettings(Section, frozen=True):
     degraded_sigma: float = number(1.0, 1e-3, 1e6)  # m
     lost_sigma: float = number(3.0, 1e-3, 1e6)  # m
     master_timeout: float = number(3.0, 0.5, 3600)  # s
+    expect_walls: bool = False
 
 
 class SpbpSettings(Section, frozen=True):
