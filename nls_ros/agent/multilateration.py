@@ -8,6 +8,7 @@ from nls_ros.maths.arrays import Floats
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
 _HUBER = 2.0  # Sigmas
+_GROSS = 4.5  # Sigmas
 _ITERATIONS = 30
 _LOWEST_Z = -0.5  # m; robots are taken to be above the world's floor when all else is equal
 
@@ -31,7 +32,8 @@ def multilaterate(
     positions = np.vstack([centre + spreads, centre - spreads])
     if height is not None:
         positions[:, 2] = height[0]
-    positions, misfits, informations = _descend(positions, anchors, distances, sigmas, height)
+    positions, residuals, informations = _descend(positions, anchors, distances, sigmas, height)
+    misfits = np.abs(residuals)
     costs = np.where(misfits < _HUBER, misfits**2 / 2, _HUBER * (misfits - _HUBER / 2)).sum(axis=1)
     if np.median(misfits[costs.argmin()]) > 3.0:
         return None
@@ -39,6 +41,8 @@ def multilaterate(
         np.flatnonzero(costs < costs.min() + _RIVAL_COST).tolist(),
         key=lambda i: (positions[i, 2] < _LOWEST_Z, positions[i, 2]),
     )
+    if not _is_confirmed(residuals[chosen], height is not None):
+        return None
     mirror = None
     for rival in rivals:
         apart = positions[rival] - positions[chosen]
@@ -47,6 +51,15 @@ def multilaterate(
                 return None
             mirror = positions[rival]
     return Position(positions[chosen], np.linalg.inv(informations[chosen]), mirror)
+
+
+def _is_confirmed(residuals: Floats, has_height: bool) -> bool:
+    """Any three readings fit some position, so a fourth must agree.
+
+    A blocked range is long. If one is short, a blocked one may have moved the fit: that takes five.
+    """
+    agreeing = int((np.abs(residuals) < _GROSS).sum()) + has_height
+    return agreeing >= (5 if residuals.min() < -_GROSS else 4)
 
 
 def _descend(
@@ -58,7 +71,7 @@ def _descend(
 ) -> tuple[Floats, Floats, Floats]:
     """Gauss-Newton with Huber weights, from all starts at once.
 
-    Returns where each ends, the sizes of its residuals in sigmas, and its information matrix.
+    Returns where each ends, its residuals in sigmas, and its information matrix.
     SciPy's solver would add half a second to a node's start, and stall a tick when it ran.
     """
     longest = 0.5 * distances.mean()
@@ -78,4 +91,4 @@ def _descend(
             longest
         )
         longest *= 0.8  # Near the anchors' plane, full steps would swing to and fro for ever.
-    return positions, np.abs(residuals), informations
+    return positions, residuals, informations

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from nls_ros.analysis.adjustment.frame import oddness
 from nls_ros.analysis.adjustment.network import BiasPriors, Network
-from nls_ros.analysis.adjustment.noise import Fit, learn
+from nls_ros.analysis.adjustment.noise import Fit, learn, misfits
 from nls_ros.analysis.adjustment.ranges import Ranges, check_any, usable_ranges
 from nls_ros.analysis.adjustment.search import coarse_network, search
 from nls_ros.analysis.adjustment.solver import posterior, solve
@@ -63,7 +63,7 @@ def calibrate(
         remedy = "record truth, or move the robots among anchors whose positions are known"
         raise InputError(f"{source}: its ranges do not determine any bias; {remedy}")
     own = biases.of_pairs(radios) if pairs and has_pairs else {}
-    notes += _doubts(network, fit.solution.x, radios, own)
+    notes += misfits(network, fit.solution.x) + _doubts(network, fit.solution.x, radios, own)
     if pairs and not own:
         notes.append("the data shows no pair to have a bias of its own, so none is written")
     left = biases.pair_sigma if has_pairs and not own else 0.0

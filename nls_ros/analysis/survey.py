@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from nls_ros.analysis.adjustment.frame import Freedom, freedom, held, in_ruled_frame, oddness
 from nls_ros.analysis.adjustment.layout import radio_centre
 from nls_ros.analysis.adjustment.network import BiasPriors, Network
-from nls_ros.analysis.adjustment.noise import Fit, learn
+from nls_ros.analysis.adjustment.noise import Fit, learn, misfits
 from nls_ros.analysis.adjustment.ranges import Ranges, check_any, usable_ranges
 from nls_ros.analysis.adjustment.search import coarse_network, search
 from nls_ros.analysis.adjustment.solver import Problem, Solution, posterior, solve
@@ -62,10 +62,10 @@ def survey(log: Log, source: str = "the log") -> Survey:
     free = freedom(network, fit.solution.x)
     _check_one_frame(network, free, source)
     places = _places(network, fit, rivals, sought, notes)
-    if not places:
+    if not places or (free.shift and len(network.layout.anchors) == 1):  # That is just the rule.
         remedy = "range between the anchors, or fly among them in all three directions"
         raise InputError(f"{source}: its ranges do not determine any anchor; {remedy}")
-    notes += _doubts(network, fit, free)
+    notes += misfits(network, fit.solution.x) + _doubts(network, fit, free)
     return Survey(_written(network, fit.solution.x, places), places, _frame_rule(free), notes)
 
 

@@ -89,6 +89,13 @@ def test_one_tag_gives_only_sums_and_a_silent_radio_keeps_its_bias():
     assert any(note.startswith("no ranges of a5") for note in found.notes)
 
 
+def test_truth_in_another_frame_is_not_passed_off_as_biases():
+    log = standing(0.9)
+    assert not any("in doubt" in note for note in calibrate(log).notes)
+    log.truth["robot0"].values[0, :2] += (2, 1)
+    assert any("the truth is in the anchors' frame" in note for note in calibrate(log).notes)
+
+
 def test_calibrating_again_does_not_add_the_biases_twice():
     log = standing(0.4)
     again = calibrate(replace(log, swarm=calibrate(log).swarm))

@@ -157,6 +157,27 @@ def test_ranges_that_are_no_measurements_are_counted():
         survey(replace(log, ranges=bad))
 
 
+def test_a_range_from_another_day_is_left_out():
+    log = between_anchors(ROOM, ["a6"])
+    found = survey(replace(log, ranges=[*log.ranges, Range(2 * 10**18, "a0", "a6", 9.0)]))
+    assert positions(found) == pytest.approx(ROOM, abs=0.01)
+    assert found.notes == ["1 ranges are over 10 min from the rest, and are not used"]
+
+
+def test_a_known_anchor_that_is_not_where_it_is_said_to_be_puts_the_result_in_doubt():
+    actual = ROOM.copy()
+    actual[1, 1] -= 3
+    ranges = between_anchors(actual, []).ranges
+    found = survey(replace(between_anchors(ROOM, ["a5", "a6"]), ranges=ranges))
+    assert any("most at a1, so the result is in doubt" in note for note in found.notes)
+
+
+def test_one_anchor_is_no_survey():
+    log = replace(between_anchors(ROOM, ALL), ranges=[Range(0, "r0", "a1", 5.0)])
+    with pytest.raises(InputError, match="its ranges do not determine any anchor"):
+        survey(log)
+
+
 @pytest.mark.parametrize("command", ["survey", "calibrate"])
 def test_the_output_replaces_no_input(command, short_log, tmp_path):
     given = tmp_path / "given.yaml"

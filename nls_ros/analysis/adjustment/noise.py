@@ -20,6 +20,7 @@ _CAUCHY_VARIANCE = 0.85  # What the weights leave of a Gaussian's variance
 _POOLING = 20.0  # Ranges; a pair with fewer takes its noise mostly from the others'.
 _LEAST_SIGMA = 1e-3  # m
 _BLOCK = 4.0  # s, over which errors are taken to be alike
+_LARGEST_BIAS = 0.5  # m, by which one radio's ranges may well differ from the others'
 
 
 class Fit(NamedTuple):
@@ -54,6 +55,19 @@ def learn(network: Network, problem: Problem, x: Floats, least: dict[str, float]
         if settled:
             break
     return Fit(problem, solution, scales)
+
+
+def misfits(network: Network, x: Floats) -> list[str]:
+    """A note if the ranges miss by more than biases explain, which the fit would take them for."""
+    problem, ranges = network.problem, network.ranges
+    misses = problem.distances - problem.lengths(x)
+    sizes = np.abs(misses - np.median(misses))
+    usual = [np.median(sizes[(ranges.ends == n).any(axis=1)]) for n in np.unique(ranges.ends)]
+    if max(usual) < max(_LARGEST_BIAS, 3.0 * float(np.median(ranges.sigmas))):
+        return []
+    cause = f"ranges miss by up to {max(usual):.1f} m, most at {network.radios[np.argmax(usual)]}"
+    frame = ", and that the truth is in the anchors' frame" if network.tracked else ""
+    return [f"{cause}, so the result is in doubt; check the stated positions and ids{frame}"]
 
 
 def _range_noise(

@@ -14,6 +14,8 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, SECOND, Range
 from nls_ros.swarm.stamps import Burst, Exchange
 
+_LONGEST_GAP = 600.0  # s; a path has unknowns for all the time that its ranges span.
+
 
 class Ranges(NamedTuple):
     times: Floats  # s
@@ -50,8 +52,10 @@ def usable_ranges(log: Log, roster: Roster, notes: list[str]) -> Ranges:
             ends = sorted((numbers[sample.from_id], numbers[sample.to_id]))
             sigma = max(sample.sigma or roster.swarm.ranging.sigma, MIN_SIGMA)
             rows[(sample.time_ns / SECOND, *ends, sample.distance)] = sigma
-    notes += (f"{count} {cause}" for cause, count in dropped.items() if count)
     table = np.array([(*row, sigma) for row, sigma in sorted(rows.items())]).reshape(-1, 5)
+    table = max(np.split(table, 1 + np.flatnonzero(np.diff(table[:, 0]) > _LONGEST_GAP)), key=len)
+    dropped["ranges are over 10 min from the rest, and are not used"] = len(rows) - len(table)
+    notes += (f"{count} {cause}" for cause, count in dropped.items() if count)
     return Ranges(table[:, 0], table[:, 1:3].astype(np.int64), table[:, 3], table[:, 4])
 
 

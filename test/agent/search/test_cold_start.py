@@ -9,7 +9,7 @@ from nls_ros.analysis.starts import score_start
 from nls_ros.api import Agent, Range, load_scenario, replay, simulate
 from nls_ros.offline.channel import Channel
 from nls_ros.swarm.messages import StartMessage
-from support import Bench, Fleet, make_swarm
+from support import BOX, Bench, Fleet, make_swarm
 
 # Five robots, of which some reach the wall of anchors and some do not
 HALL = ("count=5", "hall=[22,20,10]", "duration=15")
@@ -146,3 +146,10 @@ def test_a_robot_that_has_hung_on_one_link_is_not_ready_as_soon_as_more_return()
     assert "only just narrowed" in bench.agent.status().reason
     assert bench.run(1.2, (3.3, 1, 1.45)) < 0.3
     assert bench.state == "ready"
+
+
+def test_it_does_not_start_from_three_ranges_that_the_fourth_contradicts():
+    bench = Bench(make_swarm({"motion": "static"}, anchors=BOX[:4]))
+    bench.run(1, (2, 3, 1), errors={"a0": 2.0})
+    assert bench.state == "starting"
+    assert bench.run(1, (2, 3, 1)) < 0.3
