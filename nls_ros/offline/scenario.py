@@ -192,8 +192,7 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
             of_robots.append(override)
     data = document.data.pop("swarm", None)
     world = validate(World, document)
-    if not isinstance(data, dict):
-        raise document.error(("swarm",), "expected the keys of a swarm file")
+    inner = _swarm_document(data, document, path.parent)
     if min(world.hall) <= 0:
         raise document.error(("hall",), "each side must be longer than 0")
     if world.scatter and (len(world.scatter) != 2 or world.starts or world.path != "model"):
@@ -205,8 +204,6 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     if min(world.tiles) < 1 or math.prod(world.tiles) * in_a_hall > _MOST_ROBOTS:
         cause = f"expected whole numbers from 1 up, that make at most {_MOST_ROBOTS} robots"
         raise document.error(("counts" if in_a_hall > _MOST_ROBOTS else "tiles",), cause)
-    places = {key[1:]: place for key, place in document.places.items() if key[:1] == ("swarm",)}
-    inner = Document(document.source, {"format": world.format} | data, places)
     if any(world.grid):
         if min(world.grid) < 1 or math.prod(world.grid) > _MOST_ON_GRID:
             cause = f"expected whole numbers from 1 up, that make at most {_MOST_ON_GRID} anchors"
@@ -219,6 +216,18 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     swarm = _tile_anchors(swarm, world)
     _check_radios(world, swarm, document)
     return Scenario(path.stem, world, swarm, tuple(of_robots))
+
+
+def _swarm_document(data: Any, scenario: Document, folder: Path) -> Document:
+    """A scenario's `swarm` has the keys of a swarm file, or names one."""
+    if isinstance(data, str) and (folder / data).is_file():
+        check_format(named := Document.read(folder / data))
+        return named
+    if not isinstance(data, dict):
+        cause = f"expected the keys of a swarm file, or the name of one in {folder.absolute()}"
+        raise scenario.error(("swarm",), cause)
+    places = {key[1:]: place for key, place in scenario.places.items() if key[:1] == ("swarm",)}
+    return Document(scenario.source, {"format": scenario.data["format"]} | data, places)
 
 
 def _check_radios(world: World, swarm: Swarm, document: Document) -> None:

@@ -5,7 +5,7 @@ import os
 import shlex
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,13 +67,18 @@ def rviz_argument(default: str = "false") -> Any:
 
 
 def view_actions(
-    context: Any, swarm_file: Path, frame: str = "map", *, alone: bool = False
+    context: Any,
+    swarm_file: Path,
+    frame: str = "map",
+    *,
+    walls: Sequence[float] = (),
+    alone: bool = False,
 ) -> list[Any]:
     """With `rviz:=true`, the `markers` node and rviz2. If they run `alone`, the node always does.
 
     Closing the window ends nothing that flies.
     """
-    markers = node_action(plan_markers(swarm_file, frame))
+    markers = node_action(plan_markers(swarm_file, frame, walls))
     if context.launch_configurations["rviz"].lower() != "true":
         return [markers] if alone else []
     command = rviz_command(load_swarm(swarm_file), _scratch(), frame)
@@ -99,7 +104,7 @@ def trial_actions(
     return [
         *(SetEnvironmentVariable(name, value) for name, value in localhost_only().items()),
         *(LogInfo(msg=f"Warning: {warning}") for warning in plan.log.warnings),
-        *view_actions(context, plan.swarm_file),
+        *view_actions(context, plan.swarm_file, walls=plan.walls),
         *map(process_action, (*plan.localizers, *plan.others, plan.source)),
     ]
 

@@ -20,6 +20,7 @@ from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.ros.stamps import read_stamps
 from nls_ros.ros.view.painter import Painter
 from nls_ros.ros.view.scene import Fixed, Scene
+from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range
@@ -34,15 +35,23 @@ class MarkerParameters(Section, frozen=True):
     rate: float = number(10.0, 1, 60)  # Hz
     trail: float = number(10.0, 0, 3600)  # s
     size: float = number(0.0, 0, 1e3)  # m, of text and robots; 0 fits it to the anchors
+    walls: tuple[float, ...] = ()  # Seven numbers for each: its centre, its yaw and its sides
 
 
 class Markers(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("markers")
         parameters = self.read_parameters(MarkerParameters)
+        walls = np.array(parameters.walls)
+        if len(walls) % 7 or not np.isfinite(walls).all():
+            raise InputError("parameters: walls: expected x, y, z, yaw and three sides for each")
         self._scene = Scene(Roster(load_swarm(parameters.swarm_file)))
         self._painter = Painter(
-            self._scene, parameters.map_frame, parameters.size, parameters.trail
+            self._scene,
+            parameters.map_frame,
+            parameters.size,
+            parameters.trail,
+            walls.reshape(-1, 7),
         )
         for robot in self._scene.figures:
             for kind, topic, note in (

@@ -44,6 +44,7 @@ class Plan:
     localizers: list[Process]
     others: Sequence[Process] = ()
     flown_ns: int | None = None  # The length of a flight that the robots steer. `log` lacks it.
+    walls: Sequence[float] = ()  # As the `markers` node takes them
 
     @property
     def duration_ns(self) -> int:
@@ -64,8 +65,9 @@ class Conditions:
     simulated_time: bool = True
 
 
-def plan_markers(swarm_file: Path, frame: str = "map") -> Process:
-    return Process("markers", "", {"swarm_file": str(swarm_file.absolute()), "map_frame": frame})
+def plan_markers(swarm_file: Path, frame: str = "map", walls: Sequence[float] = ()) -> Process:
+    own = {"swarm_file": str(swarm_file.absolute()), "map_frame": frame}
+    return Process("markers", "", {**own, "walls": list(walls)} if walls else own)
 
 
 def plan_log(folder: Path, conditions: Conditions, scratch: Path) -> Plan:

@@ -11,6 +11,7 @@ from nls_ros.gazebo import install
 from nls_ros.gazebo.flight import Flight, as_scenario, load_flight
 from nls_ros.gazebo.radios import LiveRadios
 from nls_ros.gazebo.routes import bridge_configuration
+from nls_ros.gazebo.walls import placement
 from nls_ros.gazebo.world import world_sdf
 from nls_ros.logs.log import Log
 from nls_ros.offline.simulator import told_swarm
@@ -55,7 +56,7 @@ def plan_gazebo(name: str, conditions: Conditions, scratch: Path, setup: Setup) 
     others = _gazebo(flight, setup, gui, conditions.speed, scratch)
     others += _controllers(flight) if setup.controllers else []
     flown_ns = nanoseconds(scenario.world.duration)
-    return Plan(log, Process("uwb", "", own), localizers, others, flown_ns)
+    return Plan(log, Process("uwb", "", own), localizers, others, flown_ns, _walls(flight))
 
 
 def require_gazebo(setup: Setup) -> None:
@@ -105,6 +106,12 @@ def _gazebo(flight: Flight, setup: Setup, gui: bool, speed: float, scratch: Path
         window = Process("gazebo_window", "", {}, command=(*gz_sim, "-g"), environment=apart | x11)
         processes.append(replace(window, optional=True))
     return processes
+
+
+def _walls(flight: Flight) -> list[float]:
+    keys = flight.scenario.world.gazebo
+    boxes = (placement(wall, keys.origin[2]) for wall in keys.walls)
+    return [float(number) for centre, yaw, sides in boxes for number in (*centre, yaw, *sides)]
 
 
 def _controllers(flight: Flight) -> list[Process]:

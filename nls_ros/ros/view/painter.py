@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.rotations import from_yaw
 from nls_ros.ros.conversions import set_xyz, set_xyzw
 from nls_ros.ros.view.scene import SILENT, Figure, Fixed, Scene
 from nls_ros.ros.view.viewer import Stage
@@ -68,18 +70,20 @@ class _Trail:
 class Painter:
     """Keeps each marker and refills it, since making one costs more than sending it."""
 
-    def __init__(self, scene: Scene, frame: str, size: float, trail_s: float) -> None:
+    def __init__(
+        self, scene: Scene, frame: str, size: float, trail_s: float, walls: Floats
+    ) -> None:
         self._scene, self._frame = scene, frame
         self._stage = Stage.of(scene.roster.swarm)
         self._size = size or self._stage.span / 50
         self._trails: dict[tuple[str, int], _Trail] = defaultdict(lambda: _Trail(trail_s))
         self._markers: dict[tuple[str, int], Any] = {}
         self._dart = _points(_DART)
-        self._anchors = list(self._draw_anchors())
+        self._fixed = [*self._draw_anchors(), *self._draw_walls(walls)]
 
     def draw(self, now_s: float) -> list[Any]:
         """All that is to be seen, and the deletion of what no longer is."""
-        drawn = [*self._anchors, *self._draw_links(now_s), *self._draw_absent(now_s)]
+        drawn = [*self._fixed, *self._draw_links(now_s), *self._draw_absent(now_s)]
         for number, (name, figure) in enumerate(self._scene.figures.items()):
             if figure.poses:
                 drawn += self._draw_robot(number, name, figure, figure.state(now_s))
@@ -102,6 +106,14 @@ class Painter:
         yield from (cubes, masts)
         for number, (name, place) in enumerate(placed.items()):
             yield self._text("anchor_names", number, name, place, _ANCHOR)
+
+    def _draw_walls(self, walls: Floats) -> Iterator[Any]:
+        for number, (x, y, z, yaw, *sides) in enumerate(walls.tolist()):
+            wall = self._marker("walls", number, Marker.CUBE, 1.0, _colour(_ANCHOR, 0.3))
+            set_xyz(wall.pose.position, (x, y, z))
+            set_xyzw(wall.pose.orientation, from_yaw(yaw))
+            set_xyz(wall.scale, sides)
+            yield wall
 
     def _draw_robot(self, number: int, name: str, figure: Figure, state: str) -> Iterator[Any]:
         fixed, colour = figure.poses[-1], STATE_COLOURS.get(state, STATE_COLOURS[SILENT])

@@ -24,7 +24,7 @@ def watch(watching: Watching, plan: Plan, node: Any, processes: Processes) -> It
             stack.enter_context(record_bag(node, watching.bag))
             shutil.copy(plan.swarm_file, watching.bag / "swarm.yaml")
         if watching.viewer or watching.bag is not None:
-            processes.start(plan_markers(plan.swarm_file))
+            processes.start(plan_markers(plan.swarm_file, walls=plan.walls))
         if watching.viewer:
             processes.start(Process("rviz2", "", {}, command=watching.viewer, optional=True))
         yield
