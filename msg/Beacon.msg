@@ -1,4 +1,5 @@
 # Sent once a second on /nls/beacon, so that robots learn who ranges with them.
 
 Envelope envelope
-string[] peers  # The robots that the sender has lately ranged with
+string[] peers         # The robots that the sender has lately ranged with, after any of these:
+float32[] clock_leads  # s, by which the first peers' host clocks are at least ahead of the sender's

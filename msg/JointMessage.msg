@@ -10,7 +10,6 @@ uint16[] sources          # The robots whose reports the sender gets,
 uint8[] hops              # and over how many hops
 uint16[] report_requests  # Pairs: a robot whose reports the sender wants, and who is to relay them
 uint16[] belief_requests  # Pairs, likewise, for a belief. The second may be the robot itself.
-uint16[] clocks_ahead     # The robots that the sender refuses, since their clocks are ahead of its own
 
 JointReport[] reports     # The sender's latest, and those that it relays
 JointBelief[] beliefs

@@ -16,3 +16,5 @@ string[] following   # The robots whose beliefs this one listens to
 Count[] dropped      # Inputs that were not used, by cause
 uint64 bytes_sent    # To other robots, serialized
 float64 cpu_s        # Processor time of the node since it came up
+Fault[] faults       # What is wrong now, each with its remedy
+Source[] sources

@@ -6,13 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from nls_ros.agent.finder import VETERAN_MESSAGES, Finder
-from nls_ros.agent.health import Health, SourceHealth
+from nls_ros.agent.health import Health
+from nls_ros.agent.inspector import Inspector
 from nls_ros.agent.intake import Intake
 from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.recovery import remedies
 from nls_ros.agent.relative import relative_poses
 from nls_ros.agent.shadows import Shadows
+from nls_ros.agent.sources import Sources
 from nls_ros.agent.startup import LEVELLING_NS, Startup
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
@@ -29,6 +31,7 @@ from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
+from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
@@ -45,10 +48,6 @@ from nls_ros.swarm.stamps import Stamped
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
-_OVERCONFIDENT = (
-    "overconfident: the ranges keep missing in the same way, so the covariance is too small; "
-    "use the estimator joint, or spbp with fusion: conservative"
-)
 
 
 class Agent:
@@ -91,6 +90,7 @@ class Agent:
         self._now_ns: int | None = None
         self.name = robot
         self.dropped: Counter[str] = Counter()
+        self.sources = Sources()
         self.resets = 0
         self._begin(0)
 
@@ -175,12 +175,25 @@ class Agent:
     def status(self) -> Status:
         belief = self._current_belief()
         if belief is None or self._estimator is None:
-            return self._finder.qualify(Status("starting", self._startup.reason))
-        status = self._health.status(belief, self._estimator.lag_ns, self._startup.mirror_z)
+            status = Status("starting", self._startup.reason)
+            return self._finder.qualify(status) if self._startup.level else status
+        status = self._health.status(belief, self._estimator.lag_ns, self._startup)
         status = self._finder.qualify(status)
-        if self._health.persistence.overconfident and self._estimator.counts_twice:
-            return replace(status, warning=_OVERCONFIDENT)
+        if (warning := self._health.overconfidence) and self._estimator.counts_twice:
+            return replace(status, warning=warning)
         return status
+
+    def faults(self) -> list[Fault]:
+        """What is wrong with its set-up. Call it each second, to have the anchors judged."""
+        if self._now_ns is None:
+            return []
+        found = self._inspector.faults(self._now_ns, self.status(), self.estimate())
+        return found + self._peers.faults(self._now_ns, listens=self._talks and self._follows)
+
+    def reset(self) -> None:
+        """Forget the estimate, and start up as at power-up. It counts as a reset."""
+        self.resets += 1
+        self._begin(self._now_ns or 0)
 
     @property
     def ranging_request(self) -> RangingRequest | None:
@@ -237,18 +250,16 @@ class Agent:
         """Whether it has had raw stamps, and so wants its peers' clock beliefs too."""
         return self._time.active
 
-    @property
-    def sources(self) -> dict[str, SourceHealth]:
-        """How each kind of measurement has fitted."""
-        return self._health.sources
-
     def _begin(self, now_ns: int, has_moved: bool = False) -> None:
         """Forget everything but the counters, and start up from the swarm file."""
         roster, model = self._roster, self._model
         self._inputs = Inputs(len(model.input_limits), model.stepwise)
-        self._intake = Intake(roster, model, self.dropped, alone=self._alone)
+        self._intake = Intake(roster, model, self.dropped, self.sources, alone=self._alone)
         self._startup = Startup(roster, model, self._inputs, now_ns)
-        self._health = Health(roster, model, self._inputs)
+        self._health = Health(roster, model, self._inputs, self.sources)
+        self._inspector = Inspector(
+            roster, model, self._intake, self._startup, self.sources, self.dropped, now_ns
+        )
         self._time = Timekeeping(roster, model.robot, self.dropped)
         self._peers = Peers(roster, self.name, self.dropped, self._forget_peer)
         self._velocity = VelocityPriors(model, self._inputs, self._window_ns, has_moved)
@@ -275,8 +286,11 @@ class Agent:
                 pose = self._output.as_initial(estimate, now_ns)
                 self._startup.resume(pose)
                 self._finder.note(pose)
+            self._inspector.note_leap(now_ns - last_ns, now_ns)
         elif now_ns < last_ns:
             return last_ns
+        elif self._startup.refuses_late_imu():
+            self.reset()
         self._now_ns = now_ns
         return now_ns
 
@@ -397,6 +411,7 @@ class Agent:
         if changes:
             for change in changes:
                 estimator.add_own(change)
+            self._inspector.note_recovery(self._health.astray, now_ns)
             self._count_reset(now_ns)
         elif not self._velocity.resting and (
             doubt := self._finder.doubt(belief, now_ns, period_ns)

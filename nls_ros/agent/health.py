@@ -3,9 +3,10 @@
 import math
 import statistics
 from collections import deque
-from dataclasses import dataclass
 
 from nls_ros.agent.persistence import Persistence
+from nls_ros.agent.sources import Sources
+from nls_ros.agent.startup import Startup
 from nls_ros.estimators.base import Innovation
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.models.inputs import Inputs
@@ -25,19 +26,22 @@ _JURY_NS = SECOND // 2
 _SHORT_SIGMAS, _GROSS_SIGMAS = 4.5, 6.0
 _HEIGHT_PATIENCE = 20  # Outliers in a row
 _READY = Status("ready")
-
-
-@dataclass(slots=True)
-class SourceHealth:
-    """How one kind of measurement has fitted."""
-
-    fused: int = 0
-    outliers: int = 0
-    recent_nis: float = 1.0  # Squared residuals in sigmas, over about 50 of them; 1 is honest
+_ECHOES = 20  # Ranges to robots, in a swarm that nothing holds in place
+_USE_JOINT = "use the estimator joint, or spbp with fusion: conservative"
+_PERSISTENT = (
+    "overconfident: the ranges keep missing in the same way, so the covariance is too small; "
+    + _USE_JOINT
+)
+_ECHOING = (
+    "overconfident: with no anchors, this estimator may count what the robots know many times; "
+    + _USE_JOINT
+)
 
 
 class Health:
-    def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs) -> None:
+    def __init__(
+        self, roster: Roster, model: MotionModel, inputs: Inputs, sources: Sources
+    ) -> None:
         self._roster = roster
         self._model = model
         self._inputs = inputs
@@ -47,7 +51,8 @@ class Health:
         self._against = self._height_outliers = 0
         self.too_near: set[str] = set()  # Radios to which a range has been far too short
         self.persistence = Persistence()
-        self.sources: dict[str, SourceHealth] = {}
+        self._sources = sources
+        self._unanchored = not roster.anchors and not roster.mobile_anchors
 
     def restart(self, time_ns: int) -> None:
         """Judge afresh from this time on."""
@@ -58,17 +63,15 @@ class Health:
 
     def note(self, innovation: Innovation) -> None:
         measurement, sigmas, _ = innovation
+        outlier = abs(sigmas) > OUTLIER_SIGMAS
         name = "height" if isinstance(measurement, Height) else "fix"
         if isinstance(measurement, Timing):
             name = "overheard"
         if isinstance(measurement, Range):
             name = "anchor ranges" if measurement.to_id in self._roster.anchors else "robot ranges"
             self.persistence.note(measurement.to_id, sigmas)
-        source = self.sources.get(name) or self.sources.setdefault(name, SourceHealth())
-        outlier = abs(sigmas) > OUTLIER_SIGMAS
-        source.fused += 1
-        source.outliers += outlier
-        source.recent_nis += (min(sigmas**2, 100.0) - source.recent_nis) / min(source.fused, 50)
+            self._sources.link(measurement.to_id).fitted(sigmas, outlier)
+        self._sources.of(name).fitted(sigmas, outlier)
         if measurement.time_ns < self._judged_from_ns:
             return
         if isinstance(measurement, Height):
@@ -83,6 +86,16 @@ class Health:
         self._against += outlier
         while len(jury) > _JURY_SIZE and jury[-1][0] - jury[1][0] >= _JURY_NS:
             self._against -= abs(jury.popleft()[1]) > OUTLIER_SIGMAS
+
+    @property
+    def overconfidence(self) -> str:
+        """The warning, if any, for an estimator that takes neighbours' beliefs as independent."""
+        if self.persistence.overconfident:
+            return _PERSISTENT
+        ranges = (
+            self._unanchored and "fix" not in self._sources and self._sources.get("robot ranges")
+        )
+        return _ECHOING if ranges and ranges.fused >= _ECHOES else ""
 
     @property
     def astray(self) -> bool:
@@ -110,7 +123,7 @@ class Health:
         """The median size of the residuals that `astray` rests on."""
         return statistics.median(abs(sigmas) for _, sigmas in self._jury)
 
-    def status(self, belief: Body, lag_ns: int, mirror_z: float | None) -> Status:
+    def status(self, belief: Body, lag_ns: int, startup: Startup) -> Status:
         settings, model, now_ns = self._roster.swarm.agent, self._model, belief.time_ns
         sigma = math.sqrt(belief.widest_variance)
         unaided_ns = now_ns - lag_ns - self._aided_ns if model.speed else 0
@@ -130,7 +143,9 @@ class Health:
             return Status("degraded", "over a third of the ranges and fixes do not fit")
         if self.heights_misfit:
             return Status("degraded", "the heights do not fit")
-        if mirror_z is not None:
+        if startup.side_in_doubt and len(startup.ranges) >= 4:
+            return Status("degraded", "the anchors lie in one plane, and its side is not yet known")
+        if (mirror_z := startup.mirror_z) is not None:
             cause = (
                 f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
             )

@@ -4,6 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from nls_ros.agent.hosts import HostClocks
+from nls_ros.models.inputs import NEVER
+from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.messages import (
     VERSION,
     Advert,
@@ -23,8 +26,10 @@ _REPLACE_AFTER_NS = 2 * SECOND
 _RELEASE_AFTER_NS = 30 * SECOND
 _BEACON_PERIOD_NS = SECOND
 _BEACON_MEMORY_NS = 2 * SECOND
+_UNHEARD_NS = 5 * SECOND
 _MAX_CLOCK_OFFSET_NS = 10 * SECOND
 _FROM_ANYONE = (StartMessage, Advert, SpbpQuery)  # A repeat of these changes nothing.
+_FLOOD, _FLOOD_PERIOD_NS = 256, SECOND // 5  # More than any settings make one robot send
 _SEQUENCES_KEPT = 256
 _WINDOW = (1 << _SEQUENCES_KEPT) - 1
 
@@ -32,7 +37,8 @@ _WINDOW = (1 << _SEQUENCES_KEPT) - 1
 @dataclass(slots=True)
 class _Peer:
     linked_ns: int  # When either last ranged with the other
-    ranged_ns: int | None = None  # When this robot did
+    heard_ns: int  # When its last message came, or else when it was first followed
+    ranged_ns: int | None = None  # When this robot ranged with it
     boot_id: int | None = None
     newest: int = 0  # Of the sequence numbers
     seen: int = 0  # Bit i is set if `newest - i` has come
@@ -53,7 +59,10 @@ class Peers:
         self._dropped = dropped
         self._forget = forget
         self._peers: dict[str, _Peer] = {}
+        self._clocks = HostClocks(roster.swarm.ranging.counter_bits)
         self._wanted: frozenset[str] = frozenset()
+        self._counts: dict[str, int] = {}  # Of each robot's messages
+        self._counted_from_ns = NEVER
         self._beacon_due_ns: int | None = None
         self.following: frozenset[str] = frozenset()
 
@@ -76,21 +85,31 @@ class Peers:
             return self._drop("message from an unknown robot")
         if envelope.origin == self._name:
             return False
+        if peer := self._peers.get(envelope.origin):
+            peer.heard_ns = now_ns
+        if isinstance(message, Beacon) and self._name in message.peers:
+            leads = dict(zip(message.peers, message.clock_leads, strict=False))
+            self._clocks.told(envelope.origin, leads.get(self._name, 0.0), now_ns)
+        cause = self._clocks.judge(message, now_ns)
         if abs(envelope.time_ns - now_ns) > _MAX_CLOCK_OFFSET_NS:
             return self._drop("message from a robot whose clock is over 10 s off")
+        if cause:
+            self._forget(envelope.origin)  # What it sent before this was known
+            return self._drop(cause)
         if isinstance(message, Beacon):
             if self._name in message.peers:
                 self._link(envelope.origin, now_ns, own_range=False)
             return False
         if isinstance(message, _FROM_ANYONE):
-            return True
+            return self._is_in_budget(envelope.origin, now_ns)
         if envelope.origin in self._peers:
-            return self._is_new(envelope)
-        return envelope.origin in self._wanted
+            return self._is_new(envelope) and self._is_in_budget(envelope.origin, now_ns)
+        return envelope.origin in self._wanted and self._is_in_budget(envelope.origin, now_ns)
 
     def beacon(self, sender: Sender, now_ns: int) -> list[PeerMessage]:
         """The beacon, if one is due."""
-        if self._beacon_due_ns is not None and now_ns < self._beacon_due_ns:
+        early = self._beacon_due_ns is not None and now_ns < self._beacon_due_ns
+        if early and not self._clocks.has_news:
             return []
         self._beacon_due_ns = now_ns + _BEACON_PERIOD_NS
         for name, peer in list(self._peers.items()):
@@ -101,7 +120,20 @@ class Peers:
             for name, peer in self._peers.items()
             if peer.ranged_ns is not None and now_ns - peer.ranged_ns <= _BEACON_MEMORY_NS
         )
-        return [Beacon(sender.envelope(now_ns), recent)]
+        leads = self._clocks.leads(now_ns)
+        named = tuple(dict.fromkeys([*leads, *recent]))
+        return [Beacon(sender.envelope(now_ns), named, tuple(leads.values()))]
+
+    def faults(self, now_ns: int, *, listens: bool) -> list[Fault]:
+        """One that `listens` expects messages from every robot that it ranges with."""
+        return self._clocks.faults() + [
+            fault("peer", name, f"it ranges with {name}, but gets no messages from it")
+            for name, peer in self._peers.items()
+            if listens
+            and peer.ranged_ns is not None
+            and peer.ranged_ns - peer.heard_ns > _UNHEARD_NS
+            and now_ns - peer.ranged_ns < _UNHEARD_NS
+        ]
 
     def _link(self, name: str, now_ns: int, *, own_range: bool) -> _Peer | None:
         peers = self._peers
@@ -110,7 +142,7 @@ class Peers:
                 own_range and self._make_room(now_ns)
             ):
                 return None
-            peers[name] = _Peer(now_ns)
+            peers[name] = _Peer(now_ns, now_ns)
             self.following = self._wanted.union(peers)
         peers[name].linked_ns = now_ns
         return peers[name]
@@ -145,6 +177,12 @@ class Peers:
             return self._drop("message is a repeat")
         peer.seen |= 1 << age
         return True
+
+    def _is_in_budget(self, name: str, now_ns: int) -> bool:
+        if now_ns - self._counted_from_ns >= _FLOOD_PERIOD_NS:
+            self._counted_from_ns, self._counts = now_ns, {}
+        count = self._counts[name] = self._counts.get(name, 0) + 1
+        return count <= _FLOOD or self._drop("message is part of a flood")
 
     def _drop(self, cause: str) -> bool:
         self._dropped[cause] += 1

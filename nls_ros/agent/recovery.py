@@ -47,6 +47,10 @@ def remedies(
     if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
         pose = startup.locate(now_ns, model.speed, z)
         return [pose, Doubt(now_ns, _misled_biases(model))] if pose else []
+    if startup.side_in_doubt and (pose := startup.locate(now_ns, model.speed, z)):
+        startup.side_in_doubt = False
+        far = (pose.position[2] - z) ** 2 > 9.0 * (variance + pose.covariance[2, 2])
+        return [pose] if far or startup.mirror_z is not None else []
     if (mirror_z := startup.mirror_z) is not None:
         pose = startup.locate(now_ns, model.speed, z)
         if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.

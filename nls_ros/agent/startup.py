@@ -12,6 +12,7 @@ from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
 from nls_ros.radio.timings import Timing
 from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
     SECOND,
@@ -42,11 +43,13 @@ class Startup:
         self._inputs = inputs
         self._began_ns = now_ns
         self._window_ns = nanoseconds(roster.swarm.agent.late_window)
-        self._ranges: dict[str, Range] = {}
+        self.ranges: dict[str, Range] = {}  # The latest to each anchor
         self._height: Height | None = None
         self._fix: Fix | None = None
         self._next_try_ns = NEVER
         self._given: InitialPose | None = None
+        self._imu_fault: Fault | None = None
+        self._imu_unseen = False  # It has started without one.
         initial = model.robot.initial
         self._levels = model.batch is ImuBatch and initial.tilt_sigma is None
         if initial.position is not None:
@@ -56,18 +59,34 @@ class Startup:
         self.reason = "no samples yet"
         self.level = True  # False while its IMU does not say where up is, which bars any start
         self.independent = True  # Of other robots' priors: it rests on no range or old estimate.
+        self.side_in_doubt = False  # Its stated pose may be above or below a plane of anchors.
         self.mirror_z: float | None = None  # The other height that fits the last multilateration
 
     def note(self, sample: Measurement) -> None:
         if isinstance(sample, Range):
             if sample.to_id in self._roster.anchors:
-                self._ranges[sample.to_id] = sample
+                self.ranges[sample.to_id] = sample
         elif isinstance(sample, Height):
             self._height = sample
         elif isinstance(sample, Fix):
             self._fix = sample
         else:
             self._given, self.mirror_z, self.independent = sample, None, True
+            self.side_in_doubt = False
+
+    def faults(self) -> list[Fault]:
+        found = [self._imu_fault] if self._imu_fault else []
+        if self.mirror_z is not None:
+            text = f"the anchors lie in one plane, so z = {self.mirror_z:.1f} m fits as well"
+            found.append(fault("mirror", "", text))
+        return found
+
+    def refuses_late_imu(self) -> bool:
+        """Whether an IMU that has come up only after the start does not read gravity."""
+        if not self._imu_unseen or self._inputs.latest_ns == NEVER:
+            return False
+        self._imu_unseen = self._find_up() is None and self._imu_fault is None
+        return self._imu_fault is not None
 
     def resume(self, pose: InitialPose) -> None:
         """Start from what is left of an earlier estimate."""
@@ -84,7 +103,7 @@ class Startup:
         if self._levels:
             up_body = self._find_up()
             absent = self._inputs.latest_ns == NEVER and now_ns - self._began_ns > _IMU_PATIENCE_NS
-            self.level = up_body is not None or absent
+            self.level, self._imu_unseen = up_body is not None or absent, absent
             if not self.level:
                 return None
         if (given := self._given) is not None:
@@ -92,6 +111,7 @@ class Startup:
             pose = InitialPose(
                 time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma
             )
+            self.side_in_doubt = self._straddles_the_anchors(given)
         elif self._fix is None and self._beside_a_wall():
             self.reason = "no initial position, and the anchors in reach lie in one upright plane"
             return None
@@ -134,7 +154,7 @@ class Startup:
             height = (z or 0.0, _PLANE_SIGMA)
         elif self._height is not None and now_ns - self._height.time_ns < _OLDEST_RANGE_NS:
             height = (self._height.z, blurred(self._height, robot.height.bias_sigma))
-        ranges = [r for r in self._ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
+        ranges = [r for r in self.ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
         needed = 4 if height is None else 3
         if len(ranges) < needed:
             self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
@@ -159,11 +179,17 @@ class Startup:
         # Doubled, because the filter will meet the biases again as if they were new.
         return InitialPose(now_ns, position, 2.0 * found.covariance)
 
+    def _straddles_the_anchors(self, pose: InitialPose) -> bool:
+        heights = [a.position[2] for a in self._roster.anchors.values() if a.position is not None]
+        if self._model.dimensions == 2 or len(heights) < 4 or max(heights) - min(heights) > _WALL:
+            return False
+        return bool((pose.position[2] - heights[0]) ** 2 < 4.0 * pose.covariance[2, 2])
+
     def _beside_a_wall(self) -> bool:
         """Near the wall its two sides merge into one fit, which may be centred on the wrong one."""
-        if len(self._ranges) < 4 - (self._model.dimensions == 2 or self._height is not None):
+        if len(self.ranges) < 4 - (self._model.dimensions == 2 or self._height is not None):
             return False
-        places = np.array([self._roster.anchors[name].position for name in self._ranges])[:, :2]
+        places = np.array([self._roster.anchors[name].position for name in self.ranges])[:, :2]
         return bool(np.linalg.eigvalsh(np.cov(places.T, bias=True))[0] < _WALL**2)
 
     def _initial_yaw(self) -> tuple[float | None, float]:
@@ -178,12 +204,23 @@ class Startup:
         x, y, z = self._inputs.moments(NEVER, FOREVER)[1][:3].tolist()
         size = math.hypot(x, y, z)
         if z > 0.5 * GRAVITY and size < 2.0 * GRAVITY:
+            self._imu_fault = None
             return x, y, z
-        if 0.8 < size < 1.2:
-            cause = "it seems to be in g, not m/s²"
-        elif size < 0.5 * GRAVITY:
-            cause = "gravity seems to have been removed"
-        else:
-            cause = "its z axis is not up, or its scale is wrong"
+        cause, remedy = _diagnose(z, size)
         self.reason = f"the IMU reads ({x:.1f}, {y:.1f}, {z:.1f}), not about (0, 0, 9.8): {cause}"
+        self._imu_fault = fault("imu", "", self.reason, remedy)
         return None
+
+
+def _diagnose(z: float, size: float) -> tuple[str, str]:
+    """Why an accelerometer at rest does not read gravity, and any setting that mends it."""
+    if 0.8 < size < 1.2:
+        return "it seems to be in g, not m/s²", "Set imu.accel_unit: g."
+    if size < 0.5 * GRAVITY:
+        return "gravity seems to have been removed", ""
+    if size > 2.0 * GRAVITY:
+        return "its scale is wrong", ""
+    if z < -0.5 * GRAVITY:
+        remedy = "Set imu.axes: frd, or give its mounting in the parameter imu_rpy."
+        return "its z axis is not up: it is upside down, or its axes are FRD", remedy
+    return "its z axis is not up", "Level the robot, or give the mounting in the parameter imu_rpy."

@@ -16,6 +16,7 @@ _COMMANDS = {
     "compare": "Put several runs side by side, on one page.",
     "sync": "Give a log's radios a common time, from their raw stamps alone.",
     "import": "Make a log folder from a bag or a data set.",
+    "check": "Name what is wrong with a recording or a running swarm.",
     "survey": "Find the anchors' positions from a log's ranges.",
     "calibrate": "Find the radios' range biases from a log.",
     "reproduce": "Measure the accuracy figures of the documentation.",

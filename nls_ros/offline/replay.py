@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ def replay(
     *,
     alone: bool = False,
     progress: Callable[[float], None] | None = None,
+    _watch: Callable[[int, Mapping[str, Agent]], None] | None = None,
 ) -> Run:
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
     roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
@@ -68,6 +69,8 @@ def replay(
             note_clocks(clocks[i], agent.clocks())
             if now_ns % SECOND < tick_ns:
                 sightings[i].add(now_ns, agent.neighbours())
+        if _watch is not None and (now_ns % SECOND < tick_ns or row == len(times_ns) - 1):
+            _watch(now_ns, network.agents)
         if progress is not None:
             progress((row + 1) / len(times_ns))
     cpu_s = time.process_time() - began_s

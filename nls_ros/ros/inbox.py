@@ -27,6 +27,7 @@ class Inbox:
         self._messages: list[bytes] = []
         self.subscription = node.create_subscription(kind, topic, self._put, BEST_EFFORT, raw=True)
         self.topic: str = self.subscription.topic_name
+        self.type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
         self.received = 0
 
     def _put(self, message: bytes) -> None:
@@ -60,7 +61,6 @@ class SensorInbox(Inbox):
         self, node: Any, kind: Any, topic: str, dropped: Counter[str], latency_s: float = 0.0
     ) -> None:
         super().__init__(node, kind, topic, dropped)
-        self._logger = node.get_logger()
         self._latency_ns = nanoseconds(latency_s)
         self._far_in_a_row = _PATIENCE
         self.uses_receive_time = False
@@ -73,16 +73,8 @@ class SensorInbox(Inbox):
             time_ns = stamp_ns(message)
             far = abs(time_ns - now_ns) > _FAR_NS
             self._far_in_a_row = self._far_in_a_row + 1 if far else 0
-            if time_ns == 0 or self._far_in_a_row > _PATIENCE:
-                self._warn_once()
+            self.uses_receive_time = time_ns == 0 or self._far_in_a_row > _PATIENCE
+            if self.uses_receive_time:
                 time_ns = last_tick_ns + (now_ns - last_tick_ns) * place // len(messages)
             timed.append((time_ns - self._latency_ns, message))
         return timed
-
-    def _warn_once(self) -> None:
-        if not self.uses_receive_time:
-            self.uses_receive_time = True
-            self._logger.warning(
-                f"{self.topic}: stamps are zero or on another clock, so receive times are used; "
-                "for a recording, set use_sim_time"
-            )

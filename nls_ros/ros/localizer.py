@@ -13,7 +13,7 @@ from rclpy.clock import Clock, ClockType
 from nls_ros.agent.agent import Agent
 from nls_ros.offline.channel import Channel
 from nls_ros.ros.clocks import ClockPublisher
-from nls_ros.ros.diagnostics import HealthPublisher
+from nls_ros.ros.diagnostics import POLLS, HealthPublisher
 from nls_ros.ros.neighbours import NeighbourPublisher
 from nls_ros.ros.network import Network
 from nls_ros.ros.parameters import Parameters
@@ -58,9 +58,12 @@ class Localizer(ConfiguredNode):
         )
         self._estimate: Estimate | None = None
         self._now_ns = 0
-        self.create_timer(1.0 / parameters.rate, self._tick)
+        # A timer on the host's clock would stand still for as long as that clock is set back.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        simulated = self.get_clock().ros_time_is_active
+        self.create_timer(1.0 / parameters.rate, self._tick, clock=None if simulated else steady)
         # On the steady clock, so that a node that waits for /clock can say so.
-        self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(1.0 / POLLS, self._report, clock=steady)
         # rclpy's first log call inspects every module, which would stall a tick.
         self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
         self._health.publish_status(0, self._status, 0)
@@ -76,22 +79,20 @@ class Localizer(ConfiguredNode):
         network.send(agent.step(now_ns, samples, network.receive(now_ns, samples)))
         if self._requests is not None:
             self._requests.publish(agent.ranging_request)
-        self._estimate = agent.estimate()
-        if self._estimate is not None:
-            self._poses.publish(self._estimate, self._sensors.odometry_pose)
-            self._neighbours.publish(self._estimate.time_ns)
-        self._clocks.publish(now_ns)
-        before, self._status = self._status, agent.status()
-        if self._status.state != before.state:
+        self._estimate, self._status = agent.estimate(), agent.status()
+        if self._health.has_news(self._status):  # Before the pose that it is about
             self._health.publish_status(now_ns, self._status, network.bytes_sent)
             self.get_logger().info(
                 ": ".join(filter(None, [self._status.state, self._status.reason]))
             )
+        if self._estimate is not None:
+            self._poses.publish(self._estimate, self._sensors.odometry_pose)
+            self._neighbours.publish(self._estimate.time_ns)
+        self._clocks.publish(now_ns)
         network.follow(agent.following, agent.keeps_time)
 
     def _report(self) -> None:
-        self._health.publish_status(self._now_ns, self._status, self._network.bytes_sent)
-        self._health.publish_diagnostics(self._now_ns, self._status)
+        self._health.poll(self._now_ns, self._status, self._network.bytes_sent)
 
 
 def main() -> None:

@@ -41,7 +41,9 @@ class Sensors:
     ) -> None:
         self._parameters = parameters
         self._dropped = dropped
-        self._mounting = ImuMounting(parameters.imu_position, parameters.imu_rpy)
+        self._mounting = ImuMounting(
+            parameters.imu_position, parameters.imu_rpy, robot.imu.correction
+        )
         self.odometry_pose: Any = None  # The latest, of the node that owns the odom frame
 
         def inbox(kind: Any, topic: str, latency_s: float = 0.0) -> SensorInbox:
@@ -141,9 +143,15 @@ class Sensors:
 
 
 class ImuMounting:
-    """Moves an IMU's readings to the body's origin and axes."""
+    """Moves an IMU's readings to the body's origin and axes.
 
-    def __init__(self, position_body: Vector, rpy: Vector) -> None:
+    The agent will multiply them by `correction`, so they are given back in their own convention.
+    """
+
+    def __init__(
+        self, position_body: Vector, rpy: Vector, correction: tuple[float, ...] | None = None
+    ) -> None:
+        self._correction = np.array(correction or 1.0)
         self._position = np.array(position_body) if any(position_body) else None
         self._rotation = np.array(to_matrix(_from_rpy(rpy))) if any(rpy) else None
         self._last: tuple[Integers, Floats] | None = None
@@ -152,6 +160,7 @@ class ImuMounting:
         if self._rotation is None and self._position is None:
             return readings
         with np.errstate(all="ignore"):  # The agent counts what is not finite.
+            readings = readings * self._correction
             if self._rotation is not None:
                 readings = (readings.reshape(-1, 3) @ self._rotation.T).reshape(-1, 6)
             if self._position is not None:
@@ -160,7 +169,7 @@ class ImuMounting:
                 readings[:, :3] -= np.cross(
                     self._angular_acceleration(times_ns, rates), self._position
                 )
-        return readings
+            return readings / self._correction
 
     def _angular_acceleration(self, times_ns: Integers, rates: Floats) -> Floats:
         """Noisy, but the noise of differences cancels when the filter integrates them."""

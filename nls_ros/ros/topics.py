@@ -22,6 +22,7 @@ STATUS = "nls/status"
 REQUEST = "nls/ranging_request"
 ADVERT = "/nls/advert"
 QUERY = "/nls/query"
+RESET = "nls/reset"  # A service
 BEACON = "/nls/beacon"
 START = "/nls/start"
 MARKERS = "/nls/markers"

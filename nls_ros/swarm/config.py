@@ -89,6 +89,19 @@ class Imu(Section, frozen=True):
     detect_rest: bool = True
     rest_accel: float = number(0.35, 0, 1e2)  # m/s², the most that readings scatter at rest
     rest_gyro: float = number(0.05, 0, 1e1)  # rad/s, likewise
+    accel_unit: Literal["m/s2", "g"] = "m/s2"
+    axes: Literal["flu", "frd"] = "flu"
+
+    @property
+    def correction(self) -> tuple[float, ...] | None:
+        """The factors that bring a reading to m/s², and to forward, left and up, if any must."""
+        if (self.accel_unit, self.axes) == ("m/s2", "flu"):
+            return None
+        scale, flip = (
+            GRAVITY if self.accel_unit == "g" else 1.0,
+            -1.0 if self.axes == "frd" else 1.0,
+        )
+        return scale, scale * flip, scale * flip, 1.0, flip, flip
 
 
 class Odometry(Section, frozen=True):

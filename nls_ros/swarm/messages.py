@@ -53,12 +53,13 @@ class Envelope:
 class Beacon:
     envelope: Envelope
     peers: tuple[str, ...]
+    clock_leads: tuple[float, ...] = ()
 
     def wire_bytes(self) -> int:
         size = self.envelope.wire_size().numbers(4)
         for peer in self.peers:
             size.text(peer)
-        return size.total()
+        return size.sequence(4, len(self.clock_leads)).total()
 
 
 @dataclass(frozen=True, slots=True)
@@ -204,7 +205,6 @@ class JointMessage:
     hops: tuple[int, ...]
     report_requests: tuple[int, ...]
     belief_requests: tuple[int, ...]
-    clocks_ahead: tuple[int, ...]
     reports: tuple[JointReport, ...]
     beliefs: tuple[JointBelief, ...]
 
@@ -212,7 +212,6 @@ class JointMessage:
         size = self.envelope.wire_size().numbers(8, 4).sequence(4, len(self.position_root))
         size.numbers(4).sequence(2, len(self.sources)).sequence(1, len(self.hops))
         size.sequence(2, len(self.report_requests)).sequence(2, len(self.belief_requests))
-        size.sequence(2, len(self.clocks_ahead))
         for parts in (self.reports, self.beliefs):
             size.numbers(4)
             for part in parts:

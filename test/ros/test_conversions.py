@@ -80,7 +80,6 @@ joint = st.builds(
     several(uint8s),
     several(uint16s),
     several(uint16s),
-    several(uint16s),
     several(reports, most=3),
     several(entries, most=2),
 )
@@ -97,7 +96,6 @@ start = st.builds(
     several(reports, most=3),
     several(entries, most=2),
 )
-beacons = st.builds(Beacon, envelopes, several(names))
 
 clock_beliefs = st.builds(ClockBelief, envelopes, uint32s, ties)
 prior = (several(uint16s), several(int64s), several(numbers), singles)
@@ -116,6 +114,7 @@ adverts = st.builds(
     Advert, envelopes, vectors, vectors, several(numbers, 9, 9), several(numbers, 2, 2)
 )
 queries = st.builds(SpbpQuery, envelopes, several(names), several(beliefs, most=2))
+beacons = st.builds(Beacon, envelopes, several(names), singles)
 
 
 @pytest.mark.usefixtures("ros")

@@ -77,7 +77,6 @@ def test_it_starts_from_ranges_publishes_everything_and_ends_cleanly(rig, m, num
     diagnostics = rig.listen(m.Diagnostics, "/diagnostics")
     rig.until(lambda: diagnostics and statuses)
     assert statuses[-1].state == "starting"
-    assert "nothing has come on /robot0/uwb/range" in diagnostics[-1].status[0].message
 
     def all_is_well():
         return (

@@ -13,7 +13,6 @@ from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.choice import Choice
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
 from nls_ros.estimators.joint.gossip import Gossip, Source
-from nls_ros.estimators.joint.hosts import ClockWatch
 from nls_ros.estimators.joint.members import Members
 from nls_ros.estimators.joint.offer import Offer
 from nls_ros.estimators.joint.outside import compare
@@ -59,7 +58,6 @@ class Joint(SteppedEstimator):
         self._gossip = Gossip(self._number, step_ns)
         self._choice = Choice(self._number, swarm.joint.neighbours)
         self._members = Members(window, self._name, independent)
-        self._clocks = ClockWatch(self._number)
         self._models: dict[int, MotionModel] = {}
         self._inbox: list[JointMessage] = []
         solo = self._start.copy() if independent else None
@@ -165,7 +163,6 @@ class Joint(SteppedEstimator):
         if max(message.sources, default=0) >= len(self._roster.robots):
             raise BadBelief("message names an unknown robot")
         sender = self._roster.robot_numbers[message.envelope.origin]
-        self._clocks.check(sender, message, now_ns)
         self._gossip.hear(sender, message, now_ns)
         for report in message.reports:
             if (source := self._source(report, sender, now_ns)) and source.is_new(report.step):
@@ -277,7 +274,6 @@ class Joint(SteppedEstimator):
             out.hops,
             out.report_requests,
             out.belief_requests,
-            self._clocks.ahead(now_ns),
             (*reports, *out.reports),
             tuple(beliefs),
         )

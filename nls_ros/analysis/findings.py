@@ -1,0 +1,91 @@
+"""Boil what robots say of themselves over some time down to what is wrong."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from nls_ros.agent.sources import Source
+from nls_ros.swarm.faults import REMEDIES, Fault, fault
+
+_START_S = 10.0
+_OF_A_START = ("absent", "dropping", "imu", "mirror", "misfit", "peer", "reset")
+_OF_ANCHORS = ("swapped anchors", "anchor", "range bias")
+_OUTWEIGHED = 4  # Times as often, by another verdict on the anchors
+_DEGRADED_SHARE = 0.5
+
+
+@dataclass
+class Finding:
+    """One fault, of all the robots that have had it."""
+
+    fault: Fault
+    first_s: float | None = None  # None if it is of the set-up as a whole
+    last_s: float | None = None
+    robots: dict[str, float] = field(default_factory=dict)  # When each last had it
+    texts: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def text(self) -> str:
+        """As it was most often put; on a tie, as it was last."""
+        return max(reversed(self.texts), key=self.texts.__getitem__, default=self.fault.text)
+
+
+@dataclass(frozen=True)
+class Checkup:
+    findings: list[Finding]
+    states: dict[str, str]  # The last of each robot
+    sources: dict[str, Mapping[str, Source]]  # By robot
+    rates: dict[str, dict[str, float]]  # Hz, likewise
+
+
+class Findings:
+    """Takes each robot's state and faults, about once a second."""
+
+    def __init__(self, from_the_start: bool) -> None:
+        """If the robots have only just come up, what ends with their start is no fault."""
+        self._start_s = _START_S if from_the_start else 0.0
+        self._found: dict[tuple[str, str], Finding] = {}
+        self._states: dict[str, Counter[str]] = defaultdict(Counter)
+        self._last_s: dict[str, float] = {}
+
+    def note(
+        self, robot: str, time_s: float, state: str, why: str, faults: Iterable[Fault]
+    ) -> None:
+        self._last_s[robot] = time_s
+        self._states[robot][state] += 1
+        unready = [fault("not ready", state, f"{state}: {why}")] * (state != "ready")
+        for own in (*faults, *unready):
+            finding = self._found.setdefault((own.kind, own.subject), Finding(own, time_s))
+            finding.last_s = finding.robots[robot] = time_s
+            finding.texts[own.text] += 1
+
+    def wrong(self) -> list[Finding]:
+        """Causes come before their effects."""
+        found = list(self._found.values())
+        for finding in found:
+            robots = finding.robots.items()
+            finding.robots = {r: t for r, t in robots if self._counts(finding.fault, r, t)}
+        found = _without_stray_verdicts([finding for finding in found if finding.robots])
+        ranks = {kind: rank for rank, kind in enumerate(REMEDIES)}  # Another version may have more.
+        return sorted(found, key=lambda finding: ranks.get(finding.fault.kind, 0))
+
+    def _counts(self, own: Fault, robot: str, last_s: float) -> bool:
+        lasts = last_s == self._last_s[robot]
+        if own.kind != "not ready":
+            return lasts or last_s > self._start_s or own.kind not in _OF_A_START
+        if not self._start_s or own.subject == "starting":
+            return lasts
+        if own.subject == "lost":
+            return lasts or last_s > self._start_s
+        states = self._states[robot]
+        return states["degraded"] > _DEGRADED_SHARE * states.total()
+
+
+def _without_stray_verdicts(found: list[Finding]) -> list[Finding]:
+    """From a few places, one wrong anchor looks like another."""
+    verdicts = [finding for finding in found if finding.fault.kind in _OF_ANCHORS]
+    if not verdicts:
+        return found
+    most = max(finding.texts.total() for finding in verdicts)
+    strays = [f.fault for f in verdicts if _OUTWEIGHED * f.texts.total() < most]
+    return [f for f in found if f.fault not in strays and f.fault.kind != "anchors"]

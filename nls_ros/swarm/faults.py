@@ -1,0 +1,43 @@
+"""What can be wrong with a set-up, and what to do about it. docs/health.md lists the kinds."""
+
+from dataclasses import dataclass
+
+REMEDIES = {
+    "absent": "Start its driver, and check the topic's name and type and the robot's `motion`.",
+    "silent": "Check its driver, its cable and its power.",
+    "stamps": "Stamp with the node's clock in the driver; for a recording, set use_sim_time.",
+    "invalid": "Mend the driver or the mapping that gives these values.",
+    "dropping": "Look at the driver's output, and at its rate and its stamps.",
+    "unknown radio": "Add the id to the swarm file, or correct it there or in the driver.",
+    "imu": "Give the raw readings, with gravity, in m/s² and with z up.",
+    "swapped anchors": "Exchange their ids or their positions in the swarm file.",
+    "anchor": "Measure its position again or run `nls survey`, and clear its line of sight.",
+    "range bias": "Run `nls calibrate`, or raise ranging.bias_sigma to what the radios have.",
+    "anchors": "Check their positions, their ids and the ranges' unit; run `nls survey`.",
+    "mirror": "Give heights or an initial position, or mount an anchor at another height.",
+    "misfit": "State the sensor's true sigma in the swarm file, and look for obstacles.",
+    "host clock": "Keep the hosts' clocks within 10 ms of each other, as chrony does.",
+    "peer": "Check its node and the network, and that both have one domain and estimator.",
+    "overconfident": "Use the estimator joint, or spbp with fusion: conservative.",
+    "time jump": "Let the host get its time before the node starts.",
+    "reset": "Unless the robot was carried, check its IMU's mounting, its heading and the anchors.",
+    "not ready": "Mend the other faults first; then give it more ranges, or an initial pose.",
+    "slow": "Install Numba.",
+    "no node": "Start its localizer, and check its namespace and ROS_DOMAIN_ID.",
+    "log": "Correct the file, or the swarm file.",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """Its kind and subject stay the same for as long as it lasts, while its text may not."""
+
+    kind: str
+    subject: str  # The sensor, radio, robot or cause that it is about, if any
+    text: str
+    remedy: str
+
+
+def fault(kind: str, subject: str, text: str, remedy: str = "") -> Fault:
+    """With the usual remedy of its kind, unless another is given."""
+    return Fault(kind, subject, text, remedy or REMEDIES[kind])
