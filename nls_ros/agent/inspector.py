@@ -87,7 +87,7 @@ class Inspector:
         return found
 
     def _silences(self, now_ns: int) -> list[Fault]:
-        """Their subject is the input, for a driver to name its topic or its file by."""
+        """Their subject is the input, by which a driver finds its topic or its file."""
         pulses, motion = self._intake.pulses, self._model.robot.motion
         expected = [motion] * (self._model.batch is not None) + [UWB] * ("fix" not in pulses)
         found = [
