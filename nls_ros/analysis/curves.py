@@ -12,6 +12,7 @@ class Panel(NamedTuple):
     series: Mapping[str, tuple[Sequence[float], Sequence[float]]]  # x and y, by name
     logarithmic: bool = False  # In y
     bounds: Mapping[str, tuple[Sequence[float], Sequence[float]]] = {}  # Dashed, by series
+    logarithmic_x: bool = False
 
 
 def draw_panels(panels: Sequence[Panel], path: Path, across: int = 2) -> None:
@@ -28,6 +29,7 @@ def draw_panels(panels: Sequence[Panel], path: Path, across: int = 2) -> None:
                 axes.plot(*panel.bounds[name], "--", color=line.get_color(), lw=1.0)
         axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
         axes.set_yscale("log" if panel.logarithmic else "linear")
+        axes.set_xscale("log" if panel.logarithmic_x else "linear")
         axes.grid(which="both", color="0.92")
         axes.legend(frameon=False)
     figure.savefig(path, format="png", dpi=110)

@@ -15,6 +15,7 @@ from nls_ros.ros.presence import has_ros
 from nls_ros.swarm.errors import InputError
 
 _NODE_BATCH = 4  # IMU readings in a tick: 200 Hz in, 50 Hz out
+_PARTS = ("steps", "stadium", "nodes")
 
 
 @click.command("bench")
@@ -25,38 +26,78 @@ _NODE_BATCH = 4  # IMU readings in a tick: 200 Hz in, 50 Hz out
     metavar="S",
     help="For how long the nodes are measured.",
 )
+@click.option(
+    "--part",
+    "parts",
+    type=click.Choice(_PARTS),
+    multiple=True,
+    default=_PARTS,
+    help="Measure only this. It can be repeated.",
+)
 @click.option("--out", type=PATH, metavar="DIR", help="Write the figures to DIR/bench.json.")
-def command(seconds: float, out: Path | None) -> None:
-    """Measure speed, beside FilterPy, GTSAM and a node that computes nothing."""
-    if not (find_spec("filterpy") and find_spec("gtsam")):
-        raise InputError("this needs FilterPy and GTSAM: pip install filterpy gtsam")
-    from nls_ros.bench.imu import compare_imu
-    from nls_ros.bench.spbp import compare_spbp
-
+def command(seconds: float, parts: tuple[str, ...], out: Path | None) -> None:
+    """Measure speed, beside FilterPy, GTSAM, CVXPY and a node that computes nothing."""
+    if not all(map(find_spec, ("filterpy", "gtsam", "cvxpy"))):
+        raise InputError("this needs FilterPy, GTSAM and CVXPY: pip install filterpy gtsam cvxpy")
     if not COMPILED:
         warn(["Numba is missing or disabled, so these are the figures of plain Python"])
     results: dict[str, Any] = {}
-    rows = []
+    rows: list[tuple[str, ...]] = []
     with progress_bar("Measuring") as progress:
-        for label, comparison in (
-            ("SPBP update, 6 neighbours; FilterPy UKF", compare_spbp()),
-            (f"IMU step, {_NODE_BATCH} a call as in the node; GTSAM", compare_imu(_NODE_BATCH)),
-            ("IMU step, 1 a call; GTSAM", compare_imu(1)),
-        ):
-            results[label] = comparison._asdict() | {"speed_up": comparison.speed_up}
-            times = (f"{1e6 * s:.2f} µs" for s in (comparison.ours_s, comparison.theirs_s))
-            ratio = f"{comparison.speed_up:.1f} times as fast"
-            rows.append((label, *times, ratio, f"{comparison.difference:.0e}"))
+        if "steps" in parts:
+            rows += _step_rows(results)
         progress(0.2)
-        if has_ros():
+        if "stadium" in parts:
+            rows += _stadium_rows(results)
+        progress(0.4)
+        if "nodes" in parts and has_ros():
             for estimator in ("joint", "spbp"):
                 rows += _node_rows(seconds, estimator, results)
-        else:
+        elif "nodes" in parts:
             warn(["no ROS 2, so the node is not measured; scripts/in-env provides one"])
     print_table(("what; peer", "ours", "peer", "ratio", "answers differ by"), rows)
     if out is not None:
         with staged_folder(out) as stage:
             write_json(results, stage / "bench.json")
+
+
+def _step_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
+    from nls_ros.bench.imu import compare_imu
+    from nls_ros.bench.prioritization import compare_prioritization
+    from nls_ros.bench.spbp import compare_spbp
+
+    rows: list[tuple[str, ...]] = []
+    for label, comparison in (
+        ("SPBP update, 6 neighbours; FilterPy UKF", compare_spbp()),
+        (f"IMU step, {_NODE_BATCH} a call as in the node; GTSAM", compare_imu(_NODE_BATCH)),
+        ("IMU step, 1 a call; GTSAM", compare_imu(1)),
+        ("Prioritization, 113 links; CVXPY", compare_prioritization()),
+    ):
+        results[label] = comparison._asdict() | {"speed_up": comparison.speed_up}
+        times = (f"{1e6 * s:.2f} µs" for s in (comparison.ours_s, comparison.theirs_s))
+        ratio = f"{comparison.speed_up:.1f} times as fast"
+        rows.append((label, *times, ratio, f"{comparison.difference:.0e}"))
+    return rows
+
+
+def _stadium_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
+    from nls_ros.bench.stadium import compare_stadium
+
+    whole = compare_stadium()
+    results["stadium_512"] = whole._asdict() | {"speed_up": whole.speed_up}
+    pace = f"{whole.simulated_s / whole.command_s:.1f} times real time"
+    times = (f"{s:.1f} s" for s in (whole.run_s, whole.filterpy_s))
+    ratio = f"{whole.speed_up:.1f} times as fast"
+    return [
+        (
+            "stadium_512, the run; its filter steps in FilterPy",
+            *times,
+            ratio,
+            f"{whole.difference:.0e}",
+        ),
+        ("stadium_512, the whole command", f"{whole.command_s:.1f} s", "", pace),
+        ("stadium_512, its memory", f"{whole.memory_mb:.0f} MB"),
+    ]
 
 
 def _node_rows(seconds: float, estimator: str, results: dict[str, Any]) -> list[tuple[str, ...]]:

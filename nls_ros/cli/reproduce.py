@@ -1,7 +1,7 @@
 """`nls reproduce`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,13 +14,21 @@ from nls_ros.cli.options import CLUSTER, PATH
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
-from nls_ros.offline import asynchronous, cold_start, installation, radio_time, sync_12, thesis_sync
+from nls_ros.offline import (
+    asynchronous,
+    cold_start,
+    installation,
+    radio_time,
+    stadium,
+    sync_12,
+    thesis_sync,
+)
 from nls_ros.offline.experiments import EXPERIMENTS, Case
 from nls_ros.offline.monte_carlo import pool
 from nls_ros.offline.static_50 import study as static_50
 from nls_ros.offline.study import Study
 from nls_ros.offline.workers import Workers, usual_store
-from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.errors import InputError, suggest
 
 
 class Listed(NamedTuple):
@@ -28,7 +36,8 @@ class Listed(NamedTuple):
 
     measure: Callable[..., Study]  # Of the runs, the first seed and the workers; or of a recording
     runs: int = 1  # By default
-    takes: tuple[str, ...] = ()  # The options that it is also given if they are set: cases, data
+    cases: Collection[str] = ()  # Of which it can be given some
+    takes_data: bool = False  # Whether it is also given the data folder, if there is one
     recording: str | None = None  # Its folder, below the data folder
 
 
@@ -37,9 +46,11 @@ STUDIES = {
     "thesis_sync": Listed(thesis_sync.study, 100),
     "static_50": Listed(static_50.study, 100),
     "chain": Listed(radio_time.chain, 10),
-    "cold_start": Listed(cold_start.study, 50, ("data",)),
-    "async_ground": Listed(partial(asynchronous.study, "async_ground"), 100, ("cases",)),
-    "async_uav": Listed(partial(asynchronous.study, "async_uav"), 100, ("cases",)),
+    "cold_start": Listed(cold_start.study, 50, takes_data=True),
+    "async_ground": Listed(partial(asynchronous.study, "async_ground"), 100, asynchronous.CASES),
+    "async_uav": Listed(partial(asynchronous.study, "async_uav"), 100, asynchronous.CASES),
+    **{name: Listed(partial(stadium.study, name), 10, own) for name, own in stadium.CASES.items()},
+    "stadium_scale": Listed(stadium.scale, 3, stadium.SIZES),
     "survey": Listed(installation.simulated_survey, 10),
     "calibration": Listed(installation.simulated_calibration, 10),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
@@ -64,9 +75,9 @@ _NAMES = [*EXPERIMENTS, *STUDIES]
 @click.option(
     "--case",
     "cases",
-    type=click.Choice(asynchronous.CASES),
+    metavar="CASE",
     multiple=True,
-    help="Of async_ground or async_uav, measure only this case. It can be repeated.",
+    help="Of a study with cases, such as stadium_512, measure only this one. It can be repeated.",
 )
 @CLUSTER
 @click.option(
@@ -93,9 +104,14 @@ def command(
     out: Path | None,
 ) -> None:
     """Measure the accuracy figures of the documentation: all, or one experiment's."""
-    with_cases = [title for title, listed in STUDIES.items() if "cases" in listed.takes]
-    if cases and name not in with_cases:
-        raise InputError(f"--case is for {' and '.join(with_cases)} only")
+    with_cases = [title for title, listed in STUDIES.items() if listed.cases]
+    for case in cases:
+        if name is None or name not in with_cases:
+            raise InputError(f"--case is for {', '.join(with_cases)} only")
+        if case not in STUDIES[name].cases:
+            raise InputError(
+                f"--case: {name} has no '{case}'; {suggest(case, STUDIES[name].cases)}"
+            )
     workers = Workers(jobs, cluster, usual_store())
     results: dict[str, dict[str, Any]] = {}
     curves: dict[str, list[Panel]] = {}
@@ -133,9 +149,9 @@ def _study(
     data: Path | None,
     cases: tuple[str, ...],
 ) -> Study:
-    measure, usual_runs, takes, recording = STUDIES[title]
-    options = {"cases": cases, "data": data}
-    given = {key: options[key] for key in takes if options[key]}
+    measure, usual_runs, _, takes_data, recording = STUDIES[title]
+    options = {"cases": tuple(dict.fromkeys(cases)), "data": data if takes_data else None}
+    given = {key: value for key, value in options.items() if value}
     with progress_bar(title) as progress:
         if recording is not None:
             assert data is not None

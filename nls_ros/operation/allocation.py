@@ -8,8 +8,6 @@ its far end along v). With y ranges it adds g(y) v vᵀ to the information, wher
 The paper prints that without the second ξ. The error is the trace of the inverse information, which
 is convex in the ys. The same form serves one robot's position and, with no doubts, all robots' at
 once. `programs` states these as cone programs; this solves them with no library.
-
-Nothing is inverted. Each link keeps its gain, the covariance times v, through rank-one updates.
 """
 
 import math
@@ -19,12 +17,10 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
+from nls_ros.maths.gaussians import cholesky, factorize, whiten
 
-_GAP = 2e-3  # Of the error: the solver stops once it has proved itself this near the optimum.
-_MOST_EXCHANGES = 2000
-_FIRST_PIECES = 6
-_SEARCH_STEPS = 14
-_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+_GAP = 5e-3  # Of the error: the solver stops once it has proved itself this near the optimum.
+_MOST_ROUNDS = 500
 _SWEEPS = 3
 
 
@@ -49,7 +45,14 @@ def error_after(covariance: Floats, links: Links, amounts: Floats) -> float:
 
 def allocate(covariance: Floats, links: Links, budget: float) -> Floats:
     """Each link's share of the budget, in fractions of a range."""
-    return _allocate(covariance, *links, float(budget))
+    directions = links.directions
+    if len(directions) < len(covariance) > 3:
+        # Ranges change the covariance only within the span of their gains.
+        gains = directions @ covariance
+        basis = np.linalg.qr(gains.T)[0]
+        inner = np.linalg.pinv(gains @ directions.T, 1e-12, hermitian=True)
+        directions, covariance = directions @ basis, basis.T @ gains.T @ inner @ gains @ basis
+    return _allocate(covariance, directions, links.qualities, links.doubts, float(budget))
 
 
 def whole_ranges(covariance: Floats, links: Links, amounts: Floats, budget: int) -> Integers:
@@ -76,33 +79,120 @@ def fewest_anchors(links: Links, amounts: Floats) -> Floats:
     return np.asarray(amounts * budget / amounts.sum())
 
 
-class _State(NamedTuple):
-    directions: Floats
-    qualities: Floats
-    doubts: Floats
-    amounts: Floats
-    gains: Floats  # A row for each link
-    spare: Floats
-
-
-@helper
-def _begin(covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats) -> _State:
-    count, size = directions.shape
-    gains = np.zeros((count, size))
-    for k in range(count):
-        for i in range(size):
-            if directions[k, i] != 0.0:
-                for j in range(size):
-                    gains[k, j] += directions[k, i] * covariance[i, j]
-    return _State(directions, qualities, doubts, np.zeros(count), gains, np.empty(size))
-
-
 @leaf
 def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
     total = 0.0
     for axis in range(a.shape[1]):
         total += a[i, axis] * b[j, axis]
     return total
+
+
+@helper
+def _posterior(root: Floats, scaled: Floats, added: Floats) -> Floats:
+    """The covariance after each link's g. `scaled` is the directions times the prior's root."""
+    size = len(root)
+    inner, half, after = np.zeros((size, size)), np.empty((size, size)), np.zeros((size, size))
+    for i in range(size):
+        for j in range(size):
+            half[i, j] = root[j, i]
+        for j in range(i + 1):
+            total = 1.0 if i == j else 0.0
+            for k in range(len(added)):
+                total += added[k] * scaled[k, i] * scaled[k, j]
+            inner[i, j] = total
+    factorize(inner, size)
+    whiten(inner, half)
+    for k in range(size):
+        for i in range(size):
+            for j in range(size):
+                after[i, j] += half[k, i] * half[k, j]
+    return after
+
+
+@helper
+def _product(a: Floats, b: Floats) -> Floats:
+    out = np.zeros((len(a), b.shape[1]))
+    for i in range(len(a)):
+        for k in range(len(b)):
+            if a[i, k] != 0.0:
+                for j in range(b.shape[1]):
+                    out[i, j] += a[i, k] * b[k, j]
+    return out
+
+
+@leaf
+def _gap(
+    worths: Floats, added: Floats, qualities: Floats, doubts: Floats, price: float, budget: float
+) -> float:
+    """The most that the error can be above its least.
+
+    The error is convex in the gs, so it falls by no more than their gains times its slopes
+    `worths`. Any price on ranges bounds that sum, link by link (Lagrange).
+    """
+    for k in range(len(worths)):
+        if doubts[k] == 0.0:
+            price = max(price, worths[k] * qualities[k])
+    gap = price * budget
+    for k in range(len(worths)):
+        gap -= worths[k] * added[k]
+        if doubts[k] > 0.0 and worths[k] * qualities[k] > price:
+            gap += (math.sqrt(worths[k]) - math.sqrt(price / qualities[k])) ** 2 / doubts[k]
+    return gap
+
+
+@kernel("matrix matrix vector vector float")
+def _allocate(
+    covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats, budget: float
+) -> Floats:
+    """From equal shares, scale each by a power of its slope, as in optimal design (Torsney).
+
+    The power ½ never raises the error. ¾ is faster while a link's doubt does not yet count.
+    """
+    count, root = len(directions), cholesky(covariance)
+    scaled = _product(directions, root)
+    amounts, added, slopes = np.full(count, budget / count), np.empty(count), np.empty(count)
+    worths, last, bold = np.empty(count), math.inf, True
+    for _ in range(_MOST_ROUNDS):
+        for k in range(count):
+            added[k] = amounts[k] * qualities[k] / (1.0 + amounts[k] * qualities[k] * doubts[k])
+        after, error, price = _posterior(root, scaled, added), 0.0, 0.0
+        gains = _product(directions, after)
+        for i in range(len(after)):
+            error += after[i, i]
+        for k in range(count):
+            worths[k] = _dot(gains, k, gains, k)
+            slopes[k] = worths[k] * qualities[k] * (1.0 - added[k] * doubts[k]) ** 2
+            price += amounts[k] * slopes[k] / budget
+        gap = _gap(worths, added, qualities, doubts, price, budget)
+        if not (price > 0.0 and gap > _GAP * error):
+            break
+        last, bold, total = error, bold and error <= last, 0.0
+        for k in range(count):
+            factor = math.sqrt(slopes[k] / price)
+            amounts[k] *= (
+                factor * math.sqrt(factor) if bold and added[k] * doubts[k] < 0.5 else factor
+            )
+            total += amounts[k]
+        for k in range(count):
+            amounts[k] *= budget / total
+    return amounts
+
+
+class _State(NamedTuple):
+    """An allocation that changes one link at a time, by rank-one updates."""
+
+    directions: Floats
+    qualities: Floats
+    doubts: Floats
+    amounts: Floats
+    gains: Floats  # The covariance times each direction
+    spare: Floats
+
+
+@helper
+def _begin(covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats) -> _State:
+    (count, size), gains = directions.shape, _product(directions, covariance)
+    return _State(directions, qualities, doubts, np.zeros(count), gains, np.empty(size))
 
 
 @leaf
@@ -147,73 +237,6 @@ def _best_for(state: _State, change: float) -> int:
         if worth > most:
             best, most = link, worth
     return best
-
-
-@leaf
-def _worth_of_exchange(state: _State, up: int, down: int, change: float) -> float:
-    """Of moving some of one link's amount to another, by Woodbury's identity."""
-    directions, gains = state.directions, state.gains
-    a, b = _added(state, up, change), _added(state, down, -change)
-    first = 1.0 + a * _dot(directions, up, gains, up)
-    second = 1.0 + b * _dot(directions, down, gains, down)
-    shared = _dot(directions, up, gains, down)
-    apart = a * second * _dot(gains, up, gains, up) + b * first * _dot(gains, down, gains, down)
-    together = 2.0 * a * b * shared * _dot(gains, up, gains, down)
-    return (apart - together) / (first * second - a * b * shared * shared)
-
-
-@leaf
-def _best_exchange(state: _State, up: int, down: int) -> float:
-    """By golden section, since the worth is concave."""
-    everything = state.amounts[down]
-    low, high = 0.0, everything
-    left, right = (1.0 - _GOLDEN) * high, _GOLDEN * high
-    at_left = _worth_of_exchange(state, up, down, left)
-    at_right = _worth_of_exchange(state, up, down, right)
-    steps = 0
-    while steps < _SEARCH_STEPS or (low == 0.0 and steps < 4 * _SEARCH_STEPS):
-        steps += 1
-        if at_left > at_right:
-            high, right, at_right = right, left, at_left
-            left = high - _GOLDEN * (high - low)
-            at_left = _worth_of_exchange(state, up, down, left)
-        else:
-            low, left, at_left = left, right, at_right
-            right = low + _GOLDEN * (high - low)
-            at_right = _worth_of_exchange(state, up, down, right)
-    return everything if high == everything else 0.5 * (low + high)
-
-
-@kernel("matrix matrix vector vector float")
-def _allocate(
-    covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats, budget: float
-) -> Floats:
-    """Start greedily, then move budget from the least useful link to the most (Böhning's exchange).
-
-    The error is convex, so its slopes bound how far it is from the optimum.
-    """
-    state, error = _begin(covariance, directions, qualities, doubts), 0.0
-    amounts = state.amounts
-    for i in range(len(covariance)):
-        error += covariance[i, i]
-    for _ in range(_FIRST_PIECES):
-        error -= _spend(state, _best_for(state, budget / _FIRST_PIECES), budget / _FIRST_PIECES)
-    for _ in range(_MOST_EXCHANGES):
-        up, down, steepest, flattest, spent = 0, 0, -1.0, math.inf, 0.0
-        for k in range(len(amounts)):
-            slope = _dot(state.gains, k, state.gains, k) * qualities[k]
-            slope /= (1.0 + amounts[k] * qualities[k] * doubts[k]) ** 2
-            spent += amounts[k] * slope
-            if slope > steepest:
-                up, steepest = k, slope
-            if amounts[k] > 0.0 and slope < flattest:
-                down, flattest = k, slope
-        if up == down or not budget * steepest - spent > _GAP * error:
-            break
-        change = _best_exchange(state, up, down)
-        error -= _spend(state, up, change)
-        error -= _spend(state, down, -change)
-    return amounts
 
 
 @kernel("matrix matrix vector vector vector int")

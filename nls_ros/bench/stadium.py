@@ -1,0 +1,130 @@
+"""A whole run of `stadium_512`, beside its filter steps done with FilterPy."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+
+from nls_ros.bench.spbp import Problem as Update
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.rotations import (
+    compose,
+    from_rotation_vector,
+    quaternion_at,
+    rotate,
+    to_rotation_vector,
+)
+from nls_ros.models.inputs import Inputs
+from nls_ros.models.layout import ORIENTATION
+from nls_ros.models.motion import motion_model
+from nls_ros.models.stack import Stack
+from nls_ros.offline.scenario import load_scenario
+from nls_ros.offline.simulator import await_requests
+from nls_ros.swarm.errors import ProcessFailed
+from nls_ros.swarm.samples import SECOND, InitialPose
+
+_SCENARIO = "stadium_512"
+_STATES = 15
+_SAMPLE_S = 2.0
+
+
+class Whole(NamedTuple):
+    simulated_s: float
+    command_s: float  # Of CPU, for `nls simulate` with its imports, its files and its report
+    memory_mb: float  # That command's peak
+    run_s: float  # Of that, the agents, their messages and the radios
+    filterpy_s: float
+    difference: float  # m, between the two positions after a turn's IMU steps
+
+    @property
+    def speed_up(self) -> float:
+        return self.filterpy_s / self.run_s
+
+
+class Prediction:
+    """A robot's IMU steps between two turns. FilterPy's go by sigma points, as in the paper."""
+
+    def __init__(self, steps: int = 32) -> None:
+        scenario = load_scenario(_SCENARIO, ["count=1", "duration=3"])
+        robot = scenario.swarm.robots[0]
+        times_ns, self._readings = await_requests(scenario, 0)[0].sensors[robot.name]["imu"]
+        self._inputs, self._end_ns = Inputs(6, stepwise=True), int(times_ns[steps])
+        self._inputs.add(times_ns, self._readings)
+        self._model, self._stack = motion_model(scenario.swarm, robot), Stack.empty()
+        prior = self._model.prior(InitialPose(0, (0.0, 0.0, 0.0), 0.01 * np.eye(3), 0.0, 0.01))
+        self._stack.add(robot.name, prior, self._model.states)
+        self.steps, dt = steps, self._end_ns / SECOND / steps
+        points = MerweScaledSigmaPoints(_STATES, alpha=1.0, beta=1.0, kappa=3.0 - _STATES)
+        self._filter = UnscentedKalmanFilter(_STATES, 1, dt, None, _strapdown, points)
+        densities = np.repeat([0.0, robot.imu.accel_noise, robot.imu.gyro_noise, 0.0, 0.0], 3)
+        self._filter.Q = np.diag(densities**2 * dt)
+
+    def ours(self) -> Floats:
+        stack = self._stack.copy()
+        self._model.predict(stack, 0, self._inputs, self._end_ns)
+        return stack.rows[0, :3]
+
+    def theirs(self) -> Floats:
+        ukf = self._filter
+        ukf.x, ukf.P = self._stack.rows[0, :_STATES].copy(), self._stack.covariance.copy()
+        ukf.x[6:9] = to_rotation_vector(quaternion_at(self._stack.rows[0], ORIENTATION))
+        for reading in self._readings[1 : self.steps + 1]:
+            ukf.predict(reading=reading)
+        return np.asarray(ukf.x[:3])
+
+
+def _strapdown(state: Floats, dt: float, reading: Floats) -> Floats:
+    """The IMU model's step without gravity, on a state whose attitude is a rotation vector."""
+    ax, ay, az, gx, gy, gz = (reading - state[9:]).tolist()
+    half_turn = from_rotation_vector((0.5 * dt * gx, 0.5 * dt * gy, 0.5 * dt * gz))
+    midway = compose(from_rotation_vector(tuple(state[6:9].tolist())), half_turn)
+    change, moved = dt * np.array(rotate(midway, (ax, ay, az))), state.copy()
+    moved[:3] += dt * (state[3:6] + 0.5 * change)
+    moved[3:6] += change
+    moved[6:9] = to_rotation_vector(compose(midway, half_turn))
+    return moved
+
+
+def compare_stadium(*overrides: str) -> Whole:
+    """FilterPy is timed before and after the run, for a sample of each of the two steps."""
+    prediction, update = Prediction(), Update()
+    before = _cpu_s(prediction.theirs), _cpu_s(update.theirs)
+    with tempfile.TemporaryDirectory(prefix="nls-") as folder:
+        command_s, memory_mb = _simulate(folder, overrides)
+        summary = json.loads((Path(folder) / "summary.json").read_text())
+    predict_s, update_s = np.mean([before, (_cpu_s(prediction.theirs), _cpu_s(update.theirs))], 0)
+    rate = load_scenario(_SCENARIO, overrides).world.rates.imu
+    readings = len(summary["robots"]) * summary["duration_s"] * rate
+    filterpy_s = readings * predict_s / prediction.steps + summary["turns"] * update_s
+    apart = float(np.abs(prediction.ours() - prediction.theirs()).max())
+    return Whole(summary["duration_s"], command_s, memory_mb, summary["cpu_s"], filterpy_s, apart)
+
+
+def _simulate(folder: str, overrides: tuple[str, ...]) -> tuple[float, float]:
+    program = "from nls_ros.cli.main import main; main()"
+    command = [sys.executable, "-c", program, "simulate", _SCENARIO, "--out", folder]
+    command += [f"--set={override}" for override in overrides]
+    one_core = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    with tempfile.TemporaryFile() as output:
+        child = subprocess.Popen(command, env=one_core, stdout=output, stderr=output)
+        _, child.returncode, usage = os.wait4(child.pid, 0)
+        if child.returncode:
+            output.seek(0)
+            raise ProcessFailed(f"nls simulate {_SCENARIO} failed: {output.read().decode()}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def _cpu_s(function: Callable[[], object]) -> float:
+    began_s, calls = time.process_time(), 0
+    while (spent_s := time.process_time() - began_s) < _SAMPLE_S / 4:
+        function()
+        calls += 1
+    return spent_s / calls
