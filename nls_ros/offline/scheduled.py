@@ -135,6 +135,7 @@ class _Flight:
         ticks = np.arange((len(radios.places) - 1) * parts + 1)
         self.times_ns = ticks * self._slot_ns // parts
         self._parts = parts
+        self._controller = Controller(roster) if is_central(swarm) else None
         shared: dict[str, Any] = {}
         self._robots = {
             name: _Robot(
@@ -146,7 +147,6 @@ class _Flight:
         }
         self._post = Post(channel, list(roster.robots), log.truth)
         self._board = Noticeboard(roster, radios.reach, channel.loss, channel.seed)
-        self._controller = Controller(roster) if is_central(swarm) else None
         numbers = {radio: number for number, radio in enumerate(roster.radios)}
         self._first_radios = [numbers[roster.robots[n].radios[0].id] for n in roster.robot_names]
         self._alarms: defaultdict[int, list[str]] = defaultdict(list, {0: list(self._robots)})

@@ -12,7 +12,6 @@ from nls_ros.operation.candidates import Candidates
 from nls_ros.swarm.config import SchedulerSettings
 
 _FORESIGHT = 1.0  # s; the rule is asked again after this, since the neighbours change.
-_BACK_OFF = 2  # The most slots before a robot tries again
 
 
 class Tdma:
@@ -56,19 +55,19 @@ class RandomAccess(Tdma):
 
 
 class Distributed(Tdma):
-    """Algorithm 1: a turn must gain more than the robot and its partners lose during it."""
+    """Algorithm 1: a turn must gain more than the robot and its partners lose in `hold`."""
 
     senses = True
 
     def next_slot(self, first: int) -> int:
-        return first + int(self._random.integers(_BACK_OFF))
+        return first
 
     def delay(
         self, covariance: Floats, diffusion: float, near: Candidates, chosen: Integers
     ) -> int:
-        slot, links = self._settings.slot, near.links
-        horizon = max(round(_FORESIGHT / slot), 1)
-        return _first_worthwhile(covariance, diffusion, *links, near.growths, chosen, slot, horizon)
+        slot = self._settings.slot
+        times = (slot, self._settings.hold or slot, max(round(_FORESIGHT / slot), 1))
+        return _first_worthwhile(covariance, diffusion, *near.links, near.growths, chosen, *times)
 
 
 class Proposing(Tdma):
@@ -86,7 +85,7 @@ RULES: dict[str, type[Tdma]] = {
 }
 
 
-@kernel("matrix float matrix vector vector matrix integers float int")
+@kernel("matrix float matrix vector vector matrix integers float float int")
 def _first_worthwhile(
     covariance: Floats,
     diffusion: float,
@@ -96,6 +95,7 @@ def _first_worthwhile(
     growths: Floats,
     chosen: Integers,
     slot: float,
+    hold: float,
     horizon: int,
 ) -> int:
     """The first slot in which equation 28 should hold, or else the horizon."""
@@ -128,6 +128,6 @@ def _first_worthwhile(
             own_doubts[k] = max(doubts[partners[k]] + t * (first + t * second) / size, 0.0)
             for i in range(size):
                 along[k, i] = directions[partners[k], i]
-        if reduction(own, along, own_qualities, own_doubts, counts[:count]) > rate * slot:
+        if reduction(own, along, own_qualities, own_doubts, counts[:count]) > rate * hold:
             return ahead
     return horizon

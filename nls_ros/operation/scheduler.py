@@ -56,7 +56,6 @@ class Scheduler:
         self._heard: dict[int, tuple[int, tuple[float, ...]]] = {}  # By robot, oldest first
         self._slot: int | None = None  # In which to consider the next turn
         self._turns = 0
-        self._after_turn = 0  # The first slot that can be chosen once the last turn's ranges are in
         self._advertised_ns = self._advert_ns = NEVER
         self.request: RangingRequest | None = None  # Of the last `advance`
 
@@ -82,8 +81,6 @@ class Scheduler:
     def note_range(self) -> None:
         """The error is about to shrink, which the neighbours should know."""
         self._advert_ns = min(self._advert_ns, self._advertised_ns + _ADVERT_SPACING_NS)
-        if self._slot is not None and self._after_turn:
-            self._slot, self._after_turn = min(self._slot, self._after_turn), 0
 
     def advance(
         self, now_ns: int, belief: Body | None, settled: bool, adverts: Adverts | None
@@ -145,9 +142,8 @@ class Scheduler:
         )
         if not (partners and access.senses):
             return self._blind_access.next_slot(slot + 1)
-        # Only the lack of ranges tells that the channel was busy, so they are waited for.
-        self._after_turn = slot + 1 + self._lead_ns // self._slot_ns
-        return access.next_slot(self._after_turn + 1)
+        # Only their lack tells that the channel was busy, so the ranges get the lead to come back.
+        return slot + 1 + 2 * self._lead_ns // self._slot_ns
 
     def _ids(self, radios: Integers) -> tuple[str, ...]:
         return tuple(map(self._directory.radios.__getitem__, radios.tolist()))

@@ -196,6 +196,7 @@ class SchedulerSettings(Section, frozen=True):
     slot: float = number(0.05, 0.01, 10)  # s
     channels: int = number(1, 1, 4096)
     reach: float = number(50.0, 0.1, 1e5)  # m
+    hold: float | None = number(None, 1e-3, 1e3)  # s of lost accuracy that a turn costs; a slot
     lead: float = number(0.0, 0, 10)  # s, by which a request comes before its slot
 
 

@@ -11,6 +11,7 @@ import yaml
 from nls_ros.swarm.config import FORMAT, MAX_RADIOS, Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.methods import check_methods
 from nls_ros.swarm.schema import keys_of, to_data, validate
 from nls_ros.swarm.stamps import GLOBAL_CLOCK
 
@@ -47,6 +48,7 @@ def build_swarm(
     _check_robots(swarm, document)
     _check_ids(swarm, document)
     _check_pairs(swarm, document)
+    check_methods(swarm, document)
     if swarm.estimator == "spawn" and swarm.bp.clocks == "joint":
         raise document.error(("bp", "clocks"), "spawn's particles have no clock offset; use gbp")
     return swarm

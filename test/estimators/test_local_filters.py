@@ -46,7 +46,9 @@ def test_the_extended_filter_takes_a_range_by_its_tangent():
     agent, place = agent_with("extended", robot={"motion": "static"}), np.array([5.0, 5, 2])
     agent.step(1, [Range(1, "r0", "a0", 7.0)])
     along, distance = place / np.linalg.norm(place), np.linalg.norm(place)
-    assert agent.estimate().position == pytest.approx(place + along * (7 - distance) / 1.01, abs=1e-6)
+    assert agent.estimate().position == pytest.approx(
+        place + along * (7 - distance) / 1.01, abs=1e-6
+    )
     expected = np.eye(3) - np.outer(along, along) / 1.01
     np.testing.assert_allclose(agent.estimate().covariance[:3, :3], expected, atol=1e-6)
 
@@ -69,7 +71,14 @@ def test_only_particles_keep_both_mirror_images_until_a_third_anchor_decides():
     [("extended", "imu"), ("unscented", "imu"), ("particle", "constant_velocity")],
 )
 def test_each_flies_in_a_swarm_as_well_as_the_default(local, motion):
-    keys = ("formation", "estimator=spbp", "count=2", "duration=6", "settling_time=2", f"motion={motion}")
+    keys = (
+        "formation",
+        "estimator=spbp",
+        "count=2",
+        "duration=6",
+        "settling_time=2",
+        f"motion={motion}",
+    )
     usual, own = score(*keys), score(*keys, f"filter={local}")
     assert own["rmse"] != usual["rmse"]
     assert own["rmse"] < 1.25 * usual["rmse"]

@@ -51,19 +51,23 @@ def test_agents_that_sleep_say_what_agents_stepped_at_every_reading_say():
         np.testing.assert_allclose(track.poses, stepped.tracks[name].poses, atol=1e-7)
         np.testing.assert_allclose(track.covariances, stepped.tracks[name].covariances, atol=1e-9)
         assert track.dropped == {}
-    assert simulate(load_scenario("stadium_512", [*TINY, "scheduler.slot=0.2"])).ranges == log.ranges
+    assert (
+        simulate(load_scenario("stadium_512", [*TINY, "scheduler.slot=0.2"])).ranges == log.ranges
+    )
 
 
 def test_prioritization_beats_random_choice_with_as_many_ranges():
     longer = (*SMALL, "duration=20", "settling_time=10")
-    random, chosen = (flown(*longer, f"scheduler.prioritization={rule}")[2] for rule in ("random", "distributed"))
-    assert chosen["attempts"] == random["attempts"] == 6 * 401
+    random, chosen = (
+        flown(*longer, f"scheduler.prioritization={rule}")[2] for rule in ("random", "distributed")
+    )
+    assert [chosen["ranges"], random["ranges"]] == pytest.approx([6 * 401] * 2, rel=0.02)
     assert chosen["rmse"] < 0.8 * random["rmse"]
     assert 0.7 < chosen["nees"] < 1.5
 
 
 def test_activation_gives_more_turns_to_the_worse_imus():
-    log, _, summary = flown(*SMALL, "duration=15", "scheduler.channels=2", name="stadium_512_mixed")
+    log, _, summary = flown(*SMALL, "count=16", "duration=15", name="stadium_512_mixed")
     ranges = Counter(sample.from_id[0] for sample in log.ranges if sample.time_ns > 8e9)
     assert ranges["c"] > 1.3 * ranges["f"]
     assert summary["deferred"] > 0
@@ -107,7 +111,9 @@ def test_every_rule_and_estimator_finds_the_robots(keys):
 
 def test_robots_with_no_initial_pose_range_until_they_have_one():
     scheduler = ("scheduler.activation=distributed", "scheduler.channels=3")
-    *_, summary = flown("count=3", "duration=7", "priors=false", "estimator=spbp", *scheduler, name="formation")
+    *_, summary = flown(
+        "count=3", "duration=7", "priors=false", "estimator=spbp", *scheduler, name="formation"
+    )
     assert {own["status"] for own in summary["robots"].values()} == {"ready"}
     assert summary["rmse"] < 0.4
 
@@ -120,7 +126,14 @@ def test_lost_and_late_answers_cost_ranges_but_no_more():
 
 
 def test_the_command_counts_the_radios_work(tmp_path):
-    nls("simulate", "stadium_512", *(f"--set={key}" for key in TINY), "--no-report", "--out", tmp_path)
+    nls(
+        "simulate",
+        "stadium_512",
+        *(f"--set={key}" for key in TINY),
+        "--no-report",
+        "--out",
+        tmp_path,
+    )
     summary = read_summary(tmp_path)
     assert summary["ranges"] == 6 * 81
     assert summary["energy_j"] == pytest.approx(6 * 81 * 1.7e-4)
@@ -138,7 +151,9 @@ def test_the_command_counts_the_radios_work(tmp_path):
     ],
 )
 def test_settings_that_cannot_work_are_refused(key, cause, tmp_path):
-    assert cause in refusal("simulate", "stadium_512", "--set=count=2", "--set", key, "--out", tmp_path)
+    assert cause in refusal(
+        "simulate", "stadium_512", "--set=count=2", "--set", key, "--out", tmp_path
+    )
 
 
 def test_the_central_rules_refuse_a_large_swarm(tmp_path):
@@ -150,7 +165,9 @@ def test_the_studies_give_the_figures_of_their_runs():
     result = study("stadium_512", 1, 0, Workers(), *TINY, cases=("cooperation_imu", "baseline"))
     *_, summary = flown(*TINY, "settling_time=2.01")
     for key in ("rmse", "nees", "p90", "p99"):
-        assert result.data["cooperation_imu"]["settled"][key] == pytest.approx(summary[key], rel=0.05)
+        assert result.data["cooperation_imu"]["settled"][key] == pytest.approx(
+            summary[key], rel=0.05
+        )
     assert result.data["baseline"]["settled"]["rmse"] > 1.5 * summary["rmse"]
     for name, cases in CASES.items():
         for case in cases.values():

@@ -62,7 +62,7 @@ def test_the_central_program_keeps_each_robots_budget():
 
 
 def test_a_neighbours_doubt_counts_as_in_the_joint_filter():
-    """The paper's printed ϱ, which lacks a ξ, fails this."""
+    """The paper's printed weight, which lacks a ξ, fails this."""
     along, own, other = np.array([[0.6, 0.0, 0.8]]), np.diag([0.3, 0.2, 0.1]), 0.05 * np.eye(3)
     joint, slope = np.block([[own, 0 * own], [0 * own, other]]), np.hstack([along, -along])
     after = np.linalg.inv(np.linalg.inv(joint) + 4 * 100.0 * slope.T @ slope)
@@ -80,7 +80,9 @@ def test_a_few_anchors_do_as_well_as_all(size, most):
         assert np.count_nonzero(few) <= most < np.count_nonzero(amounts)
         assert few.min() >= 0
         assert few.sum() == pytest.approx(10)
-        assert error_after(covariance, links, few) <= 1.000001 * error_after(covariance, links, amounts)
+        assert error_after(covariance, links, few) <= 1.000001 * error_after(
+            covariance, links, amounts
+        )
 
 
 def test_whole_ranges_come_close_to_the_best_of_all_choices():

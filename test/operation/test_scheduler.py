@@ -22,7 +22,9 @@ def swarm_of(count, sigma=0.5, anchors=BOX, robot=(), **scheduler):
     initial = {"position": [5, 5, 2], "position_sigma": sigma}
     robots = [{"motion": "brownian", "diffusion": 0.1, "initial": initial, **dict(robot)}] * count
     ranging = {"bias_sigma": 0}
-    return make_swarm(*robots, anchors=anchors, estimator="spbp", ranging=ranging, scheduler=scheduler)
+    return make_swarm(
+        *robots, anchors=anchors, estimator="spbp", ranging=ranging, scheduler=scheduler
+    )
 
 
 def advert(robot, position, variance, time_ns=0, growth=(0.0, 0.0)):
@@ -44,7 +46,9 @@ def test_tdma_gives_each_robot_a_turn_in_each_frame_and_no_two_the_same():
     for robot in swarm.robots:
         made = requests(Agent(swarm, robot.name), 1.5)
         assert set(np.diff([request.time_ns for _, request in made])) == {3 * SLOT_NS}
-        assert all(0.05 * SECOND < request.time_ns - now_ns <= 0.1 * SECOND for now_ns, request in made)
+        assert all(
+            0.05 * SECOND < request.time_ns - now_ns <= 0.1 * SECOND for now_ns, request in made
+        )
         turns.update((request.time_ns, request.channel) for _, request in made)
     assert set(turns.values()) == {1}
 
@@ -88,24 +92,29 @@ def test_each_rule_chooses_its_kind(rule, expected):
         assert set(chosen.values()) == {5}
 
 
-@pytest.mark.parametrize("others_growth", [0.0, 0.3])
-def test_activation_waits_until_a_turn_gains_more_than_the_subnetwork_loses(others_growth):
-    """Equation 28, for a random walk from a known place and one range to a known neighbour."""
-    swarm = swarm_of(2, sigma=0, anchors=[], activation="distributed", ranges=1)
+@pytest.mark.parametrize("others_growth", [0.0, 0.03])
+@pytest.mark.parametrize("hold", [0.05, 0.15])
+def test_activation_waits_until_a_turn_gains_more_than_the_subnetwork_loses(others_growth, hold):
+    """Equation 28, for a random walk from a known place and one range to a neighbour."""
+    swarm = swarm_of(2, sigma=0, anchors=[], activation="distributed", ranges=1, hold=hold)
 
     def heard(now_ns):
-        return [advert("robot1", (9.0, 5.0, 2.0), 0.0, now_ns, (others_growth, 0.0))]
+        variance = others_growth / 3 * now_ns / SECOND
+        return [advert("robot1", (9.0, 5.0, 2.0), variance, now_ns, (others_growth, 0.0))]
 
     seconds = np.arange(200) * 0.05
     variances = 0.1**2 * seconds
-    worthwhile = variances**2 / (variances + 0.1**2) > 0.05 * (3 * 0.1**2 + others_growth)
+    gains = variances**2 / (variances + others_growth / 3 * seconds + 0.1**2)
+    worthwhile = gains > hold * (3 * 0.1**2 + others_growth)
     _, request = requests(Agent(swarm, "robot0"), 4, heard)[0]
     assert request.sense
     assert request.time_ns / SECOND == pytest.approx(seconds[worthwhile][0], abs=0.051)
 
 
 def test_a_turn_that_brought_no_ranges_is_tried_again_and_one_that_did_is_not():
-    swarm = swarm_of(1, robot={"diffusion": 0.2}, sigma=1, activation="distributed", slot=0.1, ranges=64)
+    swarm = swarm_of(
+        1, robot={"diffusion": 0.2}, sigma=1, activation="distributed", slot=0.1, ranges=64
+    )
     assert len(requests(Agent(swarm, "robot0"), 0.5)) >= 2
     agent, asked = Agent(swarm, "robot0"), []
     agent.step(0)
@@ -119,7 +128,9 @@ def test_a_turn_that_brought_no_ranges_is_tried_again_and_one_that_did_is_not():
     assert len(asked) == 1
 
 
-@pytest.mark.parametrize("fault", [{"position": (np.nan, 0.0, 0.0)}, {"growth": (1e308, 0.0)}, {"covariance": ()}])
+@pytest.mark.parametrize(
+    "fault", [{"position": (np.nan, 0.0, 0.0)}, {"growth": (1e308, 0.0)}, {"covariance": ()}]
+)
 def test_a_bad_advert_is_dropped_and_counted(fault):
     agent = Agent(swarm_of(2, anchors=[], activation="tdma"), "robot0")
     agent.step(0, (), [replace(advert("robot1", (9.0, 5.0, 2.0), 0.01), **fault)])

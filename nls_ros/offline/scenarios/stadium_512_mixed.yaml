@@ -15,7 +15,13 @@ swarm:
   ranging: {sigma: 0.1, bias_sigma: 0}
   spbp: {step: 0.05, broadcast: asked}
   joint: {step: 0.05}
-  scheduler: {activation: distributed, prioritization: random, ranges: 6, channels: 16, reach: 52}
+  scheduler:
+    activation: distributed
+    prioritization: random
+    ranges: 6
+    channels: 16
+    reach: 52
+    hold: 1  # The paper does not give it.
   robots:
     - &fine
       name: fine
