@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nls_ros.logs.columns import check_radios, read_times
+from nls_ros.logs.columns import check_radios, read_rows, read_times
 from nls_ros.logs.log import COLUMNS, Log, Series, format_time
 from nls_ros.logs.stamps import read_stamps, read_true_clocks, write_stamps, write_true_clocks
-from nls_ros.logs.table import Table, read_table, write_table
+from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, load_swarm
@@ -34,7 +34,9 @@ def read_log(
     warnings = _unread_files(folder, roster)
     ranges: list[Range] = []
     if (folder / "ranges.csv").exists():
-        table = read_table(folder / "ranges.csv", ("t", "from", "to", "range"), ("sigma",))
+        table = read_rows(
+            folder / "ranges.csv", roster, warnings, ("t", "from", "to", "range"), ("sigma",)
+        )
         stamped.append((table, read_times(table)))
         ranges = _ranges(*stamped[-1], roster, warnings)
     stamps = read_stamps(folder, roster, stamped, warnings, for_robots=_robots)
@@ -44,7 +46,9 @@ def read_log(
     for name, robot in roster.robots.items():
         for kind, columns in COLUMNS.items():
             path = folder / name / f"{kind}.csv"
-            if not path.exists() or not len(table := read_table(path, ("t", *columns))):
+            if not path.exists() or not len(
+                table := read_rows(path, roster, warnings, ("t", *columns))
+            ):
                 continue
             times_ns = read_times(table)
             order = times_ns.argsort(kind="stable")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nls_ros.logs.columns import check_radios, read_times
+from nls_ros.logs.columns import check_radios, read_rows, read_times
 from nls_ros.logs.log import Log, Series, format_time
-from nls_ros.logs.table import Table, read_table, write_table
+from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
 from nls_ros.radio.protocols import PROTOCOLS
 from nls_ros.swarm.roster import Roster
@@ -152,7 +152,7 @@ def read_stamps(
     for file in _FILES.values():
         if (folder / file.name).exists():
             required = [name for name in file.header if name not in file.optional]
-            table = read_table(folder / file.name, required, file.optional)
+            table = read_rows(folder / file.name, roster, warnings, required, file.optional)
             stamped.append((table, times_ns := read_times(table)))
             own, ids = file.read(table, times_ns.tolist(), roster.swarm.ranging.protocol)
             warnings += check_radios(table, ids, roster)
@@ -187,7 +187,7 @@ def write_stamps(log: Log, folder: Path) -> None:
 def read_true_clocks(folder: Path, roster: Roster, warnings: list[str]) -> dict[str, Series]:
     if not (folder / "true_clocks.csv").exists():
         return {}
-    table = read_table(folder / "true_clocks.csv", _TRUE_CLOCKS)
+    table = read_rows(folder / "true_clocks.csv", roster, warnings, _TRUE_CLOCKS)
     times_ns, radios = read_times(table), np.array(table.text("radio"))
     warnings += check_radios(table, [(radio,) for radio in radios.tolist()], roster)
     columns = table.counts("ticks", "master_ticks"), table.numbers("skew_ppm", finite=True)

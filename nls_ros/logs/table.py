@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,9 @@ from nls_ros.swarm.text import read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 20
+_HABIT_ROWS = 20  # From so many rows, a column's number of decimals is a habit of its writer.
+_FRACTION = re.compile(r"[-+]?\d*[.,](\d+)(?:[eE][-+]?\d+)?")
+_UNFINISHED = re.compile(r"\s*[-+]?|[-+]?\d*\.\d+[eE][-+]?")
 _LARGEST_INTEGER = 1e30
 _ROUNDED = re.compile(r"-?\d\.\d{3,5}E\+1[1-8]")  # As a spreadsheet saves a long number
 
@@ -29,6 +32,7 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
     decimal_comma: bool
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -38,7 +42,14 @@ class Table:
 
     def only(self, rows: Sequence[int]) -> "Table":
         columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
-        return Table(self.path, columns, [self.lines[row] for row in rows], self.decimal_comma)
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+    def distinct(self) -> "Table":
+        """Without the rows that repeat an earlier one, as where two exports overlap."""
+        seen: dict[tuple[str, ...], int] = {}
+        for row, cells in enumerate(zip(*self.columns.values(), strict=True)):
+            seen.setdefault(cells, row)
+        return self if len(seen) == len(self) else self.only(list(seen.values()))
 
     def cells(self, name: str) -> list[str]:
         """An optional column that is absent has empty ones."""
@@ -119,11 +130,16 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
             raise InputError(f"{path}:{header_line}: there are two columns named '{name}'")
     places = [header.index(name) for name in wanted]
     needed = max(header.index(name) for name in required) + 1
-    rows, lines = [], []
+    rows, lines, warnings = [], [], []
+    # A logger that is stopped may leave its last line unfinished, and then has not ended it.
+    unended = 0 if text.endswith(("\n", "\r")) else len(re.findall(r"\r\n?|\n", text)) + 1
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             if reader.line_num <= header_line or not "".join(row).strip() or row[0][:2] == "# ":
+                continue
+            if reader.line_num == unended and _is_cut(row, len(header), needed, places, rows):
+                warnings.append(f"{path}:{unended}: the last line is cut short, and is dropped")
                 continue
             if len(row) < needed or "".join(row[len(header) :]).strip():
                 counts = f"{len(row)} fields, but the header has {len(header)}"
@@ -133,7 +149,32 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     except csv.Error as error:
         raise InputError(f"{path}:{reader.line_num}: {error}") from None
     columns = {name: [row[i] for row in rows] for i, name in enumerate(wanted)}
-    return Table(path, columns, lines, decimal_comma=delimiter != ",")
+    return Table(path, columns, lines, delimiter != ",", tuple(warnings))
+
+
+def _is_cut(
+    row: list[str], width: int, needed: int, places: list[int], rows: list[list[str]]
+) -> bool:
+    """Whether it lacks a cell, or ends in a number with fewer decimals than its column ever has."""
+    last = len(row) - 1
+    if last + 1 < needed:
+        return True
+    if not rows or len(row) > width:
+        return False
+    if any(place > last and all(own[i] for own in rows) for i, place in enumerate(places)):
+        return True
+    if last not in places:
+        return False
+    column = [own[places.index(last)] for own in rows]
+    if _UNFINISHED.fullmatch(row[last]):
+        return all(column)
+    return len(column) >= _HABIT_ROWS and _decimals(row[last]) < min(map(_decimals, column))
+
+
+def _decimals(cell: str) -> int:
+    """Or the digits before an exponent; 0 for what is no number."""
+    match = _FRACTION.fullmatch(cell.strip())
+    return len(match[1]) if match else 0
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

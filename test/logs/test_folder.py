@@ -1,10 +1,11 @@
+import json
 import re
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
-from nls_ros.api import read_log
+from nls_ros.api import InputError, read_log
 from nls_ros.logs.folder import write_log
 from support import nls, refusal
 
@@ -42,6 +43,8 @@ def test_a_log_survives_being_written(short_log, tmp_path):
         lambda text: text + "\0" * 100,
         lambda text: text.replace(",", " , "),
         lambda text: "Flight 3\n\n" + text.replace("\n", "\n\n"),
+        lambda text: text.rstrip(),
+        rows(lambda lines: lines + lines[5:50]),
         rows(lambda lines: [lines[0].upper(), *reversed(lines[1:])]),
         rows(lambda lines: [",".join(["note", *reversed(line.split(","))]) for line in lines]),
         rows(lambda lines: [",".join(f'"{cell}"' for cell in line.split(",")) for line in lines]),
@@ -83,8 +86,8 @@ def test_files_as_people_save_them(short_log, change):
             rows(lambda x: [x[0], "0.1,R0,a0,4"]),
             r":2: .*no radio 'R0'; did you mean 'r0'",
         ),
-        ("ranges.csv", lambda text: text + "#N/A,r0,a0,4", r"column 't' is '#N/A'"),
-        ("uav1/imu.csv", lambda text: text + "7.01,0.1,0.2", r":703: the row has 3 fields"),
+        ("ranges.csv", lambda text: text + "#N/A,r0,a0,4\n", r"column 't' is '#N/A'"),
+        ("uav1/imu.csv", lambda text: text + "7.01,0.1,0.2\n", r":703: the row has 3 fields"),
         ("swarm.yaml", lambda text: text + "estimator: spb\n", r"did you mean 'spbp'"),
     ],
 )
@@ -94,6 +97,45 @@ def test_a_bad_log_gets_one_message_and_no_output(short_log, tmp_path, name, cha
     assert re.search(message, said), said
     assert name in said
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+def small_log(folder, ids, text):
+    anchors = [{"id": name, "position": [0, 0, 0]} for name in ids]
+    swarm = {"format": 1, "anchors": anchors, "robots": [{"name": "a", "radios": [{"id": "r0"}]}]}
+    (folder / "swarm.yaml").write_text(json.dumps(swarm))
+    (folder / "ranges.csv").write_text(text)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("ours", "saved"),
+    [("007", "7"), ("7", "7.0"), ("7.0", "7"), ("1E15", "1.00E+15"), ("1E15", "1000000000000000")],
+)
+def test_an_id_that_a_spreadsheet_took_for_a_number(tmp_path, ours, saved):
+    log = read_log(small_log(tmp_path, [ours, "8"], f"t,from,to,range\n0,r0,8,1\n1,r0,{saved},2\n"))
+    assert [sample.to_id for sample in log.ranges] == ["8", ours]
+    assert log.warnings[0].endswith(f"ranges.csv:3: '{saved}' is taken as '{ours}'")
+
+
+def test_ids_that_are_one_number_are_told_apart_or_refused(tmp_path):
+    text = "t,from,to,range\n0,r0,007,1\n1,r0,7,2\n"
+    assert not read_log(small_log(tmp_path, ["007", "7"], text)).warnings
+    assert "has no radio '7'" in read_log(small_log(tmp_path, ["007"], text)).warnings[0]
+    with pytest.raises(InputError, match=r"csv:3: '7' could be the radio '007' or '07'"):
+        read_log(small_log(tmp_path, ["007", "07"], text))
+
+
+@pytest.mark.parametrize("last", ["30,r0,a0,12.125,0.25", "30;r0;a0;12,125;0,25"])
+def test_a_last_line_that_is_cut_anywhere_is_dropped_with_a_warning(tmp_path, last):
+    header = last[2].join(["t", "from", "to", "range", "sigma"])
+    text = "\n".join([header, *(last.replace("30", str(t), 1) for t in range(30))]) + "\n"
+    for length in range(1, len(last) + 1):
+        log = read_log(small_log(tmp_path, ["a0"], text + last[:length]))
+        whole = length == len(last)
+        assert len(log.ranges) == 30 + whole
+        assert ["csv:32: the last line is cut short" in own for own in log.warnings] == [True][
+            whole:
+        ]
 
 
 def test_a_missing_log_or_swarm_file(tmp_path):

@@ -128,7 +128,7 @@ def test_a_number_that_is_no_stamp_is_left_to_be_dropped(read, cell):
     ],
 )
 def test_a_fault_is_named_with_its_line(read, name, text, message):
-    ranges = "t,from,to,range\n" + "0,r0,a0,1\n" * 3
+    ranges = "t,from,to,range\n0,r0,a0,1\n0,r0,a1,1\n0,r0,a2,1\n"
     with pytest.raises(InputError, match=rf"{name}.csv:2: .*{re.escape(message)}"):
         read(ranges=ranges, **{name: text})
 
@@ -144,7 +144,7 @@ def test_a_stray_radio_among_known_ones_is_a_warning(read):
     [
         ("global_time", GLOBAL + "0,r0,1,2,1\n1,a0,1,2,1\n2,a1,1,2,1"),
         ("passive", "t,listener,from,tx1,heard1\n0,r0,a0,1,2\n1,a0,r0,1,2\n2,a1,a0,1,2"),
-        ("exchanges", EXCHANGES + "0,a0,r0,1,2,3,4,5,6\n" + "1,a0,a1,1,2,3,4,5,6\n" * 2),
+        ("exchanges", EXCHANGES + "0,a0,r0,1,2,3,4,5,6\n1,a0,a1,1,2,3,4,5,6\n2,a0,a1,1,2,3,4,5,6"),
     ],
 )
 def test_rows_of_anchors_alone_are_a_warning_except_for_sync(read, tmp_path, name, text):
