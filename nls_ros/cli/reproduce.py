@@ -25,6 +25,7 @@ from nls_ros.offline import (
 )
 from nls_ros.offline.experiments import EXPERIMENTS, Case
 from nls_ros.offline.monte_carlo import pool
+from nls_ros.offline.shape import tiers_shape
 from nls_ros.offline.static_50 import study as static_50
 from nls_ros.offline.study import Study
 from nls_ros.offline.workers import Workers, usual_store
@@ -56,6 +57,7 @@ STUDIES = {
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),
     "calibration_tiers": Listed(installation.tiers_calibration, recording="tiers/static"),
+    "shape_tiers": Listed(tiers_shape, recording="tiers/static"),
 }
 _NAMES = [*EXPERIMENTS, *STUDIES]
 

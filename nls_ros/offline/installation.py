@@ -151,15 +151,19 @@ def tiers_swarm() -> Swarm:
     return build_swarm(Document("TIERS", {"format": 1, "dimensions": 2, "robots": robots}))
 
 
-def tiers_calibration(folder: Path) -> Study:
-    from nls_ros.logs.bags.importer import import_bag  # Only this study needs rosbags.
+def tiers_halves(folder: Path) -> tuple[Log, Log, Log]:
+    """The whole recording, and the same with the first and the second half of its ranges."""
+    from nls_ros.logs.bags.importer import import_bag  # Only these studies need rosbags.
 
-    swarm = tiers_swarm()
-    log = import_bag(folder, swarm, [load_mapping("tiers")]).log
+    log = import_bag(folder, tiers_swarm(), [load_mapping("tiers")]).log
     first = replace(log, ranges=[r for r in log.ranges if 2 * r.time_ns < log.duration_ns])
-    second = replace(log, ranges=log.ranges[len(first.ranges) :])
+    return log, first, replace(log, ranges=log.ranges[len(first.ranges) :])
+
+
+def tiers_calibration(folder: Path) -> Study:
+    log, first, second = tiers_halves(folder)
     swarms = {
-        "not calibrated": swarm,
+        "not calibrated": log.swarm,
         "per radio": calibrate(first, pairs=False).swarm,
         "per pair": calibrate(first).swarm,
         "without truth": calibrate(first, truth=False).swarm,
