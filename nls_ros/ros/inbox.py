@@ -7,9 +7,9 @@ from rclpy.serialization import deserialize_message
 
 from nls_ros.ros.conversions import stamp_ns
 from nls_ros.ros.topics import BEST_EFFORT
+from nls_ros.swarm.limits import MAX_MESSAGE_BYTES, MAX_QUEUE_BYTES, MAX_QUEUE_MESSAGES
 from nls_ros.swarm.samples import SECOND, nanoseconds
 
-_CAPACITY = 1000  # Messages between two ticks
 _FAR_NS = 10 * SECOND
 _PATIENCE = 20  # Stamps in a row that are far from the node's time, before they are given up on
 
@@ -25,14 +25,21 @@ class Inbox:
         self._kind = kind
         self._dropped = dropped
         self._messages: list[bytes] = []
+        self._bytes = 0
         self.subscription = node.create_subscription(kind, topic, self._put, BEST_EFFORT, raw=True)
         self.topic: str = self.subscription.topic_name
         self.type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
         self.received = 0
 
     def _put(self, message: bytes) -> None:
-        if len(self._messages) < _CAPACITY:
+        if len(message) > MAX_MESSAGE_BYTES:
+            self._dropped["message is too large"] += 1
+        elif (
+            len(self._messages) < MAX_QUEUE_MESSAGES
+            and self._bytes + len(message) <= MAX_QUEUE_BYTES
+        ):
             self._messages.append(message)
+            self._bytes += len(message)
         else:
             self._dropped["message is part of a flood"] += 1
 
@@ -47,6 +54,7 @@ class Inbox:
                     self._dropped["message could not be decoded"] += 1
         self.received += len(self._messages)
         self._messages.clear()
+        self._bytes = 0
         return messages
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,17 @@ from typing import Any
 import yaml
 
 from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
 from nls_ros.swarm.text import read_text
 
 Key = tuple[str | int, ...]
 
-_MAX_BYTES = 8_000_000
-_MAX_VALUES = 1_000_000  # After aliases are expanded
-_MAX_DEPTH = 16
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # The first is ten times as fast.
+# What an editor or a web page slips in, and YAML stumbles on only in a later line
+_STRAYS = {
+    r"^[^#\n]*\xa0": "it has a no-break space; type a plain one",
+    r"^ *\t": "it is indented with a tab; use spaces",
+}
 
 
 @dataclass
@@ -32,26 +35,24 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        return cls.parse(read_text(path, _MAX_BYTES), str(path))
+        return cls.parse(read_text(path, MAX_YAML_BYTES), str(path))
 
     @classmethod
     def parse(cls, text: str, source: str) -> "Document":
         document = cls(source, None)
         try:
-            if (root := yaml.compose(text, yaml.SafeLoader)) is not None:
-                document.data = document._convert(root, (), iter(range(_MAX_VALUES)))
+            _check_size(text, source)
+            if (root := yaml.compose(text, _LOADER)) is not None:
+                document.data = document._convert(root, ())
         except yaml.MarkedYAMLError as error:
-            # Text pasted from a web page has these, and YAML only stumbles on a later line.
-            if pasted := re.search(r"^[^#\n]*\xa0", text, re.MULTILINE):
-                number = text.count("\n", 0, pasted.end()) + 1
-                cause = "it has a no-break space; type a plain one"
-                raise InputError(f"{source}:{number}: not valid YAML: {cause}") from None
+            for pattern, cause in _STRAYS.items():
+                if stray := re.search(pattern, text, re.MULTILINE):
+                    number = text.count("\n", 0, stray.end()) + 1
+                    raise InputError(f"{source}:{number}: not valid YAML: {cause}") from None
             line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
             raise InputError(f"{source}{line}: not valid YAML: {error.problem}") from None
-        except yaml.YAMLError as error:
+        except (yaml.YAMLError, UnicodeError) as error:
             raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
-        except RecursionError:
-            raise InputError(f"{source}: nested more than {_MAX_DEPTH} deep") from None
         return document
 
     def error(self, key: Key, cause: str) -> InputError:
@@ -63,32 +64,35 @@ class Document:
 
     def put(self, key: Key, value: Any, place: str) -> None:
         """Set a value, making the sections on its way. Errors in it then name `place`."""
-        self.places = {k: v for k, v in self.places.items() if k[: len(key)] != key}
         self.places[key] = place
         section: Any = self.data
         for depth, part in enumerate(key, 1):
             if not _holds(section, part):
                 raise InputError(f"{place}: '{key[depth - 2]}' has no key '{part}'")
             if depth == len(key):
+                self._forget(key, section[part] if isinstance(part, int) else section.get(part))
                 section[part] = copy.deepcopy(value)
             elif isinstance(part, str) and section.get(part) is None:
                 section[part] = {}
                 self.places[key[:depth]] = place
             section = section[part]
 
-    def _convert(self, node: yaml.Node, key: Key, budget: Iterator[int]) -> Any:
+    def _forget(self, key: Key, value: Any) -> None:
+        """The places of what a value holds."""
+        inner = enumerate(value) if isinstance(value, list) else ()
+        for part, item in value.items() if isinstance(value, dict) else inner:
+            self.places.pop((*key, part), None)
+            self._forget((*key, part), item)
+
+    def _convert(self, node: yaml.Node, key: Key) -> Any:
         self.places.setdefault(key, f"{self.source}:{node.start_mark.line + 1}")
-        if len(key) > _MAX_DEPTH:
-            raise RecursionError
-        if next(budget, None) is None:
-            raise InputError(f"{self.source}: holds more than {_MAX_VALUES:,} values")
         if isinstance(node, yaml.SequenceNode):
-            return [self._convert(item, (*key, i), budget) for i, item in enumerate(node.value)]
+            return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
-            return self._convert_mapping(node, key, budget)
+            return self._convert_mapping(node, key)
         return None if node.tag.endswith(":null") else node.value
 
-    def _convert_mapping(self, node: yaml.Node, key: Key, budget: Iterator[int]) -> dict[str, Any]:
+    def _convert_mapping(self, node: yaml.Node, key: Key) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name, value in node.value:
@@ -101,10 +105,36 @@ class Document:
                 for part in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     if not isinstance(part, yaml.MappingNode):
                         raise self.error((*key, name.value), "only a mapping can be merged")
-                    merged = self._convert(part, key, budget) | merged
+                    merged = self._convert(part, key) | merged
             else:
-                own[name.value] = self._convert(value, (*key, name.value), budget)
+                own[name.value] = self._convert(value, (*key, name.value))
         return merged | own
+
+
+def _check_size(text: str, source: str) -> None:
+    """Refuse too much before anything is built: a few aliases can stand for billions of values."""
+    values, deepest = 0, 0
+    begun: list[tuple[str | None, int, int]] = []  # Each open list's name, and those two before it
+    named: dict[str | None, tuple[int, int]] = {}  # The values and the depth that each stands for
+    for event in yaml.parse(text, _LOADER):
+        if isinstance(event, yaml.ScalarEvent):
+            values += 1
+            named[event.anchor] = (1, 0)
+        elif isinstance(event, yaml.AliasEvent):
+            within_itself = any(event.anchor == name for name, _, _ in begun)
+            count, depth = (0, MAX_YAML_DEPTH) if within_itself else named.get(event.anchor, (1, 0))
+            values, deepest = values + count, max(deepest, len(begun) + depth)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            begun.append((event.anchor, values, deepest))
+            values, deepest = values + 1, len(begun)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            name, values_before, deepest_before = begun.pop()
+            named[name] = (values - values_before, deepest - len(begun))
+            deepest = max(deepest, deepest_before)
+        if deepest > MAX_YAML_DEPTH or values > MAX_YAML_VALUES:
+            many = f"holds more than {MAX_YAML_VALUES:,} keys and values"
+            cause = f"nested more than {MAX_YAML_DEPTH} deep" if deepest > MAX_YAML_DEPTH else many
+            raise InputError(f"{source}:{event.start_mark.line + 1}: {cause}")
 
 
 def _holds(section: object, part: str | int) -> bool:
