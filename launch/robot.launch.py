@@ -1,24 +1,24 @@
-"""One robot's localizer: ros2 launch nls_ros robot.launch.py swarm_file:=swarm.yaml robot:=uav0"""
+"""One real robot: ros2 launch nls_ros robot.launch.py swarm_file:=swarm.yaml robot:=uav0"""
 
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
+from nls_ros.ros.hardware.robot import plan_robot
 from nls_ros.ros.launching import node_action, rviz_argument, view_actions
-from nls_ros.ros.plan import Process
 
 
-def localizer(context: LaunchContext) -> list[Action]:
+def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    parameters: dict[str, object] = {"swarm_file": str(Path(given["swarm_file"]).absolute())}
-    if given["estimator"]:
-        parameters["estimator"] = given["estimator"]
-    if given["use_sim_time"].lower() == "true":
-        parameters["use_sim_time"] = True
+    simulated_time = given["use_sim_time"].lower() == "true"
+    localizer, *others = plan_robot(
+        Path(given["swarm_file"]), given["robot"], given["estimator"], simulated_time
+    )
     files = (given["params_file"],) if given["params_file"] else ()
     return [
-        node_action(Process("localizer", given["robot"], parameters), files),
+        node_action(localizer, files),
+        *map(node_action, others),
         *view_actions(context, Path(given["swarm_file"])),
     ]
 
@@ -40,6 +40,6 @@ def generate_launch_description() -> LaunchDescription:
                 "use_sim_time", default_value="false", choices=["true", "false", "True", "False"]
             ),
             rviz_argument(),
-            OpaqueFunction(function=localizer),
+            OpaqueFunction(function=nodes),
         ]
     )

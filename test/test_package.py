@@ -15,7 +15,9 @@ from nls_ros.models.motion import MODELS
 from nls_ros.offline.scenario import World
 from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.swarm.hardware import Autopilot, Datum, Driver
 from nls_ros.swarm.schema import Section, keys_of
+from nls_ros.swarm.sources import SourceKeys
 from support import ROOT, read_summary
 
 
@@ -47,9 +49,15 @@ def test_the_swarm_file_names_every_estimator_and_model():
     assert set(get_args(keys_of(Robot)["motion"])) == set(MODELS)
 
 
+ELSEWHERE = {"hardware": (Autopilot, Datum, Driver), "bags": (SourceKeys,)}
+
+
 def all_keys(model):
+    """But for the keys within sections that have a page of their own."""
     for key, kind in keys_of(model).items():
         yield key
+        if any(own in (kind, *get_args(kind)) for page in ELSEWHERE.values() for own in page):
+            continue
         for inner in (kind, *get_args(kind)):
             if isinstance(inner, type) and not get_args(inner) and issubclass(inner, Section):
                 yield from all_keys(inner)
@@ -59,6 +67,7 @@ def all_keys(model):
     ("page", "names"),
     [
         ("swarm-file", all_keys(Swarm)),
+        *((page, all_keys(model)) for page, models in ELSEWHERE.items() for model in models),
         ("simulation", all_keys(World)),
         ("ros", all_keys(Parameters)),
         ("python", api.__all__),

@@ -2,7 +2,7 @@
 format: 1
 sources:
   - kind: range
-    types: [gtec_msgs/Ranging]
+    types: [gtec_msgs/Ranging, gtec_msgs/UWBRanging]
     from_id: "{tag_id|tagId:uint16}"
     to_id: "{anchor_id|anchorId:uint16}"
     range: range

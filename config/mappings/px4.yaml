@@ -1,4 +1,5 @@
-# PX4's UWB driver and its IMU, whose axes are forward, right, down. Ids are MAC addresses, in decimal.
+# PX4's UWB driver, its rangefinder, and its IMU, whose axes are forward, right, down.
+# Ids are MAC addresses, in decimal.
 format: 1
 sources:
   - kind: range
@@ -6,7 +7,7 @@ sources:
     time: timestamp
     time_unit: us
     clock: device
-    where: {nlos: 0}
+    where: {status: 0, nlos: 0}
     from_id: "{mac}"
     to_id: "{mac_dest}"
     range: distance
@@ -18,3 +19,13 @@ sources:
     acceleration: accelerometer_m_s2
     angular_velocity: gyro_rad
     body_axes: [x, -y, -z]
+  - kind: height
+    types: [px4_msgs/DistanceSensor]
+    time: timestamp
+    time_unit: us
+    clock: device
+    where: {orientation: 25}  # Downward
+    unless: {signal_quality: 0}
+    distance: current_distance
+    least: min_distance
+    most: max_distance

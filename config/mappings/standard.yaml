@@ -31,3 +31,9 @@ sources:
     topic: odom
     velocity: twist.twist.linear
     angular_velocity: twist.twist.angular
+  - kind: height
+    types: [sensor_msgs/Range]
+    topic: height
+    distance: range
+    least: min_range
+    most: max_range

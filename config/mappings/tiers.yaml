@@ -9,6 +9,7 @@ sources:
     to_id: "{topic.to}"
     range: range
     copies_within: 0.01  # One exchange may be published under both orders of its ids.
+    shared: true
   - kind: truth
     types: [geometry_msgs/PoseStamped]
     topic: "/vrpn_client_node/{body}/pose"

@@ -7,6 +7,7 @@ import click
 from nls_ros.cli.options import PATH
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.folder import write_log
+from nls_ros.logs.mapping.drivers import load_drivers
 from nls_ros.logs.mapping.file import load_mapping
 from nls_ros.logs.miluv import import_miluv
 from nls_ros.logs.staging import check_apart, staged_folder
@@ -60,7 +61,7 @@ def miluv(
     "mappings",
     multiple=True,
     metavar="NAME|FILE",
-    help="A preset or a mapping file. Repeatable. By default, every preset that fits.",
+    help="A preset or a mapping file. Repeatable. By default, the swarm's drivers and presets.",
 )
 @click.option(
     "--rename",
@@ -93,7 +94,8 @@ def bag(
     told, chosen = load_swarm(swarm, _robots=False), list(map(load_mapping, mappings))
     with progress_bar("Importing") as progress:
         rename = dict(map(_renaming, renamings))
-        log, topics, rows = import_bag(path, told, chosen, rename, definitions, progress)
+        hookups = [] if chosen else load_drivers(swarm, told)
+        log, topics, rows = import_bag(path, told, chosen, rename, definitions, progress, hookups)
         with staged_folder(out) as stage:
             write_log(log, stage)
     lines = (

@@ -142,6 +142,7 @@ def node_action(process: Process, files: tuple[str, ...] = (), **options: Any) -
         additional_env=_environment(process),
         # Our own nodes tie themselves to their parent.
         prefix=None if process.package == "nls_ros" else shlex.join(tethered()),
+        remappings=list(process.remappings.items()),
         output="screen",
         **options,
     )

@@ -14,6 +14,7 @@ from nls_ros.agent.agent import Agent
 from nls_ros.offline.channel import Channel
 from nls_ros.ros.clocks import ClockPublisher
 from nls_ros.ros.diagnostics import POLLS, HealthPublisher
+from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.neighbours import NeighbourPublisher
 from nls_ros.ros.network import Network
 from nls_ros.ros.parameters import Parameters
@@ -53,6 +54,11 @@ class Localizer(ConfiguredNode):
         self._requests = RequestPublisher(self) if scheduled else None
         self._clocks = ClockPublisher(self, agent)
         self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
+        self._autopilot = (
+            AutopilotPublisher(self, parameters, roster.swarm, robot)
+            if parameters.autopilot
+            else None
+        )
         self._status = Status(
             "starting", "no time yet; with use_sim_time, /clock must be published"
         )
@@ -80,6 +86,8 @@ class Localizer(ConfiguredNode):
         if self._requests is not None:
             self._requests.publish(agent.ranging_request)
         self._estimate, self._status = agent.estimate(), agent.status()
+        if self._autopilot is not None:
+            self._autopilot.publish(self._estimate, self._status, agent.resets)
         if self._health.has_news(self._status):  # Before the pose that it is about
             self._health.publish_status(now_ns, self._status, network.bytes_sent)
             self.get_logger().info(

@@ -13,6 +13,7 @@ class Parameters(Section, frozen=True):
     set: tuple[str, ...] = ()
     alone: bool = False
     rate: float = number(50.0, 10, 1000)  # Hz
+    autopilot: bool = False  # Send to the one that the swarm file gives this robot
     neighbour_rate: float = number(10.0, 0.1, 1000)  # Hz
 
     map_frame: str = "map"

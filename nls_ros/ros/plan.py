@@ -31,6 +31,7 @@ class Process:
     command: Sequence[str] = ()
     environment: dict[str, str] = field(default_factory=dict)  # On top of its parent's
     optional: bool = False  # As a window is: the run goes on without it.
+    remappings: dict[str, str] = field(default_factory=dict)
 
     @property
     def label(self) -> str:

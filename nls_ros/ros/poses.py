@@ -48,11 +48,8 @@ class PosePublisher:
     def publish(self, estimate: Estimate, odometry_pose: Any) -> None:
         """`odometry_pose` is the body's in the odom frame, which only `tf: odom` needs."""
         position, orientation = estimate.position.tolist(), estimate.orientation.tolist()
-        pose, twist = self._pose.pose, self._odometry.twist.twist
-        set_time(self._pose.header.stamp, estimate.time_ns)
-        set_xyz(pose.pose.position, position)
-        set_xyzw(pose.pose.orientation, orientation)
-        estimate.covariance.take(_POSE_COVARIANCE, out=pose.covariance)
+        twist = self._odometry.twist.twist
+        fill_pose(self._pose, estimate)
         self._pose_out.publish(self._pose)
 
         world_from_body = np.array(to_matrix(orientation))
@@ -74,6 +71,14 @@ class PosePublisher:
             set_xyz(transform.translation, position)
             set_xyzw(transform.rotation, orientation)
             self._tf_out.publish(self._transforms)
+
+
+def fill_pose(message: Any, estimate: Estimate) -> None:
+    """Of a PoseWithCovarianceStamped."""
+    set_time(message.header.stamp, estimate.time_ns)
+    set_xyz(message.pose.pose.position, estimate.position.tolist())
+    set_xyzw(message.pose.pose.orientation, estimate.orientation.tolist())
+    estimate.covariance.take(_POSE_COVARIANCE, out=message.pose.covariance)
 
 
 def _is_pose(pose: Any) -> bool:

@@ -79,6 +79,8 @@ class Processes:
             f"{process.package}.ros.{process.executable}",
             "--ros-args",
         ]
+        for name, to in process.remappings.items():
+            command += ["-r", f"{name}:={to}"]
         return [*command, "-r", f"__ns:=/{process.namespace}", "--params-file", str(parameters)]
 
     def output(self, label: str) -> str:

@@ -1,9 +1,10 @@
 """The swarm file's keys, with units, defaults and ranges. docs/swarm-file.md explains them."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 from nls_ros.maths.arrays import Vector
+from nls_ros.swarm.hardware import Autopilot, Datum, Driver
 from nls_ros.swarm.schema import Section, number
 
 FORMAT = 1
@@ -136,6 +137,9 @@ class Robot(Section, frozen=True):
     height: Height = Height()
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
+    drivers: tuple[Driver, ...] = ()
+    autopilot: Autopilot | None = None
+    parameters: dict[str, Any] = {}  # noqa: RUF012
 
 
 class AgentSettings(Section, frozen=True):
@@ -218,6 +222,7 @@ class Swarm(Section, frozen=True):
     prior_cut: PriorCutSettings = PriorCutSettings()
     bp: BpSettings = BpSettings()
     scheduler: SchedulerSettings = SchedulerSettings()
+    datum: Datum | None = None
     anchors: tuple[Anchor, ...] = ()
     robots: tuple[Robot, ...] = ()
     pair_biases: tuple[PairBias, ...] = ()

@@ -77,6 +77,15 @@ def _check_shape(kind: Any, value: Any, key: Key, document: Document) -> Any:
         if not isinstance(value, dict):
             raise document.error(key, "expected names with names, as in {old: new}")
         return {name: _check_shape(str, own, (*key, name), document) for name, own in value.items()}
+    if get_origin(kind) is dict and get_args(kind)[1] is Any:
+        if not isinstance(value, dict):
+            raise document.error(key, "expected names with values, as in {rate: 100}")
+        return {
+            name: _check_shape(
+                tuple[str, ...] if isinstance(own, list) else str, own, (*key, name), document
+            )
+            for name, own in value.items()
+        }
     if get_origin(kind) is dict:
         return _check_numbers(value, key, document)
     if isinstance(kind, type) and issubclass(kind, Section):
@@ -94,8 +103,8 @@ def _check_shape(kind: Any, value: Any, key: Key, document: Document) -> Any:
     if value is None or isinstance(value, dict | list):
         raise document.error(key, "expected a single value")
     if get_origin(kind) is Literal:
-        choices = {str(choice): choice for choice in get_args(kind)}
-        word = str(value).removesuffix(".0")
+        choices = {str(choice).lower(): choice for choice in get_args(kind)}
+        word = str(value).lower().removesuffix(".0")
         if word not in choices:
             raise document.error(key, f"'{value}' is not allowed; {suggest(word, choices)}")
         return choices[word]

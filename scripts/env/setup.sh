@@ -40,7 +40,7 @@ pip_install() {
 }
 
 make_wheel_environment() {
-  rm -rf "$venv" "$home"/{tf2,package,*.done} &&
+  rm -rf "$venv" "$home"/{tf2,drivers,package,*.done} &&
     "$python" -m venv "$venv" &&
     pip_install -r "$lists/runtime.in"
 }
@@ -50,7 +50,7 @@ install_ros() { pip_install -r "$lists/ros.in" && "$venv/bin/python" "$lists/men
 # It sees all that the sourced ROS's Python sees, even if that is a virtual environment itself.
 # ROS was built against the NumPy there, so that is the one version to hold.
 make_system_environment() {
-  rm -rf "$venv" "$home"/{tf2,package,*.done} &&
+  rm -rf "$venv" "$home"/{tf2,drivers,package,*.done} &&
     "$python" -m venv --system-site-packages "$venv" &&
     "$python" -c 'import site; print(*site.getsitepackages(), sep="\n")' \
       >"$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/sourced.pth" &&
@@ -69,6 +69,7 @@ build() {
     "-DPython3_EXECUTABLE=$venv/bin/python" ${wheels:+"-DCMAKE_PROJECT_INCLUDE=$quick_build"}
 }
 build_tf2() { build "$lists/tf2_msgs" tf2; }
+build_drivers() { build "$lists/driver_msgs" drivers; }
 # CMake refuses headers from inside a package's own folder, where .env is. So it builds from links.
 build_package() {
   mkdir -p "$home/package/source" &&
@@ -88,6 +89,8 @@ set_up_extras() {
   [ -z "$own_tf2" ] || step tf2 "$(cat "$lists"/tf2_msgs/msg/*)" "building tf2_msgs" build_tf2
   [ -z "$with_test_tools" ] || step tools "$(cat "$lists"/{test,bench}.in)" \
     "installing the test and benchmark tools" install_test_tools
+  [ -z "$with_test_tools" ] || step drivers "$(cat "$lists"/driver_msgs/msg/*)" \
+    "building the tests' driver messages" build_drivers
 }
 
 set_up_ros() {
@@ -160,6 +163,7 @@ files=$(cd "$root" && find nls_ros launch config scripts/nodes -type f ! -path '
 set_up_kernels | set_up_ros
 
 [ -z "$own_tf2" ] || enter tf2
+[ -z "$with_test_tools" ] || enter drivers
 enter package
 export PATH=$home/package/install/nls_ros/lib/nls_ros:$PATH
 

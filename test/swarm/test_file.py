@@ -35,6 +35,7 @@ def load(tmp_path):
         ("0.1", "0.1\n  sigma: 0.2", r"yaml:4: ranging.sigma: this key is given twice"),
         ("0, 2.5", "2.5", r"yaml:5: anchors\[0\].position: expected 3 finite numbers"),
         ("2.5", "inf", r"yaml:5: anchors\[0\].position: expected 3 finite numbers"),
+        ("id: a0", "id: \u201ca0\u201d", r"yaml:5: anchors\[0\].id: .* has curly quotes"),
         ("id: a0, ", "", r"yaml:5: anchors\[0\].id: this key is required"),
         ("id: r0", "id: a0", r"yaml:8: robots\[0\].radios\[0\].id: two radios have the id 'a0'"),
         ("[{id: r0}]", "[]", r"yaml:8: robots\[0\].radios: expected 1 to 8"),
@@ -62,6 +63,10 @@ def test_a_fault_is_named_with_its_line(load, old, new, message):
 def test_an_id_is_text_even_when_written_back(load, word):
     swarm = load(GOOD.replace("a0", word))
     assert swarm.anchors[0].id == load(dump_swarm(swarm)).anchors[0].id == word
+
+
+def test_a_keyword_in_another_letter_case(load):
+    assert load(GOOD + "    motion: IMU\n").robots[0].motion == "imu"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

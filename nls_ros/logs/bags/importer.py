@@ -1,5 +1,6 @@
 """Read a bag through mappings, and gather the readings into a log."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from nls_ros.logs.bags.file import Bag, open_bag
 from nls_ros.logs.bags.routes import Route, find_routes
 from nls_ros.logs.bags.times import TopicTimes, on_one_clock
 from nls_ros.logs.log import Log, Series
+from nls_ros.logs.mapping.drivers import Hookup
 from nls_ros.logs.mapping.echoes import Echoes
 from nls_ros.logs.mapping.file import Mapping, all_presets
 from nls_ros.logs.mapping.mapper import Reading
@@ -23,6 +25,7 @@ from nls_ros.swarm.stamps import Exchange, Stamped
 
 _OF_RADIOS = ("range", "exchange")
 _MOST_NAMED = 8
+_SENSORS = re.compile(r"imu_|height_|floor_z|\w+_latency")
 
 
 class Imported(NamedTuple):
@@ -44,14 +47,20 @@ def import_bag(
     rename: dict[str, str] | None = None,
     definitions: Sequence[Path] = (),
     progress: Callable[[float], None] = lambda share: None,
+    hookups: Sequence[Hookup] = (),
 ) -> Imported:
-    """Without mappings, every preset is tried. `rename` maps the bag's names to the swarm's."""
+    """The swarm's drivers, `hookups`, come first. Without mappings, every preset follows them.
+
+    `rename` maps the bag's names to the swarm's.
+    """
     roster, warnings = Roster(swarm), list[str]()
     with open_bag(path, definitions) as bag:
-        routes = find_routes(bag.types, mappings or all_presets(), roster)
+        routes = find_routes(bag.types, hookups, mappings or all_presets(), roster)
         if not routes:
             kinds = _few(sorted(set(bag.types.values()))) or "no messages"
             raise InputError(f"{path}: no mapping fits its topics, which have {kinds}")
+        if not mappings and swarm.datum is None:
+            routes = _without_satellites(routes, warnings)
         _read(bag, _defined(bag, routes, warnings, strict=bool(mappings)), warnings, progress)
     _keep_known(routes, roster, rename or {}, warnings)
     routes = _one_topic_a_sensor([route for route in routes if route.readings], warnings)
@@ -60,7 +69,23 @@ def import_bag(
         raise InputError(f"{path}: nothing to import: {cause}")
     if not any(route.kind in _OF_RADIOS for route in routes):
         warnings.append(f"{path}: no ranges were found; name the driver's mapping with --mapping")
+    warnings += _not_applied(routes, swarm)
     return _gather(_timed(routes, warnings), swarm, warnings)
+
+
+def _without_satellites(routes: list[Route], warnings: list[str]) -> list[Route]:
+    for route in routes:
+        if route.mapper.source.needs_datum:
+            warnings.append(f"{route.topic}: not imported, as the swarm file has no 'datum'")
+    return [route for route in routes if not route.mapper.source.needs_datum]
+
+
+def _not_applied(routes: list[Route], swarm: Swarm) -> Iterator[str]:
+    """What the localizer node would have done to these readings, and a replay does not."""
+    if slant := [route.topic for route in routes if "distance" in route.mapper.source.paths]:
+        yield f"{_few(slant)}: taken as z, though a rangefinder reads 1.5% long at a tilt of 10°"
+    if keys := {key for robot in swarm.robots for key in robot.parameters if _SENSORS.match(key)}:
+        yield f"the robots' parameters {_few(sorted(keys))} are the node's, and are not applied"
 
 
 def _defined(bag: Bag, routes: list[Route], warnings: list[str], strict: bool) -> list[Route]:
@@ -116,7 +141,8 @@ def _keep_known(
                 (robots if robot else ownerless).add(robot or route.topic)
                 continue
             if route.kind in _OF_RADIOS:
-                from_id = from_id or roster.robots[robot].radios[0].id
+                own_radio = route.radio if robot == route.robot else ""
+                from_id = from_id or own_radio or roster.robots[robot].radios[0].id
                 if strangers := {from_id, to_id} - roster.mounts.keys():
                     radios |= strangers
                     continue
@@ -171,7 +197,7 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
     files: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     topics, counts = defaultdict[str, set[str]](set), Counter[str]()
     for row in _without_echoes(rows):
-        kind, _, robot, from_id, to_id, values = row.reading
+        kind, _, robot, from_id, to_id, values, _ = row.reading
         if kind == "range":
             ranges.append(Range(row.time_ns, from_id, to_id, *values))
         elif kind == "exchange":
@@ -193,7 +219,7 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
 def _without_echoes(rows: list[_Row]) -> Iterator[_Row]:
     echoes = Echoes()
     for row in rows:
-        kind, _, _, from_id, to_id, values = row.reading
+        kind, _, _, from_id, to_id, values, _ = row.reading
         if kind != "range" or not echoes.is_echo(
             Range(row.time_ns, from_id, to_id, *values), row.route.mapper.source.keys
         ):

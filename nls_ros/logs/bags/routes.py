@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
+from nls_ros.logs.mapping.drivers import Hookup, outputs
 from nls_ros.logs.mapping.file import Mapping
 from nls_ros.logs.mapping.mapper import Mapper, Reading
 from nls_ros.swarm.roster import Roster
@@ -15,6 +17,7 @@ class Route:
     topic: str
     mapper: Mapper
     robot: str | None  # For readings that name none
+    radio: str = ""  # Likewise; by default the robot's first
     readings: list[Reading] = field(default_factory=list)
     received_ns: list[int] = field(default_factory=list)  # Of each reading
 
@@ -23,18 +26,46 @@ class Route:
         return self.mapper.source.keys.kind
 
 
-def find_routes(types: dict[str, str], mappings: Sequence[Mapping], roster: Roster) -> list[Route]:
-    """In the order of the sources. A topic is read by the first mapping that serves it."""
-    routes: list[Route] = []
+def find_routes(
+    types: dict[str, str], hookups: Sequence[Hookup], mappings: Sequence[Mapping], roster: Roster
+) -> list[Route]:
+    """A topic is read by the first driver or mapping that serves it."""
+    routes, adapted = _of_drivers(types, hookups)
     for mapping in mappings:
-        taken = {route.topic for route in routes}
+        taken = {route.topic for route in routes} | adapted
         for source in mapping:
             found = {topic: source.match(topic, types[topic]) for topic in sorted(types)}
             served = {k: own for k, own in found.items() if own is not None and k not in taken}
             for topic, captures in served.items():
                 robot = _robot_of(topic, roster, only_topic=len(served) == 1)
-                routes.append(Route(topic, Mapper(source, captures), robot))
+                routes.append(Route(topic, Mapper(source, captures, roster.swarm.datum), robot))
     return routes
+
+
+def _of_drivers(types: dict[str, str], hookups: Sequence[Hookup]) -> tuple[list[Route], set[str]]:
+    """Also the topics on which an adapter has given the same readings again."""
+    given = {
+        robot: {kind: f"/{robot}/{name}" for kind, name in outputs(own).items()}
+        for robot, own in groupby(hookups, lambda hookup: hookup.robot)
+    }
+    routes, adapted, first = list[Route](), set[str](), dict[str, Hookup]()
+    for hookup in hookups:
+        own_topics = given[hookup.robot]
+        for topic in sorted(types.keys() - own_topics.values()):
+            for mapper in hookup.mappers(topic, types[topic]):
+                adapted.add(own_topics.get(mapper.source.keys.kind, ""))
+                if first.setdefault(topic, hookup) is hookup:
+                    routes.append(Route(topic, mapper, hookup.robot, hookup.radio))
+                elif first[topic].robot != hookup.robot:
+                    _disown(routes, topic)
+    return routes, adapted
+
+
+def _disown(routes: list[Route], topic: str) -> None:
+    """Robots that each have a topic of one name on their own computers all claim it."""
+    for route in routes:
+        if route.topic == topic:
+            route.robot, route.radio = None, ""
 
 
 def _robot_of(topic: str, roster: Roster, only_topic: bool) -> str | None:

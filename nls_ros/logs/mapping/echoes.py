@@ -1,7 +1,7 @@
 """Notice ranges that a driver gives more than once, as each would be fused as news."""
 
-from nls_ros.logs.mapping.keys import SourceKeys
 from nls_ros.swarm.samples import Range, nanoseconds
+from nls_ros.swarm.sources import SourceKeys
 
 
 class Echoes:
@@ -12,14 +12,17 @@ class Echoes:
 
     def is_echo(self, sample: Range, keys: SourceKeys) -> bool:
         """Whether it repeats its pair's last value, or copies what the other end has just given."""
-        mirrored = self._last.get((sample.to_id, sample.from_id))
-        if (
-            keys.copies_within
-            and mirrored is not None
-            and mirrored.distance == sample.distance
-            and abs(sample.time_ns - mirrored.time_ns) <= nanoseconds(keys.copies_within)
-        ):
+        if self.is_copy(sample, keys):
             return True
         last = self._last.get((sample.from_id, sample.to_id))
         self._last[sample.from_id, sample.to_id] = sample
         return keys.drop_repeats and last is not None and last.distance == sample.distance
+
+    def is_copy(self, sample: Range, keys: SourceKeys) -> bool:
+        mirrored = self._last.get((sample.to_id, sample.from_id))
+        return (
+            keys.copies_within > 0
+            and mirrored is not None
+            and mirrored.distance == sample.distance
+            and abs(sample.time_ns - mirrored.time_ns) <= nanoseconds(keys.copies_within)
+        )

@@ -1,26 +1,32 @@
 """Read and check mapping files, and find the presets."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from nls_ros.logs.mapping.keys import COMMON, KINDS, MappingKeys, SourceKeys
+from nls_ros.logs.mapping.keys import COMMON, KINDS, MappingKeys
 from nls_ros.logs.mapping.syntax import FieldPath, Template, TopicPattern, parse_axes
 from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.file import check_format
 from nls_ros.swarm.schema import to_data, validate
+from nls_ros.swarm.sources import SourceKeys
 
 _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
 _TEMPLATES = ("robot", "from_id", "to_id")
 _PATHS = (
     *("time", "each", "dwm1001_line", "range", "sigma", "variance"),
     *("acceleration", "angular_velocity", "velocity", "z", "position", "orientation"),
+    *("distance", "least", "most", "latitude", "longitude", "altitude", "covariance"),
 )
-_RIVALS = (("sigma", "variance"), ("each", "dwm1001_line"))
+_RIVALS = (
+    *(("sigma", "variance"), ("sigma", "covariance"), ("variance", "covariance")),
+    *(("each", "dwm1001_line"), ("latitude", "world_axes"), ("latitude", "length_unit")),
+)
 
 Parsed = TypeVar("Parsed")
 
@@ -37,15 +43,23 @@ class Source:
     templates: dict[str, Template]  # By key
     ticks: tuple[FieldPath, ...]
     where: tuple[tuple[FieldPath, float], ...]
+    unless: tuple[tuple[FieldPath, float], ...]
     body_rotation: Floats
     world_rotation: Floats
     rename: dict[str, str]
+    usual_topic: str
+
+    @property
+    def needs_datum(self) -> bool:
+        return "latitude" in self.paths
+
+    def reads(self, type_name: str) -> bool:
+        package, name = type_name.split("/")[0], type_name.split("/")[-1]
+        return (package, name) in self.types or ("*", name) in self.types
 
     def match(self, topic: str, type_name: str) -> dict[str, str] | None:
         """What the topic's name holds, if this source serves it."""
-        package, name = type_name.split("/")[0], type_name.split("/")[-1]
-        served = (package, name) in self.types or ("*", name) in self.types
-        return self.topic.match(topic) if served else None
+        return self.topic.match(topic) if self.reads(type_name) else None
 
 
 Mapping = tuple[Source, ...]
@@ -79,12 +93,17 @@ def build_mapping(document: Document) -> Mapping:
     if not keys.sources:
         raise document.error(("sources",), "expected at least one")
     return tuple(
-        _source(source, keys.rename, ("sources", index), document)
-        for index, source in enumerate(keys.sources)
+        replace(source, rename=keys.rename, usual_topic=keys.usual_topic)
+        for source in build_sources(keys.sources, (), document)
     )
 
 
-def _source(keys: SourceKeys, rename: dict[str, str], at: Key, document: Document) -> Source:
+def build_sources(sources: Sequence[SourceKeys], at: Key, document: Document) -> Mapping:
+    """`at` is the section of the document that lists them."""
+    return tuple(_source(keys, (*at, "sources", i), document) for i, keys in enumerate(sources))
+
+
+def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
     given = to_data(keys)
     _check_keys(given, at, document)
 
@@ -103,9 +122,11 @@ def _source(keys: SourceKeys, rename: dict[str, str], at: Key, document: Documen
         {key: parsed(Template.parse, given[key], key) for key in _TEMPLATES if key in given},
         tuple(parsed(FieldPath.parse, text, "ticks", i) for i, text in enumerate(keys.ticks)),
         tuple((parsed(FieldPath.parse, k, "where", k), v) for k, v in keys.where.items()),
+        tuple((parsed(FieldPath.parse, k, "unless", k), v) for k, v in keys.unless.items()),
         parsed(parse_axes, keys.body_axes, "body_axes"),
         parsed(parse_axes, keys.world_axes, "world_axes"),
-        rename,
+        rename={},
+        usual_topic="",
     )
     for key, template in source.templates.items():
         for steps in (steps for path in template.paths for steps in path.choices):
@@ -117,9 +138,12 @@ def _source(keys: SourceKeys, rename: dict[str, str], at: Key, document: Documen
 def _check_keys(given: dict[str, Any], at: Key, document: Document) -> None:
     kind = KINDS[given["kind"]]
     for key in given:
-        if key not in (*COMMON, *kind.required, *kind.optional):
+        if key not in (*COMMON, *kind.required, *kind.optional, *chain(*kind.either)):
             raise document.error((*at, key), f"a source of kind {given['kind']} has no such key")
-    for key in ("types", *kind.required):
+    groups = [group for group in kind.either if not given.keys().isdisjoint(group)]
+    if len(groups) > 1:
+        raise document.error((*at, groups[1][0]), f"give this or '{groups[0][0]}', not both")
+    for key in ("types", *kind.required, *chain(*(groups or kind.either[:1]))):
         if not given.get(key):
             raise document.error((*at, key), f"this key is required for kind {given['kind']}")
     for one, other in _RIVALS:

@@ -9,8 +9,12 @@ import numpy as np
 
 from nls_ros.logs.mapping.dwm1001 import parse_line
 from nls_ros.logs.mapping.file import Source
+from nls_ros.logs.mapping.geodesy import MapOnEarth
 from nls_ros.logs.mapping.keys import ACCELERATIONS, METRES, NANOSECONDS, RATES
-from nls_ros.logs.mapping.syntax import FieldPath, Misfit, Scope
+from nls_ros.logs.mapping.syntax import FieldPath, Misfit, Scope, is_list
+from nls_ros.maths.arrays import Floats
+from nls_ros.swarm.hardware import Datum
+from nls_ros.swarm.limits import MAX_ID_LENGTH, MAX_READINGS
 from nls_ros.swarm.samples import SECOND
 
 _HEADER_STAMP = FieldPath.parse("header.stamp")
@@ -27,14 +31,18 @@ class Reading(NamedTuple):
     to_id: str
     # A range and its sigma, an exchange's ticks, or a row of the log's file of this kind
     values: tuple[Any, ...]
+    covariance: Floats | None = None  # Of a fix, if its message has a whole one
 
 
 class Mapper:
-    def __init__(self, source: Source, captures: dict[str, str]) -> None:
+    def __init__(
+        self, source: Source, captures: dict[str, str], datum: Datum | None = None
+    ) -> None:
         """`captures` is what `source.match` found in the topic's name."""
         self.source = source
         self._keys, self._paths = source.keys, source.paths
         self._topic = SimpleNamespace(**captures)
+        self._earth = MapOnEarth(datum) if datum and source.needs_datum else None
         self._metres = METRES[source.keys.length_unit]
         self._values: Callable[[Scope], Iterable[Any]] = {
             "range": self._range,
@@ -57,10 +65,25 @@ class Mapper:
                     self._name("from_id", scope),
                     self._name("to_id", scope),
                     tuple(self._values(scope)),
+                    self._covariance(scope),
                 )
                 for scope in self._scopes(Scope(message, {"topic": self._topic}))
-                if all(path.number(scope) == wanted for path, wanted in self.source.where)
+                if self._is_wanted(scope)
             ]
+
+    def _is_wanted(self, scope: Scope) -> bool:
+        if any(path.number(scope) != wanted for path, wanted in self.source.where):
+            return False
+        if any(path.number(scope) == unwanted for path, unwanted in self.source.unless):
+            return False
+        if self._keys.kind != "height":
+            return True
+        least, most = (self._number(key, scope) for key in ("least", "most"))
+        height = self._height_read(scope)
+        return not (least > 0.0 and height < least) and not 0.0 < most < height
+
+    def _number(self, key: str, scope: Scope) -> float:
+        return self._paths[key].number(scope) if key in self._paths else 0.0
 
     def _scopes(self, whole: Scope) -> list[Scope]:
         if path := self._paths.get("dwm1001_line"):
@@ -68,10 +91,12 @@ class Mapper:
                 raise Misfit(f"has no text in '{path.text}'")
             items: Any = parse_line(line)
         elif path := self._paths.get("each"):
-            if isinstance(items := path.read(whole), str) or not isinstance(items, Iterable):
+            if not is_list(items := path.read(whole)):
                 raise Misfit(f"has no list in '{path.text}'")
         else:
             return [whole]
+        if len(items) > MAX_READINGS:
+            raise Misfit(f"has over {MAX_READINGS} entries in '{path.text}'")
         return [
             Scope(whole.message, whole.extras | {"item": item, "index": index})
             for index, item in enumerate(items)
@@ -82,8 +107,8 @@ class Mapper:
             return None
         path = self._paths.get("time", _HEADER_STAMP)
         stamp = path.read(scope)
-        if hasattr(stamp, "nanosec"):
-            stamp_ns = int(stamp.sec) * SECOND + int(stamp.nanosec)
+        if all(isinstance(getattr(stamp, part, None), int) for part in ("sec", "nanosec")):
+            stamp_ns = stamp.sec * SECOND + stamp.nanosec
         else:
             unit, count = NANOSECONDS[self._keys.time_unit], path.number(scope)
             if not 0 < count < _LATEST_NS:
@@ -96,19 +121,40 @@ class Mapper:
             return ""
         if not (name := self.source.templates[key].fill(scope)):
             raise Misfit(f"gives an empty {key}")
+        if len(name) > MAX_ID_LENGTH or not name.isprintable():
+            raise Misfit(f"gives a {key} that is no name")
         return self.source.rename.get(name, name)
 
     def _sigma(self, scope: Scope) -> float:
         """0 takes the swarm's default. NaN stands for a negative variance."""
+        sigma = self._number("sigma", scope)
         if "variance" in self._paths:
-            variance = self._paths["variance"].number(scope)
-            return math.sqrt(variance) * self._metres if variance >= 0.0 else math.nan
-        return self._paths["sigma"].number(scope) * self._metres if "sigma" in self._paths else 0.0
+            sigma = _root(self._number("variance", scope))
+        elif "covariance" in self._paths:  # A log holds one sigma, so it takes the worst axis'.
+            sigma = float(np.sqrt(self._stated_covariance(scope).diagonal()).max())
+        return sigma * self._metres or self._keys.default_sigma
+
+    def _stated_covariance(self, scope: Scope) -> Floats:
+        """A position's nine numbers, or the corner of a pose's 36."""
+        path = self._paths["covariance"]
+        side = 6 if is_list(stated := path.read(scope)) and len(stated) == 36 else 3
+        return path.vector(scope, side**2).reshape(side, side)[:3, :3]
+
+    def _covariance(self, scope: Scope) -> Floats | None:
+        if "covariance" not in self._paths or not (stated := self._stated_covariance(scope)).any():
+            return None
+        turn = self._earth.map_from_enu if self._earth else self.source.world_rotation
+        return np.asarray(turn @ stated @ turn.T * self._metres**2)
 
     def _in_body(self, key: str, scope: Scope, unit: float) -> Any:
         return (self.source.body_rotation @ self._paths[key].vector(scope) * unit).tolist()
 
     def _position(self, scope: Scope) -> Any:
+        if self.source.needs_datum:
+            if self._earth is None:
+                raise Misfit("has a latitude and a longitude, but the swarm file has no 'datum'")
+            place = (self._number(key, scope) for key in ("latitude", "longitude", "altitude"))
+            return self._earth.position(*place).tolist()
         position = self._paths["position"].vector(scope)
         return (self.source.world_rotation @ position * self._metres).tolist()
 
@@ -127,7 +173,10 @@ class Mapper:
         return *self._in_body("velocity", scope, self._metres), turn[2]
 
     def _height(self, scope: Scope) -> Iterable[float]:
-        return (self._paths["z"].number(scope) * self._metres,)
+        return (self._height_read(scope) * self._metres,)
+
+    def _height_read(self, scope: Scope) -> float:
+        return self._number("z" if "z" in self._paths else "distance", scope)
 
     def _fix(self, scope: Scope) -> Iterable[float]:
         return *self._position(scope), self._sigma(scope)
@@ -148,3 +197,7 @@ class Mapper:
         return Rotation.from_matrix(
             world @ Rotation.from_quat(quaternion).as_matrix() @ body.T
         ).as_quat()
+
+
+def _root(variance: float) -> float:
+    return math.sqrt(variance) if variance >= 0.0 else math.nan

@@ -5,6 +5,7 @@ cannot call anything. A notation that is malformed raises ValueError.
 """
 
 import re
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -19,6 +20,7 @@ _STEP = re.compile(rf"({_NAME})(?:\[([0-9]{{1,6}})\])?")
 _WILDCARD = re.compile(rf"(\*|\{{{_NAME}\}})")
 _MOST_WILDCARDS = 3  # Between two slashes; the cost of a failed match grows as this power.
 _LONGEST = 200  # Characters
+_BITS = {"uint16": (0, 2**16), "low4": (0, 16), "high4": (4, 16)}  # A shift, and a modulus
 _AXES = {"x": 0, "y": 1, "z": 2}
 
 
@@ -81,7 +83,7 @@ class FieldPath:
         value = self.read(scope)
         if hasattr(value, "x"):
             value = [getattr(value, axis, None) for axis in "xyzw"[:size]]
-        if not isinstance(value, Sequence | np.ndarray) or len(value) != size:
+        if not is_list(value) or len(value) != size:
             raise Misfit(f"does not have {size} numbers in '{self.text}'")
         return np.array([self._numeric(part) for part in value], float)
 
@@ -103,8 +105,10 @@ class Template:
         for place, piece in enumerate(re.split(r"\{([^{}]*)\}", _short(text))):
             if place % 2:
                 path, _, style = piece.partition(":")
-                if style not in ("", "uint16", "hex16") and "," not in style:
-                    raise ValueError(f"'{style}' is not uint16, hex16 or a list such as N,A,T")
+                form = _styles(style)[1]
+                if form not in ("", "hex16") and "," not in form:
+                    known = "uint16, hex16, low4, high4 or a list such as N,A,T"
+                    raise ValueError(f"'{form}' is not {known}")
                 parts.append((FieldPath.parse(path), style))
             elif "{" in piece or "}" in piece:
                 raise ValueError(f"'{text}' has a brace without its partner")
@@ -123,11 +127,19 @@ class Template:
 def _written(path: FieldPath, style: str, scope: Scope) -> str:
     if not style and isinstance(value := path.read(scope), str):
         return value.strip()
-    number = path.integer(scope)
-    if "," in style:
-        labels = style.split(",")
+    number, (bits, form) = path.integer(scope), _styles(style)
+    if bits:
+        number = (number >> _BITS[bits][0]) % _BITS[bits][1]
+    if "," in form:
+        labels = form.split(",")
         return labels[number] if 0 <= number < len(labels) else str(number)
-    return format(number % 2**16, "04X" if style == "hex16" else "d") if style else str(number)
+    return format(number % 2**16, "04X") if form else str(number)
+
+
+def _styles(style: str) -> tuple[str, str]:
+    """Which bits of a number to take, and how to write them. Either may be left out."""
+    bits, _, form = style.partition(":")
+    return (bits, form) if bits in _BITS else ("", style)
 
 
 @dataclass(frozen=True)
@@ -166,6 +178,12 @@ class TopicPattern:
                 return None
             found += match.groups()
         return dict(zip(self.captures, found, strict=True))
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | array) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
 
 
 def parse_axes(names: Sequence[str]) -> Floats:

@@ -137,6 +137,34 @@ def test_the_output_replaces_neither_the_bag_nor_the_swarm_file(importing, tmp_p
     assert "its swarm.yaml is the input" in refusal(*importing(bag, "--out", tmp_path))
 
 
+def test_the_swarm_files_drivers_read_a_bag_and_the_adapters_copies_are_left_out(
+    importing, tmp_path
+):
+    source = {
+        "kind": "range",
+        "types": ["acme_msgs/Tof"],
+        "to_id": "{anchor}",
+        "range": "centimetres",
+    }
+    driver = {"sources": [source | {"length_unit": "cm"}], "topic": "/tof", "rename": {"2": "a2"}}
+    datum = {"latitude": 0, "longitude": 0, "altitude": 0}
+    place = {"longitude": 1e-4, "altitude": 3, "position_covariance": [4, 0, 0] * 3}
+    rows = [
+        *VENDOR_ROWS,
+        a_range(0.0, "a2"),
+        (0.0, "/robot0/height", "sensor_msgs/Range", stamped(0, range=1.5)),
+        (0.0, "/gnss", "sensor_msgs/NavSatFix", stamped(0, **place)),
+    ]
+    bag = write_bag(tmp_path, rows, VENDOR | OURS)
+    assert "/gnss: not imported, as the swarm file has no 'datum'" in nls(*importing(bag))
+    (tmp_path / "swarm.yaml").write_text(dump_swarm(make_swarm({"drivers": [driver]}, datum=datum)))
+    assert "'/robot0/height': taken as z" in nls(*importing(bag))
+    log = read_log(tmp_path / "log")
+    assert [(own.from_id, own.to_id, own.distance) for own in log.ranges] == [("r0", "a2", 2.5)]
+    assert log.sensors["robot0"]["height"].values.tolist() == [[1.5]]
+    assert log.sensors["robot0"]["fix"].values[0] == pytest.approx([11.132, 0, 3, 2], abs=1e-3)
+
+
 def test_one_real_recording_is_the_same_in_both_formats(tiers):
     one, other = (import_bag(tiers / name, tiers_swarm()).log for name in ("static", "static.bag"))
     assert one.ranges == other.ranges

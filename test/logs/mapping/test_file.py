@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.api import InputError
 from nls_ros.logs.mapping.file import build_mapping, load_mapping, presets
-from nls_ros.logs.mapping.keys import MappingKeys, SourceKeys
+from nls_ros.logs.mapping.keys import MappingKeys
 from nls_ros.logs.mapping.mapper import Mapper
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.schema import keys_of
@@ -83,7 +83,8 @@ def test_a_tracker_with_y_up_gives_a_yaw_about_z():
 
 def test_the_manual_has_every_key_and_preset_and_its_example_is_valid():
     page = (ROOT / "docs/bags.md").read_text()
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
-    assert {*keys_of(MappingKeys), *keys_of(SourceKeys), *presets()} - words == set()
+    both = page + (ROOT / "docs/hardware.md").read_text()
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", both))))
+    assert {*keys_of(MappingKeys), *presets()} - words == set()
     (example,) = re.findall(r"```yaml\n(.*?)```", page, re.S)
     assert build_mapping(Document.parse(example, "bags.md"))

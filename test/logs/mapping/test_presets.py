@@ -40,6 +40,8 @@ def test_gtec_has_signed_ids_and_millimetres():
 def test_each_of_ntus_antennas_is_a_radio():
     message = Message(requester_id=200, responder_id=101, antenna=1, distance=7.5, distance_err=0.1)
     assert read("ntu", "uwb_driver/msg/UwbRange", message) == [("200_1", "101", 7.5, 0.1)]
+    message.antenna = 0x10  # The requester's first, and the responder's second
+    assert read("ntu", "uwb_driver/msg/UwbRange", message) == [("200_0", "101_1", 7.5, 0.1)]
 
 
 def test_decar_gives_a_range_and_its_ticks():
@@ -62,7 +64,7 @@ def test_px4s_imu_is_turned_upright_and_blocked_ranges_are_dropped():
         ("", "", 1, -2, 9.8, 0.1, -0.2, -0.3)
     ]
     for nlos, expected in ((0, [("1", "2", 3.0, 0)]), (1, [])):
-        message = Message(timestamp=5, mac=1, mac_dest=2, nlos=nlos, distance=3.0)
+        message = Message(timestamp=5, mac=1, mac_dest=2, status=0, nlos=nlos, distance=3.0)
         assert read("px4", "px4_msgs/msg/SensorUwb", message) == expected
 
 

@@ -1,0 +1,1 @@
+"""What connects a real robot: drivers in, and an autopilot out."""

@@ -1,0 +1,33 @@
+"""One line of /diagnostics."""
+
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import set_time
+
+
+class Report:
+    """Also logs its message when that changes, for those who watch the launch's output."""
+
+    def __init__(self, node: Any, robot: str, part: str) -> None:
+        self._node, self._robot, self._part = node, robot, part
+        self._out = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.RELIABLE)
+        self._said = ""
+
+    def publish(self, problems: list[str], values: dict[str, str]) -> None:
+        text = "; ".join(problems) or "ok"
+        if text != self._said:
+            self._said = text
+            self._node.get_logger().info(f"{self._part}: {text}")
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=f"{self._robot}: {self._part}",
+            message=text,
+            hardware_id=self._robot,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        set_time(message.header.stamp, self._node.get_clock().now().nanoseconds)
+        self._out.publish(message)

@@ -1,0 +1,11 @@
+cmake_minimum_required(VERSION 3.16)
+project(driver_msgs)
+# Only tests load these, so the time to compile them is all that counts.
+set(CMAKE_C_FLAGS_RELEASE -O0)
+set(CMAKE_CXX_FLAGS_RELEASE -O0)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" "msg/*.msg")
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
+ament_package()

@@ -1,0 +1,3 @@
+# Like Crazyswarm2's
+std_msgs/Header header
+float32[] values
