@@ -1,38 +1,42 @@
 """The estimators, by name. Private: see nls_ros.api."""
 
-from nls_ros.estimators.base import Estimator
-from nls_ros.estimators.bp.estimator import Gbp, Spawn
-from nls_ros.estimators.centralized import Centralized
-from nls_ros.estimators.hbp import Hbp
-from nls_ros.estimators.joint.estimator import Joint
-from nls_ros.estimators.prior_cut.estimator import PriorCut
-from nls_ros.estimators.spbp import Spbp
-from nls_ros.estimators.spbp_asked import AskedSpbp
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
 
-ESTIMATORS: dict[str, type[Estimator]] = {
-    "joint": Joint,
-    "spbp": Spbp,
-    "hbp": Hbp,
-    "prior_cut": PriorCut,
-    "gbp": Gbp,
-    "spawn": Spawn,
-    "centralized": Centralized,
+if TYPE_CHECKING:
+    from nls_ros.estimators.base import Estimator
+
+# Each is imported when it is asked for, so that a node loads the kernels of its own alone.
+ESTIMATORS = {
+    "joint": "joint.estimator:Joint",
+    "spbp": "spbp:Spbp",
+    "hbp": "hbp:Hbp",
+    "prior_cut": "prior_cut.estimator:PriorCut",
+    "gbp": "bp.estimator:Gbp",
+    "spawn": "bp.estimator:Spawn",
+    "centralized": "centralized:Centralized",
 }
 
 
-def find_estimator(name: str, *, central_allowed: bool = True) -> type[Estimator]:
-    if ESTIMATORS[name].central and not central_allowed:
+def find_estimator(name: str, *, central_allowed: bool = True) -> "type[Estimator]":
+    kind = _load(ESTIMATORS[name])
+    if kind.central and not central_allowed:
         raise InputError(
             f"estimator: '{name}' is a benchmark that sees every robot's sensors, "
             "so it runs only in `nls replay` and `nls simulate`"
         )
-    return ESTIMATORS[name]
+    return kind
 
 
-def estimator_of(swarm: Swarm, *, central_allowed: bool = True) -> type[Estimator]:
+def estimator_of(swarm: Swarm, *, central_allowed: bool = True) -> "type[Estimator]":
     """The class that serves under a swarm's settings."""
     if swarm.estimator == "spbp" and swarm.spbp.broadcast == "asked":
-        return AskedSpbp
+        return _load("spbp_asked:AskedSpbp")
     return find_estimator(swarm.estimator, central_allowed=central_allowed)
+
+
+def _load(place: str) -> "type[Estimator]":
+    return resolve_name(f"{__name__}.{place}")

@@ -1,7 +1,6 @@
 """The simulator's true clocks. They share no code with the filters' models."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from nls_ros.logs.log import Series, to_nanoseconds
 from nls_ros.maths.arrays import Floats, Integers
@@ -18,6 +17,8 @@ class Crystal:
     """A counter that is linear about each of its knots, from halfway after the one before."""
 
     def __init__(self, radios: Radios, roster: Roster, name: str) -> None:
+        from scipy.signal import lfilter  # It is slow to import, and only raw stamps need it.
+
         world, settings = radios.world, roster.clock(name)
         self._modulus: int = 2**roster.swarm.ranging.counter_bits
         self._period = world.uwb.clock_step or 2 * _STEP

@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nls_ros import msg
-from nls_ros.estimators import ESTIMATORS
+from nls_ros.estimators import find_estimator
 from nls_ros.ros import topics
 from nls_ros.ros.isolation import isolate
 from nls_ros.ros.plan import Conditions, Process, plan_scenario
@@ -67,7 +67,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
             wait_for(statuses)
             start_s = time.monotonic() - began_s
             twin = {"twin": measured.namespace, "peers": [peer.namespace for peer in peers]}
-            belief_type = ESTIMATORS[estimator].message_type or Beacon
+            belief_type = find_estimator(estimator).message_type or Beacon
             twin |= {"estimator": estimator, "belief_type": belief_type.__name__}
             watched.append(psutil.Process(processes.start(Process("idle", "idle", twin)).pid))
             for process in (*peers, plan.source):

@@ -5,19 +5,33 @@ import sys
 import numpy as np
 import pytest
 
+from nls_ros.estimators import find_estimator
 from nls_ros.maths.compiled import COMPILED, compilations
 from nls_ros.maths.gaussians import is_positive_definite
-from support import nls, read_summary, score, unavailable
+from support import ROOT, nls, read_summary, score, unavailable
 
 
 def test_nothing_is_compiled_after_import():
     if not COMPILED:
         unavailable("Numba is missing")
+    find_estimator("joint")
     before = compilations()
     score("formation", "count=3", "duration=6", "rates.height=5", "fusion=conservative")
     with pytest.raises(TypeError):
         is_positive_definite(np.eye(2, dtype=np.float32))
     assert compilations() == before
+
+
+def test_the_compile_command_reaches_every_kernel():
+    program = "import sys; from nls_ros.cli.compile import command; command.callback()"
+    said = subprocess.check_output([sys.executable, "-c", f"{program}; print(*sys.modules)"])
+    with_kernels = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in (ROOT / "nls_ros").rglob("*.py")
+        if "\n@kernel(" in path.read_text()
+    }
+    assert with_kernels
+    assert with_kernels - set(said.decode().split()) == set()
 
 
 def test_without_numba_the_answer_is_the_same(short_log, tmp_path):
