@@ -1,6 +1,6 @@
-.PHONY: demo gazebo test lint pins clean
+.PHONY: demo gazebo test lint pytest pins clean
 
-JOBS ?= 2
+JOBS ?= 3
 
 demo:
 	@scripts/in-env --no-tools nls swarm formation --out out/demo
@@ -8,10 +8,13 @@ demo:
 gazebo:
 	@scripts/in-env --no-tools nls swarm formation --gazebo --out out/gazebo
 
+test: lint pytest
+
 # The kernels come first, so that no two test processes compile them. test/conftest.py has the groups.
-test: lint
+pytest:
 	scripts/in-env nls compile
-	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest --numprocesses $(JOBS) --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest --numprocesses $(JOBS) --dist loadgroup \
+		--no-loadscope-reorder --durations 20
 
 lint:
 	scripts/in-env ruff check .

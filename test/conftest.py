@@ -1,14 +1,17 @@
 """Fixtures, and the rule for what a test needs but may not have."""
 
+import fcntl
+import gc
 import os
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from nls_ros.ros.presence import has_ros
-from support import DEFAULTS, nls, unavailable
+from support import DEFAULTS, nls, read_summary, unavailable
 
 settings.register_profile(
     "seeded",
@@ -20,6 +23,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_CACHED = type(cache(print))
+
 
 def _is_worker(config):
     """Whether this is one of the processes of pytest-xdist."""
@@ -30,22 +35,61 @@ def _uses_ros(item):
     return "ros" in item.fixturenames
 
 
+def _shares_work(item):
+    """Whether a test's file caches a function, or the test uses a fixture of the file's scope."""
+    module, fixtures = item.module, item._fixtureinfo.name2fixturedefs.values()
+    return any(own[-1].scope == "module" for own in fixtures) or any(
+        isinstance(value, _CACHED) and value.__module__ == module.__name__
+        for value in vars(module).values()
+    )
+
+
+def _group(item):
+    """The tests of a group run in turn, in one process. Any other test runs in any."""
+    if _uses_ros(item):
+        return "nodes" if "rig" in item.fixturenames else "swarms"
+    return item.module.__name__ if _shares_work(item) else None
+
+
 @pytest.hookimpl(tryfirst=True)  # pytest-xdist reads the groups in the same hook.
 def pytest_collection_modifyitems(config, items):
-    """One process runs all the ROS tests, and begins with them.
+    """The ROS tests mostly wait, so they go first. Single tests go last, and even out the ends.
 
-    A domain is chosen for being unused, which two processes at once cannot know.
+    No two swarms fly at once, since each needs most of a small machine.
     """
     if _is_worker(config):
-        items.sort(key=lambda item: not _uses_ros(item))
-        for item in filter(_uses_ros, items):
-            item.add_marker(pytest.mark.xdist_group("ros"))
+        items.sort(key=lambda item: {"swarms": 0, "nodes": 1, None: 3}.get(_group(item), 2))
+        for item in items:
+            if group := _group(item):
+                item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector the modules, and most of its rounds."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):
     """The ROS tests run in real time, so the rest give way. No ROS test follows one of those."""
     if _is_worker(item.config) and not _uses_ros(item):
         os.setpriority(os.PRIO_PROCESS, 0, 19)
+
+
+@pytest.fixture(scope="session")
+def once(request, tmp_path_factory):
+    """`once(name, *arguments)`: the output folder of a command, run once for all processes."""
+    base = tmp_path_factory.getbasetemp()
+    parent = base.parent if _is_worker(request.config) else base
+
+    def output(name, *arguments):
+        with (parent / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (parent / name).exists():  # A command that fails leaves no folder.
+                nls(*arguments, "--out", parent / name)
+        return parent / name
+
+    return output
 
 
 @pytest.fixture(autouse=True)
@@ -92,11 +136,17 @@ def tiers():
 
 
 @pytest.fixture(scope="session")
-def flight(miluv, tmp_path_factory):
+def flight(miluv, once):
     """The three-UAV flight, as a log folder."""
-    log = tmp_path_factory.mktemp("flight")
-    nls("import", "miluv", miluv / "cirObstacles_3_random_0", "--out", log)
-    return log
+    return once("flight", "import", "miluv", miluv / "cirObstacles_3_random_0")
+
+
+@pytest.fixture(scope="session")
+def replayed_flight(flight, once):
+    """The summary of the flight's replay with a given estimator."""
+    return lambda name: read_summary(
+        once(f"flight-{name}", "replay", flight, "--estimator", name, "--no-report")
+    )
 
 
 @pytest.fixture(scope="session")

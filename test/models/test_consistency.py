@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from nls_ros.analysis.metrics import run_errors
-from nls_ros.api import load_scenario, replay, simulate
-from support import MOTIONS, score
+from nls_ros.api import Agent, load_scenario, simulate
+from nls_ros.offline.feed import Feed
+from nls_ros.swarm.roster import Roster
+from support import MOTIONS, TICK_NS, score
 
 RUNS = 60
+INSTANTS = (15, 60, 95)  # In ticks
 
 
 @pytest.mark.parametrize("estimator", ["joint", "spbp", "centralized"])
@@ -33,18 +35,29 @@ def test_without_noise_dead_reckoning_follows_the_path(motion):
     assert summary["p99"] < 2e-3
 
 
+def nees_at_three_instants(log):
+    """A replay that asks for no other estimate, since those would be a quarter of its cost."""
+    agent, feed = Agent(log.swarm, "robot"), Feed(log, Roster(log.swarm))
+    (times_ns, poses), size = log.truth["robot"], log.swarm.dimensions
+    for tick in range(INSTANTS[-1] + 1):
+        now_ns = tick * TICK_NS
+        agent.step(now_ns, feed.until(now_ns)["robot"])
+        if tick in INSTANTS:
+            estimate = agent.estimate()
+            truth = [np.interp(now_ns, times_ns, axis) for axis in poses.T[:size]]
+            error = estimate.position[:size] - truth
+            yield error @ np.linalg.solve(estimate.covariance[:size, :size], error) / size
+
+
 def assert_honest(*settings):
     """The mean NEES at each of three instants is inside its two-sided 99.9% interval."""
-    scenario, nees = load_scenario("lone", ["duration=10", *settings]), []
-    for seed in range(RUNS):
-        log = simulate(scenario, seed)
-        errors = run_errors(replay(log), log)["robot"]
-        nees.append([errors.after(seconds).nees[0] for seconds in (1.5, 6.0, 9.5)])
+    scenario, means = load_scenario("lone", ["duration=10", *settings]), np.zeros(len(INSTANTS))
     freedom = RUNS * scenario.swarm.dimensions
     low, high = chi2.ppf([0.0005, 0.9995], freedom) / freedom
-    means = np.mean(nees, axis=0)
+    for seed in range(RUNS):
+        means += np.fromiter(nees_at_three_instants(simulate(scenario, seed)), float) / RUNS
+        assert means.max() < high, means  # Further runs could only add to it.
     assert low < means.min(), means
-    assert means.max() < high, means
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])

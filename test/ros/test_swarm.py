@@ -29,11 +29,10 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-def test_the_flight_through_ros_matches_its_replay(flight, tmp_path, estimator):
-    options = ("--estimator", estimator, "--no-report")
-    nls("replay", flight, "--out", tmp_path / "replay", *options)
-    run("swarm", "--log", flight, "--out", tmp_path / "ros", *options)
-    replayed, flown = (read_summary(tmp_path / name) for name in ("replay", "ros"))
+def test_the_flight_through_ros_matches_its_replay(flight, replayed_flight, tmp_path, estimator):
+    options = ("--estimator", estimator, "--speed", 2, "--no-report")
+    run("swarm", "--log", flight, "--out", tmp_path, *options)
+    replayed, flown = replayed_flight(estimator), read_summary(tmp_path)
     assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
     assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
 

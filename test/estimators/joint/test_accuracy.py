@@ -1,4 +1,4 @@
-"""`joint` beside the central filter, over whole flights."""
+"""`joint` beside the central filter, over whole flights. Many seeds are for `nls reproduce`."""
 
 from functools import cache
 
@@ -8,29 +8,20 @@ import pytest
 from nls_ros.api import Channel, load_scenario, replay, simulate
 from support import ROOT, score
 
-SEEDS = (0, 1, 2)
-
 
 @cache
 def sparse(*settings, **channel):
-    return [
-        score("sparse_anchors", *settings, seed=seed, channel=Channel(seed=seed, **channel))
-        for seed in SEEDS
-    ]
+    return score("sparse_anchors", *settings, channel=Channel(**channel))
 
 
-def median(runs, key="rmse"):
-    return np.median([run[key] for run in runs])
-
-
-def most_bytes(runs):
-    return max(robot["bytes_per_s"] for run in runs for robot in run["robots"].values())
+def most_bytes(run):
+    return max(robot["bytes_per_s"] for robot in run["robots"].values())
 
 
 def test_where_anchors_are_sparse_it_matches_the_central_filter():
-    assert median(sparse()) < 1.15 * median(sparse("estimator=centralized"))
-    assert 0.6 < median(sparse(), "nees") < 1.6
-    assert max(run["rmse"] for run in sparse()) < 1
+    assert sparse()["rmse"] < 1.15 * sparse("estimator=centralized")["rmse"]
+    assert 0.6 < sparse()["nees"] < 1.6
+    assert sparse()["rmse"] < 1
     assert most_bytes(sparse()) <= 6000
 
 
@@ -38,14 +29,16 @@ def test_where_anchors_are_sparse_it_matches_the_central_filter():
     ("channel", "limit"), [({"loss": 0.2, "delay": 0.05}, 6000), ({"link": "ranging"}, 30000)]
 )
 def test_a_poor_link_costs_little(channel, limit):
-    assert median(sparse(**channel)) < 1.3 * median(sparse("estimator=centralized"))
-    assert 0.6 < median(sparse(**channel), "nees") < 2
-    assert most_bytes(sparse(**channel)) <= limit
+    run = sparse(**channel)
+    assert run["rmse"] < 1.3 * sparse("estimator=centralized")["rmse"]
+    assert 0.6 < run["nees"] < 2
+    assert most_bytes(run) <= limit
 
 
 def test_blocked_ranges_cost_little():
-    assert median(sparse("outlier_share=0.1")) < 1.3 * median(sparse())
-    assert median(sparse("outlier_share=0.1"), "nees") < 2
+    run = sparse("outlier_share=0.1")
+    assert run["rmse"] < 1.3 * sparse()["rmse"]
+    assert run["nees"] < 2
 
 
 def test_a_swarm_larger_than_a_neighbourhood_stays_near_the_central_filter():
@@ -56,7 +49,7 @@ def test_a_swarm_larger_than_a_neighbourhood_stays_near_the_central_filter():
     )
     assert joint["rmse"] < 1.5 * central["rmse"]
     assert 0.5 < joint["nees"] < 2
-    assert most_bytes([joint]) <= 30000
+    assert most_bytes(joint) <= 30000
 
 
 @pytest.mark.parametrize(

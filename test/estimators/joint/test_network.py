@@ -1,6 +1,7 @@
 """Whatever the network does, and whoever comes and goes, nothing is counted twice."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -13,12 +14,18 @@ from support import Fleet
 NAMES = [f"uav{i}" for i in range(4)]
 
 
+@cache
 def flight(*settings, seconds=22, seed=0):
     return simulate(load_scenario("formation", ["count=4", f"duration={seconds}", *settings]), seed)
 
 
-def central_sigma(name, now_ns, *settings):
-    track = replay(flight("estimator=centralized", *settings)).tracks[name]
+@cache
+def central_tracks():
+    return replay(flight("estimator=centralized")).tracks
+
+
+def central_sigma(name, now_ns):
+    track = central_tracks()[name]
     return np.trace(track.covariances[track.times_ns.searchsorted(now_ns)]) ** 0.5
 
 
