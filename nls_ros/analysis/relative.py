@@ -42,10 +42,13 @@ def relative_accuracy(run: Run, log: Log) -> dict[str, float]:
 
 
 def _tracked(truth: Series) -> Series:
-    times_ns, first = np.unique(truth.times_ns, return_index=True)
-    values = truth.values[first]
+    """Not copied if it is sound, since it may be long."""
+    times_ns, values = truth
+    if not np.diff(times_ns).all():
+        times_ns, first = np.unique(times_ns, return_index=True)
+        values = values[first]
     good = np.isfinite(values).all(axis=1) & (np.abs(values[:, 3:]).max(axis=1) > 0.1)
-    return Series(times_ns[good], values[good])
+    return Series(times_ns, values) if good.all() else Series(times_ns[good], values[good])
 
 
 def _positions(truth: Series, times_ns: Integers) -> Floats:

@@ -8,7 +8,7 @@ from nls_ros.agent.sources import LINK
 from nls_ros.analysis.findings import Checkup, Finding
 from nls_ros.cli.options import PATH, SETTINGS
 from nls_ros.cli.terminal import print_table, progress_bar
-from nls_ros.logs.folder import read_log
+from nls_ros.logs.long import read_long_log
 from nls_ros.offline.check import check_log
 from nls_ros.ros.presence import require_ros
 from nls_ros.swarm.errors import InputError
@@ -42,7 +42,7 @@ def command(
     if live == (folder is not None):
         raise InputError("give either a log folder or --live")
     if folder is not None:
-        log = read_log(folder, settings, _swarm=swarm)
+        log = read_long_log(folder, settings, swarm)
         with progress_bar("Checking") as progress:
             checkup = check_log(log, progress)
     else:

@@ -8,7 +8,7 @@ from nls_ros.analysis.metrics import summarize
 from nls_ros.cli.options import PATH, RunOptions, run_options
 from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar, warn
-from nls_ros.logs.folder import read_log
+from nls_ros.logs.long import read_long_log
 from nls_ros.logs.staging import check_apart, staged_folder
 from nls_ros.offline.replay import replay
 
@@ -19,7 +19,7 @@ from nls_ros.offline.replay import replay
 def command(folder: Path, options: RunOptions) -> None:
     """Run one agent per robot over a log folder, causally."""
     check_apart(options.out, folder)
-    log = read_log(folder, options.overrides)
+    log = read_long_log(folder, options.overrides)
     warn(log.warnings)
     with staged_folder(options.out) as stage:
         with progress_bar("Replaying") as progress:

@@ -17,6 +17,7 @@ from nls_ros.logs.staging import staged_folder
 from nls_ros.offline import (
     asynchronous,
     cold_start,
+    endurance,
     installation,
     radio_time,
     stadium,
@@ -54,6 +55,7 @@ STUDIES = {
     "stadium_scale": Listed(stadium.scale, 3, stadium.SIZES),
     "survey": Listed(installation.simulated_survey, 10),
     "calibration": Listed(installation.simulated_calibration, 10),
+    "endurance": Listed(endurance.study),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),
     "calibration_tiers": Listed(installation.tiers_calibration, recording="tiers/static"),

@@ -15,7 +15,7 @@ from nls_ros.swarm.file import dump_swarm, load_swarm
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
-_LONGEST_SILENCE_NS = 3600 * SECOND
+LONGEST_SILENCE_NS = 3600 * SECOND
 
 
 def read_log(
@@ -114,7 +114,7 @@ def _check_one_clock(folder: Path, stamped: list[tuple[Table, Integers]]) -> Non
         raise InputError(
             f"{folder}: no samples; expected ranges.csv, exchanges.csv, ROBOT/imu.csv or the like"
         )
-    if len(gaps := np.flatnonzero(np.diff(times_ns) > _LONGEST_SILENCE_NS)):
+    if len(gaps := np.flatnonzero(np.diff(times_ns) > LONGEST_SILENCE_NS)):
         before, after = times_ns[gaps[0] : gaps[0] + 2].tolist()
         stray, others = (before, after) if 2 * gaps[0] < len(times_ns) else (after, before)
         table, own = next((table, own) for table, own in stamped if stray in own)

@@ -1,5 +1,6 @@
 """A recording in memory. What agents may see is kept apart from the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -31,13 +32,13 @@ class Log:
     """Times count from `epoch_ns`, the first sample's, so no result depends on a log's epoch."""
 
     swarm: Swarm
-    ranges: list[Range]
+    ranges: Sequence[Range]
     sensors: dict[str, dict[str, Series]]  # By robot, then by a key of COLUMNS
     truth: dict[str, Series] = field(default_factory=dict)
     epoch_ns: int = 0
     settling_s: float = 5.0
     warnings: tuple[str, ...] = ()
-    stamps: list[Stamped] = field(default_factory=list)  # In order of time
+    stamps: Sequence[Stamped] = field(default_factory=list)  # In order of time
     # By radio: rows of its reading, the first master's at that instant, and its skew in ppm.
     # Each row holds from halfway after the one before.
     true_clocks: dict[str, Series] = field(default_factory=dict)

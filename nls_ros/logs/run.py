@@ -1,7 +1,10 @@
 """What a run leaves behind, and the files of an output folder."""
 
 import json
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -55,24 +58,22 @@ def note_clocks(kept: dict[tuple[str, int], Clock], clocks: list[Clock]) -> None
 
 def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) -> None:
     for name, track in run.tracks.items():
-        times = [format_time(epoch_ns + time_ns) for time_ns in track.times_ns.tolist()]
-        numbers = np.hstack([track.poses, track.covariances[:, _UPPER[0], _UPPER[1]]])
-        known = np.isfinite(track.poses[:, 0]).tolist()
-        cells = [
-            [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]]
-            if has
-            else [""] * len(row)
-            for row, has in zip(numbers.tolist(), known, strict=True)
-        ]
-        rows = ((t, *row, state) for t, row, state in zip(times, cells, track.states, strict=True))
-        write_table(folder / f"{name}.csv", (*_HEADER, "status"), rows)
-        poses = (
-            " ".join([t, *row[:7]]) + "\n" for t, row in zip(times, cells, strict=True) if row[0]
-        )
-        (folder / f"{name}.tum").write_text("".join(poses))
+        write_table(folder / f"{name}.csv", (*_HEADER, "status"), _rows(track, epoch_ns))
+        with (folder / f"{name}.csv").open() as table, (folder / f"{name}.tum").open("w") as poses:
+            rows = (line.split(",")[:8] for line in islice(table, 1, None))
+            poses.writelines(" ".join(row) + "\n" for row in rows if row[1])
     clocks = [clock for track in run.tracks.values() for clock in track.clocks]
     write_clocks(clocks, epoch_ns, folder)
     write_json(summary, folder / "summary.json")
+
+
+def _rows(track: Track, epoch_ns: int) -> Iterator[list[str]]:
+    numbers = np.hstack([track.poses, track.covariances[:, _UPPER[0], _UPPER[1]]])
+    for time_ns, own, state in zip(track.times_ns.tolist(), numbers, track.states, strict=True):
+        row = own.tolist()
+        cells = [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]]
+        known = math.isfinite(row[0])
+        yield [format_time(epoch_ns + time_ns), *(cells if known else [""] * len(row)), state]
 
 
 def write_clocks(clocks: list[Clock], epoch_ns: int, folder: Path) -> None:

@@ -1,12 +1,29 @@
 """Deal a log's samples out to its robots, in order of time."""
 
-from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from nls_ros.logs.log import Log, Series
+from nls_ros.logs.spool import let_go
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import Fix, Height, ImuBatch, OdometryBatch, Range, Sample
+from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, OdometryBatch, Sample
+
+_LET_GO_NS = 10 * SECOND
+
+
+class _Queue:
+    """Goes through samples once, so they need not be in memory."""
+
+    def __init__(self, samples: Iterable[Any]) -> None:
+        self._rest = iter(samples)
+        self._next = next(self._rest, None)
+
+    def until(self, time_ns: int) -> Iterator[Any]:
+        while (sample := self._next) is not None and sample.time_ns <= time_ns:
+            self._next = next(self._rest, None)
+            yield sample
 
 
 class Feed:
@@ -14,9 +31,8 @@ class Feed:
 
     def __init__(self, log: Log, roster: Roster) -> None:
         self._roster = roster
-        self._ranges = log.ranges
-        self._ranges_dealt = 0
-        self._stamps = deque(log.stamps)
+        self._ranges, self._stamps = _Queue(log.ranges), _Queue(log.stamps)
+        self._let_go_ns = 0
         self._series = [
             (name, kind, own[kind]) for name, own in log.sensors.items() for kind in own
         ]
@@ -30,15 +46,13 @@ class Feed:
             if rows.stop > rows.start:
                 samples[name] += as_samples(kind, Series(times_ns[rows], values[rows]))
                 self._rows_dealt[i] = rows.stop
-        while self._ranges_dealt < len(self._ranges):
-            sample: Range = self._ranges[self._ranges_dealt]
-            if sample.time_ns > time_ns:
-                break
+        if self._series and time_ns - self._let_go_ns >= _LET_GO_NS:
+            self._let_go_ns = time_ns
+            let_go(self._series[0][2].values)  # All share one file.
+        for sample in self._ranges.until(time_ns):
             if receiver := self._roster.receiver_of(sample.from_id, sample.to_id):
                 samples[receiver].append(sample)
-            self._ranges_dealt += 1
-        while self._stamps and self._stamps[0].time_ns <= time_ns:
-            stamped = self._stamps.popleft()
+        for stamped in self._stamps.until(time_ns):
             for name in self._roster.receivers_of(stamped):
                 samples[name].append(stamped)
         return samples
