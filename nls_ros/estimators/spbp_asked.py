@@ -21,6 +21,7 @@ class AskedSpbp(Spbp):
         super().__init__(context, prior, independent)
         self._questions: dict[int, dict[str, None]] = {}  # The askers of each step
         self._asked: dict[int, set[str]] = {}  # By step
+        self._awaited: set[str] = set()  # In any of them
         self._has_heard = False
 
     @property
@@ -45,7 +46,7 @@ class AskedSpbp(Spbp):
                 self._context.dropped["question is part of a flood"] += 1
         elif len(message.beliefs) > 1 or message.beliefs[0].envelope != message.envelope:
             self._context.dropped["answer is not one belief of its sender"] += 1
-        elif any(origin in asked for asked in self._asked.values()):
+        elif origin in self._awaited:
             self._has_heard = True
             super().receive(message.beliefs[0])
 
@@ -60,7 +61,7 @@ class AskedSpbp(Spbp):
         messages += super().advance(now_ns)
         if len(self._asked) > len(self._steps):
             self._asked = {n: asked for n, asked in self._asked.items() if n in self._steps}
-            awaited = set().union(*self._asked.values())
+            awaited = self._awaited = set().union(*self._asked.values())
             self._neighbours = {
                 name: own for name, own in self._neighbours.items() if name in awaited
             }
@@ -79,6 +80,7 @@ class AskedSpbp(Spbp):
             return []
         peers = tuple(peer for peer in step.ranges if peer not in asked)
         asked.update(peers)
+        self._awaited.update(peers)
         return [SpbpQuery(self._context.sender.envelope(number * self._step_ns), peers)]
 
     def answers(self, now_ns: int) -> list[PeerMessage]:

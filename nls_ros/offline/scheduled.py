@@ -86,7 +86,7 @@ class _Robot:
         last, self.row = self.row, row
         samples: list[Sample] = []
         for kind, times_ns, values, ends in self._sensors:
-            start, stop = ends[last] if last >= 0 else 0, ends[row]
+            start, stop = ends.item(last) if last >= 0 else 0, ends.item(row)
             if stop > start:
                 samples += as_samples(kind, Series(times_ns[start:stop], values[start:stop]))
         if row - last < 2 and row >= self.alarm:
@@ -134,7 +134,7 @@ class _Flight:
         self._tick_ns = -(-self._slot_ns // parts)
         ticks = np.arange((len(radios.places) - 1) * parts + 1)
         self.times_ns = ticks * self._slot_ns // parts
-        self._parts = parts
+        self._parts, self._by_ranging = parts, channel.link == "ranging"
         self._controller = Controller(roster) if is_central(swarm) else None
         shared: dict[str, Any] = {}
         self._robots = {
@@ -189,7 +189,7 @@ class _Flight:
         for sample in ranges:
             near, far = str(mounts[sample.from_id].robot), mounts[sample.to_id].robot
             dealt[near].append(sample)
-            if far is not None:
+            if far is not None and self._by_ranging:
                 receivers[near].ranged_with(far, sample.time_ns)
                 receivers[far].ranged_with(near, sample.time_ns)
         self._step(dealt, dealt)

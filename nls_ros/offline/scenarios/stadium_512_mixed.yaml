@@ -21,7 +21,7 @@ swarm:
     ranges: 6
     channels: 16
     reach: 52
-    hold: 1  # The paper does not give it.
+    hold: 0.5  # The paper does not give it. This saves about as many ranges as it reports.
   robots:
     - &fine
       name: fine
