@@ -27,6 +27,7 @@ from nls_ros.swarm.samples import SECOND, ImuBatch, nanoseconds
 
 _ADVERT_PERIOD_NS = 2 * SECOND
 _ADVERT_SPACING_NS = SECOND // 4
+_WIDEST = 0.1  # Of the reach. With a wider deviation a robot cannot tell who is in reach.
 _MOST_ADVERTS = 1024
 _LARGEST = 1e15
 _NONE = Adverts.blank(np.empty(0, np.int64))
@@ -115,8 +116,9 @@ class Scheduler:
         if access.senses and not settled:
             return slot + 1
         partners: tuple[str, ...] = ()
-        if belief is not None:
-            sigma, size = math.sqrt(belief.widest_variance), self._model.dimensions
+        sigma = math.inf if belief is None else math.sqrt(belief.widest_variance)
+        if belief is not None and sigma < _WIDEST * self._settings.reach:
+            size = self._model.dimensions
             near = self._directory.candidates(
                 belief.row, sigma, self._usable(adverts, belief.time_ns), slot * self._slot_ns
             )

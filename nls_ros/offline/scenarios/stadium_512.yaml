@@ -14,7 +14,7 @@ swarm:
   gravity: 0
   ranging: {sigma: 0.1, bias_sigma: 0}
   spbp: {step: 0.05, broadcast: asked}
-  joint: {step: 0.05}
+  joint: {step: 0.05, neighbours: 8}
   scheduler: {activation: tdma, prioritization: random, ranges: 6, channels: 16, reach: 52}
   robots:
     - name: uav
