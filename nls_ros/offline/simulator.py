@@ -12,7 +12,6 @@ from nls_ros.offline.paths import TruePath, true_paths
 from nls_ros.offline.radios import OngoingRadios, Radios
 from nls_ros.offline.responder import Responder
 from nls_ros.offline.scenario import Scenario
-from nls_ros.offline.scheduled import fly
 from nls_ros.offline.stamping import Stamping
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document
@@ -30,6 +29,8 @@ def simulate(scenario: Scenario, seed: int = 0) -> Log:
 
     With a scheduler, the swarm has to be run to find which ranges there are.
     """
+    from nls_ros.offline.scheduled import fly  # Here, since the simulator node needs no agent
+
     log, radios = await_requests(scenario, seed)
     return log if radios is None else fly(log, radios, scenario.channel(Channel(seed=seed)))[0]
 

@@ -12,12 +12,10 @@ from nls_ros.offline.channel import Channel
 from nls_ros.offline.scenario import load_scenario
 from nls_ros.offline.simulator import await_requests
 from nls_ros.operation.central import refuse_central
+from nls_ros.ros.epoch import START_NS
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, on_another_clock
 from nls_ros.swarm.samples import SECOND
-
-# Simulated time at a log's first sample. Not zero, which ROS takes for no time at all.
-START_NS = 1000 * SECOND
 
 
 @dataclass(frozen=True)

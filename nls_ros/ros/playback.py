@@ -17,8 +17,8 @@ from nls_ros.logs.log import Log
 from nls_ros.offline.responder import Responder
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
+from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.obedience import Obedience
-from nls_ros.ros.plan import START_NS
 from nls_ros.ros.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, nanoseconds

@@ -19,8 +19,9 @@ from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.radio.clock import Clock
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.witness import Witness
-from nls_ros.ros.plan import START_NS, Plan
+from nls_ros.ros.plan import Plan
 from nls_ros.ros.processes import Processes
 from nls_ros.ros.runtime import make_executor, spin_for
 from nls_ros.ros.view.watching import Watching, watch

@@ -16,8 +16,8 @@ from nls_ros.gazebo.flight import load_flight
 from nls_ros.gazebo.radios import LiveRadios
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, stamp_ns, xyz, xyzw
+from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.lockstep import Lockstep
-from nls_ros.ros.plan import START_NS
 from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.ros.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.swarm.roster import Roster

@@ -14,7 +14,7 @@ from nls_ros.gazebo.flight import TICK_NS
 from nls_ros.gazebo.routes import COMMAND, STEP
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, stamp_ns
-from nls_ros.ros.plan import START_NS
+from nls_ros.ros.epoch import START_NS
 from nls_ros.swarm.errors import ProcessFailed
 from nls_ros.swarm.samples import SECOND
 
