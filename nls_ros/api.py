@@ -11,7 +11,7 @@ from nls_ros.offline.scenario import load_scenario
 from nls_ros.offline.simulator import simulate
 from nls_ros.radio.clock import Clock
 from nls_ros.swarm.errors import InputError
-from nls_ros.swarm.estimate import Estimate, Neighbour, Status
+from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
@@ -38,6 +38,7 @@ __all__ = [
     "Overheard",
     "Partition",
     "Range",
+    "RangingRequest",
     "Status",
     "load_scenario",
     "load_swarm",

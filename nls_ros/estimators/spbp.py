@@ -20,7 +20,7 @@ Where this departs from the papers:
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def _describe(roster: Roster, robot: str) -> tuple[MotionModel, tuple[int, ...]]
 
 
 class Spbp(FilterEstimator):
-    message_type = SpbpBelief
+    message_type: ClassVar[type[PeerMessage]] = SpbpBelief
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         super().__init__(context, prior, FILTERS[context.model.robot.filter])

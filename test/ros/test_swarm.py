@@ -97,10 +97,10 @@ def test_no_process_is_left_behind(tmp_path, victim):
 
 
 def test_the_benchmark_measures_every_figure(tmp_path):
-    run("bench", "--seconds", 2, "--out", tmp_path)
+    run("bench", "--part", "steps", "--part", "nodes", "--seconds", 2, "--out", tmp_path)
     figures = json.loads((tmp_path / "bench.json").read_text())
     for node in (figures.pop("joint node"), figures.pop("spbp node")):
         assert node.pop("compilations") == 0
         assert min(node.values()) > 0
         assert node["memory_mb"] < 300
-    assert [figure["difference"] < 5e-3 for figure in figures.values()] == [True] * 3
+    assert [figure["difference"] < 5e-3 for figure in figures.values()] == [True] * 4
