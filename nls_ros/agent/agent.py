@@ -149,7 +149,7 @@ class Agent:
         if not self._talks:
             return searching
         if not self._follows:
-            return outgoing + searching
+            return outgoing + searching + self._peers.beacon(self._sender, now_ns, always=False)
         outgoing += searching + self._time.announce(self._estimator, self._sender, now_ns)
         return outgoing + self._peers.beacon(self._sender, now_ns)
 
@@ -321,7 +321,7 @@ class Agent:
             self._startup.note(measurement)
             self._finder.note(measurement)
             if self._scheduler is not None and isinstance(measurement, Range):
-                self._scheduler.note_range()
+                self._scheduler.note_range(measurement.to_id)
             if isinstance(measurement, Range) and (
                 peer := self._roster.robot_of(measurement.to_id)
             ):

@@ -106,8 +106,8 @@ class Peers:
             return self._is_new(envelope) and self._is_in_budget(envelope.origin, now_ns)
         return envelope.origin in self._wanted and self._is_in_budget(envelope.origin, now_ns)
 
-    def beacon(self, sender: Sender, now_ns: int) -> list[PeerMessage]:
-        """The beacon, if one is due."""
+    def beacon(self, sender: Sender, now_ns: int, always: bool = True) -> list[PeerMessage]:
+        """The beacon, if one is due; unless `always`, only if it names a robot."""
         early = self._beacon_due_ns is not None and now_ns < self._beacon_due_ns
         if early and not self._clocks.has_news:
             return []
@@ -122,6 +122,8 @@ class Peers:
         )
         leads = self._clocks.leads(now_ns)
         named = tuple(dict.fromkeys([*leads, *recent]))
+        if not (named or always):
+            return []
         return [Beacon(sender.envelope(now_ns), named, tuple(leads.values()))]
 
     def faults(self, now_ns: int, *, listens: bool) -> list[Fault]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter, predict
 
 from nls_ros.bench.spbp import Problem as Update
 from nls_ros.maths.arrays import Floats
@@ -20,6 +20,7 @@ from nls_ros.maths.rotations import (
     from_rotation_vector,
     quaternion_at,
     rotate,
+    to_matrix,
     to_rotation_vector,
 )
 from nls_ros.models.inputs import Inputs
@@ -33,7 +34,7 @@ from nls_ros.swarm.samples import SECOND, InitialPose
 
 _SCENARIO = "stadium_512"
 _STATES = 15
-_SAMPLE_S = 2.0
+_SAMPLE_S = 1.0
 
 
 class Whole(NamedTuple):
@@ -41,7 +42,8 @@ class Whole(NamedTuple):
     command_s: float  # Of CPU, for `nls simulate` with its imports, its files and its report
     memory_mb: float  # That command's peak
     run_s: float  # Of that, the agents, their messages and the radios
-    filterpy_s: float
+    filterpy_s: float  # With its UKF throughout, as the paper's SPBP is
+    linearized_s: float  # With its predictions linearized, as ours are
     difference: float  # m, between the two positions after a turn's IMU steps
 
     @property
@@ -62,6 +64,7 @@ class Prediction:
         prior = self._model.prior(InitialPose(0, (0.0, 0.0, 0.0), 0.01 * np.eye(3), 0.0, 0.01))
         self._stack.add(robot.name, prior, self._model.states)
         self.steps, dt = steps, self._end_ns / SECOND / steps
+        self._dt = dt
         points = MerweScaledSigmaPoints(_STATES, alpha=1.0, beta=1.0, kappa=3.0 - _STATES)
         self._filter = UnscentedKalmanFilter(_STATES, 1, dt, None, _strapdown, points)
         densities = np.repeat([0.0, robot.imu.accel_noise, robot.imu.gyro_noise, 0.0, 0.0], 3)
@@ -80,6 +83,24 @@ class Prediction:
             ukf.predict(reading=reading)
         return np.asarray(ukf.x[:3])
 
+    def theirs_linearized(self) -> Floats:
+        state, covariance, dt = (
+            self._stack.rows[0, :_STATES].copy(),
+            self._stack.covariance,
+            self._dt,
+        )
+        slopes = np.eye(_STATES)
+        slopes[:3, 3:6] = dt * np.eye(3)
+        for reading in self._readings[1 : self.steps + 1]:
+            turn = dt * np.array(to_matrix(from_rotation_vector(tuple(state[6:9].tolist()))))
+            x, y, z = (turn @ reading[:3]).tolist()
+            slopes[3:6, 6:9] = (0.0, z, -y), (-z, 0.0, x), (y, -x, 0.0)
+            slopes[3:6, 9:12] = slopes[6:9, 12:] = -turn
+            slopes[:3, 6:12] = 0.5 * dt * slopes[3:6, 6:12]
+            covariance = predict(state, covariance, slopes, self._filter.Q)[1]
+            state = _strapdown(state, dt, reading)
+        return state[:3]
+
 
 def _strapdown(state: Floats, dt: float, reading: Floats) -> Floats:
     """The IMU model's step without gravity, on a state whose attitude is a rotation vector."""
@@ -94,18 +115,23 @@ def _strapdown(state: Floats, dt: float, reading: Floats) -> Floats:
 
 
 def compare_stadium(*overrides: str) -> Whole:
-    """FilterPy is timed before and after the run, for a sample of each of the two steps."""
+    """FilterPy is timed before and after the run, for a sample of each kind of step."""
     prediction, update = Prediction(), Update()
-    before = _cpu_s(prediction.theirs), _cpu_s(update.theirs)
+    steps = (prediction.theirs, prediction.theirs_linearized, update.theirs)
+    before = list(map(_cpu_s, steps))
     with tempfile.TemporaryDirectory(prefix="nls-") as folder:
         command_s, memory_mb = _simulate(folder, overrides)
         summary = json.loads((Path(folder) / "summary.json").read_text())
-    predict_s, update_s = np.mean([before, (_cpu_s(prediction.theirs), _cpu_s(update.theirs))], 0)
+    *predict_s, update_s = np.mean([before, list(map(_cpu_s, steps))], axis=0).tolist()
     rate = load_scenario(_SCENARIO, overrides).world.rates.imu
     readings = len(summary["robots"]) * summary["duration_s"] * rate
-    filterpy_s = readings * predict_s / prediction.steps + summary["turns"] * update_s
+    theirs_s, linearized_s = (
+        readings * s / prediction.steps + summary["turns"] * update_s for s in predict_s
+    )
     apart = float(np.abs(prediction.ours() - prediction.theirs()).max())
-    return Whole(summary["duration_s"], command_s, memory_mb, summary["cpu_s"], filterpy_s, apart)
+    return Whole(
+        summary["duration_s"], command_s, memory_mb, summary["cpu_s"], theirs_s, linearized_s, apart
+    )
 
 
 def _simulate(folder: str, overrides: tuple[str, ...]) -> tuple[float, float]:
@@ -124,7 +150,7 @@ def _simulate(folder: str, overrides: tuple[str, ...]) -> tuple[float, float]:
 
 def _cpu_s(function: Callable[[], object]) -> float:
     began_s, calls = time.process_time(), 0
-    while (spent_s := time.process_time() - began_s) < _SAMPLE_S / 4:
+    while (spent_s := time.process_time() - began_s) < _SAMPLE_S:
         function()
         calls += 1
     return spent_s / calls

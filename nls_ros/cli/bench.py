@@ -90,10 +90,16 @@ def _stadium_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
     ratio = f"{whole.speed_up:.1f} times as fast"
     return [
         (
-            "stadium_512, the run; its filter steps in FilterPy",
+            "stadium_512, the run; its filter steps in FilterPy's UKF",
             *times,
             ratio,
             f"{whole.difference:.0e}",
+        ),
+        (
+            "stadium_512, the run; the same with linearized predictions",
+            "",
+            f"{whole.linearized_s:.1f} s",
+            f"{whole.linearized_s / whole.run_s:.1f} times as fast",
         ),
         ("stadium_512, the whole command", f"{whole.command_s:.1f} s", "", pace),
         ("stadium_512, its memory", f"{whole.memory_mb:.0f} MB"),

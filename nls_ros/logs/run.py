@@ -2,11 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from nls_ros.radio.clock import Clock
 _HEADER = ("t", "x", "y", "z", "qx", "qy", "qz", "qw", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 _CLOCK_HEADER = ("t", "radio", "ticks", "master_ticks", "skew_ppm", "sigma_ns", "master", "keeper")
 _UPPER = np.triu_indices(3)
+_POSE, _REST = "%s" + ",%.6f" * 3 + ",%.10g" * 4, ",%.10g" * 6 + ",%s\n"
+_format_time = lru_cache(maxsize=4096)(format_time)  # Robots mostly share their times.
 
 
 @dataclass(frozen=True)
@@ -57,23 +58,36 @@ def note_clocks(kept: dict[tuple[str, int], Clock], clocks: list[Clock]) -> None
 
 
 def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     for name, track in run.tracks.items():
-        write_table(folder / f"{name}.csv", (*_HEADER, "status"), _rows(track, epoch_ns))
-        with (folder / f"{name}.csv").open() as table, (folder / f"{name}.tum").open("w") as poses:
-            rows = (line.split(",")[:8] for line in islice(table, 1, None))
-            poses.writelines(" ".join(row) + "\n" for row in rows if row[1])
+        with (
+            (folder / f"{name}.csv").open("w") as table,
+            (folder / f"{name}.tum").open("w") as poses,
+        ):
+            _write_track(track, epoch_ns, table, poses)
     clocks = [clock for track in run.tracks.values() for clock in track.clocks]
     write_clocks(clocks, epoch_ns, folder)
     write_json(summary, folder / "summary.json")
 
 
-def _rows(track: Track, epoch_ns: int) -> Iterator[list[str]]:
-    numbers = np.hstack([track.poses, track.covariances[:, _UPPER[0], _UPPER[1]]])
-    for time_ns, own, state in zip(track.times_ns.tolist(), numbers, track.states, strict=True):
-        row = own.tolist()
-        cells = [f"{v:.6f}" for v in row[:3]] + [f"{v:.10g}" for v in row[3:]]
-        known = math.isfinite(row[0])
-        yield [format_time(epoch_ns + time_ns), *(cells if known else [""] * len(row)), state]
+def _write_track(track: Track, epoch_ns: int, table: TextIO, poses: TextIO) -> None:
+    """No cell needs quoting, and the module `csv` would take most of a large swarm's time."""
+    table.write(",".join([*_HEADER, "status\n"]))
+    rows = zip(
+        track.times_ns.tolist(),
+        track.poses,
+        track.covariances[:, _UPPER[0], _UPPER[1]],
+        track.states,
+        strict=True,
+    )
+    for time_ns, pose, covariance, state in rows:
+        t = _format_time(epoch_ns + time_ns)
+        if math.isfinite(pose[0]):
+            cells = _POSE % (t, *pose.tolist())
+            poses.write(cells.replace(",", " ") + "\n")
+            table.write(cells + _REST % (*covariance.tolist(), state))
+        else:
+            table.write(f"{t}{',' * len(_HEADER)}{state}\n")
 
 
 def write_clocks(clocks: list[Clock], epoch_ns: int, folder: Path) -> None:

@@ -10,12 +10,11 @@ from nls_ros.swarm.roster import Roster
 
 
 class Noticeboard:
-    """Each advert has a hundred hearers, who all keep only the latest. So one copy serves."""
+    """All hearers keep only the latest advert, so on a perfect link one copy serves."""
 
-    def __init__(self, roster: Roster, reach: float, loss: float, seed: int) -> None:
+    def __init__(self, roster: Roster, reach: float) -> None:
         self._numbers = roster.robot_numbers
-        self._reach, self._loss = reach, loss
-        self._random = np.random.default_rng([seed, 1])
+        self._names, self._reach = roster.robot_names, reach
         self._near: list[Integers] = []  # By robot
         self.all = Adverts.blank(np.arange(len(roster.robots)))
 
@@ -33,7 +32,7 @@ class Noticeboard:
         self.all.values[number] = advert_row(advert)
 
     def heard_by(self, robot: str) -> Adverts:
-        rows = self._near[self._numbers[robot]]
-        return self.all.among(
-            rows[self._random.random(len(rows)) >= self._loss] if self._loss else rows
-        )
+        return self.all.among(self._near[self._numbers[robot]])
+
+    def in_reach(self, robot: str) -> list[str]:
+        return [self._names[number] for number in self._near[self._numbers[robot]].tolist()]

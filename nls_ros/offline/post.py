@@ -1,7 +1,7 @@
 """Carry a replay's messages over its channel, and count what becomes of them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from nls_ros.logs.log import Series
 from nls_ros.offline.channel import Channel, Receiver
@@ -22,6 +22,7 @@ class Post:
         self._following: dict[str, frozenset[str]] = dict.fromkeys(robots, frozenset())
         self._followers: dict[str, set[str]] = {name: set() for name in robots}
         self._counts: Counter[str] = Counter(sent=0, delivered=0, lost=0)
+        self.in_reach: Callable[[str], Sequence[str]] = lambda robot: ()  # Of its adverts
         self._mailed: dict[str, None] = {}
         self.receivers = {name: Receiver(channel, name) for name in robots}
         self.bytes_sent = dict.fromkeys(robots, 0)
@@ -83,8 +84,8 @@ class Post:
             return message.peers
         if isinstance(message, StartMessage | SpbpQuery):  # Likewise
             return message.audience
-        if isinstance(message, Advert):  # They go by a `Noticeboard`, where radios obey.
-            return ()
+        if isinstance(message, Advert):
+            return self.in_reach(message.envelope.origin)
         return self._followers[message.envelope.origin]
 
     def _offer(self, name: str, message: PeerMessage, now_ns: int) -> None:

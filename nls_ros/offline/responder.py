@@ -34,7 +34,9 @@ class Responder:
 
         If robots are `alone`, only anchors answer a request for any radio.
         """
-        places = self.places[min(time_ns // self._slot_ns, len(self.places) - 1)]
+        slot, into_ns = divmod(time_ns, self._slot_ns)
+        first, second = self.places[[min(slot + i, len(self.places) - 1) for i in (0, 1)]]
+        places = first + (second - first) * (into_ns / self._slot_ns)  # Slots of another clock
         ends: list[tuple[int, int]] = []
         for request, clear in self._contend(requests, places):
             near = self._numbers[request.from_id]

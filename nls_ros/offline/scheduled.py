@@ -146,7 +146,10 @@ class _Flight:
             for name in roster.robots
         }
         self._post = Post(channel, list(roster.robots), log.truth)
-        self._board = Noticeboard(roster, radios.reach, channel.loss, channel.seed)
+        self._board = Noticeboard(roster, radios.reach)
+        self._perfect = channel == Channel(seed=channel.seed)
+        if not self._perfect:
+            self._post.in_reach = self._board.in_reach
         numbers = {radio: number for number, radio in enumerate(roster.radios)}
         self._first_radios = [numbers[roster.robots[n].radios[0].id] for n in roster.robot_names]
         self._alarms: defaultdict[int, list[str]] = defaultdict(list, {0: list(self._robots)})
@@ -209,7 +212,9 @@ class _Flight:
                 sent += agent._reply(messages)
                 continue
             woken[name] = None
-            adverts = self._board.heard_by(name) if agent._turn_ns <= now_ns else None
+            adverts = (
+                self._board.heard_by(name) if self._perfect and agent._turn_ns <= now_ns else None
+            )
             sent += agent.step(now_ns, samples, messages, _adverts=adverts)
             post.follow(name, agent.following)
             if request := agent.ranging_request:

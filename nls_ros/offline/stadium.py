@@ -39,7 +39,7 @@ CASES = {
         ),
         "gravity": Case((_GRAVITY,)),
         "gravity_prioritized": Case((_GRAVITY, _PRIORITIZED), beside="gravity"),
-        "joint": Case(("estimator=joint", _PRIORITIZED), beside="cooperation_imu", share=0.1),
+        "joint": Case(("estimator=joint", _PRIORITIZED), share=0.1),
     },
     "stadium_512_mixed": {
         "tdma_4": Case((_TDMA, "scheduler.ranges=4"), published="99%: 7.18"),
@@ -183,8 +183,8 @@ def _costs(cases: dict[str, Case], data: dict[str, Any]) -> Table:
         rows.append(
             [
                 label,
-                f"{own['ranges']:.0f}",
-                f"{1 - own['ranges'] / other['ranges']:.1%}" if other else "",
+                f"{own['attempts']:.0f}",
+                f"{1 - own['attempts'] / other['attempts']:.1%}" if other else "",
                 f"{own['air_time_s']:.0f}",
                 f"{own['energy_j']:.1f}",
                 f"{other['energy_j'] - own['energy_j']:.1f}" if other else "",
@@ -192,7 +192,16 @@ def _costs(cases: dict[str, Case], data: dict[str, Any]) -> Table:
                 case.published,
             ]
         )
-    header = ["case", "ranges", "fewer", "air, s", "energy, J", "saved, J", "kB/s", "published"]
+    header = [
+        "case",
+        "ranges tried",
+        "fewer",
+        "air, s",
+        "energy, J",
+        "saved, J",
+        "kB/s",
+        "published",
+    ]
     return Table("the radios, in one run", header, rows)
 
 

@@ -7,11 +7,21 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.models.layout import POSITION, VELOCITY
+from nls_ros.models.stack import Body
 from nls_ros.operation.allocation import reduction
 from nls_ros.operation.candidates import Candidates
 from nls_ros.swarm.config import SchedulerSettings
+from nls_ros.swarm.samples import SECOND
 
 _FORESIGHT = 1.0  # s; the rule is asked again after this, since the neighbours change.
+
+
+def growth(belief: Body, diffusion: float) -> tuple[float, float]:
+    """In t seconds the error gains the first times t, and the second times t²: the paper's Δ."""
+    covariance = belief.covariance
+    mixed = covariance[POSITION : POSITION + 3, VELOCITY : VELOCITY + 3].trace()
+    speed = covariance[VELOCITY : VELOCITY + 3, VELOCITY : VELOCITY + 3].trace()
+    return diffusion + 2.0 * float(mixed), float(speed)
 
 
 class Tdma:
@@ -34,14 +44,15 @@ class Tdma:
     def channel(self) -> int:
         return self._channel
 
-    def delay(
-        self, covariance: Floats, diffusion: float, near: Candidates, chosen: Integers
-    ) -> int:
+    def delay(self, belief: Body, diffusion: float, near: Candidates, chosen: Integers) -> int:
         """For how many slots a turn with these candidates is not yet worth taking.
 
-        The covariance is the belief's, and `diffusion` what else the error gains in a second.
+        `diffusion` is what the error gains in a second, beyond what the velocity's gives.
         """
         return 0
+
+    def note_range(self) -> None:
+        """The last turn has brought one."""
 
 
 class RandomAccess(Tdma):
@@ -55,19 +66,43 @@ class RandomAccess(Tdma):
 
 
 class Distributed(Tdma):
-    """Algorithm 1: a turn must gain more than the robot and its partners lose in `hold`."""
+    """Algorithm 1: a turn must gain more than the robot and its partners lose in `hold`.
+
+    The rule takes each range as new. One that repeats a bias is not, and gains far less than it
+    promised. So each turn that did not pay doubles a pause, and each that did halves it.
+    """
 
     senses = True
+    _pause = 0  # Slots
+    _ranged = False
+    _turn: tuple[int, float, float, float] | None = None  # Its time, the error, its rate, the price
 
     def next_slot(self, first: int) -> int:
         return first
 
-    def delay(
-        self, covariance: Floats, diffusion: float, near: Candidates, chosen: Integers
-    ) -> int:
+    def delay(self, belief: Body, diffusion: float, near: Candidates, chosen: Integers) -> int:
         slot = self._settings.slot
-        times = (slot, self._settings.hold or slot, max(round(_FORESIGHT / slot), 1))
-        return _first_worthwhile(covariance, diffusion, *near.links, near.growths, chosen, *times)
+        error, horizon = float(belief.covariance[:3, :3].trace()), max(round(_FORESIGHT / slot), 1)
+        turn, self._turn = self._turn, None
+        if turn is not None and self._ranged:
+            time_ns, before, rate, price = turn
+            paid = before + rate * (belief.time_ns - time_ns) / SECOND - error > price
+            self._pause = self._pause // 2 if paid else min(2 * self._pause + 1, horizon)
+            if self._pause:
+                return self._pause
+        times = (slot, self._settings.hold or slot, horizon)
+        ahead, price = _first_worthwhile(
+            belief.covariance, diffusion, *near.links, near.growths, chosen, *times
+        )
+        if not ahead:
+            self._turn, self._ranged = (
+                (belief.time_ns, error, growth(belief, diffusion)[0], price),
+                False,
+            )
+        return ahead
+
+    def note_range(self) -> None:
+        self._ranged = True
 
 
 class Proposing(Tdma):
@@ -97,8 +132,8 @@ def _first_worthwhile(
     slot: float,
     hold: float,
     horizon: int,
-) -> int:
-    """The first slot in which equation 28 should hold, or else the horizon."""
+) -> tuple[int, float]:
+    """The first slot in which equation 28 should hold, or else the horizon; and its right side."""
     size = directions.shape[1]
     partners, counts, count = np.empty(len(chosen), np.int64), np.zeros(len(chosen)), 0
     for link in chosen:
@@ -129,5 +164,5 @@ def _first_worthwhile(
             for i in range(size):
                 along[k, i] = directions[partners[k], i]
         if reduction(own, along, own_qualities, own_doubts, counts[:count]) > rate * hold:
-            return ahead
-    return horizon
+            return ahead, rate * hold
+    return horizon, 0.0

@@ -55,6 +55,7 @@ class Directory:
         anchors = [anchor for anchor in swarm.anchors if anchor.position is not None]
         radios = [*anchors, *(roster.robots[name].radios[0] for name in roster.robot_names)]
         self.radios = [radio.id for radio in radios]
+        self.places = {radio: place for place, radio in enumerate(self.radios)}
         self.anchors = np.array([anchor.position for anchor in anchors], float).reshape(-1, 3)
         self._doubts = np.array([swarm.bias_sigma(radio) ** 2 for radio in radios])
         self._doubts[: len(anchors)] += [anchor.position_sigma**2 for anchor in anchors]

@@ -51,7 +51,7 @@ class Controller:
         self._settings, self._size = roster.swarm.scheduler, roster.swarm.dimensions
         self._quality = roster.swarm.ranging.sigma**-2
         self._directory = Directory(roster)
-        self._numbers = {radio: place for place, radio in enumerate(self._directory.radios)}
+        self._numbers = self._directory.places
         self._anchors = len(self._directory.anchors)
         self._known = np.zeros(len(roster.robots), bool)
         self._places = np.empty((0, 3))  # Of the directory's radios
@@ -65,7 +65,7 @@ class Controller:
         self._advance(adverts, now_ns)
         # A robot with no position comes first, and ranges with any that answer.
         turns = [p for p in proposals if not (p.to_ids and self._known[self._robot(p.from_id)])]
-        waiting = [p for p in proposals if p not in turns]
+        blind, waiting = len(turns), [p for p in proposals if p not in turns]
         grants = self._settings.activation == "central"
         while waiting and not (grants and len(turns) >= self._settings.channels):
             plans = [self._plan(proposal) for proposal in (waiting if grants else waiting[:1])]
@@ -76,7 +76,6 @@ class Controller:
             del waiting[best]
         if not grants:
             return turns
-        blind = sum(not turn.to_ids for turn in turns)
         if blind > self._settings.channels:  # They take it in turns.
             first = now_ns // turns[0].duration_ns * self._settings.channels % blind
             turns = turns[first:] + turns[:first]

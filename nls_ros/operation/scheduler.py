@@ -7,9 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nls_ros.maths.arrays import Integers
 from nls_ros.models.inputs import NEVER
-from nls_ros.models.layout import POSITION, VELOCITY
 from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.stack import Body
 from nls_ros.operation import activation, prioritization
@@ -20,6 +18,7 @@ from nls_ros.operation.candidates import (
     Directory,
     advert_row,
 )
+from nls_ros.operation.misses import Misses
 from nls_ros.swarm.estimate import RangingRequest
 from nls_ros.swarm.messages import Advert, PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
@@ -57,6 +56,7 @@ class Scheduler:
         self._heard: dict[int, tuple[int, tuple[float, ...]]] = {}  # By robot, oldest first
         self._slot: int | None = None  # In which to consider the next turn
         self._turns = 0
+        self._misses = Misses()
         self._advertised_ns = self._advert_ns = NEVER
         self.request: RangingRequest | None = None  # Of the last `advance`
 
@@ -74,13 +74,17 @@ class Scheduler:
         if len(row) != ADVERT_WIDTH or not all(abs(value) < _LARGEST for value in row):
             self._dropped["advert is not finite, or of the wrong size"] += 1
             return
+        if number in self._heard and advert.envelope.time_ns < self._heard[number][0]:
+            return
         self._heard.pop(number, None)
         self._heard[number] = advert.envelope.time_ns, row
         if len(self._heard) > _MOST_ADVERTS:
             del self._heard[next(iter(self._heard))]
 
-    def note_range(self) -> None:
+    def note_range(self, radio: str) -> None:
         """The error is about to shrink, which the neighbours should know."""
+        self._misses.answered(self._directory.places.get(radio, -1))
+        self._access.note_range()
         self._advert_ns = min(self._advert_ns, self._advertised_ns + _ADVERT_SPACING_NS)
 
     def advance(
@@ -93,11 +97,12 @@ class Scheduler:
         """
         slot = (now_ns + self._lead_ns) // self._slot_ns
         access = self._blind_access if belief is None else self._access
-        if self._slot is None or (self._slot < slot and not access.senses):
+        if self._slot is None or self._slot < now_ns // self._slot_ns:
             self._slot = access.next_slot(slot)  # A slot that has gone by is another robot's now.
         if self._slot <= slot:
-            self._slot = self._consider(slot, access, belief, settled, adverts)
-        if now_ns < self._advert_ns or not settled:
+            self._slot = self._consider(self._slot, access, belief, settled, adverts)
+        overdue = now_ns >= self._advertised_ns + _ADVERT_PERIOD_NS
+        if now_ns < self._advert_ns or not (settled or overdue):
             return []
         self._advertised_ns, self._advert_ns = now_ns, now_ns + _ADVERT_PERIOD_NS
         if belief is None:
@@ -122,6 +127,7 @@ class Scheduler:
             near = self._directory.candidates(
                 belief.row, sigma, self._usable(adverts, belief.time_ns), slot * self._slot_ns
             )
+            self._misses.discount(near, belief.time_ns)
             if len(near.radios):
                 covariance = belief.covariance[:size, :size].copy()
                 ranges = self._settings.ranges
@@ -129,9 +135,13 @@ class Scheduler:
                     prioritization.Turn(covariance, near, ranges, self._turns, self._random)
                 )
                 if len(chosen):
-                    if delay := access.delay(belief.covariance, self._diffusion, near, chosen):
+                    if delay := access.delay(belief, self._diffusion, near, chosen):
                         return slot + delay
-                    partners = self._ids(near.radios[chosen])
+                    radios = near.radios[chosen].tolist()
+                    partners = tuple(map(self._directory.radios.__getitem__, radios))
+                    self._misses.asked(
+                        radios, (slot + 1) * self._slot_ns + self._lead_ns, access.senses
+                    )
         self._turns += 1
         self.request = RangingRequest(
             slot * self._slot_ns,
@@ -145,10 +155,7 @@ class Scheduler:
         if not (partners and access.senses):
             return self._blind_access.next_slot(slot + 1)
         # Only their lack tells that the channel was busy, so the ranges get the lead to come back.
-        return slot + 1 + 2 * self._lead_ns // self._slot_ns
-
-    def _ids(self, radios: Integers) -> tuple[str, ...]:
-        return tuple(map(self._directory.radios.__getitem__, radios.tolist()))
+        return slot + 1 + -(-2 * self._lead_ns // self._slot_ns)
 
     def _usable(self, adverts: Adverts | None, now_ns: int) -> Adverts:
         if adverts is not None:
@@ -166,12 +173,10 @@ class Scheduler:
     def _advert(self, belief: Body) -> Advert:
         """Algorithm 1's broadcast of Δ, with what a neighbour needs to choose this robot."""
         row, block = belief.row[:6].tolist(), belief.covariance[:6, :6].tolist()
-        rate = self._diffusion + 2.0 * sum(block[POSITION + i][VELOCITY + i] for i in range(3))
-        bend = sum(block[VELOCITY + i][VELOCITY + i] for i in range(3))
         return Advert(
             self._sender.envelope(belief.time_ns),
             (row[0], row[1], row[2]),
             (row[3], row[4], row[5]),
             (*block[0][:3], *block[1][:3], *block[2][:3]),
-            (rate, bend),
+            activation.growth(belief, self._diffusion),
         )

@@ -19,7 +19,7 @@ from nls_ros.ros.neighbours import NeighbourPublisher
 from nls_ros.ros.network import Network
 from nls_ros.ros.parameters import Parameters
 from nls_ros.ros.poses import PosePublisher
-from nls_ros.ros.requests import RequestPublisher
+from nls_ros.ros.requests import RequestPublisher, with_enough_lead
 from nls_ros.ros.runtime import ConfiguredNode, run_node
 from nls_ros.ros.sensors import Sensors
 from nls_ros.swarm.errors import InputError
@@ -34,7 +34,8 @@ class Localizer(ConfiguredNode):
         super().__init__("localizer")
         parameters = self.read_parameters(Parameters)
         chosen = [f"estimator={parameters.estimator}"] if parameters.estimator else []
-        roster = Roster(load_swarm(parameters.swarm_file, [*parameters.set, *chosen]))
+        swarm = load_swarm(parameters.swarm_file, [*parameters.set, *chosen])
+        roster = Roster(with_enough_lead(swarm, parameters.rate))
         name = parameters.robot or self.get_namespace().rpartition("/")[2]
         if not name:
             raise InputError(

@@ -5,8 +5,18 @@ from typing import Any
 from nls_ros import msg
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, stamp_ns
+from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import RangingRequest
+from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.samples import SECOND
+
+
+def with_enough_lead(swarm: Swarm, rate: float) -> Swarm:
+    """A node asks only at its ticks, so with less than two of them it would miss slots."""
+    least_s = min(2.0 / rate, 10.0)
+    if swarm.scheduler.activation == "none" or swarm.scheduler.lead >= least_s:
+        return swarm
+    return with_overrides(swarm, [f"scheduler.lead={least_s:.6f}"])
 
 
 class RequestPublisher:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from nls_ros.api import Channel, load_scenario, replay, simulate, summarize
+from nls_ros.api import Channel, Partition, load_scenario, replay, simulate, summarize
 from nls_ros.offline.monte_carlo import Trial
 from nls_ros.offline.simulator import await_requests
 from nls_ros.offline.stadium import CASES, scale, study
@@ -116,6 +116,37 @@ def test_robots_with_no_initial_pose_range_until_they_have_one():
     )
     assert {own["status"] for own in summary["robots"].values()} == {"ready"}
     assert summary["rmse"] < 0.4
+
+
+@pytest.mark.parametrize("activation", ["tdma", "distributed"])
+def test_dead_anchors_are_soon_left_alone(activation):
+    dead = "uwb.outages=[{radio: g0}, {radio: g5}]"
+    keys = (f"scheduler.activation={activation}", "scheduler.prioritization=distributed")
+    *_, summary = flown(*TINY, *keys, "count=2", "duration=6", dead)
+    assert summary["ranges"] > 0.8 * summary["attempts"]
+
+
+def test_turns_that_only_repeat_a_bias_do_not_fill_the_air():
+    keys = ("count=2", "duration=6", "estimator=spbp", "scheduler.activation=distributed")
+    keys += ("scheduler.channels=2", "scheduler.hold=0.5")
+    exact, biased = (
+        flown(*keys, f"swarm.ranging.bias_sigma={sigma}", name="formation")[2] for sigma in (0, 0.2)
+    )
+    assert biased["turns"] < 1.5 * exact["turns"] < 0.6 * 2 * 120
+
+
+def test_a_robot_that_is_cut_off_knows_of_no_neighbours():
+    log, *_ = flown(*TINY, "duration=2", channel=Channel(partitions=(Partition(robots=("uav0",)),)))
+    partners = {(sample.from_id == "r0", sample.to_id[0]) for sample in log.ranges}
+    assert partners == {(True, "g"), (False, "g"), (False, "r")}
+
+
+def test_the_central_rule_is_fair_to_robots_that_it_does_not_hear():
+    scenario = load_scenario(
+        "stadium_512", [*TINY, "duration=0.55", "scheduler.activation=central"]
+    )
+    log, _ = Trial(scenario, alone=True).run(0)
+    assert Counter(sample.from_id for sample in log.ranges) == {f"r{i}": 12 for i in range(6)}
 
 
 def test_lost_and_late_answers_cost_ranges_but_no_more():

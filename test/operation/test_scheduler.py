@@ -53,6 +53,14 @@ def test_tdma_gives_each_robot_a_turn_in_each_frame_and_no_two_the_same():
     assert set(turns.values()) == {1}
 
 
+def test_a_node_that_ticks_less_often_than_slots_begin_misses_none_within_its_lead():
+    swarm = swarm_of(4, activation="tdma", lead=0.2)
+    for robot in swarm.robots:
+        made = requests(Agent(swarm, robot.name), 2, rate=10)
+        assert set(np.diff([request.time_ns for _, request in made])) == {4 * SLOT_NS}
+        assert all(request.time_ns > now_ns for now_ns, request in made)
+
+
 def test_with_no_scheduler_nothing_is_asked():
     assert requests(Agent(swarm_of(1), "robot0"), 0.5) == []
 
@@ -73,7 +81,8 @@ def test_it_prefers_the_neighbour_that_knows_where_it_is_and_is_in_reach():
         advert("robot4", (0.0, 5.0, 2.0), 1e-6, growth=(0.0, 30.0), time_ns=-SECOND),
     ]
     made = requests(Agent(swarm, "robot0"), 6, lambda now_ns: heard if now_ns == 0 else ())
-    assert {request.to_ids for now_ns, request in made if now_ns < 4 * SECOND} == {("r2",)}
+    assert made[0][1].to_ids == ("r2",)
+    assert ("r3",) not in {request.to_ids for _, request in made}
     assert made[-1][1].to_ids == ()  # The adverts have grown too old.
 
 
