@@ -63,11 +63,14 @@ def install() -> None:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
+                pass_fds=[lock.fileno()],  # If this process is killed, the next must still wait.
                 check=False,
             )
         if ended.returncode:
             last = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
             raise ProcessFailed(f"Gazebo could not be installed; {log} ends with:\n{last}")
+        # Gazebo loads every version's descriptors, and reports each message that two of them have.
+        (prefix / "share/gz/protos/gz-msgs11.gz_desc").unlink(missing_ok=True)
         (prefix / _DONE).touch()
 
 

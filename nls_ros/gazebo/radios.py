@@ -28,7 +28,7 @@ class LiveRadios(Radios):
         t, ends = super().schedule() if world.rates.ranges else (np.empty(0), np.empty((0, 2), int))
         order = t.argsort(kind="stable")
         self._attempts = t[order], ends[order]
-        self._due = slice(0, 0)
+        self._due, self._seed = slice(0, 0), flight.seed
         # An attempt waits for the poses at its last packet.
         packets = sum(world.uwb.packets) if world.uwb.mode == "bursts" else 3
         self._held_s = 0.0 if self._stamping is None else 0.75 * packets * world.uwb.spacing
@@ -51,6 +51,8 @@ class LiveRadios(Radios):
         self._due = slice(self._due.stop if len(self._times) > 1 else reached, reached)
         if self._due.start == reached:
             return []
+        # So that a seed gives the same noise, whichever tick was the first to be heard
+        self.random = np.random.default_rng([self._seed, 2, reached])
         return self.ranges() if self._stamping is None else self._stamping.stamps()
 
     def schedule(self) -> tuple[Floats, Integers]:

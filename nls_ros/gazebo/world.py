@@ -15,6 +15,7 @@ from nls_ros.swarm.samples import SECOND
 _WORLD = "map"  # True poses take their frame's name from the world's.
 _APRON = 1.0  # m of floor around the hall
 _MOST_LINES = 20  # On the floor, each way
+_AMBIENT, _SKY = (0.6, 0.6, 0.6, 1), (0.6, 0.72, 0.88, 1)
 
 
 def world_sdf(flight: Flight, speed: float = 1.0) -> str:
@@ -45,7 +46,7 @@ def world_sdf(flight: Flight, speed: float = 1.0) -> str:
         _hall(flight),
         *(quadrotor(flight, *own) for own in zip(robots, colours, strict=True)),
         gravity=(0, 0, -flight.scenario.swarm.gravity),
-        scene={"ambient": (0.6, 0.6, 0.6, 1), "background": (0.8, 0.86, 0.93, 1), "grid": False},
+        scene={"ambient": _AMBIENT, "background": _SKY, "grid": False, "origin_visual": False},
     )
     root = tag("sdf", {"version": "1.9"}, world)
     ElementTree.indent(root)
@@ -76,11 +77,11 @@ def _hall(flight: Flight) -> Any:
         collision("ground", ground, (*middle, floor_z)),
         visual("floor", slab, (0.62, 0.63, 0.65), (*middle, floor_z - 0.1)),
     ]
-    spacing, ink = math.ceil(max(length, width) / _MOST_LINES), (0.45, 0.46, 0.5)
+    spacing, ink = math.ceil(max(length, width) / _MOST_LINES), (0.52, 0.53, 0.56)
     for x in range(0, int(length) + 1, spacing):
-        parts.append(visual(f"x{x}", box(0.02, width, 0.002), ink, (x0 + x, middle[1], floor_z)))
+        parts.append(visual(f"x{x}", box(0.04, width, 0.002), ink, (x0 + x, middle[1], floor_z)))
     for y in range(0, int(width) + 1, spacing):
-        parts.append(visual(f"y{y}", box(length, 0.02, 0.002), ink, (middle[0], y0 + y, floor_z)))
+        parts.append(visual(f"y{y}", box(length, 0.04, 0.002), ink, (middle[0], y0 + y, floor_z)))
     for index, wall in enumerate(world.gazebo.walls):
         centre, yaw, sides = placement(wall, floor_z)
         parts.append(visual(f"wall{index}", box(*sides), (0.75, 0.6, 0.48), centre, yaw))
@@ -99,9 +100,9 @@ def _window(flight: Flight) -> Any:
     world = flight.scenario.world
     (x0, y0, floor_z), (length, width, height) = world.gazebo.origin, world.hall
     size = max(length, width, 2 * height)
-    back, up, yaw = 0.95 * size, 0.5 * size, 1.3
+    back, up, yaw = 1.15 * size, 0.5 * size, 1.45
     x, y = x0 + length / 2 - back * math.cos(yaw), y0 + width / 2 - back * math.sin(yaw)
-    camera = (x, y, floor_z + up, 0, math.atan2(up - 0.1 * height, back), yaw)
+    camera = (x, y, floor_z + up, 0, math.atan2(up - 0.15 * height, back), yaw)
 
     def panel(file: str, state: str, **keys: Any) -> Any:
         properties = [
@@ -122,9 +123,10 @@ def _window(flight: Flight) -> Any:
             "docked",
             engine="ogre2",
             scene="scene",
-            ambient_light=(0.6, 0.6, 0.6),
-            background_color=(0.8, 0.86, 0.93),
+            ambient_light=_AMBIENT,
+            background_color=_SKY,
             camera_pose=camera,
+            horizontal_fov=60,
         ),
         *(panel(f, "floating") for f in ("GzSceneManager", "InteractiveViewControl")),
     )

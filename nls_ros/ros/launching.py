@@ -137,6 +137,7 @@ def node_action(process: Process, files: tuple[str, ...] = (), **options: Any) -
     return Node(
         package=process.package,
         executable=process.executable,
+        exec_name=process.executable,
         namespace=process.namespace,
         parameters=[*files, parameters],
         additional_env=_environment(process),

@@ -1,14 +1,17 @@
 """The launch files, run by the real `launch` wherever it is installed. It has no wheel."""
 
 import math
+import shutil
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+import psutil
 import pytest
 
+from nls_ros.gazebo.install import is_installed
 from support import ROOT
 
 pytestmark = pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed")
@@ -65,3 +68,34 @@ def test_a_swarm_flies_and_ends_by_itself(rig, short_log, name):
     assert child.returncode == 0
     ours, true = poses[-1].pose.pose.position, truths[-1].pose.position
     assert math.dist((ours.x, ours.y, ours.z), (true.x, true.y, true.z)) < 0.5
+
+
+@pytest.fixture(params=["own", "ros_gz"])
+def gazebo_arguments(request):
+    if not (is_installed() if request.param == "own" else shutil.which("gz")):
+        pytest.skip(f"the Gazebo of bridge:={request.param} is not installed")
+    return f"bridge:={request.param}", "robots:=1", "gui:=false"
+
+
+def test_a_quadrotor_takes_off_in_gazebo(rig, gazebo_arguments):
+    from geometry_msgs.msg import PoseStamped
+
+    poses, truths = poses_of(rig, "uav0"), rig.listen(PoseStamped, "/uav0/truth")
+    with launched("gazebo", *gazebo_arguments, "set:=duration=5") as child:
+        rig.until(lambda: child.poll() is not None, seconds=600)
+    assert child.returncode == 0
+    assert truths[-1].pose.position.z > 2
+    assert poses[-1].pose.pose.position.z == pytest.approx(truths[-1].pose.position.z, abs=0.6)
+
+
+@pytest.mark.parametrize("victim", ["launch", "localizer"])
+def test_a_death_under_launch_leaves_no_process(rig, gazebo_arguments, victim):
+    poses = poses_of(rig, "uav0")
+    with launched("gazebo", *gazebo_arguments) as child:
+        rig.until(lambda: poses, seconds=600)
+        children = psutil.Process(child.pid).children(recursive=True)
+        localizer = next(own for own in children if "/localizer" in " ".join(own.cmdline()))
+        (child if victim == "launch" else localizer).kill()
+        child.wait(120)
+    alive = psutil.wait_procs(children, timeout=60)[1]
+    assert [own for own in alive if own.status() != psutil.STATUS_ZOMBIE] == []
