@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from nls_ros.gazebo.walls import crosses
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.paths import TruePath
 from nls_ros.offline.scenario import Scenario, World, load_scenario, scenario_names
+from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import build_swarm
@@ -97,6 +98,7 @@ def as_scenario(name: str, scratch: Path) -> str:
 def load_flight(name: str, overrides: Sequence[str], seed: int) -> Flight:
     scenario = load_scenario(name, overrides)
     _check_scenario(scenario)
+    scenario = replace(scenario, swarm=_without_hardware(scenario.swarm))
     world, robots = scenario.world, scenario.swarm.robots
     x, y, floor_z = world.gazebo.origin
     centre = (x + world.hall[0] / 2, y + world.hall[1] / 2, floor_z)
@@ -141,6 +143,8 @@ def _check_scenario(scenario: Scenario) -> None:
         "rates.height": world.rates.height,
         "rates.fix": world.rates.fix,
         "rates.global_time": world.rates.global_time,
+        "rates.broadcasts": world.rates.broadcasts,
+        "scheduler.activation": scenario.is_scheduled,
         "uwb.mode: broadcasts": world.uwb.mode == "broadcasts",
         "tiles": len(world.corners) > 1,
     }
@@ -150,6 +154,17 @@ def _check_scenario(scenario: Scenario) -> None:
     for index, wall in enumerate(world.gazebo.walls):
         if math.dist(wall.start, wall.end) < 0.01:
             raise InputError(f"gazebo.walls[{index}]: its start and end are the same place")
+
+
+def _without_hardware(swarm: Swarm) -> Swarm:
+    """A real robot's drivers, autopilot and sensor conventions are not those of the model."""
+    data = to_data(swarm)
+    for entry in data["robots"]:
+        for key in ("drivers", "autopilot", "parameters"):
+            entry.pop(key, None)
+        for key in ("axes", "accel_unit", "integrating"):
+            entry.get("imu", {}).pop(key, None)
+    return build_swarm(Document("the swarm", data))
 
 
 def _substeps(world: World) -> int:

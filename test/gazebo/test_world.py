@@ -130,6 +130,7 @@ def planned(tmp_path, *settings, name="formation", **setup):
 
 def test_a_swarm_file_makes_the_world(tmp_path):
     robots = [{"motion": "imu", "initial": {"position": [x, -20, 1], "yaw": 1.0}} for x in (-4, -6)]
+    robots[0]["imu"] = {"axes": "frd", "accel_noise": 0.05}
     swarm = make_swarm(*robots, anchors=[[-9, -24, 1], [-1, -24, 4], [-1, -16, 1], [-9, -16, 4]])
     (tmp_path / "mine.yaml").write_text(dump_swarm(swarm))
     plan = planned(tmp_path, name=str(tmp_path / "mine.yaml"))
@@ -142,6 +143,8 @@ def test_a_swarm_file_makes_the_world(tmp_path):
     assert pose("model[@name='robot1']") == pytest.approx([-6, -20, 1.1, 0, 0, 1])
     assert pose("visual[@name='anchor3']")[:3] == [-9, -16, 4]
     assert pose("collision[@name='ground']")[:3] == [-5, -20, 1]
+    assert float(world.findtext(".//linear_acceleration/x/noise/stddev")) == pytest.approx(0.5)
+    assert plan.log.swarm.robots[0].imu.axes == "flu"
     assert "://" not in text
     assert not plan.log.warnings
     assert not plan.log.swarm.agent.expect_walls
@@ -186,6 +189,7 @@ def test_a_doubtful_flight_gets_a_warning(tmp_path, setting, warning):
         ("formation --set rates.height=5", "rates.height"),
         ("formation --set count=2 --set starts=[[1,1,0],[1,1.5,0]]", "would touch"),
         ("formation --set gazebo.walls=[{start:~[1,1],end:~[1,1]}]", "the same place"),
+        ("formation --set scheduler.activation=tdma", "scheduler.activation"),
         ("formation --gui", "needs a display"),
         ("formation --air", "only nls simulate"),
         (f"{ROOT}/config/swarm.yaml", "robots.uav1: Gazebo flies quadrotors"),
