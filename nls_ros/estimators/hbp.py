@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nls_ros.estimators.base import Innovation
+from nls_ros.estimators.local_filters.points import reshape
 from nls_ros.estimators.spbp import Heard, Spbp
 from nls_ros.estimators.timeline import Update
 from nls_ros.maths.arrays import Floats
@@ -20,7 +21,7 @@ from nls_ros.models.layout import ATTITUDE, VELOCITY
 from nls_ros.models.particle_ranges import ring_misfits
 from nls_ros.models.ranges import BODY, FAR, LEAD, NEAR
 from nls_ros.models.sigma_ranges import sigma_update
-from nls_ros.models.stack import Body, Stack, take_step
+from nls_ros.models.stack import Body, Stack
 from nls_ros.swarm.config import SpbpSettings, Swarm
 from nls_ros.swarm.samples import Range
 
@@ -81,7 +82,4 @@ def _reweigh(
     mean, covariance = posterior_moments(
         lambda unit: misfit(unit @ root.T), len(root), count, random
     )
-    gain = stack.covariance[:, places] @ np.linalg.pinv(root.T)
-    change = gain @ (covariance - np.eye(len(root))) @ gain.T
-    stack.covariance += (change + change.T) / 2.0
-    take_step(stack.rows, stack.index, gain @ mean)
+    reshape(stack, places, root, mean, covariance)

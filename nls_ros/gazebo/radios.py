@@ -11,13 +11,13 @@ from nls_ros.gazebo.flight import TICK_NS, Flight
 from nls_ros.gazebo.walls import crosses
 from nls_ros.logs.log import Series
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.offline.radios import Radios
+from nls_ros.offline.radios import OngoingRadios
 from nls_ros.offline.stamping import Stamping
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Stamped
 
 
-class LiveRadios(Radios):
+class LiveRadios(OngoingRadios):
     """Who tries whom, and when, is drawn beforehand. What comes of it is up to the true poses."""
 
     def __init__(self, flight: Flight) -> None:
@@ -36,7 +36,6 @@ class LiveRadios(Radios):
         self._offsets = np.array([r.offset for robot in swarm.robots for r in robot.radios])
         self._times: list[float] = []
         self._places: list[Floats] = []  # Of every radio, at each of those times
-        self._pairs: dict[tuple[int, ...], tuple[float, float, float]] = {}
 
     def true_clocks(self) -> dict[str, Series]:
         return {} if self._stamping is None else self._stamping.true_clocks()
@@ -89,16 +88,3 @@ class LiveRadios(Radios):
             (1 - share) * places[after - 1, end] + share * places[after, end] for end in ends.T
         )
         return first, second
-
-    def _pair_errors(self, t: Floats, ends: Integers) -> Floats:
-        """Each pair's constant and drift last from one call to the next."""
-        ranging, errors = self.swarm.ranging, np.empty(len(t))
-        for row, (now, pair) in enumerate(zip(t, map(tuple, np.sort(ends).tolist()), strict=True)):
-            if pair not in self._pairs:
-                self._pairs[pair] = (self.noise(ranging.pair_bias_sigma, 1)[0], 0.0, -math.inf)
-            constant, drift, then = self._pairs[pair]
-            decay = math.exp(-abs(now - then) / ranging.drift_time)
-            drift = decay * drift + self.noise(ranging.drift_sigma * (1 - decay**2) ** 0.5, 1)[0]
-            self._pairs[pair] = (constant, drift, now)
-            errors[row] = constant + drift
-        return errors

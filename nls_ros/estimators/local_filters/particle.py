@@ -61,7 +61,7 @@ class Particle(Unscented):
             )
 
         mean, covariance, unit = _reweigh(self._cloud(stack, random), misfit, random)
-        reshape(stack, self._model.states, root, mean, covariance)
+        reshape(stack, stack.index[0, states], root, mean, covariance)
         stack.cloud = _standardized(unit @ root.T)
         return sigmas
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
 from nls_ros.models.inputs import Inputs
@@ -17,11 +17,11 @@ def own_root(stack: Stack, size: int) -> Floats:
 
 
 def reshape(
-    stack: Stack, states: list[int], root: Floats, shift: Floats, covariance: Floats
+    stack: Stack, places: Integers, root: Floats, shift: Floats, covariance: Floats
 ) -> None:
-    """Give the first body new moments, in units of its root. The other bodies follow linearly."""
-    gain = stack.covariance[:, : len(states)] @ np.linalg.pinv(root.T)
-    change = gain @ (covariance - np.eye(len(states))) @ gain.T
+    """Give some states new moments, in units of their root. The others follow linearly."""
+    gain = stack.covariance[:, places] @ np.linalg.pinv(root.T)
+    change = gain @ (covariance - np.eye(len(root))) @ gain.T
     stack.covariance += (change + change.T) / 2.0
     take_step(stack.rows, stack.index, gain @ shift)
 
