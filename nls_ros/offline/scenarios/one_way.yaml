@@ -1,8 +1,8 @@
 # Samonaki, section 4, with real crystals: robots stand still and only broadcast. Each knows its
 # place to 10 m, and nothing of its clock. Most hear too few of the wired anchors to place them.
 format: 1
-duration: 12
-settling_time: 7
+duration: 6
+settling_time: 3
 count: 12
 path: model
 hall: [30, 30, 1]
