@@ -30,7 +30,7 @@ def test_the_demo(tmp_path):
 
 
 def test_the_flight_through_ros_matches_its_replay(flight, replayed_flight, tmp_path, estimator):
-    options = ("--estimator", estimator, "--speed", 2, "--no-report")
+    options = ("--estimator", estimator, "--speed", 1.5, "--no-report")
     run("swarm", "--log", flight, "--out", tmp_path, *options)
     replayed, flown = replayed_flight(estimator), read_summary(tmp_path)
     assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
