@@ -47,7 +47,8 @@ def _shares_work(item):
 def _group(item):
     """The tests of a group run in turn, in one process. Any other test runs in any."""
     if _uses_ros(item):
-        return "nodes" if "rig" in item.fixturenames else "swarms"
+        light = "rig" in item.fixturenames and "gazebo" not in item.fixturenames
+        return "nodes" if light else "swarms"
     return item.module.__name__ if _shares_work(item) else None
 
 
@@ -109,10 +110,15 @@ def estimator(request, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def ros():
-    """ROS 2, confined to this machine and to a domain of the tests' own."""
+def ros_types():
+    """For a test that imports ROS 2, but starts no node."""
     if not has_ros():
         unavailable("ROS 2 is not sourced; run the tests with `make test`")
+
+
+@pytest.fixture(scope="session")
+def ros(ros_types):
+    """ROS 2, confined to this machine and to a domain of the tests' own."""
     from nls_ros.ros.isolation import isolate
 
     isolate()

@@ -117,7 +117,7 @@ queries = st.builds(SpbpQuery, envelopes, several(names), several(beliefs, most=
 beacons = st.builds(Beacon, envelopes, several(names), singles)
 
 
-@pytest.mark.usefixtures("ros")
+@pytest.mark.usefixtures("ros_types")
 @settings(max_examples=150)
 @given(joint | prior_cut | beliefs | clock_beliefs | bp | beacons | start | adverts | queries)
 def test_a_message_survives_the_wire_and_has_its_stated_size(message):
@@ -140,7 +140,7 @@ def carried(sample):
     return read_stamps(sample.time_ns, deserialize_message(serialize_message(message), kind))
 
 
-@pytest.mark.usefixtures("ros")
+@pytest.mark.usefixtures("ros_types")
 @given(
     st.builds(Exchange, int64s, names, names, *[int64s] * 6)
     | st.builds(Burst, int64s, names, names, *[several(int64s)] * 4)
@@ -151,14 +151,14 @@ def test_stamps_survive_the_wire_even_if_signed(sample):
     assert carried(sample) == sample
 
 
-@pytest.mark.usefixtures("ros")
+@pytest.mark.usefixtures("ros_types")
 @pytest.mark.parametrize("number", [math.nan, 2.5, 2**64 + 1])
 def test_a_logs_bad_stamps_are_still_bad_when_played(number):
     assert abs(carried(Exchange(0, "a", "b", 1, number, 3, 4)).rx1) > 2**48
     assert math.isnan(carried(GlobalTime(0, "a", 1, number, 1.0)).sigma_ns)
 
 
-@pytest.mark.usefixtures("ros")
+@pytest.mark.usefixtures("ros_types")
 def test_an_imu_off_the_origin_and_upside_down_is_moved_to_the_body():
     import numpy as np
 
