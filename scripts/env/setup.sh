@@ -19,14 +19,28 @@ step() {
 
 python_has() { "$python" -c "$1" 2>/dev/null; }
 
+python_suits_wheels() {
+  python_has 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))'
+}
+python_has_venv() { python_has 'import ensurepip'; }
+python_has_headers() {
+  python_has 'import sysconfig; open(sysconfig.get_path("include") + "/Python.h")'
+}
+
+# A distribution builds its Python with profile-guided optimization, which pyenv leaves out.
+prefer_system_python() {
+  local named=$python
+  python=/usr/bin/python3
+  python_suits_wheels && python_has_venv && python_has_headers || python=$named
+}
+
 install_system_tools() {
   local missing=()
   command -v cmake >/dev/null || missing+=(cmake)
   command -v make >/dev/null || missing+=(make)
   command -v c++ >/dev/null || missing+=(g++)
-  python_has 'import ensurepip' || missing+=(python3-venv)
-  python_has 'import sysconfig; open(sysconfig.get_path("include") + "/Python.h")' ||
-    missing+=(python3-dev)
+  python_has_venv || missing+=(python3-venv)
+  python_has_headers || missing+=(python3-dev)
   [ ${#missing[@]} = 0 ] && return
   if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     say "installing ${missing[*]}"
@@ -132,12 +146,13 @@ touch "$root/.env/COLCON_IGNORE"
 exec 9>"$home/lock"
 flock 9
 
+[ "$home" != "$root/.env/wheels" ] || [ -n "${PYTHON:-}" ] || prefer_system_python
 [ -e "$home/package.done" ] || install_system_tools
 if [ "$home" = "$root/.env/wheels" ]; then
   wheels=yes own_tf2=yes
   [ "$(uname -sm)" = "Linux x86_64" ] ||
     fail "the ROS 2 wheels are for x86_64 Linux only; source a ROS 2 first (docs/install.md)"
-  python_has 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' ||
+  python_suits_wheels ||
     fail "the ROS 2 wheels need Python 3.10 to 3.13; name one with PYTHON=python3.12"
   pins=$lists/pins.txt
   step python "$(cat "$pins" "$lists"/{runtime,ros}.in)" \
