@@ -70,6 +70,28 @@ def test_a_swarm_flies_and_ends_by_itself(rig, short_log, name):
     assert math.dist((ours.x, ours.y, ours.z), (true.x, true.y, true.z)) < 0.5
 
 
+@pytest.mark.parametrize("name", ["view", "robot"])
+def test_rviz_is_started_beside_the_markers(rig, tmp_path, monkeypatch, name):
+    """A script stands in for rviz2. Closing it ends only the launch that does nothing else."""
+    from visualization_msgs.msg import MarkerArray
+
+    shown, closed, viewer = (tmp_path / own for own in ("shown", "closed", "rviz2"))
+    viewer.write_text(f'#!/bin/sh\ncp "$2" {shown}\nuntil [ -e {closed} ]; do sleep 0.1; done\n')
+    viewer.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("DISPLAY", "anything")
+    arrays, own = rig.listen(MarkerArray, "/nls/markers"), ["robot:=rover", "rviz:=true"]
+    with launched(
+        name, f"swarm_file:={ROOT}/config/swarm.yaml", *own[: 2 * (name == "robot")]
+    ) as child:
+        rig.until(lambda: arrays and shown.exists(), seconds=300)
+        closed.touch()
+        count = len(arrays) + 30
+        rig.until(lambda: child.poll() is not None or (name == "robot" and len(arrays) > count))
+        assert (child.poll() is None) == (name == "robot")
+    assert "/nls/markers" in shown.read_text()
+
+
 @pytest.fixture(params=["own", "ros_gz"])
 def gazebo_arguments(request):
     if not (is_installed() if request.param == "own" else shutil.which("gz")):

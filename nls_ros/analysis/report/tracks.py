@@ -22,7 +22,7 @@ from nls_ros.maths.arrays import Floats
 
 _HEIGHT = 440
 _MOST_NAMED, _MOST_ANCHORS = 24, 1024
-_YAW, _PITCH = -0.45, 0.45  # rad, of the view before it is turned
+_YAW, _PITCH = -0.3, 0.45  # rad, of the view before it is turned
 
 
 def extent(runs: Iterable[Curves]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ _WHITE, _ANCHOR, _LINK, _REJECTED = (
     (0.45, 0.6, 0.9),
     (1, 0.2, 0.9),
 )
+# Cool colours, which tell neighbouring trails apart and are not taken for a state
+_TRAILS = ((0.3, 0.85, 1.0), (0.7, 0.55, 1.0), (0.35, 0.55, 1.0))
 _ELLIPSOID_SIGMAS = 3.0
 _LIFETIME_S = 3  # So that a picture which is no longer kept up does not pass for a live one
 _TRAIL_POINTS = 100
@@ -48,12 +51,18 @@ def _colour(colour: Sequence[float], alpha: float = 1.0) -> Any:
     return ColorRGBA(r=float(colour[0]), g=float(colour[1]), b=float(colour[2]), a=alpha)
 
 
+@cache
+def _fading(colour: tuple[float, ...]) -> list[Any]:
+    """From the longest trail's end to its head. RViz blends only a marker that is not opaque."""
+    return [_colour(colour, alpha) for alpha in np.linspace(0.1, 1, _TRAIL_POINTS + 1).tolist()]
+
+
 class _Trail:
     """The places of the last so many seconds."""
 
     def __init__(self, seconds: float) -> None:
         self._length_ns = nanoseconds(seconds)
-        self._kept: deque[tuple[int, Any]] = deque()
+        self._kept: deque[tuple[int, Any]] = deque(maxlen=_TRAIL_POINTS)
 
     def follow(self, fixed: Fixed) -> list[Any]:
         kept, (head,) = self._kept, _points([fixed.pose[:3]])
@@ -75,7 +84,7 @@ class Painter:
     ) -> None:
         self._scene, self._frame = scene, frame
         self._stage = Stage.of(scene.roster.swarm)
-        self._size = size or self._stage.span / 50
+        self._size = size or self._stage.span / 45
         self._trails: dict[tuple[str, int], _Trail] = defaultdict(lambda: _Trail(trail_s))
         self._markers: dict[tuple[str, int], Any] = {}
         self._dart = _points(_DART)
@@ -117,7 +126,9 @@ class Painter:
 
     def _draw_robot(self, number: int, name: str, figure: Figure, state: str) -> Iterator[Any]:
         fixed, colour = figure.poses[-1], STATE_COLOURS.get(state, STATE_COLOURS[SILENT])
-        body = self._marker("robots", number, Marker.TRIANGLE_LIST, self._size, _colour(colour))
+        body = self._marker(
+            "robots", number, Marker.TRIANGLE_LIST, 0.8 * self._size, _colour(colour)
+        )
         body.points = self._dart
         set_xyz(body.pose.position, fixed.pose[:3])
         set_xyzw(body.pose.orientation, fixed.pose[3:])
@@ -125,33 +136,35 @@ class Painter:
         # A line break, since rviz2 draws a space a metre wide whatever the text's height.
         label = name if state == "ready" else f"{name}\n{state}"
         yield self._text("robot_names", number, label, fixed.pose[:3], colour)
-        ellipsoid = self._marker("covariances", number, Marker.SPHERE, 1.0, _colour(colour, 0.25))
+        ellipsoid = self._marker("covariances", number, Marker.SPHERE, 1.0, _colour(colour, 0.35))
         variances, axes = np.linalg.eigh(fixed.covariance)
         axes[:, 0] *= np.linalg.det(axes)  # Right-handed
         set_xyz(ellipsoid.scale, (2 * _ELLIPSOID_SIGMAS * variances.clip(1e-6) ** 0.5).tolist())
         set_xyz(ellipsoid.pose.position, fixed.pose[:3])
         set_xyzw(ellipsoid.pose.orientation, Rotation.from_matrix(axes).as_quat().tolist())
         yield ellipsoid
-        yield from self._draw_trail("trails", number, fixed, 0.09, _colour(colour, 0.8))
+        yield from self._draw_trail("trails", number, fixed, 0.11, _TRAILS[number % len(_TRAILS)])
 
     def _draw_truth(self, number: int, truth: Fixed) -> Iterator[Any]:
-        dot = self._marker("truth", number, Marker.SPHERE, 0.35 * self._size, _colour(_WHITE))
+        dot = self._marker("truth", number, Marker.SPHERE, 0.25 * self._size, _colour(_WHITE))
         set_xyz(dot.pose.position, truth.pose[:3])
         yield dot
-        yield from self._draw_trail("truth_trails", number, truth, 0.04, _colour(_WHITE, 0.6))
+        yield from self._draw_trail("truth_trails", number, truth, 0.04, _WHITE)
 
     def _draw_trail(
-        self, kind: str, number: int, fixed: Fixed, width: float, colour: Any
+        self, kind: str, number: int, fixed: Fixed, width: float, colour: tuple[float, ...]
     ) -> Iterator[Any]:
         if len(points := self._trails[kind, number].follow(fixed)) > 1:
-            trail = self._marker(kind, number, Marker.LINE_STRIP, width * self._size, colour)
-            trail.points = points
+            trail = self._marker(
+                kind, number, Marker.LINE_STRIP, width * self._size, _colour(colour, 0.99)
+            )
+            trail.points, trail.colors = points, _fading(colour)[-len(points) :]
             yield trail
 
     def _draw_links(self, now_s: float) -> Iterator[Any]:
         links = self._scene.links(now_s)
         for kind, rejected, width, colour in (
-            ("links", False, 0.035, _colour(_LINK, 0.4)),
+            ("links", False, 0.045, _colour(_LINK, 0.45)),
             ("rejected_links", True, 0.1, _colour(_REJECTED)),
         ):
             if ends := [end for link in links if link.rejected == rejected for end in link[:2]]:
@@ -166,7 +179,8 @@ class Painter:
         if len(lines) > _MOST_LISTED:
             lines[_MOST_LISTED:] = [f"+{len(lines) - _MOST_LISTED}"]
         if lines:
-            place = (*self._stage.centre[:2].tolist(), float(self._stage.high[2]))
+            stage = self._stage
+            place = (*stage.centre[:2].tolist(), float(stage.high[2]) + stage.span / 6)
             yield self._text("unplaced", 0, "\n".join(lines), place, STATE_COLOURS["starting"])
 
     def _text(
@@ -174,7 +188,7 @@ class Painter:
     ) -> Any:
         marker = self._marker(kind, number, Marker.TEXT_VIEW_FACING, self._size, _colour(colour))
         marker.text, marker.scale.x, marker.scale.y = text, 0.0, 0.0
-        lift = self._size * (1.4 + text.count("\n") / 2)
+        lift = self._size * (1.7 + text.count("\n") / 2)
         set_xyz(marker.pose.position, (place[0], place[1], place[2] + lift))
         return marker
 
