@@ -78,6 +78,15 @@ def test_every_key_and_public_name_is_documented(page, names):
     assert set(names) - set(re.findall(r"\w+", code)) == set()
 
 
+def test_the_readme_lists_every_page_and_no_link_is_broken():
+    pages = sorted((ROOT / "docs").glob("*.md"))
+    manual = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert [page.name for page in pages if f"(docs/{page.name})" not in manual] == []
+    for page in (ROOT / "README.md", *pages):
+        links = re.findall(r"\]\(([^):#]+)[)#]", page.read_text())
+        assert [link for link in links if not (page.parent / link).exists()] == [], page.name
+
+
 def run_examples(page):
     scope, text = {}, (ROOT / "docs" / f"{page}.md").read_text()
     for example in re.findall(r"```python\n(.*?)```", text, re.S):
