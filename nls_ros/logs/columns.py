@@ -28,8 +28,7 @@ def read_rows(
     optional: Sequence[str] = (),
 ) -> Table:
     """A log's file, with each row once, and its radios' ids as the swarm file spells them."""
-    table = read_table(path, required, optional).distinct()
-    warnings += table.warnings
+    table = read_table(path, required, optional, warnings).distinct()
     ids = {name: table.columns[name] for name in _ID_COLUMNS if name in table.columns}
     if not (meant := _meant(table, list(ids.values()), roster, warnings)):
         return table

@@ -32,7 +32,6 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
     decimal_comma: bool
-    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -120,8 +119,16 @@ class Table:
             raise self.error(row, f"column '{name}' is '{cell[:40]}', not a number") from None
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Read the named columns. Others, blank rows, `# ` comments and any title are passed over."""
+def read_table(
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    warnings: list[str] | None = None,
+) -> Table:
+    """Read the named columns. Others, blank rows, `# ` comments and any title are passed over.
+
+    A last line that is cut short is dropped if there are `warnings` to say so in.
+    """
     text = read_text(path)
     header_line, delimiter, header = _find_header(path, text, required)
     wanted = [name for name in (*required, *optional) if name in header]
@@ -130,7 +137,8 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
             raise InputError(f"{path}:{header_line}: there are two columns named '{name}'")
     places = [header.index(name) for name in wanted]
     needed = max(header.index(name) for name in required) + 1
-    rows, lines, warnings = [], [], []
+    rows: list[list[str]] = []
+    lines = []
     # A logger that is stopped may leave its last line unfinished, and then has not ended it.
     unended = 0 if text.endswith(("\n", "\r")) else len(re.findall(r"\r\n?|\n", text)) + 1
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
@@ -138,7 +146,11 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
         for row in reader:
             if reader.line_num <= header_line or not "".join(row).strip() or row[0][:2] == "# ":
                 continue
-            if reader.line_num == unended and _is_cut(row, len(header), needed, places, rows):
+            if (
+                warnings is not None
+                and reader.line_num == unended
+                and _is_cut(row, len(header), needed, places, rows)
+            ):
                 warnings.append(f"{path}:{unended}: the last line is cut short, and is dropped")
                 continue
             if len(row) < needed or "".join(row[len(header) :]).strip():
@@ -149,7 +161,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     except csv.Error as error:
         raise InputError(f"{path}:{reader.line_num}: {error}") from None
     columns = {name: [row[i] for row in rows] for i, name in enumerate(wanted)}
-    return Table(path, columns, lines, delimiter != ",", tuple(warnings))
+    return Table(path, columns, lines, decimal_comma=delimiter != ",")
 
 
 def _is_cut(
