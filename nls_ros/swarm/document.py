@@ -134,7 +134,8 @@ def _check_size(text: str, source: str) -> None:
         if deepest > MAX_YAML_DEPTH or values > MAX_YAML_VALUES:
             many = f"holds more than {MAX_YAML_VALUES:,} keys and values"
             cause = f"nested more than {MAX_YAML_DEPTH} deep" if deepest > MAX_YAML_DEPTH else many
-            raise InputError(f"{source}:{event.start_mark.line + 1}: {cause}")
+            line = f":{event.start_mark.line + 1}" if event.start_mark else ""
+            raise InputError(f"{source}{line}: {cause}")
 
 
 def _holds(section: object, part: str | int) -> bool:

@@ -11,15 +11,14 @@ import yaml
 from nls_ros.swarm.config import FORMAT, MAX_RADIOS, Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
-from nls_ros.swarm.hardware import Driver
 from nls_ros.swarm.limits import MAX_ALL_RADIOS, MAX_ID_LENGTH, MAX_ROBOTS
 from nls_ros.swarm.methods import check_methods
 from nls_ros.swarm.schema import keys_of, to_data, validate
 from nls_ros.swarm.stamps import GLOBAL_CLOCK
+from nls_ros.swarm.wiring import check_wiring
 
 # A robot's name is its ROS namespace and a file's name, so it must be safe as both.
 _ROBOT_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
-_TOPIC = re.compile(r"/|/?[A-Za-z_]\w{0,99}(/[A-Za-z_]\w{0,99}){0,9}/?", re.ASCII)
 _CURLY_QUOTES = "\u2018\u201a\u201c\u201e"
 _RESERVED_NAMES = ("clocks",)  # An output folder has a clocks.csv beside each ROBOT.csv.
 _SETTINGS_SECTIONS = (
@@ -56,8 +55,7 @@ def build_swarm(
     check_methods(swarm, document)
     if swarm.estimator == "spawn" and swarm.bp.clocks == "joint":
         raise document.error(("bp", "clocks"), "spawn's particles have no clock offset; use gbp")
-    for index, robot in enumerate(swarm.robots):
-        _check_hardware(robot, ("robots", index), document)
+    check_wiring(swarm, document)
     return swarm
 
 
@@ -213,32 +211,3 @@ def _check_pairs(swarm: Swarm, document: Document) -> None:
         if radios in seen:
             raise document.error(key, "this pair is listed twice")
         seen.add(radios)
-
-
-def _check_hardware(robot: Robot, at: Key, document: Document) -> None:
-    for index, driver in enumerate(robot.drivers):
-        _check_driver(driver, robot, (*at, "drivers", index), document)
-    if (autopilot := robot.autopilot) is None:
-        return
-    _check_topic(autopilot.topic, (*at, "autopilot", "topic"), document)
-    if not autopilot.north_aligned and robot.motion not in ("imu", "odometry"):
-        cause = f"a robot whose motion is {robot.motion} has no heading to align an autopilot by"
-        remedy = "use its IMU, or set north_aligned and the datum's yaw"
-        raise document.error((*at, "autopilot"), f"{cause}; {remedy}")
-
-
-def _check_driver(driver: Driver, robot: Robot, at: Key, document: Document) -> None:
-    if not (driver.mapping or driver.sources or driver.port):
-        raise document.error(at, "expected a 'mapping', 'sources' or a 'port'")
-    for one, other in (("mapping", "sources"), ("topic", "port")):
-        if getattr(driver, one) and getattr(driver, other):
-            raise document.error((*at, other), f"give this or '{one}', not both")
-    _check_topic(driver.topic, (*at, "topic"), document)
-    if driver.radio and driver.radio not in (ids := [radio.id for radio in robot.radios]):
-        cause = f"{robot.name} has no radio '{driver.radio}'; {suggest(driver.radio, ids)}"
-        raise document.error((*at, "radio"), cause)
-
-
-def _check_topic(topic: str, key: Key, document: Document) -> None:
-    if topic and (not _TOPIC.fullmatch(topic) or "__" in topic):
-        raise document.error(key, f"'{topic}' is not a ROS name, such as /mavros/imu/data_raw")

@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 from nls_ros.gazebo.install import is_installed
-from support import ROOT
+from nls_ros.swarm.file import dump_swarm
+from support import ROOT, make_swarm
 
 pytestmark = pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed")
 
@@ -50,6 +51,27 @@ def test_one_robot(rig):
     with launched("robot", "robot:=rover", *files) as child:
         rig.until(lambda: poses)
     assert poses[0].pose.pose.position.x == 4
+    assert child.returncode == 0
+
+
+def test_one_robot_with_a_driver_and_an_autopilot(rig, tmp_path):
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+    from sensor_msgs.msg import NavSatFix
+
+    robot = {
+        "drivers": [{"mapping": "navsat"}],
+        "autopilot": {"kind": "mavros", "north_aligned": True},
+        "parameters": {"map_frame": "007", "imu_rpy": [0, 0, 0]},
+    }
+    swarm = make_swarm(robot, datum={"latitude": 0, "longitude": 0, "altitude": 0})
+    (tmp_path / "swarm.yaml").write_text(dump_swarm(swarm))
+    poses = rig.listen(PoseWithCovarianceStamped, "/robot0/mavros/vision_pose/pose_cov")
+    receiver = rig.node.create_publisher(NavSatFix, "/robot0/fix", 10)
+    fix = NavSatFix(altitude=3.0, position_covariance=[0.01, 0.0, 0.0, 0.0] * 2 + [0.01])
+    fix.status.status = 0
+    with launched("robot", "robot:=robot0", f"swarm_file:={tmp_path}/swarm.yaml") as child:
+        rig.until(lambda: poses, lambda: receiver.publish(fix), seconds=120)
+    assert (poses[0].header.frame_id, round(poses[0].pose.pose.position.z, 1)) == ("007", 3)
     assert child.returncode == 0
 
 

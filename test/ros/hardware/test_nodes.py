@@ -43,6 +43,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
     from diagnostic_msgs.msg import DiagnosticArray
     from driver_msgs import msg as vendor
     from geometry_msgs.msg import PoseWithCovarianceStamped
+    from nav_msgs.msg import Odometry
     from sensor_msgs.msg import Imu, NavSatFix
     from sensor_msgs.msg import Range as RosRange
     from std_msgs.msg import Header, String
@@ -63,6 +64,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
             {"mapping": "tiers", "topic": "/uwb"},
             {"mapping": "navsat"},
             {"mapping": "mavros"},
+            {"mapping": "standard", "topic": "/base/wheels"},
         ],
     )
     rig.processes.start(plan_robot(path, "uav0")[1])
@@ -75,6 +77,8 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
     exchanges = rig.listen(msg.Exchange, "/uav0/uwb/exchange")
     imus, heights = rig.listen(Imu, "/uav0/imu"), rig.listen(RosRange, "/uav0/height")
     fixes = rig.listen(PoseWithCovarianceStamped, "/uav0/adapter/fix")
+    twists, wheels = rig.listen(Odometry, "/uav0/odom"), Odometry()
+    wheels.twist.twist.linear.x, wheels.twist.twist.angular.z = 0.5, 0.25
     header, node = Header(stamp=rig.now()), vendor.LinktrackNode2(role=1, id=0, dis=2.5)
     messages = {
         "/nlink_linktrack_nodeframe3": vendor.LinktrackNodeframe3(
@@ -95,6 +99,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
         "/uav0/fmu/out/distance_sensor": vendor.DistanceSensor(
             timestamp=5, current_distance=1.25, max_distance=8.0, signal_quality=-1, orientation=25
         ),
+        "/base/wheels": wheels,
         "/uav0/shell": String(data="DIST,1,AN0,9280,0.00,0.00,2.50,3.21"),
         "/uwb/tof/n_1/n_5/distance": RosRange(header=header, range=6.5),
         "/uav0/fix": NavSatFix(
@@ -110,6 +115,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
             if topic not in publishers:
                 publishers[topic] = rig.node.create_publisher(type(message), topic, 10)
             publishers[topic].publish(message)
+        rig.spin(0.25)  # Slowly, so that the adapter keeps up on a busy machine
 
     def heard():
         return {(m.from_id, m.to_id, m.range, m.sigma) for m in ranges}
@@ -125,7 +131,8 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
         ("1", "5", 6.5, 0),
     }
     rig.until(
-        lambda: len(heard()) >= len(expected) and all([exchanges, imus, heights, fixes]), send
+        lambda: len(heard()) >= len(expected) and all([exchanges, imus, heights, fixes, twists]),
+        send,
     )
     assert heard() == expected
     assert all(
@@ -134,7 +141,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
     assert {name: getattr(exchanges[0], name) for name in TICKS} == TICKS
     force, rate = imus[0].linear_acceleration, imus[0].angular_velocity
     assert (force.x, force.y, force.z, rate.x, rate.y, rate.z) == (1, -2, 9.75, 0.25, -0.5, -0.75)
-    assert heights[0].range == 1.25
+    assert (heights[0].range, twists[0].twist.twist) == (1.25, wheels.twist.twist)
     place = fixes[0].pose.pose.position  # The map's x points north.
     assert (place.x, place.y, place.z) == pytest.approx((11.057, 0, 2), abs=1e-3)
     assert fixes[0].pose.covariance[[0, 7, 14]] == pytest.approx([4, 1, 9])
@@ -150,7 +157,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
     assert all(m.linear_acceleration.z == 9.75 for m in imus)
     count = len(ranges)
     publishers["/uav0/shell"].publish(b"\0\1\0\0\3\0\0\0\xff\xfe\0")
-    rig.until(lambda: len(ranges) > count + 50, send)
+    rig.until(lambda: len(ranges) > count + 20, send)
 
 
 def test_a_serial_radio_and_px4_fly_from_one_file_until_the_radio_is_unplugged(rig, tmp_path):
