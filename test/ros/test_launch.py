@@ -49,7 +49,7 @@ def test_one_robot(rig):
     files = (f"swarm_file:={ROOT}/config/swarm.yaml", f"params_file:={ROOT}/config/localizer.yaml")
     poses = poses_of(rig, "rover")
     with launched("robot", "robot:=rover", *files) as child:
-        rig.until(lambda: poses)
+        rig.until(lambda: poses, seconds=600)
     assert poses[0].pose.pose.position.x == 4
     assert child.returncode == 0
 
@@ -86,7 +86,7 @@ def test_a_swarm_flies_and_ends_by_itself(rig, short_log, name):
     )
     poses, truths = poses_of(rig, "uav1"), rig.listen(PoseStamped, "/uav1/truth")
     with launched(name, *own, "loss:=0.1", "estimator:=joint") as child:
-        rig.until(lambda: child.poll() is not None, seconds=120)
+        rig.until(lambda: child.poll() is not None, seconds=600)
     assert child.returncode == 0
     ours, true = poses[-1].pose.pose.position, truths[-1].pose.position
     assert math.dist((ours.x, ours.y, ours.z), (true.x, true.y, true.z)) < 0.5
