@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from nls_ros.api import ImuBatch, load_scenario, simulate
+from nls_ros.offline.detection import ROOM
 from nls_ros.swarm.samples import SECOND
 from support import DEFAULTS, Bench, make_swarm
 
@@ -19,13 +20,9 @@ def room(*robots, anchors=CORNERS, ranging=None, **keys):
 
 def flight(seconds, *settings, count=3, seed=0):
     """The log of robots that roam the room, with 10 ranges a second to each radio."""
-    anchors = [{"id": f"a{i}", "position": place} for i, place in enumerate(CORNERS)]
-    keys = {"count": count, "duration": seconds, "path": "roam", "hall": [6, 6, 3]}
-    keys |= {"rates.ranges": 10 * (len(CORNERS) + count - 1), "swarm.ranging.sigma": 0.05}
-    keys |= {"swarm.anchors": anchors} | DEFAULTS
-    return simulate(
-        load_scenario("formation", [*(f"{k}={v}" for k, v in keys.items()), *settings]), seed
-    )
+    keys = {"count": count, "duration": seconds, "rates.ranges": 10 * (len(CORNERS) + count - 1)}
+    settings = [*ROOM, *(f"{k}={v}" for k, v in (keys | DEFAULTS).items()), *settings]
+    return simulate(load_scenario("formation", settings), seed)
 
 
 def shifted(sample, shift_ns):

@@ -35,6 +35,7 @@ _NEAR = 0.5  # m
 _ROBUST_SIGMAS = 2.5
 _LEAST_BIAS = 0.03  # m; no radio is truer, whatever is stated
 _RETRY_NS = 3 * SECOND  # Between two searches for an explanation, which take some milliseconds
+_DISAGREE = "the ranges to the anchors do not agree with their positions"
 _MEDIAN_VARIANCE = math.pi / 2  # Over the mean's
 
 
@@ -87,7 +88,9 @@ class AnchorAudit:
             self.faults = []
             return
         window = _Window(snapshots, names, self._roster, self._model)
-        if window.judge(window.residuals([None], thorough=False)[0]).gains.max() < _ALARM:
+        if window.is_out_of_scale():
+            self.faults = [fault("anchors", "", f"{_DISAGREE}: they are hardly in metres")]
+        elif window.is_sound():
             self.faults = []
         elif self._explained_ns is None or now_ns - self._explained_ns >= _RETRY_NS:
             self._explained_ns, self.faults = now_ns, window.explain()
@@ -140,6 +143,12 @@ class _Window:
         guess = [*self._centre[:2], plane if self._size == 2 else self._centre[2] - 1.0]
         self._starts = np.array([guess if s.position is None else s.position for s in snapshots])
 
+    def is_out_of_scale(self) -> bool:
+        """No two ranges from one place differ by more than their anchors are apart."""
+        radius = np.linalg.norm(self._stated - self._centre, axis=1).max()
+        ranges = np.sort(self._distances[-1, self._heard[-1]])
+        return len(ranges) > 3 and bool(ranges[-2] - ranges[1] > 5.0 * radius + 10.0)
+
     def residuals(self, swaps: list[tuple[int, int] | None], thorough: bool) -> list[Floats]:
         """For each swap of two anchors, or none: by snapshot and anchor, a slope and a residual."""
         places = np.repeat(self._places[None], len(swaps), axis=0)
@@ -175,25 +184,35 @@ class _Window:
         misfit = float(medians @ information @ medians)
         return _Verdict(misfit, pulls**2 / stiffness, pulls / stiffness)
 
+    def is_sound(self) -> bool:
+        """A swap may throw the fit from side to side, and so hide from the medians."""
+        (plain,) = self.residuals([None], thorough=False)
+        second_worst = np.sort(plain[..., -1] ** 2 * self._weights, axis=1)[:, -2]
+        return bool(self.judge(plain).gains.max() < _ALARM and np.median(second_worst) < _ALARM)
+
     def explain(self) -> list[Fault]:
         names, spare = self._names, len(self._names) - self._size
         pairs = list(combinations(range(len(names)), 2))
         plain, *swapped = self.residuals([None, *pairs], thorough=True)
-        verdict = self.judge(plain)
-        if verdict.gains.max() < _ALARM:
+        verdict, swings = self.judge(plain), np.array([self._swing(own) for own in swapped])
+        savings = self._swing(plain) - swings
+        likely: list[tuple[int, ...]]
+        if savings.max() > max(2.0 * swings.min(), _ALARM * len(plain)):
+            likely = [pairs[i] for i in swings.argsort() if swings[i] < 1.5 * swings.min() + _ALARM]
+        elif verdict.gains.max() < _ALARM:
             return []
-        causes: list[tuple[int, ...]] = [*((place,) for place in range(len(names))), (), *pairs]
-        misfits = [self.judge(own).misfit + self._excess(own, plain) for own in swapped]
-        costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
-        # A gross error leaks into the other residuals, if only by a share of its size.
-        limit = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
-        likely = [
-            causes[i] for i in costs.argsort() if costs[i] < min(costs.min() + _MARGIN, limit)
-        ]
+        else:
+            causes = [*((place,) for place in range(len(names))), (), *pairs]
+            misfits = np.array([self.judge(own).misfit for own in swapped]) - savings.clip(max=0.0)
+            costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
+            # A gross error leaks into the other residuals, if only by a share of its size.
+            most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
+            most = min(most, costs.min() + _MARGIN)
+            likely = [causes[i] for i in costs.argsort() if costs[i] < most]
         if len(likely) > 1 and self._was_told:
             likely = [c for c in likely if len(c) < 2 or self._fits_estimate(*c)] or likely
         if spare < 2 or not 0 < len(likely) <= _MOST_CAUSES:
-            return [self._unexplained()]
+            return [fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")]
         found = [self._describe(cause, verdict) for cause in likely]
         if len(found) == 1:
             return found
@@ -212,26 +231,16 @@ class _Window:
         why = "has moved, is blocked or has a bias" if error > 0 else "has moved or has a bias"
         return fault("anchor", names[0], f"the anchor {names[0]} {why}: its ranges are {amount}")
 
-    def _unexplained(self) -> Fault:
-        text = "the ranges to the anchors do not agree with their positions"
-        extent = np.linalg.norm(self._stated - self._centre, axis=1).max()
-        if (usual := np.median(self._distances[self._heard])) > 30.0 * extent:
-            return fault("anchors", "", f"{text}: at about {usual:.0f}, they are hardly in metres")
-        return fault("anchors", "", f"{text}, and no one cause stands out")
-
     def _fits_estimate(self, one: int, other: int) -> bool:
         """In a symmetric room, another swap fits as well with the robot at its mirror image."""
         heard = self._heard[:, one]
         lengths = np.linalg.norm(self._starts[heard] - self._stated[other], axis=1)
         return bool(np.median(np.abs(self._distances[heard, one] - lengths)) < _NEAR)
 
-    def _excess(self, found: Floats, plain: Floats) -> float:
-        """What a swap costs beyond its medians, if it makes the residuals swing."""
-        swings = [
-            np.log1p(own[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2).sum()
-            for own in (found, plain)
-        ]
-        return max(float(swings[0] - swings[1]), 0.0) * _ROBUST_SIGMAS**2
+    def _swing(self, found: Floats) -> float:
+        """The robust sum of all the squared residuals, in sigmas."""
+        squares = found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2
+        return float(np.log1p(squares).sum()) * _ROBUST_SIGMAS**2
 
     def _descend(self, starts: Floats, places: Floats, iterations: int) -> Floats:
         """Gauss-Newton with Cauchy weights, whose scale narrows as it converges."""

@@ -66,13 +66,16 @@ class Findings:
             robots = finding.robots.items()
             finding.robots = {r: t for r, t in robots if self._counts(finding.fault, r, t)}
         found = _without_stray_verdicts([finding for finding in found if finding.robots])
+        said = {finding.text for finding in found}  # A state's reason may be a fault's text.
+        found = [f for f in found if f.text.partition("starting: ")[2] not in said]
         ranks = {kind: rank for rank, kind in enumerate(REMEDIES)}  # Another version may have more.
         return sorted(found, key=lambda finding: ranks.get(finding.fault.kind, 0))
 
     def _counts(self, own: Fault, robot: str, last_s: float) -> bool:
         lasts = last_s == self._last_s[robot]
         if own.kind != "not ready":
-            return lasts or last_s > self._start_s or own.kind not in _OF_A_START
+            of_a_start = own.kind in _OF_A_START and not own.subject.endswith("repeat")
+            return lasts or last_s > self._start_s or not of_a_start
         if not self._start_s or own.subject == "starting":
             return lasts
         if own.subject == "lost":

@@ -17,6 +17,7 @@ from nls_ros.logs.staging import staged_folder
 from nls_ros.offline import (
     asynchronous,
     cold_start,
+    detection,
     endurance,
     installation,
     radio_time,
@@ -55,6 +56,7 @@ STUDIES = {
     "stadium_scale": Listed(stadium.scale, 3, stadium.SIZES),
     "survey": Listed(installation.simulated_survey, 10),
     "calibration": Listed(installation.simulated_calibration, 10),
+    "detection": Listed(detection.study, 50),
     "endurance": Listed(endurance.study),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),

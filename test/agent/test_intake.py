@@ -48,8 +48,6 @@ def assert_only_counted(agent, cause, estimator="spbp"):
 @pytest.mark.parametrize(
     ("sample", "cause"),
     [
-        *((Range(NOW, "r0", "a0", d), "positive, finite") for d in (NAN, math.inf, 0.0, -4500.0)),
-        *((Range(NOW, "r0", "a0", 6.0, s), "invalid sigma") for s in (NAN, -1.0, 1.3e154)),
         (Range(NOW, "r0", "nobody", 6.0), "unknown radio"),
         (Range(NOW, "r1", "a0", 6.0), "not between this robot"),
         (Range(NOW, "r0", "r0", 6.0), "not between this robot"),

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Height, InitialPose
-from nls_ros.swarm.samples import SECOND
 from support import BOX, CEILING, Bench, make_swarm, score
 
 pytestmark = pytest.mark.usefixtures("estimator")
@@ -17,35 +16,10 @@ def settled(motion, anchors=BOX, **keys):
     return bench
 
 
-@pytest.mark.parametrize("motion", ["imu", "constant_velocity", "static"])
-def test_a_carried_robot_is_found_again(motion):
-    bench = settled(motion)
-    assert bench.run(2, THERE) < 0.3
-    assert (bench.agent.resets, bench.state) == (1, "ready")
-
-
 def test_with_too_few_anchors_to_start_again_it_is_reopened():
     bench = settled("static", anchors=[[0, 0, 0], [10, 0, 0], [0, 10, 0]])
     bench.run(6, (4, 5, 1))
     np.testing.assert_allclose(bench.agent.estimate().position[:2], (4, 5), atol=0.3)
-
-
-@pytest.mark.parametrize("motion", ["imu", "constant_velocity"])
-def test_one_anchor_reading_long_is_weighted_down(motion):
-    bench = settled(motion)
-    assert bench.run(10, HERE, errors={"a1": 3.0}) < 0.3
-    assert bench.agent.resets == 0
-    assert bench.agent.sources["anchor ranges"].outliers >= 90
-
-
-@pytest.mark.parametrize("motion", ["imu", "constant_velocity"])
-def test_without_ranges_a_robot_is_lost_until_they_return(motion):
-    bench = settled(motion, imu={"detect_rest": False})
-    error = bench.run(60, HERE, ranges=False, imu_noise=0.2)
-    assert bench.state == "lost"
-    assert error < 3 * np.linalg.norm(bench.sigmas()[:3])
-    assert bench.run(2, HERE) < 0.3
-    assert bench.state == "ready"
 
 
 def test_heights_are_not_locked_out_by_a_wrong_start():
@@ -60,14 +34,6 @@ def test_an_initial_pose_replaces_the_estimate():
     np.testing.assert_allclose(bench.agent.estimate().position, THERE)
     np.testing.assert_allclose(bench.agent.estimate().orientation[2:], 0.5**0.5, atol=0.01)
     assert bench.agent.resets == 1
-
-
-@pytest.mark.parametrize("leap_s", [-30, 50 * 365 * 86400])
-def test_a_leap_in_time_is_one_reset(leap_s):
-    bench = settled("imu")
-    bench.now_ns += leap_s * SECOND
-    assert bench.run(2, HERE) < 0.2
-    assert (bench.agent.resets, bench.state) == (1, "ready")
 
 
 def test_long_ranges_cost_little():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nls_ros.api import Fix, Height, InitialPose
+from nls_ros.api import Fix, InitialPose
 from support import BOX, CEILING, MOTIONS, Bench, make_swarm
 
 pytestmark = pytest.mark.usefixtures("estimator")
@@ -37,28 +37,8 @@ def test_anchors_on_one_wall_give_no_start():
     assert bench.run(2, (5, 3, 1)) == np.inf
 
 
-@pytest.mark.parametrize("z", [0.5, 4.5])
-def test_anchors_on_a_ceiling_give_a_warning_until_a_height_settles_it(z):
-    bench = Bench(make_swarm({"motion": "static"}, anchors=CEILING))
-    bench.run(2, (2, 3, z))
-    assert bench.state == "degraded"
-    assert bench.agent.estimate().position[2] == pytest.approx(0.5, abs=0.2)
-    assert bench.run(1, (2, 3, z), extra=lambda now_ns: [Height(now_ns, z)]) < 0.2
-    assert bench.state == "ready"
-
-
 @pytest.mark.parametrize("kind", [Fix, InitialPose])
 def test_a_fix_or_an_initial_pose_is_a_start(kind):
     bench = Bench(make_swarm({}, anchors=[]))
     assert bench.run(0.1, HERE, extra=lambda now_ns: [kind(now_ns, HERE, 0.01 * np.eye(3))]) < 1e-9
     np.testing.assert_allclose(bench.sigmas()[:3], 0.1, rtol=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("force", "cause"), [((0, 0, 1), "in g"), ((0, 0, -9.81), "not up"), ((0, 0, 0), "removed")]
-)
-def test_an_imu_that_does_not_read_gravity_is_named(force, cause):
-    bench = Bench(make_swarm({"motion": "imu"}))
-    bench.run(3, HERE, force=force)
-    assert bench.state == "starting"
-    assert cause in bench.agent.status().reason

@@ -105,16 +105,6 @@ def test_a_moving_neighbour_is_placed_at_the_time_of_the_range():
     assert agents[1].estimate().position[0] == pytest.approx(100, abs=0.02)
 
 
-@pytest.mark.parametrize(("fusion", "honest"), [("independent", False), ("conservative", True)])
-def test_only_conservative_fusion_keeps_two_robots_from_convincing_each_other(fusion, honest):
-    agents = chain([1.0, 2.0], spbp={"fusion": fusion})
-    for now_ns in range(TICK_NS, 301 * TICK_NS, TICK_NS):
-        samples = {i: [Range(now_ns, f"r{i}", f"r{1 - i}", 100.0)] for i in (0, 1)}
-        exchange(agents, now_ns, samples)
-    fused_priors = 1 / (1 / 1.0**2 + 1 / 2.0**2)
-    assert (min(agent.estimate().covariance[0, 0] for agent in agents) >= fused_priors) == honest
-
-
 @pytest.mark.parametrize("seed", [0, 1])
 def test_cooperation_helps_and_the_central_filter_is_best(seed):
     figures = [

@@ -1,4 +1,5 @@
 import pytest
+from ros.conftest import rig  # noqa: F401
 
 from support import DEFAULTS
 

@@ -368,15 +368,16 @@ def test_a_peer_is_killed_and_restarts():
     assert "message is a repeat" not in fleet.agents["uav0"].dropped
 
 
-@pytest.mark.parametrize("fusion", ["independent", "conservative"])
+@pytest.mark.parametrize(
+    ("estimator", "fusion"),
+    [(name, "independent") for name in ("joint", "spbp", "prior_cut")] + [("spbp", "conservative")],
+)
 def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion):
-    if fusion == "conservative" and estimator != "spbp":
-        pytest.skip("a setting of spbp")
     robots = [
         {"motion": "static", "initial": {"position": [10 * i, 0, 0], "position_sigma": sigma}}
         for i, sigma in enumerate((1.0, 2.0))
     ]
-    swarm = make_swarm(*robots, anchors=[], spbp={"fusion": fusion})
+    swarm = make_swarm(*robots, anchors=[], estimator=estimator, spbp={"fusion": fusion})
     agents, random, sent = (
         [Agent(swarm, r.name) for r in swarm.robots],
         np.random.default_rng(0),
@@ -394,4 +395,7 @@ def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion):
         least = np.linalg.eigvalsh(agent.estimate().covariance[:3, :3]).min()
         assumes_independence = estimator != "joint" and fusion == "independent"
         assert least >= 1 / (1 + 1 / 4) or assumes_independence
+        if estimator == "joint":  # It leaves nothing unused, either.
+            assert least == pytest.approx(1 / (1 + 1 / 4), rel=0.02)
+            assert abs(agent.neighbours()[0].offset[0]) == pytest.approx(11, abs=0.05)
         assert named(agent.faults()) == ({("overconfident", "")} if assumes_independence else set())

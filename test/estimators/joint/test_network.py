@@ -88,29 +88,6 @@ def test_a_report_that_comes_after_its_robot_was_forgotten_is_not_used_again():
     assert fleet.sigma("uav0") == pytest.approx(before, rel=1e-12)
 
 
-@pytest.mark.parametrize("offset_ms", [-2000, -300, 300, 2000])
-def test_a_robot_whose_clock_is_off_is_named_and_left_out(offset_ms):
-    class Offset(Agent):
-        def step(self, now_ns, samples=(), messages=()):
-            shift = offset_ms * 10**6
-            samples = [
-                replace(s, time_ns=s.time_ns + shift)
-                if isinstance(s, Range)
-                else replace(s, times_ns=s.times_ns + shift)
-                for s in samples
-            ]
-            return super().step(now_ns + shift, samples, messages)
-
-    fleet = Fleet(flight())
-    fleet.agents["uav3"] = Offset(fleet.log.swarm, "uav3")
-    fleet.run(8)
-    seen = ("ahead", "behind") if offset_ms > 0 else ("behind", "ahead")
-    for name, word in zip(("uav0", "uav3"), seen, strict=True):
-        assert fleet.agents[name].dropped[f"message from a robot whose clock is {word}"] > 50
-        assert fleet.nees(name) < 5
-    assert (set(fleet.neighbours("uav0")), fleet.neighbours("uav3")) == ({"uav1", "uav2"}, {})
-
-
 @pytest.mark.parametrize(
     "settings", ["late_window=8", "late_window=0.2 joint.step=0.02 rates.imu=0", "joint.step=0.25"]
 )

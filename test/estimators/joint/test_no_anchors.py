@@ -32,27 +32,6 @@ def test_position_and_heading_never_get_surer_than_all_the_priors_together(motio
             assert variances[8] > 0.9 * least_yaw  # The lever is known only as well as the starts.
 
 
-def test_two_robots_do_not_convince_each_other():
-    robots = [
-        {"motion": "static", "initial": {"position": [10 * i, 0, 0], "position_sigma": sigma}}
-        for i, sigma in enumerate((1.0, 2.0))
-    ]
-    swarm, random = make_swarm(*robots, anchors=[]), np.random.default_rng(0)
-    agents, sent = [Agent(swarm, robot.name) for robot in swarm.robots], []
-    for now_ns in range(0, 1000 * TICK_NS, TICK_NS):
-        sent = [
-            message
-            for i, agent in enumerate(agents)
-            for message in agent.step(
-                now_ns, [Range(now_ns, f"r{i}", f"r{1 - i}", random.normal(11, 0.1))], sent
-            )
-        ]
-    for agent in agents:
-        assert agent.estimate().covariance[0, 0] == pytest.approx(1 / (1 + 1 / 4), rel=0.02)
-        assert agent.estimate().covariance[0, 0] >= 1 / (1 + 1 / 4)
-        assert abs(agent.neighbours()[0].offset[0]) == pytest.approx(11, abs=0.05)
-
-
 def test_estimates_that_become_priors_after_a_leap_in_time_are_not_taken_as_independent():
     robots = [
         {"motion": "static", "initial": {"position": [5 * i, 0, 0], "position_sigma": 1}}

@@ -1,0 +1,83 @@
+"""`nls check LOG`. The agents find the faults, so only what is particular to a log is here."""
+
+from dataclasses import replace
+
+import pytest
+
+from nls_ros.api import load_scenario, simulate
+from nls_ros.logs.folder import write_log
+from nls_ros.logs.log import Series
+from nls_ros.offline.check import check_log
+from nls_ros.swarm.faults import REMEDIES
+from nls_ros.swarm.samples import SECOND
+from room import flight
+from support import ROOT, nls, refusal
+
+
+def with_ranges(change):
+    return lambda log: replace(log, ranges=[own for r in log.ranges if (own := change(r))])
+
+
+def with_imu(change):
+    return lambda log: replace(log, sensors={"uav0": {"imu": change(log.sensors["uav0"]["imu"])}})
+
+
+def renamed(ids):
+    return with_ranges(lambda r: replace(r, to_id=ids.get(r.to_id, r.to_id)))
+
+
+def longer(scale=1.0, by=0.0, to="a"):
+    return with_ranges(lambda r: replace(r, distance=r.distance * scale + by * (to in r.to_id)))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said", "remedy"),
+    [
+        (renamed({"a1": "a4", "a4": "a1"}), "anchors a1 and a4 are swapped", "Exchange their ids"),
+        (renamed({"a1": "b1"}), "no radio 'b1'", "Add the id"),
+        (longer(by=0.5, to="a2"), "the anchor a2 has moved", "nls survey"),
+        (longer(by=0.5), "ranges to all anchors are about 0.", "nls calibrate"),
+        (longer(scale=1000), "hardly in metres", "unit"),
+        (longer(by=-99, to="a2"), "range is not a positive, finite distance", "Mend the driver"),
+        (with_ranges(lambda r: r.time_ns < 3 * SECOND and r), "nothing is in ranges.csv", "cable"),
+        (with_imu(lambda s: Series(s[0], s[1] / 9.81)), "in g", "imu.accel_unit: g"),
+        (with_imu(lambda s: Series(s[0][:300], s[1][:300])), "nothing is in imu.csv", "cable"),
+        (with_imu(lambda s: Series(0 * s[0], s[1])), "reading is a repeat", "stamp of its own"),
+    ],
+)
+def test_a_fault_is_named_with_its_remedy(spoil, said, remedy, tmp_path):
+    write_log(spoil(flight(7, count=1)), tmp_path)
+    lines = nls("check", tmp_path, status=1).splitlines()
+    places = [i for i, line in enumerate(lines) if line.startswith("Fault") and said in line]
+    assert len(places) == 1, lines
+    assert remedy in lines[places[0] + 1]
+
+
+def test_a_sound_log_passes_and_shows_its_sources(short_log):
+    lines = nls("check", short_log).splitlines()
+    assert lines[-1] == "Nothing is wrong."
+    assert any(line.split()[:3] == ["imu", "100.1", "0"] for line in lines), lines
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "outlier_share=0.1 estimator=spbp",
+        "priors=false estimator=prior_cut",
+        "uwb.mode=exchanges swarm.ranging.protocol=ss_twr swarm.ranging.counter_bits=32",
+        "swarm.motion=odometry swarm.dimensions=2 rates.ranges=2",
+    ],
+)
+def test_no_false_alarm(settings):
+    log = simulate(load_scenario("formation", ["count=2", "duration=15", *settings.split()]))
+    assert [finding.text for finding in check_log(log).findings] == []
+
+
+def test_it_takes_a_log_or_live_but_not_both(short_log):
+    assert refusal("check") == refusal("check", short_log, "--live")
+    assert "no such log folder" in refusal("check", short_log / "none")
+
+
+def test_every_kind_is_documented():
+    page = (ROOT / "docs/health.md").read_text()
+    assert [kind for kind in REMEDIES if f"`{kind}`" not in page] == []
