@@ -79,7 +79,8 @@ class AnchorAudit:
         fresh = [sample for sample in latest if now_ns - sample.time_ns < _FRESH_NS]
         if len(fresh) > self._model.dimensions:
             links = {sample.to_id: self._link(sample, now_ns, estimate, before) for sample in fresh}
-            snapshots.append(_Snapshot(now_ns, estimate and estimate.position, links))
+            position = None if estimate is None else estimate.position
+            snapshots.append(_Snapshot(now_ns, position, links))
         while snapshots and now_ns - snapshots[0].time_ns > _MEMORY_NS:
             snapshots.popleft()
         counts = Counter(name for snapshot in snapshots for name in snapshot.links)

@@ -48,6 +48,7 @@ class Shadows:
         anchor, mount = roster.anchors[sample.to_id], roster.mounts[sample.from_id]
         ahead, row = (sample.time_ns - belief.time_ns) / SECOND, belief.row
         position = row[:3] + ahead * row[VELOCITY : VELOCITY + 3]
+        assert anchor.position is not None  # Intake drops the ranges to any other.
         apart = position + rotate(orientation(row), mount.offset_body) - anchor.position
         distance = max(math.hypot(*apart), 1e-9)
         radio = roster.radios[sample.from_id]

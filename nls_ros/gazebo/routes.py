@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -45,7 +45,7 @@ def bridge_configuration(robots: Iterable[str]) -> str:
 
 def read_routes(path: Path) -> list[Route]:
     document = Document.read(path)
-    entries = document.data if isinstance(document.data, list) else [None]
+    entries: list[Any] = document.data if isinstance(document.data, list) else [None]
     for index, entry in enumerate(entries):
         if not (isinstance(entry, dict) and all(type(entry.get(k)) is str for k in Route._fields)):
             raise document.error((index,), f"expected the keys {', '.join(Route._fields)}")

@@ -78,16 +78,17 @@ def _hall(flight: Flight) -> Any:
         visual("floor", slab, (0.62, 0.63, 0.65), (*middle, floor_z - 0.1)),
     ]
     spacing, ink = math.ceil(max(length, width) / _MOST_LINES), (0.52, 0.53, 0.56)
-    for x in range(0, int(length) + 1, spacing):
-        parts.append(visual(f"x{x}", box(0.04, width, 0.002), ink, (x0 + x, middle[1], floor_z)))
-    for y in range(0, int(width) + 1, spacing):
-        parts.append(visual(f"y{y}", box(length, 0.04, 0.002), ink, (middle[0], y0 + y, floor_z)))
+    for n in range(0, int(length) + 1, spacing):
+        parts.append(visual(f"x{n}", box(0.04, width, 0.002), ink, (x0 + n, middle[1], floor_z)))
+    for n in range(0, int(width) + 1, spacing):
+        parts.append(visual(f"y{n}", box(length, 0.04, 0.002), ink, (middle[0], y0 + n, floor_z)))
     for index, wall in enumerate(world.gazebo.walls):
         centre, yaw, sides = placement(wall, floor_z)
         parts.append(visual(f"wall{index}", box(*sides), (0.75, 0.6, 0.48), centre, yaw))
         parts.append(collision(f"wall{index}_solid", box(*sides), centre, yaw))
     for index, anchor in enumerate(anchors):
-        x, y, z = anchor.position or ()
+        assert anchor.position is not None
+        x, y, z = anchor.position
         parts.append(visual(f"anchor{index}", box(0.25, 0.25, 0.25), (1, 0.55, 0), (x, y, z)))
         if z > floor_z:
             mast = cylinder(0.03, z - floor_z)

@@ -58,7 +58,8 @@ def _misplaced(log: Log, case: str, random: np.random.Generator) -> tuple[Log, s
         places = {one.id: other.position, other.id: one.position}
     elif case == _CASES[3]:
         angle = random.uniform(0.0, 2.0 * np.pi)
-        x, y, z = one.position or ()
+        assert one.position is not None
+        x, y, z = one.position
         places = {one.id: (x + 0.5 * np.cos(angle), y + 0.5 * np.sin(angle), z)}
     moved = [to_data(a) | {"position": list(places.get(a.id, a.position) or ())} for a in anchors]
     swarm = build_swarm(Document("the wrong swarm file", to_data(log.swarm) | {"anchors": moved}))

@@ -132,8 +132,8 @@ class Chart:
             self.add("path", f"line {classes}", hint, d=path)
 
     def dots(self, x: Floats, y: Floats, classes: str) -> None:
-        apart = (np.insert(own, range(len(own)), np.nan) for own in (x, y))
-        self.line(*apart, f"dots {classes}")
+        x, y = (np.insert(own, range(len(own)), np.nan) for own in (x, y))
+        self.line(x, y, f"dots {classes}")
 
     def level(self, y: float, classes: str = "reference") -> None:
         self.line([self.x.low, self.x.high], y, classes)

@@ -57,9 +57,9 @@ class Curves(BaseModel):
     anchors: dict[str, Place]
 
 
-def columns(curve: Curve) -> Floats:
-    """Its x and its y."""
-    return np.array(curve, float).reshape(-1, 2).T
+def columns(curve: Curve) -> tuple[Floats, Floats]:
+    x, y = np.array(curve, float).reshape(-1, 2).T
+    return x, y
 
 
 def write_curves(curves: Curves, folder: Path) -> None:
@@ -179,12 +179,12 @@ class Evidence:
         }
 
 
-def with_gaps(seconds: Floats, *values: Floats) -> list[Floats]:
+def with_gaps(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Puts a NaN into each long silence, so that no line is drawn across it."""
     steps = np.diff(seconds)
-    gaps = np.flatnonzero(steps > max(2.0, 5 * np.median(steps))) + 1 if len(steps) else []
-    broken = (np.insert(own, gaps, np.nan, axis=0) for own in values)
-    return [np.insert(seconds, gaps, seconds[gaps]), *broken]
+    usual = float(np.median(steps)) if len(steps) else 0.0
+    gaps = np.flatnonzero(steps > max(2.0, 5 * usual)) + 1
+    return np.insert(seconds, gaps, seconds[gaps]), np.insert(values, gaps, np.nan, axis=0)
 
 
 def _curve(x: Sequence[float] | Floats, y: Sequence[float] | Floats) -> Curve:

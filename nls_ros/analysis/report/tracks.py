@@ -52,11 +52,11 @@ def from_above(curves: Curves, corners: Floats, colours: Sequence[str]) -> Eleme
     (left, bottom, _), (right, top, _) = (corners + np.array([[-margin], [margin]])).tolist()
     x, y = Axis("x, m", left, right), Axis("y, m", bottom, top)
     chart = Chart(x, y, height=_HEIGHT, same_scale=True)
-    chart.dots(*_array(curves.others).T[:2], "others")
+    chart.dots(*_level(curves.others), "others")
     for course, colour in zip(curves.courses, colours, strict=True):
-        chart.line(*_array(course.estimate).T[:2], colour, course.name)
+        chart.line(*_level(course.estimate), colour, course.name)
     for course in curves.courses:
-        chart.line(*_array(course.truth).T[:2], "truth")
+        chart.line(*_level(course.truth), "truth")
     stacked: dict[tuple[float, float], list[str]] = {}
     for name, place in list(curves.anchors.items())[:_MOST_ANCHORS]:
         stacked.setdefault(place[:2], []).append(name)
@@ -147,6 +147,11 @@ def _listed(points: Floats) -> str:
 
 def _array(places: Sequence[Place]) -> Floats:
     return np.array(places, float).reshape(-1, 3)
+
+
+def _level(places: Sequence[Place]) -> tuple[Floats, Floats]:
+    x, y, _ = _array(places).T
+    return x, y
 
 
 class _Labels:

@@ -87,7 +87,8 @@ class Lockstep:
 
     def _behind(self) -> list[str]:
         """Those who would be left too far behind by one more tick."""
-        next_ns, behind = self._asked_ns + TICK_NS, []
+        next_ns = self._asked_ns + TICK_NS
+        behind: list[str] = []
         for robot, status in self._statuses.items():
             if status.state == msg.Status.STARTING:
                 self._answers[robot].clear()

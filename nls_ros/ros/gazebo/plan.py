@@ -95,8 +95,8 @@ def _gazebo(flight: Flight, setup: Setup, gui: bool, speed: float, scratch: Path
     apart = {"GZ_IP": "127.0.0.1", "GZ_PARTITION": f"nls-{secrets.token_hex(4)}"}
     gz_sim = install.inside("gz", "sim") if setup.own_bridge else ("gz", "sim")
     # Started together, the server and the window would be forks that outlive a killed parent.
-    server = ("-s", "--initial-sim-time", str(START_NS // SECOND))
-    server += ("--seed", str(flight.seed % (2**31 - 1) + 1), str(world))  # 0 would mean any.
+    seed = flight.seed % (2**31 - 1) + 1  # 0 would mean any.
+    server = ("-s", "--initial-sim-time", str(START_NS // SECOND), "--seed", str(seed), str(world))
     package, executable = (
         ("nls_ros", "gazebo_bridge") if setup.own_bridge else ("ros_gz_bridge", "parameter_bridge")
     )

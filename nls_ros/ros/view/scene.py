@@ -129,7 +129,7 @@ class Scene:
         along = (near - far) / max(distance, 1e-9)
         variance = (sample.sigma if 0 < sample.sigma < MAX_SIGMA else swarm.ranging.sigma) ** 2
         variance += sum(swarm.bias_sigma(roster.radios[radio]) ** 2 for radio in ends)
-        variance += swarm.ranging.pair_variance + along @ (near_spread + far_spread) @ along
+        variance += swarm.ranging.pair_variance + float(along @ (near_spread + far_spread) @ along)
         residual = sample.distance - distance - known_bias(roster, *ends)
         return bool(residual**2 > OUTLIER_SIGMAS**2 * variance)
 
