@@ -28,7 +28,7 @@ from nls_ros.swarm.samples import SECOND
 from room import flight
 from support import unavailable
 
-LOSS, CUT_S, MENDED_S, RECOVERED_S, END_S = 0.3, 6, 16, 21, 24
+LOSS, CUT_S, MENDED_S, RECOVERED_S, END_S = 0.3, 6, 16, 21, 30
 CLONE_NEWNET, TUNSETIFF, IFF_TAP_NO_PI, ARP = 0x40000000, 0x400454CA, 0x1002, b"\x08\x06"
 
 
@@ -109,7 +109,16 @@ def flown(log, folder):
     return tracks, switch.counts
 
 
+def deviation(track, start_s, end_s):
+    within = (track.times_ns > start_s * SECOND) & (track.times_ns <= end_s * SECOND)
+    return np.trace(track.covariances[within], 0, 1, 2).mean() ** 0.5
+
+
 def test_robots_keep_publishing_through_a_partition_and_recover(ros, tmp_path, monkeypatch):
+    """The deviation shows how soon. The error needs longer to show, as it changes slowly.
+
+    With -s it prints the figures of docs/health.md.
+    """
     monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # Shared memory knows no namespaces.
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # Which is the three of them
     monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
@@ -127,11 +136,12 @@ def test_robots_keep_publishing_through_a_partition_and_recover(ros, tmp_path, m
             accuracy([track_errors(own, log.truth[name], 3).after(RECOVERED_S)])
             for own in (track, usual[name])
         )
-        print(name, f"longest gap {gap_s:.3f} s", ours, theirs)
+        soon = [deviation(own, RECOVERED_S - 1, RECOVERED_S) for own in (track, usual[name])]
+        scores = (f"{own['rmse']:.3f} m, NEES {own['nees']:.2f}" for own in (ours, theirs))
+        print(f"{name}: gap {gap_s:.3f} s; deviation {soon[0] / soon[1]:.2f} times;", *scores)
         assert gap_s < 0.2
+        assert soon[0] < 1.5 * soon[1]
         assert ours["rmse"] < 1.25 * theirs["rmse"] + 0.01
         assert ours["nees"] < 4
-    times_ns, variances = tracks["uav2"].times_ns, np.trace(tracks["uav2"].covariances, 0, 1, 2)
-    cut, recovered = variances[times_ns.searchsorted([MENDED_S * SECOND, RECOVERED_S * SECOND])]
-    print(packets, cut, recovered)
-    assert cut > 4 * recovered
+    cut, uncut = (deviation(own["uav2"], MENDED_S - 5, MENDED_S) for own in (tracks, usual))
+    assert cut > 2 * uncut
