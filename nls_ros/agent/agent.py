@@ -341,10 +341,11 @@ class Agent:
             estimator.add_timing(measurement)
             return
         if isinstance(measurement, Range):
-            if self._shadows and self._shadows.hides(measurement, self._supervised):
-                self.dropped["range is to an anchor behind a wall"] += 1
+            shadows = self._shadows
+            if vetted := shadows.vet(measurement, self._supervised) if shadows else measurement:
+                estimator.add_range(vetted)
             else:
-                estimator.add_range(measurement)
+                self.dropped["range is to an anchor behind a wall"] += 1
             return
         estimator.add_own(measurement)
         if isinstance(measurement, InitialPose):

@@ -5,6 +5,7 @@ takes their excess for the anchor's bias, and then keeps more. The ones before g
 """
 
 import math
+from dataclasses import replace
 
 from nls_ros.maths.rotations import rotate
 from nls_ros.models.layout import VELOCITY, orientation
@@ -14,6 +15,7 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
 _ENTERS, _LEAVES = 0.01, 0.1  # The chances of a change from one range of a link to the next
+_AT_FIRST = _ENTERS / (_ENTERS + _LEAVES)  # The chance that a link with no past is blocked
 _STRAY_SHARE = 0.05  # Of a clear link's ranges, which are long all the same
 _EXCESS = 1.0  # m, the mean of a long range's
 _MEMORY_NS = 5 * SECOND
@@ -26,21 +28,25 @@ class Shadows:
         self._roster, self._model = roster, model
         self._links: dict[tuple[str, str], tuple[int, float]] = {}  # Time, chance of being blocked
 
-    def hides(self, sample: Range, belief: Body | None) -> bool:
-        """Take a range from this robot's radio, and say whether it is better left out."""
-        if belief is None or sample.to_id not in self._roster.anchors:
-            return False
+    def vet(self, sample: Range, belief: Body | None) -> Range | None:
+        """Take a range from this robot's radio. None if it is better left out."""
+        if sample.to_id not in self._roster.anchors:
+            return sample
+        if belief is None:
+            return _doubted(sample, _AT_FIRST, _EXCESS)
         link = (sample.from_id, sample.to_id)
-        then_ns, chance = self._links.get(link, (0, 0.0))
-        recent = abs(sample.time_ns - then_ns) < _MEMORY_NS
-        chance = _ENTERS + (1.0 - _ENTERS - _LEAVES) * chance * recent
-        odds = chance / (1.0 - chance) * _evidence(*self._residual(sample, belief))
-        self._links[link] = (sample.time_ns, odds / (1.0 + odds))
+        then_ns, chance = self._links.get(link, (sample.time_ns, _AT_FIRST))
+        if abs(sample.time_ns - then_ns) >= _MEMORY_NS:
+            chance = _AT_FIRST
+        chance = _ENTERS + (1.0 - _ENTERS - _LEAVES) * chance
+        residual, deviation = self._residual(sample, belief)
+        odds = chance / (1.0 - chance) * _evidence(residual, deviation)
+        self._links[link] = (sample.time_ns, chance := odds / (1.0 + odds))
         if odds < 1.0:
-            return False
+            return _doubted(sample, chance, min(max(residual, 0.0) + deviation, _EXCESS))
         heard = [own for ns, own in self._links.values() if abs(sample.time_ns - ns) < _MEMORY_NS]
         # If half of them seem blocked, it is likelier that the belief is wrong.
-        return 2 * sum(own > 0.5 for own in heard) < len(heard)
+        return None if 2 * sum(own > 0.5 for own in heard) < len(heard) else sample
 
     def _residual(self, sample: Range, belief: Body) -> tuple[float, float]:
         """With its deviation. Biases are as stated, since an estimated one may hold a wall."""
@@ -57,6 +63,14 @@ class Shadows:
         variance += anchor.position_sigma**2 + swarm.ranging.pair_variance
         variance += self._model.wander(abs(ahead))
         return sample.distance - distance - anchor.bias - radio.bias, math.sqrt(variance)
+
+
+def _doubted(sample: Range, chance: float, excess: float) -> Range:
+    """With the variance of an exponential excess that it may have, and that could go unnoticed.
+
+    A wide belief notices none, so its first ranges would otherwise mislead it for good.
+    """
+    return replace(sample, sigma=math.sqrt(sample.sigma**2 + 2.0 * chance * excess**2))
 
 
 def _evidence(residual: float, deviation: float) -> float:

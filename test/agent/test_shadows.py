@@ -1,5 +1,6 @@
 """`agent.expect_walls`."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,20 @@ def test_anchors_that_stay_hidden_are_left_out():
 def test_an_anchor_is_taken_back_when_it_comes_into_sight():
     robot, blocked = flown(("a2",), 8)
     assert 0.7 * blocked < robot["dropped"][CAUSE] < blocked + 4
+
+
+def test_a_first_range_through_a_wall_does_no_lasting_harm():
+    """No belief is narrow enough yet to tell that it is long."""
+
+    def shift(expect_walls):
+        settings = ["count=1", "duration=3", f"agent.expect_walls={expect_walls}"]
+        log = simulate(load_scenario("formation", settings))
+        first, rest = log.ranges[2], log.ranges[3:]
+        starts = (replace(first, distance=first.distance + excess) for excess in (0.0, 0.5))
+        runs = (replay(replace(log, ranges=[start, *rest])) for start in starts)
+        return math.dist(*(run.tracks["uav0"].poses[-1, :3] for run in runs))
+
+    assert shift(expect_walls=True) < 0.5 * shift(expect_walls=False)
 
 
 def test_clear_links_are_kept():
