@@ -4,6 +4,7 @@ import fcntl
 import gc
 import os
 import shutil
+import signal
 from functools import cache
 from pathlib import Path
 
@@ -122,6 +123,8 @@ def ros(ros_types):
     from nls_ros.ros.isolation import isolate
 
     isolate()
+    # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _recordings(name):

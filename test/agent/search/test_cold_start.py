@@ -12,7 +12,7 @@ from nls_ros.swarm.messages import StartMessage
 from support import BOX, Bench, Fleet, make_swarm
 
 # Five robots, of which some reach the wall of anchors and some do not
-HALL = ("count=5", "hall=[22,20,10]", "duration=15")
+HALL = ("count=5", "hall=[22,20,10]", "duration=20")
 
 
 def cold(scenario, *settings, seed=100):
