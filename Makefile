@@ -14,7 +14,8 @@ test: lint pytest
 pytest:
 	scripts/in-env nls compile
 	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest --numprocesses $(JOBS) --dist loadgroup \
-		--no-loadscope-reorder --durations 20
+		--no-loadscope-reorder --durations 20 -m "not undisturbed"
+	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest -m undisturbed
 
 lint:
 	scripts/in-env ruff check .

@@ -56,6 +56,7 @@ def fly_until(rig, parent, seconds):
     return clocks
 
 
+@pytest.mark.undisturbed
 def test_three_quadrotors_fly_a_formation_on_their_estimates(tmp_path):
     with flying(tmp_path, "formation", "count=3") as parent:
         said = parent.communicate(timeout=1200)[1]
