@@ -11,7 +11,8 @@ from nls_ros.models.motion.base import MotionModel
 from nls_ros.models.own_measurements import OwnMeasurement
 from nls_ros.models.stack import Body, Stack
 from nls_ros.radio.timings import Timing
-from nls_ros.swarm.config import MAX_RADIOS, Swarm
+from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range

@@ -12,7 +12,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Quaternion
 from nls_ros.maths.compiled import leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, quaternion_at, vector_at
-from nls_ros.swarm.config import MAX_RADIOS
+from nls_ros.swarm.limits import MAX_RADIOS
 
 POSITION = 0
 VELOCITY = 3

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def _plain(start: Start) -> dict[str, float | None]:
     return {key: _finite(value) for key, value in start._asdict().items()}
 
 
-def _finite(value: float | np.floating[Any]) -> float | None:
+def _finite(value: SupportsFloat) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Optional
 
 import numpy as np
 
@@ -75,9 +75,9 @@ class ChannelKeys(Section, frozen=True):
     loss: float = number(0.0, 0, 1)
     delay: float = number(0.0, 0, 60)  # s
     link: Literal["shared", "ranging"] = "shared"
-    bursts: Bursts | None = None
+    bursts: Optional[Bursts] = None
     partitions: tuple[Partition, ...] = ()
-    air: Air | None = None
+    air: Optional[Air] = None
 
 
 class Wall(Section, frozen=True):
@@ -103,7 +103,7 @@ class World(Section, frozen=True):
     format: int
     duration: float = number(30.0, 0.1, 86400)  # s
     settling_time: float = number(5.0, 0, 86400)  # s
-    count: int | None = number(None, 1, _MOST_ROBOTS)
+    count: Optional[int] = number(None, 1, _MOST_ROBOTS)
     counts: tuple[int, ...] = ()  # Of each listed robot
     path: Literal["formation", "roam", "model", "drag"] = "roam"
     hall: Vector = (12.0, 12.0, 4.0)  # m, from the origin

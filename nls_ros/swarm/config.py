@@ -1,14 +1,13 @@
 """The swarm file's keys, with units, defaults and ranges. docs/swarm-file.md explains them."""
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, Optional
 
 from nls_ros.maths.arrays import Vector
 from nls_ros.swarm.hardware import Autopilot, Datum, Driver
 from nls_ros.swarm.schema import Section, number
 
 FORMAT = 1
-MAX_RADIOS = 8  # On one robot
 MAX_PEAKS = 32  # In one belief of `spawn`
 GRAVITY = 9.80665  # m/s²
 
@@ -23,7 +22,7 @@ class Ranging(Section, frozen=True):
     drift_time: float = number(3.0, 1e-3, 1e9)  # s, over which it changes
     protocol: Literal["ss_twr", "ds_twr", "ds_twr_responder"] = "ds_twr"
     counter_bits: int = number(40, 32, 48)
-    stamp_sigma: float | None = number(None, 1e-6, 1e3)  # m; by default sigma
+    stamp_sigma: Optional[float] = number(None, 1e-6, 1e3)  # m; by default sigma
     curvature_weight: float = number(1.0, 1, 1e4)  # On the variance that linearizing leaves out
 
     @property
@@ -47,14 +46,14 @@ class Transceiver(Section, frozen=True):
 
     id: str
     bias: float = number(0.0, -1e3, 1e3)  # m
-    bias_sigma: float | None = number(None, 0, 1e2)  # m; by default ranging.bias_sigma
+    bias_sigma: Optional[float] = number(None, 0, 1e2)  # m; by default ranging.bias_sigma
     tx_delay: int = number(0, -(10**6), 10**6)  # Ticks
     rx_delay: int = number(0, -(10**6), 10**6)  # Ticks
-    clock: ClockSettings | None = None  # By default the swarm's
+    clock: Optional[ClockSettings] = None  # By default the swarm's
 
 
 class Anchor(Transceiver, frozen=True):
-    position: Vector | None = None  # m
+    position: Optional[Vector] = None  # m
     position_sigma: float = number(0.0, 0, 1e3)  # m
 
 
@@ -70,13 +69,13 @@ class PairBias(Section, frozen=True):
 
 
 class Initial(Section, frozen=True):
-    position: Vector | None = None  # m
+    position: Optional[Vector] = None  # m
     position_sigma: float = number(0.5, 0, 1e4)  # m
-    yaw: float | None = number(None, -2 * math.pi, 2 * math.pi)  # rad
+    yaw: Optional[float] = number(None, -2 * math.pi, 2 * math.pi)  # rad
     yaw_sigma: float = number(0.1, 0, 2 * math.pi)  # rad
-    tilt_sigma: float | None = number(None, 0, 1)  # rad; by default the IMU levels the robot
+    tilt_sigma: Optional[float] = number(None, 0, 1)  # rad; by default the IMU levels the robot
     velocity: Vector = (0.0, 0.0, 0.0)  # m/s, world frame
-    velocity_sigma: float | None = number(None, 0, 1e3)  # m/s; by default typical_speed, or 1
+    velocity_sigma: Optional[float] = number(None, 0, 1e3)  # m/s; by default typical_speed, or 1
 
 
 class Imu(Section, frozen=True):
@@ -127,7 +126,7 @@ class Robot(Section, frozen=True):
     radios: tuple[Radio, ...]
     motion: Motion = "constant_velocity"
     initial: Initial = Initial()
-    typical_speed: float | None = number(None, 1e-3, 1e3)  # m/s per axis
+    typical_speed: Optional[float] = number(None, 1e-3, 1e3)  # m/s per axis
     imu: Imu = Imu()
     odometry: Odometry = Odometry()
     acceleration_noise: float = number(0.5, 0, 1e3)  # m/s²/√Hz
@@ -138,7 +137,7 @@ class Robot(Section, frozen=True):
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
     drivers: tuple[Driver, ...] = ()
-    autopilot: Autopilot | None = None
+    autopilot: Optional[Autopilot] = None
     parameters: dict[str, Any] = {}  # noqa: RUF012
 
 
@@ -200,7 +199,7 @@ class SchedulerSettings(Section, frozen=True):
     slot: float = number(0.05, 0.01, 10)  # s
     channels: int = number(1, 1, 4096)
     reach: float = number(50.0, 0.1, 1e5)  # m
-    hold: float | None = number(None, 1e-3, 1e3)  # s of lost accuracy that a turn costs; a slot
+    hold: Optional[float] = number(None, 1e-3, 1e3)  # s of lost accuracy that a turn costs; a slot
     lead: float = number(0.0, 0, 10)  # s, by which a request comes before its slot
 
 
@@ -222,7 +221,7 @@ class Swarm(Section, frozen=True):
     prior_cut: PriorCutSettings = PriorCutSettings()
     bp: BpSettings = BpSettings()
     scheduler: SchedulerSettings = SchedulerSettings()
-    datum: Datum | None = None
+    datum: Optional[Datum] = None
     anchors: tuple[Anchor, ...] = ()
     robots: tuple[Robot, ...] = ()
     pair_biases: tuple[PairBias, ...] = ()

@@ -8,10 +8,10 @@ from typing import Any
 
 import yaml
 
-from nls_ros.swarm.config import FORMAT, MAX_RADIOS, Robot, Swarm
+from nls_ros.swarm.config import FORMAT, Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
-from nls_ros.swarm.limits import MAX_ALL_RADIOS, MAX_ID_LENGTH, MAX_ROBOTS
+from nls_ros.swarm.limits import MAX_ALL_RADIOS, MAX_ID_LENGTH, MAX_RADIOS, MAX_ROBOTS
 from nls_ros.swarm.methods import check_methods
 from nls_ros.swarm.schema import keys_of, to_data, validate
 from nls_ros.swarm.stamps import GLOBAL_CLOCK

@@ -1,6 +1,7 @@
 """The most that is accepted, set well above real use. docs/security.md lists these."""
 
 MAX_ROBOTS = 16_384
+MAX_RADIOS = 8  # On one robot
 MAX_ALL_RADIOS = 65_000  # With the anchors. Messages name a radio by a number of 16 bits.
 MAX_ID_LENGTH = 64  # Characters
 MAX_YAML_BYTES = 8_000_000

@@ -1,11 +1,10 @@
 """Check a document against Pydantic models, and report the first fault in the file's own terms.
 
 Ubuntu 22.04 and 24.04, and so rosdep, have Pydantic 1; pip has Pydantic 2. The schemas use only
-what the two share.
+what the two share. An optional key is an `Optional`, because Pydantic 1.8 cannot read `X | None`.
 """
 
 import math
-import types
 from functools import cache
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -31,11 +30,11 @@ def number(default: float | None, low: float, high: float) -> Any:
 
 @cache
 def keys_of(model: type[Section]) -> dict[str, Any]:
-    """Each key's type, without the `| None` of an optional one."""
+    """Each key's type, without the `Optional` of an optional one."""
     keys = {}
     for name, kind in get_type_hints(model).items():
         if not name.startswith(("_", "model_")):
-            optional = get_origin(kind) in (Union, types.UnionType)
+            optional = get_origin(kind) is Union
             keys[name] = get_args(kind)[0] if optional else kind
     return keys
 

@@ -1,6 +1,6 @@
 """How to read one kind of reading from a driver's messages. docs/bags.md explains the keys."""
 
-from typing import Literal
+from typing import Literal, Optional
 
 from nls_ros.swarm.schema import Section, number
 
@@ -9,37 +9,37 @@ class SourceKeys(Section, frozen=True):
     kind: Literal["range", "exchange", "imu", "odometry", "height", "fix", "truth"]
     types: tuple[str, ...]
     topic: str = "*"
-    time: str | None = None  # By default header.stamp, if there is one
+    time: Optional[str] = None  # By default header.stamp, if there is one
     time_unit: Literal["s", "ms", "us", "ns"] = "s"
     clock: Literal["host", "device"] = "host"
-    each: str | None = None
-    dwm1001_line: str | None = None
+    each: Optional[str] = None
+    dwm1001_line: Optional[str] = None
     where: dict[str, float] = {}  # noqa: RUF012
     unless: dict[str, float] = {}  # noqa: RUF012
-    robot: str | None = None
-    from_id: str | None = None
-    to_id: str | None = None
-    range: str | None = None
-    sigma: str | None = None
-    variance: str | None = None
+    robot: Optional[str] = None
+    from_id: Optional[str] = None
+    to_id: Optional[str] = None
+    range: Optional[str] = None
+    sigma: Optional[str] = None
+    variance: Optional[str] = None
     drop_repeats: bool = False
     copies_within: float = number(0.0, 0, 1)  # s
     shared: bool = False
     ticks: tuple[str, ...] = ()
-    acceleration: str | None = None
-    angular_velocity: str | None = None
-    velocity: str | None = None
-    z: str | None = None
-    distance: str | None = None
-    least: str | None = None
-    most: str | None = None
-    position: str | None = None
-    latitude: str | None = None
-    longitude: str | None = None
-    altitude: str | None = None
-    covariance: str | None = None
+    acceleration: Optional[str] = None
+    angular_velocity: Optional[str] = None
+    velocity: Optional[str] = None
+    z: Optional[str] = None
+    distance: Optional[str] = None
+    least: Optional[str] = None
+    most: Optional[str] = None
+    position: Optional[str] = None
+    latitude: Optional[str] = None
+    longitude: Optional[str] = None
+    altitude: Optional[str] = None
+    covariance: Optional[str] = None
     default_sigma: float = number(0.0, 0, 1e3)  # m
-    orientation: str | None = None
+    orientation: Optional[str] = None
     w_first: bool = False
     length_unit: Literal["m", "cm", "mm"] = "m"
     acceleration_unit: Literal["m/s2", "g"] = "m/s2"

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Optional
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -27,7 +27,7 @@ _TRACK_POINTS, _MOST_DOTS = 300, 1024
 _OUTAGE_POINTS, _LEAST_OUTAGE = 80, 1e-4
 _RESIDUAL_BINS = 61
 
-Curve = list[tuple[float, float | None]]  # x and y, which is None in a gap
+Curve = list[tuple[float, Optional[float]]]  # x and y, which is None in a gap
 Place = tuple[float, float, float]
 
 

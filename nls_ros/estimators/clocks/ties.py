@@ -15,7 +15,7 @@ from nls_ros.models.inputs import NEVER
 from nls_ros.models.stack import Stack
 from nls_ros.radio.ticks import LIGHT
 from nls_ros.radio.timings import Comparison
-from nls_ros.swarm.config import MAX_RADIOS
+from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.messages import ClockTie
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND
