@@ -25,8 +25,9 @@ COMPILED: bool = numba is not None and not numba.config.DISABLE_JIT
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_KERNEL_FOLDERS = ("maths", "models", "operation")
-_IMPORT = re.compile(r"^from nls_ros\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^ *(?:from|import) nls_ros\b([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE
+)
 _TYPES = {
     "vector": "f8[::1]",
     "matrix": "f8[:, ::1]",
@@ -73,19 +74,18 @@ def cache_folder() -> Path:
 
 @cache
 def _imports(path: Path) -> tuple[Path, ...]:
-    """The files of `maths`, `models` and `operation` that a file imports."""
+    """The package's files that a file imports. An imported name may be a module itself."""
     found = []
     for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        if module.partition(".")[0] in _KERNEL_FOLDERS:
-            stem = _PACKAGE.joinpath(*module.split("."))
+        parent = _PACKAGE.joinpath(*module.split("."))
+        for stem in (parent, *(parent / name for name in re.findall(r"\w+", names))):
             found += [stem.with_suffix(".py"), stem / "__init__.py"]
-            found += [stem / f"{name.strip()}.py" for name in names.split(",")]
     return tuple(filter(Path.is_file, found))
 
 
 @cache
 def _fingerprint(path: Path) -> str:
-    """Of a file and all that its kernels may draw on.
+    """A hash of a file and of all that it imports from the package, directly or not.
 
     Numba notices a change to a kernel's own file, but not to a function or constant that it takes
     from another. So each file's kernels are kept in a folder of this name.

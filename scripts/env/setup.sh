@@ -113,8 +113,8 @@ set_up_ros() {
 }
 
 set_up_kernels() {
-  step kernels "$files $(cd "$root" && grep -E '^nls_ros/(maths|models|operation)/' <<<"$files" |
-    xargs cat)" "compiling the inner loops" compile_kernels
+  step kernels "$files $(cd "$root" && grep -E '^nls_ros/.*\.py$' <<<"$files" | xargs cat)" \
+    "compiling the inner loops" compile_kernels
 }
 
 enter() {

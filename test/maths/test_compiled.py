@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -20,6 +21,32 @@ def test_nothing_is_compiled_after_import():
     with pytest.raises(TypeError):
         is_positive_definite(np.eye(2, dtype=np.float32))
     assert compilations() == before
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from nls_ros.elsewhere.sizes import SIZE",
+        "from nls_ros.elsewhere import (\n    other,\n    sizes,\n)\nSIZE = sizes.SIZE",
+        "import nls_ros.elsewhere.sizes\nSIZE = nls_ros.elsewhere.sizes.SIZE",
+    ],
+)
+def test_a_kernel_follows_a_constant_from_any_folder(statement, tmp_path):
+    package = tmp_path / "nls_ros"
+    for folder in ("maths", "elsewhere"):
+        (package / folder).mkdir(parents=True)
+    shutil.copy(ROOT / "nls_ros/maths/compiled.py", package / "maths")
+    for empty in ("__init__.py", "elsewhere/other.py"):
+        (package / empty).touch()
+    (package / "elsewhere/sizes.py").write_text("from nls_ros.limits import SIZE")
+    (package / "user.py").write_text(
+        f"from nls_ros.maths.compiled import kernel\n{statement}\n"
+        "@kernel('int')\ndef times(count):\n    return count * SIZE\n"
+    )
+    command = [sys.executable, "-Bc", "from nls_ros.user import times; print(times(2))"]
+    for size in (8, 9):
+        (package / "limits.py").write_text(f"SIZE = {size}")
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * size
 
 
 def test_the_compile_command_reaches_every_kernel():
