@@ -154,7 +154,7 @@ class Agent:
         return outgoing + self._peers.beacon(self._sender, now_ns)
 
     def estimate(self) -> Estimate | None:
-        """The estimate at the time of the last step, or None while the robot is starting."""
+        """The estimate at the time of the last step, or None until there is a position."""
         belief = self._current_belief()
         return None if belief is None else self._output.estimate(self._finder.published(belief))
 
@@ -349,18 +349,19 @@ class Agent:
             return
         estimator.add_own(measurement)
         if isinstance(measurement, InitialPose):
-            self._count_reset(measurement.time_ns)
+            # What was measured at the same instant has been fused before it.
+            self._count_reset(measurement.time_ns + 1, stated=True)
 
     def _try_to_start(self, now_ns: int) -> None:
         prior = self._startup.prior(now_ns, at_rest=self._velocity.resting)
         self._finder.starting(now_ns, told=self._startup.has_pose, located=prior is not None)
         if prior is not None:
-            self._start(prior, self._startup.independent)
+            self._start(prior, self._startup.independent, stated=self._startup.has_pose)
 
-    def _start(self, prior: Body, independent: bool) -> None:
+    def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
         self._estimator = self._kind(self._context, prior, independent)
         self._started_ns = prior.time_ns
-        self._health.restart(prior.time_ns)
+        self._health.restart(prior.time_ns, stated=stated)
         while self._startup.backlog:
             self._fuse(self._estimator, self._startup.backlog.popleft())
 
@@ -373,13 +374,14 @@ class Agent:
             self._startup.mirror_z = None
             if self._estimator is not None:
                 self._estimator.add_own(placement.as_pose())
-                self._health.restart(now_ns)
+                self._health.restart(now_ns, stated=False)
             else:
                 self._startup.backlog.clear()  # It has been used.
                 prior = placement.belief
                 if not placement.has_heading and self._model.robot.initial.yaw is not None:
                     prior = self._startup.with_stated_yaw(prior)
-                self._start(prior, independent=True)  # It has been widened to pass for that.
+                # It has been widened to pass for independent.
+                self._start(prior, independent=True, stated=False)
         return outgoing
 
     def _schedule(
@@ -403,6 +405,7 @@ class Agent:
             else:
                 self._health.note(innovation)
         self._context.innovations.clear()
+        self._health.review()
         belief = self._supervised = last_belief or estimator.belief(now_ns)
         if self._health.astray:
             self._velocity.contradict()
@@ -413,15 +416,16 @@ class Agent:
             for change in changes:
                 estimator.add_own(change)
             self._inspector.note_recovery(self._health.astray, now_ns)
-            self._count_reset(now_ns)
+            located = any(isinstance(change, InitialPose) for change in changes)
+            self._count_reset(now_ns, stated=self._health.confirmation.pending and not located)
         elif not self._velocity.resting and (
             doubt := self._finder.doubt(belief, now_ns, period_ns)
         ):
             estimator.add_own(doubt)
 
-    def _count_reset(self, time_ns: int) -> None:
+    def _count_reset(self, time_ns: int, *, stated: bool) -> None:
         self.resets += 1
-        self._health.restart(time_ns)
+        self._health.restart(time_ns, stated=stated)
 
     def _current_belief(self) -> Body | None:
         if self._belief is None and self._estimator is not None and self._now_ns is not None:

@@ -141,7 +141,9 @@ class Finder:
 
     def _was_misinformed(self, now_ns: int, health: Health) -> bool:
         """A filter bends to a wrong pose within seconds, so the first ranges must expose it."""
-        if self._told_ns is None or now_ns - self._told_ns > _PROBATION_NS or not self._is_doubted:
+        if self._told_ns is None or not self._is_doubted:
+            return False
+        if now_ns - self._told_ns > _PROBATION_NS and not health.confirmation.pending:
             return False
         return len(health.too_near) > (0 if health.displaced else 1)
 

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import deque
 
+from nls_ros.agent.confirmation import Confirmation
 from nls_ros.agent.persistence import Persistence
 from nls_ros.agent.sources import Sources
 from nls_ros.agent.startup import Startup
@@ -11,11 +12,12 @@ from nls_ros.estimators.base import Innovation
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.models.inputs import Inputs
 from nls_ros.models.motion.base import MotionModel
+from nls_ros.models.own_measurements import OwnMeasurement
 from nls_ros.models.stack import Body
 from nls_ros.radio.timings import Timing
 from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Height, ImuBatch, Range
+from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, Range
 
 _UNAIDED_DEGRADED_NS = 5 * SECOND
 _UNAIDED_LOST_NS = 15 * SECOND
@@ -51,11 +53,13 @@ class Health:
         self._against = self._height_outliers = 0
         self.too_near: set[str] = set()  # Radios to which a range has been far too short
         self.persistence = Persistence()
+        self.confirmation = Confirmation(roster)
         self._sources = sources
         self._unanchored = not roster.anchors and not roster.mobile_anchors
 
-    def restart(self, time_ns: int) -> None:
-        """Judge afresh from this time on."""
+    def restart(self, time_ns: int, *, stated: bool) -> None:
+        """Judge afresh from this time on. A position that was only `stated` must be confirmed."""
+        self.confirmation.restart(stated)
         self._aided_ns = self._judged_from_ns = time_ns
         self._jury.clear()
         self.too_near.clear()
@@ -74,6 +78,8 @@ class Health:
         self._sources.of(name).fitted(sigmas, outlier)
         if measurement.time_ns < self._judged_from_ns:
             return
+        if self.confirmation.pending:
+            self._confirm(measurement, not outlier)
         if isinstance(measurement, Height):
             self._height_outliers = self._height_outliers + 1 if outlier else 0
             return
@@ -86,6 +92,29 @@ class Health:
         self._against += outlier
         while len(jury) > _JURY_SIZE and jury[-1][0] - jury[1][0] >= _JURY_NS:
             self._against -= abs(jury.popleft()[1]) > OUTLIER_SIGMAS
+
+    def review(self) -> None:
+        """Call it after each batch of innovations."""
+        if self.confirmation.pending:
+            self.confirmation.review(self._is_full and 3 * self._against <= len(self._jury))
+
+    def _confirm(self, measurement: Range | Timing | OwnMeasurement, fits: bool) -> None:
+        confirmation, time_ns = self.confirmation, measurement.time_ns
+        if isinstance(measurement, Fix):
+            widest = self._roster.swarm.agent.degraded_sigma**2
+            narrow = bool(measurement.covariance.diagonal().max() <= widest)
+            confirmation.note_reading(time_ns, "fix", fits, self._model.dimensions, narrow)
+        elif isinstance(measurement, Height):
+            confirmation.note_reading(time_ns, "height", fits, 1, narrow=False)
+        elif isinstance(measurement, Range):
+            confirmation.note_range(time_ns, measurement.to_id, fits)
+        elif isinstance(measurement, Timing):
+            confirmation.note_range(time_ns, measurement.far, fits)
+
+    @property
+    def _is_full(self) -> bool:
+        jury = self._jury
+        return len(jury) >= _JURY_SIZE and jury[-1][0] - jury[0][0] >= _JURY_NS
 
     @property
     def overconfidence(self) -> str:
@@ -100,9 +129,7 @@ class Health:
     @property
     def astray(self) -> bool:
         """Whether the measurements, by a majority, say that the estimate is wrong."""
-        jury = self._jury
-        full = len(jury) >= _JURY_SIZE and jury[-1][0] - jury[0][0] >= _JURY_NS
-        return full and 2 * self._against > len(jury)
+        return self._is_full and 2 * self._against > len(self._jury)
 
     @property
     def displaced(self) -> bool:
@@ -127,6 +154,8 @@ class Health:
         settings, model, now_ns = self._roster.swarm.agent, self._model, belief.time_ns
         sigma = math.sqrt(belief.widest_variance)
         unaided_ns = now_ns - lag_ns - self._aided_ns if model.speed else 0
+        if self.confirmation.pending:
+            return Status("starting", self.confirmation.reason)
         if sigma > settings.lost_sigma:
             return Status("lost", f"the position's deviation is over {settings.lost_sigma:g} m")
         if unaided_ns > _UNAIDED_LOST_NS:

@@ -100,7 +100,7 @@ def test_a_robot_that_restarts_out_of_reach_of_anchors_finds_itself_by_its_neigh
     told = log.swarm if stale else cold("formation", "duration=1", "estimator=spbp").swarm
     agent = fleet.agents["uav3"] = Agent(told, "uav3", boot_id=1)
     states = [agent.status().state for _ in fleet.ticks(10)]
-    assert ("lost" if stale else "starting") == states[15]
+    assert states[15] == "starting"
     assert states[-1] == "ready"
     assert np.linalg.norm(fleet.error("uav3")) < 0.6
     assert yaw_error(agent.estimate().orientation, fleet.truth("uav3")[3:]) < 0.5

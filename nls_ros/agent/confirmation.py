@@ -1,0 +1,72 @@
+"""Decide when measurements have confirmed a position that the robot was only told."""
+
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+
+# How long measurements must go on fitting, if none has misfitted and if some have. A filter bends
+# to a wrong position at first, and other robots may be as wrong as this one.
+_TRIAL_NS, _DISPUTED_TRIAL_NS = SECOND, 2 * SECOND
+
+
+class Confirmation:
+    """Tracks which sources agree with a stated position, until there are enough of them."""
+
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        self._dimensions: int = roster.swarm.dimensions
+        anchors = sum(map(roster.has_place, roster.anchors))
+        # Without anchors, the robots' distances from each other are all that can be confirmed.
+        others = anchors + len(roster.robots) - 1
+        self._fewest_axes = min(self._dimensions, others) if anchors else 1
+        self.restart(pending=False)
+
+    def restart(self, pending: bool) -> None:
+        """Begin again for a new estimate, which is `pending` if its position was only stated."""
+        self._axes: dict[str, int] = {}  # By source: how many its last measurement has confirmed
+        self._first_ns: int | None = None
+        self._last_ns = 0
+        self._disputed = False
+        self.pending = pending
+
+    def note_range(self, time_ns: int, radio: str, fits: bool) -> None:
+        self._note(time_ns, self._roster.robot_of(radio) or f"anchor {radio}", fits, 1)
+
+    def note_reading(self, time_ns: int, sensor: str, fits: bool, axes: int, narrow: bool) -> None:
+        """Note a reading of so many of the position's axes.
+
+        A whole position that is `narrow` confirms at once. A wide one would fit a wrong one too.
+        """
+        self._note(time_ns, f"sensor {sensor}", fits, axes + (narrow and axes >= self._dimensions))
+
+    def review(self, most_fit: bool) -> None:
+        """Judge what has been noted. `most_fit` says that a recent run of innovations is sound.
+
+        A wrong position may fit as many ranges as it has axes. So it takes one more, from anchors
+        or sensors, to confirm it at once; fewer, or other robots, must go on fitting for a while.
+        """
+        if self._first_ns is None:
+            return
+        robots = self._roster.robots
+        absolute = sum(axes for source, axes in self._axes.items() if source not in robots)
+        tried = self._last_ns - self._first_ns >= (
+            _DISPUTED_TRIAL_NS if self._disputed else _TRIAL_NS
+        )
+        if (absolute > self._dimensions and not self._disputed) or (
+            tried and most_fit and sum(self._axes.values()) >= self._fewest_axes
+        ):
+            self.pending = False
+
+    @property
+    def reason(self) -> str:
+        """Why the position is not confirmed yet."""
+        if not self._axes:
+            return "no range or fix has confirmed the stated position yet"
+        if self._disputed:
+            return "some measurements contradict the stated position"
+        return "too few ranges have confirmed the stated position yet"
+
+    def _note(self, time_ns: int, source: str, fits: bool, axes: int) -> None:
+        self._first_ns = time_ns if self._first_ns is None else self._first_ns
+        self._last_ns = time_ns
+        self._axes[source] = axes * fits
+        self._disputed |= not fits
