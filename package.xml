@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>nls_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Network localization and synchronization for robot swarms, from UWB radios and IMUs.</description>
   <maintainer email="maintainers@nls-ros.invalid">The nls_ros maintainers</maintainer>
   <license>Apache-2.0</license>

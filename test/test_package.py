@@ -5,11 +5,15 @@ import re
 import shutil
 import subprocess
 import sys
+from types import UnionType
 from typing import get_args
+from xml.etree import ElementTree
 
 import pytest
+from pydantic import BaseModel
 
 from nls_ros import api
+from nls_ros.analysis.report.curves import Curves
 from nls_ros.estimators import ESTIMATORS
 from nls_ros.models.motion import MODELS
 from nls_ros.offline.scenario import World
@@ -18,7 +22,7 @@ from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.hardware import Autopilot, Datum, Driver
 from nls_ros.swarm.schema import Section, keys_of
 from nls_ros.swarm.sources import SourceKeys
-from support import ROOT, read_summary
+from support import ROOT, nls, read_summary
 
 
 def test_a_pip_install_works_without_ros_outside_the_checkout(short_log, tmp_path):
@@ -44,9 +48,30 @@ def test_a_pip_install_works_without_ros_outside_the_checkout(short_log, tmp_pat
     assert "needs ROS 2" in refused.stderr
 
 
+def test_the_version_is_the_manifests_and_heads_the_changelog():
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    assert nls("--version") == f"nls_ros {version}\n"
+    assert re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[0] == version
+
+
 def test_the_swarm_file_names_every_estimator_and_model():
     assert set(get_args(keys_of(Swarm)["estimator"])) == set(ESTIMATORS)
     assert set(get_args(keys_of(Robot)["motion"])) == set(MODELS)
+
+
+def descendants(kind):
+    return {own for child in kind.__subclasses__() for own in (child, *descendants(child))}
+
+
+def has_bare_union(kind):
+    return isinstance(kind, UnionType) or any(map(has_bare_union, get_args(kind)))
+
+
+def test_no_schema_has_a_union_that_pydantic_1_8_cannot_read():
+    schemas = {own for own in descendants(BaseModel) if own.__module__.startswith("nls_ros")}
+    assert {Robot, SourceKeys, World, Parameters, Curves} < schemas
+    for schema in schemas:
+        assert [key for key, kind in schema.__annotations__.items() if has_bare_union(kind)] == []
 
 
 ELSEWHERE = {"hardware": (Autopilot, Datum, Driver), "bags": (SourceKeys,)}

@@ -8,6 +8,8 @@ import click
 
 from nls_ros.swarm.errors import InputError, ProcessFailed
 
+VERSION = "0.2.0"  # As in package.xml
+
 # Each command is imported only when it runs, because loading the kernels takes a second.
 _COMMANDS = {
     "replay": "Run one agent per robot over a log folder.",
@@ -54,6 +56,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, message="nls_ros %(version)s")
 def nls() -> None:
     """Network localization for robot swarms, from UWB ranges and IMUs."""
 
