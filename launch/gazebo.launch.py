@@ -6,8 +6,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from nls_ros.ros.gazebo.plan import Setup, plan_gazebo, require_gazebo
-from nls_ros.ros.launching import trial_actions, trial_arguments
-from nls_ros.ros.plan import Conditions, Plan
+from nls_ros.ros.launch.actions import trial_actions, trial_arguments
+from nls_ros.ros.launch.plan import Conditions, Plan
 
 FLAGS = {"true": True, "false": False, "True": True, "False": False}
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from nls_ros.ros.launching import trial_actions, trial_arguments
-from nls_ros.ros.plan import plan_log
+from nls_ros.ros.launch.actions import trial_actions, trial_arguments
+from nls_ros.ros.launch.plan import plan_log
 
 
 def swarm(context: LaunchContext) -> list[Action]:

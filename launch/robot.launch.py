@@ -6,7 +6,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from nls_ros.ros.hardware.robot import plan_robot
-from nls_ros.ros.launching import node_action, rviz_argument, view_actions
+from nls_ros.ros.launch.actions import node_action, rviz_argument, view_actions
 
 
 def nodes(context: LaunchContext) -> list[Action]:

@@ -5,8 +5,8 @@ from functools import partial
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from nls_ros.ros.launching import trial_actions, trial_arguments
-from nls_ros.ros.plan import plan_scenario
+from nls_ros.ros.launch.actions import trial_actions, trial_arguments
+from nls_ros.ros.launch.plan import plan_scenario
 
 
 def swarm(context: LaunchContext) -> list[Action]:

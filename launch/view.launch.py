@@ -5,7 +5,7 @@ from pathlib import Path
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from nls_ros.ros.launching import rviz_argument, view_actions
+from nls_ros.ros.launch.actions import rviz_argument, view_actions
 
 
 def view(context: LaunchContext) -> list[Action]:

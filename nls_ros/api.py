@@ -3,13 +3,13 @@
 from nls_ros.agent.agent import Agent
 from nls_ros.analysis.metrics import summarize
 from nls_ros.logs.folder import read_log
-from nls_ros.models.clocks import ClockModel, register_clock_model
-from nls_ros.models.drifts import Drift, register_drift_model
-from nls_ros.offline.channel import Air, Bursts, Channel, Partition
-from nls_ros.offline.replay import replay
-from nls_ros.offline.scenario import load_scenario
-from nls_ros.offline.simulator import simulate
+from nls_ros.motion.drifts import Drift, register_drift_model
+from nls_ros.offline.replay.channel import Air, Bursts, Channel, Partition
+from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.simulation.scenario import load_scenario
+from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.radio.clock import Clock
+from nls_ros.sensors.timing.models import ClockModel, register_clock_model
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.file import load_swarm

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from nls_ros.ros.presence import has_ros
+from nls_ros.ros.launch.presence import has_ros
 from support import DEFAULTS, nls, read_summary, unavailable
 
 settings.register_profile(
@@ -120,7 +120,7 @@ def ros_types():
 @pytest.fixture(scope="session")
 def ros(ros_types):
     """ROS 2, confined to this machine and to a domain of the tests' own."""
-    from nls_ros.ros.isolation import isolate
+    from nls_ros.ros.launch.isolation import isolate
 
     isolate()
     # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.

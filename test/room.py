@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from nls_ros.api import ImuBatch, load_scenario, simulate
-from nls_ros.offline.detection import ROOM
+from nls_ros.offline.studies.detection import ROOM
 from nls_ros.swarm.samples import SECOND
 from support import DEFAULTS, Bench, make_swarm
 

@@ -5,30 +5,30 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from nls_ros.agent.finder import VETERAN_MESSAGES, Finder
-from nls_ros.agent.health import Health
-from nls_ros.agent.inspector import Inspector
+from nls_ros.agent.health.faults import Inspector
+from nls_ros.agent.health.shadows import Shadows
+from nls_ros.agent.health.statistics import Sources
+from nls_ros.agent.health.status import Health
 from nls_ros.agent.intake import Intake
 from nls_ros.agent.output import Output
 from nls_ros.agent.peers import Peers
-from nls_ros.agent.recovery import remedies
 from nls_ros.agent.relative import relative_poses
-from nls_ros.agent.shadows import Shadows
-from nls_ros.agent.sources import Sources
-from nls_ros.agent.startup import LEVELLING_NS, Startup
+from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
+from nls_ros.agent.startup.recovery import remedies
+from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
 from nls_ros.estimators import estimator_of
 from nls_ros.estimators.base import Context, Estimator
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.models.inputs import FOREVER, Inputs
-from nls_ros.models.motion import motion_model
-from nls_ros.models.stack import Body
+from nls_ros.motion.inputs import FOREVER, Inputs
+from nls_ros.motion.models import motion_model
 from nls_ros.operation.candidates import Adverts
 from nls_ros.operation.central import refuse_central
 from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.state.stack import Body
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault

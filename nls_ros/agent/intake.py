@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from nls_ros.agent.sources import UWB, Pulse, Source, Sources
+from nls_ros.agent.health.statistics import UWB, Pulse, Source, Sources
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import is_positive_definite
-from nls_ros.models.inputs import FOREVER, sane_readings
-from nls_ros.models.motion.base import MotionModel
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import FOREVER, sane_readings
 from nls_ros.radio.reader import KINDS, StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing

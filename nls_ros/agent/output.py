@@ -7,7 +7,9 @@ import numpy as np
 from nls_ros.estimators.base import Estimator
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import quaternion_at, yaw_of
-from nls_ros.models.layout import (
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.rows import MARK_COVARIANCE
+from nls_ros.state.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
     KINEMATIC,
@@ -17,9 +19,7 @@ from nls_ros.models.layout import (
     YAW,
     axes,
 )
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.motion.rows import MARK_COVARIANCE
-from nls_ros.models.stack import Body
+from nls_ros.state.stack import Body
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import InitialPose
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nls_ros.agent.hosts import HostClocks
-from nls_ros.models.inputs import NEVER
+from nls_ros.agent.health.hosts import HostClocks
+from nls_ros.motion.inputs import NEVER
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.messages import (
     VERSION,

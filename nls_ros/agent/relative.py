@@ -5,7 +5,7 @@ import numpy as np
 from nls_ros.agent.output import unestimated_variances
 from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix
-from nls_ros.models.layout import ATTITUDE, KINEMATIC, ORIENTATION
+from nls_ros.state.layout import ATTITUDE, KINEMATIC, ORIENTATION
 from nls_ros.swarm.estimate import Neighbour
 
 

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import ATTITUDE, POSITION, VELOCITY, axes
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.motion.imu import TILT_SIGMA
-from nls_ros.models.own_measurements import Doubt, Rest
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.imu import TILT_SIGMA
+from nls_ros.motion.inputs import Inputs
+from nls_ros.sensors.own_measurements import Doubt, Rest
+from nls_ros.state.layout import ATTITUDE, POSITION, VELOCITY, axes
+from nls_ros.state.stack import Body
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.samples import SECOND, Height, InitialPose, Measurement, Range
 

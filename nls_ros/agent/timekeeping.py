@@ -4,11 +4,11 @@ from collections import Counter
 
 from nls_ros.estimators.base import Estimator, own_clocks
 from nls_ros.estimators.clocks.network import NetworkTime
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.inputs import NEVER
-from nls_ros.models.stack import Stack
+from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.messages import ClockBelief, PeerMessage, Sender
 from nls_ros.swarm.roster import Roster

@@ -4,11 +4,11 @@ from collections import deque
 
 from nls_ros.agent.rest import RestDetector
 from nls_ros.estimators.base import Estimator
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import VELOCITY
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import Inputs
+from nls_ros.sensors.own_measurements import Doubt, Rest, SpeedPrior
+from nls_ros.state.layout import VELOCITY
+from nls_ros.state.stack import Body
 from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement
 
 PERIOD_NS = SECOND // 10

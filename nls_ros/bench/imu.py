@@ -5,9 +5,9 @@ import numpy as np
 
 from nls_ros.bench.timing import Comparison, race
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.motion import motion_model
-from nls_ros.models.stack import Stack
+from nls_ros.motion.inputs import Inputs
+from nls_ros.motion.models import motion_model
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import GRAVITY, Radio, Robot, Swarm
 from nls_ros.swarm.samples import SECOND, InitialPose
 

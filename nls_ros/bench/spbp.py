@@ -6,11 +6,11 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from nls_ros.bench.timing import Comparison, race
+from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.layout import ATTITUDE, ORIENTATION, STATES, axes, blank_row
-from nls_ros.models.ranges import link_end
-from nls_ros.models.sigma_ranges import sigma_update
-from nls_ros.models.stack import Body, Stack
+from nls_ros.sensors.range.geometry import link_end
+from nls_ros.state.layout import ATTITUDE, ORIENTATION, STATES, axes, blank_row
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.roster import Mount
 
 _OWN_STATES = 15

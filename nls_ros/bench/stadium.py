@@ -23,12 +23,12 @@ from nls_ros.maths.rotations import (
     to_matrix,
     to_rotation_vector,
 )
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import ORIENTATION
-from nls_ros.models.motion import motion_model
-from nls_ros.models.stack import Stack
-from nls_ros.offline.scenario import load_scenario
-from nls_ros.offline.simulator import await_requests
+from nls_ros.motion.inputs import Inputs
+from nls_ros.motion.models import motion_model
+from nls_ros.offline.simulation.scenario import load_scenario
+from nls_ros.offline.simulation.simulator import await_requests
+from nls_ros.state.layout import ORIENTATION
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.errors import ProcessFailed
 from nls_ros.swarm.samples import SECOND, InitialPose
 

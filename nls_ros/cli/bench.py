@@ -11,7 +11,7 @@ from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
 from nls_ros.maths.compiled import COMPILED
-from nls_ros.ros.presence import has_ros
+from nls_ros.ros.launch.presence import has_ros
 from nls_ros.swarm.errors import InputError
 
 _NODE_BATCH = 4  # IMU readings in a tick: 200 Hz in, 50 Hz out
@@ -107,7 +107,7 @@ def _stadium_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
 
 
 def _node_rows(seconds: float, estimator: str, results: dict[str, Any]) -> list[tuple[str, ...]]:
-    from nls_ros.ros.load import measure_load
+    from nls_ros.ros.launch.load import measure_load
 
     load, node = measure_load(seconds, estimator), f"{estimator} node"
     results[node] = load._asdict()

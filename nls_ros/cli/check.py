@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from nls_ros.agent.sources import LINK
+from nls_ros.agent.health.statistics import LINK
 from nls_ros.analysis.findings import Checkup, Finding
 from nls_ros.cli.options import PATH, SETTINGS
 from nls_ros.cli.terminal import print_table, progress_bar
 from nls_ros.logs.long import read_long_log
-from nls_ros.offline.check import check_log
-from nls_ros.ros.presence import require_ros
+from nls_ros.offline.replay.check import check_log
+from nls_ros.ros.launch.presence import require_ros
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import load_swarm
 
@@ -50,7 +50,7 @@ def command(
             raise InputError("--set is for a log; a running node keeps its settings")
         expected = [robot.name for robot in load_swarm(swarm).robots] if swarm else []
         require_ros()
-        from nls_ros.ros.check import check_live
+        from nls_ros.ros.nodes.check import check_live
 
         checkup = check_live(seconds, expected)
     _print_sources(checkup)

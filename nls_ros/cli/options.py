@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from nls_ros.offline.channel import LINKS, Air, Bursts, Channel, Partition
+from nls_ros.offline.replay.channel import LINKS, Air, Bursts, Channel, Partition
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.schema import validate
 

@@ -10,7 +10,7 @@ from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar, warn
 from nls_ros.logs.long import read_long_log
 from nls_ros.logs.staging import check_apart, staged_folder
-from nls_ros.offline.replay import replay
+from nls_ros.offline.replay.replay import replay
 
 
 @click.command("replay")

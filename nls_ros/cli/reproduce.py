@@ -14,7 +14,7 @@ from nls_ros.cli.options import CLUSTER, PATH
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
-from nls_ros.offline import (
+from nls_ros.offline.studies import (
     asynchronous,
     cold_start,
     detection,
@@ -25,12 +25,12 @@ from nls_ros.offline import (
     sync_12,
     thesis_sync,
 )
-from nls_ros.offline.experiments import EXPERIMENTS, Case
-from nls_ros.offline.monte_carlo import pool
-from nls_ros.offline.shape import tiers_shape
-from nls_ros.offline.static_50 import study as static_50
-from nls_ros.offline.study import Study
-from nls_ros.offline.workers import Workers, usual_store
+from nls_ros.offline.simulation.monte_carlo import pool
+from nls_ros.offline.simulation.workers import Workers, usual_store
+from nls_ros.offline.studies.experiments import EXPERIMENTS, Case
+from nls_ros.offline.studies.shape import tiers_shape
+from nls_ros.offline.studies.static_50 import study as static_50
+from nls_ros.offline.studies.study import Study
 from nls_ros.swarm.errors import InputError, suggest
 
 

@@ -10,9 +10,9 @@ from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.staging import check_apart, staged_folder
-from nls_ros.offline.monte_carlo import Outcome, Trial, pool
-from nls_ros.offline.scenario import load_scenario
-from nls_ros.offline.workers import Workers, usual_store
+from nls_ros.offline.simulation.monte_carlo import Outcome, Trial, pool
+from nls_ros.offline.simulation.scenario import load_scenario
+from nls_ros.offline.simulation.workers import Workers, usual_store
 
 
 @click.command("simulate")

@@ -12,9 +12,9 @@ from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar, warn
 from nls_ros.logs.staging import check_apart, staged_folder
 from nls_ros.ros.gazebo.plan import Setup, plan_gazebo, require_gazebo
-from nls_ros.ros.isolation import isolate
-from nls_ros.ros.plan import Conditions, plan_log, plan_scenario
-from nls_ros.ros.presence import require_ros
+from nls_ros.ros.launch.isolation import isolate
+from nls_ros.ros.launch.plan import Conditions, plan_log, plan_scenario
+from nls_ros.ros.launch.presence import require_ros
 from nls_ros.ros.view.viewer import rviz_command
 from nls_ros.swarm.errors import InputError
 
@@ -74,7 +74,7 @@ def command(
             raise InputError("name a SCENARIO or a --log, and not both")
         warn(plan.log.warnings)
         require_ros()
-        from nls_ros.ros.recorder import run_plan
+        from nls_ros.ros.launch.recorder import run_plan
         from nls_ros.ros.view.watching import Watching
 
         viewer = rviz_command(plan.log.swarm, scratch) if rviz else []

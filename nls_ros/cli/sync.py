@@ -9,7 +9,7 @@ from nls_ros.cli.terminal import print_table, warn
 from nls_ros.logs.folder import read_log
 from nls_ros.logs.run import write_clocks, write_json
 from nls_ros.logs.staging import check_apart, staged_folder
-from nls_ros.offline.sync import METHODS, synchronize
+from nls_ros.offline.replay.sync import METHODS, synchronize
 
 _COLUMNS = {
     "rows": ("rows", "d"),

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 # Each is imported when it is asked for, so that a node loads the kernels of its own alone.
 ESTIMATORS = {
     "joint": "joint.estimator:Joint",
-    "spbp": "spbp:Spbp",
+    "spbp": "spbp.estimator:Spbp",
     "hbp": "hbp:Hbp",
     "prior_cut": "prior_cut.estimator:PriorCut",
     "gbp": "bp.estimator:Gbp",
@@ -34,7 +34,7 @@ def find_estimator(name: str, *, central_allowed: bool = True) -> "type[Estimato
 def estimator_of(swarm: Swarm, *, central_allowed: bool = True) -> "type[Estimator]":
     """The class that serves under a swarm's settings."""
     if swarm.estimator == "spbp" and swarm.spbp.broadcast == "asked":
-        return _load("spbp_asked:AskedSpbp")
+        return _load("spbp.asked:AskedSpbp")
     return find_estimator(swarm.estimator, central_allowed=central_allowed)
 
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, NamedTuple
 
 from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.own_measurements import OwnMeasurement
-from nls_ros.models.stack import Body, Stack
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import Inputs
 from nls_ros.radio.timings import Timing
+from nls_ros.sensors.own_measurements import OwnMeasurement
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.messages import PeerMessage, Sender

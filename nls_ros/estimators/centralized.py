@@ -4,7 +4,7 @@ from nls_ros.estimators.base import Context
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
 from nls_ros.estimators.stepped.step import Stepper
 from nls_ros.estimators.stepped.window import Window
-from nls_ros.models.stack import Body
+from nls_ros.state.stack import Body
 from nls_ros.swarm.samples import nanoseconds
 
 _MOST_PAIRS = 1024

@@ -10,18 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from nls_ros.estimators.base import Innovation
+from nls_ros.estimators.local_filters.particle_ranges import ring_misfits
 from nls_ros.estimators.local_filters.points import reshape
-from nls_ros.estimators.spbp import Heard, Spbp
-from nls_ros.estimators.timeline import Update
+from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
+from nls_ros.estimators.spbp.estimator import Heard, Spbp
+from nls_ros.estimators.timeline.timeline import Update
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.particles import Misfit, posterior_moments
-from nls_ros.models.anchors import ANCHOR_PREFIX, anchor_prior
-from nls_ros.models.layout import ATTITUDE, VELOCITY
-from nls_ros.models.particle_ranges import ring_misfits
-from nls_ros.models.ranges import BODY, FAR, LEAD, NEAR
-from nls_ros.models.sigma_ranges import sigma_update
-from nls_ros.models.stack import Body, Stack
+from nls_ros.sensors.range.geometry import BODY, FAR, LEAD, NEAR
+from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
+from nls_ros.state.layout import ATTITUDE, VELOCITY
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.config import SpbpSettings, Swarm
 from nls_ros.swarm.samples import Range
 

@@ -12,8 +12,8 @@ import yaml
 from nls_ros.gazebo.formation import TOUR, Slot
 from nls_ros.gazebo.walls import crosses
 from nls_ros.maths.arrays import Floats
-from nls_ros.offline.paths import TruePath
-from nls_ros.offline.scenario import Scenario, World, load_scenario, scenario_names
+from nls_ros.offline.simulation.paths import TruePath
+from nls_ros.offline.simulation.scenario import Scenario, World, load_scenario, scenario_names
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError

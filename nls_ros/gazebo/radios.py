@@ -11,8 +11,8 @@ from nls_ros.gazebo.flight import TICK_NS, Flight
 from nls_ros.gazebo.walls import crosses
 from nls_ros.logs.log import Series
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.offline.radios import OngoingRadios
-from nls_ros.offline.stamping import Stamping
+from nls_ros.offline.simulation.radios import OngoingRadios
+from nls_ros.offline.simulation.stamping import Stamping
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Stamped
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.offline.scenario import Wall
+from nls_ros.offline.simulation.scenario import Wall
 
 
 def placement(wall: Wall, floor_z: float) -> tuple[Floats, float, Floats]:

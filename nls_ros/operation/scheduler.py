@@ -7,9 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from nls_ros.models.inputs import NEVER
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER
 from nls_ros.operation import activation, prioritization
 from nls_ros.operation.candidates import (
     ADVERT_WIDTH,
@@ -19,6 +18,7 @@ from nls_ros.operation.candidates import (
     advert_row,
 )
 from nls_ros.operation.misses import Misses
+from nls_ros.state.stack import Body
 from nls_ros.swarm.estimate import RangingRequest
 from nls_ros.swarm.messages import Advert, PeerMessage, Sender
 from nls_ros.swarm.roster import Roster

@@ -7,10 +7,10 @@ from typing import Any
 
 from nls_ros import msg
 from nls_ros.estimators import estimator_of, find_estimator
-from nls_ros.offline.channel import Channel, Receiver
+from nls_ros.offline.replay.channel import Channel, Receiver
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
-from nls_ros.ros.inbox import Inbox
+from nls_ros.ros.inputs.inbox import Inbox
 from nls_ros.swarm.messages import Advert, Beacon, ClockBelief, PeerMessage, SpbpQuery, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range, Sample

@@ -3,9 +3,9 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.agent.relative import relative_poses
 from nls_ros.estimators.base import Neighbourhood
-from nls_ros.models.layout import ORIENTATION
-from nls_ros.models.motion import motion_model
-from nls_ros.models.stack import Stack
+from nls_ros.motion.models import motion_model
+from nls_ros.state.layout import ORIENTATION
+from nls_ros.state.stack import Stack
 from support import make_swarm, random_body
 
 

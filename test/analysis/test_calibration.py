@@ -9,7 +9,7 @@ from nls_ros.analysis.calibration import calibrate
 from nls_ros.api import InputError, Range, load_scenario, load_swarm, simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log, Series
-from nls_ros.offline.installation import (
+from nls_ros.offline.studies.installation import (
     bias_accuracy,
     tiers_calibration,
     with_unknown_biases,

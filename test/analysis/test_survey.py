@@ -11,7 +11,11 @@ from nls_ros.api import InputError, Range, load_scenario, load_swarm, read_log, 
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log
 from nls_ros.logs.miluv import import_miluv
-from nls_ros.offline.installation import survey_accuracy, with_unknown_biases, without_positions
+from nls_ros.offline.studies.installation import (
+    survey_accuracy,
+    with_unknown_biases,
+    without_positions,
+)
 from nls_ros.swarm.samples import SECOND
 from support import make_swarm, nls, read_summary, refusal
 

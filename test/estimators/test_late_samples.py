@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Agent, load_scenario, simulate
-from nls_ros.offline.feed import Feed
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.roster import Roster
 from support import MOTIONS, TICK_NS
 

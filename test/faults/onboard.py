@@ -13,8 +13,8 @@ from tf2_msgs.msg import TFMessage
 
 from nls_ros.logs.folder import read_log
 from nls_ros.ros.conversions import stamp_ns, xyz
-from nls_ros.ros.playback import _Stream
-from nls_ros.ros.recorder import observer
+from nls_ros.ros.launch.recorder import observer
+from nls_ros.ros.nodes.playback import _Stream
 
 name, folder = sys.argv[1:]
 log, poses = read_log(folder), []

@@ -7,7 +7,7 @@ import pytest
 from nls_ros.api import load_scenario, simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
-from nls_ros.offline.check import check_log
+from nls_ros.offline.replay.check import check_log
 from nls_ros.swarm.faults import REMEDIES
 from nls_ros.swarm.samples import SECOND
 from room import flight

@@ -9,8 +9,8 @@ from nls_ros.api import load_scenario, read_log, simulate
 from nls_ros.logs import long
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.spool import Shelf
-from nls_ros.offline import endurance
-from nls_ros.offline.feed import Feed
+from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.studies import endurance
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from support import nls, refusal

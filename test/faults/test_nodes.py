@@ -56,7 +56,7 @@ class Site:
         self.await_nodes()
 
     def start(self, i):
-        from nls_ros.ros.plan import Process
+        from nls_ros.ros.launch.plan import Process
 
         self.statuses[i].clear()
         self.poses[i].clear()
@@ -211,7 +211,7 @@ def test_the_node_is_renamed_and_a_whole_number_stands_for_a_real_one(rig):
     from nls_ros import msg
 
     (rig.folder / "swarm.yaml").write_text(dump_swarm(standing()))
-    command = [sys.executable, "-m", "nls_ros.ros.localizer", "--ros-args"]
+    command = [sys.executable, "-m", "nls_ros.ros.nodes.localizer", "--ros-args"]
     command += ["-r", "__node:=other", "-r", "__ns:=/robot0", "-p", "floor_z:=1"]
     command += ["-p", f"swarm_file:={rig.folder / 'swarm.yaml'}", "--disable-external-lib-logs"]
     statuses = rig.listen(msg.Status, "/robot0/nls/status")

@@ -72,7 +72,7 @@ class Switch(threading.Thread):
 
 
 def board(name, processes, folder):
-    from nls_ros.ros.plan import Process
+    from nls_ros.ros.launch.plan import Process
 
     processes.start(Process("localizer", name, {"swarm_file": str(folder / "swarm.yaml")}))
     command = [sys.executable, Path(__file__).with_name("onboard.py"), name, folder]
@@ -83,7 +83,7 @@ def board(name, processes, folder):
 
 def flown(log, folder):
     """Each robot's track from its second second on, and what became of the packets."""
-    from nls_ros.ros.processes import Processes
+    from nls_ros.ros.launch.processes import Processes
 
     write_log(log, folder)
     with ExitStack() as stack:

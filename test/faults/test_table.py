@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Agent, Fix, Height, ImuBatch, InitialPose, Range
-from nls_ros.offline.feed import Feed
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.messages import Beacon, JointMessage, PriorCutMessage, SpbpBelief
 from nls_ros.swarm.roster import Roster

@@ -16,10 +16,10 @@ from nls_ros.gazebo.formation import Pilot, Slot
 from nls_ros.gazebo.radios import LiveRadios
 from nls_ros.gazebo.routes import read_routes
 from nls_ros.gazebo.walls import crosses
-from nls_ros.offline.scenario import Wall
+from nls_ros.offline.simulation.scenario import Wall
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.ros.gazebo.plan import Setup, plan_gazebo
-from nls_ros.ros.plan import Conditions
+from nls_ros.ros.launch.plan import Conditions
 from nls_ros.swarm.errors import InputError, ProcessFailed
 from nls_ros.swarm.file import dump_swarm
 from nls_ros.swarm.stamps import Burst, Exchange, Overheard

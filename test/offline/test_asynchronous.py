@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from nls_ros.api import load_scenario, replay, simulate, summarize
-from nls_ros.offline import asynchronous
-from nls_ros.offline.workers import Workers
+from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies import asynchronous
 from support import score
 
 

@@ -6,8 +6,8 @@ from scipy.stats import betaprime, gamma
 
 from nls_ros.api import Air, Bursts, Channel, Partition, load_scenario
 from nls_ros.logs.log import Series
-from nls_ros.offline.channel import Receiver
-from nls_ros.offline.medium import Medium
+from nls_ros.offline.replay.channel import Receiver
+from nls_ros.offline.replay.medium import Medium
 from nls_ros.swarm.messages import Beacon, Envelope
 from nls_ros.swarm.samples import SECOND
 from support import nls, read_summary, refusal

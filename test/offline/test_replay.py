@@ -5,7 +5,7 @@ import pytest
 
 from nls_ros.api import Channel, read_log, replay
 from nls_ros.logs.log import Series
-from nls_ros.offline.channel import Receiver
+from nls_ros.offline.replay.channel import Receiver
 from nls_ros.swarm.messages import Beacon, Envelope
 from nls_ros.swarm.samples import SECOND
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Channel, Partition, load_scenario, replay, simulate, summarize
-from nls_ros.offline.monte_carlo import Trial
-from nls_ros.offline.simulator import await_requests
-from nls_ros.offline.stadium import CASES, scale, study
-from nls_ros.offline.workers import Workers
+from nls_ros.offline.simulation.monte_carlo import Trial
+from nls_ros.offline.simulation.simulator import await_requests
+from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies.stadium import CASES, scale, study
 from nls_ros.swarm.estimate import RangingRequest
 from support import nls, read_summary, refusal
 

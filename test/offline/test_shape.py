@@ -1,4 +1,4 @@
-from nls_ros.offline.shape import tiers_shape
+from nls_ros.offline.studies.shape import tiers_shape
 
 
 def test_seven_real_robots_find_their_shape_with_no_anchors(tiers):

@@ -9,7 +9,7 @@ import pytest
 from clockwork import CHAIN, MESH, NAMES, RATE, Clockwork
 from nls_ros.analysis.clocks import clock_errors
 from nls_ros.logs.folder import write_log
-from nls_ros.offline.sync import synchronize
+from nls_ros.offline.replay.sync import synchronize
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.stamps import GlobalTime, Overheard

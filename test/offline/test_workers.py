@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from nls_ros.offline import workers
-from nls_ros.offline.monte_carlo import Trial
-from nls_ros.offline.workers import Workers
+from nls_ros.offline.simulation import workers
+from nls_ros.offline.simulation.monte_carlo import Trial
+from nls_ros.offline.simulation.workers import Workers
 from support import nls, read_summary, refusal
 
 SHORT = ("simulate", "lone", "--runs", 4, "--set", "duration=6", "--no-report")

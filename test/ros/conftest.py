@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from nls_ros.ros.plan import Process
+from nls_ros.ros.launch.plan import Process
 from nls_ros.swarm.file import dump_swarm
 
 
@@ -43,8 +43,8 @@ class Rig:
 
 @pytest.fixture
 def rig(ros, tmp_path):
-    from nls_ros.ros.processes import Processes
-    from nls_ros.ros.recorder import observer
+    from nls_ros.ros.launch.processes import Processes
+    from nls_ros.ros.launch.recorder import observer
 
     with observer("rig") as (node, spin), Processes(tmp_path) as processes:
         yield Rig(node, spin, processes, tmp_path)

@@ -23,7 +23,7 @@ def test_exchanges_alone_give_a_pose_and_network_time(rig):
 
     from nls_ros import msg
     from nls_ros.ros.conversions import set_time, xyz
-    from nls_ros.ros.stamps import fill_stamps
+    from nls_ros.ros.inputs.stamps import fill_stamps
 
     swarm, own = make_swarm({}), Radio(0, -RATE, 12)
     anchors = {

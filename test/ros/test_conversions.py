@@ -133,7 +133,7 @@ def test_a_message_survives_the_wire_and_has_its_stated_size(message):
 def carried(sample):
     from rclpy.serialization import deserialize_message, serialize_message
 
-    from nls_ros.ros.stamps import STAMP_TYPES, TOPICS, fill_stamps, read_stamps
+    from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps, read_stamps
 
     kind = STAMP_TYPES[TOPICS[type(sample)]]
     fill_stamps(message := kind(), sample)
@@ -162,7 +162,7 @@ def test_a_logs_bad_stamps_are_still_bad_when_played(number):
 def test_an_imu_off_the_origin_and_upside_down_is_moved_to_the_body():
     import numpy as np
 
-    from nls_ros.ros.sensors import ImuMounting
+    from nls_ros.ros.inputs.sensors import ImuMounting
 
     # 0.5 m ahead on a body whose yaw rate is 2t: it feels 0.5 rate² backward, and 1 m/s² leftward.
     t = np.arange(10) / 100 + 1

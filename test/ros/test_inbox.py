@@ -6,7 +6,7 @@ from nls_ros.swarm.limits import MAX_MESSAGE_BYTES, MAX_QUEUE_BYTES, MAX_QUEUE_M
 def test_a_queue_is_bounded_in_messages_and_in_bytes(rig):
     from std_msgs.msg import String
 
-    from nls_ros.ros.inbox import Inbox
+    from nls_ros.ros.inputs.inbox import Inbox
 
     inbox = Inbox(rig.node, String, "/text", dropped := Counter())
     for size, room in (

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 PROGRAM = """
 import os, sys
-from nls_ros.ros import isolation
+from nls_ros.ros.launch import isolation
 isolation._DOMAINS = range(36, 40)
 isolation.isolate()
 del os.environ["ROS_DOMAIN_ID"]  # So that it may be chosen again

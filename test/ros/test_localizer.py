@@ -175,7 +175,7 @@ def test_it_subscribes_only_to_the_robots_that_it_ranges_with(rig, m):
 
 
 def test_two_nodes_publish_where_each_sees_the_other(rig, m):
-    from nls_ros.ros.plan import Process
+    from nls_ros.ros.launch.plan import Process
 
     facing_y = {"motion": "odometry", "initial": AT_HERE["initial"] | {"position_sigma": 0.3}}
     swarm = make_swarm(facing_y, facing_y | {"initial": {"position": [2, 6.5, 1], "yaw": 0}})

@@ -9,7 +9,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from nls_ros.api import Range, load_scenario, simulate
-from nls_ros.ros.plan import plan_markers
+from nls_ros.ros.launch.plan import plan_markers
 from nls_ros.ros.view.scene import Fixed, Scene
 from nls_ros.ros.view.viewer import rviz_command
 from nls_ros.swarm.errors import InputError
@@ -85,7 +85,7 @@ def test_the_node_draws_what_the_robots_publish(rig):
 
 @pytest.mark.usefixtures("ros")
 def test_every_parameter_is_documented():
-    from nls_ros.ros.markers import MarkerParameters
+    from nls_ros.ros.nodes.markers import MarkerParameters
 
     page = (ROOT / "docs/rviz.md").read_text()
     assert [name for name in keys_of(MarkerParameters) if f"| `{name}` |" not in page] == []

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.arrays import Floats, Quaternion, Vector
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, PEAK, SIZE, WEIGHT, moments
 from nls_ros.maths.rotations import quaternion_at, vector_at
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.layout import ATTITUDE, KINEMATIC, ORIENTATION, RADIO_BIAS, VELOCITY
-from nls_ros.models.stack import Body
+from nls_ros.state.layout import ATTITUDE, KINEMATIC, ORIENTATION, RADIO_BIAS, VELOCITY
+from nls_ros.state.stack import Body
 from nls_ros.swarm.messages import BpBelief, BpTiming, ClockTie, Envelope, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, SECOND, Range

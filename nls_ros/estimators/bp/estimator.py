@@ -19,24 +19,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nls_ros.estimators.anchor_ranges import anchor_event
 from nls_ros.estimators.base import Context, Innovation, own_clocks
 from nls_ros.estimators.bp.codec import MOST_RANGES, Bearer, LinkId, OneWay, Word, decode, encode
 from nls_ros.estimators.bp.evidence import evidence_event
+from nls_ros.estimators.bp.links import SIGN, surprises
 from nls_ros.estimators.bp.nodes import GaussianNode, Node, ParticleNode
 from nls_ros.estimators.bp.pool import Links, Pool
 from nls_ros.estimators.bp.timebase import Offset, Timebase
-from nls_ros.estimators.filtering import FilterEstimator
-from nls_ros.estimators.own_timings import timing_event
-from nls_ros.estimators.timeline import Event
+from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.estimators.timeline.anchor_ranges import anchor_event
+from nls_ros.estimators.timeline.estimator import FilterEstimator
+from nls_ros.estimators.timeline.timeline import Event
+from nls_ros.estimators.timeline.timings import timing_event
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, make_peak, moments
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.layout import ORIENTATION, RADIO_BIAS, STATES, VELOCITY, axes, blank_row
-from nls_ros.models.links import SIGN, surprises
-from nls_ros.models.own_measurements import Doubt, OwnMeasurement
-from nls_ros.models.stack import Body, Stack
 from nls_ros.radio.timings import Arrival, Comparison, Timing
+from nls_ros.sensors.own_measurements import Doubt, OwnMeasurement
+from nls_ros.state.layout import ORIENTATION, RADIO_BIAS, STATES, VELOCITY, axes, blank_row
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.config import MAX_PEAKS, Swarm
 from nls_ros.swarm.messages import BpBelief, ClockTie, PeerMessage
 from nls_ros.swarm.samples import InitialPose, Range, nanoseconds

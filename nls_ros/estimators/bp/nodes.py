@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from nls_ros.estimators.bp.gaussian_product import gaussian_product, with_rival
+from nls_ros.estimators.bp.links import LENGTH, VARIANCE
+from nls_ros.estimators.bp.particle_product import particle_product
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.particles import balanced_normals
 from nls_ros.maths.peaks import WEIGHT, fit_peaks
-from nls_ros.models.gaussian_product import gaussian_product, with_rival
-from nls_ros.models.links import LENGTH, VARIANCE
-from nls_ros.models.particle_product import particle_product
 
 _STRIDE = 0.75  # Of the way to the new belief. With all of it, close neighbours can oscillate.
 
@@ -29,7 +29,7 @@ class Node(ABC):
         self.peaks = self.echoes = None
 
     def update(self, prior: Floats, links: Floats, heard: Floats) -> Floats:
-        """Multiply a prior peak by the links' messages (see models/links.py). Returns `peaks`."""
+        """Multiply a prior peak by the links' messages (see links.py). Returns `peaks`."""
         self._turn += 1
         if np.count_nonzero(heard[:, 0, WEIGHT]):
             self.peaks = self._multiply(prior, links, heard)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.bp.codec import Bearer, LinkId, Word, sign_of
+from nls_ros.estimators.bp.links import LENGTH, LINK, SIGN, VARIANCE, softened
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import MEAN, PEAK, make_peak
 from nls_ros.maths.rotations import rotate
-from nls_ros.models.anchors import ANCHOR_PREFIX, anchor_prior
-from nls_ros.models.links import LENGTH, LINK, SIGN, VARIANCE, softened
-from nls_ros.models.motion import motion_model
-from nls_ros.models.motion.base import MotionModel
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.models import motion_model
+from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
@@ -26,7 +26,7 @@ _MEMORY_NS = 2 * SECOND  # Of a range of which either end moves, or that no beli
 
 
 class Links(NamedTuple):
-    """A node's view of its neighbours at one time, as models/links.py has it."""
+    """A node's view of its neighbours at one time, as links.py has it."""
 
     ids: list[LinkId]
     rows: Floats

@@ -13,10 +13,10 @@ from nls_ros.estimators.base import own_clocks
 from nls_ros.estimators.bp.codec import OneWay
 from nls_ros.estimators.clocks.relation import Relation
 from nls_ros.estimators.clocks.ties import Tie, born_ns, contact_ns
-from nls_ros.models.clock_rows import BORN_US, UNHEARD
-from nls_ros.models.stack import Stack
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, signed
 from nls_ros.radio.timings import Arrival, Comparison
+from nls_ros.sensors.timing.rows import BORN_US, UNHEARD
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MIN_SIGMA, SECOND
 

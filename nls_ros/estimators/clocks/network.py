@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nls_ros.estimators.clocks.relation import Relation
 from nls_ros.estimators.clocks.ties import Clocks, Tie, born_ns, contact_ns
-from nls_ros.models.stack import Stack
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.ticks import LIGHT, TICK, ticks_in
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
 _PATIENCE_NS = 10 * SECOND  # For the first master, before a fallback's own counter stands in

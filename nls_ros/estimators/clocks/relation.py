@@ -4,15 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.clocks.bodies import (
-    ClockBodies,
-    noise_scale,
-    reference_seconds,
-    usual_time_ns,
-)
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.clock_rows import ISLAND, NOISE, OFFSET, RAMP, SKEW, STRIKES, TICKS
-from nls_ros.models.stack import Stack
 from nls_ros.radio.ticks import (
     HOST_ERROR,
     LIGHT,
@@ -22,6 +14,14 @@ from nls_ros.radio.ticks import (
     signed,
     unchecked_jump,
 )
+from nls_ros.sensors.timing.bodies import (
+    ClockBodies,
+    noise_scale,
+    reference_seconds,
+    usual_time_ns,
+)
+from nls_ros.sensors.timing.rows import ISLAND, NOISE, OFFSET, RAMP, SKEW, STRIKES, TICKS
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
 

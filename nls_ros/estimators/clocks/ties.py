@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.clocks.bodies import ClockBodies
-from nls_ros.estimators.clocks.fusion import ClockFusion
 from nls_ros.estimators.clocks.relation import Relation, Relations
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.gaussians import cholesky_factor
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.clock_rows import BORN_US, STRIKES, UNHEARD
-from nls_ros.models.inputs import NEVER
-from nls_ros.models.stack import Stack
+from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.ticks import LIGHT
 from nls_ros.radio.timings import Comparison
+from nls_ros.sensors.timing.bodies import ClockBodies
+from nls_ros.sensors.timing.fusion import ClockFusion
+from nls_ros.sensors.timing.rows import BORN_US, STRIKES, UNHEARD
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.messages import ClockTie
 from nls_ros.swarm.roster import Roster

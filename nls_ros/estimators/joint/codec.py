@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.estimators.stepped.step import Link
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import cholesky_factor, is_positive_definite
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.layout import ATTITUDE, ORIENTATION, POSITION, STATES
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.motion.preintegration import TOTAL_SIZE
-from nls_ros.models.own_measurements import Doubt, Rest, SpeedPrior
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.preintegration import TOTAL_SIZE
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
+from nls_ros.sensors.own_measurements import Doubt, Rest, SpeedPrior
+from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES
+from nls_ros.state.stack import Body
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Height

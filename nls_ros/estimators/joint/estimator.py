@@ -17,17 +17,17 @@ from nls_ros.estimators.joint.members import Members
 from nls_ros.estimators.joint.offer import Offer
 from nls_ros.estimators.joint.outside import compare
 from nls_ros.estimators.joint.reporter import Reporter
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
 from nls_ros.estimators.stepped.step import Link, Step, Stepper
 from nls_ros.estimators.stepped.window import Window
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.inputs import NEVER
-from nls_ros.models.layout import POSITION, axes
-from nls_ros.models.motion import motion_model
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.own_measurements import Doubt, OwnMeasurement
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER
+from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Timing
+from nls_ros.sensors.own_measurements import Doubt, OwnMeasurement
+from nls_ros.state.layout import POSITION, axes
+from nls_ros.state.stack import Body
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport, PeerMessage
 from nls_ros.swarm.samples import SECOND, InitialPose, nanoseconds
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.estimators.stepped.state import JointState, Member
 from nls_ros.estimators.stepped.step import Link
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.inputs import FOREVER, NEVER, Inputs, sane_readings
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.own_measurements import Doubt, Rest
-from nls_ros.models.stack import Body
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, sane_readings
 from nls_ros.radio.timings import Timing
+from nls_ros.sensors.own_measurements import Doubt, Rest
+from nls_ros.state.stack import Body
 from nls_ros.swarm.messages import JointBelief
 from nls_ros.swarm.samples import SECOND
 

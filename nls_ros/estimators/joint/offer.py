@@ -5,7 +5,7 @@ from nls_ros.estimators.joint.reporter import Reporter
 from nls_ros.estimators.stepped.state import JointState
 from nls_ros.estimators.stepped.step import Step
 from nls_ros.estimators.stepped.window import Window
-from nls_ros.models.motion.base import MotionModel
+from nls_ros.motion.base import MotionModel
 from nls_ros.swarm.messages import JointBelief
 from nls_ros.swarm.samples import SECOND
 

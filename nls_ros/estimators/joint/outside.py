@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.layout import POSITION, axes
-from nls_ros.models.stack import Stack
+from nls_ros.state.layout import POSITION, axes
+from nls_ros.state.stack import Stack
 
 _WEIGHTS = np.array([0.5, 0.7, 0.8, 0.9, 0.95])[:, None, None]
 

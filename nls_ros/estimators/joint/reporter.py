@@ -5,7 +5,7 @@ from collections import deque
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint.codec import DOUBT, MOST_IN_REPORT, Knot, Shared, to_report
 from nls_ros.estimators.stepped.step import Link
-from nls_ros.models.motion.preintegration import first_total
+from nls_ros.motion.preintegration import first_total
 from nls_ros.swarm.messages import JointReport
 from nls_ros.swarm.samples import SECOND
 

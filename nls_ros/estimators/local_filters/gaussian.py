@@ -11,10 +11,10 @@ import numpy as np
 
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.local_filters.points import Carrier
+from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.models.motion.base import marks_along
-from nls_ros.models.sigma_ranges import sigma_update
-from nls_ros.models.stack import Stack
+from nls_ros.motion.base import marks_along
+from nls_ros.state.stack import Stack
 
 _REACH = math.sqrt(3.0)  # As in `sigma_ranges`
 

@@ -13,13 +13,13 @@ import zlib
 import numpy as np
 
 from nls_ros.estimators.local_filters.gaussian import Unscented
+from nls_ros.estimators.local_filters.particle_ranges import ring_misfits
 from nls_ros.estimators.local_filters.points import Carrier, own_root, reshape
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.particles import Misfit, balanced_normals
-from nls_ros.models.particle_ranges import ring_misfits
-from nls_ros.models.ranges import BODY, FAR
-from nls_ros.models.stack import Stack
+from nls_ros.sensors.range.geometry import BODY, FAR
+from nls_ros.state.stack import Stack
 
 _JITTER = 0.2  # Of the belief's deviation
 _LEAST_SHARE = 0.5  # Of the particles, that must count after a stage

@@ -5,10 +5,10 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
-from nls_ros.models.inputs import Inputs
-from nls_ros.models.layout import ATTITUDE, orientation, set_orientation
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.stack import Stack, take_step
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import Inputs
+from nls_ros.state.layout import ATTITUDE, orientation, set_orientation
+from nls_ros.state.stack import Stack, take_step
 
 
 def own_root(stack: Stack, size: int) -> Floats:

@@ -3,9 +3,9 @@
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.database import Database, Instant, Measurements
+from nls_ros.estimators.prior_cut.in_order import NODE
 from nls_ros.estimators.prior_cut.nodes import Nodes
-from nls_ros.models.in_order import NODE
-from nls_ros.models.inputs import NEVER
+from nls_ros.motion.inputs import NEVER
 from nls_ros.swarm.messages import PeerMessage, PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.samples import nanoseconds
 

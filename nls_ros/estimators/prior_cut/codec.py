@@ -20,12 +20,12 @@ from nls_ros.estimators.prior_cut.database import (
     RangeRow,
     Received,
 )
+from nls_ros.estimators.prior_cut.in_order import NODE, PLACE, ROOT, TIME
+from nls_ros.estimators.prior_cut.local_priors import packed_variances, unpack
 from nls_ros.estimators.prior_cut.nodes import Nodes
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.in_order import NODE, PLACE, ROOT, TIME
-from nls_ros.models.local_priors import packed_variances, unpack
-from nls_ros.models.stack import Stack
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PriorCutInstant
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Range

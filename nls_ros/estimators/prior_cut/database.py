@@ -9,10 +9,10 @@ import numpy as np
 
 from nls_ros.estimators.base import Innovation
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.models.own_measurements import OwnMeasurement
-from nls_ros.models.stack import Stack
+from nls_ros.sensors.own_measurements import OwnMeasurement
+from nls_ros.state.stack import Stack
 
-# Rows of the tables of models/in_order.py, with times counted from their instant's. A row is its
+# Rows of the tables of in_order.py, with times counted from their instant's. A row is its
 # own identity, so a measurement is held once, however often and by whatever route it comes.
 RangeRow = tuple[int, int, int, float, float]
 FixRow = tuple[float, ...]

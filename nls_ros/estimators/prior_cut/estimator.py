@@ -20,14 +20,14 @@ from nls_ros.estimators.prior_cut.database import (
     Instant,
     RangeRow,
 )
+from nls_ros.estimators.prior_cut.in_order import NEAR_RADIO, NODE
 from nls_ros.estimators.prior_cut.nodes import MobileAnchors, nodes_of
 from nls_ros.estimators.prior_cut.reception import Reception
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
-from nls_ros.models.in_order import NEAR_RADIO, NODE
-from nls_ros.models.inputs import NEVER
-from nls_ros.models.own_measurements import OwnMeasurement
-from nls_ros.models.stack import Body, Stack
+from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.sensors.own_measurements import OwnMeasurement
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.messages import PeerMessage, PriorCutMessage
 from nls_ros.swarm.samples import SECOND, Fix, Range, nanoseconds

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from nls_ros.estimators.prior_cut.in_order import NODE, ROOT, TIME
 from nls_ros.maths.arrays import Integers
-from nls_ros.models.anchors import ANCHOR_PREFIX
-from nls_ros.models.in_order import NODE, ROOT, TIME
-from nls_ros.models.inputs import NEVER, Inputs
-from nls_ros.models.layout import ATTITUDE, ORIENTATION, POSITION, STATES, WIDTH, axes
-from nls_ros.models.motion import motion_model
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.ranges import link_end
-from nls_ros.models.stack import Body, Stack
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER, Inputs
+from nls_ros.motion.models import motion_model
+from nls_ros.sensors.range.geometry import link_end
+from nls_ros.state.anchors import ANCHOR_PREFIX
+from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES, WIDTH, axes
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.config import Height, Robot, Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.roster import Roster

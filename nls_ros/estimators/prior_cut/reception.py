@@ -12,10 +12,10 @@ from nls_ros.estimators.prior_cut.database import (
     Instant,
     RangeRow,
 )
+from nls_ros.estimators.prior_cut.in_order import NODE
 from nls_ros.estimators.prior_cut.nodes import MobileAnchors, Nodes
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
-from nls_ros.models.beliefs import BadBelief
-from nls_ros.models.in_order import NODE
+from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.swarm.messages import PriorCutInstant, PriorCutMessage
 
 

@@ -8,10 +8,7 @@ import numpy as np
 
 from nls_ros.estimators.base import ANCHORS_PER_OWN, Context, Innovation
 from nls_ros.estimators.prior_cut.database import Belief, Fits, Instant, RangeRow, Received
-from nls_ros.estimators.prior_cut.nodes import NO_INPUTS, Nodes, wander_rates
-from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.models.anchors import ANCHOR_PREFIX, admit_anchor, make_room
-from nls_ros.models.in_order import (
+from nls_ros.estimators.prior_cut.in_order import (
     FAR_RADIO,
     FIX_WIDTH,
     NEAR_RADIO,
@@ -19,8 +16,7 @@ from nls_ros.models.in_order import (
     TIME,
     fuse_in_order,
 )
-from nls_ros.models.layout import POSITION
-from nls_ros.models.local_priors import (
+from nls_ros.estimators.prior_cut.local_priors import (
     ANCHOR,
     MOBILE_ANCHOR,
     ROBOT,
@@ -29,8 +25,12 @@ from nls_ros.models.local_priors import (
     needed_nodes,
     position_variances,
 )
-from nls_ros.models.own_measurements import FUSE, Doubt
-from nls_ros.models.stack import Stack
+from nls_ros.estimators.prior_cut.nodes import NO_INPUTS, Nodes, wander_rates
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.sensors.own_measurements import FUSE, Doubt
+from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, make_room
+from nls_ros.state.layout import POSITION
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.samples import MAX_RANGE, InitialPose
 

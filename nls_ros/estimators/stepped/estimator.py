@@ -7,9 +7,9 @@ from nls_ros.estimators.base import Context, Estimator
 from nls_ros.estimators.stepped.state import JointState, Member
 from nls_ros.estimators.stepped.step import Link, Step
 from nls_ros.estimators.stepped.window import Window
-from nls_ros.models.own_measurements import FUSE, OwnMeasurement
-from nls_ros.models.stack import Body, Stack
 from nls_ros.radio.timings import Timing
+from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
+from nls_ros.state.stack import Body, Stack
 from nls_ros.swarm.messages import PeerMessage
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.inputs import FOREVER, Inputs
-from nls_ros.models.layout import ACCEL_BIAS, STATES
-from nls_ros.models.motion.base import MotionModel
-from nls_ros.models.stack import Body, Stack
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import FOREVER, Inputs
+from nls_ros.state.layout import ACCEL_BIAS, STATES
+from nls_ros.state.stack import Body, Stack
 
 
 @dataclass(slots=True, eq=False)

@@ -9,16 +9,16 @@ import numpy as np
 from nls_ros.estimators.base import Innovation
 from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.estimators.stepped.state import JointState
+from nls_ros.estimators.stepped.transport import SHIFTED, transport
 from nls_ros.maths.arrays import Floats
-from nls_ros.models.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior
-from nls_ros.models.inputs import FOREVER
-from nls_ros.models.joint_ranges import fuse_ranges
-from nls_ros.models.own_measurements import FUSE, OwnMeasurement
-from nls_ros.models.range_errors import PAIR_PREFIX, admit_pair, pair_name, pair_prior
-from nls_ros.models.ranges import link_end
-from nls_ros.models.stack import Stack
-from nls_ros.models.transport import SHIFTED, transport
+from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
+from nls_ros.sensors.range.errors import PAIR_PREFIX, admit_pair, pair_name, pair_prior
+from nls_ros.sensors.range.geometry import link_end
+from nls_ros.sensors.range.update import fuse_ranges
+from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import Anchor
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, InitialPose, Range

@@ -14,9 +14,9 @@ from nls_ros.gazebo.routes import bridge_configuration
 from nls_ros.gazebo.walls import placement
 from nls_ros.gazebo.world import world_sdf
 from nls_ros.logs.log import Log
-from nls_ros.offline.simulator import told_swarm
+from nls_ros.offline.simulation.simulator import told_swarm
 from nls_ros.ros.epoch import START_NS
-from nls_ros.ros.plan import Conditions, Plan, Process, plan_localizers
+from nls_ros.ros.launch.plan import Conditions, Plan, Process, plan_localizers
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.samples import SECOND, nanoseconds
 from nls_ros.swarm.schema import to_data

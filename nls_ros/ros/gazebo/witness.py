@@ -12,7 +12,7 @@ from nls_ros.logs.log import Log, Series
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
 from nls_ros.ros.epoch import START_NS
-from nls_ros.ros.stamps import STAMP_TYPES, read_stamps
+from nls_ros.ros.inputs.stamps import STAMP_TYPES, read_stamps
 from nls_ros.swarm.samples import Range
 from nls_ros.swarm.stamps import Stamped
 

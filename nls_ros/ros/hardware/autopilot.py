@@ -15,8 +15,8 @@ from nls_ros.ros.hardware.frames import in_enu, px4_fields
 from nls_ros.ros.hardware.gate import Gate
 from nls_ros.ros.hardware.report import Report
 from nls_ros.ros.hardware.types import load_type
-from nls_ros.ros.parameters import Parameters
-from nls_ros.ros.poses import fill_pose
+from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.outputs.poses import fill_pose
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Status

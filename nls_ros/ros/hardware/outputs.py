@@ -11,7 +11,7 @@ from sensor_msgs.msg import Range as Rangefinder
 from nls_ros import msg
 from nls_ros.logs.mapping.mapper import Reading
 from nls_ros.ros.conversions import set_time, set_xyz
-from nls_ros.ros.stamps import fill_stamps
+from nls_ros.ros.inputs.stamps import fill_stamps
 from nls_ros.ros.topics import RELIABLE
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.stamps import Exchange

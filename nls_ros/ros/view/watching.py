@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nls_ros.ros.plan import Plan, Process, plan_markers
-from nls_ros.ros.processes import Processes
+from nls_ros.ros.launch.plan import Plan, Process, plan_markers
+from nls_ros.ros.launch.processes import Processes
 
 
 class Watching(NamedTuple):
@@ -19,7 +19,7 @@ class Watching(NamedTuple):
 def watch(watching: Watching, plan: Plan, node: Any, processes: Processes) -> Iterator[None]:
     with ExitStack() as stack:
         if watching.bag is not None:
-            from nls_ros.ros.bag import record_bag  # rosbags is slow to import.
+            from nls_ros.ros.launch.bag import record_bag  # rosbags is slow to import.
 
             stack.enter_context(record_bag(node, watching.bag))
             shutil.copy(plan.swarm_file, watching.bag / "swarm.yaml")

@@ -7,7 +7,7 @@ import pytest
 
 from nls_ros.analysis.starts import score_start
 from nls_ros.api import Agent, Range, load_scenario, replay, simulate
-from nls_ros.offline.channel import Channel
+from nls_ros.offline.replay.channel import Channel
 from nls_ros.swarm.messages import StartMessage
 from support import BOX, Bench, Fleet, make_swarm
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Agent, InputError, load_scenario, replay, simulate, summarize
-from nls_ros.offline.channel import Channel
+from nls_ros.offline.replay.channel import Channel
 from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.messages import BpBelief
 from nls_ros.swarm.stamps import Overheard

@@ -8,7 +8,7 @@ import pytest
 from clockwork import RATE, Clockwork
 from nls_ros.analysis.clocks import clock_errors
 from nls_ros.api import Agent
-from nls_ros.offline.sync import synchronize
+from nls_ros.offline.replay.sync import synchronize
 from nls_ros.radio.protocols import Packet, unwrapped
 from nls_ros.radio.ticks import Unresolved
 from support import TICK_NS

@@ -7,9 +7,9 @@ import pytest
 
 from nls_ros.analysis.clocks import clock_accuracy, clock_errors
 from nls_ros.api import Agent, Range, load_scenario, replay, simulate, summarize
-from nls_ros.offline.feed import Feed
-from nls_ros.offline.sync import synchronize
-from nls_ros.offline.sync_12 import measure
+from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.replay.sync import synchronize
+from nls_ros.offline.studies.sync_12 import measure
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import TICK
 from nls_ros.swarm.roster import Roster

@@ -7,14 +7,14 @@ import pytest
 from scipy.linalg import expm
 
 from nls_ros.api import ClockModel, InputError, load_scenario, register_clock_model, simulate
-from nls_ros.estimators.clocks import bodies
 from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.maths.particles import posterior_moments
-from nls_ros.models.clocks import Crystal, clock_model
-from nls_ros.models.stack import Stack
-from nls_ros.offline.sync import synchronize
+from nls_ros.offline.replay.sync import synchronize
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, TICKS_PER_SECOND, signed
 from nls_ros.radio.timings import Comparison
+from nls_ros.sensors.timing import bodies
+from nls_ros.sensors.timing.models import Crystal, clock_model
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import ClockSettings
 from nls_ros.swarm.messages import ClockBelief, JointMessage, JointReading
 from nls_ros.swarm.roster import Roster

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from nls_ros.api import load_scenario, simulate
 from nls_ros.estimators.joint.codec import DOUBT, FIX, HEIGHT, REST
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import JointMessage, JointReading
 from support import Fleet
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Agent, InitialPose, Range, load_scenario, replay, simulate
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import JointMessage
 from support import Fleet
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Channel, InitialPose, load_scenario, replay, simulate, summarize
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import PriorCutMessage
 from support import DEFAULTS, MOTIONS, Fleet, score
 

@@ -6,8 +6,8 @@ import pytest
 from nls_ros.api import Agent, Range
 from nls_ros.estimators.prior_cut import update
 from nls_ros.estimators.prior_cut.database import Belief, Instant
+from nls_ros.estimators.prior_cut.in_order import FAR_RADIO, METRES, NEAR_RADIO, SIGMA, TIME
 from nls_ros.estimators.prior_cut.nodes import Nodes
-from nls_ros.models.in_order import FAR_RADIO, METRES, NEAR_RADIO, SIGMA, TIME
 from nls_ros.swarm.samples import SECOND
 from support import TICK_NS, make_swarm
 

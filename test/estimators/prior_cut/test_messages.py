@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Agent, Range, load_scenario, simulate
-from nls_ros.offline.footprint import footprint
+from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import Envelope, PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.roster import Roster
 from support import TICK_NS, Fleet, make_swarm

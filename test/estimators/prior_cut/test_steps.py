@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from nls_ros.estimators.prior_cut.in_order import FIX_WIDTH, fuse_in_order
+from nls_ros.estimators.prior_cut.local_priors import MOBILE_ANCHOR, ROBOT, cut_bodies
 from nls_ros.estimators.prior_cut.nodes import Nodes
-from nls_ros.models.in_order import FIX_WIDTH, fuse_in_order
-from nls_ros.models.local_priors import MOBILE_ANCHOR, ROBOT, cut_bodies
-from nls_ros.models.range_errors import range_weight
-from nls_ros.models.stack import Stack
+from nls_ros.sensors.range.errors import range_weight
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Roster
 from support import TICK_NS, make_swarm
 

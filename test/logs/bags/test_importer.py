@@ -6,7 +6,7 @@ import pytest
 from bagging import EPOCH_NS, FORMATS, stamped, without_definitions, write_bag, xyz
 from nls_ros.api import read_log
 from nls_ros.logs.bags.importer import import_bag
-from nls_ros.offline.installation import tiers_swarm
+from nls_ros.offline.studies.installation import tiers_swarm
 from nls_ros.swarm.file import dump_swarm
 from nls_ros.swarm.samples import SECOND
 from support import ROOT, make_swarm, nls, refusal

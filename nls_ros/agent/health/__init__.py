@@ -1,0 +1,1 @@
+"""A robot's status and faults, and the statistics that they rest on."""

@@ -1,0 +1,263 @@
+"""Name the anchors whose ranges contradict the swarm file.
+
+The filter cannot: it takes a steady error into the anchor's bias, or it never starts. So this fits
+a position to each of the last few snapshots of ranges, and tests the median residuals, as a
+satellite receiver monitors its integrity. Of the estimate it uses the velocity and the attitude.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.rotations import quaternion_at, rotate
+from nls_ros.motion.base import MotionModel
+from nls_ros.state.layout import YAW
+from nls_ros.swarm.estimate import Estimate
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range
+
+_SNAPSHOTS, _FEWEST_SNAPSHOTS = 10, 4
+_MEMORY_NS = 15 * SECOND
+_FRESH_NS = SECOND
+_MOST_ANCHORS = 12
+_ALARM = 3.8**2  # Squared sigmas of one explanation
+_MARGIN = 3.0  # Squared sigmas by which an explanation must beat the next
+_SWAP_ODDS = 5.0  # Squared sigmas for a swap, which has no free parameter to spend
+_MOST_CAUSES = 3
+_LEAK = 0.1
+_NEAR = 0.5  # m
+_ROBUST_SIGMAS = 2.5
+_LEAST_BIAS = 0.03  # m; no radio is truer, whatever is stated
+_RETRY_NS = 3 * SECOND  # Between two searches for an explanation, which take some milliseconds
+_DISAGREE = "the ranges to the anchors do not agree with their positions"
+_MEDIAN_VARIANCE = math.pi / 2  # Over the mean's
+
+
+class _Link(NamedTuple):
+    """A range, as if the body's origin had measured it at the snapshot's time."""
+
+    x: float  # Of the anchor, moved by as much as the radio was from there
+    y: float
+    z: float
+    distance: float  # Less the known biases
+    variance: float  # Of its noise
+    lasting: float  # The variance of the errors that the anchor's ranges share
+
+
+class _Snapshot(NamedTuple):
+    time_ns: int
+    position: Floats | None  # As estimated
+    links: dict[str, _Link]
+
+
+class _Verdict(NamedTuple):
+    """Of the median residuals. Gains are the squared sigmas that an explanation takes away."""
+
+    misfit: float
+    gains: Floats  # Of each anchor being wrong, and last of all being wrong alike
+    errors: Floats  # m, by which they then are
+
+
+class AnchorAudit:
+    def __init__(self, roster: Roster, model: MotionModel) -> None:
+        self._roster = roster
+        self._model = model
+        self._snapshots: deque[_Snapshot] = deque(maxlen=_SNAPSHOTS)
+        self._last: Estimate | None = None
+        self._explained_ns: int | None = None
+        self.faults: list[Fault] = []
+
+    def review(self, now_ns: int, latest: Iterable[Range], estimate: Estimate | None) -> None:
+        """Take the last range to each anchor, about once a second."""
+        snapshots, before, self._last = self._snapshots, self._last, estimate
+        fresh = [sample for sample in latest if now_ns - sample.time_ns < _FRESH_NS]
+        if len(fresh) > self._model.dimensions:
+            links = {sample.to_id: self._link(sample, now_ns, estimate, before) for sample in fresh}
+            position = None if estimate is None else estimate.position
+            snapshots.append(_Snapshot(now_ns, position, links))
+        while snapshots and now_ns - snapshots[0].time_ns > _MEMORY_NS:
+            snapshots.popleft()
+        counts = Counter(name for snapshot in snapshots for name in snapshot.links)
+        names = sorted(n for n, k in counts.most_common(_MOST_ANCHORS) if k >= _FEWEST_SNAPSHOTS)
+        if len(names) <= self._model.dimensions:
+            self.faults = []
+            return
+        window = _Window(snapshots, names, self._roster, self._model)
+        if window.is_out_of_scale():
+            self.faults = [fault("anchors", "", f"{_DISAGREE}: they are hardly in metres")]
+        elif window.is_sound():
+            self.faults = []
+        elif self._explained_ns is None or now_ns - self._explained_ns >= _RETRY_NS:
+            self._explained_ns, self.faults = now_ns, window.explain()
+
+    def _link(
+        self, sample: Range, now_ns: int, estimate: Estimate | None, before: Estimate | None
+    ) -> _Link:
+        roster, swarm = self._roster, self._roster.swarm
+        anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
+        age, offset = (now_ns - sample.time_ns) / SECOND, roster.mounts[radio.id].offset_body
+        shift, speed_variance, yaw_variance = np.zeros(3), self._model.speed**2, 1.0
+        if estimate is not None:
+            velocity = estimate.velocity
+            if before is not None and before.time_ns < estimate.time_ns:
+                share = 0.5 * age * SECOND / (estimate.time_ns - before.time_ns)
+                velocity = velocity + share * (before.velocity - velocity)
+            shift = rotate(quaternion_at(estimate.orientation, 0), offset) - age * velocity
+            speed_variance = estimate.covariance[3, 3]
+            yaw_variance = min(estimate.covariance[YAW, YAW], 1.0)
+        # With one radio, a wrong heading only moves the fitted position.
+        lever = math.hypot(*offset) if len(self._model.robot.radios) > 1 else 0.0
+        lasting = max(swarm.bias_sigma(anchor), _LEAST_BIAS) ** 2 + anchor.position_sigma**2
+        lasting += swarm.ranging.pair_variance + lever**2 * yaw_variance
+        blur = speed_variance * age**2 + self._model.wander(abs(age))
+        x, y, z = (np.array(anchor.position) - shift).tolist()
+        distance = sample.distance - anchor.bias - radio.bias
+        return _Link(x, y, z, distance, sample.sigma**2 + blur, lasting + blur / 3.0)
+
+
+class _Window:
+    """The snapshots as arrays, by snapshot and anchor. What was not heard has no weight."""
+
+    def __init__(
+        self, snapshots: Iterable[_Snapshot], names: list[str], roster: Roster, model: MotionModel
+    ) -> None:
+        self._names, self._size = names, model.dimensions
+        self._stated = np.array([roster.anchors[name].position for name in names], float)
+        absent = _Link(0.0, 0.0, 0.0, 1.0, math.inf, 0.0)
+        cells = np.array([[own.links.get(name, absent) for name in names] for own in snapshots])
+        self._heard = np.isfinite(cells[..., 4])
+        self._counts = self._heard.sum(axis=0)
+        self._places, self._distances = cells[..., :3], cells[..., 3]
+        self._weights = 1.0 / (cells[..., 4] + cells[..., 5])
+        self._lasting = cells[..., 5].sum(axis=0) / self._counts
+        self._least_noise = 0.1 * cells[..., 4].min()
+        self._common = max(map(roster.swarm.bias_sigma, model.robot.radios)) ** 2 + _LEAST_BIAS**2
+        self._was_told = model.robot.initial.position is not None
+        self._centre = self._stated.mean(axis=0)
+        plane = (model.robot.initial.position or (0.0, 0.0, 0.0))[2]
+        guess = [*self._centre[:2], plane if self._size == 2 else self._centre[2] - 1.0]
+        self._starts = np.array([guess if s.position is None else s.position for s in snapshots])
+
+    def is_out_of_scale(self) -> bool:
+        """No two ranges from one place differ by more than their anchors are apart."""
+        radius = np.linalg.norm(self._stated - self._centre, axis=1).max()
+        ranges = np.sort(self._distances[-1, self._heard[-1]])
+        return len(ranges) > 3 and bool(ranges[-2] - ranges[1] > 5.0 * radius + 10.0)
+
+    def residuals(self, swaps: list[tuple[int, int] | None], thorough: bool) -> list[Floats]:
+        """For each swap of two anchors, or none: by snapshot and anchor, a slope and a residual."""
+        places = np.repeat(self._places[None], len(swaps), axis=0)
+        for own, swap in zip(places, swaps, strict=True):
+            if swap is not None:
+                own[:, swap] += self._stated[swap[::-1],] - self._stated[swap,]
+        starts = self._starts[None]
+        if thorough:  # The estimate may be far off, and on the wrong side of the anchors.
+            axes = np.linalg.svd((self._stated - self._centre)[:, : self._size])[2]
+            aside = 0.5 * np.median(self._distances[self._heard]) * axes[-1]
+            starts = np.repeat(starts, 3, axis=0)
+            starts[1:, :, : self._size] = self._centre[: self._size] + np.array([[aside], [-aside]])
+        found = self._descend(starts[:, None], places, 10 if thorough else 3)
+        costs = np.log1p(found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2).sum(axis=-1)
+        return list(np.take_along_axis(found, costs.argmin(axis=0)[None, ..., None, None], 0)[0])
+
+    def judge(self, found: Floats) -> _Verdict:
+        """Test the medians as one snapshot, with an unknown position (Baarda's w-test)."""
+        count, residuals = len(self._names), found[..., -1]
+        ordered = np.sort(np.where(self._heard, residuals, np.inf), axis=0)
+        middle = ordered[[(self._counts - 1) // 2, self._counts // 2], np.arange(count)]
+        medians = middle.mean(axis=0)
+        # The scatter that is seen, since a stated sigma is mostly generous
+        scatter = np.quantile(np.abs(residuals - medians)[self._heard], 0.683) ** 2
+        heard = self._heard.sum(axis=1).mean()
+        noise = max(scatter * heard / max(heard - self._size, 0.5), self._least_noise)
+        slopes = (found[..., :-1] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
+        covariance = np.diag(self._lasting + _MEDIAN_VARIANCE * noise / self._counts)
+        information = np.linalg.inv(covariance + self._common + 1e4 * slopes @ slopes.T)
+        causes = np.hstack([np.eye(count), np.ones((count, 1))])
+        pulls = medians @ information @ causes
+        stiffness = np.einsum("ik,ij,jk->k", causes, information, causes)
+        misfit = float(medians @ information @ medians)
+        return _Verdict(misfit, pulls**2 / stiffness, pulls / stiffness)
+
+    def is_sound(self) -> bool:
+        """A swap may throw the fit from side to side, and so hide from the medians."""
+        (plain,) = self.residuals([None], thorough=False)
+        second_worst = np.sort(plain[..., -1] ** 2 * self._weights, axis=1)[:, -2]
+        return bool(self.judge(plain).gains.max() < _ALARM and np.median(second_worst) < _ALARM)
+
+    def explain(self) -> list[Fault]:
+        names, spare = self._names, len(self._names) - self._size
+        pairs = list(combinations(range(len(names)), 2))
+        plain, *swapped = self.residuals([None, *pairs], thorough=True)
+        verdict, swings = self.judge(plain), np.array([self._swing(own) for own in swapped])
+        savings = self._swing(plain) - swings
+        likely: list[tuple[int, ...]]
+        if savings.max() > max(2.0 * swings.min(), _ALARM * len(plain)):
+            likely = [pairs[i] for i in swings.argsort() if swings[i] < 1.5 * swings.min() + _ALARM]
+        elif verdict.gains.max() < _ALARM:
+            return []
+        else:
+            causes = [*((place,) for place in range(len(names))), (), *pairs]
+            misfits = np.array([self.judge(own).misfit for own in swapped]) - savings.clip(max=0.0)
+            costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
+            # A gross error leaks into the other residuals, if only by a share of its size.
+            most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
+            most = min(most, costs.min() + _MARGIN)
+            likely = [causes[i] for i in costs.argsort() if costs[i] < most]
+        if len(likely) > 1 and self._was_told:
+            likely = [c for c in likely if len(c) < 2 or self._fits_estimate(*c)] or likely
+        if spare < 2 or not 0 < len(likely) <= _MOST_CAUSES:
+            return [fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")]
+        found = [self._describe(cause, verdict) for cause in likely]
+        if len(found) == 1:
+            return found
+        return [fault("anchors", "", "; or else ".join(own.text for own in found))]
+
+    def _describe(self, cause: tuple[int, ...], verdict: _Verdict) -> Fault:
+        """A cause is two anchors that are swapped, one that is wrong, or none for all alike."""
+        names = [self._names[place] for place in cause]
+        if len(names) == 2:
+            text = f"the anchors {names[0]} and {names[1]} are swapped"
+            return fault("swapped anchors", " ".join(names), text)
+        error = verdict.errors[cause[0] if cause else -1]
+        amount = f"{abs(error):.2f} m too {'long' if error > 0 else 'short'}"
+        if not names:
+            return fault("range bias", "", f"the ranges to all anchors are about {amount}")
+        why = "has moved, is blocked or has a bias" if error > 0 else "has moved or has a bias"
+        return fault("anchor", names[0], f"the anchor {names[0]} {why}: its ranges are {amount}")
+
+    def _fits_estimate(self, one: int, other: int) -> bool:
+        """In a symmetric room, another swap fits as well with the robot at its mirror image."""
+        heard = self._heard[:, one]
+        lengths = np.linalg.norm(self._starts[heard] - self._stated[other], axis=1)
+        return bool(np.median(np.abs(self._distances[heard, one] - lengths)) < _NEAR)
+
+    def _swing(self, found: Floats) -> float:
+        """The robust sum of all the squared residuals, in sigmas."""
+        squares = found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2
+        return float(np.log1p(squares).sum()) * _ROBUST_SIGMAS**2
+
+    def _descend(self, starts: Floats, places: Floats, iterations: int) -> Floats:
+        """Gauss-Newton with Cauchy weights, whose scale narrows as it converges."""
+        size = self._size
+        positions = np.array(np.broadcast_to(starts, (len(starts), *places.shape[:2], 3)))
+        longest = 0.5 * self._distances.max()
+        for left in range(iterations, -1, -1):
+            apart = positions[..., None, :] - places
+            lengths = np.sqrt(np.einsum("...i,...i", apart, apart)).clip(1e-9)
+            slopes, residuals = apart[..., :size] / lengths[..., None], self._distances - lengths
+            if not left:
+                break
+            scale = _ROBUST_SIGMAS**2 * 3.0 ** max(left - 4, 0)
+            weights = self._weights / (1.0 + residuals**2 * self._weights / scale)
+            weighted = np.swapaxes(slopes * weights[..., None], -1, -2)
+            damping = (1e-3 * weights.sum(axis=-1) + 1e-12)[..., None, None] * np.eye(size)
+            steps = np.linalg.solve(weighted @ slopes + damping, weighted @ residuals[..., None])
+            positions[..., :size] += steps[..., 0].clip(-longest, longest)
+        return np.concatenate([slopes, residuals[..., None]], axis=-1)

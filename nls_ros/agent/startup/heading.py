@@ -1,0 +1,50 @@
+"""Keep a filter honest while its robot's heading is not known."""
+
+import math
+
+import numpy as np
+
+from nls_ros.motion.base import MotionModel
+from nls_ros.sensors.own_measurements import Doubt
+from nls_ros.state.layout import MANOEUVRE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.state.stack import Body
+from nls_ros.swarm.samples import SECOND, ImuBatch
+
+_MEMORY = 2.0  # s, for which motion keeps its direction
+_LEAST_MOTION = 0.05  # m/s² for an IMU, m/s for odometry
+_PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find the heading itself
+
+
+class UnknownHeading:
+    """A filter follows one guess of the heading, and would soon be sure of it.
+
+    So all horizontal motion that the sensor reports is also added as noise, since it may have been
+    in any direction; and the heading's deviation is kept wide.
+    """
+
+    def __init__(self, model: MotionModel) -> None:
+        inertial = model.batch is ImuBatch
+        self._sensed, self._driven = (MANOEUVRE, VELOCITY) if inertial else (VELOCITY, POSITION)
+        self._moved_ns = 0
+        arm = np.mean([radio.offset[:2] for radio in model.robot.radios], axis=0)
+        self._arm_variance = float(arm @ arm)
+
+    @property
+    def given_up(self) -> bool:
+        return self._moved_ns > _PATIENCE_NS
+
+    def widen(self, belief: Body) -> Body:
+        """Ranges place the radios. The centre is on a circle about those, not on a line."""
+        covariance = belief.covariance.copy()
+        covariance[axes(POSITION, 2), axes(POSITION, 2)] += self._arm_variance
+        return Body(belief.time_ns, belief.row, covariance)
+
+    def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
+        motion = math.hypot(*belief.row[axes(self._sensed, 2)])
+        if motion < _LEAST_MOTION:
+            return None
+        self._moved_ns += period_ns
+        sigma = motion * math.sqrt(_MEMORY * period_ns / SECOND)
+        lost = max(UNKNOWN_YAW_SIGMA**2 - belief.covariance[YAW, YAW], 0.0)
+        # Only a part, since the belief may not show the last doubt yet.
+        return Doubt(now_ns, dict.fromkeys(axes(self._driven, 2), sigma) | {YAW: 0.5 * lost**0.5})

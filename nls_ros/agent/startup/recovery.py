@@ -1,0 +1,64 @@
+"""Reopen an estimate that the measurements cannot correct, so that it is never locked out."""
+
+import math
+
+from nls_ros.agent.health.status import Health
+from nls_ros.agent.startup.startup import Startup
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.imu import TILT_SIGMA
+from nls_ros.sensors.own_measurements import Doubt
+from nls_ros.state.layout import (
+    ATTITUDE,
+    POSITION,
+    RADIO_BIAS,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+)
+from nls_ros.state.stack import Body
+from nls_ros.swarm.samples import InitialPose
+
+_TOO_WIDE = 3.0  # m; ranges curve so much over a wider belief that they hardly narrow it
+_MOST_DOUBT = 10.0  # m
+
+
+def remedies(
+    now_ns: int,
+    belief: Body,
+    model: MotionModel,
+    health: Health,
+    startup: Startup,
+    range_sigma: float,
+) -> list[InitialPose | Doubt]:
+    """What to do to a belief that is astray, too wide, or perhaps mirrored. Mostly nothing."""
+    z, variance = float(belief.row[POSITION + 2]), belief.widest_variance
+    if health.astray:
+        # A wrong attitude is a likely cause, and one that a new position would not mend.
+        attitude = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
+        if pose := startup.locate(now_ns, model.speed, z):
+            return [pose, Doubt(now_ns, attitude | _misled_biases(model))]
+        offset = min(health.typical_sigmas * math.sqrt(variance + range_sigma**2), _MOST_DOUBT)
+        motion = dict.fromkeys(axes(POSITION), offset) | dict.fromkeys(axes(VELOCITY), model.speed)
+        return [Doubt(now_ns, motion | attitude)]
+    if variance > _TOO_WIDE**2:
+        pose = startup.locate(now_ns, model.speed, z)
+        return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
+    if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
+        pose = startup.locate(now_ns, model.speed, z)
+        return [pose, Doubt(now_ns, _misled_biases(model))] if pose else []
+    if startup.side_in_doubt and (pose := startup.locate(now_ns, model.speed, z)):
+        startup.side_in_doubt = False
+        far = (pose.position[2] - z) ** 2 > 9.0 * (variance + pose.covariance[2, 2])
+        return [pose] if far or startup.mirror_z is not None else []
+    if (mirror_z := startup.mirror_z) is not None:
+        pose = startup.locate(now_ns, model.speed, z)
+        if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.
+            return [pose] if abs(pose.position[2] - mirror_z) < abs(pose.position[2] - z) else []
+    return []
+
+
+def _misled_biases(model: MotionModel) -> dict[int, float]:
+    """While the position was wrong, the radios' biases took up what they could of the misfit."""
+    variances = model.constants.covariance.diagonal()
+    return {s: 3.0 * math.sqrt(variances[s]) for s in model.states if s >= RADIO_BIAS}

@@ -1,0 +1,117 @@
+"""Send and receive the messages of a search, and pass them on to robots that cannot hear them."""
+
+from nls_ros.agent.startup.search.archive import LARGEST_GROUP, SILENT_SLOTS, SLOT_NS, Archive, Need
+from nls_ros.estimators.joint import codec
+from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.motion.models import motion_model
+from nls_ros.swarm.messages import JointBelief, JointReport, Sender, StartMessage
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+
+OLDEST_PLACEMENT_NS = 8 * SECOND
+_MOST_PARTS = 256  # In any list of one message
+_MOST_RELAYED = 3 * LARGEST_GROUP  # Reports in one message
+_PLACEMENT_COPIES = 3
+
+
+class Exchange:
+    def __init__(self, roster: Roster, name: str, sender: Sender, dropped: dict[str, int]) -> None:
+        self._roster = roster
+        self._name = name
+        self._number = roster.robot_numbers[name]
+        self._sender = sender
+        self._dropped = dropped
+        self._heard: dict[str, tuple[int, StartMessage]] = {}  # The latest, with when it came
+        self._news: list[tuple[JointReport, int]] = []
+        self._copies: dict[int, int] = {}  # That are yet to be sent of each placement
+        self.archive = Archive(roster)
+        self.placements: dict[int, JointBelief] = {}  # By robot
+
+    @property
+    def askers(self) -> set[str]:
+        """The robots that are searching, and have lately named this one."""
+        return {name for name, (_, message) in self._heard.items() if message.need}
+
+    @property
+    def leader(self) -> str | None:
+        """A robot before this one by name that is solving for it."""
+        leaders = (name for name, (_, said) in self._heard.items() if self._number in said.solves)
+        return min((name for name in leaders if name < self._name), default=None)
+
+    @property
+    def has_placements(self) -> bool:
+        """Whether one is waiting for its first copy to be sent."""
+        return _PLACEMENT_COPIES in self._copies.values()
+
+    def receive(self, message: StartMessage, now_ns: int) -> None:
+        if self._name not in message.audience:
+            return
+        try:
+            self._check(message)
+            for report, need in zip(message.reports, message.needs, strict=True):
+                if report.robot != self._number and self.archive.add(report, need, now_ns):
+                    self._news = [*self._news[1 - _MOST_RELAYED :], (report, need)]
+            for placement in message.placements:
+                self.place(placement, now_ns)
+            self._heard[message.envelope.origin] = now_ns, message
+        except BadBelief as cause:
+            self._dropped[str(cause)] += 1
+
+    def place(self, placement: JointBelief, now_ns: int) -> None:
+        """Take a belief that a solver has found for a robot. Raises `BadBelief` if not valid."""
+        roster, known = self._roster, self.placements.get(placement.robot)
+        if placement.robot >= len(roster.robots):
+            raise BadBelief("message names an unknown robot")
+        if placement.step * SLOT_NS > now_ns + SLOT_NS:
+            raise BadBelief("message from a robot whose clock is ahead")
+        if placement.step * SLOT_NS < now_ns - OLDEST_PLACEMENT_NS:
+            return
+        if known is None or known.step < placement.step:
+            robot = roster.robots[roster.robot_names[placement.robot]]
+            codec.from_belief(placement, motion_model(roster.swarm, robot), 0)
+            self.placements[placement.robot] = placement
+            if placement.robot != self._number:
+                self._copies[placement.robot] = _PLACEMENT_COPIES
+
+    def forget(self, now_ns: int) -> None:
+        oldest_ns = now_ns - SILENT_SLOTS * SLOT_NS
+        self._heard = {name: own for name, own in self._heard.items() if own[0] >= oldest_ns}
+        self.archive.forget(now_ns)
+
+    def compose(
+        self, reports: list[JointReport], need: Need, group: list[str], solves: bool, now_ns: int
+    ) -> StartMessage | None:
+        """None if there is nobody to tell. `group` is whom this robot searches with."""
+        roster, numbers, askers = self._roster, self._roster.robot_numbers, self.askers
+        others = [name for name in group[: 2 * LARGEST_GROUP] if name != self._name]
+        audience = sorted(askers.union(others))[:_MOST_PARTS]
+        # For each robot that is searching, the robots that it hears for itself
+        direct = [{numbers[name], *self._heard[name][1].hears} for name in askers]
+        relayed = [own for own in self._news if any(own[0].robot not in one for one in direct)]
+        self._copies = {robot: left - 1 for robot, left in self._copies.items() if left > 0}
+        placements = tuple(self.placements[robot] for robot in self._copies)
+        self._news = []
+        if not audience:
+            return None
+        own_slots = self.archive.histories[self._name].slots
+        parts = [(r, own_slots[r.step].need) for r in reports if r.step in own_slots] + relayed
+        return StartMessage(
+            self._sender.envelope(now_ns),
+            roster.digest,
+            tuple(audience),
+            int(need),
+            tuple(sorted(numbers[name] for name in self._heard))[:_MOST_PARTS],
+            tuple(numbers[name] for name in group[:LARGEST_GROUP]) if solves else (),
+            tuple(int(own) for _, own in parts),
+            tuple(report for report, _ in parts),
+            placements,
+        )
+
+    def _check(self, message: StartMessage) -> None:
+        if message.swarm_digest != self._roster.digest:
+            raise BadBelief("message from a robot with another swarm file")
+        lists = (message.audience, message.hears, message.solves, message.needs, message.placements)
+        if len(message.needs) != len(message.reports) or max(map(len, lists)) > _MOST_PARTS:
+            raise BadBelief("message of the wrong size")
+        if message.need > Need.POSITION:
+            raise BadBelief("start message has an unknown need")

@@ -1,0 +1,222 @@
+"""The least-squares problem of one group in one window.
+
+A robot's path is an origin, plus its track turned by a heading, plus the track's components. The
+heading enters as a cosine and a sine, so every path is linear in the unknowns. While those two are
+*loose*, and not held to the unit circle, the heading has no false minimum.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from nls_ros.agent.startup.search.evidence import Evidence, Series
+from nls_ros.agent.startup.search.frame import OwnFrame
+from nls_ros.agent.startup.search.tracks import Track
+from nls_ros.agent.startup.search.window_fit import (
+    AXIS,
+    END,
+    FAR,
+    FIRST,
+    NEAR,
+    NO_AXIS,
+    normal_equations,
+)
+from nls_ros.maths.arrays import Floats
+from nls_ros.swarm.roster import Roster
+
+Result = TypeVar("Result")
+# A computation that can be paused. It yields what it has just spent, in millions of operations.
+Work = Generator[float, None, Result]
+
+ORIGIN, TURN, BIASES = 0, 3, 5  # A robot's unknowns; its components' follow its radios' biases.
+_ORIGIN_SIGMA = 100.0  # m, about where it is at each step; it only keeps the matrix regular
+_CIRCLE_SIGMA = 0.05
+_TURN_INFORMATION = 0.3  # That of an angle which may be anything
+_PATH_SIGMA = 0.1  # m, with which a guessed path is followed
+_CONVERGED = 0.1  # Of the cost
+_OVERHEAD = 2.0  # Of an iteration, in millions of operations
+
+
+class Fit(NamedTuple):
+    unknowns: Floats
+    cost: float  # Half a χ², for inliers
+    information: Floats
+    pull: Floats
+    misfits: Floats  # In sigmas; positive for a range that is too long
+
+
+class Problem:
+    """Its bodies are the robots, in the order of `tracks`, and then the anchors."""
+
+    def __init__(
+        self, roster: Roster, tracks: Sequence[Track], evidence: Evidence, frame: OwnFrame | None
+    ) -> None:
+        self.tracks, self.evidence, self.frame = tracks, evidence, frame
+        self.dimensions, self.knots = roster.swarm.dimensions, len(tracks[0].path)
+        used = sorted({series.far for series in evidence.ranges} & roster.anchors.keys())
+        self.anchors = np.array([roster.anchors[name].position for name in used]).reshape(-1, 3)
+        self._lay_out_ends(roster, used)
+        self._lay_out_links(
+            [*evidence.ranges, *evidence.coordinates, *(frame.pins() if frame else ())]
+        )
+        firsts = np.array([block.start for block in self.blocks])
+        self.turns = firsts[:, None] + (TURN, TURN + 1)
+        self._origins = (firsts[:, None] + np.arange(3)).ravel()
+        self._prior = np.ones(self.size)
+        self._prior[self._origins] = self._prior[self.turns] = 0.0
+        self._reach = np.zeros(self.size)  # The mean square of how far each unknown moves a path
+        for robot, block in enumerate(self.blocks):
+            self._reach[block] = (self.centre(robot)[1] ** 2).sum(axis=1).mean(axis=0)
+        width = 2 * self._slopes.shape[2]
+        self.effort = _OVERHEAD + (len(self.variances) * width**2 + self.size**3 / 6) / 1e6
+
+    def centre(self, robot: int) -> tuple[Floats, Floats]:
+        """A robot's path is the first of these, plus the second times its unknowns."""
+        width = self._spans[robot, 1]
+        slopes = self._slopes[robot].reshape(self.knots + 1, 4, -1)
+        return self._bases[robot].reshape(-1, 4)[:-1, :3], slopes[:-1, :3, :width]
+
+    def paths(self, unknowns: Floats) -> Floats:
+        """By robot, knot and axis."""
+        centres = map(self.centre, range(len(self.tracks)))
+        return np.array(
+            [a + b @ unknowns[own] for (a, b), own in zip(centres, self.blocks, strict=True)]
+        )
+
+    def following(self, paths: Floats) -> Floats:
+        """The unknowns that come closest to these paths, in which NaN means not known."""
+        unknowns = np.zeros(self.size)
+        for robot, (track, block) in enumerate(zip(self.tracks, self.blocks, strict=True)):
+            base, slopes = self.centre(robot)
+            known = track.first + np.flatnonzero(
+                np.isfinite(paths[robot, track.first : track.last + 1, 0])
+            )
+            design = slopes[known].reshape(-1, slopes.shape[2]) / _PATH_SIGMA
+            wanted = (paths[robot] - base)[known].ravel() / _PATH_SIGMA
+            prior = np.diag(np.where(np.arange(slopes.shape[2]) < TURN, 1e-9, 1.0))
+            unknowns[block] = np.linalg.solve(design.T @ design + prior, design.T @ wanted)
+        return unknowns
+
+    def evaluate(self, unknowns: Floats, *, loose: bool, blur: Floats | float = 0.0) -> Fit:
+        """`blur` is a variance to add to the readings'."""
+        cost, information, pull, misfits = normal_equations(
+            unknowns,
+            self._bases,
+            self._slopes,
+            self._spans,
+            self._links,
+            self._common_variances,
+            self.readings,
+            self.variances + blur,
+        )
+        prior = self._prior.copy()
+        prior[self.turns] = loose
+        cost += 0.5 * float(prior @ unknowns**2)
+        pull -= prior * unknowns
+        prior[self._origins] = _ORIGIN_SIGMA**-2
+        if not loose:
+            prior[self.turns] = _TURN_INFORMATION
+            turns = unknowns[self.turns] + (1e-9, 0.0)
+            lengths = np.linalg.norm(turns, axis=1, keepdims=True)
+            outward, excess = turns / lengths / _CIRCLE_SIGMA, (lengths - 1.0) / _CIRCLE_SIGMA
+            cost += 0.5 * (excess**2).sum()
+            pull[self.turns] -= outward * excess
+            squares = outward[:, :, None] * outward[:, None, :]
+            information[self.turns[:, :, None], self.turns[:, None, :]] += squares
+        information.ravel()[:: self.size + 1] += prior
+        return Fit(unknowns, cost, information, pull, misfits)
+
+    def descend(
+        self,
+        unknowns: Floats,
+        steps: int,
+        *,
+        loose: bool,
+        blur: Floats | float = 0.0,
+        to_beat: float = np.inf,
+    ) -> Work[Fit]:
+        """Levenberg-Marquardt. It gives up once it is plainly not going to reach `to_beat`."""
+        fit, damping = self.evaluate(unknowns, loose=loose, blur=blur), 0.03
+        for step in range(steps):
+            yield self.effort
+            matrix = fit.information.copy()
+            matrix.ravel()[:: self.size + 1] += damping * self._reach
+            moved = fit.unknowns + np.linalg.solve(matrix, fit.pull)
+            trial = self.evaluate(moved, loose=loose, blur=blur)
+            gain = fit.cost - trial.cost
+            if not gain > -_CONVERGED:
+                damping = max(8.0 * damping, 0.5)
+                continue
+            fit, damping = trial, damping / 3.0
+            if gain < _CONVERGED or (step > 1 and fit.cost - gain * (steps - step) > to_beat):
+                break
+        return fit
+
+    def _lay_out_ends(self, roster: Roster, anchors: list[str]) -> None:
+        """The robots' centres come first. There is a spare knot, for a reading at the last one."""
+        swarm, free, knots = roster.swarm, self.dimensions, self.knots
+        ends: dict[tuple[bool, str], tuple[int, int, Floats, Floats, Floats]] = {}
+        self.blocks: list[slice] = []
+        self.size = 0
+        for body, track in enumerate(self.tracks):
+            robot = track.history.model.robot
+            radios, (_, _, count) = len(robot.radios), track.components.shape
+            width = BIASES + radios + count
+            for place, radio in enumerate((None, *robot.radios), -1):
+                path = track.path if radio is None else track.path + track.arms[place]
+                base, slopes = np.zeros((knots, 4)), np.zeros((knots, 4, width))
+                base[:, 2] = path[:, 2]
+                if free == 2 and robot.initial.position is not None:
+                    base[:, 2] += robot.initial.position[2]
+                slopes[:, :free, :free] = np.eye(free)
+                slopes[:, :2, TURN] = path[:, :2]
+                slopes[:, :2, TURN + 1] = path[:, 1::-1] * (-1.0, 1.0)
+                slopes[:, :3, BIASES + radios :] = track.components
+                if radio is None:
+                    ends[False, robot.name] = body, self.size, base, slopes, track.stray
+                else:
+                    base[:, 3], slopes[:, 3, BIASES + place] = radio.bias, swarm.bias_sigma(radio)
+                    stray = track.stray + track.arm_variances[place]
+                    ends[True, radio.id] = body, self.size, base, slopes, stray
+            self.blocks.append(slice(self.size, self.size + width))
+            self.size += width
+        for place, name in enumerate(anchors):
+            anchor = roster.anchors[name]
+            sigmas = np.array([anchor.position_sigma] * 3 + [swarm.bias_sigma(anchor)])
+            sigmas[free:3] = 0.0
+            base = np.tile([*self.anchors[place], anchor.bias], (knots, 1))
+            slopes = np.tile(np.diag(sigmas)[:, sigmas > 0.0], (knots, 1, 1))
+            ends[True, name] = len(self.tracks) + place, self.size, base, slopes, np.zeros(knots)
+            self.size += slopes.shape[2]
+        keys = sorted(ends, key=lambda key: key[0])
+        self._numbers = {key: number for number, key in enumerate(keys)}
+        bodies, firsts, bases, all_slopes, strays = zip(*(ends[key] for key in keys), strict=True)
+        widths, spare = [own.shape[2] for own in all_slopes], [*range(knots), knots - 1]
+        self._bodies, self._strays = np.array(bodies), np.array(strays)
+        self._spans = np.column_stack([firsts, widths])
+        self._bases = np.array([own[spare].ravel() for own in bases])
+        self._slopes = np.zeros((len(keys), 4 * len(spare), max(widths)))
+        for number, own in enumerate(all_slopes):
+            self._slopes[number, :, : widths[number]] = own[spare].reshape(
+                4 * len(spare), widths[number]
+            )
+
+    def _lay_out_links(self, series: list[Series]) -> None:
+        links = np.empty((len(series), 5), np.int64)
+        for link, own in zip(links, series, strict=True):
+            link[NEAR] = self._numbers[own.axis == NO_AXIS, own.near]
+            link[FAR] = self._numbers[True, own.far] if own.axis == NO_AXIS else link[NEAR]
+            link[AXIS] = own.axis
+        counts = [len(own.readings) for own in series]
+        links[:, END] = np.cumsum(counts)
+        links[:, FIRST] = links[:, END] - counts
+        readings, ends = np.vstack([own.readings for own in series]), links.repeat(counts, axis=0)
+        knots = readings[:, 0].round().astype(int)
+        self._links = links
+        self._common_variances = np.array([own.common_variance for own in series])
+        self.readings = np.ascontiguousarray(readings[:, :2])  # The time in knots, and the value
+        self.axes = ends[:, AXIS]
+        self.bodies = self._bodies[ends[:, [NEAR, FAR]]]  # Of each reading
+        strays = self._strays[ends[:, NEAR], knots] + self._strays[ends[:, FAR], knots]
+        self.variances = readings[:, 2] + strays

@@ -1,0 +1,226 @@
+"""Find a robot's first pose, and a new one when it is lost."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from nls_ros.agent.startup.multilateration import multilaterate
+from nls_ros.maths.arrays import Vector
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import FOREVER, NEVER, Inputs
+from nls_ros.radio.timings import Timing
+from nls_ros.state.stack import Body
+from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import (
+    SECOND,
+    Fix,
+    Height,
+    ImuBatch,
+    InitialPose,
+    Measurement,
+    Range,
+    nanoseconds,
+)
+
+LEVELLING_NS = SECOND // 10
+_IMU_PATIENCE_NS = 2 * SECOND  # After this the robot starts without one, taken as level
+_OLDEST_RANGE_NS = 10 * SECOND
+_RETRY_NS = SECOND // 2
+_WIDEST_START = 2.0  # m; a filter does not reliably converge from a wider deviation
+_WALL = 0.3  # m; anchors this near one upright plane are left to the search
+_PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
+
+
+class Startup:
+    """Keeps the latest word from each source of position, to start from when asked."""
+
+    def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs, now_ns: int) -> None:
+        self._roster = roster
+        self._model = model
+        self._inputs = inputs
+        self._began_ns = now_ns
+        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self.ranges: dict[str, Range] = {}  # The latest to each anchor
+        self._height: Height | None = None
+        self._fix: Fix | None = None
+        self._next_try_ns = NEVER
+        self._given: InitialPose | None = None
+        self._imu_fault: Fault | None = None
+        self._imu_unseen = False  # It has started without one.
+        initial = model.robot.initial
+        self._levels = model.batch is ImuBatch and initial.tilt_sigma is None
+        if initial.position is not None:
+            covariance = initial.position_sigma**2 * np.eye(3)
+            self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
+        self.backlog: deque[Measurement | Timing] = deque(maxlen=1000)  # What came before the start
+        self.reason = "no samples yet"
+        self.level = True  # False while its IMU does not say where up is, which bars any start
+        self.independent = True  # Of other robots' priors: it rests on no range or old estimate.
+        self.side_in_doubt = False  # Its stated pose may be above or below a plane of anchors.
+        self.mirror_z: float | None = None  # The other height that fits the last multilateration
+
+    def note(self, sample: Measurement) -> None:
+        if isinstance(sample, Range):
+            if sample.to_id in self._roster.anchors:
+                self.ranges[sample.to_id] = sample
+        elif isinstance(sample, Height):
+            self._height = sample
+        elif isinstance(sample, Fix):
+            self._fix = sample
+        else:
+            self._given, self.mirror_z, self.independent = sample, None, True
+            self.side_in_doubt = False
+
+    def faults(self) -> list[Fault]:
+        found = [self._imu_fault] if self._imu_fault else []
+        if self.mirror_z is not None:
+            text = f"the anchors lie in one plane, so z = {self.mirror_z:.1f} m fits as well"
+            found.append(fault("mirror", "", text))
+        return found
+
+    def refuses_late_imu(self) -> bool:
+        """Whether an IMU that has come up only after the start does not read gravity."""
+        if not self._imu_unseen or self._inputs.latest_ns == NEVER:
+            return False
+        self._imu_unseen = self._find_up() is None and self._imu_fault is None
+        return self._imu_fault is not None
+
+    def resume(self, pose: InitialPose) -> None:
+        """Start from what is left of an earlier estimate."""
+        self._given, self.independent = pose, False
+
+    @property
+    def has_pose(self) -> bool:
+        """Whether it has been told where it is."""
+        return self._given is not None
+
+    def prior(self, now_ns: int, *, at_rest: bool) -> Body | None:
+        """The belief to start from, or None, with `reason` set, if there is none yet."""
+        up_body = None
+        if self._levels:
+            up_body = self._find_up()
+            absent = self._inputs.latest_ns == NEVER and now_ns - self._began_ns > _IMU_PATIENCE_NS
+            self.level, self._imu_unseen = up_body is not None or absent, absent
+            if not self.level:
+                return None
+        if (given := self._given) is not None:
+            time_ns = min(max(given.time_ns, now_ns - self._window_ns), now_ns)
+            pose = InitialPose(
+                time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma
+            )
+            self.side_in_doubt = self._straddles_the_anchors(given)
+        elif self._fix is None and self._beside_a_wall():
+            self.reason = "no initial position, and the anchors in reach lie in one upright plane"
+            return None
+        elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
+            self.backlog.clear()  # It has been used.
+            self.independent = self._fix is not None and found.position == self._fix.position
+            pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
+        else:
+            return None
+        return self._model.prior(pose, up_body)
+
+    def with_stated_yaw(self, found: Body) -> Body:
+        """A start at a position that a search has found, with the swarm file's heading."""
+        x, y, z = found.row[:3].tolist()
+        pose = InitialPose(found.time_ns, (x, y, z), found.covariance[:3, :3], *self._initial_yaw())
+        return self._model.prior(pose, self._find_up() if self._levels else None)
+
+    def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
+        """The position by multilateration or the latest fix. In 2-D, `z` is the robot's plane."""
+        fixed = None
+        if self._fix is not None and now_ns - self._fix.time_ns < SECOND:
+            moved = speed * (now_ns - self._fix.time_ns) / SECOND
+            covariance = self._fix.covariance + moved**2 * np.eye(3)
+            fixed = InitialPose(now_ns, self._fix.position, covariance)
+            if covariance.diagonal()[: self._model.dimensions].max() < _WIDEST_START**2:
+                self.mirror_z = None
+                return fixed
+        return self._multilaterate(now_ns, speed, z) or fixed
+
+    def _multilaterate(self, now_ns: int, speed: float, z: float | None) -> InitialPose | None:
+        if now_ns < self._next_try_ns:
+            return None
+
+        def blurred(sample: Range | Height, *others: float) -> float:
+            return math.hypot(sample.sigma, speed * (now_ns - sample.time_ns) / SECOND, *others)
+
+        swarm, robot = self._roster.swarm, self._model.robot
+        height = None
+        if swarm.dimensions == 2:
+            height = (z or 0.0, _PLANE_SIGMA)
+        elif self._height is not None and now_ns - self._height.time_ns < _OLDEST_RANGE_NS:
+            height = (self._height.z, blurred(self._height, robot.height.bias_sigma))
+        ranges = [r for r in self.ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
+        needed = 4 if height is None else 3
+        if len(ranges) < needed:
+            self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
+            return None
+
+        self._next_try_ns = now_ns + _RETRY_NS
+        anchors = [self._roster.anchors[sample.to_id] for sample in ranges]
+        distances, sigmas = [], []
+        for sample, anchor in zip(ranges, anchors, strict=True):
+            radio = robot.radios[self._roster.mounts[sample.from_id].place]
+            distances.append(sample.distance - anchor.bias - radio.bias)
+            unknown = (swarm.bias_sigma(anchor), swarm.bias_sigma(radio), anchor.position_sigma)
+            sigmas.append(blurred(sample, *unknown, *radio.offset))  # The heading is not known.
+        places = np.array([anchor.position for anchor in anchors])
+        found = multilaterate(places, np.array(distances), np.array(sigmas), height)
+        if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
+            self.reason = "the ranges to anchors do not settle on one position"
+            return None
+        self.mirror_z = None if found.mirror is None else float(found.mirror[2])
+        x, y, found_z = found.mean.tolist()
+        position = (x, y, (z or 0.0) if swarm.dimensions == 2 else found_z)
+        # Doubled, because the filter will meet the biases again as if they were new.
+        return InitialPose(now_ns, position, 2.0 * found.covariance)
+
+    def _straddles_the_anchors(self, pose: InitialPose) -> bool:
+        heights = [a.position[2] for a in self._roster.anchors.values() if a.position is not None]
+        if self._model.dimensions == 2 or len(heights) < 4 or max(heights) - min(heights) > _WALL:
+            return False
+        return bool((pose.position[2] - heights[0]) ** 2 < 4.0 * pose.covariance[2, 2])
+
+    def _beside_a_wall(self) -> bool:
+        """Near the wall its two sides merge into one fit, which may be centred on the wrong one."""
+        if len(self.ranges) < 4 - (self._model.dimensions == 2 or self._height is not None):
+            return False
+        places = np.array([self._roster.anchors[name].position for name in self.ranges])[:, :2]
+        return bool(np.linalg.eigvalsh(np.cov(places.T, bias=True))[0] < _WALL**2)
+
+    def _initial_yaw(self) -> tuple[float | None, float]:
+        initial = self._model.robot.initial
+        return initial.yaw, initial.yaw_sigma
+
+    def _find_up(self) -> Vector | None:
+        times_ns = self._inputs.times_ns
+        if len(times_ns) == 0 or times_ns[-1] - times_ns[0] < LEVELLING_NS:
+            self.reason = "no IMU data"
+            return None
+        x, y, z = self._inputs.moments(NEVER, FOREVER)[1][:3].tolist()
+        size = math.hypot(x, y, z)
+        if z > 0.5 * GRAVITY and size < 2.0 * GRAVITY:
+            self._imu_fault = None
+            return x, y, z
+        cause, remedy = _diagnose(z, size)
+        self.reason = f"the IMU reads ({x:.1f}, {y:.1f}, {z:.1f}), not about (0, 0, 9.8): {cause}"
+        self._imu_fault = fault("imu", "", self.reason, remedy)
+        return None
+
+
+def _diagnose(z: float, size: float) -> tuple[str, str]:
+    """Why an accelerometer at rest does not read gravity, and any setting that mends it."""
+    if 0.8 < size < 1.2:
+        return "it seems to be in g, not m/s²", "Set imu.accel_unit: g."
+    if size < 0.5 * GRAVITY:
+        return "gravity seems to have been removed", ""
+    if size > 2.0 * GRAVITY:
+        return "its scale is wrong", ""
+    if z < -0.5 * GRAVITY:
+        remedy = "Set imu.axes: frd, or give its mounting in the parameter imu_rpy."
+        return "its z axis is not up: it is upside down, or its axes are FRD", remedy
+    return "its z axis is not up", "Level the robot, or give the mounting in the parameter imu_rpy."

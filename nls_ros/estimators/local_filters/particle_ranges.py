@@ -1,0 +1,66 @@
+"""The product of range messages at each particle, for the hybrid BP of Meyer et al."""
+
+import math
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import kernel
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.sensors.range.geometry import (
+    BODY,
+    DISTANCE,
+    FAR,
+    NEAR,
+    VARIANCE,
+    lever_arm,
+    linearize_range,
+    place_radio,
+)
+from nls_ros.state.layout import STATES
+
+
+@kernel("vector integers matrix matrix matrices matrix")
+def ring_misfits(
+    row: Floats,
+    states: Integers,
+    particles: Floats,
+    peer_rows: Floats,
+    peer_covariances: Floats,
+    links: Floats,
+) -> Floats:
+    """Each particle's negative log likelihood of the ranges.
+
+    A particle is what it adds to `states` of the robot's row. Links number the peers from 0. A
+    peer's message is a ring about its mean, as wide as its belief is toward the particle.
+    """
+    misfits, point = np.zeros(len(particles)), row.copy()
+    pair, link = np.empty((2, len(row))), np.empty(links.shape[1])
+    for k in range(len(links)):
+        peer = int(links[k, FAR + BODY])
+        for j in range(len(row)):
+            pair[0, j], pair[1, j] = row[j], peer_rows[peer, j]
+        for j in range(len(link)):
+            link[j] = links[k, j]
+        link[NEAR + BODY], link[FAR + BODY] = 0.0, 1.0
+        far = place_radio(pair[1], link, FAR, lever_arm(pair[1], link, FAR))
+        slopes, covariance = linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
+        variance = link[VARIANCE]  # With all that does not depend on the bearing
+        for i in range(3, STATES):
+            for j in range(3, STATES):
+                variance += slopes[i] * covariance[i, j] * slopes[j]
+        for p in range(len(particles)):
+            for i in range(len(states)):
+                point[states[i]] = row[states[i]] + particles[p, i]
+            near = place_radio(point, link, NEAR, lever_arm(point, link, NEAR))
+            apart = (near[0] - far[0], near[1] - far[1], near[2] - far[2])
+            squared, width = apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2 + 1e-12, 0.0
+            for i in range(3):
+                for j in range(3):
+                    width += apart[i] * covariance[i, j] * apart[j]
+            width = variance + width / squared
+            size = (link[DISTANCE] - math.sqrt(squared) - near[3] - far[3]) ** 2 / width
+            if size > OUTLIER_SIGMAS**2:  # Huber's tails
+                size = OUTLIER_SIGMAS * (2.0 * math.sqrt(size) - OUTLIER_SIGMAS)
+            misfits[p] += 0.5 * (size + math.log(width))
+    return misfits

@@ -1,0 +1,1 @@
+"""Sigma-point belief propagation."""

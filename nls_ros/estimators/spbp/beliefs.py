@@ -1,0 +1,115 @@
+"""A body's Gaussian as a message, and back."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import kernel
+from nls_ros.maths.gaussians import factorize
+from nls_ros.motion.base import MotionModel
+from nls_ros.state.layout import (
+    ANGULAR_VELOCITY,
+    ATTITUDE,
+    KINEMATIC,
+    ORIENTATION,
+    POSITION,
+    RADIO_BIAS,
+    STATES,
+    VELOCITY,
+    WIDTH,
+)
+from nls_ros.state.stack import Body
+from nls_ros.swarm.messages import Envelope, SpbpBelief
+
+_LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay finite
+_FAULTS = (
+    "belief is not finite",
+    "belief's orientation is not a unit quaternion",
+    "belief's covariance is not positive definite",
+)
+
+
+class BadBelief(ValueError):
+    """The message is not a valid Gaussian. The text is the cause, as it is counted."""
+
+
+def shared_states(model: MotionModel) -> tuple[int, ...]:
+    """The states on which the model's ranges depend (Meyer et al.'s λ)."""
+    end = KINEMATIC if model.has_lever_arms else ATTITUDE
+    return tuple(state for state in model.states if state < end or state >= RADIO_BIAS)
+
+
+def to_message(
+    body: Body, states: tuple[int, ...], radios: int, envelope: Envelope, step: int, pass_index: int
+) -> SpbpBelief:
+    row = tuple(body.row.tolist())
+    return SpbpBelief(
+        envelope,
+        step,
+        pass_index,
+        position=row[POSITION : POSITION + 3],
+        velocity=row[VELOCITY : VELOCITY + 3],
+        orientation=row[ORIENTATION : ORIENTATION + 4],
+        angular_velocity=row[ANGULAR_VELOCITY : ANGULAR_VELOCITY + 3],
+        radio_biases=row[RADIO_BIAS : RADIO_BIAS + radios],
+        states=states,
+        covariance=tuple(body.covariance.take(_triangle(states)[0]).tolist()),
+    )
+
+
+def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
+    """The belief of a robot that should have these states and radios, or else `BadBelief`."""
+    lower, places = _triangle(states)
+    p, v, q, w = message.position, message.velocity, message.orientation, message.angular_velocity
+    biases, triangle = message.radio_biases, message.covariance
+    sizes = (len(p), len(v), len(q), len(w), len(biases), len(triangle))
+    if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
+        raise BadBelief("belief of the wrong size for its robot")
+    row, covariance = np.zeros(WIDTH), np.zeros((STATES, STATES))
+    if fault := _unpack(
+        np.array((*p, *v, *q, *w, *biases, *triangle), float), places, row, covariance
+    ):
+        raise BadBelief(_FAULTS[fault - 1])
+    return Body(message.envelope.time_ns, row, covariance)
+
+
+@kernel("vector integers vector matrix")
+def _unpack(numbers: Floats, states: Integers, row: Floats, covariance: Floats) -> int:
+    """Fill a body from a message's numbers. Returns 0, or the number of one of `_FAULTS`."""
+    for number in numbers:
+        if not abs(number) < _LARGEST:
+            return 1
+    size, length, taken = len(states), 0.0, 0
+    radios = len(numbers) - 13 - size * (size + 1) // 2
+    for start, count in (
+        (POSITION, 6),
+        (ORIENTATION, 4),
+        (ANGULAR_VELOCITY, 3),
+        (RADIO_BIAS, radios),
+    ):
+        for i in range(count):
+            row[start + i] = numbers[taken + i]
+        taken += count
+    for i in range(4):
+        length += row[ORIENTATION + i] ** 2
+    if abs(length - 1.0) > 1e-3:
+        return 2
+    block = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            block[i, j] = numbers[taken]
+            covariance[states[i], states[j]] = covariance[states[j], states[i]] = numbers[taken]
+            taken += 1
+    factorize(block, size)
+    for i in range(size):
+        if block[i, i] == 0.0:
+            return 3
+    return 0
+
+
+@lru_cache(maxsize=256)
+def _triangle(states: tuple[int, ...]) -> tuple[Integers, Integers]:
+    """The flat places of the states' lower triangle in a body's covariance, and the states."""
+    places = np.array(states, np.int64)
+    return np.add.outer(places * STATES, places)[np.tril_indices(len(states))], places

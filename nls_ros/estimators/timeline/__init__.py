@@ -1,0 +1,1 @@
+"""The filter over one robot that `spbp`, `hbp`, `gbp` and `spawn` run."""

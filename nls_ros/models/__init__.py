@@ -1,1 +1,0 @@
-"""Motion and measurement models. Private: see nls_ros.api."""

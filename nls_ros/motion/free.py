@@ -1,0 +1,80 @@
+"""Motion models that need no sensor."""
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import kernel
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import Inputs
+from nls_ros.motion.rows import add_white_acceleration, lift, put_back, transpose_block
+from nls_ros.state.layout import MOVING, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.samples import SECOND
+
+
+class Static(MotionModel):
+    """Stays where it is. Like the models below, it has a heading only if lever arms reveal one."""
+
+    linear = True
+
+    def _own_sigmas(self) -> dict[int, float]:
+        turns_a_radio = any(any(radio.offset[:2]) for radio in self.robot.radios)
+        return {YAW: UNKNOWN_YAW_SIGMA} if turns_a_radio else {}
+
+    def _densities(self) -> tuple[float, float, float]:
+        """Of the white noise in acceleration, velocity and yaw rate."""
+        return 0.0, 0.0, 0.0
+
+    def _integrate(
+        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
+    ) -> None:
+        seconds = (end_ns - start_ns) / SECOND
+        _drift(stack.rows, stack.index, stack.covariance, body, seconds, *self._densities())
+
+    def wander(self, seconds: float) -> float:
+        acceleration, velocity, _ = self._densities()
+        return acceleration**2 * seconds**3 / 3.0 + velocity**2 * seconds
+
+    @property
+    def speed(self) -> float:
+        return super().speed if any(self._densities()) else 0.0
+
+
+class Brownian(Static):
+    """The position takes a random walk."""
+
+    def _densities(self) -> tuple[float, float, float]:
+        return 0.0, self.robot.diffusion, self.robot.yaw_diffusion
+
+
+class ConstantVelocity(Static):
+    """The velocity takes a random walk."""
+
+    def _own_sigmas(self) -> dict[int, float]:
+        return super()._own_sigmas() | self._velocity_sigmas()
+
+    def _densities(self) -> tuple[float, float, float]:
+        return self.robot.acceleration_noise, 0.0, self.robot.yaw_diffusion
+
+
+@kernel("matrix table matrix int float float float float")
+def _drift(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    body: int,
+    seconds: float,
+    acceleration: float,
+    velocity: float,
+    yaw_rate: float,
+) -> None:
+    lifted = lift(covariance, index, body)
+    for columns in (lifted.shape[1], MOVING):
+        for i in range(3):
+            for j in range(columns):
+                lifted[POSITION + i, j] += seconds * lifted[VELOCITY + i, j]
+        transpose_block(lifted)
+    add_white_acceleration(lifted, acceleration, seconds)
+    for i in range(3):
+        rows[body, POSITION + i] += rows[body, VELOCITY + i] * seconds
+        lifted[POSITION + i, POSITION + i] += velocity * velocity * seconds
+    lifted[YAW, YAW] += yaw_rate * yaw_rate * seconds
+    put_back(covariance, index, body, lifted)

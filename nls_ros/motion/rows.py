@@ -1,0 +1,111 @@
+"""A robot's rows of a covariance, laid out for a motion model's kernel.
+
+Lifted, they have a row for each of the MOVING states, estimated or not. The first MOVING columns
+are the same states; the rest are all the stack's others. A linear step F is then two sweeps that
+the model writes once: F times all the columns, and F times the transposed leading block.
+"""
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import helper, kernel, leaf
+from nls_ros.state.layout import MOVING, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+
+# A mark of a trail is a row: position, velocity, orientation, and the position's 3-by-3 covariance.
+MARK_ORIENTATION, MARK_COVARIANCE, MARK_WIDTH = 6, 10, 19
+
+
+@leaf
+def _block(index: Integers, body: int) -> tuple[int, int]:
+    """Where the body's moving states begin and end in the covariance. They are adjacent."""
+    first = end = index[body, POSITION]
+    for state in range(MOVING):
+        end = max(end, index[body, state] + 1)
+    return first, end
+
+
+@helper
+def lift(covariance: Floats, index: Integers, body: int) -> Floats:
+    size = len(covariance)
+    first, end = _block(index, body)
+    lifted = np.zeros((MOVING, MOVING + size - (end - first)))
+    for i in range(MOVING):
+        place = index[body, i]
+        if place >= 0:
+            for j in range(MOVING):
+                if index[body, j] >= 0:
+                    lifted[i, j] = covariance[place, index[body, j]]
+            for j in range(first):
+                lifted[i, MOVING + j] = covariance[place, j]
+            for j in range(end, size):
+                lifted[i, MOVING + first + j - end] = covariance[place, j]
+    return lifted
+
+
+@leaf
+def _set_both(covariance: Floats, i: int, j: int, value: float) -> None:
+    covariance[i, j] = value
+    covariance[j, i] = value
+
+
+@leaf
+def put_back(covariance: Floats, index: Integers, body: int, lifted: Floats) -> None:
+    size = len(covariance)
+    first, end = _block(index, body)
+    for i in range(MOVING):
+        place = index[body, i]
+        if place >= 0:
+            for j in range(i + 1):
+                other = index[body, j]
+                if other >= 0:
+                    _set_both(covariance, place, other, lifted[i, j])
+            for j in range(first):
+                _set_both(covariance, place, j, lifted[i, MOVING + j])
+            for j in range(end, size):
+                _set_both(covariance, place, j, lifted[i, MOVING + first + j - end])
+    yaw = index[body, YAW]
+    if yaw >= 0 and covariance[yaw, yaw] > UNKNOWN_YAW_SIGMA**2:  # An angle cannot be more unknown.
+        _scale(covariance, yaw, UNKNOWN_YAW_SIGMA / covariance[yaw, yaw] ** 0.5)
+
+
+@leaf
+def transpose_block(lifted: Floats) -> None:
+    for i in range(MOVING):
+        for j in range(i):
+            lifted[i, j], lifted[j, i] = lifted[j, i], lifted[i, j]
+
+
+@leaf
+def add_white_acceleration(lifted: Floats, density: float, seconds: float) -> None:
+    power = density * density * seconds
+    for i in range(3):
+        lifted[POSITION + i, POSITION + i] += power * seconds * seconds / 3.0
+        lifted[POSITION + i, VELOCITY + i] += power * seconds / 2.0
+        lifted[VELOCITY + i, POSITION + i] += power * seconds / 2.0
+        lifted[VELOCITY + i, VELOCITY + i] += power
+
+
+@leaf
+def _scale(covariance: Floats, place: int, factor: float) -> None:
+    for j in range(len(covariance)):
+        covariance[place, j] *= factor
+        covariance[j, place] *= factor
+
+
+@kernel("matrix table matrix int vector")
+def mark(rows: Floats, index: Integers, covariance: Floats, body: int, out: Floats) -> None:
+    for i in range(MARK_ORIENTATION):
+        out[i] = rows[body, POSITION + i]
+    for i in range(4):
+        out[MARK_ORIENTATION + i] = rows[body, ORIENTATION + i]
+    for i in range(3):
+        for j in range(3):
+            a, b = index[body, POSITION + i], index[body, POSITION + j]
+            out[MARK_COVARIANCE + 3 * i + j] = covariance[a, b] if min(a, b) >= 0 else 0.0
+
+
+@kernel("matrix int float float")
+def fade(covariance: Floats, place: int, decay: float, sigma: float) -> None:
+    """A step of a first-order Gauss-Markov state whose steady deviation is `sigma`."""
+    _scale(covariance, place, decay)
+    covariance[place, place] += sigma * sigma * (1.0 - decay * decay)

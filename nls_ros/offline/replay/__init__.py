@@ -1,0 +1,1 @@
+"""Agents run over a log, with a channel between them."""

@@ -1,0 +1,45 @@
+"""Name what is wrong with a recording: what its robots would have said of themselves."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from nls_ros.agent.agent import Agent
+from nls_ros.agent.health.statistics import UWB
+from nls_ros.analysis.findings import Checkup, Finding, Findings
+from nls_ros.logs.log import Log
+from nls_ros.offline.replay.replay import replay
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.samples import SECOND
+
+
+def check_log(log: Log, progress: Callable[[float], None] | None = None) -> Checkup:
+    findings, last = Findings(from_the_start=True), dict[str, Agent]()
+
+    def watch(now_ns: int, agents: Mapping[str, Agent]) -> None:
+        last.update(agents)
+        for name, agent in agents.items():
+            status, faults = agent.status(), map(_with_file, agent.faults())
+            findings.note(name, now_ns / SECOND, status.state, status.reason, faults)
+
+    replay(log, progress=progress, _watch=watch)
+    found = findings.wrong()
+    told = [f"no radio '{own.fault.subject}'" for own in found if own.fault.kind == "unknown radio"]
+    unread = [text for text in log.warnings if not any(words in text for words in told)]
+    seconds = max(log.duration_ns / SECOND, 1e-3)
+    return Checkup(
+        [Finding(fault("log", "", text.rstrip("."))) for text in unread] + found,
+        {name: agent.status().state for name, agent in last.items()},
+        {name: agent.sources for name, agent in last.items()},
+        {
+            name: {kind: source.received / seconds for kind, source in agent.sources.items()}
+            for name, agent in last.items()
+        },
+    )
+
+
+def _with_file(own: Fault) -> Fault:
+    """The agent knows an input by its name."""
+    if own.kind not in ("absent", "silent"):
+        return own
+    place = "ranges.csv or the raw stamps" if own.subject == UWB else f"{own.subject}.csv"
+    return replace(own, text=own.text.replace(f"has come on {own.subject}", f"is in {place}"))

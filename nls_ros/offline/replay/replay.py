@@ -1,0 +1,171 @@
+"""Run one agent per robot over a log, causally, with a channel between them."""
+
+import time
+from array import array
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nls_ros.agent.agent import Agent
+from nls_ros.estimators import find_estimator
+from nls_ros.logs.log import Log, Series
+from nls_ros.logs.run import Run, Track, note_clocks
+from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.replay.footprint import footprint
+from nls_ros.offline.replay.post import Post
+from nls_ros.radio.clock import Clock
+from nls_ros.swarm.estimate import Neighbour
+from nls_ros.swarm.file import on_another_clock
+from nls_ros.swarm.messages import PeerMessage
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
+from nls_ros.swarm.stamps import Stamped, radios_of
+
+_SHORTEST_TICK_NS, _LONGEST_TICK_NS = SECOND // 100, SECOND // 10
+
+
+def replay(
+    log: Log,
+    channel: Channel | None = None,
+    *,
+    alone: bool = False,
+    progress: Callable[[float], None] | None = None,
+    _watch: Callable[[int, Mapping[str, Agent]], None] | None = None,
+) -> Run:
+    """Run the log's swarm with its estimator. `progress` is told the share that is done."""
+    roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
+    post = Post(channel or Channel(), list(roster.robots), log.truth)
+    feed, network = Feed(log, roster), _Network(roster, post, alone)
+    tick_ns = min(
+        _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (log.swarm.spbp, log.swarm.joint))
+    )
+    # Between outputs, agents are woken as often as they have something to send.
+    period = 1.0 if alone else find_estimator(log.swarm.estimator).broadcast_period(log.swarm)
+    wakes = max(tick_ns // max(nanoseconds(period), _SHORTEST_TICK_NS), 1)
+    wakes_ns = [tick_ns * left // wakes for left in range(wakes - 1, 0, -1)]
+    times_ns = np.arange(0, log.duration_ns + 1, tick_ns)
+    poses = np.full((len(roster.robots), len(times_ns), 7), np.nan)
+    covariances = np.full((len(roster.robots), len(times_ns), 3, 3), np.nan)
+    velocities = np.full((len(roster.robots), len(times_ns), 3), np.nan)
+    clocks: list[dict[tuple[str, int], Clock]] = [{} for _ in roster.robots]
+    states: list[list[str]] = [[] for _ in roster.robots]
+    sightings = [_Sightings() for _ in roster.robots]
+
+    began_s = time.process_time()
+    for row, now_ns in enumerate(times_ns.tolist()):
+        for wake_ns in wakes_ns if row else ():
+            network.step(now_ns - wake_ns, feed)
+        network.step(now_ns, feed)
+        for i, agent in enumerate(network.agents.values()):
+            states[i].append(agent.status().state)
+            if estimate := agent.estimate():
+                poses[i, row, :3], poses[i, row, 3:] = estimate.position, estimate.orientation
+                covariances[i, row], velocities[i, row] = (
+                    estimate.covariance[:3, :3],
+                    estimate.velocity,
+                )
+            note_clocks(clocks[i], agent.clocks())
+            if now_ns % SECOND < tick_ns:
+                sightings[i].add(now_ns, agent.neighbours())
+        if _watch is not None and (now_ns % SECOND < tick_ns or row == len(times_ns) - 1):
+            _watch(now_ns, network.agents)
+        if progress is not None:
+            progress((row + 1) / len(times_ns))
+    cpu_s = time.process_time() - began_s
+    tracks = {
+        name: Track(
+            times_ns,
+            poses[i],
+            covariances[i],
+            states[i],
+            post.bytes_sent[name],
+            agent.resets,
+            dict(agent.dropped),
+            agent.status().reason,
+            agent.status().warning,
+            sightings[i].series(),
+            list(clocks[i].values()),
+            velocities[i],
+        )
+        for i, (name, agent) in enumerate(network.agents.items())
+    }
+    return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster), post.counts())
+
+
+class _Sightings:
+    """Where one robot has seen its neighbours."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, tuple[array[int], array[float]]] = {}
+
+    def add(self, now_ns: int, neighbours: list[Neighbour]) -> None:
+        for neighbour in neighbours:
+            times_ns, values = self._seen.setdefault(neighbour.name, (array("q"), array("d")))
+            times_ns.append(now_ns)
+            values.extend(
+                neighbour.position.tolist() + neighbour.covariance[:3, :3].ravel().tolist()
+            )
+
+    def series(self) -> dict[str, Series]:
+        return {
+            name: Series(np.array(times_ns), np.reshape(values, (len(times_ns), -1)))
+            for name, (times_ns, values) in self._seen.items()
+        }
+
+
+class _Network:
+    """The agents, and the messages under way between them."""
+
+    def __init__(self, roster: Roster, post: Post, alone: bool) -> None:
+        self._roster = roster
+        shared: dict[str, Any] = {}
+        self.agents = {
+            # Robots that are alone have nothing in common, not even what they learn of anchors.
+            name: Agent(roster, name, alone=alone, _shared={} if alone else shared)
+            for name in roster.robots
+        }
+        self._post = post
+        self._receivers = post.receivers
+
+    def step(self, now_ns: int, feed: Feed) -> None:
+        """Bring every agent to `now_ns`. On a plain link, a message wakes one on the way."""
+        self._post.advance(now_ns)
+        self._deliver(now_ns - 1, feed)
+        self._step_agents(now_ns, feed.until(now_ns), self.agents)
+        self._deliver(now_ns, feed)
+
+    def _deliver(self, until_ns: int, feed: Feed) -> None:
+        while self._post.wakes_agents:
+            arrivals = {
+                name: time_ns
+                for name, receiver in self._receivers.items()
+                if (time_ns := receiver.next_arrival_ns) is not None and time_ns <= until_ns
+            }
+            if not arrivals:
+                return
+            now_ns = min(arrivals.values())
+            samples = feed.until(now_ns)
+            woken = [name for name in samples if samples[name] or arrivals.get(name) == now_ns]
+            self._step_agents(now_ns, samples, woken)
+
+    def _step_agents(
+        self, now_ns: int, samples: dict[str, list[Sample]], names: Iterable[str]
+    ) -> None:
+        sent: list[PeerMessage] = []
+        for name in names:
+            self._note_ranges(name, samples[name])
+            agent = self.agents[name]
+            sent += agent.step(now_ns, samples[name], self._receivers[name].arrived(now_ns))
+            self._post.follow(name, agent.following)
+        for message in sent:
+            self._post.send(message, now_ns)
+
+    def _note_ranges(self, name: str, samples: list[Sample]) -> None:
+        for sample in samples:
+            if isinstance(sample, Range | Stamped):
+                radios = (sample.to_id,) if isinstance(sample, Range) else radios_of(sample)
+                for peer in filter(None, map(self._roster.robot_of, radios)):
+                    self._receivers[name].ranged_with(peer, sample.time_ns)
+                    self._receivers[peer].ranged_with(name, sample.time_ns)

@@ -1,0 +1,1 @@
+"""Scenarios, and the simulator that makes logs of them."""

@@ -1,0 +1,119 @@
+"""Run a scenario over many seeds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nls_ros.analysis.clocks import ClockErrors, clock_accuracy
+from nls_ros.analysis.metrics import Errors, accuracy, run_clock_errors, run_errors, summarize
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run
+from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.simulation.scenario import Scenario
+from nls_ros.offline.simulation.scheduled import fly
+from nls_ros.offline.simulation.simulator import await_requests
+
+_FIGURES = (
+    "rmse",
+    "rmse_horizontal",
+    "nees",
+    "p90",
+    "p99",
+    "neighbour_rmse",
+    "neighbour_nees",
+    "neighbour_distance_rmse",
+    "clock_rmse_ns",
+    "clock_nees",
+    "skew_rmse_ppm",
+)
+_MEANS = (
+    "cpu_s",
+    "bytes_per_robot_s",
+    "memory_per_robot",
+    "turns",
+    "deferred",
+    "collided",
+    "attempts",
+    "ranges",
+    "air_time_s",
+    "energy_j",
+)
+
+
+class Outcome(NamedTuple):
+    """What is kept of one run."""
+
+    seed: int
+    summary: dict[str, Any]
+    errors: dict[str, Errors]  # Past the settling time
+    clock_errors: dict[str, ClockErrors]  # Likewise
+
+    @classmethod
+    def of(cls, run: Run, log: Log, seed: int) -> "Outcome":
+        errors = {name: own.after(log.settling_s) for name, own in run_errors(run, log).items()}
+        clocks = {n: own.after(log.settling_s) for n, own in run_clock_errors(run, log).items()}
+        return cls(seed, summarize(run, log), errors, clocks)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A scenario and how to run it. The seed alone decides the outcome."""
+
+    scenario: Scenario
+    channel: Channel = Channel()  # On top of the scenario's own  # noqa: RUF009
+    alone: bool = False
+
+    def run(self, seed: int, progress: Callable[[float], None] | None = None) -> tuple[Log, Run]:
+        channel = self.scenario.channel(replace(self.channel, seed=seed))
+        log, radios = await_requests(self.scenario, seed)
+        if radios is not None:
+            return fly(log, radios, channel, alone=self.alone, progress=progress)
+        return log, replay(log, channel, alone=self.alone, progress=progress)
+
+    def outcome(self, seed: int) -> Outcome:
+        log, run = self.run(seed)
+        return Outcome.of(run, log, seed)
+
+
+def pool(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The first run's summary, with the figures of all runs together, their medians, and each."""
+    first = outcomes[0].summary
+    runs = [
+        {"seed": o.seed} | {k: o.summary[k] for k in _FIGURES if k in o.summary} for o in outcomes
+    ]
+    return (
+        first
+        | accuracy(errors for outcome in outcomes for errors in outcome.errors.values())
+        | clock_accuracy(errors for o in outcomes for errors in o.clock_errors.values())
+        | {
+            key: float(np.mean([outcome.summary[key] for outcome in outcomes]))
+            for key in _MEANS
+            if key in first
+        }
+        | {
+            "channel": {
+                key: float(np.mean([outcome.summary["channel"][key] for outcome in outcomes]))
+                for key in first["channel"]
+            },
+            "most_bytes_per_s": max(
+                r["bytes_per_s"] for o in outcomes for r in o.summary["robots"].values()
+            ),
+        }
+        | {
+            "robots": {
+                name: own
+                | accuracy(o.errors[name] for o in outcomes if name in o.errors)
+                | clock_accuracy(o.clock_errors[name] for o in outcomes if name in o.clock_errors)
+                for name, own in first["robots"].items()
+            },
+            "median": {
+                key: float(np.median(values))
+                for key in _FIGURES
+                if (values := [run[key] for run in runs if key in run])
+            },
+            "runs": runs,
+        }
+    )

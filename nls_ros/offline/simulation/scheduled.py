@@ -1,0 +1,241 @@
+"""Run agents whose schedulers decide what the simulated radios do.
+
+An agent is woken only when it is due, or something has come for it. Its motion readings since the
+last time come in one batch, and it says what it knew at each output time among them.
+"""
+
+import gc
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nls_ros.agent.agent import Agent
+from nls_ros.agent.output import as_mark
+from nls_ros.logs.log import Log, Series
+from nls_ros.logs.run import Run, Track
+from nls_ros.maths.arrays import Integers
+from nls_ros.motion.rows import MARK_COVARIANCE, MARK_ORIENTATION, MARK_WIDTH
+from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.replay.feed import as_samples
+from nls_ros.offline.replay.footprint import footprint
+from nls_ros.offline.replay.post import Post
+from nls_ros.offline.simulation.noticeboard import Noticeboard
+from nls_ros.offline.simulation.responder import Responder
+from nls_ros.operation.central import Controller, is_central
+from nls_ros.swarm.estimate import RangingRequest
+from nls_ros.swarm.messages import Advert, PeerMessage, SpbpQuery
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
+
+_LONGEST_TICK_NS = SECOND // 10
+
+
+def fly(
+    log: Log,
+    radios: Responder,
+    channel: Channel | None = None,
+    *,
+    alone: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Log, Run]:
+    """Run a log that has no ranges yet. Returns it with those that were taken, and the run."""
+    began_s = time.process_time()
+    flight = _Flight(log, radios, channel or Channel(), alone)
+    with _rare_collections():
+        for row in range(len(flight.times_ns)):
+            flight.tick(row)
+            if progress is not None:
+                progress((row + 1) / len(flight.times_ns))
+    return replace(log, ranges=flight.ranges), flight.run(time.process_time() - began_s)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Python's collector would walk every agent again and again, and agents leave it little."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+class _Robot:
+    """An agent, the samples that it has not had yet, and what it has said."""
+
+    def __init__(self, agent: Agent, sensors: dict[str, Series], times_ns: Integers) -> None:
+        self.agent = agent
+        self._times_ns = times_ns
+        self._sensors = [
+            (kind, *series, series.times_ns.searchsorted(times_ns, "right"))
+            for kind, series in sensors.items()
+        ]
+        self.sleeps = not sensors.keys() - {"imu", "odometry"}
+        self.marks = np.full((len(times_ns), MARK_WIDTH), np.nan)
+        self.states: list[str] = []
+        self.row = self.alarm = -1  # Of its last step, and of its next at the latest
+        self.marked = False  # Whether that row's mark is up to date
+
+    def catch_up(self, row: int) -> tuple[list[Sample], bool]:
+        """The samples for a step at a row, and whether the row has been marked without them."""
+        last, self.row = self.row, row
+        samples: list[Sample] = []
+        for kind, times_ns, values, ends in self._sensors:
+            start, stop = ends.item(last) if last >= 0 else 0, ends.item(row)
+            if stop > start:
+                samples += as_samples(kind, Series(times_ns[start:stop], values[start:stop]))
+        if row - last < 2 and row >= self.alarm:
+            return samples, False
+        self.marks[last + 1 : row + 1] = self.agent._coast(
+            samples, self._times_ns[last + 1 : row + 1]
+        )
+        return [], True
+
+    def note_state(self) -> None:
+        """A state holds until the next step."""
+        del self.states[self.row :]
+        self.states += self.states[-1:] * (self.row - len(self.states))
+        self.states.append(self.agent.status().state)
+
+    def mark(self) -> None:
+        if estimate := self.agent.estimate():
+            self.marks[self.row] = as_mark(estimate)
+
+    def track(self, bytes_sent: int) -> Track:
+        agent, marks, status = self.agent, self.marks, self.agent.status()
+        return Track(
+            self._times_ns,
+            np.hstack([marks[:, :3], marks[:, MARK_ORIENTATION:MARK_COVARIANCE]]),
+            marks[:, MARK_COVARIANCE:].reshape(-1, 3, 3),
+            self.states,
+            bytes_sent,
+            agent.resets,
+            dict(agent.dropped),
+            status.reason,
+            status.warning,
+            velocities=marks[:, 3:MARK_ORIENTATION],
+        )
+
+
+class _Flight:
+    def __init__(self, log: Log, radios: Responder, channel: Channel, alone: bool) -> None:
+        swarm, roster = log.swarm, Roster(log.swarm)
+        self._roster, self._radios, self._alone = roster, radios, alone
+        self._slot_ns = nanoseconds(swarm.scheduler.slot)
+        longest_ns = min(
+            _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (swarm.spbp, swarm.joint))
+        )
+        parts = -(-self._slot_ns // longest_ns)
+        self._tick_ns = -(-self._slot_ns // parts)
+        ticks = np.arange((len(radios.places) - 1) * parts + 1)
+        self.times_ns = ticks * self._slot_ns // parts
+        self._parts, self._by_ranging = parts, channel.link == "ranging"
+        self._controller = Controller(roster) if is_central(swarm) else None
+        shared: dict[str, Any] = {}
+        self._robots = {
+            name: _Robot(
+                Agent(roster, name, alone=alone, _shared={} if alone else shared),
+                log.sensors[name],
+                self.times_ns,
+            )
+            for name in roster.robots
+        }
+        self._post = Post(channel, list(roster.robots), log.truth)
+        self._board = Noticeboard(roster, radios.reach)
+        self._perfect = channel == Channel(seed=channel.seed)
+        if not self._perfect:
+            self._post.in_reach = self._board.in_reach
+        numbers = {radio: number for number, radio in enumerate(roster.radios)}
+        self._first_radios = [numbers[roster.robots[n].radios[0].id] for n in roster.robot_names]
+        self._alarms: defaultdict[int, list[str]] = defaultdict(list, {0: list(self._robots)})
+        self._requests: defaultdict[int, list[RangingRequest]] = defaultdict(list)  # By time
+        self._woken: dict[str, None] = {}  # In this tick
+        self._row = self._now_ns = 0
+        self.ranges: list[Range] = []
+
+    def tick(self, row: int) -> None:
+        now_ns = self._now_ns = int(self.times_ns[row])
+        self._row, self._woken = row, {}
+        if now_ns % SECOND < self._tick_ns:
+            self._board.move(self._radios.places[row // self._parts, self._first_radios])
+        self._post.advance(now_ns)
+        if row == len(self.times_ns) - 1:
+            self._step(self._robots, {})
+        else:
+            due = dict.fromkeys(self._alarms.pop(row, ()))
+            self._step([n for n in due if row == 0 or self._robots[n].alarm == row], {})
+        if requests := self._requests.pop(now_ns, None):
+            self._range(requests)
+        while mailed := self._post.mailed(now_ns):
+            self._step(mailed, {})
+        for name in self._woken:
+            self._put_to_sleep(name)
+
+    def run(self, cpu_s: float) -> Run:
+        tracks = {
+            name: own.track(self._post.bytes_sent[name]) for name, own in self._robots.items()
+        }
+        memory = footprint((own.agent for own in self._robots.values()), shared=self._roster)
+        return Run(tracks, cpu_s, memory, self._post.counts(), radio=self._radios.counts())
+
+    def _range(self, requests: list[RangingRequest]) -> None:
+        if self._controller is not None:
+            requests = self._controller.decide(requests, self._board.all, self._now_ns)
+        ranges = self._radios.serve(requests, self._now_ns, self._alone)
+        self.ranges += ranges
+        mounts, receivers, dealt = self._roster.mounts, self._post.receivers, defaultdict(list)
+        for sample in ranges:
+            near, far = str(mounts[sample.from_id].robot), mounts[sample.to_id].robot
+            dealt[near].append(sample)
+            if far is not None and self._by_ranging:
+                receivers[near].ranged_with(far, sample.time_ns)
+                receivers[far].ranged_with(near, sample.time_ns)
+        self._step(dealt, dealt)
+
+    def _step(self, names: Iterable[str], ranges: dict[str, list[Range]]) -> None:
+        row, now_ns, post, woken = self._row, self._now_ns, self._post, self._woken
+        sent: list[PeerMessage] = []
+        for name in names:
+            robot, samples = self._robots[name], list[Sample]()
+            agent, messages = robot.agent, post.receivers[name].arrived(now_ns)
+            if robot.row < row:
+                samples, robot.marked = robot.catch_up(row)
+            if name in ranges or not all(map(_is_question, messages)):
+                samples += ranges.get(name, ())
+                robot.marked = False
+            elif row < robot.alarm and robot.marked and messages:
+                sent += agent._reply(messages)
+                continue
+            woken[name] = None
+            adverts = (
+                self._board.heard_by(name) if self._perfect and agent._turn_ns <= now_ns else None
+            )
+            sent += agent.step(now_ns, samples, messages, _adverts=adverts)
+            post.follow(name, agent.following)
+            if request := agent.ranging_request:
+                self._requests[request.time_ns].append(request)
+        for message in sent:
+            if isinstance(message, Advert):
+                self._board.post(message)
+            post.send(message, now_ns)
+
+    def _put_to_sleep(self, name: str) -> None:
+        robot = self._robots[name]
+        if not robot.marked:
+            robot.mark()
+        robot.note_state()
+        alarm = -(-robot.agent._due_ns * self._parts // self._slot_ns) if robot.sleeps else 0
+        alarm = max(alarm, self._row + 1)
+        if alarm != robot.alarm:
+            robot.alarm = alarm
+            self._alarms[alarm].append(name)
+
+
+def _is_question(message: PeerMessage) -> bool:
+    """Which changes no estimate."""
+    return isinstance(message, SpbpQuery) and not message.beliefs

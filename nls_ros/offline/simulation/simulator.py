@@ -1,0 +1,177 @@
+"""Make a log from a scenario: read the true paths with imperfect sensors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nls_ros.logs.log import Log, Series, to_nanoseconds
+from nls_ros.maths.arrays import Floats
+from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.simulation.drag import drag_paths
+from nls_ros.offline.simulation.paths import TruePath, true_paths
+from nls_ros.offline.simulation.radios import OngoingRadios, Radios
+from nls_ros.offline.simulation.responder import Responder
+from nls_ros.offline.simulation.scenario import Scenario
+from nls_ros.offline.simulation.stamping import Stamping
+from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.schema import to_data
+from nls_ros.swarm.stamps import radios_of
+
+_TRUTH_RATE = 50.0  # Hz
+_ANCHOR_FIX_RATE = 10.0  # Hz, unless rates.fix is given
+
+
+def simulate(scenario: Scenario, seed: int = 0) -> Log:
+    """The log of one run. The same seed gives the same log.
+
+    With a scheduler, the swarm has to be run to find which ranges there are.
+    """
+    from nls_ros.offline.simulation.scheduled import (
+        fly,  # Here, since the simulator node needs no agent
+    )
+
+    log, radios = await_requests(scenario, seed)
+    return log if radios is None else fly(log, radios, scenario.channel(Channel(seed=seed)))[0]
+
+
+def await_requests(scenario: Scenario, seed: int) -> tuple[Log, Responder | None]:
+    """A run's log. With a scheduler it has no ranges, and comes with the radios that take them."""
+    simulation = _Simulation(scenario, seed)
+    return simulation.await_requests() if scenario.is_scheduled else (simulation.log(), None)
+
+
+def told_swarm(scenario: Scenario, paths: dict[str, TruePath], seed: int) -> Swarm:
+    """The swarm file for robots that start on paths from elsewhere."""
+    return _Simulation(scenario, seed, paths).told_swarm()
+
+
+class _Simulation:
+    def __init__(
+        self, scenario: Scenario, seed: int, paths: dict[str, TruePath] | None = None
+    ) -> None:
+        self._scenario = scenario
+        self._world, self._swarm = scenario.world, scenario.swarm
+        self._random = np.random.default_rng(seed)
+        draw = drag_paths if self._world.path == "drag" else true_paths
+        self._paths = paths or draw(self._world, self._swarm, self._random)
+
+    def await_requests(self) -> tuple[Log, Responder]:
+        log = self._with_anchor_fixes(self._without_radios())
+        return log, Responder(OngoingRadios(self._world, self._swarm, self._paths, self._random))
+
+    def _without_radios(self) -> Log:
+        swarm = self.told_swarm()
+        sensors = {robot.name: self._sensors(robot) for robot in self._swarm.robots}
+        t = self._world.times(
+            1.0 / self._world.drag.step if self._world.path == "drag" else _TRUTH_RATE
+        )
+        truth = {
+            name: Series(
+                to_nanoseconds(t), np.hstack([path.position(t), path.attitude(t).as_quat()])
+            )
+            for name, path in self._paths.items()
+        }
+        return Log(swarm, [], sensors, truth, settling_s=self._world.settling_time)
+
+    def log(self) -> Log:
+        log = self._without_radios()
+        radios = Radios(self._world, self._swarm, self._paths, self._random)
+        if self._world.uwb.mode != "ranges":
+            stamping = Stamping(radios)
+            log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
+        elif self._world.rates.ranges:
+            log = replace(log, ranges=radios.ranges())
+        return self._with_anchor_fixes(log).from_first_sample()
+
+    def _with_anchor_fixes(self, log: Log) -> Log:
+        for robot in self._swarm.robots:
+            if robot.mobile_anchor:
+                log.sensors[robot.name]["fix"] = self._anchor_fixes(robot, log)
+        return log
+
+    def _anchor_fixes(self, robot: Robot, log: Log) -> Series:
+        """A mobile anchor knows where it is whenever it ranges (Cong et al., III-A1)."""
+        own = {radio.id for radio in robot.radios}
+        ranged_ns = [r.time_ns for r in log.ranges if r.from_id in own or r.to_id in own]
+        ranged_ns += [s.time_ns for s in log.stamps if own.intersection(radios_of(s))]
+        rate = self._world.rates.fix or _ANCHOR_FIX_RATE
+        steady_ns = to_nanoseconds(self._world.times(rate))
+        times_ns = np.union1d(steady_ns, np.array(ranged_ns, np.int64))
+        return Series(times_ns, self._fix(robot, self._paths[robot.name], times_ns / SECOND, rate))
+
+    def _prior_error(self, sigma: float, count: int) -> Floats:
+        if self._world.prior_errors == "normal":
+            return self._noise(sigma, count)
+        return self._world.noise_scale * sigma * 3**0.5 * self._random.uniform(-1, 1, count)
+
+    def _noise(self, sigma: float, *shape: int) -> Floats:
+        return self._random.normal(0.0, self._world.noise_scale * sigma, shape)
+
+    def told_swarm(self) -> Swarm:
+        """The swarm file that the robots get, with initial poses as wrong as they claim to be."""
+        data = to_data(self._swarm)
+        for robot, entry in zip(self._swarm.robots, data["robots"], strict=True):
+            pose = self._paths[robot.name].curve(np.zeros(1))[0]
+            pose[: self._swarm.dimensions] += self._prior_error(
+                robot.initial.position_sigma, self._swarm.dimensions
+            )
+            yaw = np.angle(np.exp(1j * (pose[3] + self._noise(robot.initial.yaw_sigma, 1)[0])))
+            given = {"position": pose[:3].tolist(), "yaw": float(yaw)}
+            if self._world.starts and self._world.path == "model":
+                error = self._noise(robot.initial.velocity_sigma or 0.0, 3)
+                given["velocity"] = (robot.initial.velocity + error).tolist()
+            rest = {k: v for k, v in entry.get("initial", {}).items() if k not in given}
+            entry["initial"] = given | rest if self._world.priors else rest
+        return build_swarm(Document(self._scenario.name, data), self._scenario.overrides)
+
+    def _sensors(self, robot: Robot) -> dict[str, Series]:
+        readers = {"height": self._height, "fix": self._fix}
+        readers |= {"imu": self._imu} if robot.motion == "imu" else {}
+        readers |= {"odometry": self._odometry} if robot.motion == "odometry" else {}
+        sensors = {}
+        for kind, read in readers.items():
+            if rate := getattr(self._world.rates, kind):
+                t = self._world.times(rate)
+                sensors[kind] = Series(
+                    to_nanoseconds(t), read(robot, self._paths[robot.name], t, rate)
+                )
+        return sensors
+
+    def _imu(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
+        imu = robot.imu
+        t = (
+            t - 0.5 / rate if imu.integrating else t
+        )  # The mean since the last, by the midpoint rule
+
+        def error(density: float, bias_sigma: float, bias_walk: float) -> Floats:
+            walk = self._noise(bias_walk / rate**0.5, len(t), 3).cumsum(axis=0)
+            return self._noise(density * rate**0.5, len(t), 3) + self._noise(bias_sigma, 3) + walk
+
+        force = path.attitude(t).inv().apply(path.specific_force(t))
+        force += error(imu.accel_noise, imu.accel_bias_sigma, imu.accel_bias_walk)
+        turn = path.body_rate(t) + error(imu.gyro_noise, imu.gyro_bias_sigma, imu.gyro_bias_walk)
+        return np.hstack([force, turn])
+
+    def _odometry(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
+        velocity = path.attitude(t).inv().apply(path.velocity(t))
+        velocity += self._noise(robot.odometry.velocity_noise * rate**0.5, len(t), 3)
+        yaw_rate = path.body_rate(t)[:, 2] + self._noise(
+            robot.odometry.yaw_rate_noise * rate**0.5, len(t)
+        )
+        return np.column_stack([velocity, yaw_rate])
+
+    def _height(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
+        decay = np.exp(-1.0 / rate / robot.height.bias_time)
+        bias = self._noise(robot.height.bias_sigma, len(t))
+        for i in range(1, len(t)):
+            bias[i] = decay * bias[i - 1] + np.sqrt(1.0 - decay**2) * bias[i]
+        return (path.position(t)[:, 2] + bias + self._noise(robot.height.sigma, len(t)))[:, None]
+
+    def _fix(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
+        sigma = self._world.fix_sigma
+        return np.column_stack(
+            [path.position(t) + self._noise(sigma, len(t), 3), np.full(len(t), sigma)]
+        )

@@ -1,0 +1,143 @@
+"""Raw stamps for the simulator: each packet flies between two moving radios, and is stamped."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nls_ros.logs.log import Series, to_nanoseconds
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.offline.simulation.crystals import GLOBAL_START_NS, Crystal
+from nls_ros.offline.simulation.radios import Radios
+from nls_ros.radio.protocols import PROTOCOLS
+from nls_ros.radio.ticks import LIGHT
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard, Stamped
+
+
+class Stamping:
+    def __init__(self, radios: Radios) -> None:
+        self._radios = radios
+        self._uwb, self._ranging = radios.world.uwb, radios.swarm.ranging
+        self._sigma = self._ranging.stamp_sigma or self._ranging.sigma
+        self._ids = [radio.id for radio in radios.all]
+        roster = Roster(radios.swarm)
+        names = dict.fromkeys(map(roster.clock_of, (*self._ids, roster.masters[0])))
+        crystals = {name: Crystal(radios, roster, name) for name in names}
+        self._crystals = [crystals[roster.clock_of(radio)] for radio in self._ids]
+        self._master = crystals[roster.masters[0]]
+
+    def true_clocks(self) -> dict[str, Series]:
+        clocks = zip(self._ids, self._crystals, strict=True)
+        return {radio: crystal.against(self._master) for radio, crystal in clocks}
+
+    def stamps(self) -> list[Stamped]:
+        samples, rates = list(self._global_times()), self._radios.world.rates
+        if rates.ranges and self._uwb.mode == "broadcasts":
+            samples += self._broadcasts(len(self._radios.swarm.anchors), rates.ranges)
+        elif rates.ranges:
+            samples += self._two_way()
+        if rates.broadcasts:
+            samples += self._broadcasts(len(self._ids), rates.broadcasts)
+        return sorted(samples, key=lambda sample: sample.time_ns)
+
+    def _two_way(self) -> Iterator[Stamped]:
+        radios, ids = self._radios, self._ids
+        t, ends = radios.schedule()
+        kept = radios.connected(t, ends, radios.distances(t, ends))
+        t, ends = t[kept], ends[kept]
+        if self._uwb.mode == "bursts":
+            out, back = self._uwb.packets
+            outward = np.array(
+                [k < out for k in np.argsort([*range(out), *range(back)], kind="stable")]
+            )
+            gaps = np.ones((len(t), len(outward)))
+        else:
+            outward = np.array(PROTOCOLS[self._ranging.protocol])
+            gaps = radios.random.uniform(0.5, 1.5, (len(t), len(outward)))
+        delays = self._uwb.spacing * gaps.cumsum(axis=1)
+        sent = t[:, None] + delays - delays.mean(axis=1, keepdims=True)
+        senders, receivers = (np.where(outward, ends[:, [k]], ends[:, [1 - k]]) for k in (0, 1))
+        implied = self._sigma**2 * (1 / outward.sum() + 1 / (~outward).sum()) / 4
+        errors = radios.errors(t, ends, math.sqrt(max(self._ranging.sigma**2 - implied, 0.0)))
+        tx = self._read(sent, senders, receiving=False)
+        rx = self._receive(sent, senders, receivers, errors[:, None])
+        stamps = np.stack([tx, rx], axis=2).reshape(len(t), 2 * len(outward))
+
+        for k, (time_ns, (a, b)) in enumerate(zip(self._host(t), ends.tolist(), strict=True)):
+            if self._uwb.mode == "bursts":
+                parts = (own[k, way] for way in (outward, ~outward) for own in (tx, rx))
+                yield Burst(time_ns, ids[a], ids[b], *(tuple(part.tolist()) for part in parts))
+            else:
+                yield Exchange(time_ns, ids[a], ids[b], *stamps[k].tolist())
+        if self._uwb.listen and self._uwb.mode == "exchanges":
+            yield from self._overheard(t, ends, sent, np.where(outward, 0, 1), stamps)
+
+    def _broadcasts(self, senders: int, rate: float) -> Iterator[Stamped]:
+        """Of so many radios, from the first anchor on."""
+        radios = self._radios
+        for sender in range(senders):
+            t = radios.world.times(rate, radios.random.random())
+            ends = np.full((len(t), 1), sender)
+            tx = self._read(t[:, None], ends, receiving=False)
+            yield from self._overheard(t, ends, t[:, None], np.zeros(1, int), tx)
+
+    def _overheard(
+        self, t: Floats, ends: Integers, sent: Floats, sides: Integers, stamps: Integers
+    ) -> Iterator[Overheard]:
+        """Each robot's first radio listens. `sides` says which end sends each packet."""
+        radios, ids = self._radios, self._ids
+        sigma = math.sqrt(max(self._ranging.sigma**2 - self._sigma**2 / 2, 0.0))
+        for robot in range(len(radios.swarm.robots)):
+            listener = int((radios.owners == robot).argmax())
+            paths = [np.column_stack([end, np.full(len(t), listener)]) for end in ends.T]
+            kept = (radios.owners[ends] != robot).all(axis=1)
+            for path in paths:
+                kept &= radios.connected(t, path, radios.distances(t, path))
+            errors = np.column_stack([radios.errors(t[kept], path[kept], sigma) for path in paths])
+            senders = ends[kept][:, sides]
+            heard = self._receive(sent[kept], senders, 0 * senders + listener, errors[:, sides])
+            columns = (
+                self._host(t[kept]),
+                *(c.tolist() for c in (ends[kept], stamps[kept], heard)),
+            )
+            for time_ns, pair, own, ticks in zip(*columns, strict=True):
+                to_id = ids[pair[1]] if len(pair) > 1 else ""
+                yield Overheard(
+                    time_ns, ids[listener], ids[pair[0]], to_id, tuple(own), tuple(ticks)
+                )
+
+    def _global_times(self) -> Iterator[Stamped]:
+        """The first radio of the first robot stamps a pulse."""
+        radios, world = self._radios, self._radios.world
+        if world.rates.global_time:
+            t, number = world.times(world.rates.global_time), len(radios.swarm.anchors)
+            t = t[radios.connected(t, np.full((len(t), 2), number), 0.0 * t)]
+            late = radios.noise(world.uwb.global_sigma / SECOND, len(t))
+            ticks = self._crystals[number].stamps(t + late, 0).tolist()
+            for time_ns, own, true_ns in zip(self._host(t), ticks, to_nanoseconds(t), strict=True):
+                global_ns = GLOBAL_START_NS + int(true_ns)
+                yield GlobalTime(time_ns, self._ids[number], own, global_ns, world.uwb.global_sigma)
+
+    def _receive(
+        self, sent: Floats, senders: Integers, receivers: Integers, errors: Floats
+    ) -> Integers:
+        ends = np.column_stack([senders.ravel(), receivers.ravel()])
+        metres = self._radios.distances(sent.ravel(), ends).reshape(sent.shape) + errors
+        metres += self._radios.noise(self._sigma, *sent.shape)
+        return self._read(sent + metres / LIGHT, receivers, receiving=True)
+
+    def _read(self, t: Floats, numbers: Integers, *, receiving: bool) -> Integers:
+        """A counter is read before a packet leaves the antenna, and after one reaches it."""
+        ticks = np.empty(t.shape, np.int64)
+        for number in np.unique(numbers):
+            radio, own = self._radios.all[number], numbers == number
+            delay = radio.rx_delay if receiving else -radio.tx_delay
+            ticks[own] = self._crystals[number].stamps(t[own], delay)
+        return ticks
+
+    def _host(self, t: Floats) -> list[int]:
+        late = self._radios.random.exponential(self._uwb.host_jitter, len(t))
+        times_ns: list[int] = to_nanoseconds(t + late).tolist()
+        return times_ns

@@ -1,0 +1,27 @@
+"""The Cramér-Rao bound of a network that stands still."""
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.offline.studies.static_50.network import Measured
+
+
+def least_variances(places: Floats, anchors: int, measured: Measured, prior: Floats) -> Floats:
+    """A row for each node after the anchors: of each axis, and then of its clock offset.
+
+    `prior` has those variances beforehand. Its information is in the bound, as it is in the
+    estimators, which keeps the bound finite for a node that the links leave undetermined.
+    """
+    first, second = measured.first, measured.second
+    apart = places[second] - places[first]
+    slopes = np.full((len(first), len(prior)), float(measured.one_way))
+    slopes[:, :-1] = apart / np.linalg.norm(apart, axis=1, keepdims=True)
+    blocks = slopes[:, :, None] * slopes[:, None] / measured.variances[:, None, None]
+    information = np.zeros((len(places), len(places), len(prior), len(prior)))
+    for one, other in ((first, second), (second, first)):
+        np.add.at(information, (one, one), blocks)
+        np.add.at(information, (one, other), -blocks)
+    count = len(places) - anchors
+    matrix = information[anchors:, anchors:].transpose(0, 2, 1, 3).reshape(count * len(prior), -1)
+    inverse = np.linalg.inv(matrix + np.diag(np.tile(1.0 / prior, count)))
+    return np.asarray(inverse.diagonal().reshape(count, -1), float)

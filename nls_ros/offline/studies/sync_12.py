@@ -1,0 +1,134 @@
+"""Meyer et al., section VI: four error curves at three levels of noise."""
+
+from typing import Any
+
+import numpy as np
+
+from nls_ros.analysis.clocks import ClockErrors
+from nls_ros.analysis.curves import Panel
+from nls_ros.analysis.metrics import run_clock_errors, run_errors
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run
+from nls_ros.maths.arrays import Floats
+from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.simulation.scenario import load_scenario
+from nls_ros.offline.simulation.simulator import simulate
+from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies.study import Study, Table
+from nls_ros.radio.ticks import LIGHT
+from nls_ros.swarm.samples import SECOND
+
+NOISES_NS = (1, 5, 10)
+ESTIMATORS = ("spbp", "hbp", "joint", "centralized")
+_CURVES = ("position, m", "velocity, m/s", "skew, ppm", "phase, ns")
+_PUBLISHED_RATIO = 1.93 / 0.91  # Of the run times of hbp and spbp
+
+
+def study(runs: int, seed: int, workers: Workers) -> Study:
+    scenario = load_scenario("sync_12")
+    step = scenario.swarm.spbp.step
+    settled = round(scenario.world.settling_time / step)
+    cases = [(noise, name) for noise in NOISES_NS for name in ESTIMATORS]
+    # A seed's cases run in turn, so that a busy machine slows all estimators alike.
+    tasks = [(*case, own) for own in range(seed, seed + runs) for case in cases]
+    outcomes = workers.map(measure, tasks)
+
+    data: dict[str, Any] = {f"{noise} ns": {} for noise in NOISES_NS}
+    for place, (noise, name) in enumerate(cases):
+        squares, seconds = map(np.array, zip(*outcomes[place :: len(cases)], strict=True))
+        *errors, nees, clock_nees = np.nanmean(squares[:, :, settled:], axis=(0, 2, 3)).tolist()
+        by_step = np.sqrt(np.nanmean(squares[:, : len(_CURVES), 1:], axis=(0, 3)))
+        data[f"{noise} ns"][name] = {
+            "rmse": dict(zip(_CURVES, np.sqrt(errors).tolist(), strict=True)),
+            "nees": nees,
+            "clock_nees": clock_nees,
+            "unscored": float(np.isnan(squares[:, :, settled:]).any(axis=1).mean()),
+            "cpu_s": float(seconds.mean()),
+            "curves": dict(zip(_CURVES, by_step.tolist(), strict=True)),
+        }
+    title = f"RMSE over {runs} runs and the 8 mobiles, from step {settled} on"
+    return Study([_errors_table(title, data), _ratios_table(data)], data, _panels(data))
+
+
+def measure(noise_ns: float, estimator: str, seed: int, *overrides: str) -> tuple[Floats, float]:
+    """Squares by quantity, step and robot: of the four errors, then of two in sigmas. And CPU."""
+    sigma = f"swarm.ranging.stamp_sigma={noise_ns / SECOND * LIGHT}"
+    log = simulate(load_scenario("sync_12", [sigma, f"estimator={estimator}", *overrides]), seed)
+    run = replay(log)
+    step = log.swarm.spbp.step
+    seconds = np.arange(round(log.duration_ns / SECOND / step) + 1) * step
+    positions, clocks = run_errors(run, log), run_clock_errors(run, log)
+    squares = np.full((len(_CURVES) + 2, len(seconds), len(run.tracks)), np.nan)
+    for robot, name in enumerate(run.tracks):
+        own, clock = positions[name], clocks.get(name, ClockErrors(*np.empty((4, 0))))
+        series = (
+            (own.seconds, own.distances**2),
+            _velocity_squares(run, log, name),
+            (clock.seconds, clock.skew_ppm**2),
+            (clock.seconds, clock.phase_ns**2),
+            (own.seconds, own.nees),
+            (clock.seconds, (clock.phase_ns / clock.sigma_ns) ** 2),
+        )
+        for quantity, (times, values) in enumerate(series):
+            steps = (times / step).round().astype(int)
+            at_exchange = (np.abs(times - steps * step) < step / 4) & (steps < len(seconds))
+            squares[quantity, steps[at_exchange], robot] = values[at_exchange]
+    return squares, run.cpu_s
+
+
+def _velocity_squares(run: Run, log: Log, name: str) -> tuple[Floats, Floats]:
+    track, (true_ns, poses) = run.tracks[name], log.truth[name]
+    assert track.velocities is not None
+    true = np.gradient(poses[:, :2], true_ns / SECOND, axis=0)
+    then = np.column_stack([np.interp(track.times_ns, true_ns, axis) for axis in true.T])
+    return track.times_ns / SECOND, ((track.velocities[:, :2] - then) ** 2).sum(axis=1)
+
+
+def _errors_table(title: str, data: dict[str, Any]) -> Table:
+    header = ["noise", "estimator", *_CURVES, "NEES", "phase NEES", "unscored, %", "CPU, s"]
+    rows = [
+        [
+            noise,
+            name,
+            *(f"{value:.3g}" for value in (*own["rmse"].values(), own["nees"], own["clock_nees"])),
+            f"{100 * own['unscored']:.1f}",
+            f"{own['cpu_s']:.1f}",
+        ]
+        for noise, cases in data.items()
+        for name, own in cases.items()
+    ]
+    return Table(title, header, rows)
+
+
+def _ratios_table(data: dict[str, Any]) -> Table:
+    position, phase = _CURVES[0], _CURVES[3]
+    rows = []
+    for noise, cases in data.items():
+        spbp, hbp, joint, central = (cases[name]["rmse"] for name in ESTIMATORS)
+        ratios = (
+            joint[position] / central[position],
+            joint[phase] / central[phase],
+            hbp[position] / spbp[position],
+            cases["hbp"]["cpu_s"] / cases["spbp"]["cpu_s"],
+            _PUBLISHED_RATIO,
+        )
+        rows.append([noise, *(f"{ratio:.2f}" for ratio in ratios)])
+    header = ["joint / centralized: position", "phase", "hbp / spbp: position", "run time"]
+    return Table("ratios", ["noise", *header, "published"], rows)
+
+
+def _panels(data: dict[str, Any]) -> list[Panel]:
+    return [
+        Panel(
+            noise,
+            "step",
+            curve,
+            {
+                name: (list(range(1, len(own["curves"][curve]) + 1)), own["curves"][curve])
+                for name, own in cases.items()
+            },
+            logarithmic=True,
+        )
+        for noise, cases in data.items()
+        for curve in _CURVES
+    ]

@@ -1,0 +1,1 @@
+"""The localizer's sensor topics, turned into samples."""

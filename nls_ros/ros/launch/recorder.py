@@ -1,0 +1,125 @@
+"""Run a plan, and record what its robots publish."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.signals import SignalHandlerOptions
+
+from nls_ros import msg
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run, Track, note_clocks
+from nls_ros.radio.clock import Clock
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.epoch import START_NS
+from nls_ros.ros.gazebo.witness import Witness
+from nls_ros.ros.launch.plan import Plan
+from nls_ros.ros.launch.processes import Processes
+from nls_ros.ros.nodes.runtime import make_executor, spin_for
+from nls_ros.ros.view.watching import Watching, watch
+from nls_ros.swarm.samples import SECOND
+
+_EMPTY_ROW_PERIOD_NS = SECOND // 10
+
+
+@contextmanager
+def observer(name: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
+    """Yields a node in this process, and a function that spins it for so many seconds."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node(name, context=context)
+    executor = make_executor(context)
+    executor.add_node(node)
+    try:
+        yield node, partial(spin_for, executor)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        context.try_shutdown()
+
+
+def run_plan(
+    plan: Plan, scratch: Path, progress: Callable[[float], None], watching: Watching
+) -> tuple[Run, Log]:
+    """Also gives the log to score the run by, which a flight in Gazebo makes as it goes."""
+    with (
+        observer("recorder") as (node, spin),
+        Processes(scratch) as processes,
+        watch(watching, plan, node, processes),
+    ):
+        recordings = {robot.name: _Recording(node, robot.name) for robot in plan.log.swarm.robots}
+        witness = None if plan.flown_ns is None else Witness(node, plan.log)
+        for process in (*plan.localizers, *plan.others):
+            processes.start(process)
+        source = processes.start(plan.source)
+        while source.returncode is None:
+            spin(0.2)
+            processes.check(may_finish=plan.source.label)
+            played_ns = max(recording.latest_ns for recording in recordings.values())
+            progress(played_ns / max(plan.duration_ns, 1))
+    tracks = {name: own.track(plan.duration_ns) for name, own in recordings.items()}
+    run = Run(tracks, sum(own.statuses[-1].cpu_s for own in recordings.values()))
+    return run, plan.log if witness is None else witness.log()
+
+
+class _Recording:
+    """One robot's `nls/pose`, `nls/status` and `nls/clock`, on the log's times."""
+
+    def __init__(self, node: Any, robot: str) -> None:
+        self._rows: list[tuple[float, ...]] = []
+        self._times_ns: list[int] = []
+        self._clocks: dict[tuple[str, int], Clock] = {}
+        self.statuses = [msg.Status(state=msg.Status.STARTING, reason="it published no status")]
+        pose_topic, status_topic = f"/{robot}/{topics.POSE}", f"/{robot}/{topics.STATUS}"
+        node.create_subscription(PoseWithCovarianceStamped, pose_topic, self._note, topics.RELIABLE)
+        node.create_subscription(msg.Status, status_topic, self._note_status, topics.LATCHED)
+        clock_topic = f"/{robot}/{topics.CLOCK}"
+        node.create_subscription(msg.Clock, clock_topic, self._note_clock, topics.RELIABLE)
+
+    @property
+    def latest_ns(self) -> int:
+        return max([0, stamp_ns(self.statuses[-1]) - START_NS, *self._times_ns[-1:]])
+
+    def _note(self, message: Any) -> None:
+        pose, time_ns = message.pose.pose, stamp_ns(message) - START_NS
+        if not self._times_ns or time_ns > self._times_ns[-1]:
+            self._times_ns.append(time_ns)
+            self._rows.append(
+                (*xyz(pose.position), *xyzw(pose.orientation), *message.pose.covariance)
+            )
+
+    def _note_status(self, message: Any) -> None:
+        self.statuses.append(message)
+
+    def _note_clock(self, message: Any) -> None:
+        clock = Clock.from_message(message)
+        note_clocks(self._clocks, [replace(clock, time_ns=clock.time_ns - START_NS)])
+
+    def track(self, duration_ns: int) -> Track:
+        empty = range(
+            0, self._times_ns[0] if self._times_ns else duration_ns + 1, _EMPTY_ROW_PERIOD_NS
+        )
+        times_ns = [*empty, *self._times_ns]
+        rows = np.vstack([np.full((len(empty), 43), np.nan), np.reshape(self._rows, (-1, 43))])
+        changes_ns = [stamp_ns(status) - START_NS for status in self.statuses]
+        last = self.statuses[-1]
+        return Track(
+            np.array(times_ns, np.int64),
+            rows[:, :7],
+            rows[:, 7:].reshape(-1, 6, 6)[:, :3, :3],
+            [self.statuses[bisect_right(changes_ns, time_ns) - 1].state for time_ns in times_ns],
+            last.bytes_sent,
+            last.resets,
+            {count.name: count.count for count in last.dropped},
+            last.reason,
+            last.warning,
+            clocks=list(self._clocks.values()),
+        )

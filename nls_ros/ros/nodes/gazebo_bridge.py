@@ -1,0 +1,111 @@
+"""The `gazebo_bridge` node: stands in for ros_gz_bridge, for the few types that a flight needs.
+
+Gazebo's Python and ROS's need not be the same, so the other half is a process of its own.
+"""
+
+import json
+import subprocess
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Empty
+
+from nls_ros.gazebo import install
+from nls_ros.gazebo.routes import read_routes
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import set_xyz, set_xyzw, xyz
+from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.swarm.errors import InputError, ProcessFailed
+from nls_ros.swarm.schema import Section
+
+_RELAY = Path(install.__file__).with_name("relay.py")
+
+
+class BridgeParameters(Section, frozen=True):
+    config_file: str
+
+
+def _fill_imu(message: Any, values: list[float]) -> None:
+    message.orientation_covariance[0] = -1.0
+    set_xyz(message.linear_acceleration, values[:3])
+    set_xyz(message.angular_velocity, values[3:])
+
+
+def _fill_pose(message: Any, values: list[float]) -> None:
+    set_xyz(message.pose.position, values[:3])
+    set_xyzw(message.pose.orientation, values[3:])
+
+
+_TO_ROS = {"gz.msgs.IMU": (Imu, _fill_imu), "gz.msgs.Pose": (PoseStamped, _fill_pose)}
+_TO_GAZEBO: dict[str, tuple[Any, Callable[[Any], tuple[float, ...]]]] = {
+    "gz.msgs.Twist": (TwistStamped, lambda m: (*xyz(m.twist.linear), *xyz(m.twist.angular))),
+    "gz.msgs.Empty": (Empty, lambda _: ()),
+}
+
+
+class GazeboBridge(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("gazebo_bridge")
+        routes = read_routes(Path(self.read_parameters(BridgeParameters).config_file))
+        self._outlets = {}
+        for number, route in enumerate(routes):
+            name, topic = route.gz_type_name, route.ros_topic_name
+            if route.direction == "GZ_TO_ROS" and name in _TO_ROS:
+                kind, fill = _TO_ROS[name]
+                publisher = self.create_publisher(kind, topic, topics.RELIABLE)
+                self._outlets[number] = (publisher, kind(), fill)
+            elif route.direction == "ROS_TO_GZ" and name in _TO_GAZEBO:
+                send = partial(self._send, number, _TO_GAZEBO[name][1])
+                self.create_subscription(_TO_GAZEBO[name][0], topic, send, topics.RELIABLE)
+            else:
+                raise InputError(f"{topic}: only ros_gz_bridge takes {name} {route.direction}")
+        listed = json.dumps([(route.gz_topic_name, route.gz_type_name) for route in routes])
+        install.install()
+        self._relay: Any = subprocess.Popen(
+            install.inside("python", "-I", str(_RELAY), listed),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for this process, whose end is the relay's too.
+        )
+        self._reader = threading.Thread(target=self._receive, daemon=True)
+        self._reader.start()
+        self.create_timer(0.5, self._check)
+
+    def destroy_node(self) -> None:
+        self._relay.kill()
+        self._relay.wait()
+        self._reader.join()
+        super().destroy_node()
+
+    def _send(self, number: int, read: Callable[[Any], tuple[float, ...]], message: Any) -> None:
+        with suppress(BrokenPipeError):  # The next check reports it.
+            self._relay.stdin.write(f"{json.dumps([number, *read(message)])}\n".encode())
+            self._relay.stdin.flush()
+
+    def _receive(self) -> None:
+        for line in self._relay.stdout:
+            number, seconds, nanoseconds, frame, *values = json.loads(line)
+            publisher, message, fill = self._outlets[number]
+            header = message.header
+            header.stamp.sec, header.stamp.nanosec, header.frame_id = seconds, nanoseconds, frame
+            fill(message, values)
+            publisher.publish(message)
+
+    def _check(self) -> None:
+        if not self._reader.is_alive():
+            self._relay.kill()
+            raise ProcessFailed(f"the relay to Gazebo ended with status {self._relay.wait()}")
+
+
+def main() -> None:
+    run_node(GazeboBridge)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""The `localizer` node: one robot's agent, driven by topics and a timer."""
+
+import os
+
+# Before NumPy loads. BLAS threads would only spin: the matrices are too small to share out.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import gc
+import secrets
+
+from rclpy.clock import Clock, ClockType
+
+from nls_ros.agent.agent import Agent
+from nls_ros.offline.replay.channel import Channel
+from nls_ros.ros.hardware.autopilot import AutopilotPublisher
+from nls_ros.ros.inputs.sensors import Sensors
+from nls_ros.ros.network import Network
+from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.ros.outputs.clocks import ClockPublisher
+from nls_ros.ros.outputs.diagnostics import POLLS, HealthPublisher
+from nls_ros.ros.outputs.neighbours import NeighbourPublisher
+from nls_ros.ros.outputs.poses import PosePublisher
+from nls_ros.ros.outputs.requests import RequestPublisher, with_enough_lead
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.file import load_swarm
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+
+
+class Localizer(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        parameters = self.read_parameters(Parameters)
+        chosen = [f"estimator={parameters.estimator}"] if parameters.estimator else []
+        swarm = load_swarm(parameters.swarm_file, [*parameters.set, *chosen])
+        roster = Roster(with_enough_lead(swarm, parameters.rate))
+        name = parameters.robot or self.get_namespace().rpartition("/")[2]
+        if not name:
+            raise InputError(
+                "parameters: robot: set it, or start the node in the robot's namespace"
+            )
+        robot = roster.robot(name)
+        channel = Channel(parameters.loss, parameters.delay, parameters.link, parameters.seed)
+
+        agent = self._agent = Agent(
+            roster, name, boot_id=secrets.randbits(32), alone=parameters.alone
+        )
+        self._sensors = Sensors(self, parameters, robot, agent.dropped)
+        self._network = Network(self, roster, name, channel, agent.dropped)
+        self._poses = PosePublisher(self, parameters, robot)
+        self._neighbours = NeighbourPublisher(self, parameters, agent)
+        scheduled = roster.swarm.scheduler.activation != "none"
+        self._requests = RequestPublisher(self) if scheduled else None
+        self._clocks = ClockPublisher(self, agent)
+        self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
+        self._autopilot = (
+            AutopilotPublisher(self, parameters, roster.swarm, robot)
+            if parameters.autopilot
+            else None
+        )
+        self._status = Status(
+            "starting", "no time yet; with use_sim_time, /clock must be published"
+        )
+        self._estimate: Estimate | None = None
+        self._now_ns = 0
+        # A timer on the host's clock would stand still for as long as that clock is set back.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        simulated = self.get_clock().ros_time_is_active
+        self.create_timer(1.0 / parameters.rate, self._tick, clock=None if simulated else steady)
+        # On the steady clock, so that a node that waits for /clock can say so.
+        self.create_timer(1.0 / POLLS, self._report, clock=steady)
+        # rclpy's first log call inspects every module, which would stall a tick.
+        self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
+        self._health.publish_status(0, self._status, 0)
+        gc.freeze()  # Or a full collection walks all of Numba's objects, and stalls a tick.
+
+    def _tick(self) -> None:
+        agent, network = self._agent, self._network
+        last_ns, now_ns = self._now_ns, self.get_clock().now().nanoseconds
+        self._now_ns = now_ns
+        samples = self._sensors.take(
+            min(max(last_ns, now_ns - SECOND), now_ns), now_ns, self._estimate
+        )
+        network.send(agent.step(now_ns, samples, network.receive(now_ns, samples)))
+        if self._requests is not None:
+            self._requests.publish(agent.ranging_request)
+        self._estimate, self._status = agent.estimate(), agent.status()
+        if self._autopilot is not None:
+            self._autopilot.publish(self._estimate, self._status, agent.resets)
+        if self._health.has_news(self._status):  # Before the pose that it is about
+            self._health.publish_status(now_ns, self._status, network.bytes_sent)
+            self.get_logger().info(
+                ": ".join(filter(None, [self._status.state, self._status.reason]))
+            )
+        if self._estimate is not None:
+            self._poses.publish(self._estimate, self._sensors.odometry_pose)
+            self._neighbours.publish(self._estimate.time_ns)
+        self._clocks.publish(now_ns)
+        network.follow(agent.following, agent.keeps_time)
+
+    def _report(self) -> None:
+        self._health.poll(self._now_ns, self._status, self._network.bytes_sent)
+
+
+def main() -> None:
+    run_node(Localizer)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""The `markers` node: draws a whole swarm for RViz, from the topics that it has anyway."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before NumPy loads, as in the localizer
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from rclpy.clock import Clock, ClockType
+from visualization_msgs.msg import MarkerArray
+
+from nls_ros import msg
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.inputs.stamps import read_stamps
+from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.ros.view.painter import Painter
+from nls_ros.ros.view.scene import Fixed, Scene
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.file import load_swarm
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import Range
+from nls_ros.swarm.schema import Section, number
+
+_LEVEL, _EXACT = (0.0, 0.0, 0.0, 1.0), np.zeros((3, 3))
+
+
+class MarkerParameters(Section, frozen=True):
+    swarm_file: str
+    map_frame: str = "map"
+    rate: float = number(10.0, 1, 60)  # Hz
+    trail: float = number(10.0, 0, 3600)  # s
+    size: float = number(0.0, 0, 1e3)  # m, of text and robots; 0 fits it to the anchors
+    walls: tuple[float, ...] = ()  # Seven numbers for each: its centre, its yaw and its sides
+
+
+class Markers(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("markers")
+        parameters = self.read_parameters(MarkerParameters)
+        walls = np.array(parameters.walls)
+        if len(walls) % 7 or not np.isfinite(walls).all():
+            raise InputError("parameters: walls: expected x, y, z, yaw and three sides for each")
+        self._scene = Scene(Roster(load_swarm(parameters.swarm_file)))
+        self._painter = Painter(
+            self._scene,
+            parameters.map_frame,
+            parameters.size,
+            parameters.trail,
+            walls.reshape(-1, 7),
+        )
+        for robot in self._scene.figures:
+            for kind, topic, note in (
+                (PoseWithCovarianceStamped, topics.POSE, self._note_pose),
+                (PoseStamped, topics.TRUTH, self._note_truth),
+                (msg.Status, topics.STATUS, self._note_status),
+                (msg.Range, topics.RANGE, self._note_range),
+                (msg.Exchange, topics.EXCHANGE, self._note_stamps),
+                (msg.Burst, topics.BURST, self._note_stamps),
+            ):
+                # Best effort, so that a viewer on a poor link never makes a robot send twice.
+                self.create_subscription(
+                    kind, f"/{robot}/{topic}", partial(note, robot), topics.BEST_EFFORT
+                )
+        self._out = self.create_publisher(MarkerArray, topics.MARKERS, 1)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1.0 / parameters.rate, self._publish, clock=steady)
+
+    def _note_pose(self, robot: str, message: Any) -> None:
+        pose, covariance = message.pose.pose, message.pose.covariance.reshape(6, 6)[:3, :3]
+        numbers = (*xyz(pose.position), *xyzw(pose.orientation))
+        self._scene.note_pose(robot, Fixed(stamp_ns(message), numbers, covariance))
+
+    def _note_truth(self, robot: str, message: Any) -> None:
+        numbers = (*xyz(message.pose.position), *_LEVEL)
+        self._scene.note_truth(robot, Fixed(stamp_ns(message), numbers, _EXACT))
+
+    def _note_status(self, robot: str, message: Any) -> None:
+        self._scene.note_state(robot, message.state, time.monotonic())
+
+    def _note_range(self, robot: str, message: Any) -> None:
+        ends = (message.from_id, message.to_id)
+        self._scene.note_range(robot, Range(stamp_ns(message), *ends, message.range, message.sigma))
+
+    def _note_stamps(self, robot: str, message: Any) -> None:
+        self._scene.note_stamps(robot, read_stamps(stamp_ns(message), message))
+
+    def _publish(self) -> None:
+        self._out.publish(MarkerArray(markers=self._painter.draw(time.monotonic())))
+
+
+def main() -> None:
+    run_node(Markers)
+
+
+if __name__ == "__main__":
+    main()

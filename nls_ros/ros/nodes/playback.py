@@ -1,0 +1,200 @@
+"""Publish a log on its robots' sensor topics, at its own pace."""
+
+import math
+import time
+from collections import defaultdict
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Range as Rangefinder
+
+from nls_ros import msg
+from nls_ros.logs.log import Log
+from nls_ros.offline.simulation.responder import Responder
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
+from nls_ros.ros.epoch import START_NS
+from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
+from nls_ros.ros.nodes.obedience import Obedience
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, nanoseconds
+from nls_ros.swarm.schema import Section, number
+
+_CLOCK_STEP_NS = SECOND // 100
+_WALL_STEP_NS = SECOND // 200
+_PATIENCE_S = 120.0  # For the localizers to come up, which may have to compile first
+_CONNECT_S = 1.0  # Until a match that this end has seen is surely seen by the other
+_LINGER_S = 1.5  # For the last poses and status to get out
+
+
+class PlaybackParameters(Section, frozen=True):
+    set: tuple[str, ...] = ()
+    speed: float = number(1.0, 0.01, 100)
+    clock: bool = True  # Publish /clock. Otherwise samples are stamped with the wall clock.
+
+
+def _fill_imu(message: Any, row: list[float]) -> None:
+    message.orientation_covariance[0] = -1.0
+    set_xyz(message.linear_acceleration, row[:3])
+    set_xyz(message.angular_velocity, row[3:])
+
+
+def _fill_odometry(message: Any, row: list[float]) -> None:
+    set_xyz(message.twist.twist.linear, row[:3])
+    message.twist.twist.angular.z = row[3]
+
+
+def _fill_height(message: Any, row: list[float]) -> None:
+    message.range = row[0] if abs(row[0]) < 1e30 else math.nan  # It is a float32.
+
+
+def _fill_fix(message: Any, row: list[float]) -> None:
+    set_xyz(message.pose.pose.position, row[:3])
+    message.pose.covariance[[0, 7, 14]] = row[3] * abs(row[3])
+
+
+def _fill_truth(message: Any, row: list[float]) -> None:
+    message.header.frame_id = "map"
+    set_xyz(message.pose.position, row[:3])
+    set_xyzw(message.pose.orientation, row[3:])
+
+
+def _fill_range(message: Any, row: tuple[str, str, float, float]) -> None:
+    message.from_id, message.to_id, message.range, message.sigma = row
+
+
+_KINDS: dict[str, tuple[Any, str, Any]] = {
+    "imu": (Imu, topics.IMU, _fill_imu),
+    "odometry": (Odometry, topics.ODOMETRY_IN, _fill_odometry),
+    "height": (Rangefinder, topics.HEIGHT, _fill_height),
+    "fix": (PoseWithCovarianceStamped, topics.FIX, _fill_fix),
+    "truth": (PoseStamped, topics.TRUTH, _fill_truth),
+    "range": (msg.Range, topics.RANGE, _fill_range),
+    **{topic: (kind, topic, fill_stamps) for topic, kind in STAMP_TYPES.items()},
+}
+
+
+class _Stream:
+    """One topic of one robot."""
+
+    def __init__(
+        self, node: Any, robot: str, kind: str, times_ns: list[int], rows: list[Any]
+    ) -> None:
+        message_type, topic, self._fill = _KINDS[kind]
+        # Reliable, so that any subscriber matches; a best-effort one is never waited for.
+        self.publisher = node.create_publisher(message_type, f"/{robot}/{topic}", topics.RELIABLE)
+        self._message = message_type()
+        self._times_ns, self._rows, self._sent = times_ns, rows, 0
+
+    def publish(self, until_ns: int, start_ns: int) -> None:
+        heard = None
+        while self._sent < len(self._rows) and self._times_ns[self._sent] <= until_ns:
+            heard = self.publisher.get_subscription_count() > 0 if heard is None else heard
+            if heard:
+                set_time(self._message.header.stamp, max(start_ns + self._times_ns[self._sent], 0))
+                self._fill(self._message, self._rows[self._sent])
+                self.publisher.publish(self._message)
+            self._sent += 1
+
+
+def _stamp_streams(node: Any, log: Log, roster: Roster) -> list[_Stream]:
+    dealt = defaultdict(list)
+    for sample in log.stamps:
+        for name in roster.receivers_of(sample):
+            dealt[name, TOPICS[type(sample)]].append(sample)
+    return [
+        _Stream(node, name, topic, [sample.time_ns for sample in own], own)
+        for (name, topic), own in dealt.items()
+    ]
+
+
+class Playback:
+    """Waits for every robot's localizer, plays the log, and ends the node."""
+
+    def __init__(
+        self, node: Any, log: Log, parameters: PlaybackParameters, radios: Responder | None = None
+    ) -> None:
+        """With `radios`, the ranges are those that the robots ask for."""
+        self._node = node
+        self._speed = parameters.speed if parameters.clock else 1.0
+        self._duration_ns = log.duration_ns
+        roster = Roster(log.swarm)
+        ranges: dict[str | None, list[Any]] = {name: [] for name in roster.robots}
+        for sample in log.ranges:
+            ranges.get(roster.receiver_of(sample.from_id, sample.to_id), []).append(sample)
+        self._awaited = {
+            name: _Stream(
+                node,
+                name,
+                "range",
+                [sample.time_ns for sample in ranges[name]],
+                [(r.from_id, r.to_id, r.distance, r.sigma) for r in ranges[name]],
+            )
+            for name in roster.robots
+        }
+        files = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]
+        files += [(name, "truth", series) for name, series in log.truth.items()]
+        self._streams = [
+            _Stream(node, name, kind, series.times_ns.tolist(), series.values.tolist())
+            for name, kind, series in files
+        ]
+        self._streams += [*self._awaited.values(), *_stamp_streams(node, log, roster)]
+        outlets = {name: own.publisher for name, own in self._awaited.items()}
+        self._radios = None if radios is None else Obedience(node, roster, radios, outlets)
+        self._clock_out = (
+            node.create_publisher(ClockMessage, "/clock", 10) if parameters.clock else None
+        )
+        self._clock = ClockMessage()
+        self._played_ns = -_CLOCK_STEP_NS
+        self._start_ns = START_NS
+        self._give_up_s = time.monotonic() + _PATIENCE_S
+        self._begin_s: float | None = None
+        self._end_s: float | None = None
+        period_ns = _CLOCK_STEP_NS if parameters.clock else _WALL_STEP_NS
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        node.create_timer(period_ns / SECOND / self._speed, self._tick, clock=steady)
+
+    def _tick(self) -> None:
+        now_s = time.monotonic()
+        if self._begin_s is None:
+            self._wait_for_localizers(now_s)
+        elif self._end_s is not None:
+            self._node.finished = now_s > self._end_s
+        elif now_s >= self._begin_s:
+            self._play(now_s - self._begin_s)
+            if self._played_ns > self._duration_ns:
+                self._end_s = now_s + _LINGER_S
+                if self._radios is not None:
+                    self._node.get_logger().info(self._radios.account())
+
+    def _wait_for_localizers(self, now_s: float) -> None:
+        absent = [
+            name
+            for name, own in self._awaited.items()
+            # A viewer or a bag's recorder subscribes too, but only a localizer has a status.
+            if not own.publisher.get_subscription_count()
+            or not self._node.count_publishers(f"/{name}/{topics.STATUS}")
+        ]
+        if absent and now_s < self._give_up_s:
+            return
+        if absent:
+            self._node.get_logger().warning(f"playing without a localizer for {', '.join(absent)}")
+        self._begin_s = now_s + _CONNECT_S
+        if self._clock_out is None:
+            self._start_ns = time.time_ns() + nanoseconds(_CONNECT_S)
+
+    def _play(self, elapsed_s: float) -> None:
+        # Simulated time moves by one step a tick, so on a busy machine it slows, and never leaps.
+        simulated = self._clock_out is not None
+        self._played_ns = self._played_ns + _CLOCK_STEP_NS if simulated else nanoseconds(elapsed_s)
+        for stream in self._streams:
+            stream.publish(self._played_ns, self._start_ns)
+        if self._radios is not None:
+            self._radios.publish(self._played_ns, self._start_ns)
+        if self._clock_out is not None:
+            set_time(self._clock.clock, self._start_ns + self._played_ns)
+            self._clock_out.publish(self._clock)

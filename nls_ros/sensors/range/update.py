@@ -1,0 +1,111 @@
+"""Fuse a batch of ranges between the bodies of one stack, as an extended Kalman filter does."""
+
+import math
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import kernel, leaf
+from nls_ros.maths.gaussians import add_scaled, condition
+from nls_ros.sensors.range.errors import PAIR_BIAS, PAIR_DRIFT, range_weight
+from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, NEAR, VARIANCE, linearize_range
+from nls_ros.state.layout import STATES
+from nls_ros.state.stack import Stack, take_step
+
+PAIR = VARIANCE + 1  # A link's further column: the body that holds its pair's errors, or -1
+MOST_TERMS = 24  # The states that one range can read: ten at each end, and its pair's two
+
+
+def fuse_ranges(
+    stack: Stack, links: Floats, second_order: bool = False, curvature_weight: float = 1.0
+) -> Floats:
+    """Update the stack in place. Returns the residuals in sigmas.
+
+    A range's curvature always widens its prediction. With `second_order` it lengthens it too.
+    """
+    return _update(stack.rows, stack.index, stack.covariance, links, second_order, curvature_weight)
+
+
+@leaf
+def _lengthening(covariance: Floats, places: Integers, slopes: Floats, distance: float) -> float:
+    """What the curvature adds to a range's mean: ½ tr(HP), but no more than the radios' spread."""
+    across = 0.0
+    for i in range(len(places)):
+        for j in range(len(places)):
+            both = slopes[1, i] * slopes[1, j] + slopes[2, i] * slopes[2, j]
+            across += both * covariance[places[i], places[j]]
+    return min(0.5 * across / max(distance, 1e-6), math.sqrt(max(across, 0.0)))
+
+
+@leaf
+def curvature(covariance: Floats, places: Integers, slopes: Floats, distance: float) -> float:
+    """The variance that a range's curvature causes: ½ tr(HPHP), with H the Hessian."""
+    first, mixed, second = 0.0, 0.0, 0.0
+    for i in range(len(places)):
+        for j in range(len(places)):
+            entry = covariance[places[i], places[j]]
+            first += slopes[1, i] * entry * slopes[1, j]
+            mixed += slopes[1, i] * entry * slopes[2, j]
+            second += slopes[2, i] * entry * slopes[2, j]
+    across = first * first + 2.0 * mixed * mixed + second * second
+    # The expansion fails once the radios may be on either side of each other. A range cannot vary
+    # by more than the radios do, which bounds the term.
+    return min(0.5 * across / max(distance * distance, 1e-12), max(first + second, 0.0))
+
+
+@leaf
+def list_terms(
+    index: Integers, link: Floats, jacobians: Floats, places: Integers, slopes: Floats
+) -> int:
+    """List the estimated states that a range reads, with its slopes. Returns how many."""
+    count = 0
+    for side in range(2):
+        body = int(link[(FAR if side else NEAR) + BODY])
+        for state in range(STATES):
+            size = 0.0
+            for k in range(3):
+                slopes[k, count] = jacobians[side, k, state]
+                size += abs(slopes[k, count])
+            places[count] = index[body, state]
+            count += size > 0.0 and places[count] >= 0
+    for state in (PAIR_BIAS, PAIR_DRIFT):
+        if link[PAIR] >= 0 and index[int(link[PAIR]), state] >= 0:
+            places[count] = index[int(link[PAIR]), state]
+            slopes[0, count], slopes[1, count], slopes[2, count] = 1.0, 0.0, 0.0
+            count += 1
+    return count
+
+
+@kernel("matrix table matrix matrix bool float")
+def _update(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    links: Floats,
+    second_order: bool,
+    curvature_weight: float,
+) -> Floats:
+    count, size = len(links), len(covariance)
+    cross, spread = np.zeros((count, size)), np.zeros((count, count))
+    residuals, sigmas = np.empty(count), np.empty(count)
+    places, slopes = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    for k in range(count):
+        predicted, distance, jacobians = linearize_range(rows, links[k])
+        if links[k, PAIR] >= 0:
+            pair = rows[int(links[k, PAIR])]
+            predicted += pair[PAIR_BIAS] + pair[PAIR_DRIFT]
+        terms = list_terms(index, links[k], jacobians, places, slopes)
+        for i in range(terms):
+            add_scaled(cross[k], slopes[0, i], covariance[places[i]])
+        for other in range(k + 1):
+            for i in range(terms):
+                spread[k, other] += slopes[0, i] * cross[other, places[i]]
+        variance = max(spread[k, k], 0.0) + links[k, VARIANCE]
+        variance += curvature_weight * curvature(covariance, places[:terms], slopes, distance)
+        if second_order:
+            predicted += _lengthening(covariance, places[:terms], slopes, distance)
+        residuals[k] = links[k, DISTANCE] - predicted
+        sigmas[k] = residuals[k] / math.sqrt(variance)
+        spread[k, k] = variance / range_weight(residuals[k], variance)
+    take_step(rows, index, condition(covariance, cross, spread, residuals))
+    return sigmas

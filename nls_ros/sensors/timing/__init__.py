@@ -1,0 +1,1 @@
+"""The timings that raw radio stamps give, and the clocks that they measure."""

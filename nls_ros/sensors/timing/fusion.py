@@ -1,0 +1,220 @@
+"""Fuse timings into a stack."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.radio.ticks import (
+    HOST_ERROR,
+    LIGHT,
+    METRES_PER_TICK,
+    TICK,
+    elapsed_ticks,
+    signed,
+    unchecked_jump,
+)
+from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
+from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, linearize_range
+from nls_ros.sensors.range.update import PAIR
+from nls_ros.sensors.timing.bodies import ClockBodies, reference_seconds, usual_time_ns
+from nls_ros.sensors.timing.rows import (
+    ISLAND,
+    NOISE,
+    OFFSET,
+    SKEW,
+    STRIKES,
+    TICKS,
+    UNHEARD,
+    fuse_sum,
+)
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.samples import SECOND
+
+_NO_LINKS, _NO_TERMS = np.empty((0, PAIR + 1)), np.empty((0, 3))
+_HOST_SKEW = 1e-4  # The most by which a host's clock and a radio's are taken to differ in rate
+_WIDEST = 1e5  # m; two clocks that know each other no better start afresh.
+# A reading so far off is no outlier but a jump, as from a reboot. A one-way packet's range may be
+# wrong by much more than a clock's offset.
+_JUMP_SIGMAS, _JUMP, _ONE_WAY_JUMP = 8.0, 3.0, 100.0  # m
+_MOST_STRIKES = 2
+# A clock's noise is scaled until its innovations are as large as predicted.
+_ADAPTATION, _LARGEST_SQUARE = 0.05, 16.0
+_QUIETEST, _LOUDEST = -4.0, 8.0  # Natural logarithms of the variance's factor
+
+
+class Fit(NamedTuple):
+    """What became of a timing."""
+
+    sigmas: float | None = None  # Its residual, if that says something of a position
+    cause: str = ""  # Why it was not used
+
+
+_USED = Fit()
+_JUMPED = Fit(cause="stamps do not fit their radios' clocks, as after a reboot")
+_NO_ROOM = Fit(cause="stamps are of a radio whose clock there is no room for")
+
+
+class _Meeting(NamedTuple):
+    """Two clocks, each moved to its reading."""
+
+    near: int
+    far: int
+    apart: float  # m: near's reading less far's, with the wraps that suit their offsets
+    entered: bool  # One of them has just come in, so that the reading proves nothing.
+
+
+class ClockFusion:
+    def __init__(self, bodies: ClockBodies) -> None:
+        self.bodies = bodies
+
+    def fuse(self, stack: Stack, timing: Timing, ends: dict[str, tuple[float, ...]]) -> Fit:
+        """`ends` has a `link_end` for each radio, unless the timing is a comparison."""
+        if isinstance(timing, Comparison):
+            return self.compare(stack, timing)
+        links = np.array([(*ends[timing.near], *ends[far], 0, 0, -1) for far in timing.radios[1:]])
+        if isinstance(timing, Difference):
+            return Fit(_fuse(stack, _NO_TERMS, links, timing.metres, timing.sigma**2))
+        return self._arrive(stack, timing, links)
+
+    def compare(
+        self, stack: Stack, reading: Comparison, slope: float = 0.0, adapt: bool = True
+    ) -> Fit:
+        """`slope` is the seconds by which the offset's error follows from the skew's."""
+        meeting = self._meet(stack, reading, 0.0, _JUMP)
+        if isinstance(meeting, Fit):
+            return meeting
+        near, far, apart, entered = meeting
+        rate, skew = 1.0 + reading.skew, LIGHT * reading.skew
+        terms = [(near, OFFSET, 1.0), (far, OFFSET, -1.0)]
+        if slope:
+            terms += [(far, SKEW, slope * rate), (near, SKEW, -slope)]
+        sigmas = _fuse(stack, np.array(terms), _NO_LINKS, apart + slope * skew, reading.sigma**2)
+        if reading.skew_sigma < math.inf:
+            rates = np.array([(far, SKEW, rate), (near, SKEW, -1.0)])
+            _fuse(stack, rates, _NO_LINKS, skew, (LIGHT * reading.skew_sigma) ** 2)
+        if adapt and not entered:
+            change = _ADAPTATION * (min(sigmas**2, _LARGEST_SQUARE) - 1.0)
+            for radio, body in ((reading.near, near), (reading.far, far)):
+                if self.bodies.roster.clock(radio).adapt:
+                    noise = stack.rows[body, NOISE] + change
+                    stack.rows[body, NOISE] = min(max(noise, _QUIETEST), _LOUDEST)
+        self.bodies.hold_reference(stack, self.bodies.name(reading.near))
+        return _USED
+
+    def _arrive(self, stack: Stack, arrival: Arrival, links: Floats) -> Fit:
+        before = stack.bodies
+        meeting = self._meet(
+            stack, arrival, linearize_range(stack.rows, links[0])[0], _ONE_WAY_JUMP
+        )
+        if isinstance(meeting, Fit):
+            return meeting
+        if stack.bodies is not before:  # A clock's leaving renumbers the bodies.
+            names = list(before)
+            for end in (NEAR + BODY, FAR + BODY):
+                links[0, end] = stack.bodies[names[int(links[0, end])]]
+        terms = np.array([(meeting.near, OFFSET, 1.0), (meeting.far, OFFSET, -1.0)])
+        sigmas = _fuse(stack, terms, links, meeting.apart, arrival.sigma**2)
+        self.bodies.hold_reference(stack, self.bodies.name(arrival.near))
+        return _USED if meeting.entered else Fit(sigmas)
+
+    def _meet(
+        self, stack: Stack, timing: Comparison | Arrival, flight: float, jump: float
+    ) -> _Meeting | Fit:
+        """Bring two clocks to their readings, which are `flight` metres of light apart.
+
+        The host's time counts the wraps of the clock that was read last, and that clock counts the
+        other's, however long ago it was read.
+        """
+        bodies, time_ns = self.bodies, timing.time_ns
+        near, far = names = bodies.name(timing.near), bodies.name(timing.far)
+        if near == far:
+            return _USED
+        ticks = {near: timing.near_ticks, far: timing.far_ticks}
+        if near not in stack.bodies or far not in stack.bodies:
+            if not bodies.make_room(stack, names, time_ns):
+                return _NO_ROOM
+        elif stack.rows[stack.bodies[near], ISLAND] != stack.rows[stack.bodies[far], ISLAND]:
+            bodies.give_up_island(stack, near, far)
+
+        present = [name for name in names if name in stack.bodies]
+        leader = max(present, key=lambda name: stack.times_ns[stack.bodies[name]], default=far)
+        follower = near if leader == far else far
+        if present and not self._countable(stack, leader, time_ns):
+            stack.remove(*present)
+        # A newcomer cannot tell whether the leader's counter has jumped, so only the host can.
+        tolerance = HOST_ERROR if follower in stack.bodies else unchecked_jump(bodies.modulus)
+        if leader not in stack.bodies:
+            bodies.found_island(stack, leader, ticks[leader], time_ns)
+        elif not self._lead(stack, leader, ticks[leader], time_ns, tolerance):
+            return _strike(stack, leader)
+        if follower in stack.bodies:
+            if not self._follow(stack, follower, leader, ticks[follower], time_ns):
+                return _strike(stack, *names)
+            if _variance_between(stack, near, far) > _WIDEST**2:
+                stack.remove(follower)
+        entered = follower not in stack.bodies
+        if entered:
+            ahead = flight if follower == near else -flight
+            bodies.enter(stack, follower, leader, ticks[follower], ahead, time_ns)
+
+        one, other = stack.bodies[near], stack.bodies[far]
+        expected = float(stack.rows[one, OFFSET] - stack.rows[other, OFFSET]) + flight
+        residual = ticks[near] - ticks[far] - expected / METRES_PER_TICK
+        residual = signed(residual, bodies.modulus) * METRES_PER_TICK
+        if abs(residual) > jump:
+            variance = _variance_between(stack, near, far) + timing.sigma**2
+            if residual**2 > _JUMP_SIGMAS**2 * variance:
+                return _strike(stack, *names)
+        for body in (one, other):
+            stack.rows[body, STRIKES] = stack.rows[body, UNHEARD] = 0.0
+        return _Meeting(one, other, expected + residual, entered)
+
+    def _countable(self, stack: Stack, name: str, time_ns: int) -> bool:
+        waited = abs(time_ns - stack.times_ns[stack.bodies[name]]) / SECOND
+        return waited * _HOST_SKEW < self.bodies.modulus * TICK / 4
+
+    def _lead(self, stack: Stack, name: str, ticks: float, time_ns: int, tolerance: float) -> bool:
+        body = stack.bodies[name]
+        waited_ns = time_ns - usual_time_ns(stack, body)
+        elapsed = elapsed_ticks(
+            ticks - float(stack.rows[body, TICKS]), waited_ns, self.bodies.modulus
+        )
+        waited = waited_ns / SECOND
+        if abs(elapsed * TICK - waited) > tolerance + _HOST_SKEW * abs(waited):
+            return False
+        self.bodies.move(stack, name, elapsed, time_ns)
+        return True
+
+    def _follow(self, stack: Stack, name: str, leader: str, ticks: float, time_ns: int) -> bool:
+        body = stack.bodies[name]
+        waited = reference_seconds(stack, stack.bodies[leader]) - reference_seconds(stack, body)
+        expected = waited / (1.0 - float(stack.rows[body, SKEW]) / LIGHT) / TICK
+        error = signed(ticks - float(stack.rows[body, TICKS]) - expected, self.bodies.modulus)
+        if abs(error) * TICK > 1e-3 * (1.0 + abs(waited)):  # Beyond any skew
+            return False
+        self.bodies.move(stack, name, expected + error, time_ns)
+        stack.rows[body, TICKS] = ticks  # Without the rounding of a long gap
+        return True
+
+
+def _fuse(stack: Stack, terms: Floats, links: Floats, measured: float, variance: float) -> float:
+    return fuse_sum(stack.rows, stack.index, stack.covariance, terms, links, measured, variance)
+
+
+def _variance_between(stack: Stack, one: str, other: str) -> float:
+    i, j = (stack.index[stack.bodies[name], OFFSET] for name in (one, other))
+    return float(stack.covariance[i, i] + stack.covariance[j, j] - 2.0 * stack.covariance[i, j])
+
+
+def _strike(stack: Stack, *names: str) -> Fit:
+    """Either clock may have jumped. One that fits another radio next is cleared.
+
+    One that misfits again leaves, which is safe even if it was not at fault: it enters anew.
+    """
+    for name in names:
+        stack.rows[stack.bodies[name], STRIKES] += 1.0
+        if stack.rows[stack.bodies[name], STRIKES] >= _MOST_STRIKES:
+            stack.remove(name)
+    return _JUMPED
