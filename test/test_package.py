@@ -74,7 +74,7 @@ def test_no_schema_has_a_union_that_pydantic_1_8_cannot_read():
         assert [key for key, kind in schema.__annotations__.items() if has_bare_union(kind)] == []
 
 
-ELSEWHERE = {"hardware": (Autopilot, Datum, Driver), "bags": (SourceKeys,)}
+ELSEWHERE = {"wire": (Autopilot, Datum, Driver), "reference/mappings": (SourceKeys,)}
 
 
 def all_keys(model):
@@ -89,46 +89,38 @@ def all_keys(model):
 
 
 @pytest.mark.parametrize(
-    ("page", "names"),
+    ("pages", "names"),
     [
-        ("swarm-file", all_keys(Swarm)),
+        ("reference/swarm-file reference/tuning", all_keys(Swarm)),
         *((page, all_keys(model)) for page, models in ELSEWHERE.items() for model in models),
-        ("simulation", all_keys(World)),
-        ("ros", all_keys(Parameters)),
-        ("python", api.__all__),
+        ("reference/scenarios", all_keys(World)),
+        ("reference/ros", all_keys(Parameters)),
+        ("reference/python", api.__all__),
     ],
 )
-def test_every_key_and_public_name_is_documented(page, names):
-    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text()))
+def test_every_key_and_public_name_is_documented(pages, names):
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages.split())
+    code = " ".join(re.findall(r"`([^`\n]+)`", text))
     assert set(names) - set(re.findall(r"\w+", code)) == set()
 
 
 def test_the_readme_lists_every_page_and_no_link_is_broken():
-    pages = sorted((ROOT / "docs").glob("*.md"))
+    pages = sorted((ROOT / "docs").rglob("*.md"))
     manual = (ROOT / "README.md").read_text().partition("## Manual")[2]
-    assert [page.name for page in pages if f"(docs/{page.name})" not in manual] == []
+    assert [page.name for page in pages if f"({page.relative_to(ROOT)})" not in manual] == []
     for page in (ROOT / "README.md", *pages):
         links = re.findall(r"\]\(([^):#]+)[)#]", page.read_text())
         assert [link for link in links if not (page.parent / link).exists()] == [], page.name
 
 
-def run_examples(page):
-    scope, text = {}, (ROOT / "docs" / f"{page}.md").read_text()
-    for example in re.findall(r"```python\n(.*?)```", text, re.S):
-        exec(example, scope)
-    return scope
-
-
-def test_the_clock_examples_run():
-    scope = run_examples("clocks")
-    clock = scope["clock"]
-    assert clock.sigma_ns < 1
-    assert abs(clock.host_from_ticks(scope["send_at"]) - clock.time_ns - 20_000_000) <= 1
-
-
 def test_the_python_examples_run(monkeypatch):
     monkeypatch.chdir(ROOT)
-    scope = run_examples("python")
+    scope, text = {}, (ROOT / "docs/reference/python.md").read_text()
+    for example in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(example, scope)
     assert scope["summary"]["rmse"] < 0.3
     assert scope["afloat"]["rmse"] < 0.3
     assert scope["estimate"].position == pytest.approx([2, 3, 1], abs=0.1)
+    clock = scope["clock"]
+    assert clock.sigma_ns < 1
+    assert abs(clock.host_from_ticks(scope["send_at"]) - clock.time_ns - 20_000_000) <= 1

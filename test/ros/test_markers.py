@@ -87,7 +87,7 @@ def test_the_node_draws_what_the_robots_publish(rig):
 def test_every_parameter_is_documented():
     from nls_ros.ros.nodes.markers import MarkerParameters
 
-    page = (ROOT / "docs/rviz.md").read_text()
+    page = (ROOT / "docs/reference/ros.md").read_text().partition("## The `markers` node")[2]
     assert [name for name in keys_of(MarkerParameters) if f"| `{name}` |" not in page] == []
 
 

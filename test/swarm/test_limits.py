@@ -75,6 +75,7 @@ def test_names_that_some_file_systems_would_merge_are_refused():
 
 
 def test_the_manual_states_each_limit():
-    stated = re.findall(r"[\d,]*\d", (ROOT / "docs/security.md").read_text())
+    page = (ROOT / "docs/reference/files.md").read_text()
+    stated = re.findall(r"[\d,]*\d", page.partition("## Size limits")[2])
     values = {f"{value:,}" for name, value in vars(limits).items() if name.startswith("MAX_")}
     assert values - set(stated) == set()
