@@ -1,4 +1,4 @@
-# Parameters for robot.launch.py's params_file, at their defaults. docs/ros.md has them all.
+# Parameters for robot.launch.py's params_file, at their defaults. docs/reference/ros.md has them all.
 /**:
   ros__parameters:
     rate: 50.0

@@ -1,4 +1,4 @@
-# A mixed swarm: nls simulate config/scenario.yaml --out out/mixed. docs/simulation.md has every key.
+# A mixed swarm: nls simulate config/scenario.yaml --out out/mixed. docs/reference/scenarios.md has every key.
 format: 1
 duration: 20
 count: 6            # Made from the three robots below in turn: uav0, rover1, tag2, uav3...

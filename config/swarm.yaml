@@ -1,4 +1,4 @@
-# Two drones and a rover in a 6 x 6 x 3 m room. docs/swarm-file.md has every key.
+# Two drones and a rover in a 6 x 6 x 3 m room. docs/reference/swarm-file.md has the keys.
 format: 1
 ranging:
   sigma: 0.1        # m

@@ -1,4 +1,4 @@
-"""The public Python API, described in docs/python.md. All other modules are private."""
+"""The public Python API, described in docs/reference/python.md. All other modules are private."""
 
 from nls_ros.agent.agent import Agent
 from nls_ros.analysis.metrics import summarize

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from nls_ros.analysis.adjustment.frame import oddness
-from nls_ros.analysis.adjustment.network import BiasPriors, Network
-from nls_ros.analysis.adjustment.noise import Fit, learn, misfits
+from nls_ros.analysis.adjustment.network import BiasPriors, SurveyNetwork
+from nls_ros.analysis.adjustment.noise import NoiseFit, learn, misfits
 from nls_ros.analysis.adjustment.ranges import Ranges, check_any, usable_ranges
 from nls_ros.analysis.adjustment.search import coarse_network, search
 from nls_ros.analysis.adjustment.solver import posterior, solve
@@ -74,7 +74,7 @@ def calibrate(
     return Calibration(swarm, radios, own, network.tracked, noise, notes)
 
 
-def _network(log: Log, source: str, notes: list[str]) -> Network:
+def _network(log: Log, source: str, notes: list[str]) -> SurveyNetwork:
     """The pairs' stated biases are left out, as they go with the radios' that are replaced."""
     roster = Roster(log.swarm)
     ranges = _placed(log, roster, usable_ranges(log, roster, notes), notes)
@@ -82,7 +82,7 @@ def _network(log: Log, source: str, notes: list[str]) -> Network:
     unpaired = Document("the swarm", to_data(log.swarm) | {"pair_biases": []})
     log = replace(log, swarm=build_swarm(unpaired, needs_robots=False))
     priors = BiasPriors(dict.fromkeys(roster.radios, _RADIO_SIGMA), _COMMON_SIGMA, _PAIR_SIGMA)
-    return Network(log, Roster(log.swarm), ranges, priors, frozenset(log.truth))
+    return SurveyNetwork(log, Roster(log.swarm), ranges, priors, frozenset(log.truth))
 
 
 def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Ranges:
@@ -103,7 +103,7 @@ def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Range
     return ranges.only(kept)
 
 
-def _start(network: Network) -> Floats:
+def _start(network: SurveyNetwork) -> Floats:
     if not network.robots:
         start = np.zeros(network.layout.size)
         for column, position in network.pins:
@@ -114,15 +114,15 @@ def _start(network: Network) -> Floats:
     return network.layout.carried(best.x, coarse.layout)
 
 
-def _without_pairs(fit: Fit) -> Fit:
+def _without_pairs(fit: NoiseFit) -> NoiseFit:
     shrink = 0.01
     priors = fit.problem.priors | {"pairs": fit.problem.priors["pairs"].scaled(shrink)}
     problem = replace(fit.problem, priors=priors)
     scales = fit.scales | {"pairs": fit.scales["pairs"] * shrink}
-    return Fit(problem, solve(problem, fit.solution.x), scales)
+    return NoiseFit(problem, solve(problem, fit.solution.x), scales)
 
 
-def _evidence(fit: Fit) -> float:
+def _evidence(fit: NoiseFit) -> float:
     """Laplace's approximation to its logarithm, but for what does not go with the pairs' prior."""
     count = len(fit.problem.priors["pairs"].target)
     spread = posterior(fit.problem, fit.solution.x).half_log_determinant()
@@ -132,7 +132,7 @@ def _evidence(fit: Fit) -> float:
 class _Biases:
     """The joint Gaussian of the radios' biases and the pairs'."""
 
-    def __init__(self, network: Network, fit: Fit) -> None:
+    def __init__(self, network: SurveyNetwork, fit: NoiseFit) -> None:
         self._network = network
         rows = sparse.vstack([network.radio_biases, network.pair_biases], "csr")
         self._means = rows @ fit.solution.x
@@ -183,7 +183,7 @@ class _Biases:
 
 
 def _doubts(
-    network: Network, x: Floats, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias]
+    network: SurveyNetwork, x: Floats, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias]
 ) -> list[str]:
     notes = []
     if silent := [name for name in network.roster.radios if name not in network.radios]:
@@ -205,7 +205,7 @@ def _doubts(
     return notes
 
 
-def _has_two_sides(network: Network) -> bool:
+def _has_two_sides(network: SurveyNetwork) -> bool:
     """Whether a piece of the graph of pairs is bipartite, which splits it in its double cover."""
     ends = np.array([[network.radios.index(radio) for radio in pair] for pair in network.pairs])
     links = sparse.coo_matrix((np.ones(len(ends)), tuple(ends.T)), (len(network.radios),) * 2)
@@ -213,7 +213,7 @@ def _has_two_sides(network: Network) -> bool:
     return bool(np.any(np.not_equal(*pieces.reshape(2, -1))))
 
 
-def _longest_change(network: Network, x: Floats) -> float:
+def _longest_change(network: SurveyNetwork, x: Floats) -> float:
     """The most that the distance of any pair changes."""
     lengths, pair_of = network.problem.lengths(x), network.ranges.pairs()[1]
     return max(float(np.ptp(lengths[pair_of == pair])) for pair in range(len(network.pairs)))

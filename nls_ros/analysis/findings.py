@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from nls_ros.agent.health.statistics import Source
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import REMEDIES, Fault, fault
 
 _START_S = 10.0

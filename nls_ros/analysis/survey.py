@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 
 from nls_ros.analysis.adjustment.frame import Freedom, freedom, held, in_ruled_frame, oddness
 from nls_ros.analysis.adjustment.layout import radio_centre
-from nls_ros.analysis.adjustment.network import BiasPriors, Network
-from nls_ros.analysis.adjustment.noise import Fit, learn, misfits
+from nls_ros.analysis.adjustment.network import BiasPriors, SurveyNetwork
+from nls_ros.analysis.adjustment.noise import NoiseFit, learn, misfits
 from nls_ros.analysis.adjustment.ranges import Ranges, check_any, usable_ranges
 from nls_ros.analysis.adjustment.search import coarse_network, search
 from nls_ros.analysis.adjustment.solver import Problem, Solution, posterior, solve
@@ -69,7 +69,7 @@ def survey(log: Log, source: str = "the log") -> Survey:
     return Survey(_written(network, fit.solution.x, places), places, _frame_rule(free), notes)
 
 
-def _check_one_frame(network: Network, free: Freedom, source: str) -> None:
+def _check_one_frame(network: SurveyNetwork, free: Freedom, source: str) -> None:
     """A frame that the rule has fixed is not that of the positions which no range reached."""
     roster, ranged = network.roster, network.layout.anchors
     apart = [name for name in roster.anchors if roster.has_place(name) and name not in ranged]
@@ -80,11 +80,11 @@ def _check_one_frame(network: Network, free: Freedom, source: str) -> None:
         raise InputError(f"{source}: {cause}; range to those, or leave out their positions")
 
 
-def _is_tilt_free(network: Network, free: Freedom) -> bool:
+def _is_tilt_free(network: SurveyNetwork, free: Freedom) -> bool:
     return free.tilt and network.log.swarm.dimensions == 3
 
 
-def _network(log: Log, roster: Roster, ranges: Ranges) -> Network:
+def _network(log: Log, roster: Roster, ranges: Ranges) -> SurveyNetwork:
     swarm = log.swarm
     ranged = {roster.radio_ids[number] for number in np.unique(ranges.ends)}
     sigmas = {name: swarm.bias_sigma(radio) for name, radio in roster.radios.items()}
@@ -94,7 +94,7 @@ def _network(log: Log, roster: Roster, ranges: Ranges) -> Network:
     # Initial positions alone are too rough to be a frame: it would be tilted.
     framed = any(map(roster.has_place, ranged & roster.anchors.keys()))
     framed |= any("fix" in own for own in log.sensors.values())
-    return Network(replace(log, truth={}), roster, ranges, priors, initials=framed)
+    return SurveyNetwork(replace(log, truth={}), roster, ranges, priors, initials=framed)
 
 
 def _connected(ranges: Ranges, roster: Roster) -> Ranges:
@@ -113,7 +113,7 @@ def _connected(ranges: Ranges, roster: Roster) -> Ranges:
     return ranges.only(best & ~(own_robot & (ends[:, 0] == ends[:, 1])))
 
 
-def _adjust(network: Network) -> tuple[Fit, list[Floats]]:
+def _adjust(network: SurveyNetwork) -> tuple[NoiseFit, list[Floats]]:
     """The best fit, and the anchors' positions in each other layout that fits about as well."""
     coarse = coarse_network(network)
     # A bias may be larger than the swarm file states, but is never taken to be smaller.
@@ -130,12 +130,12 @@ def _adjust(network: Network) -> tuple[Fit, list[Floats]]:
     if freedom(network, fit.solution.x).motions.size:
         x = in_ruled_frame(network, fit.solution.x)
         problem = _held(network, fit.problem, x)
-        fit = Fit(problem, solve(problem, x), fit.scales)
+        fit = NoiseFit(problem, solve(problem, x), fit.scales)
     near = (own for own in options if own is not best and own.cost < best.cost + _RIVAL_COST)
     return fit, [_anchors(network, option.x) for option in near]
 
 
-def _distinct(coarse: Network, found: list[Solution]) -> list[Floats]:
+def _distinct(coarse: SurveyNetwork, found: list[Solution]) -> list[Floats]:
     """The good layouts that differ from each other, in the ruled frame. The best is first."""
     kept, seen = list[Floats](), list[Floats]()
     good = (own for own in found if own.cost < found[0].cost + _WORTH_REFINING)
@@ -149,16 +149,16 @@ def _distinct(coarse: Network, found: list[Solution]) -> list[Floats]:
     return kept
 
 
-def _held(network: Network, problem: Problem, x: Floats) -> Problem:
+def _held(network: SurveyNetwork, problem: Problem, x: Floats) -> Problem:
     return replace(problem, priors=problem.priors | {"frame": held(network, x)})
 
 
-def _refined(network: Network, problem: Problem, x: Floats) -> Solution:
+def _refined(network: SurveyNetwork, problem: Problem, x: Floats) -> Solution:
     problem = _held(network, problem, x)
     return solve(problem, solve(replace(problem, rejects=False), x, 1.0).x)
 
 
-def _anchors(network: Network, x: Floats) -> Floats:
+def _anchors(network: SurveyNetwork, x: Floats) -> Floats:
     return x[network.layout.points[: len(network.layout.anchors)]]
 
 
@@ -170,7 +170,7 @@ def aligned(points: Floats, target: Floats) -> Floats:
 
 
 def _places(
-    network: Network, fit: Fit, rivals: list[Floats], sought: list[str], notes: list[str]
+    network: SurveyNetwork, fit: NoiseFit, rivals: list[Floats], sought: list[str], notes: list[str]
 ) -> dict[str, Place]:
     layout, x = network.layout, fit.solution.x
     normal, anchors = posterior(fit.problem, x), _anchors(network, x)
@@ -212,7 +212,7 @@ def _places(
     return places
 
 
-def _doubts(network: Network, fit: Fit, free: Freedom) -> list[str]:
+def _doubts(network: SurveyNetwork, fit: NoiseFit, free: Freedom) -> list[str]:
     notes = []
     if _is_tilt_free(network, free):
         notes.append(
@@ -250,7 +250,7 @@ def position_sigma(place: Place, dimensions: int) -> float:
     return float(np.sqrt(place.covariance.diagonal()[:dimensions].mean()))
 
 
-def _written(network: Network, x: Floats, places: dict[str, Place]) -> Swarm:
+def _written(network: SurveyNetwork, x: Floats, places: dict[str, Place]) -> Swarm:
     swarm = network.log.swarm
     data: dict[str, Any] = to_data(swarm)
     for entry in data["anchors"]:

@@ -14,6 +14,8 @@ from nls_ros.cli.options import CLUSTER, PATH
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
+from nls_ros.offline.simulation.monte_carlo import pool
+from nls_ros.offline.simulation.workers import Workers, usual_store
 from nls_ros.offline.studies import (
     asynchronous,
     cold_start,
@@ -25,8 +27,6 @@ from nls_ros.offline.studies import (
     sync_12,
     thesis_sync,
 )
-from nls_ros.offline.simulation.monte_carlo import pool
-from nls_ros.offline.simulation.workers import Workers, usual_store
 from nls_ros.offline.studies.experiments import EXPERIMENTS, Case
 from nls_ros.offline.studies.shape import tiers_shape
 from nls_ros.offline.studies.static_50 import study as static_50

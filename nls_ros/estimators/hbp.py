@@ -1,7 +1,7 @@
 """Hybrid BP, the baseline of Meyer et al., section VI-B, built from their outline of it.
 
 Messages are parametric, and their product is taken by particles. Clocks are Gaussian throughout,
-and go as in SPBP, whose schedule this shares. docs/clocks.md lists what had to be chosen.
+and go as in SPBP, whose schedule this shares. docs/methods/estimators.md lists the choices.
 """
 
 import zlib

@@ -13,6 +13,7 @@ from nls_ros.logs.log import Series, format_time
 from nls_ros.logs.table import write_table
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.radio.clock import Clock
+from nls_ros.swarm.estimate import Source
 
 _HEADER = ("t", "x", "y", "z", "qx", "qy", "qz", "qw", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 _CLOCK_HEADER = ("t", "radio", "ticks", "master_ticks", "skew_ppm", "sigma_ns", "master", "keeper")
@@ -38,6 +39,7 @@ class Track:
     neighbours: dict[str, Series] = field(default_factory=dict)
     clocks: list[Clock] = field(default_factory=list)  # Of its radios
     velocities: Floats | None = None
+    sources: dict[str, Source] = field(default_factory=dict)  # How each sensor's samples fared
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ _SIGMAS = 6.0  # Beyond which a skew or a scatter is no chance
 _WORST_RANGE = 3.0  # Times the usual deviation, which a doubtful skew may leave a range with
 
 
-class _Fit(NamedTuple):
+class _LineFit(NamedTuple):
     """An exchange whose skew is known."""
 
     lines: Lines
@@ -209,14 +209,14 @@ class StampReader:
         if abs(lines.skew) > min(largest, LARGEST_SKEW):
             raise Unresolved("implies a skew beyond clock.skew_sigma; check ranging.protocol")
 
-    def _fit(self, time_ns: int, first: str, second: str, lines: Lines) -> _Fit:
+    def _fit(self, time_ns: int, first: str, second: str, lines: Lines) -> _LineFit:
         tracked = None
         if lines.skew_variance == math.inf:
             tracked = self._tracked(time_ns, first, second, lines.first, lines.second, False)
         distance, variance = self._half_gap(lines, tracked)
         if not -_MOST_NEGATIVE - _SIGMAS * math.sqrt(variance) < distance < _FARTHEST:
             raise Unresolved("gives a range that is impossible")
-        return _Fit(lines, tracked.value if tracked else lines.skew, distance, variance)
+        return _LineFit(lines, tracked.value if tracked else lines.skew, distance, variance)
 
     def _half_gap(self, lines: Lines, tracked: Skew | None) -> tuple[float, float]:
         """In metres, with its variance."""

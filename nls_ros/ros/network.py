@@ -17,7 +17,7 @@ from nls_ros.swarm.samples import Range, Sample
 from nls_ros.swarm.stamps import Stamped, radios_of
 
 
-class Network:
+class PeerNetwork:
     def __init__(
         self, node: Any, roster: Roster, robot: str, channel: Channel, dropped: Counter[str]
     ) -> None:

@@ -1,4 +1,4 @@
-"""The swarm file's keys, with units, defaults and ranges. docs/swarm-file.md explains them."""
+"""The swarm file's keys, with units, defaults and ranges. docs/reference/ explains them."""
 
 import math
 from typing import Any, Literal, Optional

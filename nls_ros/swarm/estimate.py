@@ -6,6 +6,8 @@ from typing import Literal
 from nls_ros.maths.arrays import Floats
 
 State = Literal["starting", "ready", "degraded", "lost"]
+_MEMORY = 50  # Innovations
+_LARGEST_SIGMAS = 10.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,3 +70,24 @@ class Status:
     state: State
     reason: str = ""
     warning: str = ""  # A doubt about the covariance itself, on which the state rests
+
+
+@dataclass(slots=True)
+class Source:
+    """One kind of sample, or the ranges to one radio."""
+
+    received: int = 0
+    rejected: int = 0  # On arrival
+    fused: int = 0
+    outliers: int = 0
+    recent_mean: float = 0.0  # Of about 50 residuals, in sigmas
+    recent_nis: float = 1.0  # Their mean square; 1 is honest
+
+    def fitted(self, sigmas: float, outlier: bool) -> None:
+        self.fused += 1
+        self.outliers += outlier
+        share = 1.0 / self.fused if self.fused < _MEMORY else 1.0 / _MEMORY
+        if outlier:
+            sigmas = max(-_LARGEST_SIGMAS, min(sigmas, _LARGEST_SIGMAS))
+        self.recent_mean += share * (sigmas - self.recent_mean)
+        self.recent_nis += share * (sigmas * sigmas - self.recent_nis)

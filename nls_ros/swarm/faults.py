@@ -1,4 +1,4 @@
-"""What can be wrong with a set-up, and what to do about it. docs/health.md lists the kinds."""
+"""What can be wrong with a set-up, and what to do about it. docs/check.md lists the kinds."""
 
 from dataclasses import dataclass
 

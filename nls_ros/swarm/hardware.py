@@ -1,4 +1,4 @@
-"""The swarm file's keys for what a real robot is wired to. docs/hardware.md explains them."""
+"""The swarm file's keys for what a real robot is wired to. docs/wire.md explains them."""
 
 import math
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The most that is accepted, set well above real use. docs/security.md lists these."""
+"""The most that is accepted, set well above real use. docs/reference/files.md lists these."""
 
 MAX_ROBOTS = 16_384
 MAX_RADIOS = 8  # On one robot

@@ -1,4 +1,4 @@
-"""How to read one kind of reading from a driver's messages. docs/bags.md explains the keys."""
+"""How to read one kind of reading from a driver's messages. See docs/reference/mappings.md."""
 
 from typing import Literal, Optional
 

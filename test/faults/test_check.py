@@ -79,5 +79,5 @@ def test_it_takes_a_log_or_live_but_not_both(short_log):
 
 
 def test_every_kind_is_documented():
-    page = (ROOT / "docs/health.md").read_text()
+    page = (ROOT / "docs/check.md").read_text()
     assert [kind for kind in REMEDIES if f"`{kind}`" not in page] == []

@@ -117,7 +117,7 @@ def deviation(track, start_s, end_s):
 def test_robots_keep_publishing_through_a_partition_and_recover(ros, tmp_path, monkeypatch):
     """The deviation shows how soon. The error needs longer to show, as it changes slowly.
 
-    With -s it prints the figures of docs/health.md.
+    With -s it prints the figures of docs/results.md.
     """
     monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # Shared memory knows no namespaces.
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # Which is the three of them

@@ -1,4 +1,4 @@
-"""The table of docs/health.md, row by row, with every estimator that flies.
+"""The faults of docs/check.md, one by one, with every estimator that flies.
 
 Rows that only a node can meet are in test_nodes.py.
 """

@@ -39,7 +39,7 @@ _DISAGREE = "the ranges to the anchors do not agree with their positions"
 _MEDIAN_VARIANCE = math.pi / 2  # Over the mean's
 
 
-class _Link(NamedTuple):
+class _AnchorRange(NamedTuple):
     """A range, as if the body's origin had measured it at the snapshot's time."""
 
     x: float  # Of the anchor, moved by as much as the radio was from there
@@ -53,7 +53,7 @@ class _Link(NamedTuple):
 class _Snapshot(NamedTuple):
     time_ns: int
     position: Floats | None  # As estimated
-    links: dict[str, _Link]
+    links: dict[str, _AnchorRange]
 
 
 class _Verdict(NamedTuple):
@@ -98,7 +98,7 @@ class AnchorAudit:
 
     def _link(
         self, sample: Range, now_ns: int, estimate: Estimate | None, before: Estimate | None
-    ) -> _Link:
+    ) -> _AnchorRange:
         roster, swarm = self._roster, self._roster.swarm
         anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
         age, offset = (now_ns - sample.time_ns) / SECOND, roster.mounts[radio.id].offset_body
@@ -118,7 +118,7 @@ class AnchorAudit:
         blur = speed_variance * age**2 + self._model.wander(abs(age))
         x, y, z = (np.array(anchor.position) - shift).tolist()
         distance = sample.distance - anchor.bias - radio.bias
-        return _Link(x, y, z, distance, sample.sigma**2 + blur, lasting + blur / 3.0)
+        return _AnchorRange(x, y, z, distance, sample.sigma**2 + blur, lasting + blur / 3.0)
 
 
 class _Window:
@@ -129,7 +129,7 @@ class _Window:
     ) -> None:
         self._names, self._size = names, model.dimensions
         self._stated = np.array([roster.anchors[name].position for name in names], float)
-        absent = _Link(0.0, 0.0, 0.0, 1.0, math.inf, 0.0)
+        absent = _AnchorRange(0.0, 0.0, 0.0, 1.0, math.inf, 0.0)
         cells = np.array([[own.links.get(name, absent) for name in names] for own in snapshots])
         self._heard = np.isfinite(cells[..., 4])
         self._counts = self._heard.sum(axis=0)

@@ -2,39 +2,17 @@
 
 from dataclasses import dataclass
 
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 
 UWB = "uwb"  # The input that all ranges and stamps share
 LINK = "range to "  # And a radio's id
-_MEMORY = 50  # Residuals
-_LARGEST_SIGMAS = 10.0
 _MOST_SOURCES = 48
 # An input is silent after so many of its usual gaps, which random ones exceed once in 3,000.
 _SILENT_GAPS = 8
 SILENT_NS = 5 * SECOND // 2
 _FEWEST_GAPS, _GAP_MEMORY = 10, 30
 _UNKNOWN_GAP_NS = 2 * SECOND
-
-
-@dataclass(slots=True)
-class Source:
-    """One kind of sample, or the ranges to one radio."""
-
-    received: int = 0
-    rejected: int = 0  # On arrival
-    fused: int = 0
-    outliers: int = 0
-    recent_mean: float = 0.0  # Of about 50 residuals, in sigmas
-    recent_nis: float = 1.0  # Their mean square; 1 is honest
-
-    def fitted(self, sigmas: float, outlier: bool) -> None:
-        self.fused += 1
-        self.outliers += outlier
-        share = 1.0 / self.fused if self.fused < _MEMORY else 1.0 / _MEMORY
-        if outlier:
-            sigmas = max(-_LARGEST_SIGMAS, min(sigmas, _LARGEST_SIGMAS))
-        self.recent_mean += share * (sigmas - self.recent_mean)
-        self.recent_nis += share * (sigmas * sigmas - self.recent_nis)
 
 
 class Sources(dict[str, Source]):

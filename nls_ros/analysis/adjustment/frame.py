@@ -8,7 +8,7 @@ from scipy import linalg, optimize, sparse
 from scipy.spatial.transform import Rotation
 
 from nls_ros.analysis.adjustment.layout import COSINE, SINE
-from nls_ros.analysis.adjustment.network import Network
+from nls_ros.analysis.adjustment.network import SurveyNetwork
 from nls_ros.analysis.adjustment.solver import Rows
 from nls_ros.maths.arrays import Floats
 
@@ -29,7 +29,7 @@ class Freedom(NamedTuple):
     tilt: bool
 
 
-def freedom(network: Network, x: Floats) -> Freedom:
+def freedom(network: SurveyNetwork, x: Floats) -> Freedom:
     effects = network.places.matrix @ _generators(network, x)
     # Free is what could move by a quarter of a typical range, within one deviation.
     information = effects.T @ effects * (network.reach / 4) ** 2
@@ -41,7 +41,7 @@ def freedom(network: Network, x: Floats) -> Freedom:
     return Freedom(vectors[:, values < 1.0], bool(shift), bool(lift), bool(yaw), bool(tilt))
 
 
-def held(network: Network, x: Floats) -> Rows:
+def held(network: SurveyNetwork, x: Floats) -> Rows:
     """Rows that keep the anchors as a whole from the free motions: inner constraints."""
     columns = network.layout.points[: len(network.layout.anchors)].ravel()
     moves = (_generators(network, x) @ freedom(network, x).motions)[columns]
@@ -50,7 +50,7 @@ def held(network: Network, x: Floats) -> Rows:
     return Rows(matrix, matrix @ x)
 
 
-def in_ruled_frame(network: Network, x: Floats) -> Floats:
+def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
     """The same shape, moved as far as it is free to, by the rule of docs/survey.md."""
     free = freedom(network, x)
     if not free.motions.size:
@@ -92,7 +92,7 @@ def in_ruled_frame(network: Network, x: Floats) -> Floats:
     return min(options, key=lambda option: option[0])[1]
 
 
-def oddness(network: Network, x: Floats) -> float:
+def oddness(network: SurveyNetwork, x: Floats) -> float:
     """A cost that breaks ties between mirror images, as a logarithm of odds.
 
     Things are above the floor, the frame's origin is in the room, and robots start under anchors.
@@ -108,19 +108,19 @@ def oddness(network: Network, x: Floats) -> float:
     return float(cost + 0.1 * (anchors[0, 2] > anchors[:, 2].mean()))
 
 
-def _starts(network: Network, x: Floats) -> Floats:
+def _starts(network: SurveyNetwork, x: Floats) -> Floats:
     """The robots' first heights."""
     return x[np.array([columns[0] + 2 for columns in network.layout.robots.values()], np.int64)]
 
 
-def _in_order(network: Network, x: Floats) -> Floats:
+def _in_order(network: SurveyNetwork, x: Floats) -> Floats:
     """The anchors as listed, but with the known ones first."""
     anchors = network.layout.anchors
     names = sorted(anchors, key=lambda name: not network.roster.has_place(name))
     return x[np.array([anchors[name] for name in names])[:, None] + np.arange(3)]
 
 
-def _clockwise(network: Network, x: Floats, second: int) -> bool:
+def _clockwise(network: SurveyNetwork, x: Floats, second: int) -> bool:
     """Whether the first anchor that is off the line of the first two is to its right."""
     anchors = _in_order(network, x)
     across, along = (anchors - anchors[0])[:, :2].T
@@ -130,7 +130,7 @@ def _clockwise(network: Network, x: Floats, second: int) -> bool:
     return bool(left[np.argmax(np.abs(left) > _APART * network.reach)] < 0.0)
 
 
-def _generators(network: Network, x: Floats) -> Floats:
+def _generators(network: SurveyNetwork, x: Floats) -> Floats:
     points = network.layout.points
     arms = (x[points] - x[points].mean(axis=0)) / network.reach
     generators = np.zeros((len(x), 6))
@@ -139,7 +139,7 @@ def _generators(network: Network, x: Floats) -> Floats:
     return generators
 
 
-def _moved(network: Network, x: Floats, motion: Floats, mirror: Floats) -> Floats:
+def _moved(network: SurveyNetwork, x: Floats, motion: Floats, mirror: Floats) -> Floats:
     layout, moved = network.layout, x.copy()
     turn = Rotation.from_rotvec(motion[3:]).as_matrix() * mirror
     centre = x[layout.points].mean(axis=0)

@@ -25,7 +25,7 @@ class Detail(NamedTuple):
     headings: bool
 
 
-class Layout:
+class Unknowns:
     def __init__(
         self, anchors: list[str], robots: list[Robot], times: Floats, detail: Detail, extra: int
     ) -> None:
@@ -74,7 +74,7 @@ class Layout:
     def position(self, x: Floats, robot: str, times: Floats) -> Floats:
         return np.column_stack([self.path(robot, times, axis) @ x for axis in range(3)])
 
-    def carried(self, x: Floats, other: "Layout") -> Floats:
+    def carried(self, x: Floats, other: "Unknowns") -> Floats:
         """Another layout's anchors and paths, in this one's columns."""
         own = np.zeros(self.size)
         for name, column in self.anchors.items():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nls_ros.analysis.adjustment.layout import COSINE, SINE, Detail, Layout, radio_centre
+from nls_ros.analysis.adjustment.layout import COSINE, SINE, Detail, Unknowns, radio_centre
 from nls_ros.analysis.adjustment.ranges import Ranges, medians
 from nls_ros.analysis.adjustment.solver import Problem, Rows, Sparse, stacked
 from nls_ros.analysis.adjustment.truth import true_places
@@ -42,7 +42,7 @@ class Pin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Network:
+class SurveyNetwork:
     log: Log
     roster: Roster
     ranges: Ranges
@@ -68,10 +68,10 @@ class Network:
         return [robot for robot in self.log.swarm.robots if robot.name in names]
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> Unknowns:
         anchors = [name for name in self.roster.anchors if name in self.radios]
         extra = len(self.radios) + 1 + (len(self.pairs) if self.detail.headings else 0)
-        return Layout(anchors, self.robots, self.ranges.times, self.detail, extra)
+        return Unknowns(anchors, self.robots, self.ranges.times, self.detail, extra)
 
     @cached_property
     def radio_biases(self) -> Sparse:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.analysis.adjustment.network import Network
+from nls_ros.analysis.adjustment.network import SurveyNetwork
 from nls_ros.analysis.adjustment.solver import Normal, Problem, Solution, Sparse, solve
 from nls_ros.maths.arrays import Floats
 
@@ -23,13 +23,13 @@ _BLOCK = 4.0  # s, over which errors are taken to be alike
 _LARGEST_BIAS = 0.5  # m, by which one radio's ranges may well differ from the others'
 
 
-class Fit(NamedTuple):
+class NoiseFit(NamedTuple):
     problem: Problem  # With the deviations that were learnt
     solution: Solution
     scales: dict[str, float]  # By group of priors: the learnt deviation over the one given
 
 
-def learn(network: Network, problem: Problem, x: Floats, least: dict[str, float]) -> Fit:
+def learn(network: SurveyNetwork, problem: Problem, x: Floats, least: dict[str, float]) -> NoiseFit:
     """Solve, and rescale the ranges and the priors that `least` has the least scales of."""
     given, scales = problem.priors, dict.fromkeys(least, 1.0)
     solution = solve(problem, x, 1.0)
@@ -54,10 +54,10 @@ def learn(network: Network, problem: Problem, x: Floats, least: dict[str, float]
         solution = solve(problem, solution.x, 0.01 if settled else 0.3)
         if settled:
             break
-    return Fit(problem, solution, scales)
+    return NoiseFit(problem, solution, scales)
 
 
-def misfits(network: Network, x: Floats) -> list[str]:
+def misfits(network: SurveyNetwork, x: Floats) -> list[str]:
     """A note if the ranges miss by more than biases explain, which the fit would take them for."""
     problem, ranges = network.problem, network.ranges
     misses = problem.distances - problem.lengths(x)
@@ -71,7 +71,7 @@ def misfits(network: Network, x: Floats) -> list[str]:
 
 
 def _range_noise(
-    network: Network, problem: Problem, x: Floats, normal: Normal, slopes: Sparse
+    network: SurveyNetwork, problem: Problem, x: Floats, normal: Normal, slopes: Sparse
 ) -> tuple[Floats, float]:
     """Each range's deviation, and the number of ranges that are worth one independent one."""
     count, stated = len(problem.distances), network.ranges.sigmas

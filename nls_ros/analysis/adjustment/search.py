@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from nls_ros.analysis.adjustment.layout import radio_centre
-from nls_ros.analysis.adjustment.network import COARSE, Network
+from nls_ros.analysis.adjustment.network import COARSE, SurveyNetwork
 from nls_ros.analysis.adjustment.ranges import medians
 from nls_ros.analysis.adjustment.solver import Problem, Solution, solve
 from nls_ros.maths.arrays import Floats, Integers
@@ -26,7 +26,7 @@ _MOST_ROUNDS = 3
 _ROUGHNESS = 0.1  # m; what straight steps and unknown pair biases add to a range
 
 
-def coarse_network(network: Network) -> Network:
+def coarse_network(network: SurveyNetwork) -> SurveyNetwork:
     """With one range a step for each pair of bodies."""
     roster, ranges = network.roster, network.ranges
     owners = [roster.robot_of(radio) for radio in roster.radio_ids]
@@ -46,7 +46,7 @@ def coarse_network(network: Network) -> Network:
     return replace(network, ranges=kept._replace(sigmas=sigmas), detail=COARSE)
 
 
-def search(network: Network) -> list[Solution]:
+def search(network: SurveyNetwork) -> list[Solution]:
     """The minima that were found for a coarse network, the best first."""
     found = list[Solution]()
     for count, start in enumerate(_starts(network, np.random.default_rng(0)), 1):
@@ -66,7 +66,7 @@ def search(network: Network) -> list[Solution]:
     return sorted(found, key=lambda solution: solution.cost)
 
 
-def _minimum(network: Network, start: Floats) -> Solution:
+def _minimum(network: SurveyNetwork, start: Floats) -> Solution:
     """Robots in a plane cannot tell above from below, so anchors go above if they fit."""
     found, layout = solve(network.problem, start, _TOLERANCE), network.layout
     if network.log.swarm.dimensions == 3 or not layout.robots:
@@ -80,13 +80,13 @@ def _minimum(network: Network, start: Floats) -> Solution:
     return above if above.cost < found.cost + _SAME_COST else found
 
 
-def _unknown_anchors(network: Network) -> Integers:
+def _unknown_anchors(network: SurveyNetwork) -> Integers:
     """Their columns of x."""
     anchors, roster = network.layout.anchors, network.roster
     return np.array([k for name, k in anchors.items() if not roster.has_place(name)], np.int64)
 
 
-def _starts(network: Network, random: np.random.Generator) -> Iterator[Floats]:
+def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Floats]:
     """Multidimensional scaling, shaken more and more, and fitted to the points that are known."""
     points = network.layout.points
     row_of = {int(column): row for row, column in enumerate(points[:, 0])}
@@ -115,7 +115,7 @@ def _starts(network: Network, random: np.random.Generator) -> Iterator[Floats]:
         yield start
 
 
-def _scaled(network: Network, pinned: Integers, known: Floats) -> Floats:
+def _scaled(network: SurveyNetwork, pinned: Integers, known: Floats) -> Floats:
     """Landmark MDS (de Silva and Tenenbaum) on shortest paths. The flattest axis is z."""
     count, anchors = len(network.layout.points), len(network.layout.anchors)
     spread = np.linspace(anchors, count - 1, min(count - anchors, _MOST_LANDMARKS * (anchors < 4)))
@@ -130,7 +130,7 @@ def _scaled(network: Network, pinned: Integers, known: Floats) -> Floats:
     return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
 
 
-def _graph(network: Network, pinned: Integers, known: Floats) -> sparse.csr_matrix:
+def _graph(network: SurveyNetwork, pinned: Integers, known: Floats) -> sparse.csr_matrix:
     """Lengths between points: by range, by the time between a path's points, and as known."""
     layout, problem = network.layout, network.problem
     shares = _shares(problem, layout.points)
@@ -155,7 +155,7 @@ def _shares(problem: Problem, points: Integers) -> sparse.csr_matrix:
     return problem.apart[: len(problem.distances)][:, points[:, 0]]
 
 
-def _parts(network: Network) -> Iterator[Integers]:
+def _parts(network: SurveyNetwork) -> Iterator[Integers]:
     """The columns of x of what may be on the wrong side of its neighbours."""
     layout, unknown = network.layout, _unknown_anchors(network)
     yield from (np.array([column]) for column in unknown)
@@ -166,7 +166,7 @@ def _parts(network: Network) -> Iterator[Integers]:
         yield np.concatenate([unknown, *paths])
 
 
-def _mirrored(network: Network, x: Floats, columns: Integers) -> Floats:
+def _mirrored(network: SurveyNetwork, x: Floats, columns: Integers) -> Floats:
     """Some points, mirrored in the plane that best fits those that they range with."""
     points = network.layout.points
     shares, moved = abs(_shares(network.problem, points)), np.isin(points[:, 0], columns)

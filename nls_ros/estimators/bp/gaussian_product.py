@@ -1,6 +1,6 @@
 """One node's update in Gaussian BP on linearized links (Samonaki, sections 3.3.2, 4.1 and 4.2).
 
-docs/belief-propagation.md lists where this departs from the thesis, and why.
+docs/methods/belief-propagation.md lists where this departs from the thesis, and why.
 """
 
 import math

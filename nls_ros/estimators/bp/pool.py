@@ -35,7 +35,7 @@ class Links(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Neighbour:
+class _Speaker:
     model: MotionModel | None  # None for an anchor
     word: Word | None = None
     ranges: dict[int, deque[Range]] = field(default_factory=dict)  # By sign; none is empty.
@@ -47,7 +47,7 @@ class Pool:
     def __init__(self, roster: Roster, model: MotionModel) -> None:
         self._roster = roster
         self._model = model
-        self._neighbours: dict[str, _Neighbour] = {}
+        self._neighbours: dict[str, _Speaker] = {}
 
     def __bool__(self) -> bool:
         return any(neighbour.ranges for neighbour in self._neighbours.values())
@@ -141,16 +141,16 @@ class Pool:
     def _ids(self) -> Iterator[LinkId]:
         return (LinkId(name, sign) for name, own in self._neighbours.items() for sign in own.ranges)
 
-    def _neighbour(self, name: str) -> _Neighbour:
+    def _neighbour(self, name: str) -> _Speaker:
         if name not in self._neighbours:
             swarm = self._roster.swarm
             if name in self._roster.robots:
-                self._neighbours[name] = _Neighbour(motion_model(swarm, self._roster.robots[name]))
+                self._neighbours[name] = _Speaker(motion_model(swarm, self._roster.robots[name]))
             else:
                 anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
                 body = anchor_prior(swarm, anchor)
                 peak = make_peak(body.row[:3], body.covariance[:3, :3])
-                self._neighbours[name] = _Neighbour(None, Word(peak[None], Bearer.of(body, 1, 0.0)))
+                self._neighbours[name] = _Speaker(None, Word(peak[None], Bearer.of(body, 1, 0.0)))
         return self._neighbours[name]
 
     def _fill(

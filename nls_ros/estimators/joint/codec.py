@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.spbp.beliefs import BadBelief
-from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.gaussians import cholesky_factor, is_positive_definite
 from nls_ros.motion.base import MotionModel
@@ -54,7 +54,7 @@ def to_report(
     life_ns: int,
     knot: Knot,
     end_ns: int,
-    links: list[Link],
+    links: list[BodyRange],
     readings: list[Shared],
 ) -> JointReport:
     numbers = roster.radio_numbers
@@ -73,7 +73,7 @@ def to_report(
 
 def from_report(
     report: JointReport, roster: Roster, model: MotionModel, end_ns: int
-) -> tuple[list[Link], list[Shared]]:
+) -> tuple[list[BodyRange], list[Shared]]:
     """What a robot with this model has measured, or else `BadBelief`."""
     radios, ages_us, ranges = report.radios, report.ages_us, report.ranges
     if not len(radios) == len(ranges) == 2 * len(ages_us) <= 2 * MOST_IN_REPORT:
@@ -97,7 +97,7 @@ def from_report(
             raise BadBelief("report has a range to an anchor with no position")
         if not (0.0 <= distance <= MAX_RANGE and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
             raise BadBelief("report has an invalid range")
-        links.append(Link.of(roster, end_ns - 1000 * age_us, near, far, distance, sigma))
+        links.append(BodyRange.of(roster, end_ns - 1000 * age_us, near, far, distance, sigma))
     return links, [
         _from_timing(reading, end_ns - 1000 * reading.age_us, roster, name)
         if reading.kind in _TIMINGS.values()

@@ -19,7 +19,7 @@ from nls_ros.estimators.joint.outside import compare
 from nls_ros.estimators.joint.reporter import Reporter
 from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
-from nls_ros.estimators.stepped.step import Link, Step, Stepper
+from nls_ros.estimators.stepped.step import BodyRange, Step, Stepper
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER
@@ -127,12 +127,12 @@ class Joint(SteppedEstimator):
                 stack.covariance[places, places] += member.model.wander(ages_s[body])
         return Neighbourhood(stack, [member.model for member in members], ages_s)
 
-    def _add_link(self, link: Link) -> None:
+    def _add_link(self, link: BodyRange) -> None:
         super()._add_link(link)
         self._reporter.links.append(link)
         self._note_links([link])
 
-    def _note_links(self, links: list[Link]) -> None:
+    def _note_links(self, links: list[BodyRange]) -> None:
         numbers = self._roster.robot_numbers
         for link in links:
             if link.far in numbers:

@@ -8,7 +8,7 @@ import numpy as np
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
 from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.estimators.stepped.state import JointState, Member
-from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
@@ -28,7 +28,7 @@ _MOST_IN_STEP = 4096  # Ranges, and readings, of all robots
 
 
 @dataclass(slots=True, eq=False)
-class Neighbour:
+class Guest:
     member: Member
     life_ns: int
     knot: Knot  # The latest
@@ -44,7 +44,7 @@ class Members:
         # When the filter last took in something that other robots' sensors may have gone into
         self._mixed_ns = NEVER if independent else FOREVER
         self._last_whole = window.closed  # The step of the latest entry at full weight
-        self.present: dict[str, Neighbour] = {}
+        self.present: dict[str, Guest] = {}
 
     def admit(self, model: MotionModel, belief: JointBelief, body: Body, now_ns: int) -> None:
         """Take a robot in at the end of its belief's step, by which time all in it has happened."""
@@ -62,7 +62,7 @@ class Members:
         inputs = Inputs(len(model.input_limits), stepwise=True)
         member = Member(model, inputs, body.time_ns, known_ns=body.time_ns)
         knot = Knot(belief.step, belief.silences, belief.motion)
-        self.present[name] = Neighbour(member, belief.life_ns, knot, np.array(model.input_limits))
+        self.present[name] = Guest(member, belief.life_ns, knot, np.array(model.input_limits))
         self._window.edit(entry).changes.append(lambda state: state.admit(member, body, weight))
 
     def dismiss(self, name: str) -> None:
@@ -106,7 +106,9 @@ class Members:
         neighbour.knot, member.known_ns = knot, knot.step * step_ns
         self._window.outdate(last.step + 1)
 
-    def file(self, name: str, step: int, links: Iterable[Link], readings: Iterable[Shared]) -> int:
+    def file(
+        self, name: str, step: int, links: Iterable[BodyRange], readings: Iterable[Shared]
+    ) -> int:
         """Put a report's measurements into their steps. Returns how many found no place.
 
         Those of a robot that is not a member are kept too, since it may yet enter before them.

@@ -4,7 +4,7 @@ from collections import deque
 
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint.codec import DOUBT, MOST_IN_REPORT, Knot, Shared, to_report
-from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.motion.preintegration import first_total
 from nls_ros.swarm.messages import JointReport
 from nls_ros.swarm.samples import SECOND
@@ -24,7 +24,7 @@ class Reporter:
         self._total = first_total()
         self._recent: deque[tuple[JointReport, int]] = deque(maxlen=_COPIES_OF_DOUBT)
         self.life_ns = life_ns
-        self.links: list[Link] = []  # These two are yet to be reported.
+        self.links: list[BodyRange] = []  # These two are yet to be reported.
         self.readings: list[Shared] = []
         self.latest = Knot(first_step - 1, 0, ())
         self.knots: dict[int, Knot] = {}

@@ -2,7 +2,7 @@
 
 Each robot keeps a short timeline of Gaussians over itself and the robots that it depends on most.
 It broadcasts what has changed there: its priors, and the ranges and fixes that it has learnt of.
-docs/prior-cut.md lists where this departs from the paper, and why.
+docs/methods/prior-cut.md lists where this departs from the paper, and why.
 """
 
 import math

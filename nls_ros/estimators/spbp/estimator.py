@@ -67,7 +67,7 @@ class Heard(NamedTuple):
     ties: list[Tie]
 
 
-class _Neighbour(NamedTuple):
+class _PeerBeliefs(NamedTuple):
     model: MotionModel
     states: tuple[int, ...]
     beliefs: dict[tuple[int, int], Heard]  # By step and pass, in order of arrival
@@ -102,7 +102,7 @@ class Spbp(FilterEstimator):
         self._states = shared_states(context.model)
         self._first_step = self._next_step = self._step_of(prior.time_ns)
         self._steps: dict[int, Step] = {}
-        self._neighbours: dict[str, _Neighbour] = {}
+        self._neighbours: dict[str, _PeerBeliefs] = {}
 
     @property
     def counts_twice(self) -> bool:
@@ -150,7 +150,7 @@ class Spbp(FilterEstimator):
     def receive(self, message: SpbpBelief) -> None:
         origin = message.envelope.origin
         if origin not in self._neighbours:
-            self._neighbours[origin] = _Neighbour(*_describe(self._roster, origin), {})
+            self._neighbours[origin] = _PeerBeliefs(*_describe(self._roster, origin), {})
         neighbour = self._neighbours[origin]
         try:
             if message.step * self._step_ns != message.envelope.time_ns:

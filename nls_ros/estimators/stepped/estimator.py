@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from nls_ros.estimators.base import Context, Estimator
 from nls_ros.estimators.stepped.state import JointState, Member
-from nls_ros.estimators.stepped.step import Link, Step
+from nls_ros.estimators.stepped.step import BodyRange, Step
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
@@ -57,7 +57,7 @@ class SteppedEstimator(Estimator):
 
     def add_range(self, sample: Range) -> None:
         self._add_link(
-            Link.of(
+            BodyRange.of(
                 self._roster,
                 sample.time_ns,
                 sample.from_id,
@@ -112,7 +112,7 @@ class SteppedEstimator(Estimator):
         if stack.times_ns[0] < now_ns:
             model.predict(stack, 0, inputs, now_ns)
 
-    def _add_link(self, link: Link) -> None:
+    def _add_link(self, link: BodyRange) -> None:
         self._step_at(link.time_ns).links.append(link)
 
     def _step_at(self, time_ns: int) -> Step:

@@ -33,7 +33,7 @@ _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's leng
 _OUTSIDE = "overheard stamps are of a robot that is not in the neighbourhood"
 
 
-class Link(NamedTuple):
+class BodyRange(NamedTuple):
     """A range. Links sort by time, and then in a way that does not depend on their arrival."""
 
     time_ns: int
@@ -47,7 +47,7 @@ class Link(NamedTuple):
     @classmethod
     def of(
         cls, roster: Roster, time_ns: int, from_id: str, to_id: str, distance: float, sigma: float
-    ) -> "Link":
+    ) -> "BodyRange":
         near, far = roster.mounts[from_id].robot, roster.mounts[to_id].robot
         assert near is not None
         return cls(time_ns, from_id, to_id, distance, sigma, near, far or ANCHOR_PREFIX + to_id)
@@ -59,14 +59,14 @@ class Step:
 
     changes: list[Callable[[JointState], None]] = field(default_factory=list)  # At its start
     readings: list[tuple[str, OwnMeasurement]] = field(default_factory=list)  # With their robots
-    links: list[Link] = field(default_factory=list)
+    links: list[BodyRange] = field(default_factory=list)
     timings: list[tuple[str, Timing]] = field(default_factory=list)  # With their robots
     unrested: set[tuple[str, int]] = field(default_factory=set)  # Rests that were taken back
     # The outcome of the last run
     reading_fits: list[tuple[str, Innovation]] = field(default_factory=list)
-    link_fits: list[tuple[Link, float]] = field(default_factory=list)
-    unplaced: list[Link] = field(default_factory=list)  # For want of one of their robots
-    crowded_out: list[Link] = field(default_factory=list)  # For want of room for their anchors
+    link_fits: list[tuple[BodyRange, float]] = field(default_factory=list)
+    unplaced: list[BodyRange] = field(default_factory=list)  # For want of one of their robots
+    crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
 
     def innovations(self, robot: str) -> list[Innovation]:
         return (
@@ -85,7 +85,7 @@ class Step:
 
 
 class _Batch(NamedTuple):
-    links: list[Link]
+    links: list[BodyRange]
     strays: list[float]  # The variance that carrying the radios adds to each
 
 
@@ -169,7 +169,7 @@ class Stepper:
 
     def _usable_links(
         self, state: JointState, step: Step, since_ns: dict[str, int], end_ns: int
-    ) -> list[Link]:
+    ) -> list[BodyRange]:
         """The step's links whose ends are in the state, which anchors and pairs join as needed."""
         roster, links, step.unplaced, step.crowded_out = self._roster, [], [], []
         before, state.last_ranges = state.last_ranges, set()
@@ -274,7 +274,7 @@ class Stepper:
         return stalest is not None
 
     def _batches(
-        self, state: JointState, links: list[Link], end_ns: int
+        self, state: JointState, links: list[BodyRange], end_ns: int
     ) -> Iterator[tuple[int, _Batch]]:
         """Each batch with its time, from the last to the first."""
         batch, time_ns, members = _Batch([], []), end_ns, state.members

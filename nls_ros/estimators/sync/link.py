@@ -59,7 +59,7 @@ class _Stretch:
         return host + float(lags[len(lags) // 2])
 
 
-class Link:
+class ClockLink:
     """It only interpolates within a stretch, so it never speaks of a counter across a reboot."""
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.sync.bp import Graph, link_gains
-from nls_ros.estimators.sync.link import Hop, LineFit, Link, bounding_line
+from nls_ros.estimators.sync.link import ClockLink, Hop, LineFit, bounding_line
 from nls_ros.maths.arrays import Floats
 from nls_ros.radio.ticks import signed
 
@@ -34,13 +34,13 @@ class _Tree(NamedTuple):
     parents: dict[str, int]  # The edge by which each clock was reached
 
 
-class Network:
+class ClockNetwork:
     """Its methods give nothing while the master has no link. Otherwise the master comes first."""
 
-    def __init__(self, links: Iterable[Link], master: str, modulus: int) -> None:
+    def __init__(self, links: Iterable[ClockLink], master: str, modulus: int) -> None:
         self._master = master
         self._modulus = modulus
-        self._links: dict[str, list[Link]] = defaultdict(list)
+        self._links: dict[str, list[ClockLink]] = defaultdict(list)
         for link in links:
             for clock in link.clocks:
                 self._links[clock].append(link)

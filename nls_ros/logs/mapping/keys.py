@@ -1,4 +1,4 @@
-"""The mapping file's keys. docs/bags.md explains them."""
+"""The mapping file's keys. docs/reference/mappings.md explains them."""
 
 import math
 from typing import NamedTuple

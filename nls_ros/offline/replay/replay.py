@@ -37,7 +37,7 @@ def replay(
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
     roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
     post = Post(channel or Channel(), list(roster.robots), log.truth)
-    feed, network = Feed(log, roster), _Network(roster, post, alone)
+    feed, network = Feed(log, roster), _Fleet(roster, post, alone)
     tick_ns = min(
         _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (log.swarm.spbp, log.swarm.joint))
     )
@@ -88,6 +88,7 @@ def replay(
             sightings[i].series(),
             list(clocks[i].values()),
             velocities[i],
+            dict(agent.sources),
         )
         for i, (name, agent) in enumerate(network.agents.items())
     }
@@ -115,7 +116,7 @@ class _Sightings:
         }
 
 
-class _Network:
+class _Fleet:
     """The agents, and the messages under way between them."""
 
     def __init__(self, roster: Roster, post: Post, alone: bool) -> None:

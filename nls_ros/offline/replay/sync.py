@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from nls_ros.analysis.clocks import clock_accuracy, clock_errors
-from nls_ros.estimators.sync.network import Network
+from nls_ros.estimators.sync.network import ClockNetwork
 from nls_ros.logs.log import Log
 from nls_ros.offline.replay.tracking import tracked_clocks
 from nls_ros.offline.replay.windows import windowed_clocks
@@ -22,8 +22,8 @@ from nls_ros.swarm.stamps import GLOBAL_CLOCK, GlobalTime, radios_of
 # Each counts what it drops, by cause. The first is the default.
 METHODS: dict[str, Callable[[Log, Counter[str]], list[Clock]]] = {
     "filter": tracked_clocks,
-    "bp": partial(windowed_clocks, Network.by_belief_propagation),
-    "lp": partial(windowed_clocks, Network.by_linear_programs),
+    "bp": partial(windowed_clocks, ClockNetwork.by_belief_propagation),
+    "lp": partial(windowed_clocks, ClockNetwork.by_linear_programs),
 }
 _LONG_GAP = 2.0  # s without network time, which is worth a warning
 

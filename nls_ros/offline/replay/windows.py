@@ -4,8 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
-from nls_ros.estimators.sync.link import Link
-from nls_ros.estimators.sync.network import Network, Phase
+from nls_ros.estimators.sync.link import ClockLink
+from nls_ros.estimators.sync.network import ClockNetwork, Phase
 from nls_ros.estimators.sync.stretches import Reading, find_stretches
 from nls_ros.estimators.sync.wander import Wander
 from nls_ros.logs.log import Log
@@ -22,7 +22,7 @@ _ROUNDING = 1 / 12  # The variance of a reading that is rounded to whole ticks
 
 
 def windowed_clocks(
-    method: Callable[[Network, int], dict[str, Phase]], log: Log, dropped: Counter[str]
+    method: Callable[[ClockNetwork, int], dict[str, Phase]], log: Log, dropped: Counter[str]
 ) -> list[Clock]:
     """Network time is that of the first of the masters that has a link anywhere in the log."""
     roster, bits = Roster(log.swarm), log.swarm.ranging.counter_bits
@@ -31,7 +31,7 @@ def windowed_clocks(
     master = next((clock for clock in roster.masters if clock in linked), None)
     if master is None:
         return []
-    network, clocks = Network(links, master, 2**bits), []
+    network, clocks = ClockNetwork(links, master, 2**bits), []
     for time_ns in _instants(log.stamps[0].time_ns, log.stamps[-1].time_ns):
         phases = method(network, time_ns)
         for radio in roster.radios:
@@ -53,7 +53,7 @@ def _instants(start_ns: int, end_ns: int) -> list[int]:
     return [start_ns + (end_ns - start_ns) * (2 * k + 1) // (2 * count) for k in range(count)]
 
 
-def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[Link]:
+def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[ClockLink]:
     modulus = 2**log.swarm.ranging.counter_bits
     for (first, second), readings in _readings(log, roster, dropped).items():
         clocks = roster.clock_of(first), roster.clock_of(second)
@@ -62,7 +62,7 @@ def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[Link]:
         settings = roster.clock(first), roster.clock(second)
         wander, adapt = Wander.between(*settings), any(own.adapt for own in settings)
         if stretches := find_stretches(readings, wander, adapt, modulus, dropped):
-            yield Link(clocks, stretches, wander, adapt, modulus)
+            yield ClockLink(clocks, stretches, wander, adapt, modulus)
 
 
 def _readings(

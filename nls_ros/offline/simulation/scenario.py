@@ -1,4 +1,4 @@
-"""The scenario file: a world to simulate. docs/simulation.md explains the keys."""
+"""The scenario file: a world to simulate. docs/reference/scenarios.md explains the keys."""
 
 import itertools
 import math

@@ -119,6 +119,7 @@ class _Robot:
             status.reason,
             status.warning,
             velocities=marks[:, 3:MARK_ORIENTATION],
+            sources=dict(agent.sources),
         )
 
 

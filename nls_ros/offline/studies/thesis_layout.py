@@ -19,7 +19,7 @@ INTERVAL = 1.5e6  # Between exchanges; the thesis gives none, and its skew figur
 REPLY = 1e5  # The thesis gives none.
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """The truth. The anchors come first."""
 
     places: Floats
@@ -27,11 +27,11 @@ class Layout(NamedTuple):
     offsets: Floats
 
 
-def draw_layout(random: np.random.Generator) -> Layout:
+def draw_layout(random: np.random.Generator) -> Placement:
     places = np.vstack([ANCHORS, random.uniform(0, SIDE, (AGENTS, 2))])
     offsets = random.uniform(-LARGEST_OFFSET, LARGEST_OFFSET, len(places))
     offsets[: len(ANCHORS)] = 0.0
-    return Layout(places, np.linalg.norm(places[:, None] - places, axis=2), offsets)
+    return Placement(places, np.linalg.norm(places[:, None] - places, axis=2), offsets)
 
 
 def delays(distances: Floats, variance: float, random: np.random.Generator) -> Floats:

@@ -19,7 +19,7 @@ from nls_ros.offline.studies.thesis_layout import (
     NS_PER_METRE,
     REPLY,
     SKEWS,
-    Layout,
+    Placement,
     delays,
     draw_layout,
 )
@@ -81,7 +81,7 @@ def _run(seed: int) -> tuple[dict[tuple[int, int], Floats], dict[tuple[int, int]
     )
 
 
-def _cooperate(world: Layout, variance: int, reach: int, random: np.random.Generator) -> Floats:
+def _cooperate(world: Placement, variance: int, reach: int, random: np.random.Generator) -> Floats:
     """A column for each agent: its error after each iteration, and then its belief's variance."""
     first, second = np.nonzero(np.triu(world.distances <= reach, 1))
     out, back = delays(world.distances[first, second], variance, random)
@@ -94,7 +94,7 @@ def _cooperate(world: Layout, variance: int, reach: int, random: np.random.Gener
     return np.array(rows)[:, len(ANCHORS) :]
 
 
-def _fit_lines(world: Layout, variance: int, count: int, random: np.random.Generator) -> Floats:
+def _fit_lines(world: Placement, variance: int, count: int, random: np.random.Generator) -> Floats:
     """A row for each agent: the errors of its offset and its skew, by each of `_REFERENCES`."""
     rows = []
     for agent in range(len(ANCHORS), len(world.offsets)):

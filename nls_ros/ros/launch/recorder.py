@@ -25,6 +25,7 @@ from nls_ros.ros.launch.plan import Plan
 from nls_ros.ros.launch.processes import Processes
 from nls_ros.ros.nodes.runtime import make_executor, spin_for
 from nls_ros.ros.view.watching import Watching, watch
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 
 _EMPTY_ROW_PERIOD_NS = SECOND // 10
@@ -122,4 +123,10 @@ class _Recording:
             last.reason,
             last.warning,
             clocks=list(self._clocks.values()),
+            sources={
+                own.name: Source(
+                    own.received, own.rejected, own.fused, own.outliers, own.innovation, own.nis
+                )
+                for own in last.sources
+            },
         )

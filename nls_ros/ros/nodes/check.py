@@ -6,11 +6,11 @@ from collections.abc import Collection
 from typing import Any
 
 from nls_ros import msg
-from nls_ros.agent.health.statistics import Source
 from nls_ros.analysis.findings import Checkup, Finding, Findings
 from nls_ros.ros import topics
 from nls_ros.ros.inputs.inbox import Inbox
 from nls_ros.ros.launch.recorder import observer
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
 
 _DISCOVERY_S = 10.0

@@ -14,7 +14,7 @@ from nls_ros.agent.agent import Agent
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.inputs.sensors import Sensors
-from nls_ros.ros.network import Network
+from nls_ros.ros.network import PeerNetwork
 from nls_ros.ros.nodes.parameters import Parameters
 from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
 from nls_ros.ros.outputs.clocks import ClockPublisher
@@ -48,7 +48,7 @@ class Localizer(ConfiguredNode):
             roster, name, boot_id=secrets.randbits(32), alone=parameters.alone
         )
         self._sensors = Sensors(self, parameters, robot, agent.dropped)
-        self._network = Network(self, roster, name, channel, agent.dropped)
+        self._network = PeerNetwork(self, roster, name, channel, agent.dropped)
         self._poses = PosePublisher(self, parameters, robot)
         self._neighbours = NeighbourPublisher(self, parameters, agent)
         scheduled = roster.swarm.scheduler.activation != "none"

@@ -1,4 +1,4 @@
-"""The localizer's ROS parameters. docs/ros.md explains them."""
+"""The localizer's ROS parameters. docs/reference/ros.md explains them."""
 
 from typing import Literal
 

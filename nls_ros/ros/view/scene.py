@@ -39,7 +39,7 @@ class Fixed(NamedTuple):
         )
 
 
-class Link(NamedTuple):
+class DrawnLink(NamedTuple):
     near: Floats
     far: Floats
     rejected: bool
@@ -98,7 +98,7 @@ class Scene:
             if isinstance(part, Range):
                 self.note_range(robot, part)
 
-    def links(self, now_s: float) -> list[Link]:
+    def links(self, now_s: float) -> list[DrawnLink]:
         """The recent ranges of the robots that are not silent, between their radios' places now."""
         shown: dict[tuple[str, ...], bool] = {}
         for figure in self.figures.values():
@@ -107,7 +107,7 @@ class Scene:
                 for one, other, rejected in figure.links:
                     shown[one, other] = rejected or shown.get((one, other), False)
         places = {radio: self._place(radio, None)[0] for radio in set().union(*shown)}
-        return [Link(places[one], places[other], bad) for (one, other), bad in shown.items()]
+        return [DrawnLink(places[one], places[other], bad) for (one, other), bad in shown.items()]
 
     def _judge_waiting(self, figure: Figure) -> None:
         now_ns = figure.poses[-1].time_ns

@@ -44,16 +44,16 @@ _ADAPTATION, _LARGEST_SQUARE = 0.05, 16.0
 _QUIETEST, _LOUDEST = -4.0, 8.0  # Natural logarithms of the variance's factor
 
 
-class Fit(NamedTuple):
+class Outcome(NamedTuple):
     """What became of a timing."""
 
     sigmas: float | None = None  # Its residual, if that says something of a position
     cause: str = ""  # Why it was not used
 
 
-_USED = Fit()
-_JUMPED = Fit(cause="stamps do not fit their radios' clocks, as after a reboot")
-_NO_ROOM = Fit(cause="stamps are of a radio whose clock there is no room for")
+_USED = Outcome()
+_JUMPED = Outcome(cause="stamps do not fit their radios' clocks, as after a reboot")
+_NO_ROOM = Outcome(cause="stamps are of a radio whose clock there is no room for")
 
 
 class _Meeting(NamedTuple):
@@ -69,21 +69,21 @@ class ClockFusion:
     def __init__(self, bodies: ClockBodies) -> None:
         self.bodies = bodies
 
-    def fuse(self, stack: Stack, timing: Timing, ends: dict[str, tuple[float, ...]]) -> Fit:
+    def fuse(self, stack: Stack, timing: Timing, ends: dict[str, tuple[float, ...]]) -> Outcome:
         """`ends` has a `link_end` for each radio, unless the timing is a comparison."""
         if isinstance(timing, Comparison):
             return self.compare(stack, timing)
         links = np.array([(*ends[timing.near], *ends[far], 0, 0, -1) for far in timing.radios[1:]])
         if isinstance(timing, Difference):
-            return Fit(_fuse(stack, _NO_TERMS, links, timing.metres, timing.sigma**2))
+            return Outcome(_fuse(stack, _NO_TERMS, links, timing.metres, timing.sigma**2))
         return self._arrive(stack, timing, links)
 
     def compare(
         self, stack: Stack, reading: Comparison, slope: float = 0.0, adapt: bool = True
-    ) -> Fit:
+    ) -> Outcome:
         """`slope` is the seconds by which the offset's error follows from the skew's."""
         meeting = self._meet(stack, reading, 0.0, _JUMP)
-        if isinstance(meeting, Fit):
+        if isinstance(meeting, Outcome):
             return meeting
         near, far, apart, entered = meeting
         rate, skew = 1.0 + reading.skew, LIGHT * reading.skew
@@ -103,12 +103,12 @@ class ClockFusion:
         self.bodies.hold_reference(stack, self.bodies.name(reading.near))
         return _USED
 
-    def _arrive(self, stack: Stack, arrival: Arrival, links: Floats) -> Fit:
+    def _arrive(self, stack: Stack, arrival: Arrival, links: Floats) -> Outcome:
         before = stack.bodies
         meeting = self._meet(
             stack, arrival, linearize_range(stack.rows, links[0])[0], _ONE_WAY_JUMP
         )
-        if isinstance(meeting, Fit):
+        if isinstance(meeting, Outcome):
             return meeting
         if stack.bodies is not before:  # A clock's leaving renumbers the bodies.
             names = list(before)
@@ -117,11 +117,11 @@ class ClockFusion:
         terms = np.array([(meeting.near, OFFSET, 1.0), (meeting.far, OFFSET, -1.0)])
         sigmas = _fuse(stack, terms, links, meeting.apart, arrival.sigma**2)
         self.bodies.hold_reference(stack, self.bodies.name(arrival.near))
-        return _USED if meeting.entered else Fit(sigmas)
+        return _USED if meeting.entered else Outcome(sigmas)
 
     def _meet(
         self, stack: Stack, timing: Comparison | Arrival, flight: float, jump: float
-    ) -> _Meeting | Fit:
+    ) -> _Meeting | Outcome:
         """Bring two clocks to their readings, which are `flight` metres of light apart.
 
         The host's time counts the wraps of the clock that was read last, and that clock counts the
@@ -208,7 +208,7 @@ def _variance_between(stack: Stack, one: str, other: str) -> float:
     return float(stack.covariance[i, i] + stack.covariance[j, j] - 2.0 * stack.covariance[i, j])
 
 
-def _strike(stack: Stack, *names: str) -> Fit:
+def _strike(stack: Stack, *names: str) -> Outcome:
     """Either clock may have jumped. One that fits another radio next is cleared.
 
     One that misfits again leaves, which is safe even if it was not at fault: it enters anew.

@@ -82,8 +82,8 @@ def test_a_tracker_with_y_up_gives_a_yaw_about_z():
 
 
 def test_the_manual_has_every_key_and_preset_and_its_example_is_valid():
-    page = (ROOT / "docs/bags.md").read_text()
-    both = page + (ROOT / "docs/hardware.md").read_text()
+    page = (ROOT / "docs/reference/mappings.md").read_text()
+    both = page + (ROOT / "docs/wire.md").read_text()
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", both))))
     assert {*keys_of(MappingKeys), *presets()} - words == set()
     (example,) = re.findall(r"```yaml\n(.*?)```", page, re.S)

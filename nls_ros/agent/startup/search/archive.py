@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.codec import Shared
 from nls_ros.estimators.spbp.beliefs import BadBelief
-from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.models import motion_model
 from nls_ros.swarm.messages import JointReport
@@ -36,7 +36,7 @@ class Slot(NamedTuple):
 
     need: Need
     report: JointReport
-    links: list[Link]
+    links: list[BodyRange]
     readings: list[Shared]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nls_ros.agent.startup.search.problem import BIASES, TURN, Fit, Problem
+from nls_ros.agent.startup.search.problem import BIASES, TURN, PathFit, Problem
 from nls_ros.agent.startup.search.verdict import Verdict
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, from_yaw, to_matrix
@@ -29,7 +29,7 @@ _REUSE = 1.5  # The estimator will meet the same biases and survey errors as if 
 _LEAST_SIGMAS = {POSITION: 0.1, VELOCITY: 0.05, ATTITUDE: 0.005}  # m, m/s and rad
 
 
-def beliefs(problem: Problem, fit: Fit, verdict: Verdict, robots: Sequence[int]) -> list[Body]:
+def beliefs(problem: Problem, fit: PathFit, verdict: Verdict, robots: Sequence[int]) -> list[Body]:
     """One for each of these robots, at its track's end.
 
     Their errors are much alike, and a filter takes them as independent. So each is widened. The
@@ -49,7 +49,7 @@ def beliefs(problem: Problem, fit: Fit, verdict: Verdict, robots: Sequence[int])
     return bodies
 
 
-def _belief(problem: Problem, fit: Fit, verdict: Verdict, robot: int, factor: float) -> Body:
+def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor: float) -> Body:
     track, block = problem.tracks[robot], problem.blocks[robot]
     model, unknowns = track.history.model, fit.unknowns[block]
     cosine, sine = unknowns[TURN : TURN + 2].tolist()

@@ -38,7 +38,7 @@ _CONVERGED = 0.1  # Of the cost
 _OVERHEAD = 2.0  # Of an iteration, in millions of operations
 
 
-class Fit(NamedTuple):
+class PathFit(NamedTuple):
     unknowns: Floats
     cost: float  # Half a χ², for inliers
     information: Floats
@@ -98,7 +98,7 @@ class Problem:
             unknowns[block] = np.linalg.solve(design.T @ design + prior, design.T @ wanted)
         return unknowns
 
-    def evaluate(self, unknowns: Floats, *, loose: bool, blur: Floats | float = 0.0) -> Fit:
+    def evaluate(self, unknowns: Floats, *, loose: bool, blur: Floats | float = 0.0) -> PathFit:
         """`blur` is a variance to add to the readings'."""
         cost, information, pull, misfits = normal_equations(
             unknowns,
@@ -125,7 +125,7 @@ class Problem:
             squares = outward[:, :, None] * outward[:, None, :]
             information[self.turns[:, :, None], self.turns[:, None, :]] += squares
         information.ravel()[:: self.size + 1] += prior
-        return Fit(unknowns, cost, information, pull, misfits)
+        return PathFit(unknowns, cost, information, pull, misfits)
 
     def descend(
         self,
@@ -135,7 +135,7 @@ class Problem:
         loose: bool,
         blur: Floats | float = 0.0,
         to_beat: float = np.inf,
-    ) -> Work[Fit]:
+    ) -> Work[PathFit]:
         """Levenberg-Marquardt. It gives up once it is plainly not going to reach `to_beat`."""
         fit, damping = self.evaluate(unknowns, loose=loose, blur=blur), 0.03
         for step in range(steps):

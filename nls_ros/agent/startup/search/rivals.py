@@ -6,7 +6,7 @@ import numpy as np
 
 from nls_ros.agent.startup.search import guesses
 from nls_ros.agent.startup.search.archive import SLOT_NS
-from nls_ros.agent.startup.search.problem import Fit, Problem, Work
+from nls_ros.agent.startup.search.problem import PathFit, Problem, Work
 from nls_ros.agent.startup.search.verdict import MARGIN, Verdict, judge
 from nls_ros.agent.startup.search.window_fit import KNOT
 from nls_ros.maths.arrays import Floats
@@ -29,7 +29,7 @@ class Rivals:
 
     def contest(
         self, problem: Problem, start: int, has_winners: Callable[[Verdict], bool]
-    ) -> Work[tuple[Fit, Verdict]]:
+    ) -> Work[tuple[PathFit, Verdict]]:
         """One round, on the window from slot `start`. A fit that would win is challenged longer."""
         pool = _Pool(problem, self._random)
         for kept in self._kept:
@@ -74,7 +74,7 @@ class _Pool:
         self._random = random
         self._folds: list[Floats] = []  # Of the best fit, and not yet tried
         self._tried = 0
-        self.fits: list[Fit] = []
+        self.fits: list[PathFit] = []
 
     @property
     def best_was_challenged(self) -> bool:
@@ -115,7 +115,7 @@ class _Pool:
                 fit = yield from problem.descend(unknowns, 15, loose=False, to_beat=to_beat)
         yield from self._add(fit)
 
-    def _add(self, fit: Fit) -> Work[None]:
+    def _add(self, fit: PathFit) -> Work[None]:
         same = self._find(fit.unknowns)
         if same is not None:
             self.fits[same] = min(fit, self.fits[same], key=lambda own: own.cost)

@@ -11,7 +11,7 @@ from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.reporter import Reporter
 from nls_ros.estimators.spbp.beliefs import BadBelief
-from nls_ros.estimators.stepped.step import Link
+from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import FOREVER, NEVER
 from nls_ros.sensors.own_measurements import Replacement, Rest
@@ -81,7 +81,7 @@ class Search:
             return
         if isinstance(measurement, Range):
             time_ns, near, far = measurement.time_ns, measurement.from_id, measurement.to_id
-            link = Link.of(
+            link = BodyRange.of(
                 self._context.roster, time_ns, near, far, measurement.distance, measurement.sigma
             )
             # Its other ranges are in its estimate, if it has one, and would count twice.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.agent.startup.search.problem import BIASES, Fit, Problem
+from nls_ros.agent.startup.search.problem import BIASES, PathFit, Problem
 from nls_ros.maths.arrays import Floats
 
 MARGIN = 12.0  # Of the cost, by which a winner must beat each rival: odds of e to this power
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
     heading_sigmas: list[float]  # Infinite where the heading is not found
 
 
-def judge(problem: Problem, best: Fit, others: Sequence[Fit]) -> Verdict:
+def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict:
     covariance = np.asarray(np.linalg.inv(best.information), float)
     loose = problem.evaluate(best.unknowns, loose=True)
     loose_covariance = np.linalg.inv(loose.information)

@@ -18,7 +18,7 @@ from nls_ros.offline.studies.thesis_layout import (
     INTERVAL,
     NS_PER_METRE,
     REPLY,
-    Layout,
+    Placement,
     delays,
 )
 from nls_ros.radio.lp import fit_clock
@@ -45,7 +45,7 @@ class Synchronized(NamedTuple):
     returned: Integers
 
 
-def pairs_within(layout: Layout, reach: float, cooperative: bool) -> tuple[Integers, Integers]:
+def pairs_within(layout: Placement, reach: float, cooperative: bool) -> tuple[Integers, Integers]:
     """Anchors have nothing to learn of each other. An anchor is the first of its pair."""
     first, second = np.nonzero(np.triu(layout.distances <= reach, 1))
     kept = (second >= len(ANCHORS)) & (cooperative | (first < len(ANCHORS)))
@@ -53,7 +53,7 @@ def pairs_within(layout: Layout, reach: float, cooperative: bool) -> tuple[Integ
 
 
 def measure(
-    layout: Layout,
+    layout: Placement,
     pairs: tuple[Integers, Integers],
     variance: float,
     one_way: bool,
@@ -67,7 +67,7 @@ def measure(
 
 
 def exchange(
-    layout: Layout,
+    layout: Placement,
     pairs: tuple[Integers, Integers],
     variance: float,
     count: int,

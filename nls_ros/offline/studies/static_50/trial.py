@@ -16,7 +16,7 @@ from nls_ros.offline.studies import thesis_layout
 from nls_ros.offline.studies.static_50 import packets
 from nls_ros.offline.studies.static_50.bounds import least_variances
 from nls_ros.offline.studies.static_50.network import Measured, Schedule, iterate
-from nls_ros.offline.studies.thesis_layout import AGENTS, ANCHORS, NS_PER_METRE, SIDE, Layout
+from nls_ros.offline.studies.thesis_layout import AGENTS, ANCHORS, NS_PER_METRE, SIDE, Placement
 from nls_ros.swarm.config import BpSettings
 
 JOINT = ("joint_alone", "joint")  # The methods whose nodes estimate a clock offset
@@ -90,7 +90,7 @@ def trial(case: Case, seed: int) -> Score:
 
 
 def _observe(
-    case: Case, layout: Layout, random: np.random.Generator
+    case: Case, layout: Placement, random: np.random.Generator
 ) -> tuple[Measured, Measured, packets.Synchronized | None]:
     """The links that the nodes get, those that the bound rests on, and a pipeline's clocks."""
     pairs = packets.pairs_within(layout, case.reach, cooperative=case.method != "joint_alone")
