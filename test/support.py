@@ -14,8 +14,8 @@ from click.testing import CliRunner
 from nls_ros.api import Agent, ImuBatch, Range, load_scenario, replay, simulate, summarize
 from nls_ros.cli import main
 from nls_ros.offline.replay.feed import Feed
+from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
-from nls_ros.state.stack import Body
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm

@@ -1,29 +1,32 @@
 """Check samples, and count those that must be dropped. Estimators see only what passes."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
-from nls_ros.agent.health.statistics import UWB, Pulse, Source, Sources
+from nls_ros.agent.health.statistics import UWB, Pulse, Sources
+from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.gaussians import is_positive_definite
-from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, sane_readings
 from nls_ros.radio.reader import KINDS, StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
+from nls_ros.sensors.base import chosen_sigma
+from nls_ros.sensors.fix import validate_position
+from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped, Remedy, valid
 from nls_ros.swarm.errors import suggest
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
-    MAX_RANGE,
-    MAX_SIGMA,
     MIN_SIGMA,
     SECOND,
     Batch,
-    Fix,
-    Height,
     ImuBatch,
     InitialPose,
     Measurement,
@@ -36,37 +39,37 @@ from nls_ros.swarm.stamps import Burst, Exchange, Stamped, radios_of
 FUTURE_NS = SECOND  # How far ahead of the agent's time a stamp may be
 _MAX_IN_WINDOW = 10_000  # Identities, of which a range has two and an exchange three
 _MOST_STRANGERS, _LONGEST_ID = 8, 64
-_DEFAULT_POSITION_SIGMA = 0.5  # m, for a fix or a pose that states none
-
-
-class _Dropped(Exception):
-    """The text is the cause, as it is counted. Causes are a fixed set, so the counts stay few."""
+_DEFAULT_YAW_SIGMA = 0.1  # rad
+_WRONG_SHAPE = drops.invalid("motion readings of the wrong shape")
+_OF_READINGS = [
+    own.of(drops.MOTION)
+    for own in (drops.invalid("is not finite, or absurd"), drops.LATE, drops.EARLY)
+]
+_NOT_OURS = drops.invalid("is not of a radio of this robot")
+_NO_POSITION = drops.invalid("is of an anchor with no position", Remedy.SURVEY)
 
 
 class Intake:
-    def __init__(
-        self,
-        roster: Roster,
-        model: MotionModel,
-        dropped: Counter[str],
-        sources: Sources,
-        *,
-        alone: bool,
-    ) -> None:
-        self._roster = roster
-        self._model = model
-        self._dropped = dropped
+    """Checks what all samples share: their time, and that each comes once. Sensors check the rest.
+
+    Attributes:
+        pulses: When each input has given something, by its name.
+    """
+
+    def __init__(self, context: Context, sources: Sources, alone: bool) -> None:
+        self._roster, self._model, self._dropped = context.roster, context.model, context.dropped
         self._sources = sources
         self._alone = alone
-        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
-        self._limits = np.array(model.input_limits)
+        self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
+        self._limits = np.array(context.model.input_limits)
         self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
-        self._reader = StampReader(roster, dropped)
+        self._reader = StampReader(context.roster, context.dropped)
+        self._ranges = context.model.sensors.by_name[RangeSensor.name]
         self._strangers: dict[str, int] = {}  # When each unknown id last came
         self._stepped_ns = self._oldest_ns = FOREVER
-        correction = model.robot.imu.correction if model.batch is ImuBatch else None
+        correction = self._model.robot.imu.correction if self._model.batch is ImuBatch else None
         self._correction = correction and np.array(correction)
-        self.pulses: dict[str, Pulse] = {}  # By input
+        self.pulses: dict[str, Pulse] = {}
 
     def advance(self, now_ns: int) -> None:
         """Begin a step. However long ago the last one was, what is newer than it is not late."""
@@ -74,6 +77,7 @@ class Intake:
         self._stepped_ns = now_ns
 
     def faults(self, since_ns: int) -> list[Fault]:
+        """The unknown radios that samples have named since a time."""
         self._strangers = {name: t for name, t in self._strangers.items() if t > since_ns}
         return [
             fault(
@@ -91,7 +95,7 @@ class Intake:
         times_ns = np.array(batch.times_ns, np.int64)
         values = np.array(batch.values, np.float64, order="C")
         if times_ns.ndim != 1 or values.shape != (len(times_ns), len(self._limits)):
-            self._dropped["motion readings of the wrong shape"] += 1
+            self._dropped[_WRONG_SHAPE] += 1
             return None
         if not len(times_ns):
             return None
@@ -100,76 +104,38 @@ class Intake:
         if self._correction is not None:
             with np.errstate(over="ignore"):
                 values = values * self._correction
-        times_ns, values, insane, late, early = sane_readings(
+        times_ns, values, *unfit = sane_readings(
             times_ns, values, self._limits, self._oldest_ns, now_ns + FUTURE_NS
         )
-        if insane or late or early:
-            source.rejected += insane + late + early
-            self._dropped += Counter(
-                {
-                    "motion reading is not finite, or absurd": insane,
-                    "motion reading is older than the late window": late,
-                    "motion reading is stamped in the future": early,
-                }
-            )
+        if any(unfit):
+            source.rejected += sum(unfit)
+            self._dropped += Counter(dict(zip(_OF_READINGS, unfit, strict=True)))
         return times_ns, values
 
-    def measurement(self, sample: Measurement, now_ns: int) -> Measurement | None:
-        """The sample with its defaults filled in, or None if it is not to be used."""
-        kind = type(sample).__name__.lower()
+    def items(self, sample: Measurement, now_ns: int) -> Sequence[Measurement]:
+        """What the estimator gets of a sample, a pose or raw stamps, with defaults filled in."""
+        take: Callable[[Any], Sequence[Measurement]]
         if isinstance(sample, Range):
+            kind, take = RangeSensor.name, self._range
             source = self._arrived(self._range_source(sample.from_id, sample.to_id), UWB, now_ns)
+        elif isinstance(sample, Stamped):
+            kind, two_way = KINDS[type(sample)], isinstance(sample, Exchange | Burst)
+            name = self._range_source(*radios_of(sample)) if two_way else kind
+            source = self._arrived(name, UWB, now_ns)
+            take = partial(self._stamps, source=source)
+        elif isinstance(sample, InitialPose):
+            kind, take, source = "initialpose", self._pose, Source()
         else:
-            source = Source() if kind == "initialpose" else self._arrived(kind, kind, now_ns)
+            kind, take = self._model.sensors.of(sample).name, self._reading
+            source = self._arrived(kind, kind, now_ns)
         try:
-            self._check_time(sample.time_ns, now_ns)
-            if isinstance(sample, Range):
-                return self._range(sample, now_ns, "range")
-            if isinstance(sample, Height):
-                return self._height(sample)
-            return self._position(sample)
-        except _Dropped as cause:
-            self._dropped[f"{kind} {cause}"] += 1
+            if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
+                raise Dropped(drops.LATE if sample.time_ns < self._oldest_ns else drops.EARLY)
+            return take(cast(Any, sample))
+        except Dropped as cause:
+            self._dropped[cause.drop.of(kind)] += 1
             source.rejected += 1
-            return None
-
-    def stamps(self, sample: Stamped, now_ns: int) -> list[Range | Timing]:
-        """What raw stamps say, as far as it is to be used."""
-        roster, name = self._roster, self._model.robot.name
-        radios, usable = radios_of(sample), list[Range | Timing]()
-        robots = [roster.robot_of(radio) for radio in radios]
-        if isinstance(sample, Exchange | Burst):
-            source = self._arrived(self._range_source(*radios), UWB, now_ns)
-        else:
-            source = self._arrived(KINDS[type(sample)], UWB, now_ns)
-        try:
-            self._check_time(sample.time_ns, now_ns)
-            if not all(radio in roster.mounts for radio in radios):
-                raise self._unknown(radios, now_ns)
-            if name not in robots[: 2 if isinstance(sample, Exchange | Burst) else 1]:
-                raise _Dropped("is not of a radio of this robot")
-            if self._alone and set(robots) - {name, None} - roster.mobile_anchors:
-                return []
-            # A driver may publish its last result again, with a new time.
-            self._once((repr(replace(sample, time_ns=0)),), sample.time_ns)
-        except _Dropped as cause:
-            self._dropped[f"{KINDS[type(sample)]} {cause}"] += 1
-            source.rejected += 1
-            return []
-        parts = self._reader.read(sample)
-        source.rejected += not parts
-        for part in parts:
-            try:
-                if isinstance(part, Range):
-                    if robots[0] != robots[1]:  # A robot's own radios only compare their clocks.
-                        usable += filter(None, [self._range(part, now_ns, "stamps")])
-                elif isinstance(part, Comparison) or all(map(roster.has_place, part.radios)):
-                    usable.append(self._without_pair_bias(part))
-                else:
-                    raise _Dropped("is of an anchor with no position")
-            except _Dropped as cause:
-                self._dropped[f"{KINDS[type(sample)]} {cause}"] += 1
-        return usable
+            return ()
 
     def _arrived(self, name: str, input_name: str, now_ns: int, count: int = 1) -> Source:
         if pulse := self.pulses.get(input_name):
@@ -180,49 +146,84 @@ class Intake:
         source.received += count
         return source
 
-    def _range_source(self, near: str, far: str) -> str:
-        between_robots = self._roster.robot_of(far) and self._roster.robot_of(near)
-        return "robot ranges" if between_robots else "anchor ranges"
+    def _range_source(self, one: str, other: str) -> str:
+        """A range is counted under its end that is no robot's, if it has one."""
+        return self._ranges.source(other if self._roster.robot_of(one) else one)
 
-    def _unknown(self, radios: tuple[str, ...], now_ns: int) -> _Dropped:
-        for name in {radio[:_LONGEST_ID] for radio in radios if radio not in self._roster.mounts}:
-            if name in self._strangers or len(self._strangers) < _MOST_STRANGERS:
-                self._strangers[name] = now_ns
-        return _Dropped("names an unknown radio")
+    def _reading(self, sample: Measurement) -> list[Measurement]:
+        sensor = self._model.sensors.of(sample)
+        checked: Measurement = valid(sensor.validate(sample))
+        self._once((sample.time_ns, sensor.name, *sensor.encode(checked)), sample.time_ns)
+        return [checked] if sensor.is_used else []
 
-    def _check_time(self, time_ns: int, now_ns: int) -> None:
-        if time_ns < self._oldest_ns:
-            raise _Dropped("is older than the late window")
-        if time_ns > now_ns + FUTURE_NS:
-            raise _Dropped("is stamped in the future")
+    def _pose(self, pose: InitialPose) -> list[Measurement]:
+        pose = valid(validate_position(pose))
+        if not abs(pose.yaw or 0.0) < MAX_COORDINATE:
+            raise Dropped(drops.NOT_FINITE)
+        if (yaw_sigma := chosen_sigma(pose.yaw_sigma, _DEFAULT_YAW_SIGMA)) is None:
+            raise Dropped(drops.INVALID_SIGMA)
+        self._once((pose.time_ns, InitialPose, *pose.position), pose.time_ns)
+        return [replace(pose, yaw_sigma=yaw_sigma)]
 
-    def _range(self, sample: Range, now_ns: int, source: str) -> Range | None:
-        mounts, name = self._roster.mounts, self._model.robot.name
-        near, far = sample.from_id, sample.to_id
-        if near not in mounts or far not in mounts:
-            raise self._unknown((near, far), now_ns)
-        if mounts[near].robot != name:
-            near, far = far, near
-        if mounts[near].robot != name or mounts[far].robot == name:
-            raise _Dropped("is not between this robot and another radio")
-        if mounts[far].robot is None:
-            if self._roster.anchors[far].position is None:
-                raise _Dropped("is to an anchor with no position")
-        elif self._alone and mounts[far].robot not in self._roster.mobile_anchors:
-            return None
-        if not 0.0 < sample.distance < MAX_RANGE:
-            raise _Dropped("is not a positive, finite distance")
-        sigma = _sigma(sample.sigma, self._roster.swarm.ranging.sigma)
+    def _range(self, sample: Range, origin: str = "range") -> list[Measurement]:
+        """`origin` is "stamps" for a range that has been worked out from raw stamps."""
+        self._check_radios((sample.from_id, sample.to_id))
+        sample = valid(self._ranges.validate(sample))
+        time_ns, near, far = sample.time_ns, sample.from_id, sample.to_id
         # A driver may give one exchange both as a range and as stamps. The first to come serves.
-        if (sample.time_ns, near, far, "range" if source == "stamps" else "stamps") in self._seen:
-            return None
-        self._once((sample.time_ns, near, far, sample.distance), sample.time_ns)
-        self._seen[sample.time_ns, near, far, source] = sample.time_ns
+        other = (time_ns, near, far, "range" if origin == "stamps" else "stamps")
+        if self._is_ignored([far]) or other in self._seen:
+            return []
+        self._once((time_ns, near, far, sample.distance), time_ns)
+        self._seen[time_ns, near, far, origin] = time_ns
         distance = max(sample.distance - self._roster.pair_bias(near, far), MIN_SIGMA)
-        return Range(sample.time_ns, near, far, distance, sigma)
+        if distance != sample.distance:
+            sample = replace(sample, distance=distance)
+        return [sample]
+
+    def _stamps(self, sample: Stamped, source: Source) -> list[Measurement]:
+        """The ranges and timings that raw stamps give."""
+        roster, radios, usable = self._roster, radios_of(sample), list[Measurement]()
+        self._check_radios(radios)
+        robots = [roster.robot_of(radio) for radio in radios]
+        if self._model.robot.name not in robots[: 2 if isinstance(sample, Exchange | Burst) else 1]:
+            raise Dropped(_NOT_OURS)
+        if self._is_ignored(radios):
+            return []
+        # A driver may publish its last result again, with a new time.
+        self._once((repr(replace(sample, time_ns=0)),), sample.time_ns)
+        parts = self._reader.read(sample)
+        source.rejected += not parts
+        for part in parts:
+            try:
+                if isinstance(part, Range):
+                    if robots[0] != robots[1]:  # A robot's own radios only compare their clocks.
+                        usable += self._range(part, "stamps")
+                elif isinstance(part, Comparison) or all(map(roster.has_place, part.radios)):
+                    usable.append(self._without_pair_bias(part))
+                else:
+                    raise Dropped(_NO_POSITION)
+            except Dropped as cause:
+                self._dropped[cause.drop.of(KINDS[type(sample)])] += 1
+        return usable
+
+    def _check_radios(self, radios: Sequence[str]) -> None:
+        """Raise for an unknown radio, and remember it for `faults`."""
+        if unknown := {radio[:_LONGEST_ID] for radio in radios if radio not in self._roster.mounts}:
+            for name in unknown:
+                if name in self._strangers or len(self._strangers) < _MOST_STRANGERS:
+                    self._strangers[name] = self._stepped_ns
+            raise Dropped(drops.UNKNOWN_RADIO)
+
+    def _is_ignored(self, radios: Sequence[str]) -> bool:
+        """Whether one of some radios is on a robot that an agent that is alone must not use."""
+        if not self._alone:
+            return False
+        others = set(map(self._roster.robot_of, radios)) - {self._model.robot.name, None}
+        return not others <= self._roster.mobile_anchors
 
     def _without_pair_bias(self, timing: Timing) -> Timing:
-        """A bias delays the packets of both ways alike, so it is not in a comparison of clocks."""
+        """Take a pair's known bias out. It delays both ways alike, so a comparison has none."""
         bias = self._roster.pair_bias(timing.near, timing.far)
         if isinstance(timing, Difference):
             bias -= self._roster.pair_bias(timing.near, timing.other)
@@ -234,46 +235,13 @@ class Intake:
             )
         return timing
 
-    def _height(self, sample: Height) -> Height | None:
-        if not abs(sample.z) < MAX_COORDINATE:
-            raise _Dropped("is not finite")
-        sigma = _sigma(sample.sigma, self._model.robot.height.sigma)
-        self._once((sample.time_ns, sample.z), sample.time_ns)
-        return Height(sample.time_ns, sample.z, sigma) if self._model.dimensions == 3 else None
-
-    def _position(self, sample: Fix | InitialPose) -> Fix | InitialPose:
-        covariance = np.array(sample.covariance, float)
-        if len(sample.position) != 3 or covariance.shape != (3, 3):
-            raise _Dropped("has the wrong shape")
-        if not all(abs(value) < MAX_COORDINATE for value in sample.position):
-            raise _Dropped("is not finite")
-        if not np.abs(covariance).max() < MAX_SIGMA**2:
-            raise _Dropped("has an invalid covariance")
-        covariance = (covariance + covariance.T) / 2.0
-        unstated = np.flatnonzero(covariance.diagonal() == 0.0)
-        covariance[unstated, unstated] = _DEFAULT_POSITION_SIGMA**2
-        if not is_positive_definite(covariance):
-            raise _Dropped("has an invalid covariance")
-        covariance += MIN_SIGMA**2 * np.eye(3)
-        if isinstance(sample, InitialPose):
-            if not abs(sample.yaw or 0.0) < MAX_COORDINATE:
-                raise _Dropped("is not finite")
-            sample = replace(sample, yaw_sigma=_sigma(sample.yaw_sigma, 0.1))
-        self._once((sample.time_ns, type(sample), *sample.position), sample.time_ns)
-        return replace(sample, covariance=covariance)
-
     def _once(self, identity: tuple[object, ...], time_ns: int) -> None:
+        """Raise if a sample with this identity has come within the late window."""
         seen = self._seen
         while seen and seen[first := next(iter(seen))] < self._oldest_ns:
             del seen[first]
         if identity in seen:
-            raise _Dropped("is a repeat")
+            raise Dropped(drops.REPEAT)
         if len(seen) >= _MAX_IN_WINDOW:
-            raise _Dropped("is part of a flood")
+            raise Dropped(drops.FLOOD)
         seen[identity] = time_ns
-
-
-def _sigma(stated: float, default: float) -> float:
-    if not 0.0 <= stated < MAX_SIGMA:
-        raise _Dropped("has an invalid sigma")
-    return max(stated, MIN_SIGMA) if stated else default

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from nls_ros.estimators.base import Estimator
-from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import quaternion_at, yaw_of
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.rows import MARK_COVARIANCE
+from nls_ros.state.body import Body
 from nls_ros.state.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
@@ -19,7 +18,6 @@ from nls_ros.state.layout import (
     YAW,
     axes,
 )
-from nls_ros.state.stack import Body
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import InitialPose
 
@@ -29,7 +27,7 @@ _UNIFORM_ANGLE_VARIANCE = math.pi**2 / 3.0
 
 
 def unestimated_variances(model: MotionModel) -> Floats:
-    """A kinematic state that the filter does not have is not thereby known. These stand in."""
+    """The variances to publish for the kinematic states that a model does not estimate."""
     variances = np.full(KINEMATIC, _HELD_VARIANCE)
     variances[axes(VELOCITY, model.dimensions)] += model.unestimated_velocity_variance
     if model.dimensions == 3:
@@ -39,14 +37,9 @@ def unestimated_variances(model: MotionModel) -> Floats:
     return variances
 
 
-def as_mark(estimate: Estimate) -> Floats:
-    parts = (estimate.position, estimate.velocity, estimate.orientation)
-    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel()])
-
-
 class Output:
     def __init__(self, model: MotionModel) -> None:
-        self._unestimated = np.diag(unestimated_variances(model))
+        self.unestimated = np.diag(unestimated_variances(model))
         self._model = model
 
     def estimate(self, belief: Body) -> Estimate:
@@ -57,19 +50,8 @@ class Output:
             velocity=row[VELOCITY : VELOCITY + 3],
             orientation=row[ORIENTATION : ORIENTATION + 4],
             angular_velocity=row[ANGULAR_VELOCITY : ANGULAR_VELOCITY + 3],
-            covariance=belief.covariance[:KINEMATIC, :KINEMATIC] + self._unestimated,
+            covariance=belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated,
         )
-
-    def trail(self, estimator: Estimator, times_ns: Integers) -> Floats:
-        """A mark of the estimate at each of some times."""
-        marks = estimator.trace(times_ns)
-        if marks is None:
-            return np.array(
-                [as_mark(self.estimate(estimator.belief(t))) for t in times_ns.tolist()]
-            )
-        if self._model.dimensions == 2:
-            marks[:, MARK_COVARIANCE:] += self._unestimated[:3, :3].ravel()
-        return marks
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""

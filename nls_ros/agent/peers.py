@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from nls_ros.agent.health.hosts import HostClocks
 from nls_ros.motion.inputs import NEVER
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Remedy
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.messages import (
     VERSION,
@@ -51,7 +53,7 @@ class Peers:
         self,
         roster: Roster,
         name: str,
-        dropped: Counter[str],
+        dropped: Counter[Drop],
         forget: Callable[[str], None],
     ) -> None:
         self._roster = roster
@@ -80,9 +82,11 @@ class Peers:
         """Whether a message is one for the estimator. Beacons end here."""
         envelope = message.envelope
         if envelope.version != VERSION:
-            return self._drop("message of another protocol version")
+            return self._drop(
+                drops.invalid("message of another protocol version", Remedy.SAME_SETTINGS)
+            )
         if envelope.origin not in self._roster.robots:
-            return self._drop("message from an unknown robot")
+            return self._drop(drops.invalid("message from an unknown robot", Remedy.OWN_DOMAIN))
         if envelope.origin == self._name:
             return False
         if peer := self._peers.get(envelope.origin):
@@ -92,7 +96,7 @@ class Peers:
             self._clocks.told(envelope.origin, leads.get(self._name, 0.0), now_ns)
         cause = self._clocks.judge(message, now_ns)
         if abs(envelope.time_ns - now_ns) > _MAX_CLOCK_OFFSET_NS:
-            return self._drop("message from a robot whose clock is over 10 s off")
+            return self._drop(drops.expected("message from a robot whose clock is over 10 s off"))
         if cause:
             self._forget(envelope.origin)  # What it sent before this was known
             return self._drop(cause)
@@ -176,7 +180,7 @@ class Peers:
         elif age < 0:
             peer.newest, peer.seen, age = envelope.sequence, peer.seen << -age & _WINDOW, 0
         if peer.seen >> age & 1:
-            return self._drop("message is a repeat")
+            return self._drop(drops.expected("message is a repeat"))
         peer.seen |= 1 << age
         return True
 
@@ -184,8 +188,8 @@ class Peers:
         if now_ns - self._counted_from_ns >= _FLOOD_PERIOD_NS:
             self._counted_from_ns, self._counts = now_ns, {}
         count = self._counts[name] = self._counts.get(name, 0) + 1
-        return count <= _FLOOD or self._drop("message is part of a flood")
+        return count <= _FLOOD or self._drop(drops.FLOOD.of("message"))
 
-    def _drop(self, cause: str) -> bool:
+    def _drop(self, cause: Drop) -> bool:
         self._dropped[cause] += 1
         return False

@@ -11,15 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.imu import TILT_SIGMA
 from nls_ros.motion.inputs import Inputs
-from nls_ros.sensors.own_measurements import Doubt, Rest
+from nls_ros.sensors.base import PositionEvidence
+from nls_ros.sensors.rest import Rest
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, POSITION, VELOCITY, axes
-from nls_ros.state.stack import Body
 from nls_ros.swarm.config import GRAVITY
-from nls_ros.swarm.samples import SECOND, Height, InitialPose, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Range
 
 _WINDOW_NS = SECOND // 4
 _FEWEST_READINGS = 5
@@ -39,7 +41,7 @@ class _Trend:
     count: int = 0
     mean_s: float = 0.0
     mean_m: float = 0.0
-    spread_s: float = 0.0
+    squares_s: float = 0.0
     product: float = 0.0
 
     def add(self, seconds: float, metres: float, sigma: float) -> None:
@@ -49,7 +51,7 @@ class _Trend:
         step_s = seconds - self.mean_s
         self.mean_s += step_s / self.count
         self.mean_m += (metres - self.mean_m) / self.count
-        self.spread_s += step_s * (seconds - self.mean_s)
+        self.squares_s += step_s * (seconds - self.mean_s)
         self.product += step_s * (metres - self.mean_m) / sigma
 
 
@@ -63,24 +65,21 @@ class RestDetector:
         self._quiet_since_ns: int | None = None
         self._windows = 0
         self._level = np.zeros(6)  # The mean reading since it became quiet
-        self._trends: dict[
-            tuple[str, str], _Trend
-        ] = {}  # By radio and anchor, or by "" and the axis
+        # By radio and anchor, or by "" and the axis
+        self._trends: dict[tuple[str, str], _Trend] = {}
         self._contradicted = False
         self.resting = False
 
-    def note(self, sample: Measurement) -> None:
+    def note(self, sample: Range | PositionEvidence) -> None:
         """Take a measurement that does not change while the robot stands still."""
-        if self._quiet_since_ns is None or isinstance(sample, InitialPose):
+        if self._quiet_since_ns is None:
             return
         if isinstance(sample, Range):
             lengths = [((sample.from_id, sample.to_id), sample.distance, sample.sigma)]
-        elif isinstance(sample, Height):
-            lengths = [(("", "height"), sample.z, sample.sigma)]
         else:
             lengths = [
-                (("", "xyz"[i]), sample.position[i], sample.covariance[i, i] ** 0.5)
-                for i in range(3)
+                (("", f"{axis} of {sample.axes}"), sample.values[i], sample.covariance[i, i] ** 0.5)
+                for i, axis in enumerate(sample.axes)
             ]
         seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
         for key, metres, sigma in lengths:
@@ -100,9 +99,7 @@ class RestDetector:
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
             return self._end(time_ns)
         if self._contradicted or self._lengths_change():
-            self._vibration = (
-                0.0  # So quiet is no sign of rest, until there has been new vibration.
-            )
+            self._vibration = 0.0  # Quiet is no sign of rest until there has been new vibration.
             return self._end(time_ns, overruled=True)
 
         if self._quiet_since_ns is None:
@@ -136,7 +133,7 @@ class RestDetector:
     def _lengths_change(self) -> bool:
         """A χ² test of all the slopes, set so that it is seldom wrong in hours."""
         terms = {
-            key: t.product**2 / t.spread_s for key, t in self._trends.items() if t.spread_s > 0
+            key: t.product**2 / t.squares_s for key, t in self._trends.items() if t.squares_s > 0
         }
         links = [key for key in terms if key[0]]
         if len({anchor for _, anchor in links}) > 2:  # One anchor alone may just be blocked.

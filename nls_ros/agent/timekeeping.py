@@ -2,14 +2,16 @@
 
 from collections import Counter
 
-from nls_ros.estimators.base import Estimator, own_clocks
+from nls_ros.estimators.base import Estimator, KeepsClocks
 from nls_ros.estimators.clocks.network import NetworkTime
-from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
+from nls_ros.swarm.drops import Drop, Dropped
 from nls_ros.swarm.messages import ClockBelief, PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
@@ -20,10 +22,10 @@ _PERIOD_NS = SECOND // 5
 class Timekeeping:
     """Time needs no position. Until the estimator has clocks, a filter of clocks alone serves."""
 
-    def __init__(self, roster: Roster, robot: Robot, dropped: Counter[str]) -> None:
+    def __init__(self, roster: Roster, robot: Robot, dropped: Counter[Drop]) -> None:
         self._roster = roster
         self._dropped = dropped
-        self._clocks = own_clocks(roster)
+        self._clocks = Clocks(roster)
         self._network = NetworkTime(self._clocks, [radio.id for radio in robot.radios])
         self._names = [self._clocks.bodies.name(radio.id) for radio in robot.radios]
         for name in self._names:
@@ -34,18 +36,18 @@ class Timekeeping:
 
     def compare(self, reading: Comparison, counted_elsewhere: bool) -> None:
         if self._early is not None:
-            cause = self._clocks.fusion.compare(self._early, reading).cause
-            if cause and not counted_elsewhere:
-                self._dropped[cause] += 1
+            drop = self._clocks.fusion.compare(self._early, reading).drop
+            if drop and not counted_elsewhere:
+                self._dropped[drop] += 1
 
     def receive(self, message: ClockBelief, now_ns: int) -> None:
         try:
             if message.swarm_digest != self._roster.digest:
-                raise BadBelief("message from a robot with another swarm file")
+                raise Dropped(drops.OTHER_SWARM_FILE)
             origin = message.envelope.origin
             self._network.hear(self._clocks.from_messages(message.ties, origin, now_ns))
-        except BadBelief as cause:
-            self._dropped[str(cause)] += 1
+        except Dropped as cause:
+            self._dropped[cause.drop] += 1
 
     def readings(self, estimator: Estimator | None, now_ns: int) -> list[Clock]:
         self._update(estimator, now_ns)
@@ -62,7 +64,7 @@ class Timekeeping:
         return [ClockBelief(sender.envelope(now_ns), self._roster.digest, ties)] if ties else []
 
     def _update(self, estimator: Estimator | None, now_ns: int) -> None:
-        stack = None if estimator is None else estimator.clock_stack(now_ns)
+        stack = estimator.clock_stack(now_ns) if isinstance(estimator, KeepsClocks) else None
         if stack is not None and any(name in stack.bodies for name in self._names):
             self._early = None
         self._network.update(self._early or stack or Stack.empty(), now_ns)

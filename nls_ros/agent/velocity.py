@@ -4,12 +4,14 @@ from collections import deque
 
 from nls_ros.agent.rest import RestDetector
 from nls_ros.estimators.base import Estimator
+from nls_ros.estimators.resets import Doubt
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.sensors.own_measurements import Doubt, Rest, SpeedPrior
+from nls_ros.sensors.base import PositionEvidence
+from nls_ros.sensors.rest import Rest, SpeedPrior
+from nls_ros.state.body import Body
 from nls_ros.state.layout import VELOCITY
-from nls_ros.state.stack import Body
-from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement
+from nls_ros.swarm.samples import SECOND, ImuBatch, Range
 
 PERIOD_NS = SECOND // 10
 
@@ -27,7 +29,7 @@ class VelocityPriors:
     def resting(self) -> bool:
         return self._detector is not None and self._detector.resting
 
-    def note(self, measurement: Measurement) -> None:
+    def note(self, measurement: Range | PositionEvidence) -> None:
         """Take a measurement that does not change while the robot stands still."""
         if self._detector is not None:
             self._detector.note(measurement)
@@ -46,16 +48,14 @@ class VelocityPriors:
             return
         if isinstance(verdict, Rest):
             self._rests.append(verdict)
-            estimator.add_own(verdict)
+            estimator.add(verdict)
             return
         if isinstance(verdict, Doubt):
             while self._rests and self._rests[0].time_ns <= time_ns - self._window_ns:
                 self._rests.popleft()  # After a stall
             # Motion is noticed some time after it begins, so the last of the rest is taken back.
-            estimator.add_own(
-                Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas)
-            )
+            estimator.add(Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas))
             while self._rests:
                 estimator.withdraw(self._rests.pop())
         if self._bounds_speed:
-            estimator.add_own(SpeedPrior(time_ns, period_ns / SECOND))
+            estimator.add(SpeedPrior(time_ns, period_ns / SECOND))

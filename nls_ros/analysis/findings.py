@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from nls_ros.swarm.drops import Remedy
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import REMEDIES, Fault, fault
 
@@ -53,7 +54,7 @@ class Findings:
     ) -> None:
         self._last_s[robot] = time_s
         self._states[robot][state] += 1
-        unready = [fault("not ready", state, f"{state}: {why}")] * (state != "ready")
+        unready = [_not_ready(state, why)] * (state != "ready")
         for own in (*faults, *unready):
             finding = self._found.setdefault((own.kind, own.subject), Finding(own, time_s))
             finding.last_s = finding.robots[robot] = time_s
@@ -66,15 +67,17 @@ class Findings:
             robots = finding.robots.items()
             finding.robots = {r: t for r, t in robots if self._counts(finding.fault, r, t)}
         found = _without_stray_verdicts([finding for finding in found if finding.robots])
-        said = {finding.text for finding in found}  # A state's reason may be a fault's text.
-        found = [f for f in found if f.text.partition("starting: ")[2] not in said]
+        # The reason why a robot is starting may be another fault's text, which is then said once.
+        said = {_not_ready("starting", finding.text).text for finding in found}
+        found = [finding for finding in found if finding.text not in said]
         ranks = {kind: rank for rank, kind in enumerate(REMEDIES)}  # Another version may have more.
         return sorted(found, key=lambda finding: ranks.get(finding.fault.kind, 0))
 
     def _counts(self, own: Fault, robot: str, last_s: float) -> bool:
         lasts = last_s == self._last_s[robot]
         if own.kind != "not ready":
-            of_a_start = own.kind in _OF_A_START and not own.subject.endswith("repeat")
+            # A driver that repeats itself is at fault whenever it does.
+            of_a_start = own.kind in _OF_A_START and own.remedy != Remedy.ONCE
             return lasts or last_s > self._start_s or not of_a_start
         if not self._start_s or own.subject == "starting":
             return lasts
@@ -82,6 +85,10 @@ class Findings:
             return lasts or last_s > self._start_s
         states = self._states[robot]
         return states["degraded"] > _DEGRADED_SHARE * states.total()
+
+
+def _not_ready(state: str, why: str) -> Fault:
+    return fault("not ready", state, f"{state}: {why}")
 
 
 def _without_stray_verdicts(found: list[Finding]) -> list[Finding]:

@@ -9,8 +9,9 @@ from nls_ros.bench.timing import Comparison, race
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.range.geometry import link_end
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, ORIENTATION, STATES, axes, blank_row
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Mount
 
 _OWN_STATES = 15

@@ -30,6 +30,7 @@ from nls_ros.offline.simulation.simulator import await_requests
 from nls_ros.state.layout import ORIENTATION
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.errors import ProcessFailed
+from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, InitialPose
 
 _SCENARIO = "stadium_512"
@@ -60,7 +61,7 @@ class Prediction:
         times_ns, self._readings = await_requests(scenario, 0)[0].sensors[robot.name]["imu"]
         self._inputs, self._end_ns = Inputs(6, stepwise=True), int(times_ns[steps])
         self._inputs.add(times_ns, self._readings)
-        self._model, self._stack = motion_model(scenario.swarm, robot), Stack.empty()
+        self._model, self._stack = motion_model(Roster(scenario.swarm), robot), Stack.empty()
         prior = self._model.prior(InitialPose(0, (0.0, 0.0, 0.0), 0.01 * np.eye(3), 0.0, 0.01))
         self._stack.add(robot.name, prior, self._model.states)
         self.steps, dt = steps, self._end_ns / SECOND / steps

@@ -19,16 +19,16 @@ ESTIMATORS = {
     "spawn": "bp.estimator:Spawn",
     "centralized": "centralized:Centralized",
 }
+CENTRAL = "centralized"  # A benchmark that sees all robots, and so cannot fly
 
 
 def find_estimator(name: str, *, central_allowed: bool = True) -> "type[Estimator]":
-    kind = _load(ESTIMATORS[name])
-    if kind.central and not central_allowed:
+    if name == CENTRAL and not central_allowed:
         raise InputError(
             f"estimator: '{name}' is a benchmark that sees every robot's sensors, "
             "so it runs only in `nls replay` and `nls simulate`"
         )
-    return kind
+    return _load(ESTIMATORS[name])
 
 
 def estimator_of(swarm: Swarm, *, central_allowed: bool = True) -> "type[Estimator]":

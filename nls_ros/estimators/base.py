@@ -1,45 +1,30 @@
-"""The interface between an agent and its estimator."""
+"""The interface between an agent and its estimator: `Estimator`, and what one may do besides."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from nls_ros.estimators.clocks.ties import Clocks
+from nls_ros.estimators.resets import Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.radio.timings import Timing
-from nls_ros.sensors.own_measurements import OwnMeasurement
-from nls_ros.state.stack import Body, Stack
+from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.onboard import ONBOARD
+from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.timing.sensor import TIMINGS
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import Swarm
-from nls_ros.swarm.limits import MAX_RADIOS
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import Range
-
-_NOBODY: frozenset[str] = frozenset()
+from nls_ros.swarm.samples import Measurement
 
 ANCHORS_PER_OWN = 4  # The most anchors of a stack of several robots, over agent.max_anchors
-
-
-def own_clocks(roster: Roster) -> Clocks:
-    """With room for the radios that one robot hears."""
-    agent = roster.swarm.agent
-    return Clocks(roster, MAX_RADIOS + agent.max_anchors + 2 * agent.max_peers)
-
-
-class Innovation(NamedTuple):
-    """How well a measurement fitted."""
-
-    measurement: Range | Timing | OwnMeasurement
-    sigmas: float  # The residual over its predicted deviation
-    cause: str = ""  # Why it was not used after all
-
-
-class Neighbourhood(NamedTuple):
-    stack: Stack  # This robot, then the others
-    models: list[MotionModel]
-    ages_s: list[float]  # For how long each one's motion has been guessed
+RANGES_AND_ONBOARD = frozenset([RangeSensor.name, *(sensor.name for sensor in ONBOARD)])
+WITH_TIMINGS = RANGES_AND_ONBOARD | {sensor.name for sensor in TIMINGS.values()}
+_NOBODY: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +35,18 @@ class Context:
     model: MotionModel
     inputs: Inputs
     sender: Sender
-    dropped: dict[str, int]  # A counter, by cause
-    # Where an estimator puts each measurement's innovation, once, when it is past changing
+    dropped: Counter[Drop]
+    # Where an estimator puts each measurement's innovation, once, when it can no longer change
     innovations: list[Innovation] = field(default_factory=list)
-    # What all robots of a `central` estimator have in common. Others get none.
+    # What all robots of `centralized` have in common. Other estimators get none.
     shared: dict[str, Any] | None = None
+
+
+class Horizon(NamedTuple):
+    """How far an estimator reaches back in time."""
+
+    lag_ns: int  # How long after a measurement its innovation is reported
+    oldest_input_ns: int  # From when it may still read the context's inputs
 
 
 class Estimator(ABC):
@@ -64,83 +56,62 @@ class Estimator(ABC):
     filled in, a range's `from_id` is this robot's, and nothing is older than the late window.
     """
 
-    message_type: ClassVar[type[PeerMessage] | None] = None  # What it shares with its neighbours
-    central: ClassVar[bool] = False  # A benchmark that sees all robots, and so cannot fly
-    keeps_clocks: ClassVar[bool] = True  # Or else the agent's filter of clocks alone serves
-    follows_peers: ClassVar[bool] = True  # Or else its messages name those that they are for
+    supports: ClassVar[frozenset[str]]  # The sensors that it can fuse. The agent drops the rest.
 
     @abstractmethod
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         """The prior is not `independent` if other robots' may share its errors, as an anchor's."""
+
+    @property
+    @abstractmethod
+    def horizon(self) -> Horizon: ...
+
+    @abstractmethod
+    def add(self, item: Measurement | Reset) -> None:
+        """Add a measurement or a reset at its own time, which may be in the past.
+
+        A timing's `near` is this robot's radio, except in a `Comparison`.
+        """
+
+    @abstractmethod
+    def withdraw(self, item: Measurement) -> None:
+        """Undo the adding of an onboard measurement, if it is still within the late window."""
+
+    @abstractmethod
+    def inputs_changed(self, after_ns: int) -> None:
+        """Note that new IMU or odometry readings have changed the motion after this time."""
+
+    @abstractmethod
+    def advance(self, now_ns: int) -> list[PeerMessage]:
+        """Do what is due by now. Returns the messages to send."""
+
+    @abstractmethod
+    def belief(self, now_ns: int) -> Body:
+        """The robot's own state now, from all that has been added."""
+
+
+class Cooperative(ABC):
+    """An estimator that exchanges messages with its neighbours."""
+
+    message_type: ClassVar[type[PeerMessage]]
+    follows_peers: ClassVar[bool] = True  # Or else its messages name those that they are for
 
     @staticmethod
     def broadcast_period(swarm: Swarm) -> float:
         """The least time between its messages, in s. A replay steps no more often than that."""
         return 1.0
 
-    @property
     @abstractmethod
-    def lag_ns(self) -> int:
-        """How long after a measurement its innovation is reported."""
-
-    @property
-    @abstractmethod
-    def oldest_input_ns(self) -> int:
-        """The time from which it may still read the context's inputs."""
-
-    @abstractmethod
-    def inputs_changed(self, after_ns: int) -> None:
-        """New IMU or odometry readings have changed the motion after this time."""
-
-    @abstractmethod
-    def add_range(self, sample: Range) -> None: ...
-
-    @abstractmethod
-    def add_timing(self, timing: Timing) -> None:
-        """Its `near` is this robot's, unless it is a comparison."""
-
-    @abstractmethod
-    def add_own(self, measurement: OwnMeasurement) -> None: ...
-
-    @abstractmethod
-    def withdraw(self, measurement: OwnMeasurement) -> None:
-        """Undo `add_own`, if the measurement is still within the late window."""
-
     def receive(self, message: Any) -> None:
         """Take a message of `message_type`."""
-        raise NotImplementedError(f"{type(self).__name__} has no messages")
 
     def forget_peer(self, name: str) -> None:  # noqa: B027
-        """The agent has stopped following a robot, or the robot has restarted."""
-
-    @abstractmethod
-    def advance(self, now_ns: int) -> list[PeerMessage]:
-        """Do what is due by now. Returns the messages to send."""
-
-    def answers(self, now_ns: int) -> list[PeerMessage]:
-        """The part of `advance` that answers questions, if its messages include any."""
-        return []
-
-    def due_ns(self, now_ns: int) -> int:
-        """By when it must next be advanced, if nothing but motion readings comes."""
-        return now_ns
+        """Note that the agent has stopped following a robot, or that the robot has restarted."""
 
     @property
-    def settled(self) -> bool:
-        """False while it is known to be waiting for its neighbours, to fuse ranges that it has."""
-        return True
-
-    def trace(self, times_ns: Integers) -> Floats | None:
-        """A mark of its belief at each of some times before `due_ns`, if it has a quick way."""
-        return None
-
-    @abstractmethod
-    def belief(self, now_ns: int) -> Body:
-        """The robot's own state now, from all that has been added."""
-
-    @abstractmethod
-    def clock_stack(self, now_ns: int) -> Stack:
-        """The state that has its clocks, no older than the last `belief`. Not to be changed."""
+    def wanted(self) -> frozenset[str]:
+        """The robots to follow, beside those that this one ranges with."""
+        return _NOBODY
 
     @property
     def counts_twice(self) -> bool:
@@ -148,10 +119,50 @@ class Estimator(ABC):
         return False
 
     @property
-    def wanted(self) -> frozenset[str]:
-        """Robots to follow, beside those that this one ranges with."""
-        return _NOBODY
+    def settled(self) -> bool:
+        """False while it holds ranges that wait for its neighbours' beliefs."""
+        return True
 
-    def neighbourhood(self, now_ns: int) -> Neighbourhood | None:
-        """The robot together with its neighbours now, if the method estimates that."""
-        return None
+
+def message_type(kind: type[Estimator]) -> type[PeerMessage]:
+    """What an estimator that can fly shares with its neighbours."""
+    assert issubclass(kind, Cooperative)
+    return kind.message_type
+
+
+class KeepsClocks(ABC):
+    """An estimator whose state has clocks. For any other, the agent filters the clocks alone."""
+
+    @abstractmethod
+    def clock_stack(self, now_ns: int) -> Stack:
+        """The state that has its clocks, no older than the last `belief`. Not to be changed."""
+
+
+class Neighbourhood(NamedTuple):
+    stack: Stack  # This robot, then the others
+    models: list[MotionModel]
+    ages_s: list[float]  # For how long each one's motion has been guessed
+
+
+class SeesNeighbours(ABC):
+    """An estimator whose state has other robots."""
+
+    @abstractmethod
+    def neighbourhood(self, now_ns: int) -> Neighbourhood:
+        """The robot together with its neighbours now."""
+
+
+class Sleeps(ABC):
+    """An estimator that a simulation need not advance at every tick."""
+
+    @abstractmethod
+    def due_ns(self) -> int:
+        """By when it must next be advanced, if nothing but motion readings comes."""
+
+    @abstractmethod
+    def answers(self, now_ns: int) -> list[PeerMessage]:
+        """The part of `advance` that answers other robots' questions."""
+
+    @abstractmethod
+    def trace(self, times_ns: Integers) -> Floats | None:
+        """A mark of its belief at each of some times before `due_ns`, if it has a quick way."""

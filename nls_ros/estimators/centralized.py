@@ -4,7 +4,7 @@ from nls_ros.estimators.base import Context
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
 from nls_ros.estimators.stepped.step import Stepper
 from nls_ros.estimators.stepped.window import Window
-from nls_ros.state.stack import Body
+from nls_ros.state.body import Body
 from nls_ros.swarm.samples import nanoseconds
 
 _MOST_PAIRS = 1024
@@ -13,8 +13,6 @@ _MOST_SHARERS = 20  # Robots that start from the same anchors
 
 class Centralized(SteppedEstimator):
     """One robot's view of the filter that all share. It keeps every correlation."""
-
-    central = True
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         assert context.shared is not None

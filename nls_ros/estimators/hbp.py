@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nls_ros.estimators.base import Innovation
 from nls_ros.estimators.local_filters.particle_ranges import ring_misfits
 from nls_ros.estimators.local_filters.points import reshape
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
@@ -18,16 +17,19 @@ from nls_ros.estimators.timeline.timeline import Update
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.particles import Misfit, posterior_moments
+from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.geometry import BODY, FAR, LEAD, NEAR
+from nls_ros.sensors.range.sensor import range_innovation
 from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, VELOCITY
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import SpbpSettings, Swarm
 from nls_ros.swarm.samples import Range
 
 
 class Hbp(Spbp):
-    def add_range(self, sample: Range) -> None:
+    def _add_range(self, sample: Range) -> None:
         """An anchor's message joins the product like any neighbour's."""
         self._add_to_step(
             self._roster.robot_of(sample.to_id) or ANCHOR_PREFIX + sample.to_id, sample
@@ -68,7 +70,7 @@ class Hbp(Spbp):
 
             random = np.random.default_rng([part % 2**32 for part in seed])
             _reweigh(stack, states.tolist(), misfit, self._roster.swarm.hbp.particles, random)
-            return list(map(Innovation, samples, sigmas.tolist()))
+            return list(map(range_innovation, samples, sigmas.tolist()))
 
         return apply
 

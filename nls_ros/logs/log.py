@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Stamped
@@ -14,8 +15,7 @@ from nls_ros.swarm.stamps import Stamped
 COLUMNS = {
     "imu": ("ax", "ay", "az", "gx", "gy", "gz"),
     "odometry": ("vx", "vy", "vz", "yaw_rate"),
-    "height": ("z",),
-    "fix": ("x", "y", "z", "sigma"),
+    **{name: sensor.fields for name, sensor in DEVICES.items()},
     "truth": ("x", "y", "z", "qx", "qy", "qz", "qw"),
 }
 

@@ -1,6 +1,5 @@
 """What every motion model provides, and the states that all of them share."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -12,21 +11,12 @@ from nls_ros.maths.arrays import Floats, Integers, Vector
 from nls_ros.maths.rotations import from_yaw, level, with_yaw
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.preintegration import add_to_total
-from nls_ros.motion.rows import MARK_WIDTH, fade, mark
-from nls_ros.state.layout import (
-    HEIGHT_BIAS,
-    POSITION,
-    RADIO_BIAS,
-    STATES,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-    axes,
-    blank_row,
-    set_orientation,
-)
-from nls_ros.state.stack import Body, Stack
-from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.motion.rows import MARK_WIDTH, mark
+from nls_ros.sensors.table import SensorSet
+from nls_ros.state.attitude import set_orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, Batch, ImuBatch, InitialPose
 
 _SMALLEST_VARIANCE = 1e-12  # Keeps a prior positive definite where a user states a sigma of 0
@@ -49,17 +39,13 @@ class MotionModel(ABC):
     linear: ClassVar[bool] = False  # Whether its motion is linear in its states
     stepwise = False  # Whether each reading is the mean since the one before
 
-    def __init__(self, swarm: Swarm, robot: Robot) -> None:
-        self.robot = robot
-        self.dimensions: int = swarm.dimensions
-        self.has_lever_arms = any(any(radio.offset) for radio in robot.radios)
+    def __init__(self, sensors: SensorSet) -> None:
+        """`sensors` are the robot's others, whose parameters share its row and move with it."""
+        self.sensors, self.layout, self.robot = sensors, sensors.layout, sensors.robot
+        self.dimensions: int = sensors.roster.swarm.dimensions
+        self.has_lever_arms = any(any(radio.offset) for radio in self.robot.radios)
         self._sigmas = self._own_sigmas()
-        if robot.height.bias_sigma and self.dimensions == 3:
-            self._sigmas[HEIGHT_BIAS] = robot.height.bias_sigma
-        for place, radio in enumerate(robot.radios):
-            if sigma := swarm.bias_sigma(radio):
-                self._sigmas[RADIO_BIAS + place] = sigma
-        self.states = sorted({*axes(POSITION, self.dimensions), *self._sigmas})
+        self.states = sorted({*axes(POSITION, self.dimensions), *self._sigmas, *self.layout.states})
 
     @abstractmethod
     def _own_sigmas(self) -> dict[int, float]:
@@ -79,11 +65,7 @@ class MotionModel(ABC):
         """Move one body of a stack, with its covariance and correlations, on to a later time."""
         start_ns, stack.times_ns[body] = stack.times_ns[body], end_ns
         self._integrate(stack, body, inputs, start_ns, end_ns)
-        if HEIGHT_BIAS in self._sigmas:
-            height = self.robot.height
-            decay = math.exp((start_ns - end_ns) / SECOND / height.bias_time)
-            stack.rows[body, HEIGHT_BIAS] *= decay
-            fade(stack.covariance, stack.index[body, HEIGHT_BIAS], decay, height.bias_sigma)
+        self.layout.predict(stack, body, (end_ns - start_ns) / SECOND)
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
         """`predict` to each of some ascending times. Returns a `mark` of each."""
@@ -103,14 +85,13 @@ class MotionModel(ABC):
 
     def prior(self, pose: InitialPose, up_body: Vector | None = None) -> Body:
         """The belief of a robot that starts at `pose`, levelled if an IMU says where up is."""
-        row, covariance = blank_row(), np.zeros((STATES, STATES))
+        parameters = self.layout.prior()
+        row, covariance = parameters.row, parameters.covariance
         row[POSITION : POSITION + 3] = pose.position
         yaw = pose.yaw or 0.0
         set_orientation(row, with_yaw(level(up_body), yaw) if up_body else from_yaw(yaw))
         if VELOCITY in self._sigmas:
             row[axes(VELOCITY, self.dimensions)] = self.robot.initial.velocity[: self.dimensions]
-        for place, radio in enumerate(self.robot.radios):
-            row[RADIO_BIAS + place] = radio.bias
         free = self.dimensions
         covariance[:free, :free] = pose.covariance[:free, :free]
         for state, sigma in self._sigmas.items():
@@ -122,7 +103,7 @@ class MotionModel(ABC):
 
     @cached_property
     def constants(self) -> Body:
-        """A prior that is right of the biases, whatever the robot's pose."""
+        """The priors of the robot's biases and other parameters, at a pose that means nothing."""
         return self.prior(InitialPose(0, (0.0, 0.0, 0.0), np.eye(3)))
 
     @property

@@ -10,9 +10,10 @@ from nls_ros.motion.drifts import Affine, drift_of
 from nls_ros.motion.free import Static
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.rows import lift, put_back, transpose_block
-from nls_ros.state.layout import MOVING, VELOCITY, YAW
-from nls_ros.state.stack import Body, Stack
-from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.sensors.table import SensorSet
+from nls_ros.state.body import Body
+from nls_ros.state.layout import NAVIGATION, VELOCITY, YAW
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.samples import SECOND, InitialPose, nanoseconds
 
@@ -28,9 +29,10 @@ class Drifting(Static):
     bodies too. If the velocity is not a state, the row's is the drift at the mean.
     """
 
-    def __init__(self, swarm: Swarm, robot: Robot) -> None:
+    def __init__(self, sensors: SensorSet) -> None:
+        robot = sensors.robot
         self._drift = drift = drift_of(robot)
-        super().__init__(swarm, robot)
+        super().__init__(sensors)
         self._epoch_ns = nanoseconds(robot.drift.epoch)
         moves = np.arange(drift.size) % 3 < self.dimensions
         self._free = np.flatnonzero(moves)
@@ -188,7 +190,7 @@ def _carry(
     """Map a body's leading states, with their correlations. `turn` is the heading's noise."""
     lifted, size = lift(covariance, index, body), len(noise)
     column = np.empty(size)
-    for columns in (lifted.shape[1], MOVING):
+    for columns in (lifted.shape[1], NAVIGATION):
         for j in range(columns):
             for i in range(size):
                 column[i] = 0.0

@@ -5,7 +5,7 @@ from nls_ros.maths.compiled import kernel
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.rows import add_white_acceleration, lift, put_back, transpose_block
-from nls_ros.state.layout import MOVING, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.layout import NAVIGATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
@@ -67,7 +67,7 @@ def _drift(
     yaw_rate: float,
 ) -> None:
     lifted = lift(covariance, index, body)
-    for columns in (lifted.shape[1], MOVING):
+    for columns in (lifted.shape[1], NAVIGATION):
         for i in range(3):
             for j in range(columns):
                 lifted[POSITION + i, j] += seconds * lifted[VELOCITY + i, j]

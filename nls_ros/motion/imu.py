@@ -16,24 +16,22 @@ from nls_ros.motion.rows import (
     put_back,
     transpose_block,
 )
+from nls_ros.sensors.table import SensorSet
+from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.layout import (
     ACCEL_BIAS,
     ANGULAR_VELOCITY,
     ATTITUDE,
     GYRO_BIAS,
-    HEIGHT_BIAS,
     MANOEUVRE,
-    MOVING,
+    NAVIGATION,
     POSITION,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
     YAW,
     axes,
-    orientation,
-    set_orientation,
 )
 from nls_ros.state.stack import Stack
-from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _MAX_GAP_NS = SECOND // 4
@@ -57,8 +55,9 @@ class Inertial(MotionModel):
     input_limits = (2e3, 2e3, 2e3, 1e2, 1e2, 1e2)
     max_gap_ns = _MAX_GAP_NS
 
-    def __init__(self, swarm: Swarm, robot: Robot) -> None:
-        super().__init__(swarm, robot)
+    def __init__(self, sensors: SensorSet) -> None:
+        super().__init__(sensors)
+        robot, swarm = self.robot, sensors.roster.swarm
         imu = robot.imu
         self.stepwise = imu.integrating
         self._gravity = float(swarm.gravity)
@@ -98,9 +97,8 @@ class Inertial(MotionModel):
         )
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
-        if HEIGHT_BIAS in self._sigmas:
-            return super().trace(stack, body, inputs, times_ns)
         start_ns, stack.times_ns[body] = stack.times_ns[body], int(times_ns[-1])
+        self.layout.predict(stack, body, (stack.times_ns[body] - start_ns) / SECOND)
         return _trace(
             stack.rows,
             stack.index,
@@ -243,7 +241,7 @@ def _navigate(
         _add_walks(lifted, densities[kind], 0.5 * dt)
         _push(lifted, lifted.shape[1], rotation, force, dt)
         transpose_block(lifted)
-        _push(lifted, MOVING, rotation, force, dt)
+        _push(lifted, NAVIGATION, rotation, force, dt)
         _add_walks(lifted, densities[kind], 0.5 * dt)
         add_white_acceleration(lifted, densities[kind, 0], dt)
         for i in range(3):

@@ -5,7 +5,9 @@ from nls_ros.motion.drifting import Drifting
 from nls_ros.motion.free import Brownian, ConstantVelocity, Static
 from nls_ros.motion.imu import Inertial
 from nls_ros.motion.odometry import BodyOdometry
-from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.sensors.table import SensorSet
+from nls_ros.swarm.config import Robot
+from nls_ros.swarm.roster import Roster
 
 MODELS: dict[str, type[MotionModel]] = {
     "imu": Inertial,
@@ -17,5 +19,5 @@ MODELS: dict[str, type[MotionModel]] = {
 }
 
 
-def motion_model(swarm: Swarm, robot: Robot) -> MotionModel:
-    return MODELS[robot.motion](swarm, robot)
+def motion_model(roster: Roster, robot: Robot) -> MotionModel:
+    return MODELS[robot.motion](SensorSet(roster, robot))

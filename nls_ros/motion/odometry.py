@@ -11,15 +11,14 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs, next_piece
 from nls_ros.motion.preintegration import odometry_readings
 from nls_ros.motion.rows import lift, put_back, transpose_block
+from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.layout import (
     ANGULAR_VELOCITY,
-    MOVING,
+    NAVIGATION,
     POSITION,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
     YAW,
-    orientation,
-    set_orientation,
 )
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
@@ -126,7 +125,7 @@ def _reckon(
         lifted[YAW, YAW] += half_yaw_noise
         _swing(lifted, lifted.shape[1], move[0], move[1])
         transpose_block(lifted)
-        _swing(lifted, MOVING, move[0], move[1])
+        _swing(lifted, NAVIGATION, move[0], move[1])
         lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
             lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2

@@ -1,15 +1,16 @@
 """A robot's rows of a covariance, laid out for a motion model's kernel.
 
-Lifted, they have a row for each of the MOVING states, estimated or not. The first MOVING columns
-are the same states; the rest are all the stack's others. A linear step F is then two sweeps that
-the model writes once: F times all the columns, and F times the transposed leading block.
+Lifted, they have a row for each of the NAVIGATION states, estimated or not. The first columns are
+the same states; the rest are all the stack's others. A linear step F is then two sweeps that the
+model writes once: F times all the columns, and F times the transposed leading block.
 """
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.state.layout import MOVING, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.layout import NAVIGATION, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.update import scale_state
 
 # A mark of a trail is a row: position, velocity, orientation, and the position's 3-by-3 covariance.
 MARK_ORIENTATION, MARK_COVARIANCE, MARK_WIDTH = 6, 10, 19
@@ -19,7 +20,7 @@ MARK_ORIENTATION, MARK_COVARIANCE, MARK_WIDTH = 6, 10, 19
 def _block(index: Integers, body: int) -> tuple[int, int]:
     """Where the body's moving states begin and end in the covariance. They are adjacent."""
     first = end = index[body, POSITION]
-    for state in range(MOVING):
+    for state in range(NAVIGATION):
         end = max(end, index[body, state] + 1)
     return first, end
 
@@ -28,17 +29,17 @@ def _block(index: Integers, body: int) -> tuple[int, int]:
 def lift(covariance: Floats, index: Integers, body: int) -> Floats:
     size = len(covariance)
     first, end = _block(index, body)
-    lifted = np.zeros((MOVING, MOVING + size - (end - first)))
-    for i in range(MOVING):
+    lifted = np.zeros((NAVIGATION, NAVIGATION + size - (end - first)))
+    for i in range(NAVIGATION):
         place = index[body, i]
         if place >= 0:
-            for j in range(MOVING):
+            for j in range(NAVIGATION):
                 if index[body, j] >= 0:
                     lifted[i, j] = covariance[place, index[body, j]]
             for j in range(first):
-                lifted[i, MOVING + j] = covariance[place, j]
+                lifted[i, NAVIGATION + j] = covariance[place, j]
             for j in range(end, size):
-                lifted[i, MOVING + first + j - end] = covariance[place, j]
+                lifted[i, NAVIGATION + first + j - end] = covariance[place, j]
     return lifted
 
 
@@ -52,7 +53,7 @@ def _set_both(covariance: Floats, i: int, j: int, value: float) -> None:
 def put_back(covariance: Floats, index: Integers, body: int, lifted: Floats) -> None:
     size = len(covariance)
     first, end = _block(index, body)
-    for i in range(MOVING):
+    for i in range(NAVIGATION):
         place = index[body, i]
         if place >= 0:
             for j in range(i + 1):
@@ -60,17 +61,17 @@ def put_back(covariance: Floats, index: Integers, body: int, lifted: Floats) -> 
                 if other >= 0:
                     _set_both(covariance, place, other, lifted[i, j])
             for j in range(first):
-                _set_both(covariance, place, j, lifted[i, MOVING + j])
+                _set_both(covariance, place, j, lifted[i, NAVIGATION + j])
             for j in range(end, size):
-                _set_both(covariance, place, j, lifted[i, MOVING + first + j - end])
+                _set_both(covariance, place, j, lifted[i, NAVIGATION + first + j - end])
     yaw = index[body, YAW]
     if yaw >= 0 and covariance[yaw, yaw] > UNKNOWN_YAW_SIGMA**2:  # An angle cannot be more unknown.
-        _scale(covariance, yaw, UNKNOWN_YAW_SIGMA / covariance[yaw, yaw] ** 0.5)
+        scale_state(covariance, yaw, UNKNOWN_YAW_SIGMA / covariance[yaw, yaw] ** 0.5)
 
 
 @leaf
 def transpose_block(lifted: Floats) -> None:
-    for i in range(MOVING):
+    for i in range(NAVIGATION):
         for j in range(i):
             lifted[i, j], lifted[j, i] = lifted[j, i], lifted[i, j]
 
@@ -85,13 +86,6 @@ def add_white_acceleration(lifted: Floats, density: float, seconds: float) -> No
         lifted[VELOCITY + i, VELOCITY + i] += power
 
 
-@leaf
-def _scale(covariance: Floats, place: int, factor: float) -> None:
-    for j in range(len(covariance)):
-        covariance[place, j] *= factor
-        covariance[j, place] *= factor
-
-
 @kernel("matrix table matrix int vector")
 def mark(rows: Floats, index: Integers, covariance: Floats, body: int, out: Floats) -> None:
     for i in range(MARK_ORIENTATION):
@@ -102,10 +96,3 @@ def mark(rows: Floats, index: Integers, covariance: Floats, body: int, out: Floa
         for j in range(3):
             a, b = index[body, POSITION + i], index[body, POSITION + j]
             out[MARK_COVARIANCE + 3 * i + j] = covariance[a, b] if min(a, b) >= 0 else 0.0
-
-
-@kernel("matrix int float float")
-def fade(covariance: Floats, place: int, decay: float, sigma: float) -> None:
-    """A step of a first-order Gauss-Markov state whose steady deviation is `sigma`."""
-    _scale(covariance, place, decay)
-    covariance[place, place] += sigma * sigma * (1.0 - decay * decay)

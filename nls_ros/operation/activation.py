@@ -8,8 +8,8 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.operation.allocation import reduction
 from nls_ros.operation.candidates import Candidates
+from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, VELOCITY
-from nls_ros.state.stack import Body
 from nls_ros.swarm.config import SchedulerSettings
 from nls_ros.swarm.samples import SECOND
 

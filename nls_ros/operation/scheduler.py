@@ -18,7 +18,9 @@ from nls_ros.operation.candidates import (
     advert_row,
 )
 from nls_ros.operation.misses import Misses
-from nls_ros.state.stack import Body
+from nls_ros.state.body import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import RangingRequest
 from nls_ros.swarm.messages import Advert, PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
@@ -36,7 +38,7 @@ _directory = lru_cache(maxsize=1)(Directory)  # Agents in one process share a ro
 
 class Scheduler:
     def __init__(
-        self, roster: Roster, model: MotionModel, sender: Sender, dropped: Counter[str]
+        self, roster: Roster, model: MotionModel, sender: Sender, dropped: Counter[Drop]
     ) -> None:
         settings, name = roster.swarm.scheduler, model.robot.name
         self._roster, self._model, self._settings = roster, model, settings
@@ -72,7 +74,7 @@ class Scheduler:
     def hear(self, advert: Advert) -> None:
         row, number = advert_row(advert), self._roster.robot_numbers[advert.envelope.origin]
         if len(row) != ADVERT_WIDTH or not all(abs(value) < _LARGEST for value in row):
-            self._dropped["advert is not finite, or of the wrong size"] += 1
+            self._dropped[drops.invalid("advert is not finite, or of the wrong size")] += 1
             return
         if number in self._heard and advert.envelope.time_ns < self._heard[number][0]:
             return

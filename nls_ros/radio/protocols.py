@@ -15,7 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.radio.lp import fit_clock
-from nls_ros.radio.ticks import METRES_PER_TICK, TICKS_PER_SECOND, Unresolved, signed
+from nls_ros.radio.ticks import METRES_PER_TICK, TICKS_PER_SECOND, signed
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped, Remedy
 
 # For each packet, whether it goes out from the radio that began the exchange
 PROTOCOLS = {
@@ -67,7 +69,7 @@ def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
     for outward in (True, False):
         own = [packet for packet in packets if packet.outward == outward]
         if not own:
-            raise Unresolved("has no packet in one direction")
+            raise Dropped(drops.unusable("has no packet in one direction"))
         times = [packet.first - origin.first for packet in own]
         gains = [p.second - origin.second - time for p, time in zip(own, times, strict=True)]
         mean_time, mean_gain = sum(times) / len(own), sum(gains) / len(own)
@@ -78,7 +80,7 @@ def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
         means.append((mean_time, mean_gain))
         variance += 0.25 / len(own)
     if len(packets) > 2 and not spread:
-        raise Unresolved("has packets with the same stamp")
+        raise Dropped(drops.unusable("has packets with the same stamp"))
     (out_time, out_gain), (back_time, back_gain) = means
     middle, skew = (out_time + back_time) / 2, slant / spread if spread else 0.0
     return Lines(
@@ -129,11 +131,19 @@ def unwrapped(packets: Sequence[Packet], modulus: int) -> list[Packet]:
             # A burst's first answer may lie among the outward packets.
             step, answered = (packet.first - origin.first) % modulus - since, True
             if step < -modulus / 2:
-                raise Unresolved("is too long for its counter, as its answers may be a wrap later")
+                raise Dropped(
+                    drops.unusable(
+                        "is too long for its counter, as its answers may be a wrap later"
+                    )
+                )
         since += step
         longest = modulus / 2 if packet.outward == before.outward else modulus * 15 / 16
         if since > _LONGEST or step > longest:
-            raise Unresolved("has stamps that are out of order, or too far apart")
+            raise Dropped(
+                drops.unusable(
+                    "has stamps that are out of order, or too far apart", Remedy.PROTOCOL
+                )
+            )
         gain = signed(packet.second - origin.second - since, modulus)
         found.append(Packet(packet.outward, origin.first + since, origin.second + since + gain))
     return found

@@ -16,9 +16,11 @@ from nls_ros.radio.protocols import (
     unwrapped,
 )
 from nls_ros.radio.skews import LARGEST_SKEW, Skew, SkewTracker
-from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, Unresolved, ticks_in
+from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, ticks_in
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
 from nls_ros.radio.wraps import WrapWatch
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Dropped, Remedy
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_SIGMA, MIN_SIGMA, SECOND, Range
 from nls_ros.swarm.stamps import (
@@ -53,7 +55,7 @@ class _LineFit(NamedTuple):
 class StampReader:
     """It remembers the recent stamps of each radio and pair, and so takes samples in order."""
 
-    def __init__(self, roster: Roster, dropped: Counter[str]) -> None:
+    def __init__(self, roster: Roster, dropped: Counter[Drop]) -> None:
         self._roster = roster
         self._dropped = dropped
         self._ranging = roster.swarm.ranging
@@ -70,9 +72,9 @@ class StampReader:
         try:
             radios = radios_of(sample)
             if not all(radio in self._roster.mounts for radio in radios):
-                raise Unresolved("names an unknown radio")
+                raise Dropped(drops.UNKNOWN_RADIO)
             if len(set(radios)) < len(radios):
-                raise Unresolved("names one radio twice")
+                raise Dropped(drops.unusable("names one radio twice"))
             parts: Iterator[Range | Timing]
             if isinstance(sample, GlobalTime):
                 parts = self._global_time(sample)
@@ -82,8 +84,8 @@ class StampReader:
                 parts = self._two_way(sample)
             for part in parts:
                 found.append(part)  # What comes before a fault is good.
-        except Unresolved as cause:
-            self._dropped[f"{KINDS[type(sample)]} {cause}"] += 1
+        except Dropped as cause:
+            self._dropped[cause.drop.of(KINDS[type(sample)])] += 1
         return found
 
     def _two_way(self, sample: Exchange | Burst) -> Iterator[Range | Timing]:
@@ -109,7 +111,7 @@ class StampReader:
         listener, first, second = radios_of(sample)
         count = len(PROTOCOLS[self._ranging.protocol])
         if len(sample.stamps) < 2 * count or len(sample.heard) < count:
-            raise Unresolved("lacks stamps that its protocol has")
+            raise Dropped(drops.invalid("lacks stamps that its protocol has", Remedy.PROTOCOL))
         packets = twr_packets(sample.stamps, self._ranging.protocol)
         packets = unwrapped(self._at_antennas(packets, first, second), modulus)
         heard = [tick - self._delays(listener)[1] for tick in self._checked(sample.heard[:count])]
@@ -132,7 +134,7 @@ class StampReader:
         # Every listener shares the error of the two radios' offset, so that counts double.
         variance = 4 * variance + 2 * fit.variance + 2 * self._path_variance
         if abs(2 * gap) > max(fit.distance, 0.0) + _MOST_NEGATIVE + _SIGMAS * math.sqrt(variance):
-            raise Unresolved("gives a difference of ranges that is impossible")
+            raise Dropped(drops.unusable("gives a difference of ranges that is impossible"))
         yield Difference(time_ns, listener, first, second, 2 * gap, math.sqrt(variance))
         yield self._comparison(time_ns, first, second, lines, counted)
         # Its stamp has been used above, so it must add next to nothing to what that says of place.
@@ -143,7 +145,7 @@ class StampReader:
 
     def _broadcast(self, sample: Overheard) -> Iterator[Timing]:
         if not sample.stamps or not sample.heard:
-            raise Unresolved("lacks stamps that its protocol has")
+            raise Dropped(drops.invalid("lacks stamps that its protocol has", Remedy.PROTOCOL))
         listener, sender = sample.listener_id, sample.from_id
         tx, rx = self._checked((sample.stamps[0], sample.heard[0]))
         tx, rx = tx + self._delays(sender)[0], rx - self._delays(listener)[1]
@@ -157,9 +159,9 @@ class StampReader:
         (ticks,) = self._checked((sample.ticks,))
         sigma = sample.sigma_ns / SECOND * LIGHT
         if not MIN_SIGMA <= sigma < MAX_SIGMA:
-            raise Unresolved("has an invalid sigma")
+            raise Dropped(drops.INVALID_SIGMA)
         if not isinstance(sample.global_ns, Integral):
-            raise Unresolved("is not a whole number of nanoseconds")
+            raise Dropped(drops.invalid("is not a whole number of nanoseconds"))
         _require_wraps(self._wraps_counted(sample.time_ns, sample.radio_id, ticks))
         reading = ticks_in(int(sample.global_ns)) % self._modulus
         yield Comparison(sample.time_ns, sample.radio_id, GLOBAL_CLOCK, ticks, reading, sigma)
@@ -173,7 +175,12 @@ class StampReader:
         """Some drivers print a counter as a signed number."""
         modulus = self._modulus
         if not all(-modulus // 2 <= stamp < modulus and stamp == int(stamp) for stamp in stamps):
-            raise Unresolved("has a stamp that is not a whole number within ranging.counter_bits")
+            raise Dropped(
+                drops.invalid(
+                    "has a stamp that is not a whole number within ranging.counter_bits",
+                    Remedy.PROTOCOL,
+                )
+            )
         return [int(stamp) % modulus for stamp in stamps]
 
     def _delays(self, radio: str) -> tuple[int, int]:
@@ -194,7 +201,9 @@ class StampReader:
         lines = fit_lines(packets, self._modulus)
         self._check_skew(lines, first, second)
         if lines.scatter * METRES_PER_TICK**2 > (_SIGMAS * self._sigma) ** 2:
-            raise Unresolved("has stamps that do not agree with each other")
+            raise Dropped(
+                drops.unusable("has stamps that do not agree with each other", Remedy.PROTOCOL)
+            )
         return lines
 
     def _largest_skew(self, first: str, second: str) -> float:
@@ -207,7 +216,12 @@ class StampReader:
     def _check_skew(self, lines: Lines, first: str, second: str) -> None:
         largest = self._largest_skew(first, second) + _SIGMAS * self._skew_sigma(lines)
         if abs(lines.skew) > min(largest, LARGEST_SKEW):
-            raise Unresolved("implies a skew beyond clock.skew_sigma; check ranging.protocol")
+            raise Dropped(
+                drops.unusable(
+                    "implies a skew beyond clock.skew_sigma; check ranging.protocol",
+                    Remedy.PROTOCOL,
+                )
+            )
 
     def _fit(self, time_ns: int, first: str, second: str, lines: Lines) -> _LineFit:
         tracked = None
@@ -215,17 +229,25 @@ class StampReader:
             tracked = self._tracked(time_ns, first, second, lines.first, lines.second, False)
         distance, variance = self._half_gap(lines, tracked)
         if not -_MOST_NEGATIVE - _SIGMAS * math.sqrt(variance) < distance < _FARTHEST:
-            raise Unresolved("gives a range that is impossible")
+            raise Dropped(drops.unusable("gives a range that is impossible"))
         return _LineFit(lines, tracked.value if tracked else lines.skew, distance, variance)
 
     def _half_gap(self, lines: Lines, tracked: Skew | None) -> tuple[float, float]:
         """In metres, with its variance."""
         skew = tracked or Skew(lines.skew, self._skew_sigma(lines))
         if skew.sigma == math.inf:
-            raise Unresolved("is single-sided, and its radios' skew is not yet known")
+            raise Dropped(
+                drops.unusable(
+                    "is single-sided, and its radios' skew is not yet known", Remedy.PROTOCOL
+                )
+            )
         error = abs(lines.lever) * METRES_PER_TICK * skew.sigma
         if tracked and error > _WORST_RANGE * max(self._sigma, self._ranging.sigma):
-            raise Unresolved("is single-sided, and its radios' skew is in too much doubt")
+            raise Dropped(
+                drops.unusable(
+                    "is single-sided, and its radios' skew is in too much doubt", Remedy.PROTOCOL
+                )
+            )
         return lines.distance(skew.value), self._sigma**2 * lines.variance + error**2
 
     def _tracked(
@@ -267,9 +289,9 @@ class StampReader:
 
 def _burst_packets(burst: Burst) -> list[Packet]:
     if len(burst.out_tx) != len(burst.out_rx) or len(burst.back_tx) != len(burst.back_rx):
-        raise Unresolved("has unequal numbers of send and receive stamps")
+        raise Dropped(drops.unusable("has unequal numbers of send and receive stamps"))
     if not all(1 <= len(stamps) <= _MOST_PACKETS for stamps in (burst.out_tx, burst.back_tx)):
-        raise Unresolved(f"must have 1 to {_MOST_PACKETS} packets each way")
+        raise Dropped(drops.unusable(f"must have 1 to {_MOST_PACKETS} packets each way"))
     out = [Packet(True, tx, rx) for tx, rx in zip(burst.out_tx, burst.out_rx, strict=True)]
     return out + [
         Packet(False, rx, tx) for tx, rx in zip(burst.back_tx, burst.back_rx, strict=True)
@@ -278,4 +300,9 @@ def _burst_packets(burst: Burst) -> list[Packet]:
 
 def _require_wraps(counted: bool) -> None:
     if not counted:
-        raise Unresolved("is not used for clocks, as its host time cannot count the wraps")
+        raise Dropped(
+            drops.unusable(
+                "is not used for clocks, as its host time cannot count the wraps",
+                Remedy.STAMP_AT_ONCE,
+            )
+        )

@@ -13,10 +13,6 @@ Number = TypeVar("Number", int, float)
 HOST_ERROR = 1.0  # s; a counter that misses the host's time by more has jumped
 
 
-class Unresolved(ValueError):
-    """Stamps that cannot be read with certainty. The text is the cause, as it is counted."""
-
-
 def signed(difference: Number, modulus: int) -> Number:
     """The value nearest zero that equals a difference, modulo the counter."""
     return difference - modulus * round(difference / modulus)

@@ -7,10 +7,12 @@ from typing import Any
 
 from nls_ros import msg
 from nls_ros.estimators import estimator_of, find_estimator
+from nls_ros.estimators.base import message_type
 from nls_ros.offline.replay.channel import Channel, Receiver
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
 from nls_ros.ros.inputs.inbox import Inbox
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.messages import Advert, Beacon, ClockBelief, PeerMessage, SpbpQuery, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range, Sample
@@ -19,7 +21,7 @@ from nls_ros.swarm.stamps import Stamped, radios_of
 
 class PeerNetwork:
     def __init__(
-        self, node: Any, roster: Roster, robot: str, channel: Channel, dropped: Counter[str]
+        self, node: Any, roster: Roster, robot: str, channel: Channel, dropped: Counter[Drop]
     ) -> None:
         self._node = node
         self._roster = roster
@@ -27,13 +29,12 @@ class PeerNetwork:
         self._dropped = dropped
         self._receiver = Receiver(channel, robot)
         self._estimator = roster.swarm.estimator
-        belief_type = find_estimator(self._estimator, central_allowed=False).message_type
-        self._belief_type = ROS_TYPES[belief_type] if belief_type else None
+        self._belief_type = ROS_TYPES[message_type(find_estimator(self._estimator))]
         own_topic = topics.belief(robot, self._estimator)
         self._beliefs_out = node.create_publisher(self._belief_type, own_topic, topics.BEST_EFFORT)
         # The topics that the whole swarm shares
         shared: dict[type, str] = {Beacon: topics.BEACON, StartMessage: topics.START}
-        if estimator_of(roster.swarm).message_type is SpbpQuery:
+        if message_type(estimator_of(roster.swarm, central_allowed=False)) is SpbpQuery:
             shared[SpbpQuery] = topics.QUERY
         if roster.swarm.scheduler.activation != "none":
             shared[Advert] = topics.ADVERT

@@ -1,4 +1,7 @@
-"""Topic names and qualities of service. Names are relative to a robot's namespace."""
+"""Topic names and qualities of service. Names are relative to a robot's namespace.
+
+An onboard sensor's topic is its name.
+"""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -10,8 +13,6 @@ BURST = "uwb/burst"
 PASSIVE = "uwb/passive"
 GLOBAL_TIME = "uwb/global_time"
 UWB = (RANGE, EXCHANGE, BURST, PASSIVE, GLOBAL_TIME)
-HEIGHT = "height"
-FIX = "fix"
 INITIAL_POSE = "initialpose"
 TRUTH = "truth"
 POSE = "nls/pose"

@@ -1,18 +1,16 @@
-"""Where each quantity stands in a body's row. A body is a robot or an anchor.
+"""The columns of a body's row. A body is a robot, an anchor, a clock or a pair of radios.
 
-Every model uses the same row, so a measurement is written once for all of them. The first STATES
-columns are the ones that can be uncertain; a model chooses which of them it estimates.
+Every body has the same row, so a measurement is written once for all motion models. The first
+STATES columns can be uncertain: the navigation states, then slots that a `Layout` assigns to
+parameters. Each body estimates only some of them.
 
-Attitude is ORIENTATION, turned by the small rotation ATTITUDE about the world's axes. A filter
+The attitude is ORIENTATION, turned by the small rotation ATTITUDE about the world's axes. A filter
 corrects ATTITUDE like any other column and then folds it in, which leaves it at zero.
 """
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Quaternion
-from nls_ros.maths.compiled import leaf
-from nls_ros.maths.rotations import compose, from_rotation_vector, quaternion_at, vector_at
-from nls_ros.swarm.limits import MAX_RADIOS
+from nls_ros.maths.arrays import Floats
 
 POSITION = 0
 VELOCITY = 3
@@ -20,16 +18,19 @@ ATTITUDE = 6
 YAW = ATTITUDE + 2
 ACCEL_BIAS = 9
 GYRO_BIAS = 12
-HEIGHT_BIAS = 15
-RADIO_BIAS = 16
-STATES = RADIO_BIAS + MAX_RADIOS
+NAVIGATION = 15  # The number of columns that a motion model moves
+SLOTS = 11  # Kernels are compiled for this width, and some take time in proportion to it.
+STATES = NAVIGATION + SLOTS
+
 ORIENTATION = STATES
 ANGULAR_VELOCITY = ORIENTATION + 4
 MANOEUVRE = ANGULAR_VELOCITY + 3  # The horizontal acceleration, smoothed
 WIDTH = MANOEUVRE + 2
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
-MOVING = RADIO_BIAS  # The number of columns that change with time
+# The slot of the first radio's range bias. It is the same in every robot and anchor, so that a
+# range can be laid out without the other end's `Layout`. Peer messages rely on it too.
+RADIO_BIAS = NAVIGATION + 1
 
 # The deviation of a heading about which nothing is known. A uniform one has 1.8 rad, but sigma
 # points that far out reach the opposite heading, where a range does not say which way to turn.
@@ -44,20 +45,3 @@ def blank_row() -> Floats:
     row = np.zeros(WIDTH)
     row[ORIENTATION + 3] = 1.0
     return row
-
-
-@leaf
-def orientation(row: Floats) -> Quaternion:
-    stored = quaternion_at(row, ORIENTATION)
-    turn = vector_at(row, ATTITUDE)
-    if turn[0] == 0.0 and turn[1] == 0.0 and turn[2] == 0.0:
-        return stored
-    return compose(from_rotation_vector(turn), stored)
-
-
-@leaf
-def set_orientation(row: Floats, world_from_body: Quaternion) -> None:
-    for i in range(3):
-        row[ATTITUDE + i] = 0.0
-    for i in range(4):
-        row[ORIENTATION + i] = world_from_body[i]

@@ -2,35 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.maths.gaussians import add_scaled, condition, weigh_down_outliers
-from nls_ros.state.layout import (
-    STATES,
-    WIDTH,
-    orientation,
-    set_orientation,
-)
+from nls_ros.state.body import Body, Linearization
+from nls_ros.state.layout import STATES, WIDTH
+from nls_ros.state.update import fade, marginal, update
 from nls_ros.swarm.samples import SECOND
 
 _SILENT_NS = 10 * SECOND
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Body:
-    """A Gaussian over one body. The covariance spans all STATES, and is zero at the fixed ones."""
-
-    time_ns: int
-    row: Floats
-    covariance: Floats
-
-    @property
-    def widest_variance(self) -> float:
-        """Of the position, along one of the world's axes."""
-        return float(max(self.covariance[0, 0], self.covariance[1, 1], self.covariance[2, 2]))
+_identity = cache(np.eye)
 
 
 @dataclass(slots=True, eq=False)
@@ -98,7 +81,10 @@ class Stack:
         return [name for name in self.bodies if name.startswith(prefix)]
 
     def stalest(self, names: Sequence[str], time_ns: int) -> str | None:
-        """Of bodies whose time is that of their last use, one that may give up its place."""
+        """The least recently used of some anchors, pairs or clocks, if unused for 10 s.
+
+        Only such a one may be evicted, because readmitting a body counts its prior twice.
+        """
         used_ns = {name: self.times_ns[self.bodies[name]] for name in names}
         name = min(used_ns, key=used_ns.__getitem__, default=None)
         return name if name is not None and time_ns - used_ns[name] > _SILENT_NS else None
@@ -106,90 +92,47 @@ class Stack:
     def body(self, name: str) -> Body:
         """The marginal of one body."""
         i = self.bodies[name]
-        return Body(
-            self.times_ns[i], self.rows[i].copy(), _marginal(self.covariance, self.index[i])
-        )
+        return Body(self.times_ns[i], self.rows[i].copy(), marginal(self.covariance, self.index[i]))
 
     def places(self, name: str, states: list[int]) -> Integers:
         """Where in the covariance those of `states` are that the body estimates."""
         places: Integers = self.index[self.bodies[name], states]
         return places[places >= 0]
 
+    def states(self, body: int) -> list[int]:
+        """The states that a body estimates. Their places in the covariance are adjacent."""
+        return list(np.flatnonzero(self.index[body] >= 0).tolist())
+
+    def add_state(self, body: int, state: int) -> None:
+        """Make room in the covariance for one more state of a body, with a variance of zero."""
+        place, index = self.index[body, :state].max() + 1, self.index.copy()
+        index[index >= place] += 1
+        index[body, state] = place
+        self.index = index
+        self.covariance = np.insert(np.insert(self.covariance, place, 0.0, 0), place, 0.0, 1)
+
+    def fade(self, body: int, state: int, mean: float, decay: float, noise: float) -> None:
+        """Let a state decay toward a mean, and add the variance `noise` to it."""
+        self.rows[body, state] = mean + decay * (self.rows[body, state] - mean)
+        fade(self.covariance, self.index[body, state], decay, noise)
+
     def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
         """Where a state has grown wider than its prior, fuse enough of the prior to undo that."""
-        for state in np.flatnonzero(self.index[self.bodies[name]] >= 0).tolist():
+        for state in self.states(self.bodies[name]):
             place, limit = self.index[self.bodies[name], state], prior.covariance[state, state]
             if state >= first_state and self.covariance[place, place] > 1.1 * limit:
                 noise = 1.0 / (1.0 / limit - 1.0 / self.covariance[place, place])
-                design, mean = np.eye(1, STATES, state), prior.row[state : state + 1]
-                self.observe(name, design, mean, np.array([[noise]]))
+                own = slice(state, state + 1)
+                self.update(self.direct(name, own, prior.row[own], np.array([[noise]])))
 
-    def observe(self, name: str, design: Floats, measured: Floats, noise: Floats) -> float:
-        """Fuse a linear measurement of a body's states. Returns the worst residual, in sigmas."""
+    def direct(
+        self, name: str, states: slice | Integers, measured: Floats, noise: Floats
+    ) -> Linearization:
+        """A measurement of some of a body's states themselves."""
         body = self.bodies[name]
-        return _observe(self.rows, self.index, self.covariance, body, design, measured, noise)
+        residual = measured - self.rows[body][states]
+        return Linearization(residual, self.index[body][states], _identity(len(measured)), noise)
 
-
-@leaf
-def take_step(rows: Floats, index: Integers, step: Floats) -> None:
-    """Add a correction, in the covariance's order, to the bodies' rows."""
-    for body in range(len(index)):
-        row = rows[body]
-        for state in range(STATES):
-            if index[body, state] >= 0:
-                row[state] += step[index[body, state]]
-        set_orientation(row, orientation(row))
-
-
-@helper
-def correct(
-    rows: Floats,
-    index: Integers,
-    covariance: Floats,
-    cross: Floats,
-    spread: Floats,
-    residual: Floats,
-) -> Floats:
-    """Weigh down outliers and update. Returns the residuals in sigmas."""
-    sigmas = weigh_down_outliers(residual, spread)
-    take_step(rows, index, condition(covariance, cross, spread, residual))
-    return sigmas
-
-
-@kernel("matrix integers")
-def _marginal(covariance: Floats, places: Integers) -> Floats:
-    block = np.zeros((STATES, STATES))
-    for i in range(STATES):
-        for j in range(STATES):
-            if places[i] >= 0 and places[j] >= 0:
-                block[i, j] = covariance[places[i], places[j]]
-    return block
-
-
-@kernel("matrix table matrix int matrix vector matrix")
-def _observe(
-    rows: Floats,
-    index: Integers,
-    covariance: Floats,
-    body: int,
-    design: Floats,
-    measured: Floats,
-    noise: Floats,
-) -> float:
-    count, size = len(measured), len(covariance)
-    residual, spread, cross = measured.copy(), noise.copy(), np.zeros((count, size))
-    for i in range(count):
-        for state in range(STATES):
-            weight, place = design[i, state], index[body, state]
-            residual[i] -= weight * rows[body, state]
-            if weight != 0.0 and place >= 0:
-                add_scaled(cross[i], weight, covariance[place])
-        for state in range(STATES):
-            if index[body, state] >= 0:
-                for k in range(count):
-                    spread[i, k] += cross[i, index[body, state]] * design[k, state]
-    worst = 0.0
-    for sigmas in correct(rows, index, covariance, cross, spread, residual):
-        if abs(sigmas) > abs(worst):
-            worst = sigmas
-    return worst
+    def update(self, measurement: Linearization) -> tuple[float, float]:
+        """Fuse a measurement. Returns its worst signed residual in sigmas, and its NIS."""
+        return update(self.rows, self.index, self.covariance, *measurement)

@@ -74,20 +74,22 @@ class Status:
 
 @dataclass(slots=True)
 class Source:
-    """One kind of sample, or the ranges to one radio."""
+    """How one kind of sample, or the ranges to one radio, have fared."""
 
     received: int = 0
     rejected: int = 0  # On arrival
     fused: int = 0
     outliers: int = 0
-    recent_mean: float = 0.0  # Of about 50 residuals, in sigmas
-    recent_nis: float = 1.0  # Their mean square; 1 is honest
+    recent_mean: float = 0.0  # Of about 50 innovations, in sigmas
+    recent_nis: float = 1.0  # Their mean square, per degree of freedom; 1 is honest
 
-    def fitted(self, sigmas: float, outlier: bool) -> None:
+    def fitted(self, sigmas: float, nis: float, outlier: bool) -> None:
+        """Count a fused sample. Its `nis` is per degree of freedom."""
         self.fused += 1
         self.outliers += outlier
-        share = 1.0 / self.fused if self.fused < _MEMORY else 1.0 / _MEMORY
+        share = 1.0 / min(self.fused, _MEMORY)
         if outlier:
             sigmas = max(-_LARGEST_SIGMAS, min(sigmas, _LARGEST_SIGMAS))
+            nis = min(nis, _LARGEST_SIGMAS**2)
         self.recent_mean += share * (sigmas - self.recent_mean)
-        self.recent_nis += share * (sigmas * sigmas - self.recent_nis)
+        self.recent_nis += share * (nis - self.recent_nis)

@@ -1,6 +1,7 @@
 """What a driver hands an agent. Times are integer nanoseconds; other units are SI."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from nls_ros.maths.arrays import Floats, Integers, Vector
 from nls_ros.swarm.stamps import Stamped
@@ -12,6 +13,13 @@ MIN_SIGMA, MAX_SIGMA = 1e-6, 1e6  # m
 
 def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
+
+
+class Measurement(Protocol):
+    """A sample of any sensor. `sensors.table` lists the types."""
+
+    @property
+    def time_ns(self) -> int: ...
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -71,5 +79,4 @@ class InitialPose:
 
 
 Batch = ImuBatch | OdometryBatch
-Measurement = Range | Height | Fix | InitialPose
-Sample = Batch | Measurement | Stamped
+Sample = Batch | Measurement | Stamped | InitialPose

@@ -6,7 +6,7 @@ from nls_ros.swarm.schema import Section, number
 
 
 class SourceKeys(Section, frozen=True):
-    kind: Literal["range", "exchange", "imu", "odometry", "height", "fix", "truth"]
+    kind: str  # Reading the mapping checks it against the sensors.
     types: tuple[str, ...]
     topic: str = "*"
     time: Optional[str] = None  # By default header.stamp, if there is one
@@ -26,6 +26,9 @@ class SourceKeys(Section, frozen=True):
     copies_within: float = number(0.0, 0, 1)  # s
     shared: bool = False
     ticks: tuple[str, ...] = ()
+
+    values: tuple[str, ...] = ()  # A field for each column of the sensor's log file
+    factor: float = number(1.0, -1e9, 1e9)  # That takes them to SI units
     acceleration: Optional[str] = None
     angular_velocity: Optional[str] = None
     velocity: Optional[str] = None

@@ -6,13 +6,14 @@ from nls_ros.estimators.base import Neighbourhood
 from nls_ros.motion.models import motion_model
 from nls_ros.state.layout import ORIENTATION
 from nls_ros.state.stack import Stack
+from nls_ros.swarm.roster import Roster
 from support import make_swarm, random_body
 
 
 def together(motion):
     random, stack = np.random.default_rng(0), Stack.empty()
     swarm = make_swarm({"motion": motion}, {"motion": "imu"})
-    models = [motion_model(swarm, robot) for robot in swarm.robots]
+    models = [motion_model(Roster(swarm), robot) for robot in swarm.robots]
     for model in models:
         stack.add(model.robot.name, random_body(random, model.states), model.states)
     root = random.normal(0, 0.02, stack.covariance.shape)

@@ -18,9 +18,11 @@ from nls_ros.api import (
 from nls_ros.motion import drifts
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
+from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.file import with_overrides
+from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from support import make_swarm
 
@@ -33,7 +35,7 @@ def own_models(monkeypatch):
 def model_of(drift, **keys):
     register_drift_model("own", lambda: drift)
     swarm = make_swarm({"drift": {"model": "own"}}, ranging={"bias_sigma": 0}, **keys)
-    return motion_model(swarm, swarm.robots[0])
+    return motion_model(Roster(swarm), swarm.robots[0])
 
 
 def predicted(model, mean, covariance, seconds):

@@ -8,9 +8,11 @@ from nls_ros.maths.rotations import from_yaw
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
 from nls_ros.sensors.range.geometry import linearize_range, link_end
-from nls_ros.state.layout import MANOEUVRE, ORIENTATION, STATES, orientation, set_orientation
-from nls_ros.state.stack import Body, Stack
-from nls_ros.swarm.roster import Mount
+from nls_ros.state.attitude import orientation, set_orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import MANOEUVRE, ORIENTATION, STATES
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.roster import Mount, Roster
 from nls_ros.swarm.samples import SECOND
 from support import MOTIONS, make_swarm, random_body
 
@@ -38,7 +40,7 @@ def test_motion(motion, dimensions, silent):
     random = np.random.default_rng(1)
     robot = {"motion": motion, "radios": [{"id": "r", "offset": [0.2, 0, 0]}]}
     swarm = make_swarm(robot | {"height": {"bias_sigma": 0.1}}, dimensions=dimensions)
-    model = motion_model(swarm, swarm.robots[0])
+    model = motion_model(Roster(swarm), swarm.robots[0])
     states, inputs = model.states, Inputs(len(model.input_limits))
     if model.batch and not silent:
         times_ns = np.arange(0, SECOND, SECOND // 200)

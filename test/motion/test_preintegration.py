@@ -7,8 +7,10 @@ from nls_ros.api import load_scenario, simulate
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
 from nls_ros.motion.preintegration import first_total
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.roster import Roster
 from support import TICK_NS
 
 
@@ -16,7 +18,7 @@ from support import TICK_NS
 @pytest.mark.parametrize(("stride", "metres", "share"), [(1, 2e-3, 2e-3), (10, 5e-3, 0.03)])
 def test_totals_give_the_state_and_covariance_of_the_readings(motion, stride, metres, share):
     log = simulate(load_scenario("lone", [f"swarm.motion={motion}", "rest=0", "duration=5"]))
-    model = motion_model(log.swarm, log.swarm.robots[0])
+    model = motion_model(Roster(log.swarm), log.swarm.robots[0])
     width = len(model.input_limits)
     raw, derived, total = Inputs(width), Inputs(width, stepwise=True), first_total()
     raw.add(*log.sensors["robot"][motion])
@@ -42,6 +44,6 @@ def test_totals_give_the_state_and_covariance_of_the_readings(motion, stride, me
 
 def test_a_total_says_when_readings_were_missing():
     log = simulate(load_scenario("lone", ["duration=1"]))
-    model, inputs = motion_model(log.swarm, log.swarm.robots[0]), Inputs(6)
+    model, inputs = motion_model(Roster(log.swarm), log.swarm.robots[0]), Inputs(6)
     inputs.add(*log.sensors["robot"]["imu"])
     assert not model.accumulate(first_total(), inputs, 5 * TICK_NS, 15 * TICK_NS)

@@ -9,7 +9,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from nls_ros.api import load_scenario, read_log, simulate
-from nls_ros.ros.launch.plan import START_NS
+from nls_ros.ros.epoch import START_NS
 from support import NLS, ROOT, nls, read_summary
 
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text()

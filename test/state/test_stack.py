@@ -10,7 +10,7 @@ from nls_ros.sensors.range.geometry import link_end
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.state.layout import STATES
 from nls_ros.state.stack import Stack
-from nls_ros.swarm.roster import Mount
+from nls_ros.swarm.roster import Mount, Roster
 from nls_ros.swarm.samples import SECOND
 from support import MOTIONS, make_swarm, random_body
 
@@ -37,7 +37,7 @@ def test_the_covariance_stays_symmetric_and_positive_definite(motion, dimensions
     swarm = make_swarm(
         {"motion": motion, "radios": [{"id": "r", "offset": [0.2, 0.1, 0]}]}, dimensions=dimensions
     )
-    model = motion_model(swarm, swarm.robots[0])
+    model = motion_model(Roster(swarm), swarm.robots[0])
     inputs = Inputs(len(model.input_limits))
     inputs.add(
         np.arange(0, 10 * SECOND, SECOND // 50), random.normal(0, 2, (500, len(model.input_limits)))

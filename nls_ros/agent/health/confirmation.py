@@ -1,5 +1,9 @@
 """Decide when measurements have confirmed a position that the robot was only told."""
 
+from collections import Counter
+
+from nls_ros.sensors.base import Innovation, PositionEvidence
+from nls_ros.state.anchors import body_of
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
@@ -18,6 +22,8 @@ class Confirmation:
         # Without anchors, the robots' distances from each other are all that can be confirmed.
         others = anchors + len(roster.robots) - 1
         self._fewest_axes = min(self._dimensions, others) if anchors else 1
+        self._widest_variance = roster.swarm.agent.degraded_sigma**2
+        self._sensor_axes: Counter[str] = Counter()
         self.restart(pending=False)
 
     def restart(self, pending: bool) -> None:
@@ -28,15 +34,23 @@ class Confirmation:
         self._disputed = False
         self.pending = pending
 
-    def note_range(self, time_ns: int, radio: str, fits: bool) -> None:
-        self._note(time_ns, self._roster.robot_of(radio) or f"anchor {radio}", fits, 1)
+    def note_evidence(self, sensor: str, evidence: PositionEvidence) -> None:
+        """Learn from a sample how many axes its sensor confirms.
 
-    def note_reading(self, time_ns: int, sensor: str, fits: bool, axes: int, narrow: bool) -> None:
-        """Note a reading of so many of the position's axes.
-
-        A whole position that is `narrow` confirms at once. A wide one would fit a wrong one too.
+        A whole position that is narrow counts as one more. A wide one would fit a wrong one too.
         """
-        self._note(time_ns, f"sensor {sensor}", fits, axes + (narrow and axes >= self._dimensions))
+        axes, widest = min(len(evidence.axes), self._dimensions), self._widest_variance
+        narrow = axes == self._dimensions and max(evidence.covariance.diagonal()[:axes]) <= widest
+        self._sensor_axes[sensor] = axes + bool(narrow)
+
+    def note(self, innovation: Innovation, fits: bool) -> None:
+        self._first_ns = innovation.time_ns if self._first_ns is None else self._first_ns
+        self._last_ns = innovation.time_ns
+        self._disputed |= not fits
+        if innovation.link:
+            self._axes[body_of(self._roster, innovation.link)] = int(fits)
+        else:
+            self._axes[f"sensor:{innovation.sensor}"] = fits * self._sensor_axes[innovation.sensor]
 
     def review(self, most_fit: bool) -> None:
         """Judge what has been noted. `most_fit` says that a recent run of innovations is sound.
@@ -64,9 +78,3 @@ class Confirmation:
         if self._disputed:
             return "some measurements contradict the stated position"
         return "too few ranges have confirmed the stated position yet"
-
-    def _note(self, time_ns: int, source: str, fits: bool, axes: int) -> None:
-        self._first_ns = time_ns if self._first_ns is None else self._first_ns
-        self._last_ns = time_ns
-        self._axes[source] = axes * fits
-        self._disputed |= not fits

@@ -4,90 +4,75 @@ from collections import Counter, deque
 from typing import NamedTuple
 
 from nls_ros.agent.health.audit import AnchorAudit
-from nls_ros.agent.health.drops import drop_faults
-from nls_ros.agent.health.statistics import SILENT_NS, UWB, Sources
+from nls_ros.agent.health.statistics import LINK, SILENT_NS, UWB, Sources
+from nls_ros.agent.health.status import USE_JOINT
 from nls_ros.agent.intake import Intake
-from nls_ros.agent.startup.startup import Startup
-from nls_ros.motion.base import MotionModel
-from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.agent.tracker import Tracker
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Severity
+from nls_ros.swarm.estimate import Estimate, Source, Status
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
 _PERIOD_NS = 9 * SECOND // 10  # Of the slower tests; a driver that asks once a second has jitter.
 _RECENT_NS = 5 * SECOND  # For which a drop or an event is a fault
 _UNSCHEDULED_NS = 15 * SECOND  # For which a scheduler may well give a robot no turn
 _MISFIT_SHARE, _FEWEST_FUSED = 0.3, 30
-_KINDS = ("anchor ranges", "robot ranges", "overheard", "height", "fix")
+_FEWEST_DROPS, _DROP_SHARE = 10, 0.2  # Of the samples, that a cause must befall to be a fault
 
 
 class _Counts(NamedTuple):
     time_ns: int
-    dropped: Counter[str]
+    dropped: Counter[Drop]
     readings: int
     others: int
     fits: dict[str, tuple[int, int]]  # Fused, and outliers
 
 
 class Inspector:
-    def __init__(
-        self,
-        roster: Roster,
-        model: MotionModel,
-        intake: Intake,
-        startup: Startup,
-        sources: Sources,
-        dropped: Counter[str],
-        now_ns: int,
-    ) -> None:
-        self._model = model
-        self._intake = intake
-        self._startup = startup
-        self._sources = sources
-        self._dropped = dropped
-        self._audit = AnchorAudit(roster, model)
+    """Looks at the last few seconds of an agent's counts and events."""
+
+    def __init__(self, intake: Intake, tracker: Tracker, sources: Sources, now_ns: int) -> None:
+        roster, self._model = tracker.context.roster, tracker.context.model
+        self._intake, self._tracker, self._sources = intake, tracker, sources
+        self._audit = AnchorAudit(roster, self._model)
         self._began_ns = now_ns
         scheduled = roster.swarm.scheduler.activation != "none"
         self._patience_ns = {UWB: _UNSCHEDULED_NS} if scheduled else {}
         self._history = deque([self._counts(now_ns)])
-        self._events: dict[str, tuple[int, Fault]] = {}
+        self._leap: list[Fault] = []
 
-    def note_leap(self, leap_ns: int, now_ns: int) -> None:
+    def note_leap(self, leap_ns: int) -> None:
+        """Note that it has begun after a leap of time."""
         way = "forward" if leap_ns > 0 else "back"
         text = f"time jumped {way} by {abs(leap_ns) / SECOND:,.0f} s, so it started again"
-        self._events["time jump"] = now_ns, fault("time jump", "", text)
-
-    def note_recovery(self, astray: bool, now_ns: int) -> None:
-        """A reset after a misfit is a fault. The others come of ranges that are few."""
-        if astray:
-            text = "most measurements put the robot somewhere else, so its estimate was reset"
-            self._events["reset"] = now_ns, fault("reset", "", text)
+        self._leap = [fault("time jump", "", text)]
 
     def faults(self, now_ns: int, status: Status, estimate: Estimate | None) -> list[Fault]:
-        """Causes come before their effects."""
+        """The faults that hold now, with causes before their effects."""
         history, counts = self._history, self._counts(now_ns)
         if now_ns - history[-1].time_ns >= _PERIOD_NS:
             history.append(counts)
             while now_ns - history[1].time_ns >= _RECENT_NS:
                 history.popleft()
             trusted = estimate if status.state != "lost" else None
-            self._audit.review(now_ns, self._startup.ranges.values(), trusted)
+            self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
         then = history[0]
-        found = self._silences(now_ns) + self._startup.faults()
+        found = self._silences(now_ns) + self._tracker.startup.faults()
         found += self._intake.faults(now_ns - _RECENT_NS)
-        found += drop_faults(
-            counts.dropped - then.dropped,
-            counts.readings - then.readings,
-            counts.others - then.others,
-        )
+        found += _drop_faults(then, counts)
         found += self._audit.faults or _misfits(then, counts)
-        found += [own for time_ns, own in self._events.values() if now_ns - time_ns < _RECENT_NS]
+        found += self._leap if now_ns - self._began_ns < _RECENT_NS else []
+        # A reset after a misfit is a fault. Other resets come of ranges that are few.
+        if now_ns - self._tracker.astray_ns < _RECENT_NS:
+            text = "most measurements put the robot somewhere else, so its estimate was reset"
+            found.append(fault("reset", "", text))
         if status.warning:
-            found.append(fault("overconfident", "", status.warning.partition(";")[0]))
+            found.append(fault("overconfident", "", status.warning.removesuffix(USE_JOINT)))
         return found
 
     def _silences(self, now_ns: int) -> list[Fault]:
-        """Their subject is the input, by which a driver finds its topic or its file."""
+        """The inputs that give nothing. Each fault's subject is the input's name."""
         pulses, motion = self._intake.pulses, self._model.robot.motion
         expected = [motion] * (self._model.batch is not None) + [UWB] * ("fix" not in pulses)
         found = [
@@ -104,15 +89,31 @@ class Inspector:
         return found
 
     def _counts(self, now_ns: int) -> _Counts:
-        sources = self._sources
-        kinds = {name: sources[name] for name in _KINDS if name in sources}
+        kinds = {name: own for name, own in self._sources.items() if not name.startswith(LINK)}
+        motion = kinds.pop(self._model.robot.motion, Source())
         return _Counts(
             now_ns,
-            self._dropped.copy(),
-            sum(sources[name].received for name in ("imu", "odometry") if name in sources),
+            self._tracker.context.dropped.copy(),
+            motion.received,
             sum(own.received for own in kinds.values()),
             {name: (own.fused, own.outliers) for name, own in kinds.items()},
         )
+
+
+def _drop_faults(then: _Counts, now: _Counts) -> list[Fault]:
+    """The causes of drops that are invalid input, or that befall many samples."""
+    found = []
+    for drop, count in (now.dropped - then.dropped).items():
+        of_motion = drop.subject == drops.MOTION
+        samples = now.readings - then.readings if of_motion else now.others - then.others
+        text = f"{count} dropped in a few seconds: {drop.text}"
+        if drop.severity is Severity.INVALID:
+            found.append(fault("invalid", drop.text, text, drop.remedy))
+        elif drop.severity is Severity.UNUSABLE and count >= max(
+            _FEWEST_DROPS, _DROP_SHARE * samples
+        ):
+            found.append(fault("dropping", drop.text, text, drop.remedy))
+    return found
 
 
 def _misfits(then: _Counts, now: _Counts) -> list[Fault]:

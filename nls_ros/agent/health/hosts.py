@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from nls_ros.radio.ticks import TICK
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.messages import PeerMessage
 from nls_ros.swarm.samples import SECOND, nanoseconds
@@ -37,7 +39,7 @@ class HostClocks:
         self._behind: dict[str, _Offset] = {}
         self.has_news = False  # That the next beacon should not wait with
 
-    def judge(self, message: PeerMessage, now_ns: int) -> str:
+    def judge(self, message: PeerMessage, now_ns: int) -> Drop | None:
         """Returns the cause for which the message is to be dropped, if any."""
         robot, lead_ns = message.envelope.origin, message.envelope.time_ns - now_ns
         if lead_ns > self._named_ns:
@@ -45,10 +47,10 @@ class HostClocks:
         elif self._early_ns:
             self._early_ns.pop((robot, type(message)), None)
         if robot in self._ahead and self._ahead[robot].size_ns > self._refused_ns:
-            return "message from a robot whose clock is ahead"
+            return drops.CLOCK_AHEAD
         if robot in self._behind and self._behind[robot].size_ns > self._refused_ns:
-            return "message from a robot whose clock is behind"
-        return ""
+            return drops.expected("message from a robot whose clock is behind")
+        return None
 
     def told(self, robot: str, lead_s: float, now_ns: int) -> None:
         """A robot's beacon says by how much it finds this one's clock ahead, which may be 0."""

@@ -1,7 +1,7 @@
 """Tell when a filter's covariance may have narrowed faster than its error."""
 
 from nls_ros.motion.inputs import NEVER
-from nls_ros.state.stack import Body
+from nls_ros.state.body import Body
 from nls_ros.swarm.samples import SECOND
 
 _SETTLING_NS = SECOND

@@ -1,7 +1,8 @@
 """Tell when a wall stands between this robot and an anchor.
 
 A filter judges each range alone. Of an anchor that stays hidden it keeps the least long ranges,
-takes their excess for the anchor's bias, and then keeps more. The ones before give them away.
+takes their excess for the anchor's bias, and then keeps more. Earlier residuals on a link reveal
+that it is blocked.
 """
 
 import math
@@ -9,15 +10,15 @@ from dataclasses import replace
 
 from nls_ros.maths.rotations import rotate
 from nls_ros.motion.base import MotionModel
-from nls_ros.state.layout import VELOCITY, orientation
-from nls_ros.state.stack import Body
+from nls_ros.sensors.range.errors import BLOCKED_MEAN, BLOCKED_SHARE, blocked_ratio
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import VELOCITY
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
 _ENTERS, _LEAVES = 0.01, 0.1  # The chances of a change from one range of a link to the next
 _AT_FIRST = _ENTERS / (_ENTERS + _LEAVES)  # The chance that a link with no past is blocked
-_STRAY_SHARE = 0.05  # Of a clear link's ranges, which are long all the same
-_EXCESS = 1.0  # m, the mean of a long range's
 _MEMORY_NS = 5 * SECOND
 
 
@@ -33,7 +34,7 @@ class Shadows:
         if sample.to_id not in self._roster.anchors:
             return sample
         if belief is None:
-            return _doubted(sample, _AT_FIRST, _EXCESS)
+            return _doubted(sample, _AT_FIRST, BLOCKED_MEAN)
         link = (sample.from_id, sample.to_id)
         then_ns, chance = self._links.get(link, (sample.time_ns, _AT_FIRST))
         if abs(sample.time_ns - then_ns) >= _MEMORY_NS:
@@ -43,13 +44,16 @@ class Shadows:
         odds = chance / (1.0 - chance) * _evidence(residual, deviation)
         self._links[link] = (sample.time_ns, chance := odds / (1.0 + odds))
         if odds < 1.0:
-            return _doubted(sample, chance, min(max(residual, 0.0) + deviation, _EXCESS))
+            return _doubted(sample, chance, min(max(residual, 0.0) + deviation, BLOCKED_MEAN))
         heard = [own for ns, own in self._links.values() if abs(sample.time_ns - ns) < _MEMORY_NS]
         # If half of them seem blocked, it is likelier that the belief is wrong.
         return None if 2 * sum(own > 0.5 for own in heard) < len(heard) else sample
 
     def _residual(self, sample: Range, belief: Body) -> tuple[float, float]:
-        """With its deviation. Biases are as stated, since an estimated one may hold a wall."""
+        """A range's residual and its deviation.
+
+        Biases are taken as stated, since an estimated one may have absorbed a wall.
+        """
         roster, swarm = self._roster, self._roster.swarm
         anchor, mount = roster.anchors[sample.to_id], roster.mounts[sample.from_id]
         ahead, row = (sample.time_ns - belief.time_ns) / SECOND, belief.row
@@ -66,7 +70,7 @@ class Shadows:
 
 
 def _doubted(sample: Range, chance: float, excess: float) -> Range:
-    """With the variance of an exponential excess that it may have, and that could go unnoticed.
+    """A range with the added variance of an excess that it may have, and that could go unnoticed.
 
     A wide belief notices none, so its first ranges would otherwise mislead it for good.
     """
@@ -75,8 +79,5 @@ def _doubted(sample: Range, chance: float, excess: float) -> Range:
 
 def _evidence(residual: float, deviation: float) -> float:
     """How much likelier the residual is on a blocked link than on a clear one."""
-    width = deviation / _EXCESS
-    beyond = max(-8.0, min(residual / deviation - width, 8.0))
-    # The exponential convolved with the Gaussian, over the Gaussian
-    ratio = width * math.sqrt(math.pi / 2) * math.exp(beyond**2 / 2) * math.erfc(-beyond / 2**0.5)
-    return ratio / (1.0 - _STRAY_SHARE + _STRAY_SHARE * ratio)
+    ratio = blocked_ratio(residual, deviation)
+    return ratio / (1.0 - BLOCKED_SHARE + BLOCKED_SHARE * ratio)  # A clear link has long ones too.

@@ -1,6 +1,8 @@
-"""Count what each source of samples gives, and how well it fits."""
+"""Statistics of a robot's samples: how many come, how often, and how well they fit."""
 
+from collections import deque
 from dataclasses import dataclass
+from statistics import median
 
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
@@ -8,6 +10,8 @@ from nls_ros.swarm.samples import SECOND
 UWB = "uwb"  # The input that all ranges and stamps share
 LINK = "range to "  # And a radio's id
 _MOST_SOURCES = 48
+_WINDOW_SIZE, _WINDOW_NS = 8, SECOND // 2
+_GROSS_SIGMAS = 6.0
 # An input is silent after so many of its usual gaps, which random ones exceed once in 3,000.
 _SILENT_GAPS = 8
 SILENT_NS = 5 * SECOND // 2
@@ -16,7 +20,7 @@ _UNKNOWN_GAP_NS = 2 * SECOND
 
 
 class Sources(dict[str, Source]):
-    """By name. They outlive a reset."""
+    """The counts of each source, by name. They outlive a reset."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,9 +41,63 @@ class Sources(dict[str, Source]):
         return source
 
 
+class InnovationWindow:
+    """The latest innovations of ranges and fixes, by which the estimate itself is judged.
+
+    It holds at least 8, over at least half a second. If most of those are outliers, the estimate
+    is at fault, and not the sensors.
+    """
+
+    def __init__(self) -> None:
+        self._entries: deque[tuple[int, float, bool]] = deque()  # Time, sigmas, outlier
+        self._outliers = 0
+
+    def add(self, time_ns: int, sigmas: float, outlier: bool) -> None:
+        entries = self._entries
+        entries.append((time_ns, sigmas, outlier))
+        self._outliers += outlier
+        while len(entries) > _WINDOW_SIZE and time_ns - entries[1][0] >= _WINDOW_NS:
+            self._outliers -= entries.popleft()[2]
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it is full, and at most a third of it are outliers."""
+        return self._is_full and 3 * self._outliers <= len(self._entries)
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether clearly more than a third are outliers."""
+        return len(self._entries) >= _WINDOW_SIZE and 3 * self._outliers > len(self._entries) + 2
+
+    @property
+    def astray(self) -> bool:
+        """Whether most are outliers, so that the estimate must be wrong."""
+        return self._is_full and 2 * self._outliers > len(self._entries)
+
+    @property
+    def displaced(self) -> bool:
+        """Whether the estimate is so far astray that the robot must be somewhere else."""
+        return self.astray and self.typical_sigmas > _GROSS_SIGMAS
+
+    @property
+    def has_short_ranges(self) -> bool:
+        """Whether several are grossly short, which no blocked line of sight explains."""
+        return sum(sigmas < -_GROSS_SIGMAS for _, sigmas, _ in self._entries) > 1
+
+    @property
+    def typical_sigmas(self) -> float:
+        """The median size of the innovations."""
+        return median(abs(sigmas) for _, sigmas, _ in self._entries)
+
+    @property
+    def _is_full(self) -> bool:
+        entries = self._entries
+        return len(entries) >= _WINDOW_SIZE and entries[-1][0] - entries[0][0] >= _WINDOW_NS
+
+
 @dataclass(slots=True)
 class Pulse:
-    """When one input gives something."""
+    """The pace at which one input gives samples, to tell when it has fallen silent."""
 
     last_ns: int
     gaps: int = 0

@@ -1,20 +1,19 @@
 """Decide when a robot must search for its position or its heading."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
+from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
-from nls_ros.agent.health.status import Health
 from nls_ros.agent.startup.heading import UnknownHeading
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.search.search import Placement, Search
 from nls_ros.estimators.base import Context
+from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.motion.inputs import NEVER
-from nls_ros.sensors.own_measurements import Doubt
-from nls_ros.state.stack import Body
-from nls_ros.swarm.estimate import Status
-from nls_ros.swarm.samples import SECOND, Fix, InitialPose, Measurement, nanoseconds
+from nls_ros.sensors.base import PositionEvidence
+from nls_ros.state.body import Body
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, nanoseconds
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
 VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this robot.
@@ -27,11 +26,13 @@ _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remed
 
 
 class Finder:
+    """Starts and ends a robot's search, by what it is told and how its estimate fares."""
+
     def __init__(self, context: Context, alone: bool) -> None:
         self._model = context.model
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
-        self._settling = Settling(settings.degraded_sigma)
+        self.settling = Settling(settings.degraded_sigma)
         self._window_ns = nanoseconds(settings.late_window)
         self._drifts = has_no_frame(context.roster)
         self._heading = UnknownHeading(context.model)
@@ -48,7 +49,7 @@ class Finder:
 
     @property
     def is_searching(self) -> bool:
-        """For its position, so that any estimate of it is not to be trusted."""
+        """Whether it searches for its position, so that no estimate is to be trusted."""
         return self.search.need == Need.POSITION
 
     def starting(self, now_ns: int, *, told: bool, located: bool) -> None:
@@ -59,14 +60,20 @@ class Finder:
         else:
             self.search.seek(self._without_heading if located else Need.POSITION, now_ns)
 
-    def note(self, measurement: Measurement) -> None:
-        if isinstance(measurement, InitialPose | Fix):
-            self._settling.excuse(measurement.time_ns + self._window_ns)
-        if isinstance(measurement, InitialPose):
-            self._told_ns, self._starts_at_rest = measurement.time_ns, False
-            self.search.seek(Need.NOTHING, NEVER)
-        else:
-            self.search.note(measurement)
+    @property
+    def lacks_heading(self) -> bool:
+        return self.search.need == Need.HEADING
+
+    def tell(self, pose: InitialPose) -> None:
+        """Give up any search, since the robot has been told where it is."""
+        self.settling.excuse(pose.time_ns + self._window_ns)
+        self._told_ns, self._starts_at_rest = pose.time_ns, False
+        self.search.seek(Need.NOTHING, NEVER)
+
+    def note(self, sample: Measurement, evidence: PositionEvidence | None) -> None:
+        if evidence is not None and len(evidence.axes) == 3:
+            self.settling.excuse(sample.time_ns + self._window_ns)
+        self.search.note(sample)
 
     def hear_veteran(self, now_ns: int, resting: bool) -> None:
         """A peer has been running for long. If this robot has come up moving, it has restarted."""
@@ -78,7 +85,7 @@ class Finder:
     def placement(self, now_ns: int) -> Placement | None:
         if found := self.search.placement(now_ns):
             self._narrow_ns = now_ns
-            self._settling.excuse(now_ns)
+            self.settling.excuse(now_ns)
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
 
@@ -87,21 +94,21 @@ class Finder:
         now_ns: int,
         belief: Body,
         health: Health,
-        remedies: Sequence[InitialPose | Doubt],
+        remedies: Sequence[Reset],
         counts_twice: bool,
     ) -> None:
         """Search again if the robot has been carried, was told a wrong pose, or is lost."""
         relocated = any(isinstance(remedy, InitialPose) for remedy in remedies)
         told = self._told_ns is not None
         if relocated:
-            self._settling.excuse(now_ns + 1)
+            self.settling.excuse(now_ns + 1)
         elif self._model.speed:
-            self._settling.note(belief)
+            self.settling.note(belief)
         if self.search.need == Need.POSITION:
             if relocated:
                 self.search.seek(self._without_heading, now_ns)
         elif self._was_misinformed(now_ns, health) or (
-            health.displaced and self._is_elsewhere(now_ns, health, counts_twice)
+            health.window.displaced and self._is_elsewhere(now_ns, health, counts_twice)
         ):
             self._has_yaw = False
             self._distrust(self._without_heading if relocated else Need.POSITION, now_ns)
@@ -113,26 +120,14 @@ class Finder:
 
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
         """What to add to the belief of a robot that is not at rest."""
-        if self.search.need != Need.HEADING:
+        if not self.lacks_heading:
             return None
         if self._heading.given_up:
             self.search.seek(Need.NOTHING, now_ns)
         return self._heading.doubt(belief, now_ns, period_ns)
 
     def published(self, belief: Body) -> Body:
-        return self._heading.widen(belief) if self.search.need == Need.HEADING else belief
-
-    def qualify(self, status: Status) -> Status:
-        need = self.search.need
-        if status.state == "ready" and self._settling.in_doubt:
-            status = Status("degraded", "the position has only just narrowed, and may still be off")
-        if need == Need.HEADING and status.state == "ready":
-            return replace(status, reason="the heading is not known yet")
-        if need != Need.POSITION:
-            return status
-        if status.state != "starting":
-            status = Status("lost", "it is searching for its position")
-        return replace(status, reason="; ".join(filter(None, [status.reason, self.search.doubt])))
+        return self._heading.widen(belief) if self.lacks_heading else belief
 
     def _distrust(self, need: Need, now_ns: int) -> None:
         self._told_ns, self._has_yaw, self._starts_at_rest = None, False, False
@@ -140,22 +135,22 @@ class Finder:
         self.search.seek(need, now_ns, afresh=True)
 
     def _was_misinformed(self, now_ns: int, health: Health) -> bool:
-        """A filter bends to a wrong pose within seconds, so the first ranges must expose it."""
+        """Whether the first ranges expose a stated pose. Later, the filter has bent to it."""
         if self._told_ns is None or not self._is_doubted:
             return False
         if now_ns - self._told_ns > _PROBATION_NS and not health.confirmation.pending:
             return False
-        return len(health.too_near) > (0 if health.displaced else 1)
+        return len(health.too_near) > (0 if health.window.displaced else 1)
 
     def _is_elsewhere(self, now_ns: int, health: Health, counts_twice: bool) -> bool:
-        """Whether a gross misfit has no likelier cause than that."""
+        """Whether a gross misfit is best explained by the robot's being somewhere else."""
         again, self._misfit_ns = now_ns - self._misfit_ns < _PROBATION_NS, now_ns
         # In time, a filter that counts twice or has no neighbours does this of its own accord.
         if self._told_ns is not None and (counts_twice or self._alone):
             return False
-        return again or health.has_short_ranges
+        return again or health.window.has_short_ranges
 
     @property
     def _without_heading(self) -> Need:
-        """Only an IMU or odometry is misread at a wrong heading. A filter can learn lever arms."""
+        """What a robot with a position still needs: a heading, if it has an IMU or odometry."""
         return Need.NOTHING if self._model.batch is None or self._has_yaw else Need.HEADING

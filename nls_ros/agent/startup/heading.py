@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from nls_ros.estimators.resets import Doubt
 from nls_ros.motion.base import MotionModel
-from nls_ros.sensors.own_measurements import Doubt
+from nls_ros.state.body import Body
 from nls_ros.state.layout import MANOEUVRE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
-from nls_ros.state.stack import Body
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _MEMORY = 2.0  # s, for which motion keeps its direction

@@ -2,22 +2,22 @@
 
 import math
 
-from nls_ros.agent.health.status import Health
+from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.startup.startup import Startup
+from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.imu import TILT_SIGMA
-from nls_ros.sensors.own_measurements import Doubt
+from nls_ros.sensors.range.sensor import RADIO_BIASES
+from nls_ros.state.body import Body
 from nls_ros.state.layout import (
     ATTITUDE,
     POSITION,
-    RADIO_BIAS,
+    STATES,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
     YAW,
     axes,
 )
-from nls_ros.state.stack import Body
-from nls_ros.swarm.samples import InitialPose
 
 _TOO_WIDE = 3.0  # m; ranges curve so much over a wider belief that they hardly narrow it
 _MOST_DOUBT = 10.0  # m
@@ -29,16 +29,16 @@ def remedies(
     model: MotionModel,
     health: Health,
     startup: Startup,
-    range_sigma: float,
-) -> list[InitialPose | Doubt]:
+) -> list[Reset]:
     """What to do to a belief that is astray, too wide, or perhaps mirrored. Mostly nothing."""
     z, variance = float(belief.row[POSITION + 2]), belief.widest_variance
-    if health.astray:
+    if health.window.astray:
         # A wrong attitude is a likely cause, and one that a new position would not mend.
         attitude = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
         if pose := startup.locate(now_ns, model.speed, z):
             return [pose, Doubt(now_ns, attitude | _misled_biases(model))]
-        offset = min(health.typical_sigmas * math.sqrt(variance + range_sigma**2), _MOST_DOUBT)
+        deviation = math.sqrt(variance + model.sensors.roster.swarm.ranging.sigma**2)
+        offset = min(health.window.typical_sigmas * deviation, _MOST_DOUBT)
         motion = dict.fromkeys(axes(POSITION), offset) | dict.fromkeys(axes(VELOCITY), model.speed)
         return [Doubt(now_ns, motion | attitude)]
     if variance > _TOO_WIDE**2:
@@ -59,6 +59,7 @@ def remedies(
 
 
 def _misled_biases(model: MotionModel) -> dict[int, float]:
-    """While the position was wrong, the radios' biases took up what they could of the misfit."""
+    """Deviations to add to the radios' biases, which have absorbed some of a wrong position."""
     variances = model.constants.covariance.diagonal()
-    return {s: 3.0 * math.sqrt(variances[s]) for s in model.states if s >= RADIO_BIAS}
+    biases = range(STATES)[model.layout.columns(RADIO_BIASES)]
+    return {s: 3.0 * math.sqrt(variances[s]) for s in model.states if s in biases}

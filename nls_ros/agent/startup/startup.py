@@ -9,15 +9,13 @@ from nls_ros.agent.startup.multilateration import multilaterate
 from nls_ros.maths.arrays import Vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, NEVER, Inputs
-from nls_ros.radio.timings import Timing
-from nls_ros.state.stack import Body
+from nls_ros.sensors.base import PositionEvidence
+from nls_ros.state.body import Body
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import (
     SECOND,
-    Fix,
-    Height,
     ImuBatch,
     InitialPose,
     Measurement,
@@ -35,7 +33,7 @@ _PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
 
 
 class Startup:
-    """Keeps the latest word from each source of position, to start from when asked."""
+    """Keeps the latest range to each anchor, height, fix and stated pose, to start from."""
 
     def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs, now_ns: int) -> None:
         self._roster = roster
@@ -44,8 +42,8 @@ class Startup:
         self._began_ns = now_ns
         self._window_ns = nanoseconds(roster.swarm.agent.late_window)
         self.ranges: dict[str, Range] = {}  # The latest to each anchor
-        self._height: Height | None = None
-        self._fix: Fix | None = None
+        self._height: PositionEvidence | None = None
+        self._fix: PositionEvidence | None = None
         self._next_try_ns = NEVER
         self._given: InitialPose | None = None
         self._imu_fault: Fault | None = None
@@ -55,24 +53,27 @@ class Startup:
         if initial.position is not None:
             covariance = initial.position_sigma**2 * np.eye(3)
             self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
-        self.backlog: deque[Measurement | Timing] = deque(maxlen=1000)  # What came before the start
+        self.backlog: deque[Measurement] = deque(maxlen=1000)  # What came before the start
         self.reason = "no samples yet"
         self.level = True  # False while its IMU does not say where up is, which bars any start
         self.independent = True  # Of other robots' priors: it rests on no range or old estimate.
         self.side_in_doubt = False  # Its stated pose may be above or below a plane of anchors.
         self.mirror_z: float | None = None  # The other height that fits the last multilateration
 
-    def note(self, sample: Measurement) -> None:
-        if isinstance(sample, Range):
-            if sample.to_id in self._roster.anchors:
-                self.ranges[sample.to_id] = sample
-        elif isinstance(sample, Height):
-            self._height = sample
-        elif isinstance(sample, Fix):
-            self._fix = sample
+    def note_range(self, sample: Range) -> None:
+        """Keep a range to an anchor."""
+        self.ranges[sample.to_id] = sample
+
+    def note_position(self, evidence: PositionEvidence) -> None:
+        if len(evidence.axes) == 3:
+            self._fix = evidence
         else:
-            self._given, self.mirror_z, self.independent = sample, None, True
-            self.side_in_doubt = False
+            self._height = evidence
+
+    def tell(self, pose: InitialPose, independent: bool) -> None:
+        """Start from this pose, which is not `independent` if it is left of an earlier estimate."""
+        self._given, self.independent = pose, independent
+        self.mirror_z, self.side_in_doubt = None, False
 
     def faults(self) -> list[Fault]:
         found = [self._imu_fault] if self._imu_fault else []
@@ -87,10 +88,6 @@ class Startup:
             return False
         self._imu_unseen = self._find_up() is None and self._imu_fault is None
         return self._imu_fault is not None
-
-    def resume(self, pose: InitialPose) -> None:
-        """Start from what is left of an earlier estimate."""
-        self._given, self.independent = pose, False
 
     @property
     def has_pose(self) -> bool:
@@ -117,7 +114,7 @@ class Startup:
             return None
         elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
             self.backlog.clear()  # It has been used.
-            self.independent = self._fix is not None and found.position == self._fix.position
+            self.independent = self._fix is not None and found.position == tuple(self._fix.values)
             pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
         else:
             return None
@@ -135,7 +132,8 @@ class Startup:
         if self._fix is not None and now_ns - self._fix.time_ns < SECOND:
             moved = speed * (now_ns - self._fix.time_ns) / SECOND
             covariance = self._fix.covariance + moved**2 * np.eye(3)
-            fixed = InitialPose(now_ns, self._fix.position, covariance)
+            x, y, fixed_z = self._fix.values
+            fixed = InitialPose(now_ns, (x, y, fixed_z), covariance)
             if covariance.diagonal()[: self._model.dimensions].max() < _WIDEST_START**2:
                 self.mirror_z = None
                 return fixed
@@ -145,15 +143,16 @@ class Startup:
         if now_ns < self._next_try_ns:
             return None
 
-        def blurred(sample: Range | Height, *others: float) -> float:
-            return math.hypot(sample.sigma, speed * (now_ns - sample.time_ns) / SECOND, *others)
+        def blurred(time_ns: int, sigma: float, *others: float) -> float:
+            return math.hypot(sigma, speed * (now_ns - time_ns) / SECOND, *others)
 
         swarm, robot = self._roster.swarm, self._model.robot
         height = None
         if swarm.dimensions == 2:
             height = (z or 0.0, _PLANE_SIGMA)
         elif self._height is not None and now_ns - self._height.time_ns < _OLDEST_RANGE_NS:
-            height = (self._height.z, blurred(self._height, robot.height.bias_sigma))
+            time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
+            height = (height_z, blurred(time_ns, math.sqrt(noise[0, 0]), bias_sigma))
         ranges = [r for r in self.ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
         needed = 4 if height is None else 3
         if len(ranges) < needed:
@@ -167,7 +166,8 @@ class Startup:
             radio = robot.radios[self._roster.mounts[sample.from_id].place]
             distances.append(sample.distance - anchor.bias - radio.bias)
             unknown = (swarm.bias_sigma(anchor), swarm.bias_sigma(radio), anchor.position_sigma)
-            sigmas.append(blurred(sample, *unknown, *radio.offset))  # The heading is not known.
+            # The lever arm counts as an error, since the heading is not known.
+            sigmas.append(blurred(sample.time_ns, sample.sigma, *unknown, *radio.offset))
         places = np.array([anchor.position for anchor in anchors])
         found = multilaterate(places, np.array(distances), np.array(sigmas), height)
         if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
@@ -186,7 +186,7 @@ class Startup:
         return bool((pose.position[2] - heights[0]) ** 2 < 4.0 * pose.covariance[2, 2])
 
     def _beside_a_wall(self) -> bool:
-        """Near the wall its two sides merge into one fit, which may be centred on the wrong one."""
+        """Whether the anchors lie in an upright plane, whose two sides one fit may confuse."""
         if len(self.ranges) < 4 - (self._model.dimensions == 2 or self._height is not None):
             return False
         places = np.array([self._roster.anchors[name].position for name in self.ranges])[:, :2]

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.arrays import Floats, Quaternion, Vector
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, PEAK, SIZE, WEIGHT, moments
 from nls_ros.maths.rotations import quaternion_at, vector_at
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, KINEMATIC, ORIENTATION, RADIO_BIAS, VELOCITY
-from nls_ros.state.stack import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import BpBelief, BpTiming, ClockTie, Envelope, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, SECOND, Range
@@ -57,7 +58,7 @@ class Bearer:
         variances = (
             max(doubts[VELOCITY:ATTITUDE]) or unestimated_velocity_variance,
             max(doubts[ATTITUDE:KINEMATIC]),
-            max(doubts[RADIO_BIAS:]),
+            max(doubts[RADIO_BIAS : RADIO_BIAS + radios]),
         )
         row: Any = body.row.tolist()
         biases = tuple(row[RADIO_BIAS : RADIO_BIAS + radios])
@@ -120,9 +121,9 @@ def encode(
 
 
 def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) -> Word:
-    """Or else `BadBelief`."""
+    """Or else `Dropped`."""
     if message.swarm_digest != _digest(roster):
-        raise BadBelief("message from a robot with another swarm file")
+        raise Dropped(drops.OTHER_SWARM_FILE)
     timing = _timing(message, roster.swarm.dimensions)
     _check_sizes(message, timing, roster, most_peaks)
     numbers = (
@@ -131,11 +132,11 @@ def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) ->
         *(*message.echo_variances, *timing.offset),
     )
     if not np.abs(numbers).max() <= _LARGEST:
-        raise BadBelief("belief is not finite")
+        raise Dropped(drops.BELIEF_NOT_FINITE)
     if min(*message.variances, *message.echo_variances) < 0.0:
-        raise BadBelief("belief has a negative variance")
+        raise Dropped(drops.malformed("belief has a negative variance"))
     if abs(sum(part * part for part in message.orientation) - 1.0) > 1e-3:
-        raise BadBelief("belief's orientation is not a unit quaternion")
+        raise Dropped(drops.BELIEF_NOT_UNIT)
     bearer = Bearer(
         message.envelope.time_ns,
         message.radio_biases,
@@ -191,13 +192,13 @@ def _check_sizes(message: BpBelief, timing: BpTiming, roster: Roster, most_peaks
         or len(timing.offset) != roster.swarm.dimensions + 2
         or max(len(message.timing), len(timing.clocks)) > 1
     ):
-        raise BadBelief("belief of the wrong size for its robot")
+        raise Dropped(drops.BELIEF_WRONG_SIZE)
 
 
 def _peaks(message: BpBelief, offset: Sequence[float], free: int) -> Floats:
     rows = np.reshape(message.peaks, (-1, _peak_length(free)))
     if rows[:, 0].min() <= 0.0 or abs(rows[:, 0].sum() - 1.0) > 1e-3:
-        raise BadBelief("belief's weights are not positive with a sum of 1")
+        raise Dropped(drops.malformed("belief's weights are not positive with a sum of 1"))
     peaks, roots = np.zeros((len(rows), PEAK)), np.zeros((len(rows), SIZE, SIZE))
     peaks[:, WEIGHT], peaks[:, MEAN : MEAN + 3] = rows[:, 0] / rows[:, 0].sum(), message.position
     peaks[:, MEAN : MEAN + free] += rows[:, 1 : 1 + free]
@@ -217,11 +218,11 @@ def _ranges(
     for time_ns, near, far, distance, sigma, one_way in rows:
         known = 0 <= near < len(ids) and 0 <= far < len(ids)
         if not known or roster.robot_of(ids[near]) != envelope.origin:
-            raise BadBelief("belief has a range that is not of its robot's radio")
+            raise Dropped(drops.malformed("belief has a range that is not of its robot's radio"))
         timely = 0 <= envelope.time_ns - time_ns <= _OLDEST_RANGE_NS
         possible = abs(distance) <= MAX_RANGE and (one_way or distance > 0.0)
         if not (timely and possible and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
-            raise BadBelief("belief has an invalid range")
+            raise Dropped(drops.malformed("belief has an invalid range"))
         if roster.robot_of(ids[far]) == listener:
             turned = time_ns, ids[far], ids[near], distance, sigma
             ranges.append(OneWay(*turned, -1) if one_way else Range(*turned))

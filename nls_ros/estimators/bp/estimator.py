@@ -19,14 +19,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nls_ros.estimators.base import Context, Innovation, own_clocks
+from nls_ros.estimators.base import Context, Cooperative
 from nls_ros.estimators.bp.codec import MOST_RANGES, Bearer, LinkId, OneWay, Word, decode, encode
 from nls_ros.estimators.bp.evidence import evidence_event
 from nls_ros.estimators.bp.links import SIGN, surprises
 from nls_ros.estimators.bp.nodes import GaussianNode, Node, ParticleNode
 from nls_ros.estimators.bp.pool import Links, Pool
 from nls_ros.estimators.bp.timebase import Offset, Timebase
-from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.estimators.clocks.ties import Clocks
+from nls_ros.estimators.resets import Reset
 from nls_ros.estimators.timeline.anchor_ranges import anchor_event
 from nls_ros.estimators.timeline.estimator import FilterEstimator
 from nls_ros.estimators.timeline.timeline import Event
@@ -34,12 +35,15 @@ from nls_ros.estimators.timeline.timings import timing_event
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, make_peak, moments
 from nls_ros.radio.timings import Arrival, Comparison, Timing
-from nls_ros.sensors.own_measurements import Doubt, OwnMeasurement
+from nls_ros.sensors.range.sensor import range_innovation
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION, RADIO_BIAS, STATES, VELOCITY, axes, blank_row
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.config import MAX_PEAKS, Swarm
+from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import BpBelief, ClockTie, PeerMessage
-from nls_ros.swarm.samples import InitialPose, Range, nanoseconds
+from nls_ros.swarm.samples import Measurement, Range, nanoseconds
 
 # A robot that moves begins to hold when its deviation is over the first, and stops when it has
 # been under the second for some steps. With noisy ranges both grow in proportion.
@@ -63,7 +67,7 @@ class _Step:
     variance: float = math.inf  # The belief's widest
 
 
-class _Propagation(FilterEstimator):
+class _Propagation(FilterEstimator, Cooperative):
     message_type = BpBelief
     _most_heard: int  # Peaks in a neighbour's belief
 
@@ -73,7 +77,7 @@ class _Propagation(FilterEstimator):
         self._settings = swarm.bp
         self._step_ns = nanoseconds(swarm.bp.step)
         self._window_ns = max(self._window_ns, 2 * self._step_ns)
-        self._clocks = own_clocks(context.roster)
+        self._clocks = Clocks(context.roster)
         self._scale = max(swarm.ranging.sigma / _NOISY, 1.0)
         self._node = self._make_node()
         self._pool = Pool(context.roster, context.model)
@@ -98,15 +102,17 @@ class _Propagation(FilterEstimator):
     def counts_twice(self) -> bool:
         return not self._holds
 
-    def add_range(self, sample: Range) -> None:
+    def _add_range(self, sample: Range) -> None:
         if not self._holds and sample.to_id in self._roster.anchors:
             self._timeline.insert(anchor_event(self._roster, sample, self._local))
         elif len(self._waiting) < _MOST_WAITING:
             self._waiting.append(sample)
         else:
-            self._context.dropped["too many ranges in one step"] += 1
+            self._context.dropped[
+                drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
+            ] += 1
 
-    def add_timing(self, timing: Timing) -> None:
+    def _add_timing(self, timing: Timing) -> None:
         """What the timebase does not take updates the clocks that are states of the filter."""
         if self._timebase is not None and isinstance(timing, Comparison | Arrival):
             self._timebase.note(timing)
@@ -114,28 +120,32 @@ class _Propagation(FilterEstimator):
                 if len(self._arrivals) < _MOST_WAITING:
                     self._arrivals.append(timing)
                 else:
-                    self._context.dropped["too many ranges in one step"] += 1
+                    self._context.dropped[
+                        drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
+                    ] += 1
                 return
         peers = {}
         if not isinstance(timing, Comparison):
             if self._wide and self._pool:
-                self._context.dropped["overheard stamps need a narrower prior of the place"] += 1
+                self._context.dropped[
+                    drops.expected("overheard stamps need a narrower prior of the place")
+                ] += 1
                 return
             for name in sorted(set(filter(None, map(self._roster.robot_of, timing.radios)))):
                 if said := self._pool.last_word(name):
                     peers[name] = said[0], _as_body(said[1])
                 elif name != self._name:
-                    cause = "overheard stamps are of a robot with no usable belief"
+                    cause = drops.expected("overheard stamps are of a robot with no usable belief")
                     self._context.dropped[cause] += 1
                     return
-        self._timeline.insert(timing_event(self._clocks, timing, peers))
+        self._timeline.insert(timing_event(self._context.model.sensors, timing, peers))
 
-    def add_own(self, measurement: OwnMeasurement) -> None:
-        super().add_own(measurement)
-        if isinstance(measurement, InitialPose | Doubt):
+    def _add_own(self, item: Measurement | Reset) -> None:
+        super()._add_own(item)
+        if isinstance(item, Reset):
             # The robot may have been carried, so the pool's ranges are of another place.
             self._pool.clear()
-            time_ns = measurement.time_ns
+            time_ns = item.time_ns
             self._waiting = [sample for sample in self._waiting if sample.time_ns >= time_ns]
             self._arrivals = [own for own in self._arrivals if own.time_ns >= time_ns]
             if self._step is not None:
@@ -149,8 +159,8 @@ class _Propagation(FilterEstimator):
             word = decode(message, self._roster, self._name, self._most_heard)
             sent_ns = message.envelope.time_ns + self._step_ns
             ties = self._clocks.from_messages(word.ties, origin, sent_ns)
-        except BadBelief as cause:
-            self._context.dropped[str(cause)] += 1
+        except Dropped as cause:
+            self._context.dropped[cause.drop] += 1
             return
         latest = self._pool.hear(origin, word)
         if latest and ties and timebase and timebase.hear(ties[0], _offset_of(word.peaks)):
@@ -178,7 +188,9 @@ class _Propagation(FilterEstimator):
                 self._untold = [own for own in self._untold if not isinstance(own, OneWay)]
                 self._node.restart()
             if unplaced := self._pool.expire(time_ns):
-                self._context.dropped["range to a robot that sent no belief"] += unplaced
+                self._context.dropped[drops.expected("range to a robot that sent no belief")] += (
+                    unplaced
+                )
         messages: list[PeerMessage] = []
         while self._step is not None and self._is_due(self._step, now_ns):
             messages.append(self._pass(self._step, now_ns))
@@ -263,7 +275,9 @@ class _Propagation(FilterEstimator):
             self._arrivals = [own for own in self._arrivals if own.time_ns > until_ns]
             fresh += filter(None, lengths)
             if untimed := lengths.count(None):
-                self._context.dropped["one-way stamps are of a radio with no time yet"] += untimed
+                self._context.dropped[
+                    drops.unusable("one-way stamps are of a radio with no time yet")
+                ] += untimed
         for sample in fresh:
             self._pool.add(sample)
             if sample.to_id not in self._roster.anchors:
@@ -280,7 +294,7 @@ class _Propagation(FilterEstimator):
             if (k := places.get(self._pool.link_of(sample))) is not None:
                 residual = residuals[k] + sample.distance - links.distances[k]
                 sigmas = residual / math.sqrt(variances[k] + self._holds * sample.sigma**2)
-                self._context.innovations.append(Innovation(sample, sigmas))
+                self._context.innovations.append(range_innovation(sample, sigmas))
 
     def _close(self, step: _Step) -> None:
         self._step = None

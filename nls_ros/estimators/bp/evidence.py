@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nls_ros.estimators.base import Innovation
 from nls_ros.estimators.timeline.timeline import Event
 from nls_ros.maths.arrays import Floats
+from nls_ros.sensors.base import Innovation
+from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION
-from nls_ros.state.stack import Body, Stack, take_step
+from nls_ros.state.stack import Stack
+from nls_ros.state.update import take_step
 
 _LEAST_SHARE, _MOST_SHARE = 1e-13, 1.0 - 1e-6  # Of the prior's variance, that is left
 

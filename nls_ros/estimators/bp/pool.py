@@ -145,7 +145,9 @@ class Pool:
         if name not in self._neighbours:
             swarm = self._roster.swarm
             if name in self._roster.robots:
-                self._neighbours[name] = _Speaker(motion_model(swarm, self._roster.robots[name]))
+                self._neighbours[name] = _Speaker(
+                    motion_model(self._roster, self._roster.robots[name])
+                )
             else:
                 anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
                 body = anchor_prior(swarm, anchor)

@@ -9,10 +9,9 @@ stand still. That lag is the offset which the joint estimators find.
 import math
 from typing import NamedTuple
 
-from nls_ros.estimators.base import own_clocks
 from nls_ros.estimators.bp.codec import OneWay
 from nls_ros.estimators.clocks.relation import Relation
-from nls_ros.estimators.clocks.ties import Tie, born_ns, contact_ns
+from nls_ros.estimators.clocks.ties import Clocks, Tie, born_ns, contact_ns
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, signed
 from nls_ros.radio.timings import Arrival, Comparison
 from nls_ros.sensors.timing.rows import BORN_US, UNHEARD
@@ -37,7 +36,7 @@ class Timebase:
         self._roster = roster
         self._radio = radio
         self._method = roster.swarm.bp.clocks
-        self._clocks = own_clocks(roster)
+        self._clocks = Clocks(roster)
         self._name = self._clocks.bodies.name
         self._stack = Stack.empty()
         self._heard: dict[str, tuple[Tie, Offset]] = {}  # By radio

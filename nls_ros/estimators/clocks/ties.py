@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.clocks.relation import Relation, Relations
-from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.ticks import LIGHT
 from nls_ros.radio.timings import Comparison
-from nls_ros.sensors.timing.bodies import ClockBodies
+from nls_ros.sensors.timing.bodies import ClockBodies, most_own_clocks
 from nls_ros.sensors.timing.fusion import ClockFusion
 from nls_ros.sensors.timing.rows import BORN_US, STRIKES, UNHEARD
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.messages import ClockTie
 from nls_ros.swarm.roster import Roster
@@ -51,9 +52,10 @@ def born_ns(stack: Stack, name: str) -> int:
 class Clocks:
     """All that an estimator does with clocks. It holds settings only, never an estimate."""
 
-    def __init__(self, roster: Roster, limit: int) -> None:
+    def __init__(self, roster: Roster, limit: int | None = None) -> None:
+        """`limit` is the most clocks in a stack, by default as many as one robot hears."""
         self._roster = roster
-        self.bodies = ClockBodies(roster, limit)
+        self.bodies = ClockBodies(roster, most_own_clocks(roster) if limit is None else limit)
         self.fusion = ClockFusion(self.bodies)
         self.relations = Relations(self.bodies)
 
@@ -127,19 +129,21 @@ class Clocks:
         )
 
     def from_messages(self, messages: tuple[ClockTie, ...], robot: str, now_ns: int) -> list[Tie]:
-        """The ties of one robot's radios, or else `BadBelief`."""
+        """The ties of one robot's radios, or else `Dropped`."""
         if len(messages) > MAX_RADIOS:
-            raise BadBelief("clock belief of the wrong size")
+            raise Dropped(drops.malformed("clock belief of the wrong size"))
         return [self._from_message(message, robot, now_ns) for message in messages]
 
     def _from_message(self, message: ClockTie, robot: str, now_ns: int) -> Tie:
         roster, ids = self._roster, [*self._roster.radio_ids, GLOBAL_CLOCK]
         numbers = (message.radio, message.master, message.keeper, message.leader)
         if not all(0 <= number < len(ids) for number in numbers):
-            raise BadBelief("clock belief names an unknown radio")
+            raise Dropped(drops.malformed("clock belief names an unknown radio"))
         radio, master, keeper, leader = (ids[number] for number in numbers)
         if roster.robot_of(radio) != robot or master not in roster.masters:
-            raise BadBelief("clock belief is not of its robot's radio and a time master")
+            raise Dropped(
+                drops.malformed("clock belief is not of its robot's radio and a time master")
+            )
         if not (
             len(message.root) == 6
             and math.hypot(*message.root) < _LARGEST_SIGMA
@@ -148,7 +152,9 @@ class Clocks:
             and 1e-6 < message.noise_scale < 1e6
             and max(message.time_ns, message.contact_ns) <= now_ns + _AHEAD_NS
         ):
-            raise BadBelief("clock belief has a number that is not finite, or absurd")
+            raise Dropped(
+                drops.malformed("clock belief has a number that is not finite, or absurd")
+            )
         root = np.zeros((3, 3))
         root[_LOWER] = message.root
         relation = Relation(

@@ -8,7 +8,14 @@ bring a robot in, and to carry what is known beyond. Both go by covariance inter
 
 from collections.abc import Iterable
 
-from nls_ros.estimators.base import ANCHORS_PER_OWN, Context, Neighbourhood
+from nls_ros.estimators.base import (
+    ANCHORS_PER_OWN,
+    Context,
+    Cooperative,
+    Horizon,
+    Neighbourhood,
+    SeesNeighbours,
+)
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.choice import Choice
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
@@ -17,19 +24,21 @@ from nls_ros.estimators.joint.members import Members
 from nls_ros.estimators.joint.offer import Offer
 from nls_ros.estimators.joint.outside import compare
 from nls_ros.estimators.joint.reporter import Reporter
-from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.estimators.resets import Reset
 from nls_ros.estimators.stepped.estimator import SteppedEstimator
-from nls_ros.estimators.stepped.step import BodyRange, Step, Stepper
+from nls_ros.estimators.stepped.step import Step, Stepper
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Timing
-from nls_ros.sensors.own_measurements import Doubt, OwnMeasurement
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, axes
-from nls_ros.state.stack import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport, PeerMessage
-from nls_ros.swarm.samples import SECOND, InitialPose, nanoseconds
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanoseconds
 
 _MOST_PAIRS = 192
 _MOST_PARTS = 512  # In any list of one message
@@ -43,7 +52,7 @@ _MISMATCH = 30.0  # Squared sigmas; a member whose own belief is this far off, t
 _WORTH_INTERSECTING = 0.8  # The most of its position variance that this may leave a robot
 
 
-class Joint(SteppedEstimator):
+class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
     message_type = JointMessage
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
@@ -70,27 +79,24 @@ class Joint(SteppedEstimator):
         return self._wanted
 
     @property
-    def oldest_input_ns(self) -> int:
-        return min(super().oldest_input_ns, self._reporter.latest.step * self._window.step_ns)
+    def horizon(self) -> Horizon:
+        lag_ns, oldest_ns = super().horizon
+        return Horizon(lag_ns, min(oldest_ns, self._reporter.latest.step * self._window.step_ns))
 
-    def add_timing(self, timing: Timing) -> None:
-        super().add_timing(timing)
-        self._reporter.readings.append(timing)
-        self._note_timings(self._name, [timing])
-
-    def add_own(self, measurement: OwnMeasurement) -> None:
-        super().add_own(measurement)
-        if isinstance(measurement, InitialPose):
-            self._reporter.restart(measurement.time_ns)
+    def add(self, item: Measurement | Reset) -> None:
+        super().add(item)
+        if isinstance(item, InitialPose):
+            self._reporter.restart(item.time_ns)
             self._offer.solo = None
-        else:
-            self._reporter.readings.append(measurement)
-        if isinstance(measurement, InitialPose | Doubt):
+        elif not isinstance(item, Range):
+            self._reporter.readings.append(item)
+            self._note_timings(self._name, [item])
+        if isinstance(item, Reset):
             self._ran_ns = NEVER
 
-    def withdraw(self, measurement: OwnMeasurement) -> None:
-        super().withdraw(measurement)
-        self._reporter.readings.append(NoRest(measurement.time_ns))
+    def withdraw(self, item: Measurement) -> None:
+        super().withdraw(item)
+        self._reporter.readings.append(NoRest(item.time_ns))
 
     def receive(self, message: JointMessage) -> None:
         self._inbox.append(message)
@@ -99,8 +105,8 @@ class Joint(SteppedEstimator):
         for message in self._inbox:
             try:
                 self._read(message, now_ns)
-            except BadBelief as cause:
-                self._context.dropped[str(cause)] += 1
+            except Dropped as cause:
+                self._context.dropped[cause.drop] += 1
         self._inbox.clear()
         reports = self._reporter.due(now_ns)
         if reports:
@@ -112,7 +118,7 @@ class Joint(SteppedEstimator):
         super().advance(now_ns)
         return [self._compose(reports, now_ns)] if reports else []
 
-    def neighbourhood(self, now_ns: int) -> Neighbourhood | None:
+    def neighbourhood(self, now_ns: int) -> Neighbourhood:
         state = self._head_at(now_ns).state
         others = [m for name, m in state.members.items() if name in self._members.present]
         members = [state.members[self._name], *others]
@@ -148,20 +154,20 @@ class Joint(SteppedEstimator):
     def _model(self, number: int) -> MotionModel:
         if number not in self._models:
             robot = self._roster.robots[self._roster.robot_names[number]]
-            self._models[number] = motion_model(self._roster.swarm, robot)
+            self._models[number] = motion_model(self._roster, robot)
         return self._models[number]
 
     def _read(self, message: JointMessage, now_ns: int) -> None:
         if message.swarm_digest != self._roster.digest:
-            raise BadBelief("message from a robot with another swarm file")
+            raise Dropped(drops.OTHER_SWARM_FILE)
         lists = (message.sources, message.report_requests, message.belief_requests)
         if (
             len(message.hops) != len(message.sources)
             or max(map(len, (*lists, message.reports, message.beliefs))) > _MOST_PARTS
         ):
-            raise BadBelief("message of the wrong size")
+            raise Dropped(drops.WRONG_SIZE)
         if max(message.sources, default=0) >= len(self._roster.robots):
-            raise BadBelief("message names an unknown robot")
+            raise Dropped(drops.UNKNOWN_ROBOT)
         sender = self._roster.robot_numbers[message.envelope.origin]
         self._gossip.hear(sender, message, now_ns)
         for report in message.reports:
@@ -175,16 +181,18 @@ class Joint(SteppedEstimator):
         if part.robot != sender and part.robot not in self._choice.chosen:
             return None
         if max(part.step * self._window.step_ns, part.life_ns) > now_ns + _AHEAD_NS:
-            raise BadBelief("message from a robot whose clock is ahead")
+            raise Dropped(drops.CLOCK_AHEAD)
         return self._gossip.source(part.robot, part.life_ns, now_ns)
 
     def _take_report(self, report: JointReport, source: Source, now_ns: int) -> None:
         model, members = self._model(report.robot), self._members
         name, end_ns = model.robot.name, report.step * self._window.step_ns
         if report.step <= self._window.closed:
-            self._context.dropped["report is older than joint.window"] += 1
+            self._context.dropped[
+                drops.unusable("report is older than joint.window", Remedy.FASTER_LINK)
+            ] += 1
             return
-        links, readings = codec.from_report(report, self._roster, model, end_ns)
+        links, readings = codec.from_report(report, model, end_ns)
         if name in members.present and members.present[name].life_ns != report.life_ns:
             members.dismiss(name)
         if name in members.present:
@@ -193,7 +201,11 @@ class Joint(SteppedEstimator):
         self._note_links(links)
         self._note_timings(name, readings)
         if lost := members.file(name, report.step, links, readings):
-            self._context.dropped["neighbour's measurement is outside joint.window"] += lost
+            self._context.dropped[
+                drops.unusable(
+                    "neighbour's measurement is outside joint.window", Remedy.FASTER_LINK
+                )
+            ] += lost
 
     def _take_belief(self, belief: JointBelief, source: Source, now_ns: int) -> None:
         if source.belief is not None and belief.step <= source.belief.step:
@@ -240,8 +252,8 @@ class Joint(SteppedEstimator):
                 continue
             try:
                 position, covariance = codec.from_position(message, size)
-            except BadBelief as cause:
-                self._context.dropped[str(cause)] += 1
+            except Dropped as cause:
+                self._context.dropped[cause.drop] += 1
                 continue
             found = compare(state.stack, self._name, name, position, covariance)
             agrees = found.mismatch < _MISMATCH
@@ -280,7 +292,9 @@ class Joint(SteppedEstimator):
 
     def _close(self, step: Step) -> None:
         if unplaced := sum(link.near == self._name for link in step.unplaced):
-            self._context.dropped["range to a robot that is not in the neighbourhood"] += unplaced
+            self._context.dropped[
+                drops.expected("range to a robot that is not in the neighbourhood")
+            ] += unplaced
 
     def _worth_running(self, number: int, now_ns: int) -> bool:
         """Once a step, or as soon as the neighbours that can be heard have all reported."""

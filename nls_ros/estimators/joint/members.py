@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
-from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.estimators.resets import Doubt
 from nls_ros.estimators.stepped.state import JointState, Member
-from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, sane_readings
 from nls_ros.radio.timings import Timing
-from nls_ros.sensors.own_measurements import Doubt, Rest
-from nls_ros.state.stack import Body
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.sensors.rest import Rest
+from nls_ros.state.body import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import JointBelief
 from nls_ros.swarm.samples import SECOND
 
@@ -99,7 +101,7 @@ class Members:
                 before, after = np.array(last.motion), np.array(knot.motion)
                 values = member.model.readings_between(before, after, steps, step_ns / SECOND)
                 if sane_readings(times_ns, values, neighbour.limits, NEVER, -NEVER)[2]:
-                    raise BadBelief("report's motion is absurd")
+                    raise Dropped(drops.malformed("report's motion is absurd"))
             else:
                 values = np.full((steps, len(neighbour.limits)), np.nan)
             member.inputs.add(times_ns, values)

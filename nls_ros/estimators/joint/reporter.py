@@ -4,8 +4,10 @@ from collections import deque
 
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint.codec import DOUBT, MOST_IN_REPORT, Knot, Shared, to_report
-from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.motion.preintegration import first_total
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Remedy
 from nls_ros.swarm.messages import JointReport
 from nls_ros.swarm.samples import SECOND
 
@@ -46,10 +48,11 @@ class Reporter:
             self.latest = self.knots[step] = self._knot(step)
         excess = sum(max(len(kind) - MOST_IN_REPORT, 0) for kind in (self.links, self.readings))
         if excess:
-            context.dropped["too many measurements in one step to share"] += excess
+            context.dropped[
+                drops.unusable("too many measurements in one step to share", Remedy.LOWER_RATE)
+            ] += excess
         report = to_report(
-            context.roster,
-            context.model.robot.name,
+            context.model.sensors,
             self.life_ns,
             self.latest,
             self.latest.step * step_ns,

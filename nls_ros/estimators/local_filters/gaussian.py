@@ -1,6 +1,6 @@
 """The interface of a local filter, and those whose belief is a Gaussian.
 
-The robot is a stack's first body. Heights and fixes are linear, so all filters fuse them alike.
+The robot is a stack's first body. Onboard sensors are all but linear, and fuse themselves.
 """
 
 import math
@@ -64,7 +64,8 @@ class Unscented(LocalFilter):
     """Motion goes by sigma points too. Its noise is added, as linearized about the centre."""
 
     def predict(self, stack: Stack, end_ns: int) -> None:
-        carrier, size = Carrier(self._model, self._inputs, stack, end_ns), len(self._model.states)
+        carrier = Carrier(self._model, self._inputs, stack, end_ns)
+        size = len(carrier.states)
         unit = _REACH * np.vstack([np.eye(size), -np.eye(size)])
         moved, weight = carrier.move(unit), 0.5 / _REACH**2
         carrier.finish(

@@ -51,7 +51,7 @@ class Particle(Unscented):
         # Particles give no innovations, by which a robot's health is judged.
         spare = stack.select([self._model.robot.name])
         sigmas = super().update(spare, peer_rows, peer_covariances, links, False)
-        states, rings = np.array(self._model.states), links.copy()
+        states, rings = np.array(stack.states(0)), links.copy()
         rings[:, FAR + BODY] += len(peer_rows)
         root, random = own_root(stack, len(states)), self._random(stack.times_ns[0], links.sum())
 
@@ -66,10 +66,11 @@ class Particle(Unscented):
         return sigmas
 
     def _cloud(self, stack: Stack, random: np.random.Generator) -> Floats:
-        if stack.cloud is not None:
+        size = len(stack.states(0))
+        if stack.cloud is not None and stack.cloud.shape[1] == size:
             return stack.cloud
         count = self._context.roster.swarm.spbp.cloud
-        return balanced_normals(len(self._model.states), count, random)
+        return balanced_normals(size, count, random)
 
     def _random(self, time_ns: int, salt: float) -> np.random.Generator:
         """A step may be replayed many times, and must come out the same."""

@@ -7,8 +7,10 @@ from nls_ros.maths.gaussians import cholesky_factor
 from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.state.layout import ATTITUDE, orientation, set_orientation
-from nls_ros.state.stack import Stack, take_step
+from nls_ros.state.attitude import orientation, set_orientation
+from nls_ros.state.layout import ATTITUDE
+from nls_ros.state.stack import Stack
+from nls_ros.state.update import take_step
 
 
 def own_root(stack: Stack, size: int) -> Floats:
@@ -31,8 +33,9 @@ class Carrier:
 
     def __init__(self, model: MotionModel, inputs: Inputs, stack: Stack, end_ns: int) -> None:
         self._model, self._inputs, self._stack, self._end_ns = model, inputs, stack, end_ns
-        self._root = own_root(stack, len(model.states))
-        self._centre = self._predict(np.zeros(len(model.states)))
+        self.states = stack.states(0)
+        self._root = own_root(stack, len(self.states))
+        self._centre = self._predict(np.zeros(len(self.states)))
         self.noise = self._centre.covariance  # What the motion adds
 
     def move(self, unit: Floats) -> Floats:
@@ -49,7 +52,7 @@ class Carrier:
         stack.covariance[:size, size:], stack.covariance[size:, :size] = others, others.T
         stack.covariance[:size, :size] = (spread + spread.T) / 2.0 + self.noise
         stack.rows[0], stack.times_ns[0] = self._centre.rows[0], self._end_ns
-        stack.rows[0, self._model.states] += shift
+        stack.rows[0, self.states] += shift
         set_orientation(stack.rows[0], orientation(stack.rows[0]))
 
     def _predict(self, offset: Floats) -> Stack:
@@ -57,7 +60,7 @@ class Carrier:
         point = Stack(
             {}, stack.index[:1], stack.times_ns[:1], stack.rows[:1].copy(), np.zeros((size, size))
         )
-        point.rows[0, self._model.states] += offset
+        point.rows[0, self.states] += offset
         set_orientation(point.rows[0], orientation(point.rows[0]))
         self._model.predict(point, 0, self._inputs, self._end_ns)
         return point
@@ -67,4 +70,4 @@ class Carrier:
         apart = row - centre
         turn = compose(orientation(row), inverse(orientation(centre)))
         apart[ATTITUDE : ATTITUDE + 3] = to_rotation_vector(turn)
-        return np.asarray(apart[self._model.states])
+        return np.asarray(apart[self.states])

@@ -32,7 +32,7 @@ from nls_ros.sensors.range.geometry import (
     range_between,
 )
 from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY, WIDTH
-from nls_ros.state.stack import correct
+from nls_ros.state.update import correct
 
 _SPREAD = math.sqrt(3.0)
 _TANGENT = 1e-3  # Points this near the centre give a range's slope and nothing of its curve.

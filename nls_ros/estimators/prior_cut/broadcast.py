@@ -6,6 +6,8 @@ from nls_ros.estimators.prior_cut.database import Database, Instant, Measurement
 from nls_ros.estimators.prior_cut.in_order import NODE
 from nls_ros.estimators.prior_cut.nodes import Nodes
 from nls_ros.motion.inputs import NEVER
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Remedy
 from nls_ros.swarm.messages import PeerMessage, PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.samples import nanoseconds
 
@@ -13,7 +15,9 @@ from nls_ros.swarm.samples import nanoseconds
 # waits for its own share of a step. Multiples of the golden ratio spread any number of them evenly.
 _LONGEST_WAIT = 0.4
 _GOLDEN = (5**0.5 - 1) / 2
-_TOO_LATE = "own measurements came too late to share; raise prior_cut.instants"
+_TOO_LATE = drops.unusable(
+    "own measurements came too late to share; raise prior_cut.instants", Remedy.FASTER_LINK
+)
 
 
 class Broadcast:

@@ -23,16 +23,17 @@ from nls_ros.estimators.prior_cut.database import (
 from nls_ros.estimators.prior_cut.in_order import NODE, PLACE, ROOT, TIME
 from nls_ros.estimators.prior_cut.local_priors import packed_variances, unpack
 from nls_ros.estimators.prior_cut.nodes import Nodes
-from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.maths.arrays import Floats
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PriorCutInstant
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Range
 
 _LARGEST = 1e9  # Of any number
 _LOWER = np.tril_indices(3)
-_WRONG_SIZE = "instant of the wrong size"
+_WRONG_SIZE = drops.malformed("instant of the wrong size")
 
 # The robots, their lives, the mean and the root
 PackedPrior = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...], tuple[float, ...]]
@@ -53,12 +54,6 @@ def as_range(row: Sequence[float], roster: Roster, instant_ns: int) -> Range:
 
 def fix_row(fix: Fix, robot: int, instant_ns: int) -> FixRow:
     return fix.time_ns - instant_ns, robot, *map(float, fix.position), *to_root(fix.covariance)
-
-
-def as_fix(row: Sequence[float], instant_ns: int) -> Fix:
-    (x, y, z), root = row[PLACE:ROOT], np.zeros((3, 3))
-    root[_LOWER] = row[ROOT:]
-    return Fix(instant_ns + int(row[TIME]), (x, y, z), root @ root.T)
 
 
 def to_part(
@@ -98,23 +93,23 @@ def pack_prior(prior: Belief, nodes: Nodes) -> PackedPrior:
 def read_prior(
     part: PriorCutInstant, sender: int, nodes: Nodes, instant_ns: int, most_robots: int
 ) -> Received | None:
-    """The part's prior, if it has one, or else `BadBelief`."""
+    """The part's prior, if it has one, or else `Dropped`."""
     robots = part.robots
     if not robots:
         return None
     if not len(part.lives_ns) == len(robots) == len(set(robots)) <= most_robots:
-        raise BadBelief(_WRONG_SIZE)
+        raise Dropped(_WRONG_SIZE)
     if max(robots) >= len(nodes.models):
-        raise BadBelief("instant names an unknown robot")
+        raise Dropped(drops.invalid("instant names an unknown robot", Remedy.OWN_DOMAIN))
     size, width = (sum(map(table.__getitem__, robots)) for table in (nodes.sizes, nodes.widths))
     if len(part.mean) != width or len(part.root) != size * (size + 1) // 2:
-        raise BadBelief(_WRONG_SIZE)
+        raise Dropped(_WRONG_SIZE)
     if not math.hypot(*part.mean) < _LARGEST or max(part.lives_ns) > instant_ns:
-        raise BadBelief("prior has a number that is not finite, or absurd")
+        raise Dropped(drops.malformed("prior has a number that is not finite, or absurd"))
     numbers, root = np.array(robots, np.int64), _vector(part.root)
     variances = packed_variances(numbers, nodes.offsets, root).tolist()
     if not variances:
-        raise BadBelief("prior's covariance is not finite and positive definite")
+        raise Dropped(drops.malformed("prior's covariance is not finite and positive definite"))
     _check_orientations(robots, part.mean, nodes)
     names, mean = [nodes.names[robot] for robot in robots], part.mean
 
@@ -129,7 +124,7 @@ def read_prior(
 
 
 def read_ranges(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: int) -> set[RangeRow]:
-    """Those of the part that the instant lacks, or else `BadBelief`."""
+    """Those of the part that the instant lacks, or else `Dropped`."""
     ranges: set[RangeRow] = _new_rows(
         (part.range_offsets_ns, part.near_radios, part.far_radios, part.distances, part.sigmas),
         known.ranges,
@@ -138,7 +133,7 @@ def read_ranges(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: in
     owners = nodes.owners
     for offset_ns, near, far, distance, sigma in ranges:
         if near >= len(owners) or far >= len(owners):
-            raise BadBelief("instant names an unknown radio")
+            raise Dropped(drops.malformed("instant names an unknown radio"))
         if not (
             0 < offset_ns <= step_ns
             and 0.0 <= distance <= MAX_RANGE
@@ -147,7 +142,7 @@ def read_ranges(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: in
             and owners[near] != owners[far]
             and nodes.placed[far]
         ):
-            raise BadBelief("instant has an invalid range")
+            raise Dropped(drops.malformed("instant has an invalid range"))
     return ranges
 
 
@@ -162,10 +157,10 @@ def read_fixes(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: int
     )
     for offset_ns, robot, x, y, z, xx, yx, yy, zx, zy, zz in fixes:
         if robot >= len(nodes.models):
-            raise BadBelief("instant names an unknown robot")
+            raise Dropped(drops.invalid("instant names an unknown robot", Remedy.OWN_DOMAIN))
         sane = math.hypot(x, y, z, xx, yx, yy, zx, zy, zz) < _LARGEST
         if not (0 < offset_ns <= step_ns and sane and min(xx, yy, zz) > 0.0):
-            raise BadBelief("instant has an invalid fix")
+            raise Dropped(drops.malformed("instant has an invalid fix"))
     return fixes
 
 
@@ -173,9 +168,9 @@ def _new_rows(columns: Sequence[Iterable[Any]], known: set[Any], most: int) -> s
     try:
         rows = set(zip(*columns, strict=True))
     except ValueError:
-        raise BadBelief(_WRONG_SIZE) from None
+        raise Dropped(_WRONG_SIZE) from None
     if len(rows) > most:
-        raise BadBelief(_WRONG_SIZE)
+        raise Dropped(_WRONG_SIZE)
     return rows - known
 
 
@@ -185,7 +180,7 @@ def _check_orientations(robots: tuple[int, ...], mean: tuple[float, ...], nodes:
     for robot in robots if nodes.oriented else ():
         end += nodes.widths[robot]
         if robot in nodes.oriented and abs(math.hypot(*mean[end - 4 : end]) - 1.0) > 1e-6:
-            raise BadBelief("prior has an orientation that is not a unit quaternion")
+            raise Dropped(drops.malformed("prior has an orientation that is not a unit quaternion"))
 
 
 def _vector(values: tuple[float, ...]) -> Floats:

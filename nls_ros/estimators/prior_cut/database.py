@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.base import Innovation
+from nls_ros.estimators.resets import Reset
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.sensors.own_measurements import OwnMeasurement
+from nls_ros.sensors.base import Innovation
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Remedy
+from nls_ros.swarm.samples import Measurement
 
 # Rows of the tables of in_order.py, with times counted from their instant's. A row is its
 # own identity, so a measurement is held once, however often and by whatever route it comes.
@@ -18,7 +21,7 @@ RangeRow = tuple[int, int, int, float, float]
 FixRow = tuple[float, ...]
 
 MOST_RANGES, MOST_FIXES = 1024, 512  # In one instant
-NO_ROOM = "too many measurements in one instant"
+NO_ROOM = drops.unusable("too many measurements in one instant", Remedy.LOWER_RATE)
 _SHARE_OF_OTHERS = 0.75  # Of an instant's room; the rest is kept for this robot's measurements
 
 
@@ -82,13 +85,14 @@ class Instant:
     time_ns: int
     ranges: set[RangeRow] = field(default_factory=set)
     fixes: set[FixRow] = field(default_factory=set)  # The paper's anchor states
-    readings: list[OwnMeasurement] = field(default_factory=list)  # Which stay with this robot
+    readings: list[Measurement | Reset] = field(default_factory=list)  # Never shared
     offers: dict[str, tuple[Offer, Received]] = field(default_factory=dict)  # The best, by robot
     # The outcome of the last update
     prior: Belief | None = None
     posterior: Belief | None = None  # Predicted to the next instant, or to the present
     generating: tuple[str, ...] = ()
     variances: dict[str, float] = field(default_factory=dict)  # Of the predicted positions
+    replaceable: bool = False  # Whether a neighbour's prior has all the states that this robot has
     fits: Fits | None = None
     # What the neighbours have not been told: of this robot's measurements, and of others'
     own_news: Measurements = field(default_factory=Measurements.none)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nls_ros.estimators.base import Context, Estimator, Innovation
+from nls_ros.estimators.base import RANGES_AND_ONBOARD, Context, Cooperative, Estimator, Horizon
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.broadcast import Broadcast
 from nls_ros.estimators.prior_cut.database import (
@@ -20,25 +20,29 @@ from nls_ros.estimators.prior_cut.database import (
     Instant,
     RangeRow,
 )
-from nls_ros.estimators.prior_cut.in_order import NEAR_RADIO, NODE
+from nls_ros.estimators.prior_cut.in_order import NEAR_RADIO, NODE, TIME
 from nls_ros.estimators.prior_cut.nodes import MobileAnchors, nodes_of
 from nls_ros.estimators.prior_cut.reception import Reception
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
+from nls_ros.estimators.resets import Reset
 from nls_ros.motion.inputs import NEVER
-from nls_ros.radio.timings import Comparison, Timing
-from nls_ros.sensors.own_measurements import OwnMeasurement
-from nls_ros.state.stack import Body, Stack
+from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.fix import FixSensor
+from nls_ros.sensors.range.sensor import RangeSensor, range_innovation
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.messages import PeerMessage, PriorCutMessage
-from nls_ros.swarm.samples import SECOND, Fix, Range, nanoseconds
+from nls_ros.swarm.samples import SECOND, Fix, Measurement, Range, nanoseconds
 
 _WANTED_NS = SECOND  # For how long a robot is followed after it has left the clusters
-_NO_CLOCKS = Stack.empty()
+_OUTSIDE = drops.expected("range to a robot or anchor that is not in the local prior")
 
 
-class PriorCut(Estimator):
+class PriorCut(Estimator, Cooperative):
     message_type = PriorCutMessage
-    keeps_clocks = False
+    supports = RANGES_AND_ONBOARD
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         self._context = context
@@ -67,12 +71,9 @@ class PriorCut(Estimator):
         return swarm.prior_cut.period
 
     @property
-    def lag_ns(self) -> int:
-        return max(self._late_ns + 2 * self._step_ns, self._settings.instants * self._step_ns)
-
-    @property
-    def oldest_input_ns(self) -> int:
-        return self._database.first * self._step_ns
+    def horizon(self) -> Horizon:
+        lag_ns = max(self._late_ns + 2 * self._step_ns, self._settings.instants * self._step_ns)
+        return Horizon(lag_ns, self._database.first * self._step_ns)
 
     @property
     def counts_twice(self) -> bool:
@@ -85,28 +86,21 @@ class PriorCut(Estimator):
     def inputs_changed(self, after_ns: int) -> None:
         self._database.outdate(self._database.number_of(after_ns + 1))
 
-    def add_range(self, sample: Range) -> None:
-        instant = self._instant_at(sample.time_ns)
-        row = codec.range_row(sample, self._roster, instant.time_ns)
-        self._merge(instant, {row}, set())
-
-    def add_timing(self, timing: Timing) -> None:
-        """Comparisons go to the agent's own filter of clocks, which serves in place of this one."""
-        if not isinstance(timing, Comparison):
-            self._context.dropped["prior_cut does not use overheard stamps"] += 1
-
-    def add_own(self, measurement: OwnMeasurement) -> None:
-        instant = self._instant_at(measurement.time_ns)
-        if isinstance(measurement, Fix):
-            row = codec.fix_row(measurement, self._nodes.numbers[self._name], instant.time_ns)
+    def add(self, item: Measurement | Reset) -> None:
+        """Ranges and fixes are shared, as in the paper. All else stays with this robot."""
+        instant = self._instant_at(item.time_ns)
+        if isinstance(item, Range):
+            self._merge(instant, {codec.range_row(item, self._roster, instant.time_ns)}, set())
+        elif isinstance(item, Fix):
+            row = codec.fix_row(item, self._nodes.numbers[self._name], instant.time_ns)
             self._merge(instant, set(), {row})
             self._mobile_anchors.note(row, instant.time_ns)
         else:
-            instant.readings.append(measurement)
+            instant.readings.append(item)
 
-    def withdraw(self, measurement: OwnMeasurement) -> None:
-        instant = self._instant_at(measurement.time_ns)
-        instant.readings = [kept for kept in instant.readings if kept is not measurement]
+    def withdraw(self, item: Measurement) -> None:
+        instant = self._instant_at(item.time_ns)
+        instant.readings = [kept for kept in instant.readings if kept is not item]
 
     def receive(self, message: PriorCutMessage) -> None:
         if not self._is_anchor:
@@ -124,9 +118,6 @@ class PriorCut(Estimator):
 
     def belief(self, now_ns: int) -> Body:
         return self._update(now_ns).stack.body(self._name)
-
-    def clock_stack(self, now_ns: int) -> Stack:
-        return _NO_CLOCKS
 
     @property
     def _is_anchor(self) -> bool:
@@ -191,10 +182,13 @@ class PriorCut(Estimator):
         innovations += fits.readings
         for row, sigmas in zip(fits.fixes.tolist(), fits.fix_sigmas.tolist(), strict=True):
             if nodes.names[int(row[NODE])] == self._name and not math.isnan(sigmas):
-                innovations.append(Innovation(codec.as_fix(row, instant.time_ns), sigmas))
+                time_ns = instant.time_ns + int(row[TIME])
+                innovations.append(Innovation.scalar(time_ns, FixSensor.name, "", sigmas))
         for row, sigmas in zip(fits.ranges.tolist(), fits.range_sigmas.tolist(), strict=True):
             if nodes.owners[int(row[NEAR_RADIO])] == self._name and not self._is_anchor:
-                sample, cause = codec.as_range(row, self._roster, instant.time_ns), ""
-                if math.isnan(sigmas):
-                    sigmas, cause = 0.0, "range to a robot or anchor that is not in the local prior"
-                innovations.append(Innovation(sample, sigmas, cause))
+                sample = codec.as_range(row, self._roster, instant.time_ns)
+                innovations.append(
+                    Innovation.dropped(sample.time_ns, RangeSensor.name, _OUTSIDE)
+                    if math.isnan(sigmas)
+                    else range_innovation(sample, sigmas)
+                )

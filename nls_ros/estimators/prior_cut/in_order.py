@@ -28,7 +28,7 @@ from nls_ros.sensors.range.geometry import (
 )
 from nls_ros.sensors.range.update import MOST_TERMS, PAIR, list_terms
 from nls_ros.state.layout import POSITION, VELOCITY
-from nls_ros.state.stack import correct, take_step
+from nls_ros.state.update import correct, take_step
 from nls_ros.swarm.samples import SECOND
 
 # The columns of a table of ranges, and of one of fixes. Both are sorted by time, which is in ns.

@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,15 @@ from nls_ros.estimators.prior_cut.in_order import NODE, ROOT, TIME
 from nls_ros.maths.arrays import Integers
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER, Inputs
-from nls_ros.motion.models import motion_model
+from nls_ros.motion.models import MODELS
 from nls_ros.sensors.range.geometry import link_end
+from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.table import SensorSet
 from nls_ros.state.anchors import ANCHOR_PREFIX
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES, WIDTH, axes
-from nls_ros.state.stack import Body, Stack
-from nls_ros.swarm.config import Height, Robot, Swarm
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.config import Robot
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, nanoseconds
@@ -28,11 +30,10 @@ _MOMENT = 1e-6  # s, in which only diffusion moves a body off its line
 _WITHOUT_SENSOR = {"imu": "constant_velocity", "odometry": "brownian"}
 
 
-def stand_in(swarm: Swarm, robot: Robot) -> MotionModel:
+def stand_in(roster: Roster, robot: Robot) -> MotionModel:
     """How a robot moves for those that lack its sensors. Its states are some of the robot's own."""
     motion = _WITHOUT_SENSOR.get(robot.motion, robot.motion)
-    fields: dict[str, Any] = dict(robot) | {"motion": motion, "height": Height()}
-    return motion_model(swarm, Robot(**fields))
+    return MODELS[motion](SensorSet(roster, robot, [RangeSensor]))
 
 
 def wander_rates(model: MotionModel, seconds: float) -> tuple[float, float]:
@@ -63,7 +64,7 @@ class Nodes:
         self.roster = roster
         self.names = [*roster.robot_names, *(ANCHOR_PREFIX + name for name in roster.anchors)]
         self.numbers = {name: number for number, name in enumerate(self.names)}
-        self.models = {robot.name: stand_in(roster.swarm, robot) for robot in robots}
+        self.models = {robot.name: stand_in(roster, robot) for robot in robots}
         # By radio: its node's name, its `link_end` with that node, and whether it has a place
         self.owners = [roster.robot_of(r) or ANCHOR_PREFIX + r for r in roster.radio_ids]
         self.mounts = np.array(

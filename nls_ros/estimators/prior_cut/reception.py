@@ -15,7 +15,8 @@ from nls_ros.estimators.prior_cut.database import (
 from nls_ros.estimators.prior_cut.in_order import NODE
 from nls_ros.estimators.prior_cut.nodes import MobileAnchors, Nodes
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
-from nls_ros.estimators.spbp.beliefs import BadBelief
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PriorCutInstant, PriorCutMessage
 
 
@@ -51,9 +52,9 @@ class Reception:
         self._radios = {radio for robot in self._robots for radio in self._nodes.radios[robot]}
         for message in self.inbox:
             if (message.swarm_digest, message.step_ns) != self._agreement:
-                self._dropped["message from a robot with another swarm file"] += 1
+                self._dropped[drops.OTHER_SWARM_FILE] += 1
             elif len(message.instants) > 2 * self._settings.instants:
-                self._dropped["message of the wrong size"] += 1
+                self._dropped[drops.WRONG_SIZE] += 1
             else:
                 self._read_parts(message, timeline)
         self.inbox.clear()
@@ -63,13 +64,17 @@ class Reception:
         for part in message.instants:
             try:
                 if part.number > timeline.stop:
-                    raise BadBelief("message from a robot whose clock is ahead")
+                    raise Dropped(drops.CLOCK_AHEAD)
                 if part.number >= timeline.start:
                     self._take(part, message.envelope.origin)
                 elif part is message.instants[-1] and timeline.start > self._database.first:
-                    raise BadBelief("message is older than prior_cut.instants")
-            except BadBelief as cause:
-                self._dropped[str(cause)] += 1
+                    raise Dropped(
+                        drops.unusable(
+                            "message is older than prior_cut.instants", Remedy.FASTER_LINK
+                        )
+                    )
+            except Dropped as cause:
+                self._dropped[cause.drop] += 1
 
     def _take(self, part: PriorCutInstant, sender: str) -> None:
         database, nodes, prior = self._database, self._nodes, None

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from nls_ros.estimators.base import ANCHORS_PER_OWN, Context, Innovation
+from nls_ros.estimators.base import ANCHORS_PER_OWN, Context
 from nls_ros.estimators.prior_cut.database import Belief, Fits, Instant, RangeRow, Received
 from nls_ros.estimators.prior_cut.in_order import (
     FAR_RADIO,
@@ -26,13 +26,14 @@ from nls_ros.estimators.prior_cut.local_priors import (
     position_variances,
 )
 from nls_ros.estimators.prior_cut.nodes import NO_INPUTS, Nodes, wander_rates
+from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.sensors.own_measurements import FUSE, Doubt
-from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, make_room
+from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor
 from nls_ros.state.layout import POSITION
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.errors import InputError
-from nls_ros.swarm.samples import MAX_RANGE, InitialPose
+from nls_ros.swarm.samples import MAX_RANGE
 
 KEPT_PER_GENERATING = 3  # The most robots in a local prior, over L_max
 # A received marginal replaces the predicted one only if its variance is below this share of it.
@@ -71,8 +72,6 @@ class Updater:
         self._nodes = nodes
         self._swarm = swarm = context.roster.swarm
         self._name = name = context.model.robot.name
-        # A neighbour's prior cannot stand for states that only this robot has.
-        self._replaceable = context.model.states == nodes.models[name].states
         self._wanders = nodes.wanders.copy()
         self._wanders[nodes.numbers[name]] = wander_rates(context.model, swarm.prior_cut.step)
 
@@ -88,6 +87,7 @@ class Updater:
         fits = Fits.of(_table(ranges, RANGE_WIDTH), _table(instant.fixes, FIX_WIDTH))
         variances = position_variances(predicted.stack.index, predicted.stack.covariance)
         instant.variances = dict(zip(predicted.stack.bodies, variances.tolist(), strict=True))
+        instant.replaceable = predicted.stack.states(0) == self._nodes.models[self._name].states
         fused = self._fuse_priors(predicted, instant, fits.ranges)
         instant.prior, instant.generating = self._cut(fused, fits.ranges, mobile_anchors)
         instant.posterior = self._posterior(instant.prior, instant, fits, until_ns)
@@ -96,7 +96,7 @@ class Updater:
     def beats(self, instant: Instant, name: str, lives_ns: dict[str, int]) -> bool:
         """Whether the best offer of a robot is to replace what has been predicted of it."""
         (age, variance, _, _), _ = instant.offers[name]
-        if name == self._name and not (self._replaceable and -age == lives_ns[name]):
+        if name == self._name and not (instant.replaceable and -age == lives_ns[name]):
             return False
         return (age, variance) < (-lives_ns[name], _WORTH_TAKING * instant.variances[name])
 
@@ -166,9 +166,8 @@ class Updater:
             self._measure(stack, instant, fits, reached_ns, reading.time_ns)
             self._predict(stack, [self._name], reading.time_ns)
             reached_ns = max(reached_ns, reading.time_ns)
-            if (sigmas := FUSE[type(reading)](stack, model, reading)) is not None:
-                fits.readings.append(Innovation(reading, sigmas))
-            if isinstance(reading, InitialPose | Doubt):
+            fits.readings += apply_own(stack, model, reading)
+            if isinstance(reading, Reset):
                 lives_ns = lives_ns | {self._name: reached_ns}
         self._measure(stack, instant, fits, reached_ns, until_ns)
         if stack.times_ns[0] < until_ns or instant.readings:
@@ -190,8 +189,7 @@ class Updater:
                 anchor = roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
                 # The neighbours' anchors leave one share free for its own.
                 limit = (ANCHORS_PER_OWN - is_neighbours) * self._swarm.agent.max_anchors
-                if make_room(stack, anchor, limit, time_ns):
-                    admit_anchor(stack, self._swarm, anchor, time_ns)
+                admit_anchor(stack, self._swarm, anchor, time_ns, limit)
 
     def _measure(
         self, stack: Stack, instant: Instant, fits: Fits, after_ns: int, until_ns: int
@@ -235,6 +233,8 @@ class Updater:
         try:
             self._nodes.models[name].predict(stack, body, NO_INPUTS, time_ns)
         except InputError:  # A silent robot has widened beyond its drift's domain: let it go.
-            self._context.dropped["a neighbour's drift is not finite where it may be"] += 1
+            self._context.dropped[
+                drops.invalid("a neighbour's drift is not finite where it may be")
+            ] += 1
             place = stack.index[body, POSITION]
             stack.covariance[place, place] += _WIDEST

@@ -4,16 +4,19 @@ Where a robot ranges once in many steps, and with other neighbours each time, ne
 would go unused, and following a neighbour would take longer than it is needed.
 """
 
-from nls_ros.estimators.base import Context
+from nls_ros.estimators.base import Context, Sleeps
 from nls_ros.estimators.spbp.estimator import Spbp, Step
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER
-from nls_ros.state.stack import Body
+from nls_ros.state.body import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Remedy
 from nls_ros.swarm.messages import PeerMessage, SpbpQuery
 
 _MOST_QUESTIONS = 256  # Between two steps
 
 
-class AskedSpbp(Spbp):
+class AskedSpbp(Spbp, Sleeps):
     message_type = SpbpQuery
     follows_peers = False
 
@@ -28,12 +31,15 @@ class AskedSpbp(Spbp):
     def counts_twice(self) -> bool:
         return self._has_heard and self._settings.fusion == "independent"
 
-    def due_ns(self, now_ns: int) -> int:
+    def due_ns(self) -> int:
         due_ns = FOREVER
         for number, step in self._steps.items():
             if not step.passes_done:
                 due_ns = min(due_ns, step.deadline_ns or number * self._step_ns)
         return due_ns
+
+    def trace(self, times_ns: Integers) -> Floats | None:
+        return self._timeline.trace(times_ns)
 
     def receive(self, message: SpbpQuery) -> None:  # type: ignore[override]
         origin, number = message.envelope.origin, message.envelope.time_ns // self._step_ns
@@ -43,9 +49,11 @@ class AskedSpbp(Spbp):
             if sum(map(len, self._questions.values())) < _MOST_QUESTIONS:
                 self._questions.setdefault(number, {})[origin] = None
             else:
-                self._context.dropped["question is part of a flood"] += 1
+                self._context.dropped[drops.FLOOD.of("question")] += 1
         elif len(message.beliefs) > 1 or message.beliefs[0].envelope != message.envelope:
-            self._context.dropped["answer is not one belief of its sender"] += 1
+            self._context.dropped[
+                drops.unusable("answer is not one belief of its sender", Remedy.CHECK_PEERS)
+            ] += 1
         elif origin in self._awaited:
             self._has_heard = True
             super().receive(message.beliefs[0])

@@ -8,6 +8,8 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.maths.gaussians import factorize
 from nls_ros.motion.base import MotionModel
+from nls_ros.sensors.range.sensor import RADIO_BIASES
+from nls_ros.state.body import Body
 from nls_ros.state.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
@@ -19,25 +21,19 @@ from nls_ros.state.layout import (
     VELOCITY,
     WIDTH,
 )
-from nls_ros.state.stack import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import Envelope, SpbpBelief
 
 _LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay finite
-_FAULTS = (
-    "belief is not finite",
-    "belief's orientation is not a unit quaternion",
-    "belief's covariance is not positive definite",
-)
-
-
-class BadBelief(ValueError):
-    """The message is not a valid Gaussian. The text is the cause, as it is counted."""
+_FAULTS = (drops.BELIEF_NOT_FINITE, drops.BELIEF_NOT_UNIT, drops.BELIEF_NOT_POSITIVE)
 
 
 def shared_states(model: MotionModel) -> tuple[int, ...]:
     """The states on which the model's ranges depend (Meyer et al.'s λ)."""
     end = KINEMATIC if model.has_lever_arms else ATTITUDE
-    return tuple(state for state in model.states if state < end or state >= RADIO_BIAS)
+    biases = range(STATES)[model.layout.columns(RADIO_BIASES)]
+    return tuple(state for state in model.states if state < end or state in biases)
 
 
 def to_message(
@@ -59,18 +55,18 @@ def to_message(
 
 
 def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
-    """The belief of a robot that should have these states and radios, or else `BadBelief`."""
+    """The belief of a robot that should have these states and radios, or else `Dropped`."""
     lower, places = _triangle(states)
     p, v, q, w = message.position, message.velocity, message.orientation, message.angular_velocity
     biases, triangle = message.radio_biases, message.covariance
     sizes = (len(p), len(v), len(q), len(w), len(biases), len(triangle))
     if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
-        raise BadBelief("belief of the wrong size for its robot")
+        raise Dropped(drops.BELIEF_WRONG_SIZE)
     row, covariance = np.zeros(WIDTH), np.zeros((STATES, STATES))
     if fault := _unpack(
         np.array((*p, *v, *q, *w, *biases, *triangle), float), places, row, covariance
     ):
-        raise BadBelief(_FAULTS[fault - 1])
+        raise Dropped(_FAULTS[fault - 1])
     return Body(message.envelope.time_ns, row, covariance)
 
 

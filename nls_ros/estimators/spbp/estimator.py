@@ -24,10 +24,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.base import Context, Innovation, own_clocks
-from nls_ros.estimators.clocks.ties import Tie
+from nls_ros.estimators.base import Context, Cooperative
+from nls_ros.estimators.clocks.ties import Clocks, Tie
 from nls_ros.estimators.local_filters import FILTERS
-from nls_ros.estimators.spbp.beliefs import BadBelief, from_message, shared_states, to_message
+from nls_ros.estimators.spbp.beliefs import from_message, shared_states, to_message
 from nls_ros.estimators.timeline.anchor_ranges import anchor_event
 from nls_ros.estimators.timeline.estimator import FilterEstimator
 from nls_ros.estimators.timeline.timeline import Event, Update
@@ -36,11 +36,16 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.geometry import link_end
+from nls_ros.sensors.range.sensor import range_innovation
 from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ACCEL_BIAS
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.config import SpbpSettings, Swarm
+from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PeerMessage, SpbpBelief
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
@@ -82,18 +87,18 @@ def _described(roster: Roster) -> dict[str, tuple[MotionModel, tuple[int, ...]]]
 def _describe(roster: Roster, robot: str) -> tuple[MotionModel, tuple[int, ...]]:
     described = _described(roster)
     if robot not in described:
-        model = motion_model(roster.swarm, roster.robots[robot])
+        model = motion_model(roster, roster.robots[robot])
         described[robot] = model, shared_states(model)
     return described[robot]
 
 
-class Spbp(FilterEstimator):
+class Spbp(FilterEstimator, Cooperative):
     message_type: ClassVar[type[PeerMessage]] = SpbpBelief
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         super().__init__(context, prior, FILTERS[context.model.robot.filter])
         self._settings = self._choose_settings(context.roster.swarm)
-        self._clocks = own_clocks(context.roster)
+        self._clocks = Clocks(context.roster)
         self._step_ns = nanoseconds(self._settings.step)
         self._timeout_ns = nanoseconds(self._settings.timeout)
         # A step stays open while its ranges may come late, and until its last pass times out.
@@ -112,16 +117,18 @@ class Spbp(FilterEstimator):
     def settled(self) -> bool:
         return all(step.passes_done or not step.ranges for step in self._steps.values())
 
-    def add_range(self, sample: Range) -> None:
+    def _add_range(self, sample: Range) -> None:
         peer = self._roster.mounts[sample.to_id].robot
         if not self._local.takes_ranges:
-            self._context.dropped["range is not linear, as `filter: kalman` needs"] += 1
+            self._context.dropped[
+                drops.unusable("range is not linear, as `filter: kalman` needs")
+            ] += 1
         elif peer is None:
             self._timeline.insert(anchor_event(self._roster, sample, self._local))
         else:
             self._add_to_step(peer, sample)
 
-    def add_timing(self, timing: Timing) -> None:
+    def _add_timing(self, timing: Timing) -> None:
         number, roster = self._step_of(timing.time_ns), self._roster
         peers = {roster.robot_of(radio) or self._name for radio in timing.radios} - {self._name}
         bodies = {}
@@ -133,16 +140,18 @@ class Spbp(FilterEstimator):
                 heard = self._best_belief(peer, number, 0)
                 if heard is None or self._settings.fusion == "conservative":
                     self._context.dropped[
-                        "overheard stamps are of a robot with no usable belief"
+                        drops.expected("overheard stamps are of a robot with no usable belief")
                     ] += 1
                     return
                 bodies[peer] = self._neighbours[peer].model, heard.body
-        self._timeline.insert(timing_event(self._clocks, timing, bodies))
+        self._timeline.insert(timing_event(self._context.model.sensors, timing, bodies))
 
     def _add_to_step(self, peer: str, sample: Range) -> None:
         step = self._steps.setdefault(self._step_of(sample.time_ns), Step())
         if sum(map(len, step.ranges.values())) >= _MAX_RANGES_IN_STEP:
-            self._context.dropped["too many ranges in one step"] += 1
+            self._context.dropped[
+                drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
+            ] += 1
             return
         step.ranges.setdefault(peer, []).append(sample)
         step.outdated = True
@@ -154,11 +163,15 @@ class Spbp(FilterEstimator):
         neighbour = self._neighbours[origin]
         try:
             if message.step * self._step_ns != message.envelope.time_ns:
-                raise BadBelief("belief from a robot with another spbp.step")
+                raise Dropped(
+                    drops.invalid(
+                        "belief from a robot with another spbp.step", Remedy.SAME_SETTINGS
+                    )
+                )
             belief = from_message(message, neighbour.states, len(neighbour.model.robot.radios))
             ties = self._clocks.from_messages(message.clocks, origin, belief.time_ns)
-        except BadBelief as cause:
-            self._context.dropped[str(cause)] += 1
+        except Dropped as cause:
+            self._context.dropped[cause.drop] += 1
             return
         beliefs = neighbour.beliefs
         beliefs[message.step, message.pass_index] = Heard(belief, ties)
@@ -185,7 +198,9 @@ class Spbp(FilterEstimator):
                 self._update(number, step, step.passes_done - 1)
             if number * self._step_ns < now_ns - self._window_ns:
                 if step.unplaced:
-                    self._context.dropped["range to a robot that sent no belief"] += step.unplaced
+                    self._context.dropped[
+                        drops.expected("range to a robot that sent no belief")
+                    ] += step.unplaced
                 del self._steps[number]
         return messages + super().advance(now_ns)
 
@@ -291,7 +306,7 @@ class Spbp(FilterEstimator):
             innovations: list[Innovation] = []
             for samples, peer_rows, peer_covariances, links in updates:
                 sigmas = self._local.update(stack, peer_rows, peer_covariances, links, conservative)
-                innovations += map(Innovation, samples, sigmas.tolist())
+                innovations += map(range_innovation, samples, sigmas.tolist())
             if conservative:
                 self._restore_priors(stack)
             return innovations

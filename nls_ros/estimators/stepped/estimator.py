@@ -3,15 +3,17 @@
 from array import array
 from dataclasses import dataclass
 
-from nls_ros.estimators.base import Context, Estimator
+from nls_ros.estimators.base import WITH_TIMINGS, Context, Estimator, Horizon, KeepsClocks
+from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.estimators.stepped.state import JointState, Member
-from nls_ros.estimators.stepped.step import BodyRange, Step
+from nls_ros.estimators.stepped.step import Step
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.radio.timings import Timing
-from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
-from nls_ros.state.stack import Body, Stack
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PeerMessage
-from nls_ros.swarm.samples import SECOND, Range, nanoseconds
+from nls_ros.swarm.samples import SECOND, Measurement, Range, nanoseconds
 
 _MARGIN_NS = SECOND // 5  # In which every robot that shares a window reads a step's innovations
 
@@ -25,8 +27,10 @@ class Head:
     own: Stack  # The robot's marginal
 
 
-class SteppedEstimator(Estimator):
+class SteppedEstimator(Estimator, KeepsClocks):
     """Puts one robot's samples into a window, and predicts from its last step to the present."""
+
+    supports = WITH_TIMINGS
 
     def __init__(self, context: Context, prior: Body, window: Window, open_ns: int) -> None:
         """Steps stay open for `open_ns`, and at least a little longer than the late window."""
@@ -45,37 +49,28 @@ class SteppedEstimator(Estimator):
         self._head = Head(first - 1, self._start, self._start.stack)
 
     @property
-    def lag_ns(self) -> int:
-        return self._late_ns + self._window.step_ns
-
-    @property
-    def oldest_input_ns(self) -> int:
-        return min(self._window.closed, self._head.number) * self._window.step_ns
+    def horizon(self) -> Horizon:
+        step_ns = self._window.step_ns
+        return Horizon(
+            self._late_ns + step_ns, min(self._window.closed, self._head.number) * step_ns
+        )
 
     def inputs_changed(self, after_ns: int) -> None:
         self._window.outdate(self._window.step_of(after_ns + 1))
 
-    def add_range(self, sample: Range) -> None:
-        self._add_link(
-            BodyRange.of(
-                self._roster,
-                sample.time_ns,
-                sample.from_id,
-                sample.to_id,
-                array("f", [sample.distance])[0],  # As its other robot may report it
-                sample.sigma,
-            )
-        )
+    def add(self, item: Measurement | Reset) -> None:
+        if isinstance(item, Range):
+            link = BodyRange.of(self._roster, item)
+            # In single precision, as the robot at its other end may report it
+            self._add_link(link._replace(distance=array("f", [link.distance])[0]))
+        elif isinstance(item, Timing):
+            self._step_at(item.time_ns).timings.append((self._name, item))
+        else:
+            self._step_at(item.time_ns).readings.append((self._name, item))
 
-    def add_timing(self, timing: Timing) -> None:
-        self._step_at(timing.time_ns).timings.append((self._name, timing))
-
-    def add_own(self, measurement: OwnMeasurement) -> None:
-        self._step_at(measurement.time_ns).readings.append((self._name, measurement))
-
-    def withdraw(self, measurement: OwnMeasurement) -> None:
-        step = self._step_at(measurement.time_ns)
-        step.readings = [pair for pair in step.readings if pair[1] is not measurement]
+    def withdraw(self, item: Measurement) -> None:
+        step = self._step_at(item.time_ns)
+        step.readings = [pair for pair in step.readings if pair[1] is not item]
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         window = self._window
@@ -108,7 +103,7 @@ class SteppedEstimator(Estimator):
         for reading in sorted(readings, key=lambda reading: reading.time_ns):
             if stack.times_ns[0] < reading.time_ns:
                 model.predict(stack, 0, inputs, reading.time_ns)
-            FUSE[type(reading)](stack, model, reading)
+            apply_own(stack, model, reading)
         if stack.times_ns[0] < now_ns:
             model.predict(stack, 0, inputs, now_ns)
 
@@ -119,7 +114,7 @@ class SteppedEstimator(Estimator):
         return self._window.edit(self._window.step_of(time_ns))
 
     def _close(self, step: Step) -> None:
-        """A step can no longer change."""
+        """Called with each step once it can no longer change."""
 
     def _worth_running(self, number: int, now_ns: int) -> bool:
         """Whether to bring the head up to date now, or to wait for more that is on its way."""

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, Inputs
-from nls_ros.state.layout import ACCEL_BIAS, STATES
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.body import Body
+from nls_ros.state.layout import ACCEL_BIAS
+from nls_ros.state.stack import Stack
 
 
 @dataclass(slots=True, eq=False)
@@ -78,7 +77,9 @@ class JointState:
         stack, name = self.stack, member.name
         if self.members.get(name) is member and stack.times_ns[stack.bodies[name]] == time_ns:
             stack.covariance /= weight
-            stack.observe(name, np.eye(len(position), STATES), position, covariance / (1 - weight))
+            stack.update(
+                stack.direct(name, slice(len(position)), position, covariance / (1 - weight))
+            )
             self._restore_priors()
 
     def remove(self, name: str) -> None:
@@ -88,6 +89,6 @@ class JointState:
         self.linked_ns = {ends: t for ends, t in self.linked_ns.items() if name not in ends}
 
     def _restore_priors(self) -> None:
-        """Or a bias that nothing observes would widen at every intersection, without bound."""
+        """Cap bias variances at their priors, because covariance intersection inflates them."""
         for name, prior in self.priors.items():
             self.stack.hold_within(name, prior, ACCEL_BIAS if name in self.members else 0)

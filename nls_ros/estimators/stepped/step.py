@@ -6,51 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.base import Innovation
-from nls_ros.estimators.clocks.ties import Clocks
+from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.estimators.stepped.state import JointState
 from nls_ros.estimators.stepped.transport import SHIFTED, transport
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
-from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
-from nls_ros.sensors.range.errors import PAIR_PREFIX, admit_pair, pair_name, pair_prior
-from nls_ros.sensors.range.geometry import link_end
+from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.range.errors import PAIR_PREFIX, admit_pair, pair_layout, pair_name
+from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
+from nls_ros.sensors.timing.bodies import ClockBodies
+from nls_ros.sensors.timing.fusion import ClockFusion
+from nls_ros.sensors.timing.sensor import dropped_timing, fuse_timing
 from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.config import Anchor
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, InitialPose, Range
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
 # Ranges are fused in batches, with each radio carried to its range's time at its velocity. A batch
 # is kept so short that what this misses, at the given acceleration, is a small share of the noise.
 _ACCELERATION = 2.0  # m/s²
 _STRAY_SHARE = 0.2  # Of the variance
 _LARGEST_BATCH = 256
-_REPEATS = 100  # How often the errors of a pair with no place in the state are taken to recur
 _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's length
-_OUTSIDE = "overheard stamps are of a robot that is not in the neighbourhood"
-
-
-class BodyRange(NamedTuple):
-    """A range. Links sort by time, and then in a way that does not depend on their arrival."""
-
-    time_ns: int
-    from_id: str
-    to_id: str
-    distance: float
-    sigma: float
-    near: str  # The robot that measured it
-    far: str  # A robot's name, or an anchor's name in a stack
-
-    @classmethod
-    def of(
-        cls, roster: Roster, time_ns: int, from_id: str, to_id: str, distance: float, sigma: float
-    ) -> "BodyRange":
-        near, far = roster.mounts[from_id].robot, roster.mounts[to_id].robot
-        assert near is not None
-        return cls(time_ns, from_id, to_id, distance, sigma, near, far or ANCHOR_PREFIX + to_id)
+_OUTSIDE = drops.expected("overheard stamps are of a robot that is not in the neighbourhood")
+_CROWDED = drops.expected("range to an anchor that there is no room for")
 
 
 @dataclass(slots=True)
@@ -58,7 +41,7 @@ class Step:
     """All that happened in one interval. It may be run many times."""
 
     changes: list[Callable[[JointState], None]] = field(default_factory=list)  # At its start
-    readings: list[tuple[str, OwnMeasurement]] = field(default_factory=list)  # With their robots
+    readings: list[tuple[str, Measurement | Reset]] = field(default_factory=list)  # With robots
     links: list[BodyRange] = field(default_factory=list)
     timings: list[tuple[str, Timing]] = field(default_factory=list)  # With their robots
     unrested: set[tuple[str, int]] = field(default_factory=set)  # Rests that were taken back
@@ -69,19 +52,16 @@ class Step:
     crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
 
     def innovations(self, robot: str) -> list[Innovation]:
-        return (
-            [fit for name, fit in self.reading_fits if name == robot]
-            + [
-                Innovation(Range(*link[:5]), sigmas)
-                for link, sigmas in self.link_fits
-                if link.near == robot
-            ]
-            + [
-                Innovation(Range(*link[:5]), 0.0, "range to an anchor that there is no room for")
+        """How one robot's measurements fared in the last run."""
+        return [
+            *(fit for name, fit in self.reading_fits if name == robot),
+            *(range_innovation(link, fit) for link, fit in self.link_fits if link.near == robot),
+            *(
+                Innovation.dropped(link.time_ns, RangeSensor.name, _CROWDED)
                 for link in self.crowded_out
                 if link.near == robot
-            ]
-        )
+            ),
+        ]
 
 
 class _Batch(NamedTuple):
@@ -89,7 +69,7 @@ class _Batch(NamedTuple):
     strays: list[float]  # The variance that carrying the radios adds to each
 
 
-_Event = tuple[int, str, OwnMeasurement | Timing | _Batch]
+_Event = tuple[int, str, Measurement | Reset | _Batch]
 
 
 def _order(event: _Event) -> tuple[int, int, str]:
@@ -113,11 +93,11 @@ class Stepper:
         self, roster: Roster, most_anchors: int, most_pairs: int, most_clocks: int
     ) -> None:
         self._roster = roster
-        self._ranging = roster.swarm.ranging
-        self._pair_variance = self._ranging.pair_variance
-        self._pair_prior = pair_prior(self._ranging)
-        self._clocks = Clocks(roster, most_clocks)
-        self._limits = {ANCHOR_PREFIX: most_anchors, PAIR_PREFIX: most_pairs}
+        self._has_pairs = bool(roster.swarm.ranging.pair_variance)
+        self._pair_layout = pair_layout(roster.swarm.ranging)
+        self._pair_prior = self._pair_layout.prior()
+        self._clocks = ClockFusion(ClockBodies(roster, most_clocks))
+        self._most_anchors, self._most_pairs = most_anchors, most_pairs
 
     def run(self, state: JointState, step: Step, end_ns: int) -> None:
         """Take a state from the start of a step to its end.
@@ -141,10 +121,7 @@ class Stepper:
             if isinstance(event, _Batch):
                 table = self._table(state, event, time_ns)
                 shifts -= stack.rows[:, :SHIFTED]
-                swarm = self._roster.swarm
-                fits = fuse_ranges(
-                    stack, table, swarm.joint.second_order, swarm.ranging.curvature_weight
-                )
+                fits = fuse_ranges(stack, table, self._roster.swarm)
                 step.link_fits += zip(event.links, fits.tolist(), strict=True)
             elif isinstance(event, Timing):
                 shifts = self._fuse_timing(state, step, name, event, since_ns, shifts)
@@ -152,9 +129,8 @@ class Stepper:
             else:
                 state.move(name, time_ns)
                 shifts -= stack.rows[:, :SHIFTED]
-                sigmas = FUSE[type(event)](stack, state.members[name].model, event)
-                if sigmas is not None:
-                    step.reading_fits.append((name, Innovation(event, sigmas)))
+                for fit in apply_own(stack, state.members[name].model, event):
+                    step.reading_fits.append((name, fit))
             shifts += stack.rows[:, :SHIFTED]
             if isinstance(event, InitialPose):
                 shifts[stack.bodies[name]] = 0.0
@@ -191,23 +167,29 @@ class Stepper:
             elif not self._admit_anchor(state, anchor, time_ns):
                 step.crowded_out.append(link)
                 continue
-            if self._pair_variance:
-                pair = pair_name(from_id, to_id)
-                if pair in state.priors or self._make_room(state, PAIR_PREFIX, time_ns):
-                    state.priors[pair] = self._pair_prior
-                    admit_pair(state.stack, self._ranging, pair, time_ns)
+            if self._has_pairs:
+                self._admit_pair(state, pair_name(from_id, to_id), time_ns)
             state.linked_ns[(near, far) if near < far else (far, near)] = time_ns
             links.append(link)
         return links
 
     def _admit_anchor(self, state: JointState, anchor: Anchor, time_ns: int) -> bool:
-        swarm, name = self._roster.swarm, ANCHOR_PREFIX + anchor.id
+        swarm, name, limit = self._roster.swarm, ANCHOR_PREFIX + anchor.id, self._most_anchors
+        if admit_anchor(state.stack, swarm, anchor, time_ns, limit, state.remove) is None:
+            return False
         if name not in state.priors:
-            if not self._make_room(state, ANCHOR_PREFIX, time_ns):
-                return False
             state.priors[name] = anchor_prior(swarm, anchor)
-        admit_anchor(state.stack, swarm, anchor, time_ns)
         return True
+
+    def _admit_pair(self, state: JointState, name: str, time_ns: int) -> None:
+        """Give a pair of radios its states, if there is room."""
+        stack = state.stack
+        if name not in stack.bodies and len(pairs := stack.named(PAIR_PREFIX)) >= self._most_pairs:
+            if (stalest := stack.stalest(pairs, time_ns)) is None:
+                return
+            state.remove(stalest)
+        state.priors[name] = self._pair_prior
+        admit_pair(stack, self._pair_layout, name, time_ns)
 
     def _new_timings(
         self, state: JointState, step: Step, since_ns: dict[str, int]
@@ -235,43 +217,25 @@ class Stepper:
     ) -> Floats:
         """Returns the shifts, with a row for each body that the stack has afterwards."""
         stack, bodies = state.stack, state.stack.bodies
-        ends = {} if isinstance(timing, Comparison) else self._ends(state, timing, since_ns)
-        if ends is None:
-            step.reading_fits.append((name, Innovation(timing, 0.0, _OUTSIDE)))
+        if not (isinstance(timing, Comparison) or self._place(state, timing, since_ns)):
+            step.reading_fits.append((name, dropped_timing(timing, _OUTSIDE)))
             return _rearranged(shifts, bodies, stack)
         shifts, bodies = _rearranged(shifts, bodies, stack) - stack.rows[:, :SHIFTED], stack.bodies
-        sigmas, cause = self._clocks.fusion.fuse(stack, timing, ends)
-        if sigmas is not None or cause:
-            step.reading_fits.append((name, Innovation(timing, sigmas or 0.0, cause)))
+        step.reading_fits += ((name, fit) for fit in fuse_timing(self._clocks, stack, timing))
         return _rearranged(shifts, bodies, stack) + stack.rows[:, :SHIFTED]
 
-    def _ends(
-        self, state: JointState, timing: Timing, since_ns: dict[str, int]
-    ) -> dict[str, tuple[float, ...]] | None:
-        """Bring a timing's robots to its time, and its anchors into the stack."""
-        roster, time_ns, names = self._roster, timing.time_ns, {}
+    def _place(self, state: JointState, timing: Timing, since_ns: dict[str, int]) -> bool:
+        """Bring a timing's robots to its time, and its anchors into the stack, if all can be."""
+        roster, time_ns = self._roster, timing.time_ns
         for radio in timing.radios:
-            robot = roster.mounts[radio].robot
-            if robot is None and self._admit_anchor(state, roster.anchors[radio], time_ns):
-                names[radio] = ANCHOR_PREFIX + radio
-            elif robot is not None and since_ns.get(robot, FOREVER) <= time_ns:
+            if (robot := roster.mounts[radio].robot) is None:
+                if not self._admit_anchor(state, roster.anchors[radio], time_ns):
+                    return False
+            elif since_ns.get(robot, FOREVER) <= time_ns:
                 state.move(robot, time_ns)
-                names[radio] = robot
             else:
-                return None
-        return {
-            r: link_end(state.stack.bodies[name], roster.mounts[r]) for r, name in names.items()
-        }
-
-    def _make_room(self, state: JointState, prefix: str, time_ns: int) -> bool:
-        """One that leaves and returns has its prior counted anew, so none leaves while in use."""
-        names = state.stack.named(prefix)
-        if len(names) < self._limits[prefix]:
-            return True
-        stalest = state.stack.stalest(names, time_ns)
-        if stalest is not None:
-            state.remove(stalest)
-        return stalest is not None
+                return False
+        return True
 
     def _batches(
         self, state: JointState, links: list[BodyRange], end_ns: int
@@ -295,18 +259,8 @@ class Stepper:
 
     def _table(self, state: JointState, batch: _Batch, time_ns: int) -> Floats:
         """Move a batch's robots to its time, and lay its links out for the kernel."""
-        mounts, bodies = self._roster.mounts, state.stack.bodies
-        cells: list[float] = []
         ends = {link.near for link in batch.links} | {link.far for link in batch.links}
         for name in state.members:
             if name in ends:
                 state.move(name, time_ns)
-        for link, stray in zip(*batch, strict=True):
-            lead, variance, pair = (link.time_ns - time_ns) / SECOND, link.sigma**2 + stray, -1
-            if self._pair_variance:
-                pair = bodies.get(pair_name(link.from_id, link.to_id), -1)
-                variance += _REPEATS * self._pair_variance if pair < 0 else 0.0
-            cells += link_end(bodies[link.near], mounts[link.from_id], lead)
-            cells += link_end(bodies[link.far], mounts[link.to_id], lead)
-            cells += (link.distance, variance, pair)
-        return np.array(cells, np.float64).reshape(len(batch.links), -1)
+        return link_table(self._roster, state.stack, zip(*batch, strict=True), time_ns)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from nls_ros.estimators.sync.wander import Wander
 from nls_ros.radio.ticks import TICK, elapsed_ticks, signed
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.samples import SECOND
 
 _LONGEST_GAP_NS = 10 * SECOND
@@ -16,9 +18,11 @@ _GATE = 6.0  # Deviations
 _MOST_WIDENING = 10.0  # Of the gate, for a pair that is noisier than the swarm file says
 _USUAL_SURPRISE = 0.6745  # The median size of a standard normal number
 
-_STRAY = "clock comparison is out of line with its pair's others"
-_REPEATED = "clock comparison is repeated"
-_ALONE = "clock comparison is not one of three of its pair, each within 10 s of the last"
+_STRAY = drops.unusable("clock comparison is out of line with its pair's others")
+_REPEATED = drops.unusable("clock comparison is repeated")
+_ALONE = drops.unusable(
+    "clock comparison is not one of three of its pair, each within 10 s of the last"
+)
 
 
 class Reading(NamedTuple):
@@ -41,7 +45,7 @@ class Point(NamedTuple):
 
 
 def find_stretches(
-    readings: Sequence[Reading], wander: Wander, adapt: bool, modulus: int, dropped: Counter[str]
+    readings: Sequence[Reading], wander: Wander, adapt: bool, modulus: int, dropped: Counter[Drop]
 ) -> list[list[Point]]:
     """Three readings in line begin a stretch. A reboot or a long silence ends it."""
     once = [next(same) for _, same in groupby(readings, lambda r: (r.first, r.second))]

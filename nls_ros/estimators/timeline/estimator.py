@@ -1,20 +1,23 @@
 """What the estimators that run a Kalman-type filter on a timeline have in common."""
 
+from abc import abstractmethod
 from collections import deque
-from collections.abc import Sequence
 
-from nls_ros.estimators.base import Context, Estimator, Innovation
+from nls_ros.estimators.base import WITH_TIMINGS, Context, Estimator, Horizon, KeepsClocks
 from nls_ros.estimators.local_filters.gaussian import LocalFilter
+from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.estimators.timeline.timeline import Event, Timeline
-from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.sensors.own_measurements import FUSE, OwnMeasurement
-from nls_ros.state.stack import Body, Stack
+from nls_ros.radio.timings import Timing
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PeerMessage
-from nls_ros.swarm.samples import nanoseconds
+from nls_ros.swarm.samples import Measurement, Range, nanoseconds
 
 
-class FilterEstimator(Estimator):
-    """Predicts, and fuses a robot's own measurements. A subclass says what becomes of ranges."""
+class FilterEstimator(Estimator, KeepsClocks):
+    """Predicts, and fuses a robot's own measurements. A subclass says what becomes of the rest."""
+
+    supports = WITH_TIMINGS
 
     def __init__(
         self, context: Context, prior: Body, local: type[LocalFilter] = LocalFilter
@@ -23,33 +26,28 @@ class FilterEstimator(Estimator):
         self._roster = context.roster
         self._name = context.model.robot.name
         self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
-        self._own_events: deque[tuple[OwnMeasurement, Event]] = deque()
+        self._own_events: deque[tuple[Measurement | Reset, Event]] = deque()
         self._local = local(context)
         self._timeline = Timeline(context, prior, self._local)
 
     @property
-    def lag_ns(self) -> int:
-        return self._window_ns
-
-    @property
-    def oldest_input_ns(self) -> int:
-        return self._timeline.start_ns
+    def horizon(self) -> Horizon:
+        return Horizon(self._window_ns, self._timeline.start_ns)
 
     def inputs_changed(self, after_ns: int) -> None:
         self._timeline.inputs_changed(after_ns)
 
-    def add_own(self, measurement: OwnMeasurement) -> None:
-        def apply(stack: Stack) -> Sequence[Innovation]:
-            sigmas = FUSE[type(measurement)](stack, self._context.model, measurement)
-            return () if sigmas is None else (Innovation(measurement, sigmas),)
+    def add(self, item: Measurement | Reset) -> None:
+        if isinstance(item, Range):
+            self._add_range(item)
+        elif isinstance(item, Timing):
+            self._add_timing(item)
+        else:
+            self._add_own(item)
 
-        event = Event(measurement.time_ns, apply)
-        self._own_events.append((measurement, event))
-        self._timeline.insert(event)
-
-    def withdraw(self, measurement: OwnMeasurement) -> None:
+    def withdraw(self, item: Measurement) -> None:
         for added, event in self._own_events:
-            if added is measurement:
+            if added is item:
                 self._timeline.remove(event)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
@@ -59,11 +57,19 @@ class FilterEstimator(Estimator):
             self._own_events.popleft()
         return []
 
-    def trace(self, times_ns: Integers) -> Floats | None:
-        return self._timeline.trace(times_ns)
-
     def clock_stack(self, now_ns: int) -> Stack:
         return self._timeline.stack_at(now_ns)
 
     def belief(self, now_ns: int) -> Body:
         return self._timeline.stack_at(now_ns).body(self._name)
+
+    @abstractmethod
+    def _add_range(self, sample: Range) -> None: ...
+
+    @abstractmethod
+    def _add_timing(self, timing: Timing) -> None: ...
+
+    def _add_own(self, item: Measurement | Reset) -> None:
+        event = Event(item.time_ns, lambda stack: apply_own(stack, self._context.model, item))
+        self._own_events.append((item, event))
+        self._timeline.insert(event)

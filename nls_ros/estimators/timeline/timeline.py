@@ -11,11 +11,13 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import NamedTuple
 
-from nls_ros.estimators.base import Context, Innovation
+from nls_ros.estimators.base import Context
 from nls_ros.estimators.local_filters.gaussian import LocalFilter
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER, NEVER
-from nls_ros.state.stack import Body, Stack
+from nls_ros.sensors.base import Innovation
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
 _TIME = attrgetter("time_ns")

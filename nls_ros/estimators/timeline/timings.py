@@ -3,50 +3,47 @@
 import math
 from collections.abc import Sequence
 
-from nls_ros.estimators.base import Innovation
-from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.estimators.spbp.beliefs import shared_states
 from nls_ros.estimators.timeline.timeline import Event
 from nls_ros.motion.base import MotionModel
-from nls_ros.radio.timings import Comparison, Timing
-from nls_ros.sensors.range.geometry import link_end
-from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, make_room
-from nls_ros.state.stack import Body, Stack
+from nls_ros.radio.timings import Timing
+from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.table import SensorSet
+from nls_ros.sensors.timing.sensor import dropped_timing
+from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor
+from nls_ros.state.body import Body
+from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
 from nls_ros.swarm.samples import SECOND
 
 # A listener meets the same error of a sender's belief in every packet, so each uses only a share.
 _REUSES = 4.0
-_NO_ROOM = "overheard stamps are of an anchor that there is no room for"
+_NO_ROOM = drops.expected("overheard stamps are of an anchor that there is no room for")
 
 
 def timing_event(
-    clocks: Clocks, timing: Timing, peers: dict[str, tuple[MotionModel, Body]]
+    sensors: SensorSet, timing: Timing, peers: dict[str, tuple[MotionModel, Body]]
 ) -> Event:
-    """`peers` are the other robots on whose places the timing depends."""
-    roster, time_ns = clocks.bodies.roster, timing.time_ns
-    radios = () if isinstance(timing, Comparison) else timing.radios
-    names = {radio: roster.robot_of(radio) or ANCHOR_PREFIX + radio for radio in radios}
-    anchors = [roster.anchors[radio] for radio in radios if radio in roster.anchors]
-    leads = {name: (time_ns - body.time_ns) / SECOND for name, (_, body) in peers.items()}
-    strayed = sum(model.wander(abs(leads[name])) for name, (model, _) in peers.items())
+    """The update by one timing. `peers` are the other robots on whose places it depends."""
+    swarm, sensor, time_ns = sensors.roster.swarm, sensors.of(timing), timing.time_ns
+    bodies = sensor.bodies(timing)
+    anchors = [sensors.roster.anchors[r] for r in timing.radios if ANCHOR_PREFIX + r in bodies]
+    strayed = sum(
+        model.wander(abs(time_ns - body.time_ns) / SECOND) for model, body in peers.values()
+    )
     blurred = timing._replace(sigma=math.sqrt(timing.sigma**2 + strayed))
 
     def apply(stack: Stack) -> Sequence[Innovation]:
         for anchor in anchors:
-            if make_room(stack, anchor, roster.swarm.agent.max_anchors, time_ns):
-                admit_anchor(stack, roster.swarm, anchor, time_ns)
-        if not all(names[anchor.id] in stack.bodies for anchor in anchors):
-            return (Innovation(timing, 0.0, _NO_ROOM),)
+            admit_anchor(stack, swarm, anchor, time_ns, swarm.agent.max_anchors)
+        if not all(name in stack.bodies or name in peers for name in bodies):
+            return (dropped_timing(timing, _NO_ROOM),)
         for name, (model, body) in peers.items():
             widened = Body(body.time_ns, body.row, _REUSES * body.covariance)
             stack.add(name, widened, list(shared_states(model)))
-        ends = {
-            radio: link_end(stack.bodies[name], roster.mounts[radio], leads.get(name, 0.0))
-            for radio, name in names.items()
-        }
-        sigmas, cause = clocks.fusion.fuse(stack, blurred, ends)
+        innovations = sensor.fuse(stack, [blurred])
         if peers:
             stack.remove(*peers)
-        return (Innovation(timing, sigmas or 0.0, cause),) if cause or sigmas is not None else ()
+        return innovations
 
     return Event(time_ns, apply)

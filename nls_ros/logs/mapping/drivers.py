@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nls_ros.logs.mapping.file import Mapping, Source, build_sources, load_mapping, presets
 from nls_ros.logs.mapping.mapper import Mapper
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError
@@ -17,8 +18,7 @@ INPUTS = {
     "exchange": "uwb/exchange",
     "imu": "imu",
     "odometry": "odom",
-    "height": "height",
-    "fix": "fix",
+    **{name: name for name in DEVICES},
 }
 ASIDE = "adapter"  # The namespace of an input whose own name a driver has taken
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from nls_ros.logs.mapping.keys import COMMON, KINDS, MappingKeys
 from nls_ros.logs.mapping.syntax import FieldPath, Template, TopicPattern, parse_axes
 from nls_ros.maths.arrays import Floats
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.file import check_format
@@ -42,6 +43,7 @@ class Source:
     paths: dict[str, FieldPath]  # By key
     templates: dict[str, Template]  # By key
     ticks: tuple[FieldPath, ...]
+    values: tuple[FieldPath, ...]
     where: tuple[tuple[FieldPath, float], ...]
     unless: tuple[tuple[FieldPath, float], ...]
     body_rotation: Floats
@@ -104,8 +106,9 @@ def build_sources(sources: Sequence[SourceKeys], at: Key, document: Document) ->
 
 
 def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
-    given = to_data(keys)
+    given = to_data(keys) | {"kind": keys.kind.lower()}
     _check_keys(given, at, document)
+    keys = SourceKeys(**given)
 
     def parsed(parse: Callable[[Any], Parsed], value: object, *key: str | int) -> Parsed:
         try:
@@ -121,6 +124,7 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
         {key: parsed(FieldPath.parse, given[key], key) for key in _PATHS if key in given},
         {key: parsed(Template.parse, given[key], key) for key in _TEMPLATES if key in given},
         tuple(parsed(FieldPath.parse, text, "ticks", i) for i, text in enumerate(keys.ticks)),
+        tuple(parsed(FieldPath.parse, text, "values", i) for i, text in enumerate(keys.values)),
         tuple((parsed(FieldPath.parse, k, "where", k), v) for k, v in keys.where.items()),
         tuple((parsed(FieldPath.parse, k, "unless", k), v) for k, v in keys.unless.items()),
         parsed(parse_axes, keys.body_axes, "body_axes"),
@@ -136,7 +140,9 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
 
 
 def _check_keys(given: dict[str, Any], at: Key, document: Document) -> None:
-    kind = KINDS[given["kind"]]
+    if (kind := KINDS.get(given["kind"])) is None:
+        cause = f"'{given['kind']}' is not allowed; {suggest(given['kind'], KINDS)}"
+        raise document.error((*at, "kind"), cause)
     for key in given:
         if key not in (*COMMON, *kind.required, *kind.optional, *chain(*kind.either)):
             raise document.error((*at, key), f"a source of kind {given['kind']} has no such key")
@@ -149,6 +155,8 @@ def _check_keys(given: dict[str, Any], at: Key, document: Document) -> None:
     for one, other in _RIVALS:
         if one in given and other in given:
             raise document.error((*at, other), f"give this or '{one}', not both")
+    if "values" in given and len(given["values"]) != len(fields := DEVICES[given["kind"]].fields):
+        raise document.error((*at, "values"), f"expected the fields of {', '.join(fields)}")
     if "ticks" in given and len(given["ticks"]) not in (4, 6):
         raise document.error(
             (*at, "ticks"), "expected the fields of tx1, rx1, tx2, rx2[, tx3, rx3]"

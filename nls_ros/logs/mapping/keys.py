@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.schema import Section
 from nls_ros.swarm.sources import SourceKeys
@@ -42,6 +43,8 @@ COMMON = (
 )
 _NOISE = ("sigma", "variance", "default_sigma", "length_unit")
 KINDS = {
+    # Plain numbers serve for any sensor that has no entry of its own below.
+    **dict.fromkeys(DEVICES, Kind(("values",), ("factor",))),
     "range": Kind(
         ("to_id", "range"),
         ("from_id", "dwm1001_line", "drop_repeats", "copies_within", "shared", *_NOISE),

@@ -52,7 +52,7 @@ class Mapper:
             "height": self._height,
             "fix": self._fix,
             "truth": self._truth,
-        }[source.keys.kind]
+        }.get(source.keys.kind, self._plain)
 
     def read(self, message: object) -> list[Reading]:
         """Raises Misfit if the message lacks a field. Values are for the agent to judge."""
@@ -157,6 +157,9 @@ class Mapper:
             return self._earth.position(*place).tolist()
         position = self._paths["position"].vector(scope)
         return (self.source.world_rotation @ position * self._metres).tolist()
+
+    def _plain(self, scope: Scope) -> Iterable[float]:
+        return [path.number(scope) * self._keys.factor for path in self.source.values]
 
     def _range(self, scope: Scope) -> Iterable[float]:
         return self._paths["range"].number(scope) * self._metres, self._sigma(scope)

@@ -1,14 +1,14 @@
 """Deal a log's samples out to its robots, in order of time."""
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 from typing import Any
-
-import numpy as np
 
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.spool import let_go
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, OdometryBatch, Sample
+from nls_ros.swarm.samples import SECOND, ImuBatch, OdometryBatch, Sample
 
 _LET_GO_NS = 10 * SECOND
 
@@ -64,7 +64,4 @@ def as_samples(kind: str, series: Series) -> list[Sample]:
     if kind == "odometry":
         return [OdometryBatch(*series)]
     rows = zip(series.times_ns.tolist(), series.values.tolist(), strict=True)
-    if kind == "height":
-        return [Height(time_ns, z) for time_ns, (z,) in rows]
-    # The sign is kept, so that a negative sigma is refused like any other bad covariance.
-    return [Fix(t, (x, y, z), np.diag([sigma * abs(sigma)] * 3)) for t, (x, y, z, sigma) in rows]
+    return list(starmap(DEVICES[kind].from_row, rows))

@@ -9,6 +9,7 @@ import numpy as np
 
 from nls_ros.agent.agent import Agent
 from nls_ros.estimators import find_estimator
+from nls_ros.estimators.base import Cooperative
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.offline.replay.channel import Channel
@@ -42,7 +43,10 @@ def replay(
         _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (log.swarm.spbp, log.swarm.joint))
     )
     # Between outputs, agents are woken as often as they have something to send.
-    period = 1.0 if alone else find_estimator(log.swarm.estimator).broadcast_period(log.swarm)
+    kind = find_estimator(log.swarm.estimator)
+    period = (
+        kind.broadcast_period(log.swarm) if issubclass(kind, Cooperative) and not alone else 1.0
+    )
     wakes = max(tick_ns // max(nanoseconds(period), _SHORTEST_TICK_NS), 1)
     wakes_ns = [tick_ns * left // wakes for left in range(wakes - 1, 0, -1)]
     times_ns = np.arange(0, log.duration_ns + 1, tick_ns)

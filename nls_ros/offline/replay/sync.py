@@ -14,13 +14,14 @@ from nls_ros.logs.log import Log
 from nls_ros.offline.replay.tracking import tracked_clocks
 from nls_ros.offline.replay.windows import windowed_clocks
 from nls_ros.radio.clock import Clock
+from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.stamps import GLOBAL_CLOCK, GlobalTime, radios_of
 
 # Each counts what it drops, by cause. The first is the default.
-METHODS: dict[str, Callable[[Log, Counter[str]], list[Clock]]] = {
+METHODS: dict[str, Callable[[Log, Counter[Drop]], list[Clock]]] = {
     "filter": tracked_clocks,
     "bp": partial(windowed_clocks, ClockNetwork.by_belief_propagation),
     "lp": partial(windowed_clocks, ClockNetwork.by_linear_programs),
@@ -38,9 +39,10 @@ def synchronize(log: Log, method: str, source: str = "the log") -> Synchronized:
     """`source` names the log in errors."""
     if not log.stamps:
         raise InputError(f"{source}: no raw stamps; clocks need exchanges.csv, not only ranges")
-    roster, dropped = Roster(log.swarm), Counter[str]()
+    roster, causes = Roster(log.swarm), Counter[Drop]()
     started = time.process_time()
-    clocks = METHODS[method](log, dropped)
+    clocks = METHODS[method](log, causes)
+    dropped = by_text(causes)
     cpu_s = time.process_time() - started
     if all(roster.clock_of(clock.radio) == clock.master for clock in clocks):
         raise InputError(f"{source}: no radio gets network time: {_cause(log, roster, dropped)}")

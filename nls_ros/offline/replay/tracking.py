@@ -10,6 +10,7 @@ from nls_ros.radio.clock import Clock
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.timings import Comparison
 from nls_ros.state.stack import Stack
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
@@ -17,7 +18,7 @@ _TICK_NS = SECOND // 10
 _REMEMBERED = 256  # Comparisons; each radio that overhears an exchange gives the same one.
 
 
-def tracked_clocks(log: Log, dropped: Counter[str]) -> list[Clock]:
+def tracked_clocks(log: Log, dropped: Counter[Drop]) -> list[Clock]:
     """Causally: a row rests on no stamp from over a tick later."""
     roster, stack, samples = Roster(log.swarm), Stack.empty(), deque(log.stamps)
     clocks, reader = Clocks(roster, len(roster.clock_numbers)), StampReader(roster, dropped)
@@ -29,7 +30,7 @@ def tracked_clocks(log: Log, dropped: Counter[str]) -> list[Clock]:
             for reading in reader.read(samples.popleft()):
                 if isinstance(reading, Comparison) and reading.identity not in used:
                     used.append(reading.identity)
-                    if cause := clocks.fusion.compare(stack, reading).cause:
+                    if cause := clocks.fusion.compare(stack, reading).drop:
                         dropped[cause] += 1
         network.update(stack, now_ns)
         note_clocks(kept, network.readings(now_ns))

@@ -13,6 +13,8 @@ from nls_ros.radio.clock import Clock
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK, TICK
 from nls_ros.radio.timings import Comparison
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Overheard
@@ -22,7 +24,7 @@ _ROUNDING = 1 / 12  # The variance of a reading that is rounded to whole ticks
 
 
 def windowed_clocks(
-    method: Callable[[ClockNetwork, int], dict[str, Phase]], log: Log, dropped: Counter[str]
+    method: Callable[[ClockNetwork, int], dict[str, Phase]], log: Log, dropped: Counter[Drop]
 ) -> list[Clock]:
     """Network time is that of the first of the masters that has a link anywhere in the log."""
     roster, bits = Roster(log.swarm), log.swarm.ranging.counter_bits
@@ -53,7 +55,7 @@ def _instants(start_ns: int, end_ns: int) -> list[int]:
     return [start_ns + (end_ns - start_ns) * (2 * k + 1) // (2 * count) for k in range(count)]
 
 
-def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[ClockLink]:
+def _links(log: Log, roster: Roster, dropped: Counter[Drop]) -> Iterator[ClockLink]:
     modulus = 2**log.swarm.ranging.counter_bits
     for (first, second), readings in _readings(log, roster, dropped).items():
         clocks = roster.clock_of(first), roster.clock_of(second)
@@ -66,13 +68,13 @@ def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[ClockLin
 
 
 def _readings(
-    log: Log, roster: Roster, dropped: Counter[str]
+    log: Log, roster: Roster, dropped: Counter[Drop]
 ) -> dict[tuple[str, str], list[Reading]]:
     """By pair of radios, whichever of them began an exchange."""
     reader, pairs = StampReader(roster, dropped), defaultdict(list)
     for sample in log.stamps:
         if isinstance(sample, Overheard):
-            dropped["overheard stamps are not used by this method"] += 1
+            dropped[drops.expected("overheard stamps are not used by this method")] += 1
             continue
         flight = 0.0
         for part in reader.read(sample):

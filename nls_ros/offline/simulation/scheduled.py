@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from nls_ros.agent.agent import Agent
-from nls_ros.agent.output import as_mark
+from nls_ros.agent.fast_forward import FastForward, as_mark
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.maths.arrays import Integers
@@ -68,7 +67,7 @@ def _rare_collections() -> Iterator[None]:
 class _Robot:
     """An agent, the samples that it has not had yet, and what it has said."""
 
-    def __init__(self, agent: Agent, sensors: dict[str, Series], times_ns: Integers) -> None:
+    def __init__(self, agent: FastForward, sensors: dict[str, Series], times_ns: Integers) -> None:
         self.agent = agent
         self._times_ns = times_ns
         self._sensors = [
@@ -91,7 +90,7 @@ class _Robot:
                 samples += as_samples(kind, Series(times_ns[start:stop], values[start:stop]))
         if row - last < 2 and row >= self.alarm:
             return samples, False
-        self.marks[last + 1 : row + 1] = self.agent._coast(
+        self.marks[last + 1 : row + 1] = self.agent.coast(
             samples, self._times_ns[last + 1 : row + 1]
         )
         return [], True
@@ -140,7 +139,7 @@ class _Flight:
         shared: dict[str, Any] = {}
         self._robots = {
             name: _Robot(
-                Agent(roster, name, alone=alone, _shared={} if alone else shared),
+                FastForward(roster, name, alone=alone, _shared={} if alone else shared),
                 log.sensors[name],
                 self.times_ns,
             )
@@ -210,13 +209,12 @@ class _Flight:
                 samples += ranges.get(name, ())
                 robot.marked = False
             elif row < robot.alarm and robot.marked and messages:
-                sent += agent._reply(messages)
+                sent += agent.reply(messages)
                 continue
             woken[name] = None
-            adverts = (
-                self._board.heard_by(name) if self._perfect and agent._turn_ns <= now_ns else None
-            )
-            sent += agent.step(now_ns, samples, messages, _adverts=adverts)
+            has_turn = self._perfect and agent.turn_ns <= now_ns
+            agent.heard = self._board.heard_by(name) if has_turn else None
+            sent += agent.step(now_ns, samples, messages)
             post.follow(name, agent.following)
             if request := agent.ranging_request:
                 self._requests[request.time_ns].append(request)
@@ -230,7 +228,7 @@ class _Flight:
         if not robot.marked:
             robot.mark()
         robot.note_state()
-        alarm = -(-robot.agent._due_ns * self._parts // self._slot_ns) if robot.sleeps else 0
+        alarm = -(-robot.agent.due_ns * self._parts // self._slot_ns) if robot.sleeps else 0
         alarm = max(alarm, self._row + 1)
         if alarm != robot.alarm:
             robot.alarm = alarm

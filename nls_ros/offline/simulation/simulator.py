@@ -1,6 +1,7 @@
 """Make a log from a scenario: read the true paths with imperfect sensors."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from nls_ros.offline.simulation.paths import TruePath, true_paths
 from nls_ros.offline.simulation.radios import OngoingRadios, Radios
 from nls_ros.offline.simulation.responder import Responder
 from nls_ros.offline.simulation.scenario import Scenario
+from nls_ros.offline.simulation.sensors.sampling import Sampling
 from nls_ros.offline.simulation.stamping import Stamping
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
@@ -100,7 +103,7 @@ class _Simulation:
         rate = self._world.rates.fix or _ANCHOR_FIX_RATE
         steady_ns = to_nanoseconds(self._world.times(rate))
         times_ns = np.union1d(steady_ns, np.array(ranged_ns, np.int64))
-        return Series(times_ns, self._fix(robot, self._paths[robot.name], times_ns / SECOND, rate))
+        return Series(times_ns, self._read("fix", robot, times_ns / SECOND, rate))
 
     def _prior_error(self, sigma: float, count: int) -> Floats:
         if self._world.prior_errors == "normal":
@@ -128,50 +131,16 @@ class _Simulation:
         return build_swarm(Document(self._scenario.name, data), self._scenario.overrides)
 
     def _sensors(self, robot: Robot) -> dict[str, Series]:
-        readers = {"height": self._height, "fix": self._fix}
-        readers |= {"imu": self._imu} if robot.motion == "imu" else {}
-        readers |= {"odometry": self._odometry} if robot.motion == "odometry" else {}
+        driving = [robot.motion] if robot.motion in ("imu", "odometry") else []
         sensors = {}
-        for kind, read in readers.items():
-            if rate := getattr(self._world.rates, kind):
+        for name in (*DEVICES, *driving):
+            if rate := getattr(self._world.rates, name):
                 t = self._world.times(rate)
-                sensors[kind] = Series(
-                    to_nanoseconds(t), read(robot, self._paths[robot.name], t, rate)
-                )
+                sensors[name] = Series(to_nanoseconds(t), self._read(name, robot, t, rate))
         return sensors
 
-    def _imu(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
-        imu = robot.imu
-        t = (
-            t - 0.5 / rate if imu.integrating else t
-        )  # The mean since the last, by the midpoint rule
-
-        def error(density: float, bias_sigma: float, bias_walk: float) -> Floats:
-            walk = self._noise(bias_walk / rate**0.5, len(t), 3).cumsum(axis=0)
-            return self._noise(density * rate**0.5, len(t), 3) + self._noise(bias_sigma, 3) + walk
-
-        force = path.attitude(t).inv().apply(path.specific_force(t))
-        force += error(imu.accel_noise, imu.accel_bias_sigma, imu.accel_bias_walk)
-        turn = path.body_rate(t) + error(imu.gyro_noise, imu.gyro_bias_sigma, imu.gyro_bias_walk)
-        return np.hstack([force, turn])
-
-    def _odometry(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
-        velocity = path.attitude(t).inv().apply(path.velocity(t))
-        velocity += self._noise(robot.odometry.velocity_noise * rate**0.5, len(t), 3)
-        yaw_rate = path.body_rate(t)[:, 2] + self._noise(
-            robot.odometry.yaw_rate_noise * rate**0.5, len(t)
-        )
-        return np.column_stack([velocity, yaw_rate])
-
-    def _height(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
-        decay = np.exp(-1.0 / rate / robot.height.bias_time)
-        bias = self._noise(robot.height.bias_sigma, len(t))
-        for i in range(1, len(t)):
-            bias[i] = decay * bias[i - 1] + np.sqrt(1.0 - decay**2) * bias[i]
-        return (path.position(t)[:, 2] + bias + self._noise(robot.height.sigma, len(t)))[:, None]
-
-    def _fix(self, robot: Robot, path: TruePath, t: Floats, rate: float) -> Floats:
-        sigma = self._world.fix_sigma
-        return np.column_stack(
-            [path.position(t) + self._noise(sigma, len(t), 3), np.full(len(t), sigma)]
-        )
+    def _read(self, sensor: str, robot: Robot, t: Floats, rate: float) -> Floats:
+        """The rows of a sensor's log file."""
+        sampling = Sampling(self._world, robot, self._paths[robot.name], t, rate, self._noise)
+        rows: Floats = import_module(f"{__package__}.sensors.{sensor}").read(sampling)
+        return rows

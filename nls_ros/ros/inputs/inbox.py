@@ -7,6 +7,8 @@ from rclpy.serialization import deserialize_message
 
 from nls_ros.ros.conversions import stamp_ns
 from nls_ros.ros.topics import BEST_EFFORT
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Remedy
 from nls_ros.swarm.limits import MAX_MESSAGE_BYTES, MAX_QUEUE_BYTES, MAX_QUEUE_MESSAGES
 from nls_ros.swarm.samples import SECOND, nanoseconds
 
@@ -21,7 +23,7 @@ class Inbox:
     raise out of it and stop the node.
     """
 
-    def __init__(self, node: Any, kind: Any, topic: str, dropped: Counter[str]) -> None:
+    def __init__(self, node: Any, kind: Any, topic: str, dropped: Counter[Drop]) -> None:
         self._kind = kind
         self._dropped = dropped
         self._messages: list[bytes] = []
@@ -33,7 +35,7 @@ class Inbox:
 
     def _put(self, message: bytes) -> None:
         if len(message) > MAX_MESSAGE_BYTES:
-            self._dropped["message is too large"] += 1
+            self._dropped[drops.unusable("message is too large", Remedy.CHECK_PEERS)] += 1
         elif (
             len(self._messages) < MAX_QUEUE_MESSAGES
             and self._bytes + len(message) <= MAX_QUEUE_BYTES
@@ -41,7 +43,7 @@ class Inbox:
             self._messages.append(message)
             self._bytes += len(message)
         else:
-            self._dropped["message is part of a flood"] += 1
+            self._dropped[drops.FLOOD.of("message")] += 1
 
     def take(self, containing: bytes = b"") -> list[Any]:
         """The messages that have come. Those that lack `containing` are not even decoded."""
@@ -51,7 +53,7 @@ class Inbox:
                 try:
                     messages.append(deserialize_message(raw, self._kind))
                 except (RuntimeError, UnicodeDecodeError, MemoryError):
-                    self._dropped["message could not be decoded"] += 1
+                    self._dropped[drops.malformed("message could not be decoded")] += 1
         self.received += len(self._messages)
         self._messages.clear()
         self._bytes = 0
@@ -66,7 +68,7 @@ class SensorInbox(Inbox):
     """
 
     def __init__(
-        self, node: Any, kind: Any, topic: str, dropped: Counter[str], latency_s: float = 0.0
+        self, node: Any, kind: Any, topic: str, dropped: Counter[Drop], latency_s: float = 0.0
     ) -> None:
         super().__init__(node, kind, topic, dropped)
         self._latency_ns = nanoseconds(latency_s)

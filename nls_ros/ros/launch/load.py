@@ -11,12 +11,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nls_ros import msg
 from nls_ros.estimators import find_estimator
+from nls_ros.estimators.base import message_type
 from nls_ros.ros import topics
 from nls_ros.ros.launch.isolation import isolate
 from nls_ros.ros.launch.plan import Conditions, Process, plan_scenario
 from nls_ros.ros.launch.processes import Processes
 from nls_ros.ros.launch.recorder import observer
-from nls_ros.swarm.messages import Beacon
 
 _WARM_UP_S = 5.0  # Past take-off
 
@@ -67,7 +67,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
             wait_for(statuses)
             start_s = time.monotonic() - began_s
             twin = {"twin": measured.namespace, "peers": [peer.namespace for peer in peers]}
-            belief_type = find_estimator(estimator).message_type or Beacon
+            belief_type = message_type(find_estimator(estimator))
             twin |= {"estimator": estimator, "belief_type": belief_type.__name__}
             watched.append(psutil.Process(processes.start(Process("idle", "idle", twin)).pid))
             for process in (*peers, plan.source):

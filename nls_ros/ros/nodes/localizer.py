@@ -47,8 +47,8 @@ class Localizer(ConfiguredNode):
         agent = self._agent = Agent(
             roster, name, boot_id=secrets.randbits(32), alone=parameters.alone
         )
-        self._sensors = Sensors(self, parameters, robot, agent.dropped)
-        self._network = PeerNetwork(self, roster, name, channel, agent.dropped)
+        self._sensors = Sensors(self, parameters, robot, agent.drops)
+        self._network = PeerNetwork(self, roster, name, channel, agent.drops)
         self._poses = PosePublisher(self, parameters, robot)
         self._neighbours = NeighbourPublisher(self, parameters, agent)
         scheduled = roster.swarm.scheduler.activation != "none"

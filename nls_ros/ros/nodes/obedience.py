@@ -9,6 +9,8 @@ from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time
 from nls_ros.ros.inputs.inbox import Inbox
 from nls_ros.ros.outputs.requests import read_request
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import RangingRequest
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import nanoseconds
@@ -24,7 +26,7 @@ class Obedience:
     ) -> None:
         self._roster, self._radios, self._outlets = roster, radios, outlets
         self._slot_ns = nanoseconds(roster.swarm.scheduler.slot)
-        self.dropped: Counter[str] = Counter()
+        self.dropped: Counter[Drop] = Counter()
         self._inboxes = {
             name: Inbox(node, msg.RangingRequest, f"/{name}/{topics.REQUEST}", self.dropped)
             for name in roster.robots
@@ -46,14 +48,14 @@ class Obedience:
                 self._outlets[str(self._roster.robot_of(sample.from_id))].publish(message)
 
     def account(self) -> str:
-        counts = {**self._radios.counts(), **self.dropped}
+        counts = {**self._radios.counts(), **by_text(self.dropped)}
         return ", ".join(f"{name}: {count:g}" for name, count in counts.items())
 
     def _take(self, robot: str, request: RangingRequest) -> None:
         known = all(radio in self._roster.mounts for radio in request.to_ids)
         if self._roster.robot_of(request.from_id) != robot or not known:
-            self.dropped["requests that name a wrong radio"] += 1
+            self.dropped[drops.invalid("requests that name a wrong radio")] += 1
         elif not max(self._served_ns, -1) < request.time_ns <= self._served_ns + _MOST_AHEAD_NS:
-            self.dropped["requests that missed their slots"] += 1
+            self.dropped[drops.unusable("requests that missed their slots")] += 1
         else:
             self._waiting[request.time_ns][robot] = request

@@ -1,23 +1,20 @@
 """Publish a log on its robots' sensor topics, at its own pace."""
 
-import math
 import time
 from collections import defaultdict
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
-from sensor_msgs.msg import Imu
-from sensor_msgs.msg import Range as Rangefinder
 
-from nls_ros import msg
 from nls_ros.logs.log import Log
+from nls_ros.logs.mapping.drivers import INPUTS
 from nls_ros.offline.simulation.responder import Responder
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
 from nls_ros.ros.epoch import START_NS
+from nls_ros.ros.inputs.messages import MESSAGES
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.ros.nodes.obedience import Obedience
 from nls_ros.swarm.roster import Roster
@@ -37,43 +34,15 @@ class PlaybackParameters(Section, frozen=True):
     clock: bool = True  # Publish /clock. Otherwise samples are stamped with the wall clock.
 
 
-def _fill_imu(message: Any, row: list[float]) -> None:
-    message.orientation_covariance[0] = -1.0
-    set_xyz(message.linear_acceleration, row[:3])
-    set_xyz(message.angular_velocity, row[3:])
-
-
-def _fill_odometry(message: Any, row: list[float]) -> None:
-    set_xyz(message.twist.twist.linear, row[:3])
-    message.twist.twist.angular.z = row[3]
-
-
-def _fill_height(message: Any, row: list[float]) -> None:
-    message.range = row[0] if abs(row[0]) < 1e30 else math.nan  # It is a float32.
-
-
-def _fill_fix(message: Any, row: list[float]) -> None:
-    set_xyz(message.pose.pose.position, row[:3])
-    message.pose.covariance[[0, 7, 14]] = row[3] * abs(row[3])
-
-
 def _fill_truth(message: Any, row: list[float]) -> None:
     message.header.frame_id = "map"
     set_xyz(message.pose.position, row[:3])
     set_xyzw(message.pose.orientation, row[3:])
 
 
-def _fill_range(message: Any, row: tuple[str, str, float, float]) -> None:
-    message.from_id, message.to_id, message.range, message.sigma = row
-
-
 _KINDS: dict[str, tuple[Any, str, Any]] = {
-    "imu": (Imu, topics.IMU, _fill_imu),
-    "odometry": (Odometry, topics.ODOMETRY_IN, _fill_odometry),
-    "height": (Rangefinder, topics.HEIGHT, _fill_height),
-    "fix": (PoseWithCovarianceStamped, topics.FIX, _fill_fix),
+    **{kind: (own, INPUTS[kind], fill) for kind, (own, fill) in MESSAGES.items()},
     "truth": (PoseStamped, topics.TRUTH, _fill_truth),
-    "range": (msg.Range, topics.RANGE, _fill_range),
     **{topic: (kind, topic, fill_stamps) for topic, kind in STAMP_TYPES.items()},
 }
 

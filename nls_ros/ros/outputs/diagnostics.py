@@ -31,8 +31,6 @@ _LEVELS = {
 _TOPICS = {
     "imu": (topics.IMU,),
     "odometry": (topics.ODOMETRY_IN,),
-    "height": (topics.HEIGHT,),
-    "fix": (topics.FIX,),
     UWB: topics.UWB,
 }
 
@@ -135,7 +133,7 @@ class HealthPublisher:
 
     def _with_topic(self, silence: Fault) -> Fault:
         """The agent knows an input by its name. Say which topic that is, and who publishes it."""
-        inboxes = [self._inboxes[name] for name in _TOPICS[silence.subject]]
+        inboxes = [self._inboxes[name] for name in _TOPICS.get(silence.subject, [silence.subject])]
         used = max(inboxes, key=lambda inbox: inbox.received)
         text = silence.text.replace(f"on {silence.subject}", f"on {used.topic}")
         text += ", nor on any other uwb topic" if len(inboxes) > 1 else ""

@@ -12,15 +12,8 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import cross, from_rotation_vector, rotate, scaled, vector_at
-from nls_ros.state.layout import (
-    ANGULAR_VELOCITY,
-    ATTITUDE,
-    POSITION,
-    RADIO_BIAS,
-    STATES,
-    VELOCITY,
-    orientation,
-)
+from nls_ros.state.attitude import orientation
+from nls_ros.state.layout import ANGULAR_VELOCITY, ATTITUDE, POSITION, RADIO_BIAS, STATES, VELOCITY
 from nls_ros.swarm.roster import Mount
 
 BODY, BIAS, OFFSET, LEAD = 0, 1, 2, 5

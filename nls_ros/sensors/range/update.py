@@ -10,20 +10,35 @@ from nls_ros.maths.gaussians import add_scaled, condition
 from nls_ros.sensors.range.errors import PAIR_BIAS, PAIR_DRIFT, range_weight
 from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, NEAR, VARIANCE, linearize_range
 from nls_ros.state.layout import STATES
-from nls_ros.state.stack import Stack, take_step
+from nls_ros.state.stack import Stack
+from nls_ros.state.update import take_step
+from nls_ros.swarm.config import Swarm
 
 PAIR = VARIANCE + 1  # A link's further column: the body that holds its pair's errors, or -1
 MOST_TERMS = 24  # The states that one range can read: ten at each end, and its pair's two
 
 
-def fuse_ranges(
-    stack: Stack, links: Floats, second_order: bool = False, curvature_weight: float = 1.0
-) -> Floats:
+def fuse_ranges(stack: Stack, links: Floats, swarm: Swarm) -> Floats:
     """Update the stack in place. Returns the residuals in sigmas.
 
-    A range's curvature always widens its prediction. With `second_order` it lengthens it too.
+    A range's curvature always widens its prediction. With `joint.second_order` it lengthens it too.
     """
-    return _update(stack.rows, stack.index, stack.covariance, links, second_order, curvature_weight)
+    options = swarm.joint.second_order, swarm.ranging.curvature_weight
+    return _update(stack.rows, stack.index, stack.covariance, links, *options)
+
+
+def range_terms(stack: Stack, link: Floats) -> tuple[float, Integers, Floats]:
+    """A link's predicted range, the places of the states that it reads, and its Jacobian."""
+    predicted, _, jacobians = linearize_range(stack.rows, link)
+    places, terms = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    count = list_terms(stack.index, link, jacobians, places, terms)
+    return predicted + _pair_error(stack.rows, link), places[:count], terms[0, :count]
+
+
+@leaf
+def _pair_error(rows: Floats, link: Floats) -> float:
+    pair = int(link[PAIR])
+    return rows[pair, PAIR_BIAS] + rows[pair, PAIR_DRIFT] if pair >= 0 else 0.0
 
 
 @leaf
@@ -91,9 +106,7 @@ def _update(
     places, slopes = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     for k in range(count):
         predicted, distance, jacobians = linearize_range(rows, links[k])
-        if links[k, PAIR] >= 0:
-            pair = rows[int(links[k, PAIR])]
-            predicted += pair[PAIR_BIAS] + pair[PAIR_DRIFT]
+        predicted += _pair_error(rows, links[k])
         terms = list_terms(index, links[k], jacobians, places, slopes)
         for i in range(terms):
             add_scaled(cross[k], slopes[0, i], covariance[places[i]])

@@ -26,8 +26,10 @@ from nls_ros.sensors.timing.rows import (
     TICKS,
     propagate,
 )
+from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
-from nls_ros.state.stack import Body, Stack
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
@@ -55,8 +57,14 @@ def usual_time_ns(stack: Stack, body: int) -> int:
     return stack.times_ns[body] - round(float(stack.rows[body, LATENESS]) * SECOND)
 
 
+def most_own_clocks(roster: Roster) -> int:
+    """How many clocks one robot's filter needs for the radios that it hears."""
+    agent = roster.swarm.agent
+    return MAX_RADIOS + agent.max_anchors + 2 * agent.max_peers
+
+
 class ClockBodies:
-    """It holds settings only, never an estimate. A clock is named as by `name`."""
+    """Adds, moves and removes a stack's clocks, which `name` names. It holds settings only."""
 
     def __init__(self, roster: Roster, limit: int) -> None:
         self.roster = roster

@@ -16,7 +16,7 @@ from nls_ros.radio.ticks import (
     unchecked_jump,
 )
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
-from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, linearize_range
+from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, linearize_range, link_end
 from nls_ros.sensors.range.update import PAIR
 from nls_ros.sensors.timing.bodies import ClockBodies, reference_seconds, usual_time_ns
 from nls_ros.sensors.timing.rows import (
@@ -29,7 +29,11 @@ from nls_ros.sensors.timing.rows import (
     UNHEARD,
     fuse_sum,
 )
+from nls_ros.state.anchors import body_of
 from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
+from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
 _NO_LINKS, _NO_TERMS = np.empty((0, PAIR + 1)), np.empty((0, 3))
@@ -48,12 +52,12 @@ class Outcome(NamedTuple):
     """What became of a timing."""
 
     sigmas: float | None = None  # Its residual, if that says something of a position
-    cause: str = ""  # Why it was not used
+    drop: Drop | None = None  # Why it was not used
 
 
 _USED = Outcome()
-_JUMPED = Outcome(cause="stamps do not fit their radios' clocks, as after a reboot")
-_NO_ROOM = Outcome(cause="stamps are of a radio whose clock there is no room for")
+_JUMPED = Outcome(drop=drops.unusable("stamps do not fit their radios' clocks, as after a reboot"))
+_NO_ROOM = Outcome(drop=drops.expected("stamps are of a radio whose clock there is no room for"))
 
 
 class _Meeting(NamedTuple):
@@ -66,14 +70,16 @@ class _Meeting(NamedTuple):
 
 
 class ClockFusion:
+    """Brings clocks to their readings, notices those that have jumped, and updates the rest."""
+
     def __init__(self, bodies: ClockBodies) -> None:
         self.bodies = bodies
 
-    def fuse(self, stack: Stack, timing: Timing, ends: dict[str, tuple[float, ...]]) -> Outcome:
-        """`ends` has a `link_end` for each radio, unless the timing is a comparison."""
+    def fuse(self, stack: Stack, timing: Timing) -> Outcome:
+        """Update a stack that holds the timing's robots and anchors, unless it is a comparison."""
         if isinstance(timing, Comparison):
             return self.compare(stack, timing)
-        links = np.array([(*ends[timing.near], *ends[far], 0, 0, -1) for far in timing.radios[1:]])
+        links = timing_links(self.bodies.roster, stack, timing)
         if isinstance(timing, Difference):
             return Outcome(_fuse(stack, _NO_TERMS, links, timing.metres, timing.sigma**2))
         return self._arrive(stack, timing, links)
@@ -197,6 +203,16 @@ class ClockFusion:
         self.bodies.move(stack, name, expected + error, time_ns)
         stack.rows[body, TICKS] = ticks  # Without the rounding of a long gap
         return True
+
+
+def timing_links(roster: Roster, stack: Stack, timing: Arrival | Difference) -> Floats:
+    """The ranges from the listener to each sender, with every body carried to the timing's time."""
+    ends = []
+    for radio in timing.radios:
+        body = stack.bodies[body_of(roster, radio)]
+        lead = (timing.time_ns - stack.times_ns[body]) / SECOND
+        ends.append(link_end(body, roster.mounts[radio], lead))
+    return np.array([(*ends[0], *far, 0, 0, -1) for far in ends[1:]])
 
 
 def _fuse(stack: Stack, terms: Floats, links: Floats, measured: float, variance: float) -> float:

@@ -15,23 +15,26 @@ from nls_ros.maths.gaussians import OUTLIER_SIGMAS, add_scaled
 from nls_ros.radio.ticks import LIGHT
 from nls_ros.sensors.range.geometry import linearize_range
 from nls_ros.sensors.range.update import MOST_TERMS, curvature, list_terms
-from nls_ros.state.layout import ACCEL_BIAS, RADIO_BIAS
-from nls_ros.state.stack import take_step
+from nls_ros.state.parameters import Layout, Parameter
+from nls_ros.state.update import take_step
 
 CLOCK_PREFIX = "clock:"
-OFFSET, SKEW, RAMP = CLOCK_STATES = [RADIO_BIAS, RADIO_BIAS + 1, RADIO_BIAS + 2]
-
-# What is known exactly stands in columns that a robot has other uses for.
-TICKS = ACCEL_BIAS  # The last reading, wrapped
-COUNT = (
-    TICKS + 1
-)  # The same in seconds and not wrapped, so that less the offset it is the reference
-LATENESS = TICKS + 2  # s, by which that reading's host time was later than the usual
-ISLAND = TICKS + 3  # Clocks can be compared only within an island, which has its own reference.
-BORN_US = TICKS + 4  # The host time at which it entered
-STRIKES = TICKS + 5  # Readings in a row that did not fit
-NOISE = TICKS + 6  # The logarithm of the factor on its model's noise
-UNHEARD = RAMP + 1  # s, for which it had been known only from other robots' beliefs
+_NAMES = "offset skew ramp ticks count lateness island born_us strikes noise unheard"
+_LAYOUT = Layout(map(Parameter, _NAMES.split()))
+(
+    OFFSET,  # These three are estimated. The rest are known exactly.
+    SKEW,
+    RAMP,
+    TICKS,  # The last reading, wrapped
+    COUNT,  # The same in seconds and not wrapped, so that less the offset it is the reference
+    LATENESS,  # s, by which that reading's host time was later than the usual
+    ISLAND,  # Clocks can be compared only within an island, which has its own reference.
+    BORN_US,  # The host time at which it entered
+    STRIKES,  # Readings in a row that did not fit
+    NOISE,  # The logarithm of the factor on its model's noise
+    UNHEARD,  # s, for which it had been known only from other robots' beliefs
+) = (_LAYOUT.columns(name).start for name in _NAMES.split())
+CLOCK_STATES = [OFFSET, SKEW, RAMP]
 
 
 @kernel("matrix table matrix int vector matrix matrix float")

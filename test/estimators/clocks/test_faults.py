@@ -10,7 +10,7 @@ from nls_ros.analysis.clocks import clock_errors
 from nls_ros.api import Agent
 from nls_ros.offline.replay.sync import synchronize
 from nls_ros.radio.protocols import Packet, unwrapped
-from nls_ros.radio.ticks import Unresolved
+from nls_ros.swarm.drops import Dropped
 from support import TICK_NS
 
 
@@ -47,5 +47,5 @@ def test_stamps_that_come_again_with_a_new_time_are_dropped():
 def test_packets_out_of_order_are_not_taken_for_ones_a_wrap_later(times_ms):
     stamps = [round(RATE * (1 + time_ms / 1000)) % 2**32 for time_ms in times_ms]
     packets = [Packet(i != 1, stamp, stamp) for i, stamp in enumerate(stamps)]
-    with pytest.raises(Unresolved, match="out of order"):
+    with pytest.raises(Dropped, match="out of order"):
         unwrapped(packets, 2**32)

@@ -9,8 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nls_ros.api import load_scenario, simulate
-from nls_ros.estimators.joint.codec import DOUBT, FIX, HEIGHT, REST
+from nls_ros.estimators.joint.codec import DOUBT
 from nls_ros.offline.replay.footprint import footprint
+from nls_ros.sensors.fix import FixSensor
+from nls_ros.sensors.height import HeightSensor
+from nls_ros.sensors.rest import RestSensor
 from nls_ros.swarm.messages import JointMessage, JointReading
 from support import Fleet
 
@@ -71,9 +74,9 @@ def test_good_messages_are_used():
         (in_each("reports", lambda r: {"motion": ()}), "wrong size"),
         (in_each("reports", lambda r: {"motion": (2.0,) * 10}), "unit quaternion"),
         (in_each("reports", lambda r: {"motion": (*r.motion[:4], *[1e9] * 6)}), "absurd"),
-        (reading(HEIGHT, 1.0, 0.0), "invalid reading"),
-        (reading(FIX, *[1.0] * 9), "invalid reading"),
-        (reading(REST, 0.0, 0.0, 0.0, 0.0), "invalid reading"),
+        (reading(HeightSensor.wire_kind, 1.0, 0.0), "invalid reading"),
+        (reading(FixSensor.wire_kind, *[1.0] * 9), "invalid reading"),
+        (reading(RestSensor.wire_kind, 0.0, 0.0, 0.0, 0.0), "invalid reading"),
         (reading(DOUBT, 99.0, 1.0), "invalid reading"),
         (reading(77), "invalid reading"),
     ],

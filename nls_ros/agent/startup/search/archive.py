@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.codec import Shared
-from nls_ros.estimators.spbp.beliefs import BadBelief
-from nls_ros.estimators.stepped.step import BodyRange
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.models import motion_model
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import JointReport
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
@@ -64,24 +65,24 @@ class Archive:
         self.histories: dict[str, History] = {}
 
     def add(self, report: JointReport, need: int, now_ns: int) -> bool:
-        """Returns whether the report is news. Raises `BadBelief` if it is not valid."""
+        """Returns whether the report is news. Raises `Dropped` if it is not valid."""
         roster, slot_now = self._roster, now_ns // SLOT_NS
         if report.robot >= len(roster.robots):
-            raise BadBelief("message names an unknown robot")
+            raise Dropped(drops.UNKNOWN_ROBOT)
         if not Need.NOTHING <= need <= Need.POSITION:
-            raise BadBelief("start message has an unknown need")
+            raise Dropped(drops.malformed("start message has an unknown need"))
         if max(report.step, report.life_ns // SLOT_NS) > slot_now + _AHEAD_SLOTS:
-            raise BadBelief("message from a robot whose clock is ahead")
+            raise Dropped(drops.CLOCK_AHEAD)
         name = roster.robot_names[report.robot]
         history = self.histories.get(name)
         if history is None and len(self.histories) >= _MOST_KEPT:
             return False
         if history is None or history.life_ns < report.life_ns:
-            history = History(motion_model(roster.swarm, roster.robots[name]), report.life_ns)
+            history = History(motion_model(roster, roster.robots[name]), report.life_ns)
         stale = report.life_ns < history.life_ns or report.step < slot_now - WINDOW_SLOTS
         if stale or report.step in history.slots:
             return False
-        links, readings = codec.from_report(report, roster, history.model, report.step * SLOT_NS)
+        links, readings = codec.from_report(report, history.model, report.step * SLOT_NS)
         history.slots[report.step] = Slot(Need(need), report, links, readings)
         history.partners |= {link.far: report.step for link in links if link.far in roster.robots}
         self.histories[name] = history

@@ -11,8 +11,9 @@ from nls_ros.agent.startup.search.archive import SLOT_NS
 from nls_ros.agent.startup.search.tracks import Track
 from nls_ros.agent.startup.search.window_fit import NO_AXIS
 from nls_ros.maths.arrays import Floats
+from nls_ros.sensors.base import PositionEvidence
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Fix, Height
+from nls_ros.swarm.samples import SECOND, Fix
 
 _MEDIAN_LOSS = 1.4  # The variance of a median of three or more, over their mean's
 _ESTIMATE_WANDER = 2.0  # An estimate's error is taken as a constant, plus so much of its variance.
@@ -73,33 +74,31 @@ def _ranges(roster: Roster, tracks: Sequence[Track], start: int) -> Iterator[Ser
 
 
 def _add_coordinates(evidence: Evidence, roster: Roster, track: Track, start: int) -> None:
-    heights: list[tuple[float, float, float]] = []
-    fixes: dict[bool, list[tuple[float, Fix]]] = {False: [], True: []}
+    """Add a series for each axis that each of a robot's sensors reads."""
+    model = track.history.model
+    # By whether they are the robot's estimates, which it sends as fixes, and by sensor
+    found: defaultdict[tuple[bool, int], list[tuple[float, PositionEvidence]]] = defaultdict(list)
     for slot in track.history.slots.values():
         for reading in slot.readings:
             when = (reading.time_ns - start * SLOT_NS) / SLOT_NS
-            if track.first <= when <= track.last:
-                if isinstance(reading, Height):
-                    heights.append((when, reading.z, reading.sigma**2))
-                elif isinstance(reading, Fix):
-                    fixes[not slot.need].append((when, reading))
-    model = track.history.model
-    if heights and model.dimensions == 3:
-        stated, readings = model.robot.height, np.array(heights)
-        readings[:, 2] += stated.bias_sigma**2 * _repeats(stated.bias_time, len(heights))
-        evidence.coordinates.append(Series(track.name, "", 2, 0.0, readings))
-    for is_estimate, found in fixes.items():
-        for axis in range(model.dimensions if found else 0):
-            readings = np.array([(t, f.position[axis], f.covariance[axis, axis]) for t, f in found])
+            if track.first <= when <= track.last and (told := model.sensors.evidence(reading)):
+                is_estimate = not slot.need and isinstance(reading, Fix)
+                found[is_estimate, model.sensors.of(reading).wire_kind].append((when, told))
+    for (is_estimate, _), series in sorted(found.items()):
+        _, latest = max(series, key=lambda pair: pair[0])
+        for i, axis in enumerate(latest.axes):
+            readings = np.array([(t, own.values[i], own.covariance[i, i]) for t, own in series])
+            readings[:, 2] += latest.bias_sigma**2 * _repeats(latest.bias_time, len(series))
             common = 0.0
             if is_estimate:
                 if not roster.anchors:
                     readings[:, 2] = readings[:, 2].clip(max=_DRIFTING_SIGMA**2)
                 common = float(np.median(readings[:, 2]))
                 readings[:, 2] *= _ESTIMATE_WANDER
-            evidence.coordinates.append(Series(track.name, "", axis, common, readings))
-    if fixes[True]:
-        evidence.borrowed.append(max(fixes[True], key=lambda pair: pair[0])[1].covariance)
+            if axis < model.dimensions:
+                evidence.coordinates.append(Series(track.name, "", axis, common, readings))
+        if is_estimate:
+            evidence.borrowed.append(latest.covariance)
 
 
 def _repeats(seconds: float, readings: int) -> float:

@@ -1,9 +1,12 @@
 """Send and receive the messages of a search, and pass them on to robots that cannot hear them."""
 
+from collections import Counter
+
 from nls_ros.agent.startup.search.archive import LARGEST_GROUP, SILENT_SLOTS, SLOT_NS, Archive, Need
 from nls_ros.estimators.joint import codec
-from nls_ros.estimators.spbp.beliefs import BadBelief
 from nls_ros.motion.models import motion_model
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Dropped
 from nls_ros.swarm.messages import JointBelief, JointReport, Sender, StartMessage
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
@@ -15,7 +18,7 @@ _PLACEMENT_COPIES = 3
 
 
 class Exchange:
-    def __init__(self, roster: Roster, name: str, sender: Sender, dropped: dict[str, int]) -> None:
+    def __init__(self, roster: Roster, name: str, sender: Sender, dropped: Counter[Drop]) -> None:
         self._roster = roster
         self._name = name
         self._number = roster.robot_numbers[name]
@@ -54,21 +57,21 @@ class Exchange:
             for placement in message.placements:
                 self.place(placement, now_ns)
             self._heard[message.envelope.origin] = now_ns, message
-        except BadBelief as cause:
-            self._dropped[str(cause)] += 1
+        except Dropped as cause:
+            self._dropped[cause.drop] += 1
 
     def place(self, placement: JointBelief, now_ns: int) -> None:
-        """Take a belief that a solver has found for a robot. Raises `BadBelief` if not valid."""
+        """Take a belief that a solver has found for a robot. Raises `Dropped` if not valid."""
         roster, known = self._roster, self.placements.get(placement.robot)
         if placement.robot >= len(roster.robots):
-            raise BadBelief("message names an unknown robot")
+            raise Dropped(drops.UNKNOWN_ROBOT)
         if placement.step * SLOT_NS > now_ns + SLOT_NS:
-            raise BadBelief("message from a robot whose clock is ahead")
+            raise Dropped(drops.CLOCK_AHEAD)
         if placement.step * SLOT_NS < now_ns - OLDEST_PLACEMENT_NS:
             return
         if known is None or known.step < placement.step:
             robot = roster.robots[roster.robot_names[placement.robot]]
-            codec.from_belief(placement, motion_model(roster.swarm, robot), 0)
+            codec.from_belief(placement, motion_model(roster, robot), 0)
             self.placements[placement.robot] = placement
             if placement.robot != self._number:
                 self._copies[placement.robot] = _PLACEMENT_COPIES
@@ -109,9 +112,9 @@ class Exchange:
 
     def _check(self, message: StartMessage) -> None:
         if message.swarm_digest != self._roster.digest:
-            raise BadBelief("message from a robot with another swarm file")
+            raise Dropped(drops.OTHER_SWARM_FILE)
         lists = (message.audience, message.hears, message.solves, message.needs, message.placements)
         if len(message.needs) != len(message.reports) or max(map(len, lists)) > _MOST_PARTS:
-            raise BadBelief("message of the wrong size")
+            raise Dropped(drops.WRONG_SIZE)
         if message.need > Need.POSITION:
-            raise BadBelief("start message has an unknown need")
+            raise Dropped(drops.malformed("start message has an unknown need"))

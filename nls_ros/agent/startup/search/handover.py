@@ -9,19 +9,18 @@ from nls_ros.agent.startup.search.problem import BIASES, TURN, PathFit, Problem
 from nls_ros.agent.startup.search.verdict import Verdict
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, from_yaw, to_matrix
+from nls_ros.state.attitude import orientation, set_orientation
+from nls_ros.state.body import Body
 from nls_ros.state.layout import (
     ATTITUDE,
-    HEIGHT_BIAS,
+    NAVIGATION,
     POSITION,
     STATES,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
     YAW,
     axes,
-    orientation,
-    set_orientation,
 )
-from nls_ros.state.stack import Body
 
 _SHARE = 0.5  # Of the bound below. A filter is slow to narrow a wide belief, and so ends up wider.
 _BORROWING = 3.0  # Times the covariance of the neighbours' estimates, which it will meet again
@@ -91,6 +90,6 @@ def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor
         covariance[axes(first), axes(first)] += sigma**2
     least = min(verdict.heading_sigmas[robot], UNKNOWN_YAW_SIGMA) ** 2
     covariance[YAW, YAW] = max(covariance[YAW, YAW], least)
-    covariance[HEIGHT_BIAS:] = covariance[:, HEIGHT_BIAS:] = 0.0
-    covariance[HEIGHT_BIAS:, HEIGHT_BIAS:] = model.constants.covariance[HEIGHT_BIAS:, HEIGHT_BIAS:]
+    covariance[NAVIGATION:] = covariance[:, NAVIGATION:] = 0.0
+    covariance[NAVIGATION:, NAVIGATION:] = model.constants.covariance[NAVIGATION:, NAVIGATION:]
     return Body(track.end.time_ns, row, covariance + 1e-12 * np.eye(STATES))

@@ -10,15 +10,18 @@ from nls_ros.agent.startup.search.solver import Solver
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.reporter import Reporter
-from nls_ros.estimators.spbp.beliefs import BadBelief
-from nls_ros.estimators.stepped.step import BodyRange
+from nls_ros.estimators.resets import Replacement
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import FOREVER, NEVER
-from nls_ros.sensors.own_measurements import Replacement, Rest
-from nls_ros.state.layout import UNKNOWN_YAW_SIGMA, YAW, orientation
-from nls_ros.state.stack import Body, Stack
+from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.sensors.rest import Rest
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import UNKNOWN_YAW_SIGMA, YAW
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import JointReport, PeerMessage, StartMessage
-from nls_ros.swarm.samples import SECOND, Fix, Height, ImuBatch, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Fix, ImuBatch, Measurement, Range
 
 _ROUND_DELAY_NS = SECOND // 5  # After a slot's end, by when the group's reports should be in
 _MOST_RANGES = 128  # In one report
@@ -49,7 +52,7 @@ class Search:
         self._exchange = Exchange(context.roster, self._name, context.sender, context.dropped)
         self._reporter: Reporter | None = None
         self._solver: Solver | None = None
-        self._latest: dict[type, Height | Fix] = {}
+        self._latest: dict[type, Measurement] = {}
         self._moved_ns = NEVER
         self._life_ns = NEVER
         self.need = Need.NOTHING
@@ -80,14 +83,11 @@ class Search:
         if self._reporter is None:
             return
         if isinstance(measurement, Range):
-            time_ns, near, far = measurement.time_ns, measurement.from_id, measurement.to_id
-            link = BodyRange.of(
-                self._context.roster, time_ns, near, far, measurement.distance, measurement.sigma
-            )
+            link = BodyRange.of(self._context.roster, measurement)
             # Its other ranges are in its estimate, if it has one, and would count twice.
             if self.need or link.far in self._exchange.askers:
                 self._reporter.links.append(link)
-        elif self.need and isinstance(measurement, Height | Fix):
+        elif self.need and self._context.model.sensors.evidence(measurement):
             self._latest[type(measurement)] = measurement
 
     def receive(self, message: StartMessage, now_ns: int) -> None:
@@ -106,8 +106,8 @@ class Search:
             reports = self._report(self._reporter, now_ns, belief)
             if self.need:
                 self._solve(now_ns)
-        except BadBelief as cause:  # Its own results pass the checks that its peers' do.
-            self._context.dropped[str(cause)] += 1
+        except Dropped as cause:  # Its own results pass the checks that its peers' do.
+            self._context.dropped[cause.drop] += 1
             return []
         if not (reports or exchange.has_placements) or self._name not in exchange.archive.histories:
             return []

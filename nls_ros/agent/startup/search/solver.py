@@ -72,7 +72,7 @@ class Solver:
         start = max(oldest, end - (_UNSENSED_SLOTS if unsensed else WINDOW_SLOTS))
         tracks: list[Track] = []
         for history in group:
-            if track := reckon(self._roster.swarm, history, start, end - start + 1):
+            if track := reckon(history, start, end - start + 1):
                 tracks.append(track)
                 yield _TRACK_EFFORT * (track.last - track.first)
         problem = self._pose(tracks, start)

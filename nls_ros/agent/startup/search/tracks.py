@@ -10,15 +10,16 @@ from itertools import pairwise
 import numpy as np
 
 from nls_ros.agent.startup.search.archive import SLOT_NS, History, Slot
+from nls_ros.estimators.resets import apply_own
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.rotations import quaternion_at, to_matrix
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.free import ConstantVelocity
 from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, sane_readings
-from nls_ros.sensors.own_measurements import FUSE, Rest, SpeedPrior
+from nls_ros.sensors.rest import Rest, SpeedPrior
+from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION, POSITION, VELOCITY, YAW, axes
-from nls_ros.state.stack import Body, Stack
-from nls_ros.swarm.config import Swarm
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, ImuBatch, InitialPose
 
 _SLOT = SLOT_NS / SECOND
@@ -50,14 +51,14 @@ class Track:
         return self.history.model.robot.name
 
 
-def reckon(swarm: Swarm, history: History, start: int, knots: int) -> Track | None:
+def reckon(history: History, start: int, knots: int) -> Track | None:
     """The track through so many knots from slot `start`. None if it has under two of them."""
     slots = {n - start: s for n, s in sorted(history.slots.items()) if 0 <= n - start < knots}
     if len(slots) < 2:
         return None
     model, first, last = history.model, min(slots), max(slots)
     if model.robot.motion == "drift":  # A drift depends on the position, which is not known.
-        model = ConstantVelocity(swarm, model.robot)
+        model = ConstantVelocity(model.sensors)
     stack, turns = _filter(model, slots, start)
     size, free, count = len(model.states), model.dimensions, last - first + 1
 
@@ -123,9 +124,9 @@ def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Sta
         if place:
             model.predict(stack, 0, inputs, time_ns)
         if rest := _rest(slots, knot, last):
-            FUSE[Rest](stack, model, rest)
+            apply_own(stack, model, rest)
         elif VELOCITY in model.states:
-            FUSE[SpeedPrior](stack, model, SpeedPrior(time_ns, _SLOT * (model.speed / speed) ** 2))
+            apply_own(stack, model, SpeedPrior(time_ns, _SLOT * (model.speed / speed) ** 2))
         copy = index[place, :free]
         stack.rows[place + 1, :3] = stack.rows[0, :3]
         stack.covariance[copy] = stack.covariance[:free]

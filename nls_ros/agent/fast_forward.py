@@ -1,0 +1,70 @@
+"""An agent that a simulation of many robots can leave asleep between its turns."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from nls_ros.agent.agent import Agent
+from nls_ros.estimators.base import Sleeps
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.motion.inputs import FOREVER
+from nls_ros.motion.rows import MARK_COVARIANCE
+from nls_ros.operation.candidates import Adverts
+from nls_ros.swarm.estimate import Estimate
+from nls_ros.swarm.messages import PeerMessage
+from nls_ros.swarm.samples import Sample
+
+
+class FastForward(Agent):
+    """Computes what an `Agent` would, in fewer and longer steps. Only a simulator uses it."""
+
+    heard: Adverts | None = None  # For the next step, in place of a message for each advert
+
+    @property
+    def turn_ns(self) -> int:
+        """From when a step reads adverts."""
+        return FOREVER if self._scheduler is None else self._scheduler.turn_ns
+
+    @property
+    def due_ns(self) -> int:
+        """Until when it may be left alone, if nothing but motion readings comes."""
+        tracker, scheduler = self._tracker, self._scheduler
+        busy = tracker.finder.search.active or tracker.velocity.active or self._time.active
+        if busy or scheduler is None or not isinstance(tracker.estimator, Sleeps):
+            return self._now_ns or 0
+        return min(tracker.estimator.due_ns(), scheduler.due_ns)
+
+    def coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
+        """Take the motion since the last step. Returns a mark of the estimate at each time.
+
+        The times are after that step, and up to `due_ns`. The last of them becomes the present.
+        """
+        estimator = self._tracker.estimator
+        assert isinstance(estimator, Sleeps)
+        self._now_ns = end_ns = int(times_ns[-1])
+        self._tracker.skip_to(end_ns)
+        self._take_samples(readings, end_ns)
+        if (marks := estimator.trace(times_ns)) is None:
+            beliefs = map(estimator.belief, times_ns.tolist())
+            return np.array([as_mark(self._output.estimate(belief)) for belief in beliefs])
+        if self._model.dimensions == 2:
+            marks[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
+        return marks
+
+    def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
+        """Answer questions, which is all that a step before `due_ns` would do."""
+        estimator, now_ns = self._tracker.cooperative, self._now_ns or 0
+        assert isinstance(estimator, Sleeps)
+        for question in questions:
+            if self._peers.accept(question, now_ns):
+                estimator.receive(question)
+        return estimator.answers(now_ns)
+
+    def _schedule(self, now_ns: int, heard: Adverts | None = None) -> list[PeerMessage]:
+        return super()._schedule(now_ns, self.heard)
+
+
+def as_mark(estimate: Estimate) -> Floats:
+    """An estimate as a row of a trail, which `motion.rows` lays out."""
+    parts = (estimate.position, estimate.velocity, estimate.orientation)
+    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel()])

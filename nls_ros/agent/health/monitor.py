@@ -1,0 +1,62 @@
+"""Take each innovation once, and keep what the status, the faults and recovery ask about them."""
+
+from nls_ros.agent.health.confirmation import Confirmation
+from nls_ros.agent.health.persistence import Persistence
+from nls_ros.agent.health.statistics import InnovationWindow, Sources
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.motion.base import MotionModel
+from nls_ros.sensors.base import Aids, Innovation
+from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.swarm.roster import Roster
+
+_SHORT_SIGMAS = 4.5
+_HEIGHT_PATIENCE = 20  # Outliers in a row
+
+
+class Health:
+    """What the innovations say of the estimate since it last started or was reset.
+
+    Attributes:
+        aided_ns: When a range or a fix last fitted.
+        too_near: The radios to which a range has been far too short.
+    """
+
+    def __init__(self, roster: Roster, model: MotionModel, sources: Sources) -> None:
+        self._sensors = model.sensors.by_name
+        self.sources = sources
+        self.persistence = Persistence()
+        self.confirmation = Confirmation(roster)
+        self.restart(0, stated=False)
+
+    def restart(self, time_ns: int, *, stated: bool) -> None:
+        """Judge afresh from this time on. A position that was only `stated` must be confirmed."""
+        self._judged_from_ns = self.aided_ns = time_ns
+        self._height_outliers = 0
+        self.window = InnovationWindow()
+        self.too_near: set[str] = set()
+        self.confirmation.restart(stated)
+
+    def note(self, innovation: Innovation) -> None:
+        time_ns, name, link, sigmas, nis, dof, _ = innovation
+        sensor, is_range = self._sensors[name], name == RangeSensor.name
+        outlier = abs(sigmas) > OUTLIER_SIGMAS
+        if is_range:
+            self.persistence.note(link, sigmas)
+            self.sources.link(link).fitted(sigmas, nis, outlier)
+        self.sources.of(sensor.source(link)).fitted(sigmas, nis / dof, outlier)
+        if time_ns < self._judged_from_ns or sensor.aids is Aids.VELOCITY:
+            return
+        if self.confirmation.pending:
+            self.confirmation.note(innovation, fits=not outlier)
+        if sensor.aids is Aids.HEIGHT:
+            self._height_outliers = self._height_outliers + 1 if outlier else 0
+            return
+        if is_range and sigmas < -_SHORT_SIGMAS:
+            self.too_near.add(link)
+        if not outlier:
+            self.aided_ns = max(self.aided_ns, time_ns)
+        self.window.add(time_ns, sigmas, outlier)
+
+    @property
+    def heights_misfit(self) -> bool:
+        return self._height_outliers >= _HEIGHT_PATIENCE

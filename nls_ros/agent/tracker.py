@@ -1,0 +1,231 @@
+"""Start, feed and supervise one robot's estimator."""
+
+from nls_ros.agent.health.monitor import Health
+from nls_ros.agent.health.shadows import Shadows
+from nls_ros.agent.health.statistics import Sources
+from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
+from nls_ros.agent.startup.recovery import remedies
+from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
+from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
+from nls_ros.estimators.base import Context, Cooperative, Estimator
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.motion.inputs import NEVER
+from nls_ros.radio.timings import Comparison
+from nls_ros.state.body import Body
+from nls_ros.swarm import drops
+from nls_ros.swarm.messages import PeerMessage, StartMessage
+from nls_ros.swarm.samples import InitialPose, Measurement, Range, nanoseconds
+
+_BEHIND_A_WALL = drops.unusable("range is to an anchor behind a wall")
+_NOBODY: frozenset[str] = frozenset()
+
+
+class Tracker:
+    """Starts an estimator once there is a pose, and corrects it when it has gone astray.
+
+    Attributes:
+        estimator: None until the start.
+        cooperative: The same, if it exchanges messages.
+        resets: How often the estimate has been replaced or widened.
+        astray_ns: When that last happened because most measurements misfitted.
+    """
+
+    def __init__(
+        self,
+        kind: type[Estimator],
+        context: Context,
+        sources: Sources,
+        alone: bool,
+        now_ns: int,
+        has_moved: bool,
+    ) -> None:
+        roster, model, inputs = context.roster, context.model, context.inputs
+        self._kind, self._model = kind, model
+        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._shadows = Shadows(roster, model) if roster.swarm.agent.expect_walls else None
+        self._belief: Body | None = None  # At the last step, once it has been asked for
+        self._supervised: Body | None = None  # At the last supervision
+        self._now_ns = self._started_ns = self._checked_ns = now_ns
+        self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
+        self.context = context
+        self.startup = Startup(roster, model, inputs, now_ns)
+        self.finder = Finder(context, alone)
+        self.health = Health(roster, model, sources)
+        self.velocity = VelocityPriors(model, inputs, self._window_ns, has_moved)
+        self.estimator: Estimator | None = None
+        self.cooperative: Cooperative | None = None
+        self.resets = 0
+        self.astray_ns = NEVER
+
+    def add_motion(self, times_ns: Integers, values: Floats) -> None:
+        """Take readings of the IMU or the odometry."""
+        changed_ns, repeats = self.context.inputs.add(times_ns, values)
+        if repeats:
+            self.context.dropped[drops.REPEAT.of(drops.MOTION)] += repeats
+        if self.estimator is not None:
+            self.estimator.inputs_changed(changed_ns)
+
+    def add(self, item: Measurement | InitialPose) -> None:
+        """Take what has passed the intake: to start-up first, and then to the estimator."""
+        if isinstance(item, InitialPose):
+            self._tell(item)
+            return
+        evidence = self._model.sensors.evidence(item)
+        if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
+            self.startup.note_range(item)
+            self.velocity.note(item)
+        elif evidence is not None:
+            self.startup.note_position(evidence)
+            self.velocity.note(evidence)
+            self.health.confirmation.note_evidence(self._model.sensors.of(item).name, evidence)
+        self.finder.note(item, evidence)
+        if self.estimator is None:
+            self.startup.backlog.append(item)
+        else:
+            self._fuse(self.estimator, item)
+
+    def resume(self, pose: InitialPose) -> None:
+        """Start from what is left of an earlier estimate."""
+        self.startup.tell(pose, independent=False)
+        self.finder.tell(pose)
+
+    def receive(self, message: PeerMessage, now_ns: int) -> None:
+        if isinstance(message, StartMessage):
+            self.finder.search.receive(message, now_ns)
+        elif self.cooperative is not None and type(message) is self.cooperative.message_type:
+            self.cooperative.receive(message)
+            if message.envelope.sequence > VETERAN_MESSAGES:
+                self.finder.hear_veteran(now_ns, self.velocity.resting)
+
+    def forget_peer(self, name: str) -> None:
+        if self.cooperative is not None:
+            self.cooperative.forget_peer(name)
+
+    def begin_step(self, now_ns: int) -> None:
+        """Apply what is known of the velocity, and start the estimator if that can be done now."""
+        # Priors and supervision run at a fixed rate, whatever the driver's.
+        self._period_ns = max(now_ns - now_ns % PERIOD_NS - self._checked_ns, 0)
+        if self._period_ns:
+            self._checked_ns += self._period_ns
+            self.velocity.apply(self.estimator, self._supervised, self._checked_ns, self._period_ns)
+        if self.estimator is None:
+            prior = self.startup.prior(now_ns, at_rest=self.velocity.resting)
+            self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
+            if prior is not None:
+                self._start(prior, self.startup.independent, stated=self.startup.has_pose)
+
+    def advance(self, now_ns: int) -> tuple[list[PeerMessage], list[PeerMessage]]:
+        """Finish a step. Returns the estimator's messages, and the search's."""
+        last_belief = self._belief
+        self.skip_to(now_ns)
+        searching = self._search(now_ns) if self.finder.search.active else []
+        beliefs, needed_ns = [], now_ns - self._window_ns - LEVELLING_NS
+        if self.estimator is not None:
+            beliefs = self.estimator.advance(now_ns)
+            if self._period_ns:
+                # The last step's belief serves if the driver asked for it: a new one costs more.
+                self._supervise(self.estimator, last_belief or self.estimator.belief(now_ns))
+            needed_ns = self.estimator.horizon.oldest_input_ns
+        needed_ns = min(needed_ns, self.finder.search.oldest_input_ns(now_ns))
+        self.context.inputs.forget(min(needed_ns, now_ns - self._window_ns))
+        return beliefs, searching
+
+    def skip_to(self, now_ns: int) -> None:
+        """Make this the time of `belief`."""
+        self._now_ns, self._belief = now_ns, None
+
+    def belief(self) -> Body | None:
+        """The robot's state at the last step."""
+        if self._belief is None and self.estimator is not None:
+            self._belief = self.estimator.belief(self._now_ns)
+        return self._belief
+
+    @property
+    def wanted(self) -> frozenset[str]:
+        """The robots that the estimator wants followed."""
+        return _NOBODY if self.cooperative is None else self.cooperative.wanted
+
+    @property
+    def counts_twice(self) -> bool:
+        return self.cooperative is not None and self.cooperative.counts_twice
+
+    def _tell(self, pose: InitialPose) -> None:
+        self.startup.tell(pose, independent=True)
+        self.finder.tell(pose)
+        if self.estimator is not None and pose.time_ns >= self._started_ns:
+            self.estimator.add(pose)
+            # What was measured at the same instant has been fused before it.
+            self._count_reset(pose.time_ns + 1, stated=True)
+
+    def _fuse(self, estimator: Estimator, sample: Measurement) -> None:
+        if sample.time_ns < self._started_ns:
+            return
+        sensor, dropped = self._model.sensors.of(sample), self.context.dropped
+        if sensor.name not in estimator.supports:
+            if not isinstance(sample, Comparison):  # The agent's own clocks have used that.
+                method = self.context.roster.swarm.estimator
+                dropped[drops.expected(f"{method} does not use {sensor.label}")] += 1
+        elif self._shadows is None or not isinstance(sample, Range):
+            estimator.add(sample)
+        elif vetted := self._shadows.vet(sample, self._supervised):
+            estimator.add(vetted)
+        else:
+            dropped[_BEHIND_A_WALL] += 1
+
+    def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
+        estimator = self.estimator = self._kind(self.context, prior, independent)
+        self.cooperative = estimator if isinstance(estimator, Cooperative) else None
+        self._started_ns = prior.time_ns
+        self.health.restart(prior.time_ns, stated=stated)
+        while self.startup.backlog:
+            self._fuse(estimator, self.startup.backlog.popleft())
+
+    def _search(self, now_ns: int) -> list[PeerMessage]:
+        """Take part in a search, and start or correct the estimator if that finds this robot."""
+        startup, finder = self.startup, self.finder
+        trusted = startup.mirror_z is None and not self.health.window.astray
+        belief = self._supervised if trusted else None
+        outgoing = finder.search.advance(now_ns, self.velocity.resting, belief)
+        if startup.level and (placement := finder.placement(now_ns)):
+            startup.mirror_z = None
+            if self.estimator is not None:
+                self.estimator.add(placement.as_pose())
+                self.health.restart(now_ns, stated=False)
+            else:
+                startup.backlog.clear()  # The search has used it.
+                prior = placement.belief
+                if not placement.has_heading and self._model.robot.initial.yaw is not None:
+                    prior = startup.with_stated_yaw(prior)
+                # The search has widened it enough to pass for independent.
+                self._start(prior, independent=True, stated=False)
+        return outgoing
+
+    def _supervise(self, estimator: Estimator, belief: Body) -> None:
+        """Judge the estimate by its innovations, and reopen it if they cannot correct it."""
+        context, health, now_ns = self.context, self.health, self._now_ns
+        for innovation in context.innovations:
+            if innovation.drop is not None:
+                context.dropped[innovation.drop] += 1
+            else:
+                health.note(innovation)
+        context.innovations.clear()
+        health.confirmation.review(health.window.is_sound)
+        self._supervised = belief
+        if health.window.astray:
+            self.velocity.contradict()
+        changes = remedies(now_ns, belief, self._model, health, self.startup)
+        self.finder.review(now_ns, belief, health, changes, self.counts_twice)
+        if changes:
+            for change in changes:
+                estimator.add(change)
+            self.astray_ns = now_ns if health.window.astray else self.astray_ns
+            located = any(isinstance(change, InitialPose) for change in changes)
+            self._count_reset(now_ns, stated=health.confirmation.pending and not located)
+        elif not self.velocity.resting and (
+            doubt := self.finder.doubt(belief, now_ns, self._period_ns)
+        ):
+            estimator.add(doubt)
+
+    def _count_reset(self, time_ns: int, *, stated: bool) -> None:
+        self.resets += 1
+        self.health.restart(time_ns, stated=stated)

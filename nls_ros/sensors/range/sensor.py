@@ -1,0 +1,142 @@
+"""A range as a sensor. `geometry` has its model, `errors` its noise, and `update` its kernel."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.sensors.base import Aids, Innovation, Sensor, chosen_sigma
+from nls_ros.sensors.range.errors import pair_name
+from nls_ros.sensors.range.geometry import VARIANCE, link_end
+from nls_ros.sensors.range.update import PAIR, fuse_ranges, range_terms
+from nls_ros.state.anchors import body_of
+from nls_ros.state.body import Linearization
+from nls_ros.state.layout import RADIO_BIAS
+from nls_ros.state.parameters import Parameter
+from nls_ros.state.stack import Stack
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop, Remedy
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, SECOND, Range
+
+RADIO_BIASES = "range.bias"
+_REPEATS = 100  # How often the errors of a pair with no place in the state are taken to recur
+_NOT_OURS = drops.invalid("is not between this robot and another radio", Remedy.SAME_SETTINGS)
+_NO_POSITION = drops.invalid("is to an anchor with no position", Remedy.SURVEY)
+_NO_DISTANCE = drops.invalid("is not a positive, finite distance")
+_NOT_THE_SENDERS = drops.unusable("report has a range that is not its robot's", Remedy.CHECK_PEERS)
+_SENT_NO_POSITION = drops.invalid("report has a range to an anchor with no position", Remedy.SURVEY)
+_SENT_INVALID = drops.malformed("report has an invalid range")
+
+
+class BodyRange(NamedTuple):
+    """A range with the bodies at its ends. These sort by time, and never by order of arrival."""
+
+    time_ns: int
+    from_id: str
+    to_id: str
+    distance: float
+    sigma: float
+    near: str  # The robot that measured it
+    far: str  # A robot's name, or an anchor's name in a stack
+
+    @classmethod
+    def of(cls, roster: Roster, sample: Range) -> "BodyRange":
+        near, far = sample.from_id, sample.to_id
+        bodies = body_of(roster, near), body_of(roster, far)
+        return cls(sample.time_ns, near, far, sample.distance, sample.sigma, *bodies)
+
+
+class RangeSensor(Sensor[Range]):
+    """After `validate`, a range's `from_id` is a radio of this robot."""
+
+    name = "range"
+    sample_type = Range
+    wire_kind = -1  # A report has arrays of its own for ranges, which are many.
+    aids = Aids.RELATIVE
+
+    def source(self, link: str) -> str:
+        return "robot ranges" if self.roster.robot_of(link) else "anchor ranges"
+
+    def parameters(self) -> Sequence[Parameter]:
+        radios, swarm = self.robot.radios, self.roster.swarm
+        means, sigmas = tuple(radio.bias for radio in radios), tuple(map(swarm.bias_sigma, radios))
+        return [Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)]
+
+    def validate(self, sample: Range) -> Range | Drop:
+        """Also turns the range to begin at this robot. Both its radios must be in the roster."""
+        mounts, near, far = self.roster.mounts, sample.from_id, sample.to_id
+        if mounts[near].robot != self.robot.name:
+            near, far = far, near
+        if not self._is_ours(near, far):
+            return _NOT_OURS
+        if not self.roster.has_place(far):
+            return _NO_POSITION
+        if not 0.0 < sample.distance < MAX_RANGE:
+            return _NO_DISTANCE
+        if (sigma := chosen_sigma(sample.sigma, self.roster.swarm.ranging.sigma)) is None:
+            return drops.INVALID_SIGMA
+        return Range(sample.time_ns, near, far, sample.distance, sigma)
+
+    def bodies(self, sample: Range) -> tuple[str, ...]:
+        return self.robot.name, body_of(self.roster, sample.to_id)
+
+    def linearize(self, stack: Stack, sample: Range) -> Linearization:
+        (link,) = self._table(stack, [sample])
+        predicted, columns, jacobian = range_terms(stack, link)
+        residual, noise = np.array([sample.distance - predicted]), np.array([[link[VARIANCE]]])
+        return Linearization(residual, columns, jacobian[None], noise)
+
+    def fuse(self, stack: Stack, samples: Sequence[Range]) -> list[Innovation]:
+        sigmas = fuse_ranges(stack, self._table(stack, samples), self.roster.swarm)
+        return list(map(range_innovation, samples, sigmas.tolist()))
+
+    def encode(self, sample: Range | BodyRange) -> tuple[float, ...]:
+        numbers = self.roster.radio_numbers
+        return numbers[sample.from_id], numbers[sample.to_id], sample.distance, sample.sigma
+
+    def decode(self, time_ns: int, values: Sequence[float]) -> Range | Drop:
+        ids, (near_number, far_number, distance, sigma) = self.roster.radio_ids, values
+        if not (0 <= near_number < len(ids) and 0 <= far_number < len(ids)):
+            return drops.UNLISTED_RADIO
+        near, far = ids[int(near_number)], ids[int(far_number)]
+        if not self._is_ours(near, far):
+            return _NOT_THE_SENDERS
+        if not self.roster.has_place(far):
+            return _SENT_NO_POSITION
+        if not (0.0 <= distance <= MAX_RANGE and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
+            return _SENT_INVALID
+        return Range(time_ns, near, far, distance, sigma)
+
+    def _is_ours(self, near: str, far: str) -> bool:
+        mounts = self.roster.mounts
+        return mounts[near].robot == self.robot.name != mounts[far].robot
+
+    def _table(self, stack: Stack, samples: Sequence[Range]) -> Floats:
+        ranges = [(BodyRange.of(self.roster, sample), 0.0) for sample in samples]
+        return link_table(self.roster, stack, ranges, samples[0].time_ns)
+
+
+def range_innovation(sample: Range | BodyRange, sigmas: float) -> Innovation:
+    return Innovation.scalar(sample.time_ns, RangeSensor.name, sample.to_id, sigmas)
+
+
+def link_table(
+    roster: Roster, stack: Stack, ranges: Iterable[tuple[BodyRange, float]], time_ns: int
+) -> Floats:
+    """Lay ranges out for `fuse_ranges`, each with a variance to add to its own.
+
+    Their robots stand at `time_ns`, and are carried to each range's time at their velocities.
+    """
+    mounts, bodies, pair_variance = roster.mounts, stack.bodies, roster.swarm.ranging.pair_variance
+    cells: list[float] = []
+    for link, added in ranges:
+        lead, variance, pair = (link.time_ns - time_ns) / SECOND, link.sigma**2 + added, -1
+        if pair_variance:
+            pair = bodies.get(pair_name(link.from_id, link.to_id), -1)
+            variance += _REPEATS * pair_variance if pair < 0 else 0.0
+        cells += link_end(bodies[link.near], mounts[link.from_id], lead)
+        cells += link_end(bodies[link.far], mounts[link.to_id], lead)
+        cells += (link.distance, variance, pair)
+    return np.array(cells, np.float64).reshape(-1, PAIR + 1)
