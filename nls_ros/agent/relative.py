@@ -28,10 +28,10 @@ def relative_poses(together: Neighbourhood) -> list[Neighbour]:
     # An error in this robot's attitude turns all that it sees the other way.
     world_from_body = quaternion_at(rows[0], ORIENTATION)
     to_body = np.array(to_matrix(world_from_body)).T
-    slopes = np.stack([difference[:3], difference[ATTITUDE:]])[None].repeat(count, axis=0)
-    slopes[:, 0, :, KINEMATIC + ATTITUDE :] = np.cross(np.eye(3), apart[:, None, :3])
-    slopes = (to_body @ slopes).reshape(count, 6, 2 * KINEMATIC)
-    in_body = slopes @ pairs @ slopes.transpose(0, 2, 1)
+    jacobians = np.stack([difference[:3], difference[ATTITUDE:]])[None].repeat(count, axis=0)
+    jacobians[:, 0, :, KINEMATIC + ATTITUDE :] = np.cross(np.eye(3), apart[:, None, :3])
+    jacobians = (to_body @ jacobians).reshape(count, 6, 2 * KINEMATIC)
+    in_body = jacobians @ pairs @ jacobians.transpose(0, 2, 1)
     body_from_world = inverse(world_from_body)
     return [
         Neighbour(

@@ -74,29 +74,31 @@ def whiten(factor: Floats, rows: Floats) -> None:
 
 
 @helper
-def weigh_down_outliers(residual: Floats, spread: Floats) -> Floats:
-    """Widen the innovation covariance `spread` at each outlier. Returns residuals in sigmas.
+def weigh_down_outliers(residual: Floats, innovation_covariance: Floats) -> Floats:
+    """Widen the innovation covariance at each outlier. Returns residuals in sigmas.
 
-    An outlier's variance grows until it lies at the threshold. Its pull then fades with its size
-    but never vanishes, so that a filter that has gone astray is not locked out as by a gate.
+    An outlier's variance grows until it lies at the threshold. Its influence then fades with its
+    size but never vanishes, so that a filter that has gone astray is not locked out as by a gate.
     """
     sigmas = np.empty(len(residual))
     for i in range(len(residual)):
-        sigmas[i] = residual[i] / math.sqrt(spread[i, i])
+        sigmas[i] = residual[i] / math.sqrt(innovation_covariance[i, i])
         if abs(sigmas[i]) > OUTLIER_SIGMAS:
-            spread[i, i] *= (sigmas[i] / OUTLIER_SIGMAS) ** 2
+            innovation_covariance[i, i] *= (sigmas[i] / OUTLIER_SIGMAS) ** 2
     return sigmas
 
 
 @helper
-def condition(covariance: Floats, cross: Floats, spread: Floats, residual: Floats) -> Floats:
+def condition(
+    covariance: Floats, cross: Floats, innovation_covariance: Floats, residual: Floats
+) -> Floats:
     """The Kalman update, in place. Returns the step that the mean takes.
 
     `cross` has a row for each measurement, its covariance with the state, and is used up. Only
-    the lower triangle of `spread` is read. The update subtracts outer products, so the covariance
-    stays symmetric to the last bit.
+    the lower triangle of `innovation_covariance` is read. The update subtracts outer products, so
+    the covariance stays symmetric to the last bit.
     """
-    factor = cholesky(spread)
+    factor = cholesky(innovation_covariance)
     white = np.empty((len(residual), 1))
     for k in range(len(residual)):
         white[k, 0] = residual[k]

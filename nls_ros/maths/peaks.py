@@ -39,7 +39,7 @@ def entry(peak: Floats, i: int, j: int) -> float:
 
 
 @leaf
-def spread(peak: Floats) -> float:
+def total_variance(peak: Floats) -> float:
     """The position's variance, summed over the axes."""
     return entry(peak, 0, 0) + entry(peak, 1, 1) + entry(peak, 2, 2)
 
@@ -82,9 +82,12 @@ def _halve(points: Floats, groups: Integers, peak: Floats, old: int, new: int) -
     x, y, z = entry(peak, widest, 0), entry(peak, widest, 1), entry(peak, widest, 2)
     for _ in range(4):
         x, y, z = (
-            (entry(peak, 0, 0) * x + entry(peak, 0, 1) * y + entry(peak, 0, 2) * z) / spread(peak),
-            (entry(peak, 1, 0) * x + entry(peak, 1, 1) * y + entry(peak, 1, 2) * z) / spread(peak),
-            (entry(peak, 2, 0) * x + entry(peak, 2, 1) * y + entry(peak, 2, 2) * z) / spread(peak),
+            (entry(peak, 0, 0) * x + entry(peak, 0, 1) * y + entry(peak, 0, 2) * z)
+            / total_variance(peak),
+            (entry(peak, 1, 0) * x + entry(peak, 1, 1) * y + entry(peak, 1, 2) * z)
+            / total_variance(peak),
+            (entry(peak, 2, 0) * x + entry(peak, 2, 1) * y + entry(peak, 2, 2) * z)
+            / total_variance(peak),
         )
     middle = x * peak[MEAN] + y * peak[MEAN + 1] + z * peak[MEAN + 2]
     for p in range(len(points)):
@@ -94,7 +97,7 @@ def _halve(points: Floats, groups: Integers, peak: Floats, old: int, new: int) -
 
 @kernel("matrix vector int float")
 def fit_peaks(points: Floats, weights: Floats, most: int, fine: float) -> Floats:
-    """Peaks with the particles' mean and covariance. One with a `spread` below `fine` is not cut.
+    """Peaks with the particles' mean and covariance. One whose variance is below `fine` is not cut.
 
     A ring becomes a chain of arcs, and rival positions a peak each.
     """
@@ -104,7 +107,7 @@ def fit_peaks(points: Floats, weights: Floats, most: int, fine: float) -> Floats
     while count < most:
         coarsest, worst = -1, 0.0
         for k in range(count):
-            weight, width = peaks[k, WEIGHT], spread(peaks[k])
+            weight, width = peaks[k, WEIGHT], total_variance(peaks[k])
             if weight > _LIGHTEST and width > fine and weight * width > worst:
                 coarsest, worst = k, weight * width
         if coarsest < 0:

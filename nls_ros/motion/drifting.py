@@ -100,12 +100,12 @@ class Drifting(Static):
             points[free] = mean[:, None] + np.hstack([np.zeros((count, 1)), root, -root])
             centre, ahead, behind = parts(self._rates(points, t))
             bend = (ahead + behind).sum(axis=1) - 2 * count * centre
-            slopes = (ahead - behind) / 2 @ (axes / reach @ axes.T)
-            growth = slopes @ noise
+            jacobian = (ahead - behind) / 2 @ (axes / reach @ axes.T)
+            growth = jacobian @ noise
             return np.column_stack(
                 [
                     centre + bend / (2 * _SPREAD**2),
-                    slopes @ transition,
+                    jacobian @ transition,
                     growth + growth.T + diffusion,
                 ]
             )

@@ -34,11 +34,14 @@ class Drift:
         cls, matrix: ArrayLike, offset: ArrayLike = 0.0, diffusion: ArrayLike | None = None
     ) -> "Drift":
         """The drift matrix · x + offset, which is predicted exactly, and far faster."""
-        slopes = np.array(matrix, float)
-        if slopes.shape not in ((3, 3), (6, 6)) or np.shape(offset) not in ((), slopes.shape[:1]):
+        jacobian = np.array(matrix, float)
+        if jacobian.shape not in ((3, 3), (6, 6)) or np.shape(offset) not in (
+            (),
+            jacobian.shape[:1],
+        ):
             raise InputError("a linear drift needs a matrix of 3 by 3 or 6 by 6, and its offset")
-        shift = np.broadcast_to(np.asarray(offset, float), len(slopes))
-        return cls(Affine(slopes, shift[:, None]), diffusion, has_velocity=len(slopes) == 6)
+        shift = np.broadcast_to(np.asarray(offset, float), len(jacobian))
+        return cls(Affine(jacobian, shift[:, None]), diffusion, has_velocity=len(jacobian) == 6)
 
     @property
     def size(self) -> int:

@@ -336,7 +336,7 @@ def _offset_of(peaks: Floats) -> Offset:
 
 def _as_body(word: Word) -> Body:
     """A neighbour's belief as the one Gaussian that a filter can use."""
-    bearer, (mean, spread) = word.bearer, moments(word.peaks)
+    bearer, (mean, moment) = word.bearer, moments(word.peaks)
     row, variances = blank_row(), np.zeros(STATES)
     row[:3], row[axes(VELOCITY)] = mean[:3], bearer.velocity
     row[axes(ORIENTATION, 4)] = bearer.orientation
@@ -344,5 +344,5 @@ def _as_body(word: Word) -> Body:
     variances[axes(VELOCITY, 6)] = np.repeat(bearer.variances[:2], 3)
     variances[RADIO_BIAS:] = bearer.variances[2]
     covariance = np.diag(variances)
-    covariance[:3, :3] = spread[:3, :3]
+    covariance[:3, :3] = moment[:3, :3]
     return Body(bearer.time_ns, row, covariance)

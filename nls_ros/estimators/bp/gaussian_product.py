@@ -72,11 +72,11 @@ def _echoes(links: Floats, heard: Floats, belief: Floats) -> Floats:
     echoes = np.zeros((len(links), 2))
     for k in range(len(links)):
         if heard[k, 0, WEIGHT] > 0.0:
-            residual, variance, slopes = miss(mean_of(belief), links[k], heard[k, 0])
+            residual, variance, jacobian = miss(mean_of(belief), links[k], heard[k, 0])
             variance, own = softened(residual, variance), 0.0
             for i in range(SIZE):
                 for j in range(SIZE):
-                    own += slopes[i] * entry(belief, i, j) * slopes[j]
+                    own += jacobian[i] * entry(belief, i, j) * jacobian[j]
             without = own / max(1.0 - own / variance, 1e-9)
             echoes[k, LENGTH], echoes[k, VARIANCE] = without * residual / variance, without - own
     return echoes

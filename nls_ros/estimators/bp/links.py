@@ -16,7 +16,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS, factorize
-from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, WEIGHT, entry, spread
+from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, WEIGHT, entry, total_variance
 
 LENGTH, VARIANCE, SIGN, BLUR = range(4)
 LINK = 4
@@ -39,7 +39,7 @@ def along_and_across(peak: Floats, apart: Vector) -> tuple[float, float, float]:
     the message smooth where two nodes are close, which would otherwise swap sides without end.
     """
     x, y, z = apart
-    squared, whole = x * x + y * y + z * z + 1e-18, spread(peak)
+    squared, whole = x * x + y * y + z * z + 1e-18, total_variance(peak)
     along = entry(peak, 0, 0) * x * x + entry(peak, 1, 1) * y * y + entry(peak, 2, 2) * z * z
     along += 2.0 * (x * (entry(peak, 0, 1) * y + entry(peak, 0, 2) * z) + entry(peak, 1, 2) * y * z)
     along = max(along / (squared + whole), 0.0)
@@ -61,7 +61,7 @@ def separation(state: State, peak: Floats) -> Vector:
 def miss(state: State, link: Floats, peak: Floats) -> tuple[float, float, State]:
     """A link's residual if the neighbour is at one of its peaks, and that residual's variance.
 
-    Also the length's slopes by this node's state (Samonaki, equation 3.58).
+    Also the length's Jacobian by this node's state (Samonaki, equation 3.58).
     """
     x, y, z = separation(state, peak)
     squared, along, across = along_and_across(peak, (x, y, z))
@@ -148,13 +148,13 @@ def root_of(peak: Floats) -> Floats:
 
 
 @leaf
-def _linearize(problem: Problem, unit: Floats, precision: Floats, pull: Floats) -> float:
-    """The cost at `unit`. Fills the lower triangle of its curvature, and its downhill slope."""
+def _linearize(problem: Problem, unit: Floats, precision: Floats, gradient: Floats) -> float:
+    """The cost at `unit`. Fills the lower triangle of its curvature, and its downhill gradient."""
     prior, root, links, heard = problem
     state, cost = state_at(prior, root, unit), 0.0
     for i in range(SIZE):
         cost += 0.5 * unit[i] * unit[i]
-        pull[i] = -unit[i]
+        gradient[i] = -unit[i]
         for j in range(SIZE):
             precision[i, j] = 1.0 if i == j else 0.0
     for k in range(len(links)):
@@ -171,7 +171,7 @@ def _linearize(problem: Problem, unit: Floats, precision: Floats, pull: Floats) 
             root[3, 3] * offset,
         )
         for i in range(SIZE):
-            pull[i] += weight * residual * turned[i]
+            gradient[i] += weight * residual * turned[i]
             for j in range(i + 1):
                 precision[i, j] += weight * turned[i] * turned[j]
     return cost
@@ -186,7 +186,7 @@ def descend(problem: Problem, start: State, tries: int, mode: Floats, floor: flo
     """
     prior, root = problem[0], problem[1]
     vectors, matrices = np.zeros((4, SIZE)), np.zeros((2, SIZE, SIZE))
-    unit, step, trial, pull = vectors[0], vectors[1], vectors[2], vectors[3]
+    unit, step, trial, gradient = vectors[0], vectors[1], vectors[2], vectors[3]
     precision, work = matrices[0], matrices[1]
     for i in range(SIZE):
         unit[i] = start[i] - prior[MEAN + i]
@@ -195,14 +195,14 @@ def descend(problem: Problem, start: State, tries: int, mode: Floats, floor: flo
     for _ in range(tries):
         for i in range(SIZE):
             trial[i] = unit[i] + step[i]
-        reached = _linearize(problem, trial, work, pull)
+        reached = _linearize(problem, trial, work, gradient)
         if not reached < cost:
             for i in range(SIZE):
                 step[i] *= 0.3
             continue
         cost, promise = reached, 0.0
         for i in range(SIZE):
-            unit[i], step[i] = trial[i], pull[i]
+            unit[i], step[i] = trial[i], gradient[i]
             for j in range(SIZE):
                 precision[i, j] = work[i, j]
         factorize(work, SIZE)
@@ -263,6 +263,10 @@ def surprises(belief: Floats, links: Floats, heard: Floats) -> Floats:
         peak = heard[k, link_cost(state, links[k], heard[k])[1]]
         residual, variance, _ = miss(state, links[k], peak)
         across = along_and_across(belief, separation(state, peak))[2]
-        own = spread(belief) - across + curvature_variance(links[k, LENGTH] ** 2 + 1e-18, across)
+        own = (
+            total_variance(belief)
+            - across
+            + curvature_variance(links[k, LENGTH] ** 2 + 1e-18, across)
+        )
         result[k, 0], result[k, 1] = residual, variance + own
     return result

@@ -23,7 +23,7 @@ from nls_ros.estimators.bp.links import (
 )
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.maths.peaks import MEAN, PEAK, SIZE, WEIGHT, spread
+from nls_ros.maths.peaks import MEAN, PEAK, SIZE, WEIGHT, total_variance
 
 _TRIES = 8
 _STARTS = 12  # On the ring, for each of its dimensions
@@ -35,7 +35,7 @@ _WIDENING = 1.3  # Of a mode's deviations, where the product may be far from Gau
 @leaf
 def _ring(link: Floats, peak: Floats, prior: Floats, flat: bool) -> tuple[float, float]:
     """The radius and width of a message about one peak. In 2-D it is cut by the node's plane."""
-    length, width = max(link[LENGTH], 0.0), math.sqrt(link[VARIANCE] + spread(peak) / 2.0)
+    length, width = max(link[LENGTH], 0.0), math.sqrt(link[VARIANCE] + total_variance(peak) / 2.0)
     rise = prior[MEAN + 2] - peak[MEAN + 2] if flat else 0.0
     squared = max(length * length - rise * rise, 0.0)
     radius = math.sqrt(squared)
@@ -110,7 +110,7 @@ def _find_modes(
     Along a ring there is no one mode, so none is let be longer than the ring is straight.
     """
     prior, _, links, heard = problem
-    sure = len(last) == 1 and 9.0 * spread(last[0]) < straight
+    sure = len(last) == 1 and 9.0 * total_variance(last[0]) < straight
     fresh = _STARTS_IF_SURE if sure else _STARTS * (1 if flat else 2)
     found, costs = np.empty((len(last) + fresh, PEAK)), np.empty(len(last) + fresh)
     for s in range(len(found)):
@@ -158,7 +158,7 @@ def particle_product(
     ring, straight = _thinnest(problem, flat)
     modes, roots = _find_modes(problem, last, ring, straight, flat, turn)
     # A lone, narrow mode is the product but for a trifle, and balanced draws of it add no noise.
-    plain = len(modes) == 1 and 9.0 * spread(modes[0]) < straight
+    plain = len(modes) == 1 and 9.0 * total_variance(modes[0]) < straight
     count, free, widening = len(normals), 2 if flat else 3, 1.0 if plain else _WIDENING
     pairs = count // 2 if plain else max(count // 4, len(modes))
     each = pairs // len(modes)

@@ -36,10 +36,13 @@ def compare(stack: Stack, own: str, other: str, position: Floats, covariance: Fl
     mismatch = float(apart @ np.linalg.solve(theirs + covariance, apart))
     if np.trace(covariance) > 0.5 * np.trace(theirs):
         return Comparison(mismatch, 1.0, 1.0)
-    spreads = theirs + covariance * _WEIGHTS / (1.0 - _WEIGHTS)
-    gained = (cross * np.linalg.solve(spreads, cross[None].repeat(len(spreads), 0))).sum(
-        axis=(1, 2)
-    )
+    innovation_covariances = theirs + covariance * _WEIGHTS / (1.0 - _WEIGHTS)
+    gained = (
+        cross
+        * np.linalg.solve(
+            innovation_covariances, cross[None].repeat(len(innovation_covariances), 0)
+        )
+    ).sum(axis=(1, 2))
     remaining = (1.0 - gained / variance) / _WEIGHTS.ravel()
     best = remaining.argmin()
     return Comparison(mismatch, float(_WEIGHTS[best, 0, 0]), float(remaining[best]))

@@ -44,11 +44,11 @@ def ring_misfits(
             link[j] = links[k, j]
         link[NEAR + BODY], link[FAR + BODY] = 0.0, 1.0
         far = place_radio(pair[1], link, FAR, lever_arm(pair[1], link, FAR))
-        slopes, covariance = linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
+        jacobian, covariance = linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
         variance = link[VARIANCE]  # With all that does not depend on the bearing
         for i in range(3, STATES):
             for j in range(3, STATES):
-                variance += slopes[i] * covariance[i, j] * slopes[j]
+                variance += jacobian[i] * covariance[i, j] * jacobian[j]
         for p in range(len(particles)):
             for i in range(len(states)):
                 point[states[i]] = row[states[i]] + particles[p, i]

@@ -45,12 +45,12 @@ class Carrier:
             return offsets @ np.array([self._moved(axis) for axis in np.eye(len(self._root))])
         return np.array([self._moved(offset) for offset in offsets])
 
-    def finish(self, shift: Floats, spread: Floats, slopes: Floats) -> None:
+    def finish(self, shift: Floats, covariance: Floats, cross: Floats) -> None:
         """Update the stack by the moved points' mean, covariance, and covariance with `unit`."""
         stack, size = self._stack, len(self._root)
-        others = slopes @ np.linalg.pinv(self._root) @ stack.covariance[:size, size:]
+        others = cross @ np.linalg.pinv(self._root) @ stack.covariance[:size, size:]
         stack.covariance[:size, size:], stack.covariance[size:, :size] = others, others.T
-        stack.covariance[:size, :size] = (spread + spread.T) / 2.0 + self.noise
+        stack.covariance[:size, :size] = (covariance + covariance.T) / 2.0 + self.noise
         stack.rows[0], stack.times_ns[0] = self._centre.rows[0], self._end_ns
         stack.rows[0, self.states] += shift
         set_orientation(stack.rows[0], orientation(stack.rows[0]))

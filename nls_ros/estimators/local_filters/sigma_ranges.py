@@ -35,7 +35,7 @@ from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY, WIDTH
 from nls_ros.state.update import correct
 
 _SPREAD = math.sqrt(3.0)
-_TANGENT = 1e-3  # Points this near the centre give a range's slope and nothing of its curve.
+_TANGENT = 1e-3  # Points this near the centre give a range's derivative and nothing of its curve.
 _AXES = 0b111
 
 # Covariance intersection shrinks the position at the price of all else. This share of its cost is
@@ -95,13 +95,13 @@ def _add_block(
     root: Floats,
     links: Floats,
     sums: _Sums,
-    spread: Floats,
-    slopes: Floats,
+    range_covariance: Floats,
+    jacobian: Floats,
 ) -> None:
     """Sum over the sigma points of one block, which holds the bodies from `first_body` on.
 
-    Adds to the ranges' mean, and to their covariance `spread` (equation 26). `slopes` gets each
-    range's slope along each column of `root`, from which equation 27 follows.
+    Adds to the ranges' mean, and to their covariance `range_covariance` (equation 26). `jacobian`
+    gets each range's derivative along each column of `root`, from which equation 27 follows.
     """
     centre, shift, change, touched, moved, points, reach = sums
     weight = 0.5 / reach**2
@@ -125,10 +125,10 @@ def _add_block(
                 k = touched[i]
                 change[i] = _range_at(points, links[k]) - centre[k]
                 shift[k] += weight * change[i]
-                slopes[k, column] += weight * step * change[i]
+                jacobian[k, column] += weight * step * change[i]
             for i in range(count):
                 for j in range(count):
-                    spread[touched[i], touched[j]] += weight * (change[i] * change[j])
+                    range_covariance[touched[i], touched[j]] += weight * (change[i] * change[j])
     for i in range(states):
         points[moved[i, 0], moved[i, 1]] = rows[moved[i, 0], moved[i, 1]]
 
@@ -143,7 +143,7 @@ def _moments(
     links: Floats,
     linear: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The ranges' residual, their covariance with the stack, and their spread from it and peers."""
+    """The ranges' residual, covariance with the stack, and covariances due to it and to peers."""
     count, size = len(links), len(covariance)
     rows = _join(rows, peer_rows)
     touched, moved = np.empty(count, np.int64), np.empty((size + STATES, 3), np.int64)
@@ -153,26 +153,26 @@ def _moments(
     )
     for k in range(count):
         sums.centre[k] = _range_at(rows, links[k])
-    own_spread, peer_spread = np.zeros((count, count)), np.zeros((count, count))
+    own_covariance, peer_covariance = np.zeros((count, count)), np.zeros((count, count))
 
-    root, slopes = cholesky(covariance), np.zeros((count, max(size, STATES)))
-    _add_block(rows, 0, index, root, links, sums, own_spread, slopes)
+    root, jacobian = cholesky(covariance), np.zeros((count, max(size, STATES)))
+    _add_block(rows, 0, index, root, links, sums, own_covariance, jacobian)
     cross = np.zeros((count, size))
     for k in range(count):
         for column in range(size):
-            if slopes[k, column] != 0.0:
+            if jacobian[k, column] != 0.0:
                 for i in range(column, size):
-                    cross[k, i] += root[i, column] * slopes[k, column]
+                    cross[k, i] += root[i, column] * jacobian[k, column]
 
     places, root = np.empty((1, STATES), np.int64), np.empty((STATES, STATES))
     for peer in range(-len(peer_rows), 0):
         _root_of_peer(peer_covariances, peer, places, root)
-        _add_block(rows, peer, places, root, links, sums, peer_spread, slopes)
+        _add_block(rows, peer, places, root, links, sums, peer_covariance, jacobian)
 
     residual = np.empty(count)
     for k in range(count):
         residual[k] = links[k, DISTANCE] - sums.centre[k] - (0.0 if linear else sums.shift[k])
-    return residual, cross, own_spread, peer_spread
+    return residual, cross, own_covariance, peer_covariance
 
 
 @helper
@@ -201,15 +201,15 @@ def _root_of_peer(covariances: Floats, peer: int, places: Integers, root: Floats
 
 
 @helper
-def _total_spread(
+def _innovation_covariance(
     own: Floats, peers: Floats, links: Floats, own_scale: float, peer_scale: float
 ) -> Floats:
-    spread = np.empty_like(own)
+    range_covariance = np.empty_like(own)
     for i in range(len(own)):
         for j in range(len(own)):
-            spread[i, j] = own_scale * own[i, j] + peer_scale * peers[i, j]
-        spread[i, i] += links[i, VARIANCE]
-    return spread
+            range_covariance[i, j] = own_scale * own[i, j] + peer_scale * peers[i, j]
+        range_covariance[i, i] += links[i, VARIANCE]
+    return range_covariance
 
 
 @helper
@@ -231,7 +231,9 @@ def _intersection_weight(
 
     def cost(weight: float) -> float:
         gains = cross.copy()
-        whiten(cholesky(_total_spread(own, peers, links, 1 / weight, 1 / (1 - weight))), gains)
+        whiten(
+            cholesky(_innovation_covariance(own, peers, links, 1 / weight, 1 / (1 - weight))), gains
+        )
         gained = 0.0
         for k in range(len(gains)):
             for i in range(size):
@@ -285,17 +287,19 @@ def _update(
     residual, cross, own, peers = _moments(
         rows, index, covariance, peer_rows, peer_covariances, links, linear
     )
-    spread = _total_spread(own, peers, links, 1.0, 1.0)
+    range_covariance = _innovation_covariance(own, peers, links, 1.0, 1.0)
     if conservative:
         weight = _intersection_weight(covariance, index[0], cross, own, peers, links)
         if weight == 1.0:
             for k in range(len(links)):
-                residual[k] /= math.sqrt(spread[k, k])
+                residual[k] /= math.sqrt(range_covariance[k, k])
             return residual
-        spread = _total_spread(own, peers, links, 1.0 / weight, 1.0 / (1.0 - weight))
+        range_covariance = _innovation_covariance(
+            own, peers, links, 1.0 / weight, 1.0 / (1.0 - weight)
+        )
         for i in range(len(covariance)):
             for j in range(len(covariance)):
                 covariance[i, j] /= weight
             for k in range(len(links)):
                 cross[k, i] /= weight
-    return correct(rows, index, covariance, cross, spread, residual)
+    return correct(rows, index, covariance, cross, range_covariance, residual)

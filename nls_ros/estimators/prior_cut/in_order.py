@@ -62,15 +62,15 @@ def _diffuse(
 
 
 @leaf
-def _transform(root: Floats, distance: float, slope: Floats) -> tuple[float, float, float]:
+def _transform(root: Floats, distance: float, regression: Floats) -> tuple[float, float, float]:
     """The mean and variance by which a length exceeds `distance`, and the variance's linear part.
 
-    It fills in `slope`, the length's regression on the vector.
+    It fills in `regression`, the length's regression on the vector.
     `root` is that of the vector's covariance, along the line of sight and then across it.
     """
     shift, variance = 0.0, 0.0
     for column in range(3):
-        slope[column] = 0.0
+        regression[column] = 0.0
         for step in (_SPREAD, -_SPREAD):
             squares = 0.0
             for axis in range(3):
@@ -79,12 +79,14 @@ def _transform(root: Floats, distance: float, slope: Floats) -> tuple[float, flo
             change = math.sqrt(squares) - distance
             shift += _WEIGHT * change
             variance += _WEIGHT * change * change
-            slope[column] += _WEIGHT * step * change
-    explained = slope[0] ** 2 + slope[1] ** 2 + slope[2] ** 2
+            regression[column] += _WEIGHT * step * change
+    explained = regression[0] ** 2 + regression[1] ** 2 + regression[2] ** 2
     for column in range(2, -1, -1):
         for axis in range(column + 1, 3):
-            slope[column] -= root[axis, column] * slope[axis]
-        slope[column] = slope[column] / root[column, column] if root[column, column] else 0.0
+            regression[column] -= root[axis, column] * regression[axis]
+        regression[column] = (
+            regression[column] / root[column, column] if root[column, column] else 0.0
+        )
     return shift, variance, explained
 
 
@@ -93,24 +95,30 @@ def _fuse_range(
     rows: Floats, index: Integers, covariance: Floats, link: Floats, curvature_weight: float
 ) -> float:
     predicted, distance, jacobians = linearize_range(rows, link)
-    places, slopes = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
-    terms = list_terms(index, link, jacobians, places, slopes)
-    root, slope = np.zeros((3, 3)), np.empty(3)
+    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    terms = list_terms(index, link, jacobians, places, jacobian)
+    root, regression = np.zeros((3, 3)), np.empty(3)
     for i in range(terms):
         for j in range(terms):
             for a in range(3):
                 for b in range(a + 1):
-                    root[a, b] += slopes[a, i] * covariance[places[i], places[j]] * slopes[b, j]
+                    root[a, b] += jacobian[a, i] * covariance[places[i], places[j]] * jacobian[b, j]
     factorize(root, 3)
-    shift, variance, explained = _transform(root, distance, slope)
+    shift, variance, explained = _transform(root, distance, regression)
     cross = np.zeros((1, len(covariance)))
     for i in range(terms):
-        weight = slope[0] * slopes[0, i] + slope[1] * slopes[1, i] + slope[2] * slopes[2, i]
+        weight = (
+            regression[0] * jacobian[0, i]
+            + regression[1] * jacobian[1, i]
+            + regression[2] * jacobian[2, i]
+        )
         add_scaled(cross[0], weight, covariance[places[i]])
     residual = link[DISTANCE] - predicted - shift
     variance += link[VARIANCE] + (curvature_weight - 1.0) * max(variance - explained, 0.0)
-    spread = np.full((1, 1), variance / range_weight(residual, variance))
-    take_step(rows, index, condition(covariance, cross, spread, np.full(1, residual)))
+    innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
+    take_step(
+        rows, index, condition(covariance, cross, innovation_covariance, np.full(1, residual))
+    )
     return residual / math.sqrt(variance)
 
 
@@ -125,22 +133,24 @@ def _fuse_fix(
     stray: float,
 ) -> float:
     count = 3 if index[body, POSITION + 2] >= 0 else 2
-    cross, spread = np.zeros((count, len(covariance))), np.zeros((count, count))
+    cross, innovation_covariance = np.zeros((count, len(covariance))), np.zeros((count, count))
     residual = np.empty(count)
     for i in range(count):
         residual[i] = fix[PLACE + i] - rows[body, POSITION + i] - lead * rows[body, VELOCITY + i]
         for state, weight in ((POSITION, 1.0), (VELOCITY, lead)):
             if index[body, state + i] >= 0:
                 add_scaled(cross[i], weight, covariance[index[body, state + i]])
-        spread[i, i] = stray
+        innovation_covariance[i, i] = stray
         for j in range(i + 1):
             for state, weight in ((POSITION, 1.0), (VELOCITY, lead)):
                 if index[body, state + j] >= 0:
-                    spread[i, j] += weight * cross[i, index[body, state + j]]
+                    innovation_covariance[i, j] += weight * cross[i, index[body, state + j]]
             for k in range(j + 1):
-                spread[i, j] += fix[ROOT + i * (i + 1) // 2 + k] * fix[ROOT + j * (j + 1) // 2 + k]
+                innovation_covariance[i, j] += (
+                    fix[ROOT + i * (i + 1) // 2 + k] * fix[ROOT + j * (j + 1) // 2 + k]
+                )
     worst = 0.0
-    for sigmas in correct(rows, index, covariance, cross, spread, residual):
+    for sigmas in correct(rows, index, covariance, cross, innovation_covariance, residual):
         if abs(sigmas) > abs(worst):
             worst = sigmas
     return worst

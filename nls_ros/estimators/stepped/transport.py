@@ -109,11 +109,11 @@ def _equations(
                     for j in range(3):
                         row, column = slots[one, i], slots[other, j]
                         if row >= 0 and column >= 0:
-                            slope = new[i] if one == other else -new[i]
-                            normal[row, column] += slope * new[j]
-                            turns[0, row, column] += slope * (old[j] - new[j])
-                            turns[1, row, column] += slope * (old[3 + j] - new[3 + j])
-                            turns[2, row, column] += slope * new[3 + j]
+                            derivative = new[i] if one == other else -new[i]
+                            normal[row, column] += derivative * new[j]
+                            turns[0, row, column] += derivative * (old[j] - new[j])
+                            turns[1, row, column] += derivative * (old[3 + j] - new[3 + j])
+                            turns[2, row, column] += derivative * new[3 + j]
     for slot in range(count):
         normal[slot, slot] += _LEAST_DAMPING + min(widest / _DAMPING_TURN**2, _MOST_DAMPING)
     return places, normal, turns

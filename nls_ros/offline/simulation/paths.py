@@ -184,8 +184,8 @@ def _solve_drift(
         noise = world.noise_scale**2 * h * drift.noise(robot)
         states[:, :, column] = random.multivariate_normal(np.zeros(drift.size), noise, len(times))
         sigma = robot.initial.velocity_sigma
-        spread = 0.0 if world.starts else world.noise_scale * (1.0 if sigma is None else sigma)
-        velocity = random.normal(robot.initial.velocity, spread)
+        deviation = 0.0 if world.starts else world.noise_scale * (1.0 if sigma is None else sigma)
+        velocity = random.normal(robot.initial.velocity, deviation)
         states[0, :, column] = np.append(start[:3], velocity)[: drift.size]
     states *= moves
     half_step = h / 2 * moves

@@ -124,12 +124,16 @@ class Scene:
     def _is_outlier(self, sample: Range) -> bool:
         """The localizer's own rule, on the published poses and the swarm file's biases."""
         roster, ends = self.roster, (sample.from_id, sample.to_id)
-        (near, near_spread), (far, far_spread) = (self._place(r, sample.time_ns) for r in ends)
+        (near, near_covariance), (far, far_covariance) = (
+            self._place(r, sample.time_ns) for r in ends
+        )
         distance, swarm = math.dist(near, far), roster.swarm
         along = (near - far) / max(distance, 1e-9)
         variance = (sample.sigma if 0 < sample.sigma < MAX_SIGMA else swarm.ranging.sigma) ** 2
         variance += sum(swarm.bias_sigma(roster.radios[radio]) ** 2 for radio in ends)
-        variance += swarm.ranging.pair_variance + float(along @ (near_spread + far_spread) @ along)
+        variance += swarm.ranging.pair_variance + float(
+            along @ (near_covariance + far_covariance) @ along
+        )
         residual = sample.distance - distance - known_bias(roster, *ends)
         return bool(residual**2 > OUTLIER_SIGMAS**2 * variance)
 

@@ -42,26 +42,26 @@ def _pair_error(rows: Floats, link: Floats) -> float:
 
 
 @leaf
-def _lengthening(covariance: Floats, places: Integers, slopes: Floats, distance: float) -> float:
-    """What the curvature adds to a range's mean: ½ tr(HP), but no more than the radios' spread."""
+def _lengthening(covariance: Floats, places: Integers, jacobian: Floats, distance: float) -> float:
+    """What the curvature adds to a range's mean: ½ tr(HP), but at most the radios' deviation."""
     across = 0.0
     for i in range(len(places)):
         for j in range(len(places)):
-            both = slopes[1, i] * slopes[1, j] + slopes[2, i] * slopes[2, j]
+            both = jacobian[1, i] * jacobian[1, j] + jacobian[2, i] * jacobian[2, j]
             across += both * covariance[places[i], places[j]]
     return min(0.5 * across / max(distance, 1e-6), math.sqrt(max(across, 0.0)))
 
 
 @leaf
-def curvature(covariance: Floats, places: Integers, slopes: Floats, distance: float) -> float:
+def curvature(covariance: Floats, places: Integers, jacobian: Floats, distance: float) -> float:
     """The variance that a range's curvature causes: ½ tr(HPHP), with H the Hessian."""
     first, mixed, second = 0.0, 0.0, 0.0
     for i in range(len(places)):
         for j in range(len(places)):
             entry = covariance[places[i], places[j]]
-            first += slopes[1, i] * entry * slopes[1, j]
-            mixed += slopes[1, i] * entry * slopes[2, j]
-            second += slopes[2, i] * entry * slopes[2, j]
+            first += jacobian[1, i] * entry * jacobian[1, j]
+            mixed += jacobian[1, i] * entry * jacobian[2, j]
+            second += jacobian[2, i] * entry * jacobian[2, j]
     across = first * first + 2.0 * mixed * mixed + second * second
     # The expansion fails once the radios may be on either side of each other. A range cannot vary
     # by more than the radios do, which bounds the term.
@@ -70,23 +70,23 @@ def curvature(covariance: Floats, places: Integers, slopes: Floats, distance: fl
 
 @leaf
 def list_terms(
-    index: Integers, link: Floats, jacobians: Floats, places: Integers, slopes: Floats
+    index: Integers, link: Floats, jacobians: Floats, places: Integers, jacobian: Floats
 ) -> int:
-    """List the estimated states that a range reads, with its slopes. Returns how many."""
+    """List the estimated states that a range reads, with its Jacobian. Returns how many."""
     count = 0
     for side in range(2):
         body = int(link[(FAR if side else NEAR) + BODY])
         for state in range(STATES):
             size = 0.0
             for k in range(3):
-                slopes[k, count] = jacobians[side, k, state]
-                size += abs(slopes[k, count])
+                jacobian[k, count] = jacobians[side, k, state]
+                size += abs(jacobian[k, count])
             places[count] = index[body, state]
             count += size > 0.0 and places[count] >= 0
     for state in (PAIR_BIAS, PAIR_DRIFT):
         if link[PAIR] >= 0 and index[int(link[PAIR]), state] >= 0:
             places[count] = index[int(link[PAIR]), state]
-            slopes[0, count], slopes[1, count], slopes[2, count] = 1.0, 0.0, 0.0
+            jacobian[0, count], jacobian[1, count], jacobian[2, count] = 1.0, 0.0, 0.0
             count += 1
     return count
 
@@ -101,24 +101,24 @@ def _update(
     curvature_weight: float,
 ) -> Floats:
     count, size = len(links), len(covariance)
-    cross, spread = np.zeros((count, size)), np.zeros((count, count))
+    cross, innovation_covariance = np.zeros((count, size)), np.zeros((count, count))
     residuals, sigmas = np.empty(count), np.empty(count)
-    places, slopes = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     for k in range(count):
         predicted, distance, jacobians = linearize_range(rows, links[k])
         predicted += _pair_error(rows, links[k])
-        terms = list_terms(index, links[k], jacobians, places, slopes)
+        terms = list_terms(index, links[k], jacobians, places, jacobian)
         for i in range(terms):
-            add_scaled(cross[k], slopes[0, i], covariance[places[i]])
+            add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
         for other in range(k + 1):
             for i in range(terms):
-                spread[k, other] += slopes[0, i] * cross[other, places[i]]
-        variance = max(spread[k, k], 0.0) + links[k, VARIANCE]
-        variance += curvature_weight * curvature(covariance, places[:terms], slopes, distance)
+                innovation_covariance[k, other] += jacobian[0, i] * cross[other, places[i]]
+        variance = max(innovation_covariance[k, k], 0.0) + links[k, VARIANCE]
+        variance += curvature_weight * curvature(covariance, places[:terms], jacobian, distance)
         if second_order:
-            predicted += _lengthening(covariance, places[:terms], slopes, distance)
+            predicted += _lengthening(covariance, places[:terms], jacobian, distance)
         residuals[k] = links[k, DISTANCE] - predicted
         sigmas[k] = residuals[k] / math.sqrt(variance)
-        spread[k, k] = variance / range_weight(residuals[k], variance)
-    take_step(rows, index, condition(covariance, cross, spread, residuals))
+        innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
+    take_step(rows, index, condition(covariance, cross, innovation_covariance, residuals))
     return sigmas

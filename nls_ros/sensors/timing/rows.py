@@ -80,33 +80,33 @@ def fuse_sum(
 ) -> float:
     """Fuse one number: a sum of states, plus the first link's range, less the second's.
 
-    `terms` has rows of a body, a state and its slope. Returns the residual in sigmas.
+    `terms` has rows of a body, a state and its coefficient. Returns the residual in sigmas.
     """
     size, count = len(covariance), 0
     places = np.empty(len(terms) + MOST_TERMS * len(links), np.int64)
-    slopes, residual = np.empty(len(places)), measured
+    jacobian, residual = np.empty(len(places)), measured
     for term in terms:
         body, state = int(term[0]), int(term[1])
-        places[count], slopes[count] = index[body, state], term[2]
+        places[count], jacobian[count] = index[body, state], term[2]
         residual -= term[2] * rows[body, state]
         count += 1
     for k in range(len(links)):
         sign = -1.0 if k else 1.0
         predicted, distance, jacobians = linearize_range(rows, links[k])
-        own_places, own_slopes = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
-        read = list_terms(index, links[k], jacobians, own_places, own_slopes)
-        variance += curvature(covariance, own_places[:read], own_slopes, distance)
+        own_places, range_jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+        read = list_terms(index, links[k], jacobians, own_places, range_jacobian)
+        variance += curvature(covariance, own_places[:read], range_jacobian, distance)
         residual -= sign * predicted
         for i in range(read):
-            places[count], slopes[count] = own_places[i], sign * own_slopes[0, i]
+            places[count], jacobian[count] = own_places[i], sign * range_jacobian[0, i]
             count += 1
 
-    cross, spread = np.zeros(size), 0.0
+    cross, predicted_variance = np.zeros(size), 0.0
     for i in range(count):
-        add_scaled(cross, slopes[i], covariance[places[i]])
+        add_scaled(cross, jacobian[i], covariance[places[i]])
     for i in range(count):
-        spread += slopes[i] * cross[places[i]]
-    deviation = math.sqrt(max(spread, 0.0) + variance)
+        predicted_variance += jacobian[i] * cross[places[i]]
+    deviation = math.sqrt(max(predicted_variance, 0.0) + variance)
     sigmas = residual / deviation
     deviation *= max(1.0, abs(sigmas) / OUTLIER_SIGMAS)
     for i in range(size):

@@ -59,8 +59,8 @@ def _scale(lengths: Floats, weights: Floats, size: int, random: np.random.Genera
     for step in range(_SCALING_STEPS):
         if step == _SCALING_STEPS // 2:
             points = points @ np.linalg.eigh(points.T @ points)[1][:, :0:-1]
-        pulls = weights * lengths / np.linalg.norm(points[:, None] - points, axis=2).clip(1e-6)
-        points = inverse @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
+        ratios = weights * lengths / np.linalg.norm(points[:, None] - points, axis=2).clip(1e-6)
+        points = inverse @ (ratios.sum(axis=1)[:, None] * points - ratios @ points)
     return points
 
 

@@ -34,13 +34,13 @@ def beliefs(problem: Problem, fit: PathFit, verdict: Verdict, robots: Sequence[i
     Their errors are much alike, and a filter takes them as independent. So each is widened. The
     bound is the least factor with which the separate positions claim no more than the joint fit.
     """
-    slopes = np.zeros((len(robots), problem.dimensions, problem.size))
-    for own, robot in zip(slopes, robots, strict=True):
+    jacobian = np.zeros((len(robots), problem.dimensions, problem.size))
+    for own, robot in zip(jacobian, robots, strict=True):
         last = problem.centre(robot)[1][problem.tracks[robot].last, : problem.dimensions]
         block = problem.blocks[robot]
-        spread = last @ verdict.covariance[block, block] @ last.T
-        own[:, block] = np.linalg.solve(np.linalg.cholesky(spread), last)
-    white = slopes.reshape(-1, problem.size)
+        own_covariance = last @ verdict.covariance[block, block] @ last.T
+        own[:, block] = np.linalg.solve(np.linalg.cholesky(own_covariance), last)
+    white = jacobian.reshape(-1, problem.size)
     factor = _SHARE * float(np.linalg.eigvalsh(white @ verdict.covariance @ white.T)[-1])
     bodies = [_belief(problem, fit, verdict, robot, max(factor, _REUSE)) for robot in robots]
     for body in bodies if problem.evidence.borrowed else ():
@@ -58,34 +58,34 @@ def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor
         turn[first : first + 3, first : first + 3] = rotation
 
     # How the state at the track's end follows from the unknowns
-    slopes, first_component = np.zeros((STATES, len(unknowns))), BIASES + len(model.robot.radios)
+    jacobian, first_component = np.zeros((STATES, len(unknowns))), BIASES + len(model.robot.radios)
     errors = rotation.T @ track.components[track.first : track.last + 1]
-    slopes[:, first_component:] = (
+    jacobian[:, first_component:] = (
         turn @ track.gain @ errors.reshape(track.gain.shape[1], errors.shape[2])
     )
     row = track.end.row.copy()
     row[:STATES] = turn @ row[:STATES]
     swing = np.array([-sine, cosine]) / math.hypot(sine, cosine)
-    velocity_slopes = np.outer([-row[VELOCITY + 1], row[VELOCITY]], swing)
+    velocity_jacobian = np.outer([-row[VELOCITY + 1], row[VELOCITY]], swing)
     set_orientation(row, compose(world_from_track, orientation(row)))
-    row[:STATES] += slopes @ unknowns
+    row[:STATES] += jacobian @ unknowns
     set_orientation(row, orientation(row))
-    slopes[axes(VELOCITY, 2), TURN : TURN + 2], slopes[YAW, TURN : TURN + 2] = (
-        velocity_slopes,
+    jacobian[axes(VELOCITY, 2), TURN : TURN + 2], jacobian[YAW, TURN : TURN + 2] = (
+        velocity_jacobian,
         swing,
     )
     base, centre = problem.centre(robot)
-    row[:3], slopes[:3] = base[track.last] + centre[track.last] @ unknowns, centre[track.last]
+    row[:3], jacobian[:3] = base[track.last] + centre[track.last] @ unknowns, centre[track.last]
 
     # The robots' other states have less in common, and their headings least.
     scales = np.full(STATES, math.sqrt(factor))
     scales[3:] = math.sqrt(max(math.sqrt(factor), _REUSE))
     scales[YAW:] = math.sqrt(_REUSE)
-    slopes *= scales[:, None]
+    jacobian *= scales[:, None]
     covariance: Floats = turn @ track.end.covariance @ turn.T
     covariance[:3] = covariance[:, :3] = 0.0
     covariance[:3, :3] = track.stray[track.last] * np.eye(3)
-    covariance += slopes @ verdict.covariance[block, block] @ slopes.T
+    covariance += jacobian @ verdict.covariance[block, block] @ jacobian.T
     for first, sigma in _LEAST_SIGMAS.items():
         covariance[axes(first), axes(first)] += sigma**2
     least = min(verdict.heading_sigmas[robot], UNKNOWN_YAW_SIGMA) ** 2

@@ -42,7 +42,7 @@ class PathFit(NamedTuple):
     unknowns: Floats
     cost: float  # Half a χ², for inliers
     information: Floats
-    pull: Floats
+    gradient: Floats  # Of the log-likelihood, and so downhill in the cost
     misfits: Floats  # In sigmas; positive for a range that is too long
 
 
@@ -68,14 +68,14 @@ class Problem:
         self._reach = np.zeros(self.size)  # The mean square of how far each unknown moves a path
         for robot, block in enumerate(self.blocks):
             self._reach[block] = (self.centre(robot)[1] ** 2).sum(axis=1).mean(axis=0)
-        width = 2 * self._slopes.shape[2]
+        width = 2 * self._jacobians.shape[2]
         self.effort = _OVERHEAD + (len(self.variances) * width**2 + self.size**3 / 6) / 1e6
 
     def centre(self, robot: int) -> tuple[Floats, Floats]:
         """A robot's path is the first of these, plus the second times its unknowns."""
         width = self._spans[robot, 1]
-        slopes = self._slopes[robot].reshape(self.knots + 1, 4, -1)
-        return self._bases[robot].reshape(-1, 4)[:-1, :3], slopes[:-1, :3, :width]
+        jacobian = self._jacobians[robot].reshape(self.knots + 1, 4, -1)
+        return self._bases[robot].reshape(-1, 4)[:-1, :3], jacobian[:-1, :3, :width]
 
     def paths(self, unknowns: Floats) -> Floats:
         """By robot, knot and axis."""
@@ -88,22 +88,22 @@ class Problem:
         """The unknowns that come closest to these paths, in which NaN means not known."""
         unknowns = np.zeros(self.size)
         for robot, (track, block) in enumerate(zip(self.tracks, self.blocks, strict=True)):
-            base, slopes = self.centre(robot)
+            base, jacobian = self.centre(robot)
             known = track.first + np.flatnonzero(
                 np.isfinite(paths[robot, track.first : track.last + 1, 0])
             )
-            design = slopes[known].reshape(-1, slopes.shape[2]) / _PATH_SIGMA
+            design = jacobian[known].reshape(-1, jacobian.shape[2]) / _PATH_SIGMA
             wanted = (paths[robot] - base)[known].ravel() / _PATH_SIGMA
-            prior = np.diag(np.where(np.arange(slopes.shape[2]) < TURN, 1e-9, 1.0))
+            prior = np.diag(np.where(np.arange(jacobian.shape[2]) < TURN, 1e-9, 1.0))
             unknowns[block] = np.linalg.solve(design.T @ design + prior, design.T @ wanted)
         return unknowns
 
     def evaluate(self, unknowns: Floats, *, loose: bool, blur: Floats | float = 0.0) -> PathFit:
         """`blur` is a variance to add to the readings'."""
-        cost, information, pull, misfits = normal_equations(
+        cost, information, gradient, misfits = normal_equations(
             unknowns,
             self._bases,
-            self._slopes,
+            self._jacobians,
             self._spans,
             self._links,
             self._common_variances,
@@ -113,7 +113,7 @@ class Problem:
         prior = self._prior.copy()
         prior[self.turns] = loose
         cost += 0.5 * float(prior @ unknowns**2)
-        pull -= prior * unknowns
+        gradient -= prior * unknowns
         prior[self._origins] = _ORIGIN_SIGMA**-2
         if not loose:
             prior[self.turns] = _TURN_INFORMATION
@@ -121,11 +121,11 @@ class Problem:
             lengths = np.linalg.norm(turns, axis=1, keepdims=True)
             outward, excess = turns / lengths / _CIRCLE_SIGMA, (lengths - 1.0) / _CIRCLE_SIGMA
             cost += 0.5 * (excess**2).sum()
-            pull[self.turns] -= outward * excess
+            gradient[self.turns] -= outward * excess
             squares = outward[:, :, None] * outward[:, None, :]
             information[self.turns[:, :, None], self.turns[:, None, :]] += squares
         information.ravel()[:: self.size + 1] += prior
-        return PathFit(unknowns, cost, information, pull, misfits)
+        return PathFit(unknowns, cost, information, gradient, misfits)
 
     def descend(
         self,
@@ -142,7 +142,7 @@ class Problem:
             yield self.effort
             matrix = fit.information.copy()
             matrix.ravel()[:: self.size + 1] += damping * self._reach
-            moved = fit.unknowns + np.linalg.solve(matrix, fit.pull)
+            moved = fit.unknowns + np.linalg.solve(matrix, fit.gradient)
             trial = self.evaluate(moved, loose=loose, blur=blur)
             gain = fit.cost - trial.cost
             if not gain > -_CONVERGED:
@@ -165,20 +165,20 @@ class Problem:
             width = BIASES + radios + count
             for place, radio in enumerate((None, *robot.radios), -1):
                 path = track.path if radio is None else track.path + track.arms[place]
-                base, slopes = np.zeros((knots, 4)), np.zeros((knots, 4, width))
+                base, jacobian = np.zeros((knots, 4)), np.zeros((knots, 4, width))
                 base[:, 2] = path[:, 2]
                 if free == 2 and robot.initial.position is not None:
                     base[:, 2] += robot.initial.position[2]
-                slopes[:, :free, :free] = np.eye(free)
-                slopes[:, :2, TURN] = path[:, :2]
-                slopes[:, :2, TURN + 1] = path[:, 1::-1] * (-1.0, 1.0)
-                slopes[:, :3, BIASES + radios :] = track.components
+                jacobian[:, :free, :free] = np.eye(free)
+                jacobian[:, :2, TURN] = path[:, :2]
+                jacobian[:, :2, TURN + 1] = path[:, 1::-1] * (-1.0, 1.0)
+                jacobian[:, :3, BIASES + radios :] = track.components
                 if radio is None:
-                    ends[False, robot.name] = body, self.size, base, slopes, track.stray
+                    ends[False, robot.name] = body, self.size, base, jacobian, track.stray
                 else:
-                    base[:, 3], slopes[:, 3, BIASES + place] = radio.bias, swarm.bias_sigma(radio)
+                    base[:, 3], jacobian[:, 3, BIASES + place] = radio.bias, swarm.bias_sigma(radio)
                     stray = track.stray + track.arm_variances[place]
-                    ends[True, radio.id] = body, self.size, base, slopes, stray
+                    ends[True, radio.id] = body, self.size, base, jacobian, stray
             self.blocks.append(slice(self.size, self.size + width))
             self.size += width
         for place, name in enumerate(anchors):
@@ -186,19 +186,19 @@ class Problem:
             sigmas = np.array([anchor.position_sigma] * 3 + [swarm.bias_sigma(anchor)])
             sigmas[free:3] = 0.0
             base = np.tile([*self.anchors[place], anchor.bias], (knots, 1))
-            slopes = np.tile(np.diag(sigmas)[:, sigmas > 0.0], (knots, 1, 1))
-            ends[True, name] = len(self.tracks) + place, self.size, base, slopes, np.zeros(knots)
-            self.size += slopes.shape[2]
+            jacobian = np.tile(np.diag(sigmas)[:, sigmas > 0.0], (knots, 1, 1))
+            ends[True, name] = len(self.tracks) + place, self.size, base, jacobian, np.zeros(knots)
+            self.size += jacobian.shape[2]
         keys = sorted(ends, key=lambda key: key[0])
         self._numbers = {key: number for number, key in enumerate(keys)}
-        bodies, firsts, bases, all_slopes, strays = zip(*(ends[key] for key in keys), strict=True)
-        widths, spare = [own.shape[2] for own in all_slopes], [*range(knots), knots - 1]
+        bodies, firsts, bases, jacobians, strays = zip(*(ends[key] for key in keys), strict=True)
+        widths, spare = [own.shape[2] for own in jacobians], [*range(knots), knots - 1]
         self._bodies, self._strays = np.array(bodies), np.array(strays)
         self._spans = np.column_stack([firsts, widths])
         self._bases = np.array([own[spare].ravel() for own in bases])
-        self._slopes = np.zeros((len(keys), 4 * len(spare), max(widths)))
-        for number, own in enumerate(all_slopes):
-            self._slopes[number, :, : widths[number]] = own[spare].reshape(
+        self._jacobians = np.zeros((len(keys), 4 * len(spare), max(widths)))
+        for number, own in enumerate(jacobians):
+            self._jacobians[number, :, : widths[number]] = own[spare].reshape(
                 4 * len(spare), widths[number]
             )
 

@@ -64,11 +64,11 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
 
     # Position errors about their mean, since the mean is as unknown as the origin.
     pick = np.kron(np.eye(count) - 1.0 / count, np.eye(3, free))
-    spread = pick @ stack.covariance[size:, size:] @ pick.T
-    components, stray = _principal(spread, count)
+    path_covariance = pick @ stack.covariance[size:, size:] @ pick.T
+    components, stray = _principal(path_covariance, count)
     cross = stack.covariance[:size, size:] @ pick.T
     floor = max(_SMALLEST_COMPONENT**2, stray.mean()) * count
-    gain = np.linalg.solve(spread + floor * np.eye(3 * count), cross.T).T
+    gain = np.linalg.solve(path_covariance + floor * np.eye(3 * count), cross.T).T
     end = stack.body(model.robot.name)
     end.covariance[np.ix_(model.states, model.states)] -= gain @ cross.T
     full_gain = np.zeros((len(end.covariance), 3 * count))
@@ -169,11 +169,13 @@ def _rest(slots: dict[int, Slot], knot: int, last: int) -> Rest | None:
     return rests[0] if all(rests) else None
 
 
-def _principal(spread: Floats, count: int) -> tuple[Floats, Floats]:
+def _principal(path_covariance: Floats, count: int) -> tuple[Floats, Floats]:
     """The components of a covariance, averaged over all headings; and the variance they leave."""
     turn = np.kron(np.eye(count), _QUARTER_TURN)
     vertical = np.arange(3 * count) % 3 == 2
-    even = 0.5 * (spread + turn @ spread @ turn.T) * (vertical[:, None] == vertical)
+    even = (
+        0.5 * (path_covariance + turn @ path_covariance @ turn.T) * (vertical[:, None] == vertical)
+    )
     variances, shapes = np.linalg.eigh(even)
     kept = min(int((variances > _SMALLEST_COMPONENT**2 * count).sum()), _MOST_COMPONENTS)
     scaled = (shapes * np.sqrt(variances.clip(0.0)))[:, ::-1].reshape(count, 3, -1)

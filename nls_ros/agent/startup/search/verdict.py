@@ -30,7 +30,7 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
     covariance = np.asarray(np.linalg.inv(best.information), float)
     loose = problem.evaluate(best.unknowns, loose=True)
     loose_covariance = np.linalg.inv(loose.information)
-    loose_mean = best.unknowns + loose_covariance @ loose.pull
+    loose_mean = best.unknowns + loose_covariance @ loose.gradient
     capped = best.misfits.clip(-_SHORT_CAP, _LONG_CAP) ** 2
     margin = MARGIN * max(1.0, float(capped.mean()))
     rivals = [fit for fit in others if fit.cost < best.cost + margin]
@@ -38,13 +38,13 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
 
     doubts, sigmas, heading_sigmas = [], [], []
     for robot, (track, block) in enumerate(zip(problem.tracks, problem.blocks, strict=True)):
-        slopes = problem.centre(robot)[1][track.last]
-        spread = slopes @ covariance[block, block] @ slopes.T
-        weights = np.linalg.inv(2.5**2 * spread + _SAME**2 * np.eye(3))
+        jacobian = problem.centre(robot)[1][track.last]
+        position_covariance = jacobian @ covariance[block, block] @ jacobian.T
+        weights = np.linalg.inv(2.5**2 * position_covariance + _SAME**2 * np.eye(3))
         aparts = [other[robot, track.last] - paths[robot, track.last] for other in rival_paths]
         own = capped[(problem.bodies == robot).any(axis=1)]
         strain = best.unknowns[block][BIASES:]
-        sigmas.append(float(spread.diagonal().max()) ** 0.5)
+        sigmas.append(float(position_covariance.diagonal().max()) ** 0.5)
         if len(own) < _FEWEST_READINGS or not sigmas[-1] < _WIDEST:
             doubts.append("the ranges so far leave its position open")
         elif any(apart @ weights @ apart > 1.0 for apart in aparts):
@@ -63,7 +63,7 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
 
 
 def _heading_sigma(heading: float, mean: Floats, covariance: Floats) -> float:
-    """The spread about a heading, of a Gaussian over cosine and sine that is held to the circle.
+    """The deviation about a heading, of a Gaussian over cosine and sine that is held to the circle.
 
     The curvature at the fit would not do: a hovering IMU's own drift makes it look sharp.
     """

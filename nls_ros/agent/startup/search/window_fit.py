@@ -21,7 +21,7 @@ _FREEDOM = 6.0  # Of Student's t, the distribution of a reading's error
 
 @leaf
 def _predict(places: Floats, link: Integers, when: float, direction: Floats) -> float:
-    """A reading's value. `direction` is left with its slope in the near end's position."""
+    """A reading's value. `direction` is left with its derivative in the near end's position."""
     knot = int(when)
     share, near, far = when - knot, places[link[NEAR]], places[link[FAR]]
     before, after, length = 4 * knot, 4 * knot + 4, 0.0
@@ -40,14 +40,16 @@ def _predict(places: Floats, link: Integers, when: float, direction: Floats) -> 
 
 
 @leaf
-def _slope(slopes: Floats, when: float, direction: Floats, sign: float, out: Floats) -> None:
+def _reading_jacobian(
+    jacobians: Floats, when: float, direction: Floats, sign: float, out: Floats
+) -> None:
     """Of a reading, in the unknowns of one of its ends."""
     knot = int(when)
-    share, bias = when - knot, slopes[4 * knot + 3]
+    share, bias = when - knot, jacobians[4 * knot + 3]
     for j in range(len(out)):
         out[j] = bias[j]
     for i in range(3):
-        before, after = slopes[4 * knot + i], slopes[4 * knot + 4 + i]
+        before, after = jacobians[4 * knot + i], jacobians[4 * knot + 4 + i]
         early, late = sign * direction[i] * (1.0 - share), sign * direction[i] * share
         for j in range(len(out)):
             out[j] += early * before[j] + late * after[j]
@@ -59,8 +61,10 @@ def _common_error(residuals: Floats, variances: Floats, variance: float) -> floa
     for attempt in range(4 if variance > 0.0 else 0):
         total, weights = 0.0, 1.0 / variance
         for k in range(len(residuals)):
-            spread = variances[k] + (variance if attempt == 0 else 0.0)
-            weight = 1.0 / (variances[k] * (1.0 + (residuals[k] - common) ** 2 / spread / _FREEDOM))
+            total_variance = variances[k] + (variance if attempt == 0 else 0.0)
+            weight = 1.0 / (
+                variances[k] * (1.0 + (residuals[k] - common) ** 2 / total_variance / _FREEDOM)
+            )
             total += weight * residuals[k]
             weights += weight
         common = total / weights
@@ -79,25 +83,25 @@ def _add_square(block: Floats, weight: float, row: Floats) -> None:
 def normal_equations(
     unknowns: Floats,
     bases: Floats,
-    slopes: Floats,
+    jacobians: Floats,
     spans: Integers,
     links: Integers,
     common_variances: Floats,
     readings: Floats,
     variances: Floats,
 ) -> tuple[float, Floats, Floats, Floats]:
-    """The cost, the information matrix, the pull on the unknowns, and each residual in sigmas.
+    """The cost, the information matrix, the downhill gradient, and each residual in sigmas.
 
-    An end's numbers are its `bases` plus its `slopes` times those unknowns that its `spans` name by
-    first and count. Each link's common error is solved for and marginalized out.
+    An end's numbers are its `bases` plus its `jacobians` times those unknowns that its `spans` name
+    by first and count. Each link's common error is solved for and marginalized out.
     """
     places = bases.copy()
     for end in range(len(spans)):
         own = unknowns[spans[end, 0] : spans[end, 0] + spans[end, 1]]
         for i in range(places.shape[1]):
             for j in range(len(own)):
-                places[end, i] += slopes[end, i, j] * own[j]
-    information, pull = np.zeros((len(unknowns), len(unknowns))), np.zeros(len(unknowns))
+                places[end, i] += jacobians[end, i, j] * own[j]
+    information, gradient = np.zeros((len(unknowns), len(unknowns))), np.zeros(len(unknowns))
     misfits, directions, cost = np.empty(len(readings)), np.empty((len(readings), 3)), 0.0
     for number in range(len(links)):
         link, variance = links[number], common_variances[number]
@@ -108,19 +112,23 @@ def normal_equations(
             misfits[k] = readings[k, VALUE] - predicted
         common = _common_error(misfits[first:last], variances[first:last], variance)
         block, row = np.zeros((size, size)), np.empty(size)
-        pulls, shared, weights = np.zeros(size), np.zeros(size), 0.0
+        link_gradient, shared, weights = np.zeros(size), np.zeros(size), 0.0
         for k in range(first, last):
             residual = misfits[k] - common
             misfits[k] = residual / math.sqrt(variances[k])
             excess = 1.0 + misfits[k] ** 2 / _FREEDOM
             cost += 0.5 * _FREEDOM * math.log(excess)
             weight = 1.0 / (variances[k] * excess)
-            _slope(slopes[link[NEAR]], readings[k, KNOT], directions[k], 1.0, row[:split])
-            _slope(slopes[link[FAR]], readings[k, KNOT], directions[k], -1.0, row[split:])
+            _reading_jacobian(
+                jacobians[link[NEAR]], readings[k, KNOT], directions[k], 1.0, row[:split]
+            )
+            _reading_jacobian(
+                jacobians[link[FAR]], readings[k, KNOT], directions[k], -1.0, row[split:]
+            )
             _add_square(block, weight, row)
             weights += weight
             for j in range(size):
-                pulls[j] += weight * residual * row[j]
+                link_gradient[j] += weight * residual * row[j]
                 shared[j] += weight * row[j]
         if variance > 0.0:
             cost += 0.5 * common**2 / variance
@@ -128,7 +136,7 @@ def normal_equations(
         near, far = spans[link[NEAR], 0], spans[link[FAR], 0] - split
         for i in range(size):
             line = i + (near if i < split else far)
-            pull[line] += pulls[i]
+            gradient[line] += link_gradient[i]
             for j in range(size):
                 information[line, j + (near if j < split else far)] += block[i, j]
-    return cost, information, pull, misfits
+    return cost, information, gradient, misfits
