@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
+from nls_ros.maths.positions import fit_positions
 from nls_ros.maths.rotations import quaternion_at, rotate
 from nls_ros.motion.base import MotionModel
 from nls_ros.state.layout import YAW
@@ -57,7 +58,7 @@ class _Snapshot(NamedTuple):
 
 
 class _Verdict(NamedTuple):
-    """Of the median residuals. Gains are the squared sigmas that an explanation takes away."""
+    """A test of the median residuals. Gains are the squared sigmas that a cause explains."""
 
     misfit: float
     gains: Floats  # Of each anchor being wrong, and last of all being wrong alike
@@ -145,13 +146,13 @@ class _Window:
         self._starts = np.array([guess if s.position is None else s.position for s in snapshots])
 
     def is_out_of_scale(self) -> bool:
-        """No two ranges from one place differ by more than their anchors are apart."""
+        """Whether ranges from one place differ by far more than their anchors are apart."""
         radius = np.linalg.norm(self._stated - self._centre, axis=1).max()
         ranges = np.sort(self._distances[-1, self._heard[-1]])
         return len(ranges) > 3 and bool(ranges[-2] - ranges[1] > 5.0 * radius + 10.0)
 
     def residuals(self, swaps: list[tuple[int, int] | None], thorough: bool) -> list[Floats]:
-        """For each swap of two anchors, or none: by snapshot and anchor, a slope and a residual."""
+        """For each swap of two anchors, or none: a Jacobian and a residual for each range."""
         places = np.repeat(self._places[None], len(swaps), axis=0)
         for own, swap in zip(places, swaps, strict=True):
             if swap is not None:
@@ -176,17 +177,17 @@ class _Window:
         scatter = np.quantile(np.abs(residuals - medians)[self._heard], 0.683) ** 2
         heard = self._heard.sum(axis=1).mean()
         noise = max(scatter * heard / max(heard - self._size, 0.5), self._least_noise)
-        slopes = (found[..., :-1] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
+        jacobian = (found[..., :-1] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
         covariance = np.diag(self._lasting + _MEDIAN_VARIANCE * noise / self._counts)
-        information = np.linalg.inv(covariance + self._common + 1e4 * slopes @ slopes.T)
+        information = np.linalg.inv(covariance + self._common + 1e4 * jacobian @ jacobian.T)
         causes = np.hstack([np.eye(count), np.ones((count, 1))])
-        pulls = medians @ information @ causes
-        stiffness = np.einsum("ik,ij,jk->k", causes, information, causes)
+        gradients = medians @ information @ causes
+        curvatures = np.einsum("ik,ij,jk->k", causes, information, causes)
         misfit = float(medians @ information @ medians)
-        return _Verdict(misfit, pulls**2 / stiffness, pulls / stiffness)
+        return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures)
 
     def is_sound(self) -> bool:
-        """A swap may throw the fit from side to side, and so hide from the medians."""
+        """Whether all fits. Single snapshots are tested too, as a swap can hide from medians."""
         (plain,) = self.residuals([None], thorough=False)
         second_worst = np.sort(plain[..., -1] ** 2 * self._weights, axis=1)[:, -2]
         return bool(self.judge(plain).gains.max() < _ALARM and np.median(second_worst) < _ALARM)
@@ -195,11 +196,11 @@ class _Window:
         names, spare = self._names, len(self._names) - self._size
         pairs = list(combinations(range(len(names)), 2))
         plain, *swapped = self.residuals([None, *pairs], thorough=True)
-        verdict, swings = self.judge(plain), np.array([self._swing(own) for own in swapped])
-        savings = self._swing(plain) - swings
+        verdict, totals = self.judge(plain), np.array([self._cost(own) for own in swapped])
+        savings = self._cost(plain) - totals
         likely: list[tuple[int, ...]]
-        if savings.max() > max(2.0 * swings.min(), _ALARM * len(plain)):
-            likely = [pairs[i] for i in swings.argsort() if swings[i] < 1.5 * swings.min() + _ALARM]
+        if savings.max() > max(2.0 * totals.min(), _ALARM * len(plain)):
+            likely = [pairs[i] for i in totals.argsort() if totals[i] < 1.5 * totals.min() + _ALARM]
         elif verdict.gains.max() < _ALARM:
             return []
         else:
@@ -233,31 +234,23 @@ class _Window:
         return fault("anchor", names[0], f"the anchor {names[0]} {why}: its ranges are {amount}")
 
     def _fits_estimate(self, one: int, other: int) -> bool:
-        """In a symmetric room, another swap fits as well with the robot at its mirror image."""
+        """Whether a swap fits the estimate, and not just its mirror image in a symmetric room."""
         heard = self._heard[:, one]
         lengths = np.linalg.norm(self._starts[heard] - self._stated[other], axis=1)
         return bool(np.median(np.abs(self._distances[heard, one] - lengths)) < _NEAR)
 
-    def _swing(self, found: Floats) -> float:
+    def _cost(self, found: Floats) -> float:
         """The robust sum of all the squared residuals, in sigmas."""
         squares = found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2
         return float(np.log1p(squares).sum()) * _ROBUST_SIGMAS**2
 
     def _descend(self, starts: Floats, places: Floats, iterations: int) -> Floats:
-        """Gauss-Newton with Cauchy weights, whose scale narrows as it converges."""
-        size = self._size
-        positions = np.array(np.broadcast_to(starts, (len(starts), *places.shape[:2], 3)))
-        longest = 0.5 * self._distances.max()
-        for left in range(iterations, -1, -1):
-            apart = positions[..., None, :] - places
-            lengths = np.sqrt(np.einsum("...i,...i", apart, apart)).clip(1e-9)
-            slopes, residuals = apart[..., :size] / lengths[..., None], self._distances - lengths
-            if not left:
-                break
+        """Fit with Cauchy weights, whose scale narrows as the fit converges."""
+
+        def cauchy(residuals: Floats, left: int) -> Floats:
             scale = _ROBUST_SIGMAS**2 * 3.0 ** max(left - 4, 0)
-            weights = self._weights / (1.0 + residuals**2 * self._weights / scale)
-            weighted = np.swapaxes(slopes * weights[..., None], -1, -2)
-            damping = (1e-3 * weights.sum(axis=-1) + 1e-12)[..., None, None] * np.eye(size)
-            steps = np.linalg.solve(weighted @ slopes + damping, weighted @ residuals[..., None])
-            positions[..., :size] += steps[..., 0].clip(-longest, longest)
-        return np.concatenate([slopes, residuals[..., None]], axis=-1)
+            return self._weights / (1.0 + residuals**2 * self._weights / scale)
+
+        starts = np.broadcast_to(starts, (len(starts), *places.shape[:2], 3))
+        fits = fit_positions(starts, places, self._distances, cauchy, iterations + 1, self._size)
+        return np.concatenate([fits.directions, fits.residuals[..., None]], axis=-1)

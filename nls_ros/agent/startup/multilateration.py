@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
+from nls_ros.maths.positions import fit_positions
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
 _HUBER = 2.0  # Sigmas
@@ -28,11 +29,16 @@ def multilaterate(
     the lowest position above the floor is returned, with the other as its `mirror`.
     """
     centre = anchors.mean(axis=0)
-    spreads = np.linalg.svd(anchors - centre)[2] * distances.mean()
-    positions = np.vstack([centre + spreads, centre - spreads])
+    offsets = np.linalg.svd(anchors - centre)[2] * distances.mean()
+    positions = np.vstack([centre + offsets, centre - offsets])
     if height is not None:
         positions[:, 2] = height[0]
-    positions, residuals, informations = _descend(positions, anchors, distances, sigmas, height)
+
+    def huber(residuals: Floats, _: int) -> Floats:
+        return _HUBER / np.abs(residuals / sigmas).clip(_HUBER) / sigmas**2
+
+    fits = fit_positions(positions, anchors, distances, huber, _ITERATIONS, height=height)
+    positions, residuals, informations = fits.positions, fits.residuals / sigmas, fits.information
     misfits = np.abs(residuals)
     costs = np.where(misfits < _HUBER, misfits**2 / 2, _HUBER * (misfits - _HUBER / 2)).sum(axis=1)
     if np.median(misfits[costs.argmin()]) > 3.0:
@@ -54,41 +60,9 @@ def multilaterate(
 
 
 def _is_confirmed(residuals: Floats, has_height: bool) -> bool:
-    """Any three readings fit some position, so a fourth must agree.
+    """Whether enough readings agree. Any three fit some position, so it takes a fourth.
 
     A blocked range is long. If one is short, a blocked one may have moved the fit: that takes five.
     """
     agreeing = int((np.abs(residuals) < _GROSS).sum()) + has_height
     return agreeing >= (5 if residuals.min() < -_GROSS else 4)
-
-
-def _descend(
-    positions: Floats,
-    anchors: Floats,
-    distances: Floats,
-    sigmas: Floats,
-    height: tuple[float, float] | None,
-) -> tuple[Floats, Floats, Floats]:
-    """Gauss-Newton with Huber weights, from all starts at once.
-
-    Returns where each ends, its residuals in sigmas, and its information matrix.
-    SciPy's solver would add half a second to a node's start, and stall a tick when it ran.
-    """
-    longest = 0.5 * distances.mean()
-    for _ in range(_ITERATIONS):
-        apart = positions[:, None] - anchors
-        lengths = np.linalg.norm(apart, axis=2).clip(1e-9)
-        residuals = (distances - lengths) / sigmas
-        slopes = apart / (lengths * sigmas)[:, :, None]
-        weighted = slopes * (_HUBER / np.abs(residuals).clip(_HUBER))[:, :, None]
-        informations = weighted.transpose(0, 2, 1) @ slopes + 1e-6 * np.eye(3)
-        pulls = (weighted * residuals[:, :, None]).sum(axis=1)
-        if height is not None:
-            informations[:, 2, 2] += 1.0 / height[1] ** 2
-            pulls[:, 2] += (height[0] - positions[:, 2]) / height[1] ** 2
-        steps = np.linalg.solve(informations, pulls[:, :, None])[:, :, 0]
-        positions = positions + steps * longest / np.linalg.norm(steps, axis=1, keepdims=True).clip(
-            longest
-        )
-        longest *= 0.8  # Near the anchors' plane, full steps would swing to and fro for ever.
-    return positions, residuals, informations
