@@ -11,6 +11,6 @@ uint8 COMPARISON=6 # Two radios, their readings at one instant, sigma, their ske
 uint8 ARRIVAL=7    # The listener and the sender of one packet, their readings, sigma
 uint8 DIFFERENCE=8 # The listener, two others, its range to the first less that to the second, sigma
 
-uint8 kind
+uint8 kind         # From 9 on: a further sensor's `wire_kind`, with the values that its `encode` gives
 int32 age_us       # How long before the end of the report's step it was taken
 float64[] values

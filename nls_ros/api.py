@@ -9,6 +9,7 @@ from nls_ros.offline.replay.replay import replay
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.radio.clock import Clock
+from nls_ros.sensors.pressure import Pressure
 from nls_ros.sensors.timing.models import ClockModel, register_clock_model
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
@@ -37,6 +38,7 @@ __all__ = [
     "OdometryBatch",
     "Overheard",
     "Partition",
+    "Pressure",
     "Range",
     "RangingRequest",
     "Status",

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 from nls_ros.api import Agent, ImuBatch, Range, load_scenario, replay, simulate, summarize
 from nls_ros.cli import main
+from nls_ros.estimators import CENTRAL, ESTIMATORS
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
@@ -25,6 +26,7 @@ from nls_ros.swarm.samples import SECOND
 ROOT = Path(__file__).parent.parent
 NLS = [sys.executable, str(ROOT / "scripts/nodes/nls")]
 MOTIONS = ("imu", "odometry", "constant_velocity", "brownian", "static")
+FLYING = [name for name in ESTIMATORS if name != CENTRAL]
 BOX = [[0, 0, 0], [10, 0, 4], [10, 10, 0], [0, 10, 4], [0, 0, 4], [10, 10, 4]]
 CEILING = [[0, 0, 2.5], [6, 0, 2.5], [6, 6, 2.5], [0, 6, 2.5], [3, -1, 2.5]]
 TICK_NS = SECOND // 10

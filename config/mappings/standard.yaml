@@ -37,3 +37,7 @@ sources:
     distance: range
     least: min_range
     most: max_range
+  - kind: pressure
+    types: [sensor_msgs/FluidPressure]
+    topic: pressure
+    values: [fluid_pressure]

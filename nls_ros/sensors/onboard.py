@@ -5,8 +5,15 @@ from typing import Any
 from nls_ros.sensors.base import Sensor
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.height import HeightSensor
+from nls_ros.sensors.pressure import Barometer
 from nls_ros.sensors.rest import RestSensor, SpeedSensor
 
-ONBOARD: tuple[type[Sensor[Any]], ...] = (HeightSensor, FixSensor, RestSensor, SpeedSensor)
+ONBOARD: tuple[type[Sensor[Any]], ...] = (
+    HeightSensor,
+    FixSensor,
+    Barometer,
+    RestSensor,
+    SpeedSensor,
+)
 # Those that a device feeds, by name. Each has a log file, a topic and a simulation.
 DEVICES = {sensor.name: sensor for sensor in ONBOARD if sensor.fields}

@@ -83,7 +83,7 @@ class Layout:
     def activate(self, stack: "Stack", body: int, columns: Iterable[int]) -> None:
         """Begin to estimate those of some on-demand columns that the body does not estimate yet."""
         for column in columns:
-            if stack.index[body, column] < 0:
+            if stack.index[body, column] < 0 and column in self.on_demand:
                 stack.add_state(body, column)
                 self._restart(stack, body, column)
 

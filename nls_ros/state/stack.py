@@ -133,6 +133,14 @@ class Stack:
         residual = measured - self.rows[body][states]
         return Linearization(residual, self.index[body][states], _identity(len(measured)), noise)
 
+    def innovation_covariance(self, measurement: Linearization) -> Floats:
+        _, columns, jacobian, noise = measurement
+        jacobian = jacobian * (columns >= 0)
+        predicted: Floats = (
+            jacobian @ self.covariance.take(columns, 0).take(columns, 1) @ jacobian.T
+        )
+        return predicted + noise
+
     def update(self, measurement: Linearization) -> tuple[float, float]:
         """Fuse a measurement. Returns its worst signed residual in sigmas, and its NIS."""
         return update(self.rows, self.index, self.covariance, *measurement)

@@ -115,6 +115,12 @@ class Height(Section, frozen=True):
     bias_time: float = number(5.0, 1e-3, 1e9)  # s, over which that error changes
 
 
+class Barometer(Section, frozen=True):
+    sigma: float = number(2.5, 1e-3, 1e4)  # Pa; 12 Pa are about 1 m
+    offset_walk: float = number(0.02, 0, 1e2)  # m/√s
+    scale_sigma: float = number(0.04, 0, 1)  # The air's temperature is within about 12 K of 15 °C.
+
+
 class DriftSettings(Section, frozen=True):
     model: str = "rotation"
     parameters: dict[str, float] = {}  # noqa: RUF012
@@ -134,6 +140,7 @@ class Robot(Section, frozen=True):
     yaw_diffusion: float = number(0.3, 0, 1e1)  # rad/√s
     drift: DriftSettings = DriftSettings()
     height: Height = Height()
+    barometer: Barometer = Barometer()
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
     drivers: tuple[Driver, ...] = ()

@@ -1,7 +1,7 @@
 """A bad sample or message is dropped and counted, and changes nothing."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -122,3 +122,13 @@ def test_whatever_arrives_the_output_stays_finite(estimator, arrivals, position,
     agent.step(2 * SECOND + TICK_NS, arrivals)
     assert np.isfinite(agent.estimate().position).all()
     assert np.linalg.cholesky(agent.estimate().covariance).diagonal().min() > 0
+
+
+def test_a_sample_of_an_unlisted_type_raises_an_error_that_names_it():
+    @dataclass
+    class Sonar:
+        time_ns: int
+        position: tuple
+
+    with pytest.raises(TypeError, match="Sonar"):
+        Agent(make_swarm({}), "robot0").step(0, [Sonar(0, (1.0, 2.0, 3.0))])

@@ -1,16 +1,22 @@
+from itertools import count
+
 import numpy as np
 import pytest
 
 from nls_ros.api import Agent, load_scenario, simulate
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.replay.footprint import footprint
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.roster import Roster
-from support import MOTIONS, TICK_NS
+from support import FLYING, MOTIONS, TICK_NS
+
+pytestmark = pytest.mark.parametrize("estimator", FLYING)
 
 
 def fly(estimator, motion, lateness, seconds=8):
     """The agent after a flight in which each sample arrives `lateness(sample)` ticks late."""
-    settings = [f"swarm.motion={motion}", f"duration={seconds}", "rates.height=7", "rates.fix=3"]
+    settings = [f"swarm.motion={motion}", f"duration={seconds}"]
+    settings += [f"rates.{name}={rate}" for name, rate in zip(DEVICES, count(3, 2), strict=False)]
     log = simulate(
         load_scenario("lone", [*settings, f"estimator={estimator}", "imu.detect_rest=false"]),
         seed=3,

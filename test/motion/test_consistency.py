@@ -7,7 +7,7 @@ from scipy.stats import chi2
 from nls_ros.api import Agent, load_scenario, simulate
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.swarm.roster import Roster
-from support import MOTIONS, TICK_NS, score
+from support import FLYING, MOTIONS, TICK_NS, score
 
 RUNS = 60
 INSTANTS = (15, 60, 95)  # In ticks
@@ -68,11 +68,20 @@ def test_the_covariance_is_honest(estimator, motion, dimensions):
     )
 
 
+@pytest.mark.parametrize("estimator", [name for name in FLYING if name not in ("joint", "spbp")])
+@pytest.mark.parametrize(("motion", "dimensions"), list(zip(MOTIONS, (3, 2, 3, 2, 3), strict=True)))
+def test_the_other_estimators_are_honest_too(estimator, motion, dimensions):
+    assert_honest(
+        f"estimator={estimator}", f"swarm.motion={motion}", f"swarm.dimensions={dimensions}"
+    )
+
+
 @pytest.mark.parametrize(
     "settings",
     [
         "rates.ranges=0 rates.fix=2",
         "rates.ranges=4 rates.height=10 swarm.height.bias_sigma=0.2",
+        "rates.ranges=4 rates.pressure=10",
         "swarm.anchors.*.position_sigma=0.3",
         "swarm.ranging.bias_sigma=0.3 swarm.anchors.a0.bias=2",
         "swarm.imu.accel_bias_sigma=0.3 swarm.imu.gyro_bias_sigma=0.02",

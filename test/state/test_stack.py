@@ -8,7 +8,6 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
 from nls_ros.sensors.range.geometry import link_end
 from nls_ros.sensors.range.update import fuse_ranges
-from nls_ros.state.layout import STATES
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Mount, Roster
 from nls_ros.swarm.samples import SECOND
@@ -54,10 +53,10 @@ def test_the_covariance_stays_symmetric_and_positive_definite(motion, dimensions
             model.predict(stack, 0, inputs, stack.times_ns[0] + round(size * SECOND))
         elif kind == "extended":
             before = stack.rows[:, :6].copy()
-            fuse_ranges(stack, np.array([[*link, -1]] * 7))
+            fuse_ranges(stack, np.array([[*link, -1]] * 7), swarm)
             transport(stack, np.array([[0, 1]]), stack.rows[:, :6] - before)
         elif kind == "fix":
-            stack.observe("robot", np.eye(2, STATES), np.full(2, value), size**2 * np.eye(2))
+            stack.update(stack.direct("robot", slice(2), np.full(2, value), size**2 * np.eye(2)))
         else:
             sigma_update(
                 *own, peer.row[None], peer.covariance[None], link[None], kind == "conservative"

@@ -32,6 +32,7 @@ class Rates(Section, frozen=True):
     ranges: float = number(20.0, 0, 2000)
     height: float = number(0.0, 0, 2000)
     fix: float = number(0.0, 0, 2000)
+    pressure: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
     broadcasts: float = number(0.0, 0, 2000)
 

@@ -88,7 +88,7 @@ def test_a_silent_neighbour_that_widens_out_of_its_drifts_domain_is_let_go():
     boat = walker(0, 10, motion="drift", diffusion=1.0, drift={"model": "canal"})
     agents, _ = flown([walker(0, 0), boat], 60, samples, is_on=lambda t, i: i == 0 or t < 10)
     assert 0 < agents[0].dropped["a neighbour's drift is not finite where it may be"] < 5
-    assert not agents[0]._estimator.counts_twice
+    assert not agents[0]._tracker.estimator.counts_twice
 
 
 def test_every_robot_sends_priors_though_its_ticks_skip_instants():
@@ -116,4 +116,4 @@ def test_a_full_prior_admits_a_new_partner_whose_prior_has_nothing_in_common_wit
 
     robots = [walker(10 * i, 0) for i in range(4)]
     agents, _ = flown(robots, 17, samples, prior_cut={"nodes": 1})
-    assert "robot2" in agents[1]._estimator._latest.lives_ns
+    assert "robot2" in agents[1]._tracker.estimator._latest.lives_ns

@@ -118,7 +118,7 @@ def gap_of_cut(offsets, coupling):
     for limit in (2, 4):
         agent = Agent(swarm_of(nodes=limit), "robot0")
         agent.step(0)
-        context, stack = agent._context, agent._estimator._latest.stack.copy()
+        context, stack = agent._tracker.context, agent._tracker.estimator._latest.stack.copy()
         nodes = Nodes(context.roster)
         for name in ("robot1", "robot2", "robot3"):
             stack.add(name, nodes.models[name].constants, nodes.models[name].states)

@@ -169,4 +169,4 @@ def test_any_one_of_three_conditions_admits_an_instant(limit, robots, radios, ad
     agent.step(TICK_NS, [Range(50, "r0", "r1", 5.0)], [message(0, (1, 0), (1, 0))])
     agent.step(2 * TICK_NS, [], [message(1, robots, radios)])
     assert not agent.dropped
-    assert bool(agent._estimator._database[1].ranges) == admitted
+    assert bool(agent._tracker.estimator._database[1].ranges) == admitted

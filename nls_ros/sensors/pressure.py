@@ -1,0 +1,106 @@
+"""A barometer. Its pressure altitude is the robot's z, times a scale, plus an offset.
+
+The offset is the map's altitude and the weather, so it is unknown at first, and then drifts. The
+scale is off by as much as the air's temperature is from the standard atmosphere's. So a barometer
+tells how a robot climbs and sinks, and carries a height that other sensors have once found.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nls_ros.sensors.base import Aids, Innovation, Sensor, chosen_sigma
+from nls_ros.state.body import Linearization
+from nls_ros.state.layout import POSITION
+from nls_ros.state.parameters import Parameter
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
+from nls_ros.swarm.samples import MAX_SIGMA, MIN_SIGMA
+
+if TYPE_CHECKING:
+    from nls_ros.state.stack import Stack
+
+_OFFSET, _SCALE = "barometer.offset", "barometer.scale"
+_OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start
+# The troposphere of the International Standard Atmosphere
+_SEA_LEVEL, _HEIGHT_SCALE, _EXPONENT = 101_325.0, 44_330.8, 0.190263  # Pa, m, 1
+_THINNEST, _DENSEST = 1e4, 1.3e5  # Pa
+_JUMP_SIGMAS = 4.0
+_NOT_OF_AIR = drops.invalid("is not between 10 and 130 kPa", "Give the static pressure, in Pa.")
+
+
+@dataclass(frozen=True, slots=True)
+class Pressure:
+    """The static air pressure at the robot, in Pa. A sigma of 0 takes the robot's default."""
+
+    time_ns: int
+    pressure: float
+    sigma: float = 0.0
+
+
+class Barometer(Sensor[Pressure]):
+    name = "pressure"
+    sample_type = Pressure
+    wire_kind = 9
+    fields = ("pressure",)
+    aids = Aids.VELOCITY
+
+    @property
+    def is_used(self) -> bool:
+        return self.roster.swarm.dimensions == 3
+
+    def parameters(self) -> Sequence[Parameter]:
+        stated = self.robot.barometer
+        return [
+            Parameter(_OFFSET, (0.0,), (_OFFSET_SIGMA,), walk=stated.offset_walk, on_demand=True),
+            Parameter(_SCALE, (1.0,), (stated.scale_sigma,), on_demand=True),
+        ]
+
+    def validate(self, sample: Pressure) -> Pressure | Drop:
+        if not _THINNEST < sample.pressure < _DENSEST:
+            return _NOT_OF_AIR
+        sigma = chosen_sigma(sample.sigma, self.robot.barometer.sigma)
+        return drops.INVALID_SIGMA if sigma is None else replace(sample, sigma=sigma)
+
+    def linearize(self, stack: "Stack", sample: Pressure) -> Linearization:
+        body = stack.bodies[self.robot.name]
+        z, offset, scale = stack.rows[body].take(self._states).tolist()
+        ratio = (sample.pressure / _SEA_LEVEL) ** _EXPONENT
+        altitude = _HEIGHT_SCALE * (1.0 - ratio)
+        sigma = sample.sigma * _HEIGHT_SCALE * _EXPONENT * ratio / sample.pressure  # m
+        return Linearization(
+            np.array([altitude - scale * z - offset]),
+            stack.index[body].take(self._states),
+            np.array([[scale, 1.0, z]]),
+            np.array([[sigma**2]]),
+        )
+
+    def fuse(self, stack: "Stack", samples: Sequence[Pressure]) -> list[Innovation]:
+        """A jump, as from a door or the propellers' wash, is put down to the offset."""
+        self.layout.activate(stack, stack.bodies[self.robot.name], self._states[1:])
+        innovations = []
+        for sample in samples:
+            residual, columns, _, _ = measurement = self.linearize(stack, sample)
+            sigmas = float(residual[0] / stack.innovation_covariance(measurement)[0, 0] ** 0.5)
+            if abs(sigmas) > _JUMP_SIGMAS:
+                stack.covariance[columns[1], columns[1]] += residual[0] ** 2
+            stack.update(measurement)
+            innovations.append(Innovation.scalar(sample.time_ns, self.name, "", sigmas))
+        return innovations
+
+    def encode(self, sample: Pressure) -> tuple[float, ...]:
+        return sample.pressure, sample.sigma
+
+    def decode(self, time_ns: int, values: Sequence[float]) -> Pressure | Drop:
+        match values:
+            case (pressure, sigma) if _THINNEST < pressure < _DENSEST:
+                if MIN_SIGMA <= sigma < MAX_SIGMA:
+                    return Pressure(time_ns, pressure, sigma)
+        return drops.INVALID_READING
+
+    @cached_property
+    def _states(self) -> list[int]:
+        return [POSITION + 2, *(self.layout.columns(name).start for name in (_OFFSET, _SCALE))]
