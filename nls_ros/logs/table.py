@@ -17,9 +17,6 @@ from nls_ros.swarm.text import read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 20
-_HABIT_ROWS = 20  # From so many rows, a column's number of decimals is a habit of its writer.
-_FRACTION = re.compile(r"[-+]?\d*[.,](\d+)(?:[eE][-+]?\d+)?")
-_UNFINISHED = re.compile(r"\s*[-+]?|[-+]?\d*\.\d+[eE][-+]?")
 _LARGEST_INTEGER = 1e30
 _ROUNDED = re.compile(r"-?\d\.\d{3,5}E\+1[1-8]")  # As a spreadsheet saves a long number
 
@@ -127,7 +124,8 @@ def read_table(
 ) -> Table:
     """Read the named columns. Others, blank rows, `# ` comments and any title are passed over.
 
-    A last line that is cut short is dropped if there are `warnings` to say so in.
+    If `warnings` is given, a last line with no newline and fewer cells than the header is dropped,
+    and a warning is appended.
     """
     text = read_text(path)
     header_line, delimiter, header = _find_header(path, text, required)
@@ -139,19 +137,15 @@ def read_table(
     needed = max(header.index(name) for name in required) + 1
     rows: list[list[str]] = []
     lines = []
-    # A logger that is stopped may leave its last line unfinished, and then has not ended it.
-    unended = 0 if text.endswith(("\n", "\r")) else len(re.findall(r"\r\n?|\n", text)) + 1
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    source = io.StringIO(text, newline=None).readlines()
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             if reader.line_num <= header_line or not "".join(row).strip() or row[0][:2] == "# ":
                 continue
-            if (
-                warnings is not None
-                and reader.line_num == unended
-                and _is_cut(row, len(header), needed, places, rows)
-            ):
-                warnings.append(f"{path}:{unended}: the last line is cut short, and is dropped")
+            is_cut = len(row) < len(header) and not source[reader.line_num - 1].endswith("\n")
+            if is_cut and warnings is not None:
+                warnings.append(f"{path}:{len(source)}: the last line is cut short, and is dropped")
                 continue
             if len(row) < needed or "".join(row[len(header) :]).strip():
                 counts = f"{len(row)} fields, but the header has {len(header)}"
@@ -162,31 +156,6 @@ def read_table(
         raise InputError(f"{path}:{reader.line_num}: {error}") from None
     columns = {name: [row[i] for row in rows] for i, name in enumerate(wanted)}
     return Table(path, columns, lines, decimal_comma=delimiter != ",")
-
-
-def _is_cut(
-    row: list[str], width: int, needed: int, places: list[int], rows: list[list[str]]
-) -> bool:
-    """Whether it lacks a cell, or ends in a number with fewer decimals than its column ever has."""
-    last = len(row) - 1
-    if last + 1 < needed:
-        return True
-    if not rows or len(row) > width:
-        return False
-    if any(place > last and all(own[i] for own in rows) for i, place in enumerate(places)):
-        return True
-    if last not in places:
-        return False
-    column = [own[places.index(last)] for own in rows]
-    if _UNFINISHED.fullmatch(row[last]):
-        return all(column)
-    return len(column) >= _HABIT_ROWS and _decimals(row[last]) < min(map(_decimals, column))
-
-
-def _decimals(cell: str) -> int:
-    """Or the digits before an exponent; 0 for what is no number."""
-    match = _FRACTION.fullmatch(cell.strip())
-    return len(match[1]) if match else 0
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -126,16 +126,15 @@ def test_ids_that_are_one_number_are_told_apart_or_refused(tmp_path):
 
 
 @pytest.mark.parametrize("last", ["30,r0,a0,12.125,0.25", "30;r0;a0;12,125;0,25"])
-def test_a_last_line_that_is_cut_anywhere_is_dropped_with_a_warning(tmp_path, last):
-    header = last[2].join(["t", "from", "to", "range", "sigma"])
-    text = "\n".join([header, *(last.replace("30", str(t), 1) for t in range(30))]) + "\n"
-    for length in range(1, len(last) + 1):
+def test_a_last_line_with_no_newline_and_too_few_cells_is_dropped_with_a_warning(tmp_path, last):
+    text = last[2].join(["t", "from", "to", "range", "sigma"]) + f"\n{last[1:]}\n"
+    for length in range(1, last.rindex(last[2]) + 1):
         log = read_log(small_log(tmp_path, ["a0"], text + last[:length]))
-        whole = length == len(last)
-        assert len(log.ranges) == 30 + whole
-        assert ["csv:32: the last line is cut short" in own for own in log.warnings] == [True][
-            whole:
-        ]
+        assert len(log.ranges) == 1
+        assert log.warnings[0].endswith("csv:3: the last line is cut short, and is dropped")
+    for whole in (last, last.rpartition(last[2])[0] + "\n"):
+        log = read_log(small_log(tmp_path, ["a0"], text + whole))
+        assert ([own.distance for own in log.ranges], log.warnings) == ([12.125] * 2, ())
 
 
 def test_a_missing_log_or_swarm_file(tmp_path):
