@@ -14,6 +14,11 @@ from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import suggest
 
 MAX_COORDINATE = 1e7  # m; admits UTM
+_EXAMPLES = {
+    str: "names, as in {old: new}",
+    float: "numbers, as in {rate: 0.1}",
+    Any: "values, as in {rate: 100}",
+}
 
 
 class Section(BaseModel, frozen=True):
@@ -31,16 +36,15 @@ def number(default: float | None, low: float, high: float) -> Any:
 @cache
 def keys_of(model: type[Section]) -> dict[str, Any]:
     """Each key's type, without the `Optional` of an optional one."""
-    keys = {}
-    for name, kind in get_type_hints(model).items():
-        if not name.startswith(("_", "model_")):
-            optional = get_origin(kind) is Union
-            keys[name] = get_args(kind)[0] if optional else kind
-    return keys
+    return {
+        name: get_args(kind)[0] if get_origin(kind) is Union else kind
+        for name, kind in get_type_hints(model).items()
+        if not name.startswith(("_", "model_"))
+    }
 
 
 def validate(model: type[Model], document: Document) -> Model:
-    data = _check_shape(model, document.data, (), document)
+    data = _normalize(model, document.data, (), document)
     try:
         return model(**data)
     except ValidationError as error:
@@ -65,44 +69,46 @@ def to_data(value: Any) -> Any:
     return [to_data(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _check_shape(kind: Any, value: Any, key: Key, document: Document) -> Any:
-    """Check keys, choices and lengths, which Pydantic's versions word too differently.
+def _normalize(kind: Any, value: Any, key: Key, document: Document) -> Any:
+    """Check the nesting, keys and choices of `value`, and drop empty keys so that defaults apply.
 
-    Returns the value without its empty keys, which take their defaults.
+    Pydantic checks the rest. Its version 1 would take a list of pairs for a mapping, and neither
+    version suggests the nearest word.
     """
-    if get_origin(kind) is tuple:
-        return _check_list(get_args(kind), value, key, document)
-    if get_origin(kind) is dict and get_args(kind)[1] is str:
-        if not isinstance(value, dict):
-            raise document.error(key, "expected names with names, as in {old: new}")
-        return {name: _check_shape(str, own, (*key, name), document) for name, own in value.items()}
-    if get_origin(kind) is dict and get_args(kind)[1] is Any:
-        if not isinstance(value, dict):
-            raise document.error(key, "expected names with values, as in {rate: 100}")
-        return {
-            name: _check_shape(
-                tuple[str, ...] if isinstance(own, list) else str, own, (*key, name), document
-            )
-            for name, own in value.items()
-        }
-    if get_origin(kind) is dict:
-        return _check_numbers(value, key, document)
-    if isinstance(kind, type) and issubclass(kind, Section):
-        if not isinstance(value, dict):
-            raise document.error(key, f"expected keys such as '{next(iter(keys_of(kind)))}: ...'")
+
+    def expect(holds: bool, what: str) -> None:
+        if not holds:
+            raise document.error(key, f"expected {what}")
+
+    def child(kind: Any, part: str | int) -> Any:
+        return _normalize(kind, value[part], (*key, part), document)
+
+    if kind is Any:
+        kind = tuple[str, ...] if isinstance(value, list) else str
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin is tuple and inner[-1] is Ellipsis:
+        expect(isinstance(value, list), "a list")
+        return [child(inner[0], index) for index in range(len(value))]
+    if origin is tuple:
+        fits = isinstance(value, list) and [_size(own) <= MAX_COORDINATE for own in value]
+        expect(fits == [True] * len(inner), f"{len(inner)} finite numbers, as in [1.5, 0, 2]")
+        return [float(own) for own in value]
+    if origin is dict:
+        expect(isinstance(value, dict), f"names with {_EXAMPLES[inner[1]]}")
+        for name in value:
+            if inner[1] is float and not math.isfinite(_size(value[name])):
+                raise document.error((*key, name), "expected a finite number")
+        return {name: child(inner[1], name) for name in value}
+    if origin is None and issubclass(kind, Section):
         known = keys_of(kind)
+        expect(isinstance(value, dict), f"keys such as '{next(iter(known))}: ...'")
         for name in value:
             if name not in known:
                 raise document.error((*key, name), f"unknown key; {suggest(name, known)}")
-        return {
-            name: _check_shape(known[name], item, (*key, name), document)
-            for name, item in value.items()
-            if item is not None
-        }
-    if value is None or isinstance(value, dict | list):
-        raise document.error(key, "expected a single value")
-    if get_origin(kind) is Literal:
-        choices = {str(choice).lower(): choice for choice in get_args(kind)}
+        return {name: child(known[name], name) for name in value if value[name] is not None}
+    expect(not isinstance(value, dict | list | None), "a single value")
+    if origin is Literal:
+        choices = {str(choice).lower(): choice for choice in inner}
         word = str(value).lower().removesuffix(".0")
         if word not in choices:
             raise document.error(key, f"'{value}' is not allowed; {suggest(word, choices)}")
@@ -110,29 +116,9 @@ def _check_shape(kind: Any, value: Any, key: Key, document: Document) -> Any:
     return value
 
 
-def _check_numbers(value: Any, key: Key, document: Document) -> dict[str, float]:
-    """A mapping whose keys are the user's own."""
-    if not isinstance(value, dict):
-        raise document.error(key, "expected names with numbers, as in {rate: 0.1}")
-    for name, item in value.items():
-        try:
-            finite = math.isfinite(float(item))
-        except (TypeError, ValueError):
-            finite = False
-        if not finite:
-            raise document.error((*key, name), "expected a finite number")
-    return {name: float(item) for name, item in value.items()}
-
-
-def _check_list(kinds: tuple[Any, ...], value: Any, key: Key, document: Document) -> list[Any]:
-    if kinds[-1] is Ellipsis:
-        if not isinstance(value, list):
-            raise document.error(key, "expected a list")
-        return [_check_shape(kinds[0], item, (*key, i), document) for i, item in enumerate(value)]
+def _size(value: Any) -> float:
+    """The absolute value of a number, or NaN for anything else."""
     try:
-        numbers = [float(item) for item in value] if isinstance(value, list) else []
+        return abs(float(value))
     except (TypeError, ValueError):
-        numbers = []
-    if len(numbers) != len(kinds) or not all(abs(item) <= MAX_COORDINATE for item in numbers):
-        raise document.error(key, f"expected {len(kinds)} finite numbers, as in [1.5, 0, 2]")
-    return numbers
+        return math.nan
