@@ -30,6 +30,7 @@ from nls_ros.analysis.report.markup import (
     table,
     tag,
 )
+from nls_ros.analysis.report.sensors import sensors
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
 
@@ -53,6 +54,7 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder
         _accuracy(evidence, curves),
         _ranges(evidence, curves),
         _clocks(evidence, curves),
+        sensors(evidence),
         _status(evidence),
         _cost(evidence),
     )

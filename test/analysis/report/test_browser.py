@@ -63,6 +63,7 @@ def test_a_report_opens_and_answers_the_pointer(visit, tmp_path):
         "Accuracy",
         "Ranges",
         "Clocks",
+        "Sensors",
         "Status",
         "Cost",
     ]

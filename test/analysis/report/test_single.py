@@ -15,6 +15,7 @@ from nls_ros.analysis.residuals import link_residuals
 from nls_ros.api import Range, load_scenario, simulate
 from nls_ros.logs.log import Series
 from nls_ros.logs.run import Run, Track
+from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 from reporting import circling, report
 
@@ -78,6 +79,26 @@ def test_the_cost_of_ranging_is_shown_where_it_is_known(tmp_path):
     page = report(*circling(1), tmp_path, ranges=12345, air_time_s=1.5, energy_j=0.25)
     for row in ("Ranges</td><td>12,345", "Air time, s</td><td>1.50", "Energy, J</td><td>0.250"):
         assert row in page
+
+
+def test_a_sensor_of_any_name_is_tabled_and_single_links_are_not(tmp_path):
+    run, log = circling(3)
+    first, second, third = (track.sources for track in run.tracks.values())
+    first |= {"sonar": Source(1000, 10, 800, 8, recent_nis=1.5), "range to a0": Source(5, 0, 5)}
+    second |= {"sonar": Source(500, 5, 200, 50, recent_nis=4.0), "gyro": Source(70, 2)}
+    third |= {"sonar": Source(3, 3)}
+    page = report(run, log, tmp_path).replace("\N{EN DASH}", "-")
+    part = re.search('<section id="sensors">.*?</section>', page)[0]
+    rows = [re.findall(">([^<]+)<", row) for row in re.findall("<tr>.*?</tr>", part)]
+    assert rows == [
+        ["Sensor", "Received", "Rejected", "Fused", "Outliers", "Recent NIS"],
+        ["gyro", "70", "2", "-", "-", "-"],
+        ["sonar", "1,503", "18", "1,000", "58", "2.75"],
+        ["Robot", "sonar"],
+        ["robot0", "1.50 (1.0%)"],
+        ["robot1", "4 (25.0%)"],
+        ["robot2", "-"],
+    ]
 
 
 def test_a_large_swarm_makes_a_small_page_that_hides_no_fault(tmp_path):
