@@ -170,14 +170,24 @@ def test_perfect_clocks_and_stamps_are_read_too():
 
 @pytest.mark.parametrize("protocol", WAYS)
 def test_poor_host_times_cost_the_clocks_and_never_falsify_a_range(protocol):
-    air, found = pair(protocol=protocol, bits=32, sigma=0.1), []
-    for step in range(1000):
-        exchange, late_ns = air.exchange(step * PERIOD), int(air.random.integers(2 * 10**8))
-        found += counted(air, replace(exchange, time_ns=exchange.time_ns + late_ns))
-    errors = [error(air, part) for part in found if isinstance(part, Range)]
-    assert len(errors) == 1000 or protocol == "ss_twr"
-    assert np.count_nonzero(np.abs(errors) > 3) == 0
-    assert len(found) - len(errors) < 3
+    air = pair(protocol=protocol, bits=32, sigma=0.1)
+
+    def read(steps, latest_ns):
+        found = []
+        for step in steps:
+            exchange, late_ns = air.exchange(step * PERIOD), int(air.random.integers(latest_ns))
+            found += counted(air, replace(exchange, time_ns=exchange.time_ns + late_ns))
+        ranges = [part for part in found if isinstance(part, Range)]
+        assert [part for part in ranges if abs(error(air, part)) > 3] == []
+        return len(ranges), len(found) - len(ranges)
+
+    poor_ranges, comparisons = read(range(1000), 2 * 10**8)
+    good_ranges, _ = read(range(1000, 1100), 10**6)
+    assert comparisons < 3
+    if protocol == "ss_twr":  # Its ranges need the skew, and so wait for good host times.
+        assert good_ranges >= 80
+    else:
+        assert (poor_ranges, good_ranges) == (1000, 100)
 
 
 def test_host_times_that_are_good_enough_are_trusted_and_a_stray_one_is_not():
