@@ -29,8 +29,7 @@ main()
 """
 
 
-def study(runs: int, seed: int, workers: Workers) -> Study:
-    """It is one run, whatever `runs` is."""
+def study(seed: int, workers: Workers) -> Study:
     short, long = workers.map(measure, [(_HOUR_S / _TIMES, seed), (_HOUR_S, seed)])
     rows = [[key, f"{short[key]:.4g}", f"{long[key]:.4g}"] for key in short]
     for row in rows:
@@ -64,7 +63,7 @@ def measure(seconds: float, seed: int) -> dict[str, float]:
 
 
 def _least_variances(path: Path) -> Floats:
-    """Of each row of an output file, once the robot has started; NaN if it is not finite."""
+    """The least eigenvalue of each covariance in an output file; NaN if it is not finite."""
     lines = [line for line in path.read_text().splitlines()[1:] if not line.endswith("starting")]
     upper = np.loadtxt(lines, delimiter=",", usecols=range(8, 14), ndmin=2)
     finite = np.isfinite(upper).all(axis=1)

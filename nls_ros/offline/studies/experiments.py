@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nls_ros.logs.miluv import import_miluv
 from nls_ros.motion.models import MODELS
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.replay import replay
-from nls_ros.offline.simulation.monte_carlo import Outcome, Trial
+from nls_ros.offline.simulation.monte_carlo import Outcome, Trial, pool
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies.study import Study, Table
 from nls_ros.swarm.file import with_overrides
 
 
@@ -33,10 +34,21 @@ class Experiment:
     is_recorded: bool = False
     runs: int = 20
 
-    def outcomes(
+    def study(self, runs: int, seed: int, workers: Workers, data: Path | None = None) -> Study:
+        """Run every case, and tabulate the medians."""
+        count = 1 if self.is_recorded else runs
+        outcomes = self._outcomes(range(seed, seed + count), workers, data)
+        summaries = {label: pool(own) for label, own in outcomes.items()}
+        cells = [_cells(case, summaries) for case in self.cases]
+        header = [column for column in cells[0] if any(row[column] for row in cells)]
+        rows = [[row[column] for column in header] for row in cells]
+        title = f"medians of {count} runs" if count > 1 else ""
+        return Study([Table(title, header, rows)], summaries, [])
+
+    def _outcomes(
         self, seeds: Sequence[int], workers: Workers, data: Path | None
     ) -> dict[str, list[Outcome]]:
-        """By case. A recording has one run."""
+        """The outcomes of each case, by label. A recording has one run."""
         if self.is_recorded:
             assert data is not None
             log, outcomes = import_miluv(data / self.source), {}
@@ -54,6 +66,33 @@ class Experiment:
         ]
         made = workers.map(Trial.outcome, [(trial, seed) for seed in seeds for trial in trials])
         return {case.label: made[i :: len(trials)] for i, case in enumerate(self.cases)}
+
+
+def _cells(case: Case, summaries: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """One row, by column. A figure that a case does not have is empty."""
+    summary = summaries[case.label]
+    median, errors = summary["median"], [run["rmse"] for run in summary["runs"]]
+    peer = summaries.get(case.beside, summary)
+    robot_seconds = len(summary["robots"]) * summary["duration_s"]
+    figures = {
+        "RMSE, m": median["rmse"],
+        "ratio": None if peer is summary else median["rmse"] / peer["median"]["rmse"],
+        "horizontal": median["rmse_horizontal"],
+        "NEES": median["nees"],
+        "worst, m": max(errors),
+        "over 1 m, %": 100 * sum(error > 1.0 for error in errors) / len(errors),
+        "CPU, %": 100 * summary["cpu_s"] / robot_seconds,
+        "MB": summary["memory_per_robot"] / 1e6,
+        "kB/s": summary["bytes_per_robot_s"] / 1000,
+        "most kB/s": summary["most_bytes_per_s"] / 1000,
+        "neighbours, m": median.get("neighbour_rmse"),
+        "their NEES": median.get("neighbour_nees"),
+        "distances, m": median.get("neighbour_distance_rmse"),
+    }
+    return {"case": case.label} | {
+        column: "" if figure is None else f"{figure:.3f}" if figure < 10 else f"{figure:.0f}"
+        for column, figure in figures.items()
+    }
 
 
 _RELAYED = Channel(link="ranging")
