@@ -14,7 +14,7 @@ from nls_ros.analysis.adjustment.noise import NoiseFit, learn, misfits
 from nls_ros.analysis.adjustment.ranges import Ranges, check_any, usable_ranges
 from nls_ros.analysis.adjustment.search import coarse_network, search
 from nls_ros.analysis.adjustment.solver import posterior, solve
-from nls_ros.analysis.adjustment.truth import true_places
+from nls_ros.analysis.truth import true_places
 from nls_ros.logs.log import Log
 from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.config import Swarm
@@ -51,7 +51,7 @@ class Calibration:
 def calibrate(
     log: Log, source: str = "the log", *, truth: bool = True, pairs: bool = True
 ) -> Calibration:
-    """Robots with truth are where it says; the others' paths are found along with the biases."""
+    """Estimate a log's range biases. Paths come from the truth, or else are estimated too."""
     notes = list[str]()
     network = _network(log if truth else replace(log, truth={}), source, notes)
     fit = learn(network, network.problem, _start(network), _LEAST_SCALES)
@@ -63,7 +63,7 @@ def calibrate(
         remedy = "record truth, or move the robots among anchors whose positions are known"
         raise InputError(f"{source}: its ranges do not determine any bias; {remedy}")
     own = biases.of_pairs(radios) if pairs and has_pairs else {}
-    notes += misfits(network, fit.solution.x) + _doubts(network, fit.solution.x, radios, own)
+    notes += misfits(network, fit.solution.x) + _caveats(network, fit.solution.x, radios, own)
     if pairs and not own:
         notes.append("the data shows no pair to have a bias of its own, so none is written")
     left = biases.pair_sigma if has_pairs and not own else 0.0
@@ -75,7 +75,7 @@ def calibrate(
 
 
 def _network(log: Log, source: str, notes: list[str]) -> SurveyNetwork:
-    """The pairs' stated biases are left out, as they go with the radios' that are replaced."""
+    """The problem to solve. It omits stated pair biases, which depend on the old radio biases."""
     roster = Roster(log.swarm)
     ranges = _placed(log, roster, usable_ranges(log, roster, notes), notes)
     check_any(ranges, source, notes)
@@ -86,7 +86,7 @@ def _network(log: Log, source: str, notes: list[str]) -> SurveyNetwork:
 
 
 def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Ranges:
-    """Without the ranges that have an end whose place is neither known nor sought."""
+    """Drop the ranges to anchors with no position, and those in gaps of a robot's truth."""
     kept = np.ones(len(ranges.times), bool)
     for number in np.unique(ranges.ends):
         radio, rows = roster.radio_ids[number], (ranges.ends == number).any(axis=1)
@@ -123,10 +123,10 @@ def _without_pairs(fit: NoiseFit) -> NoiseFit:
 
 
 def _evidence(fit: NoiseFit) -> float:
-    """Laplace's approximation to its logarithm, but for what does not go with the pairs' prior."""
+    """The log evidence (Laplace's approximation), less terms that the pairs' prior leaves alone."""
     count = len(fit.problem.priors["pairs"].target)
-    spread = posterior(fit.problem, fit.solution.x).half_log_determinant()
-    return float(-fit.solution.cost - spread - count * np.log(fit.scales["pairs"]))
+    log_volume = posterior(fit.problem, fit.solution.x).half_log_determinant()
+    return float(-fit.solution.cost - log_volume - count * np.log(fit.scales["pairs"]))
 
 
 class _Biases:
@@ -160,7 +160,10 @@ class _Biases:
     def with_pairs_known(
         self, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias]
     ) -> dict[str, Bias]:
-        """A radio's bias is then loose, but its sums are not: each end takes half the variance."""
+        """Restate the radios' sigmas for use together with the pairs' biases.
+
+        Only sums of biases are then well determined, so each end takes half of a sum's variance.
+        """
         roster, halves = self._network.roster, {radio: list[float]() for radio in radios}
         for pair in combinations(radios, 2):
             if pair in pairs:
@@ -177,14 +180,15 @@ class _Biases:
         }
 
     def _variance(self, *keys: str | tuple[str, str]) -> float:
-        """Of the sum of these biases."""
+        """The variance of the sum of these biases."""
         places = [self._places[key] for key in keys]
         return max(float(self._covariance[np.ix_(places, places)].sum()), 0.0)
 
 
-def _doubts(
+def _caveats(
     network: SurveyNetwork, x: Floats, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias]
 ) -> list[str]:
+    """Notes for the user on what the data could not determine."""
     notes = []
     if silent := [name for name in network.roster.radios if name not in network.radios]:
         notes.append(f"no ranges of {', '.join(silent)} were used; their biases are as they were")
@@ -206,7 +210,10 @@ def _doubts(
 
 
 def _has_two_sides(network: SurveyNetwork) -> bool:
-    """Whether a piece of the graph of pairs is bipartite, which splits it in its double cover."""
+    """Whether any component of the graph of pairs is bipartite.
+
+    Such a component splits in two in the graph's double cover.
+    """
     ends = np.array([[network.radios.index(radio) for radio in pair] for pair in network.pairs])
     links = sparse.coo_matrix((np.ones(len(ends)), tuple(ends.T)), (len(network.radios),) * 2)
     pieces = csgraph.connected_components(sparse.bmat([[None, links], [links, None]]), False)[1]
@@ -222,6 +229,7 @@ def _longest_change(network: SurveyNetwork, x: Floats) -> float:
 def _written(
     swarm: Swarm, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias], pair_sigma: float
 ) -> Swarm:
+    """The swarm with the new biases in it."""
     data: dict[str, Any] = to_data(swarm)
     mounted = [radio for robot in data.get("robots", []) for radio in robot["radios"]]
     for entry in data.get("anchors", []) + mounted:

@@ -26,7 +26,7 @@ class ClockErrors(NamedTuple):
 
 
 def clock_errors(clocks: Iterable[Clock], log: Log) -> ClockErrors:
-    """A master's own clock, which has no error by definition, is left out."""
+    """Compare published clocks with the truth, except the master's, which defines the time."""
     roster, modulus = Roster(log.swarm), 2**log.swarm.ranging.counter_bits
     master, rows = roster.masters[0], []
     for clock in clocks:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nls_ros.analysis.clocks import ClockErrors, clock_accuracy, clock_errors
 from nls_ros.analysis.relative import relative_accuracy
+from nls_ros.analysis.truth import interpolate
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.maths.arrays import Floats
@@ -47,8 +48,7 @@ def track_errors(track: Track, truth: Series, dimensions: int) -> Errors:
         scored = (times_ns[0] <= track.times_ns) & (track.times_ns <= times_ns[-1])
         scored &= times_ns[after] - times_ns[before] <= _LONGEST_TRUTH_GAP_NS
         scored &= np.isfinite(track.poses[:, 0])
-        for axis in range(dimensions):
-            true[:, axis] = np.interp(track.times_ns, times_ns, positions[:, axis])
+        true = interpolate(track.times_ns, times_ns, positions[:, :dimensions])
     return Errors(
         track.times_ns[scored] / SECOND,
         (track.poses[:, :dimensions] - true)[scored],
@@ -71,7 +71,7 @@ def run_clock_errors(run: Run, log: Log) -> dict[str, ClockErrors]:
 
 
 def accuracy(parts: Iterable[Errors]) -> dict[str, float]:
-    """The figures of all the errors together; none if there are no errors."""
+    """RMSE, NEES and percentiles of the pooled errors; empty if there are none."""
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     if not columns or not len(columns[0]):
         return {}

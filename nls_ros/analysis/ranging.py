@@ -25,7 +25,7 @@ class RangeAccuracy(NamedTuple):
 
 
 def hanyang_accuracy(folder: Path, paced: bool = False) -> dict[str, RangeAccuracy]:
-    """Of the files in LOS/, of those in NLOS/, and of `all`. `paced` is as for `read_hanyang`."""
+    """Score the recordings in LOS/, in NLOS/, and `all`. For `paced`, see `read_hanyang`."""
     logs = {}
     for sight in ("LOS", "NLOS"):
         logs[sight] = [read_hanyang(path, paced) for path in sorted(folder.glob(f"{sight}/*.csv"))]

@@ -21,12 +21,12 @@ Pairwise = TypeVar("Pairwise", bound=Range | Exchange | Burst)
 
 
 def radio_position(roster: Roster, radio: str, poses: Any) -> Floats:
-    """Of a robot's radio, for one pose or for a row of each of a pose's seven numbers."""
+    """The world position of a robot's radio. `poses` has shape [7] or [7, n]."""
     return np.asarray(np.add(poses[:3], rotate(poses[3:], roster.mounts[radio].offset_body)))
 
 
 def known_bias(roster: Roster, one: str, other: str) -> float:
-    """What the swarm file says that two radios' ranges have beyond their distance."""
+    """The total bias that the swarm file states for ranges between two radios."""
     return roster.radios[one].bias + roster.radios[other].bias + roster.pair_bias(one, other)
 
 
@@ -41,7 +41,7 @@ def is_link(roster: Roster, sample: Range) -> bool:
 
 
 def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[str, str], Series]:
-    """Measured less predicted, for each pair of radios of which one is on these robots.
+    """Measured less predicted ranges, for each link that has a radio on these robots.
 
     They begin after the settling time. Of very many ranges, an even sample is taken.
     """
@@ -64,7 +64,7 @@ def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[st
 
 
 def _ranges(log: Log, roster: Roster, robots: Collection[str]) -> list[Range]:
-    """Those that were given come first, so that they count in place of their own raw stamps."""
+    """The ranges of these robots. Logged ones come first, to win over their own raw stamps."""
     radios = {radio.id for name in robots for radio in roster.robots[name].radios}
     two_way = [sample for sample in log.stamps if isinstance(sample, Exchange | Burst)]
     reader = StampReader(roster, Counter())
@@ -73,7 +73,7 @@ def _ranges(log: Log, roster: Roster, robots: Collection[str]) -> list[Range]:
 
 
 def _sample(samples: Sequence[Pairwise], radios: set[str], most: int) -> list[Pairwise]:
-    """At random, since a fixed stride could fall in step with the radios' turns."""
+    """A random subset of these radios' samples. A fixed stride could alias with their turns."""
     own = [sample for sample in samples if sample.from_id in radios or sample.to_id in radios]
     if len(own) <= most:
         return own
@@ -81,7 +81,7 @@ def _sample(samples: Sequence[Pairwise], radios: set[str], most: int) -> list[Pa
 
 
 def _positions(roster: Roster, run: Run, radio: str, times_ns: Integers) -> Floats:
-    """A column for each time, which is NaN where the robot had no position."""
+    """A radio's estimated position, with a column per time; NaN where there was none."""
     robot = roster.robot_of(radio)
     if robot is None:
         return np.array(roster.anchors[radio].position, float)[:, None]

@@ -65,12 +65,12 @@ def survey(log: Log, source: str = "the log") -> Survey:
     if not places or (free.shift and len(network.layout.anchors) == 1):  # That is just the rule.
         remedy = "range between the anchors, or fly among them in all three directions"
         raise InputError(f"{source}: its ranges do not determine any anchor; {remedy}")
-    notes += misfits(network, fit.solution.x) + _doubts(network, fit, free)
+    notes += misfits(network, fit.solution.x) + _caveats(network, fit, free)
     return Survey(_written(network, fit.solution.x, places), places, _frame_rule(free), notes)
 
 
 def _check_one_frame(network: SurveyNetwork, free: Freedom, source: str) -> None:
-    """A frame that the rule has fixed is not that of the positions which no range reached."""
+    """Refuse to invent a frame while anchors with no ranges are stated in another."""
     roster, ranged = network.roster, network.layout.anchors
     apart = [name for name in roster.anchors if roster.has_place(name) and name not in ranged]
     if apart and (free.shift or free.yaw or _is_tilt_free(network, free)):
@@ -98,7 +98,7 @@ def _network(log: Log, roster: Roster, ranges: Ranges) -> SurveyNetwork:
 
 
 def _connected(ranges: Ranges, roster: Roster) -> Ranges:
-    """Those in one piece with the known anchors, or else in the piece with most anchors."""
+    """The ranges of the component with the known anchors, or else with the most anchors."""
     owners = [roster.robot_of(radio) or roster.has_place(radio) for radio in roster.radio_ids]
     bodies = np.array([owners.index(own) if own else i for i, own in enumerate(owners)])
     ends = bodies[ranges.ends]
@@ -172,6 +172,7 @@ def aligned(points: Floats, target: Floats) -> Floats:
 def _places(
     network: SurveyNetwork, fit: NoiseFit, rivals: list[Floats], sought: list[str], notes: list[str]
 ) -> dict[str, Place]:
+    """Each sought anchor's position and covariance, widened to cover layouts that fit as well."""
     layout, x = network.layout, fit.solution.x
     normal, anchors = posterior(fit.problem, x), _anchors(network, x)
     if freedom(network, x).motions.size:
@@ -212,7 +213,8 @@ def _places(
     return places
 
 
-def _doubts(network: SurveyNetwork, fit: NoiseFit, free: Freedom) -> list[str]:
+def _caveats(network: SurveyNetwork, fit: NoiseFit, free: Freedom) -> list[str]:
+    """Notes for the user on what the data could not determine."""
     notes = []
     if _is_tilt_free(network, free):
         notes.append(
@@ -246,7 +248,7 @@ def _frame_rule(free: Freedom) -> str:
 
 
 def position_sigma(place: Place, dimensions: int) -> float:
-    """One figure for all axes: the root of their mean variance."""
+    """One sigma for all axes: the root of their mean variance."""
     return float(np.sqrt(place.covariance.diagonal()[:dimensions].mean()))
 
 

@@ -18,12 +18,12 @@ def random_problem(
     root = random.normal(size=(size, size + 2)) * 10 ** random.uniform(-2.0, 0.0)
     directions = random.normal(size=(anchors + robots, size))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    doubts = np.append(np.zeros(anchors), 10 ** random.uniform(-3.4, 0.6, robots))
-    return root @ root.T, Links(directions, np.full(len(doubts), 0.1**-2), doubts)
+    far_variances = np.append(np.zeros(anchors), 10 ** random.uniform(-3.4, 0.6, robots))
+    return root @ root.T, Links(directions, np.full(len(far_variances), 0.1**-2), far_variances)
 
 
 def compare_prioritization() -> Comparison:
-    """Seconds for a robot of the stadium, and the most by which its error exceeds CVXPY's."""
+    """Time both solvers on stadium-sized problems, and find our worst excess error."""
     random = np.random.default_rng(0)
     problems = [random_problem(random, 3, 110) for _ in range(_PROBLEMS)]
     ours_s, theirs_s = race(

@@ -89,15 +89,15 @@ class Prediction:
             self._stack.covariance,
             self._dt,
         )
-        slopes = np.eye(_STATES)
-        slopes[:3, 3:6] = dt * np.eye(3)
+        jacobian = np.eye(_STATES)
+        jacobian[:3, 3:6] = dt * np.eye(3)
         for reading in self._readings[1 : self.steps + 1]:
             turn = dt * np.array(to_matrix(from_rotation_vector(tuple(state[6:9].tolist()))))
             x, y, z = (turn @ reading[:3]).tolist()
-            slopes[3:6, 6:9] = (0.0, z, -y), (-z, 0.0, x), (y, -x, 0.0)
-            slopes[3:6, 9:12] = slopes[6:9, 12:] = -turn
-            slopes[:3, 6:12] = 0.5 * dt * slopes[3:6, 6:12]
-            covariance = predict(state, covariance, slopes, self._filter.Q)[1]
+            jacobian[3:6, 6:9] = (0.0, z, -y), (-z, 0.0, x), (y, -x, 0.0)
+            jacobian[3:6, 9:12] = jacobian[6:9, 12:] = -turn
+            jacobian[:3, 6:12] = 0.5 * dt * jacobian[3:6, 6:12]
+            covariance = predict(state, covariance, jacobian, self._filter.Q)[1]
             state = _strapdown(state, dt, reading)
         return state[:3]
 
@@ -115,7 +115,7 @@ def _strapdown(state: Floats, dt: float, reading: Floats) -> Floats:
 
 
 def compare_stadium(*overrides: str) -> Whole:
-    """FilterPy is timed before and after the run, for a sample of each kind of step."""
+    """Time `nls simulate`, and estimate FilterPy's time from samples before and after it."""
     prediction, update = Prediction(), Update()
     steps = (prediction.theirs, prediction.theirs_linearized, update.theirs)
     before = list(map(_cpu_s, steps))

@@ -20,7 +20,7 @@ class Comparison(NamedTuple):
 
 
 def race(ours: Callable[[], object], theirs: Callable[[], object]) -> tuple[float, float]:
-    """Each one's median seconds per call. They take turns, so that a busy machine slows both."""
+    """The median seconds per call of each function. They alternate, so load slows both alike."""
     timers = [timeit.Timer(ours), timeit.Timer(theirs)]
     calls = [max(int(_ROUND_S / min(timer.repeat(3, 1))), 1) for timer in timers]
     rounds = [

@@ -17,7 +17,7 @@ _FORESIGHT = 1.0  # s; the rule is asked again after this, since the neighbours 
 
 
 def growth(belief: Body, diffusion: float) -> tuple[float, float]:
-    """In t seconds the error gains the first times t, and the second times t²: the paper's Δ."""
+    """The coefficients (a, b) of the position variance's growth a t + b t²: the paper's Δ."""
     covariance = belief.covariance
     mixed = covariance[POSITION : POSITION + 3, VELOCITY : VELOCITY + 3].trace()
     speed = covariance[VELOCITY : VELOCITY + 3, VELOCITY : VELOCITY + 3].trace()
@@ -25,7 +25,7 @@ def growth(belief: Body, diffusion: float) -> tuple[float, float]:
 
 
 class Tdma:
-    """Each channel goes round its robots."""
+    """Time division: the robots of each channel take its slots in turn."""
 
     senses: ClassVar[bool] = False  # Whether the radio is to listen first, and give way
 
@@ -52,7 +52,7 @@ class Tdma:
         return 0
 
     def note_range(self) -> None:
-        """The last turn has brought one."""
+        """Record that the last turn produced a range."""
 
 
 class RandomAccess(Tdma):
@@ -66,10 +66,10 @@ class RandomAccess(Tdma):
 
 
 class Distributed(Tdma):
-    """Algorithm 1: a turn must gain more than the robot and its partners lose in `hold`.
+    """Algorithm 1: take a turn if it removes more variance than the partners gain in `hold`.
 
-    The rule takes each range as new. One that repeats a bias is not, and gains far less than it
-    promised. So each turn that did not pay doubles a pause, and each that did halves it.
+    The rule assumes independent ranges, so it overrates one that repeats a bias. Therefore a turn
+    that gained less than its price doubles a pause, and any other turn halves it.
     """
 
     senses = True
@@ -126,14 +126,14 @@ def _first_worthwhile(
     diffusion: float,
     directions: Floats,
     qualities: Floats,
-    doubts: Floats,
+    far_variances: Floats,
     growths: Floats,
     chosen: Integers,
     slot: float,
     hold: float,
     horizon: int,
 ) -> tuple[int, float]:
-    """The first slot in which equation 28 should hold, or else the horizon; and its right side."""
+    """The first slot in which equation 28 holds, or else `horizon`, and its right-hand side."""
     size = directions.shape[1]
     partners, counts, count = np.empty(len(chosen), np.int64), np.zeros(len(chosen)), 0
     for link in chosen:
@@ -143,7 +143,7 @@ def _first_worthwhile(
         partners[place], count = link, max(count, place + 1)
         counts[place] += 1.0
     own, along = np.empty((size, size)), np.empty((count, size))
-    own_qualities, own_doubts = np.empty(count), np.empty(count)
+    own_qualities, own_variances = np.empty(count), np.empty(count)
     for ahead in range(horizon):
         t, rate = ahead * slot, diffusion
         for i in range(size):
@@ -160,9 +160,11 @@ def _first_worthwhile(
             first, second = growths[partners[k], 0], growths[partners[k], 1]
             rate += first + (2.0 * t + slot) * second
             own_qualities[k] = qualities[partners[k]]
-            own_doubts[k] = max(doubts[partners[k]] + t * (first + t * second) / size, 0.0)
+            own_variances[k] = max(
+                far_variances[partners[k]] + t * (first + t * second) / size, 0.0
+            )
             for i in range(size):
                 along[k, i] = directions[partners[k], i]
-        if reduction(own, along, own_qualities, own_doubts, counts[:count]) > rate * hold:
+        if reduction(own, along, own_qualities, own_variances, counts[:count]) > rate * hold:
             return ahead, rate * hold
     return horizon, 0.0

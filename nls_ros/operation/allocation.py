@@ -1,12 +1,12 @@
 """Share a budget of ranges among links, to leave the least error (Win et al., section IV-B).
 
-A link has a direction v, a quality ξ (the information in one range), and a doubt c (the variance of
-its far end along v). With y ranges it adds g(y) v vᵀ to the information, where
+A link has a direction v, a quality ξ (the information in one range), and a far variance c (that of
+its other end along v). With y ranges it adds g(y) v vᵀ to the information, where
 
     g(y) = y ξ / (1 + y ξ c).
 
 The paper prints that without the second ξ. The error is the trace of the inverse information, which
-is convex in the ys. The same form serves one robot's position and, with no doubts, all robots' at
+is convex in the ys. The same form serves one robot's position and, with c = 0, all robots' at
 once. `programs` states these as cone programs; this solves them with no library.
 """
 
@@ -27,18 +27,20 @@ _SWEEPS = 3
 class Links(NamedTuple):
     directions: Floats  # A row each
     qualities: Floats  # 1/m²
-    doubts: Floats  # m²
+    far_variances: Floats  # m²
 
     def among(self, chosen: Integers) -> "Links":
-        return Links(self.directions[chosen], self.qualities[chosen], self.doubts[chosen])
+        return Links(self.directions[chosen], self.qualities[chosen], self.far_variances[chosen])
 
     def information(self, amounts: Floats) -> Floats:
-        """Each link's g."""
-        return np.asarray(amounts * self.qualities / (1.0 + amounts * self.qualities * self.doubts))
+        """The information g that each link adds, given its number of ranges."""
+        return np.asarray(
+            amounts * self.qualities / (1.0 + amounts * self.qualities * self.far_variances)
+        )
 
 
 def error_after(covariance: Floats, links: Links, amounts: Floats) -> float:
-    """The objective, worked out directly."""
+    """The objective: the trace of the covariance after an allocation."""
     added = links.directions.T * links.information(amounts) @ links.directions
     return float(np.trace(np.linalg.inv(np.linalg.inv(covariance) + added)))
 
@@ -52,16 +54,19 @@ def allocate(covariance: Floats, links: Links, budget: float) -> Floats:
         basis = np.linalg.qr(gains.T)[0]
         inner = np.linalg.pinv(gains @ directions.T, 1e-12, hermitian=True)
         directions, covariance = directions @ basis, basis.T @ gains.T @ inner @ gains @ basis
-    return _allocate(covariance, directions, links.qualities, links.doubts, float(budget))
+    return _allocate(covariance, directions, links.qualities, links.far_variances, float(budget))
 
 
 def whole_ranges(covariance: Floats, links: Links, amounts: Floats, budget: int) -> Integers:
-    """The link of each range: the amounts rounded down, the rest by worth, then single swaps."""
+    """Round an allocation to whole ranges, and return the link of each.
+
+    It rounds down, spends the rest greedily, and then tries single swaps.
+    """
     return _round(covariance, *links, amounts, budget)
 
 
 def fewest_anchors(links: Links, amounts: Floats) -> Floats:
-    """As good an allocation on at most D(D+1)/2 links, if they have no doubts (their remark 4).
+    """Reduce an allocation among exact anchors to at most D(D+1)/2 links (their remark 4).
 
     The information has that many free entries. So among more links some shift of the amounts leaves
     it as it is and spends no more, and that shift goes on until one link has nothing.
@@ -122,55 +127,64 @@ def _product(a: Floats, b: Floats) -> Floats:
 
 @leaf
 def _gap(
-    worths: Floats, added: Floats, qualities: Floats, doubts: Floats, price: float, budget: float
+    sensitivities: Floats,
+    added: Floats,
+    qualities: Floats,
+    far_variances: Floats,
+    price: float,
+    budget: float,
 ) -> float:
-    """The most that the error can be above its least.
+    """The duality gap: an upper bound on how far the error is above its minimum.
 
-    The error is convex in the gs, so it falls by no more than their gains times its slopes
-    `worths`. Any price on ranges bounds that sum, link by link (Lagrange).
+    The error is convex in the gs, and `sensitivities` is minus its gradient. Any `price` on ranges
+    (a Lagrange multiplier) then bounds the possible decrease, link by link.
     """
-    for k in range(len(worths)):
-        if doubts[k] == 0.0:
-            price = max(price, worths[k] * qualities[k])
+    for k in range(len(sensitivities)):
+        if far_variances[k] == 0.0:
+            price = max(price, sensitivities[k] * qualities[k])
     gap = price * budget
-    for k in range(len(worths)):
-        gap -= worths[k] * added[k]
-        if doubts[k] > 0.0 and worths[k] * qualities[k] > price:
-            gap += (math.sqrt(worths[k]) - math.sqrt(price / qualities[k])) ** 2 / doubts[k]
+    for k in range(len(sensitivities)):
+        gap -= sensitivities[k] * added[k]
+        if far_variances[k] > 0.0 and sensitivities[k] * qualities[k] > price:
+            gap += (
+                math.sqrt(sensitivities[k]) - math.sqrt(price / qualities[k])
+            ) ** 2 / far_variances[k]
     return gap
 
 
 @kernel("matrix matrix vector vector float")
 def _allocate(
-    covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats, budget: float
+    covariance: Floats, directions: Floats, qualities: Floats, far_variances: Floats, budget: float
 ) -> Floats:
-    """From equal shares, scale each by a power of its slope, as in optimal design (Torsney).
+    """Torsney's multiplicative algorithm: scale each share by a power of its gradient.
 
-    The power ½ never raises the error. ¾ is faster while a link's doubt does not yet count.
+    The power ½ never raises the error. ¾ is faster while a link's far variance is negligible.
     """
     count, root = len(directions), cholesky(covariance)
     scaled = _product(directions, root)
-    amounts, added, slopes = np.full(count, budget / count), np.empty(count), np.empty(count)
-    worths, last, bold = np.empty(count), math.inf, True
+    amounts, added, descent = np.full(count, budget / count), np.empty(count), np.empty(count)
+    sensitivities, last, bold = np.empty(count), math.inf, True
     for _ in range(_MOST_ROUNDS):
         for k in range(count):
-            added[k] = amounts[k] * qualities[k] / (1.0 + amounts[k] * qualities[k] * doubts[k])
+            added[k] = (
+                amounts[k] * qualities[k] / (1.0 + amounts[k] * qualities[k] * far_variances[k])
+            )
         after, error, price = _posterior(root, scaled, added), 0.0, 0.0
         gains = _product(directions, after)
         for i in range(len(after)):
             error += after[i, i]
         for k in range(count):
-            worths[k] = _dot(gains, k, gains, k)
-            slopes[k] = worths[k] * qualities[k] * (1.0 - added[k] * doubts[k]) ** 2
-            price += amounts[k] * slopes[k] / budget
-        gap = _gap(worths, added, qualities, doubts, price, budget)
+            sensitivities[k] = _dot(gains, k, gains, k)
+            descent[k] = sensitivities[k] * qualities[k] * (1.0 - added[k] * far_variances[k]) ** 2
+            price += amounts[k] * descent[k] / budget
+        gap = _gap(sensitivities, added, qualities, far_variances, price, budget)
         if not (price > 0.0 and gap > _GAP * error):
             break
         last, bold, total = error, bold and error <= last, 0.0
         for k in range(count):
-            factor = math.sqrt(slopes[k] / price)
+            factor = math.sqrt(descent[k] / price)
             amounts[k] *= (
-                factor * math.sqrt(factor) if bold and added[k] * doubts[k] < 0.5 else factor
+                factor * math.sqrt(factor) if bold and added[k] * far_variances[k] < 0.5 else factor
             )
             total += amounts[k]
         for k in range(count):
@@ -183,29 +197,31 @@ class _State(NamedTuple):
 
     directions: Floats
     qualities: Floats
-    doubts: Floats
+    far_variances: Floats
     amounts: Floats
     gains: Floats  # The covariance times each direction
     spare: Floats
 
 
 @helper
-def _begin(covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats) -> _State:
+def _begin(
+    covariance: Floats, directions: Floats, qualities: Floats, far_variances: Floats
+) -> _State:
     (count, size), gains = directions.shape, _product(directions, covariance)
-    return _State(directions, qualities, doubts, np.zeros(count), gains, np.empty(size))
+    return _State(directions, qualities, far_variances, np.zeros(count), gains, np.empty(size))
 
 
 @leaf
 def _added(state: _State, link: int, change: float) -> float:
-    """What g gains if the link's amount changes."""
-    quality, doubt = state.qualities[link], state.doubts[link]
-    before = 1.0 + state.amounts[link] * quality * doubt
-    return change * quality / (before * (before + change * quality * doubt))
+    """The change in a link's information g if its amount changes by `change`."""
+    quality, variance = state.qualities[link], state.far_variances[link]
+    before = 1.0 + state.amounts[link] * quality * variance
+    return change * quality / (before * (before + change * quality * variance))
 
 
 @leaf
 def _worth(state: _State, link: int, change: float) -> float:
-    """What the error then loses."""
+    """The decrease in the error if a link's amount changes by `change`."""
     added, gains = _added(state, link, change), state.gains
     along = _dot(state.directions, link, gains, link)
     return added * _dot(gains, link, gains, link) / (1.0 + added * along)
@@ -213,7 +229,7 @@ def _worth(state: _State, link: int, change: float) -> float:
 
 @leaf
 def _spend(state: _State, link: int, change: float) -> float:
-    """Change a link's amount. Returns what the error has lost."""
+    """Change a link's amount, and return the decrease in the error."""
     directions, gains, gain = state.directions, state.gains, state.spare
     added, lost = _added(state, link, change), _worth(state, link, change)
     scale = added / (1.0 + added * _dot(directions, link, gains, link))
@@ -244,12 +260,12 @@ def _round(
     covariance: Floats,
     directions: Floats,
     qualities: Floats,
-    doubts: Floats,
+    far_variances: Floats,
     amounts: Floats,
     budget: int,
 ) -> Integers:
     state, chosen, count = (
-        _begin(covariance, directions, qualities, doubts),
+        _begin(covariance, directions, qualities, far_variances),
         np.empty(budget, np.int64),
         0,
     )
@@ -274,10 +290,14 @@ def _round(
 
 @helper
 def reduction(
-    covariance: Floats, directions: Floats, qualities: Floats, doubts: Floats, amounts: Floats
+    covariance: Floats,
+    directions: Floats,
+    qualities: Floats,
+    far_variances: Floats,
+    amounts: Floats,
 ) -> float:
-    """What an allocation takes off the error: Win et al.'s χ."""
-    state, lost = _begin(covariance, directions, qualities, doubts), 0.0
+    """The decrease in the error that an allocation brings: Win et al.'s χ."""
+    state, lost = _begin(covariance, directions, qualities, far_variances), 0.0
     for link in range(len(amounts)):
         lost += _spend(state, link, amounts[link])
     return lost

@@ -1,4 +1,4 @@
-"""Those that a robot could range with: the anchors, and the neighbours whose adverts it has."""
+"""The radios that a robot could range with: anchors, and neighbours whose adverts it has."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from nls_ros.swarm.samples import SECOND
 PLACE, SPEED, COVARIANCE, GROWTH, ADVERT_WIDTH = 0, 3, 6, 15, 17
 OLDEST_ADVERT_NS = 5 * SECOND
 _STRAY = 0.5  # m/s; how fast a robot is taken to leave the course that it advertised
-_BENEFIT_OF_DOUBT = 2.0  # Sigmas of the robot's own position, by which an anchor may be too far
+_REACH_MARGIN = 2.0  # Sigmas of the robot's own position, by which an anchor may be too far
 
 
 class Adverts(NamedTuple):
@@ -39,7 +39,7 @@ def advert_row(advert: Advert) -> tuple[float, ...]:
 
 
 class Candidates(NamedTuple):
-    """The anchors come first."""
+    """The radios within a robot's reach, with the anchors first."""
 
     radios: Integers  # Places in `Directory.radios`
     links: Links
@@ -57,19 +57,19 @@ class Directory:
         self.radios = [radio.id for radio in radios]
         self.places = {radio: place for place, radio in enumerate(self.radios)}
         self.anchors = np.array([anchor.position for anchor in anchors], float).reshape(-1, 3)
-        self._doubts = np.array([swarm.bias_sigma(radio) ** 2 for radio in radios])
-        self._doubts[: len(anchors)] += [anchor.position_sigma**2 for anchor in anchors]
-        self._doubts += swarm.ranging.pair_variance
+        self._variances = np.array([swarm.bias_sigma(radio) ** 2 for radio in radios])
+        self._variances[: len(anchors)] += [anchor.position_sigma**2 for anchor in anchors]
+        self._variances += swarm.ranging.pair_variance
         self._settings = (swarm.dimensions, swarm.scheduler.reach, swarm.ranging.sigma**-2)
 
     def candidates(
         self, position: Floats, sigma: float, adverts: Adverts, time_ns: int
     ) -> Candidates:
-        """Those that should be in reach of a robot at a time, given its position's deviation."""
-        radios, directions, qualities, doubts, growths, anchors = _in_reach(
-            position, sigma, self.anchors, self._doubts, *adverts, time_ns, *self._settings
+        """The radios that should be in reach of a robot whose position has this `sigma`."""
+        radios, directions, qualities, far_variances, growths, anchors = _in_reach(
+            position, sigma, self.anchors, self._variances, *adverts, time_ns, *self._settings
         )
-        return Candidates(radios, Links(directions, qualities, doubts), growths, anchors)
+        return Candidates(radios, Links(directions, qualities, far_variances), growths, anchors)
 
 
 @kernel("vector float matrix vector integers integers matrix int int float float")
@@ -77,7 +77,7 @@ def _in_reach(
     position: Floats,
     sigma: float,
     anchors: Floats,
-    fixed_doubts: Floats,
+    fixed_variances: Floats,
     robots: Integers,
     times_ns: Integers,
     values: Floats,
@@ -88,7 +88,7 @@ def _in_reach(
 ) -> tuple[Integers, Floats, Floats, Floats, Floats, int]:
     most = len(anchors) + len(robots)
     radios, directions = np.empty(most, np.int64), np.empty((most, dimensions))
-    doubts, growths, apart = np.empty(most), np.zeros((most, 2)), np.empty(3)
+    far_variances, growths, apart = np.empty(most), np.zeros((most, 2)), np.empty(3)
     count = anchor_count = 0
     for k in range(most):
         row = k - len(anchors)
@@ -101,11 +101,11 @@ def _in_reach(
             )
             apart[i] = position[i] - there
         distance = math.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2)
-        margin = _BENEFIT_OF_DOUBT * sigma if row < 0 else -_STRAY * age
+        margin = _REACH_MARGIN * sigma if row < 0 else -_STRAY * age
         if not 0.0 < distance <= reach + margin:
             continue
         radios[count] = k if row < 0 else len(anchors) + robots[row]
-        doubts[count] = fixed_doubts[radios[count]]
+        far_variances[count] = fixed_variances[radios[count]]
         for i in range(dimensions):
             directions[count, i] = apart[i] / distance
         if row >= 0:
@@ -113,7 +113,9 @@ def _in_reach(
             for i in range(3):
                 for j in range(3):
                     along += apart[i] * values[row, COVARIANCE + 3 * i + j] * apart[j]
-            doubts[count] += max(along / distance**2 + age * (rate + age * bend) / dimensions, 0.0)
+            far_variances[count] += max(
+                along / distance**2 + age * (rate + age * bend) / dimensions, 0.0
+            )
             growths[count, 0], growths[count, 1] = rate + 2.0 * age * bend, bend
         count, anchor_count = count + 1, anchor_count + (row < 0)
     qualities = np.full(count, quality)
@@ -121,7 +123,7 @@ def _in_reach(
         radios[:count],
         directions[:count],
         qualities,
-        doubts[:count],
+        far_variances[:count],
         growths[:count],
         anchor_count,
     )

@@ -98,7 +98,7 @@ class Controller:
         return self._numbers[radio] - self._anchors
 
     def _plan(self, proposal: RangingRequest) -> RangingRequest:
-        """With `prioritization: central`, the program for one active robot (their footnote 5)."""
+        """Choose a turn's partners, with `prioritization: central` (Win et al., footnote 5)."""
         if self._settings.prioritization != "central":
             return proposal
         own = self._numbers[proposal.from_id]
@@ -116,17 +116,17 @@ class Controller:
         return replace(proposal, to_ids=partners, count=budget)
 
     def _loss(self, turn: RangingRequest) -> Floats:
-        """A root of what the error matrix loses by a turn."""
+        """A matrix L such that a turn reduces the error matrix by LᵀL."""
         others = [self._numbers[radio] for radio in turn.to_ids]
         directions = self._directions(self._numbers[turn.from_id], others)
         gains = directions @ self.errors
-        spread = gains @ directions.T + np.eye(len(others)) / self._quality
-        return np.asarray(np.linalg.solve(np.linalg.cholesky(spread), gains), float)
+        innovation_covariance = gains @ directions.T + np.eye(len(others)) / self._quality
+        return np.asarray(np.linalg.solve(np.linalg.cholesky(innovation_covariance), gains), float)
 
     def _directions(self, own: int, others: list[int]) -> Floats:
-        """Each link's slope along all the robots' positions: the paper's u."""
+        """The Jacobian of each link's range over all robots' positions: the paper's u."""
         apart = self._places[own] - self._places[others]
         along = (apart / np.linalg.norm(apart, axis=1, keepdims=True))[:, : self._size]
-        slopes = np.zeros((len(others), len(self._places), self._size))
-        slopes[:, own], slopes[range(len(others)), others] = along, -along
-        return slopes[:, self._anchors :].reshape(len(others), -1).copy()
+        jacobian = np.zeros((len(others), len(self._places), self._size))
+        jacobian[:, own], jacobian[range(len(others)), others] = along, -along
+        return jacobian[:, self._anchors :].reshape(len(others), -1).copy()

@@ -1,4 +1,4 @@
-"""Which radios do not answer: the channel quality ξ of Win et al., as a robot can learn it.
+"""Learn which radios do not answer, as an estimate of Win et al.'s channel quality ξ.
 
 A dead or hidden radio leaves its direction the most uncertain, so it would be chosen for ever.
 """
@@ -16,7 +16,7 @@ _MOST_TURNS = 64
 
 
 class Misses:
-    """Radios go by their places in the `Directory`."""
+    """Counts unanswered requests. Radios are identified by their index in the `Directory`."""
 
     def __init__(self) -> None:
         # When its ranges must be in, who has yet to answer, how many were asked, and if it sensed

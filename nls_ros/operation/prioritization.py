@@ -14,7 +14,7 @@ from nls_ros.operation.candidates import Candidates
 
 
 class Turn(NamedTuple):
-    """What a rule has to go on. There is at least one candidate."""
+    """The input of a rule. There is at least one candidate."""
 
     covariance: Floats  # Of the robot's position
     candidates: Candidates
@@ -30,11 +30,11 @@ def _distributed(turn: Turn) -> Integers:
 
 
 def _anchors(turn: Turn) -> Integers:
-    """The same among anchors alone, where a few always do."""
+    """Allocate as `_distributed` does, but among as few anchors as possible and no robots."""
     if not turn.candidates.anchors:
         return np.empty(0, np.int64)
     links = turn.candidates.links.among(np.arange(turn.candidates.anchors))
-    links = links._replace(doubts=np.zeros_like(links.doubts))
+    links = links._replace(far_variances=np.zeros_like(links.far_variances))
     amounts = fewest_anchors(links, allocate(turn.covariance, links, turn.ranges))
     used = np.flatnonzero(amounts)
     return used[whole_ranges(turn.covariance, links.among(used), amounts[used], turn.ranges)]
@@ -47,7 +47,7 @@ def _anchors_first(turn: Turn) -> Integers:
 
 
 def _uniform(turn: Turn) -> Integers:
-    """Equal shares, which in whole ranges means each in turn."""
+    """Give all candidates equal shares, by taking them in rotation."""
     first = turn.number * turn.ranges
     return np.arange(first, first + turn.ranges) % len(turn.candidates.radios)
 

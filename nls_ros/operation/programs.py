@@ -1,4 +1,4 @@
-"""The allocation of `allocation` as cone programs for CVXPY: the reference, which does not fly."""
+"""The allocation problem as cone programs for CVXPY: a reference for tests and benchmarks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,7 +25,7 @@ def semidefinite(
 
 
 def second_order_cone(covariance: Floats, links: Links, budget: float) -> Floats:
-    """The distributed program in 2-D, where the eigenvalues are a mean and a norm apart."""
+    """The distributed program in 2-D, where the eigenvalues are a mean plus or minus a norm."""
     amounts, information, constraints = _information(covariance, links, budget, None)
     mean, apart = cp.trace(information) / 2, cp.Variable()
     legs = cp.hstack([(information[0, 0] - information[1, 1]) / 2, information[0, 1]])
@@ -42,10 +42,10 @@ def _information(
     amounts, added = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
     constraints = [cp.sum(amounts[own]) <= budget for own in owners or [np.arange(count)]]
     # g ≤ y ξ / (1 + y ξ c) is the rotated cone (y ξ - g)(1 - c g) ≥ c g².
-    doubts = links.doubts * unit
+    far_variances = links.far_variances * unit
     first = cp.multiply(links.qualities / unit, amounts) - added
-    second = 1.0 - cp.multiply(doubts, added)
-    legs = cp.vstack([cp.multiply(2.0 * np.sqrt(doubts), added), first - second])
+    second = 1.0 - cp.multiply(far_variances, added)
+    legs = cp.vstack([cp.multiply(2.0 * np.sqrt(far_variances), added), first - second])
     constraints.append(cp.SOC(first + second, legs, axis=0))
     total = prior / unit + links.directions.T @ cp.diag(added) @ links.directions
     return amounts, total, constraints

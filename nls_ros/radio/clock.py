@@ -9,7 +9,7 @@ from nls_ros.swarm.samples import SECOND
 
 @dataclass(frozen=True, slots=True)
 class Clock:
-    """At the host's `time_ns`, a radio's counter read `ticks`, and the master's `master_ticks`.
+    """A radio's clock: at the host's `time_ns` it read `ticks`, and the master `master_ticks`.
 
     Network time is the master's counter. Counters wrap, so a reading is taken for the one nearest
     to the host time `near_ns`, which by default is this clock's own.
@@ -27,7 +27,7 @@ class Clock:
 
     @classmethod
     def from_message(cls, message: Any) -> "Clock":
-        """From an `nls_ros/Clock`."""
+        """Convert an `nls_ros/Clock` message."""
         stamp = message.header.stamp
         rest = (getattr(message, field.name) for field in fields(cls)[1:])
         return cls(stamp.sec * SECOND + stamp.nanosec, *rest)

@@ -26,7 +26,7 @@ def fit_clock(sent_times: Floats, sent: Floats, received_times: Floats, received
 
 
 def ceiling(times: Floats, values: Floats) -> Line:
-    """The line with no point above it, and the least sum of gaps (equations 3.33 and 3.34).
+    """The line above all points with the least sum of gaps (equations 3.33 and 3.34).
 
     That sum grows with the line's height at the mean time alone. So the program's exact solution
     is the edge of the points' upper convex hull that spans that time.

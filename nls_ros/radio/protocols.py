@@ -1,4 +1,4 @@
-"""What the packets of one exchange say, whatever its protocol.
+"""Fit the range, clock offset and skew to the packets of one exchange, in any protocol.
 
 A packet's receive stamp less its send stamp is the two counters' offset, plus or minus the time of
 flight (Meyer et al., equation 7). So the packets of each direction lie on a line, and the two lines
@@ -27,7 +27,7 @@ _LONGEST = TICKS_PER_SECOND  # Of an exchange
 
 
 class Packet(NamedTuple):
-    """Its stamps on the first radio's counter and on the second's, whichever sent it."""
+    """One packet's stamps on the first radio's counter and on the second's, whichever sent it."""
 
     outward: bool
     first: float
@@ -35,7 +35,7 @@ class Packet(NamedTuple):
 
 
 def twr_packets(stamps: Sequence[int], protocol: str) -> list[Packet]:
-    """`stamps` are tx1, rx1, tx2 and so on."""
+    """The packets of a two-way exchange, whose `stamps` are tx1, rx1, tx2 and so on."""
     return [
         Packet(True, tx, rx) if outward else Packet(False, rx, tx)
         for outward, tx, rx in zip(PROTOCOLS[protocol], stamps[::2], stamps[1::2], strict=False)
@@ -60,10 +60,10 @@ class Lines:
 
 
 def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
-    """The packets are as `unwrapped` takes them."""
+    """Fit two parallel lines to an exchange. The packets must be ordered as `unwrapped` needs."""
     packets = unwrapped(packets, modulus)
     origin = packets[0]
-    means, spread, slant, squares, variance = [], 0.0, 0.0, 0.0, 0.0
+    means, time_squares, products, squares, variance = [], 0.0, 0.0, 0.0, 0.0
     for outward in (True, False):
         own = [packet for packet in packets if packet.outward == outward]
         if not own:
@@ -72,15 +72,15 @@ def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
         gains = [p.second - origin.second - time for p, time in zip(own, times, strict=True)]
         mean_time, mean_gain = sum(times) / len(own), sum(gains) / len(own)
         for time, gain in zip(times, gains, strict=True):
-            spread += (time - mean_time) ** 2
-            slant += (time - mean_time) * (gain - mean_gain)
+            time_squares += (time - mean_time) ** 2
+            products += (time - mean_time) * (gain - mean_gain)
             squares += (gain - mean_gain) ** 2
         means.append((mean_time, mean_gain))
         variance += 0.25 / len(own)
-    if len(packets) > 2 and not spread:
+    if len(packets) > 2 and not time_squares:
         raise Unresolved("has packets with the same stamp")
     (out_time, out_gain), (back_time, back_gain) = means
-    middle, skew = (out_time + back_time) / 2, slant / spread if spread else 0.0
+    middle, skew = (out_time + back_time) / 2, products / time_squares if time_squares else 0.0
     return Lines(
         first=origin.first + middle,
         second=origin.second + middle + (out_gain + back_gain) / 2,
@@ -88,16 +88,16 @@ def fit_lines(packets: Sequence[Packet], modulus: int) -> Lines:
         lever=(out_time - back_time) / 2,
         variance=variance,
         skew=skew,
-        skew_variance=1.0 / spread if spread else math.inf,
-        scatter=(squares - skew * slant) / (len(packets) - 3) if len(packets) > 3 else 0.0,
+        skew_variance=1.0 / time_squares if time_squares else math.inf,
+        scatter=(squares - skew * products) / (len(packets) - 3) if len(packets) > 3 else 0.0,
     )
 
 
 def by_programs(packets: Sequence[Packet], lines: Lines, modulus: int, sigma: float) -> Lines:
-    """With the offset and skew of the linear programs, if each way has packets enough.
+    """Replace a fit's offset and skew with the linear programs', given two packets each way.
 
-    They give no variance, so the square of their departure from least squares is added to its.
-    `sigma` is one stamp's, in ticks.
+    The programs give no variance, so their squared difference from least squares is added to that
+    of least squares. `sigma` is one stamp's, in ticks.
     """
     outward, first, second = np.array(unwrapped(packets, modulus), float).T
     out, times = outward > 0.0, first - lines.first
@@ -115,7 +115,7 @@ def by_programs(packets: Sequence[Packet], lines: Lines, modulus: int, sigma: fl
 
 
 def unwrapped(packets: Sequence[Packet], modulus: int) -> list[Packet]:
-    """The same packets, with stamps that count on from the first one's, which is outward.
+    """Remove counter wraps from packets' stamps, counting on from the first, which is outward.
 
     They are in order of time, except that a burst lists its outward ones first. The counter must
     not come round between two in a row, nor half round if both go the same way. A step of over

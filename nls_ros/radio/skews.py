@@ -1,4 +1,4 @@
-"""The skew of a pair of radios, from one exchange to the next, where one does not give it."""
+"""Track a pair of radios' skew across exchanges, for protocols in which one is not enough."""
 
 import math
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class _Slope(NamedTuple):
 
 
 class SkewTracker:
-    """Takes the slope between successive offsets, and believes it once the next one agrees.
+    """Estimates skew as the slope between successive offsets, once two slopes in a row agree.
 
     Exchanges are far apart beside a reply's delay, so two points give the skew amply well, and
     follow a warming crystal with no lag to tune. A reboot or a miscount breaks the agreement.
@@ -69,9 +69,9 @@ class SkewTracker:
         allowed = math.hypot(noise, before.sigma, _DRIFT * (seconds + before.seconds) / 2)
         if abs(skew - before.value) > _AGREEMENT_SIGMAS * allowed:
             return None
-        # Over a long gap much is allowed, and a reboot or a miscount may hide in that.
-        doubts = [noise, _DRIFT * seconds / 2, max(abs(skew - before.value) - before.sigma, 0.0)]
+        # A long gap's wide tolerance can hide a reboot or a miscount, so add the disagreement.
+        sigmas = [noise, _DRIFT * seconds / 2, max(abs(skew - before.value) - before.sigma, 0.0)]
         if self._host_error > _DOUBTFUL:
-            # At a steady pace, the same miscount every time would agree with itself.
-            doubts.append(abs(skew) * modulus / max(abs(elapsed) - modulus, modulus / 4))
-        return Skew(skew, math.hypot(*doubts))
+            # Evenly spaced exchanges could all miscount wraps alike, and their slopes still agree.
+            sigmas.append(abs(skew) * modulus / max(abs(elapsed) - modulus, modulus / 4))
+        return Skew(skew, math.hypot(*sigmas))

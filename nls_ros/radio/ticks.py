@@ -28,7 +28,7 @@ def elapsed_ticks(difference: Number, roughly_ns: int, modulus: int) -> Number:
 
 
 def ticks_in(duration_ns: int) -> int:
-    """Rounded, and exact for any size, even of a NumPy integer."""
+    """Convert nanoseconds to the nearest tick, without overflow even for a NumPy integer."""
     return (int(duration_ns) * TICKS_PER_SECOND + SECOND // 2) // SECOND
 
 

@@ -61,7 +61,7 @@ def test_the_central_program_keeps_each_robots_budget():
     assert [amounts[own].sum() for own in owners] == pytest.approx([6, 6], rel=1e-4)
 
 
-def test_a_neighbours_doubt_counts_as_in_the_joint_filter():
+def test_a_neighbours_variance_counts_as_in_the_joint_filter():
     """The paper's printed weight, which lacks a ξ, fails this."""
     along, own, other = np.array([[0.6, 0.0, 0.8]]), np.diag([0.3, 0.2, 0.1]), 0.05 * np.eye(3)
     joint, slope = np.block([[own, 0 * own], [0 * own, other]]), np.hstack([along, -along])

@@ -1,4 +1,4 @@
-"""Fix by a rule what ranges cannot tell: where the network is, how it is turned, and its hand."""
+"""Fix the gauge: the position, rotation and handedness of a network, which ranges leave free."""
 
 from itertools import product
 from typing import NamedTuple
@@ -30,8 +30,9 @@ class Freedom(NamedTuple):
 
 
 def freedom(network: SurveyNetwork, x: Floats) -> Freedom:
+    """Find the rigid motions of the solution `x` that the data does not constrain."""
     effects = network.places.matrix @ _generators(network, x)
-    # Free is what could move by a quarter of a typical range, within one deviation.
+    # A motion is free if its standard deviation exceeds a quarter of a typical range.
     information = effects.T @ effects * (network.reach / 4) ** 2
     values, vectors = np.linalg.eigh(information)
     shift, lift = information[0, 0] < 1.0, information[2, 2] < 1.0
@@ -42,7 +43,7 @@ def freedom(network: SurveyNetwork, x: Floats) -> Freedom:
 
 
 def held(network: SurveyNetwork, x: Floats) -> Rows:
-    """Rows that keep the anchors as a whole from the free motions: inner constraints."""
+    """Inner constraints: rows that stop the anchors as a whole from making the free motions."""
     columns = network.layout.points[: len(network.layout.anchors)].ravel()
     moves = (_generators(network, x) @ freedom(network, x).motions)[columns]
     basis = linalg.orth(moves, 1e-3) if moves.size else moves
@@ -51,7 +52,7 @@ def held(network: SurveyNetwork, x: Floats) -> Rows:
 
 
 def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
-    """The same shape, moved as far as it is free to, by the rule of docs/survey.md."""
+    """Move a solution along its free motions into the frame that `nls survey` promises."""
     free = freedom(network, x)
     if not free.motions.size:
         return x
@@ -93,7 +94,7 @@ def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
 
 
 def oddness(network: SurveyNetwork, x: Floats) -> float:
-    """A cost that breaks ties between mirror images, as a logarithm of odds.
+    """A prior cost, in log odds, that breaks ties between mirror images.
 
     Things are above the floor, the frame's origin is in the room, and robots start under anchors.
     """
@@ -114,7 +115,7 @@ def _starts(network: SurveyNetwork, x: Floats) -> Floats:
 
 
 def _in_order(network: SurveyNetwork, x: Floats) -> Floats:
-    """The anchors as listed, but with the known ones first."""
+    """The anchors' positions, with the known ones first and otherwise as listed."""
     anchors = network.layout.anchors
     names = sorted(anchors, key=lambda name: not network.roster.has_place(name))
     return x[np.array([anchors[name] for name in names])[:, None] + np.arange(3)]
@@ -131,6 +132,7 @@ def _clockwise(network: SurveyNetwork, x: Floats, second: int) -> bool:
 
 
 def _generators(network: SurveyNetwork, x: Floats) -> Floats:
+    """The Jacobian of the unknowns with respect to three translations and three rotations."""
     points = network.layout.points
     arms = (x[points] - x[points].mean(axis=0)) / network.reach
     generators = np.zeros((len(x), 6))
@@ -145,5 +147,7 @@ def _moved(network: SurveyNetwork, x: Floats, motion: Floats, mirror: Floats) ->
     centre = x[layout.points].mean(axis=0)
     moved[layout.points] = (x[layout.points] - centre) @ turn.T + centre + motion[:3]
     for name in layout.turning:
-        moved[layout.robots[name][:, None] + np.array([COSINE, SINE])] = 0.0  # Found again at once
+        moved[layout.robots[name][:, None] + np.array([COSINE, SINE])] = (
+            0.0  # The next solve recovers headings.
+        )
     return moved

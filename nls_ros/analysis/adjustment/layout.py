@@ -1,4 +1,4 @@
-"""Which unknown stands in which column.
+"""Assign the unknowns of an adjustment to columns.
 
 A path is a B-spline of the middle of a robot's radios. A robot with several radios also has a
 spline of its heading's cosine and sine, left free of each other: every radio's place is then linear
@@ -58,13 +58,13 @@ class Unknowns:
         self.points: Integers = firsts.astype(np.int64)[:, None] + np.arange(3)  # Anchors first
 
     def pick(self, columns: Integers) -> Sparse:
-        """A row for each column, which reads it."""
+        """A selection matrix, with one row for each of these columns."""
         columns = np.ravel(columns)
         entries = np.ones(len(columns)), columns, np.arange(len(columns) + 1)
         return sparse.csr_matrix(entries, (len(columns), self.size))
 
     def path(self, robot: str, times: Floats, part: int) -> Sparse:
-        """A row for each time, which reads x, y, z, COSINE or SINE."""
+        """The matrix that evaluates x, y, z, COSINE or SINE of a path, with a row per time."""
         columns = self.robots[robot] + part
         if len(columns) == 1:
             return self.pick(np.repeat(columns, len(times)))
@@ -75,7 +75,7 @@ class Unknowns:
         return np.column_stack([self.path(robot, times, axis) @ x for axis in range(3)])
 
     def carried(self, x: Floats, other: "Unknowns") -> Floats:
-        """Another layout's anchors and paths, in this one's columns."""
+        """Convert the anchors and paths of `other`'s solution to this layout's columns."""
         own = np.zeros(self.size)
         for name, column in self.anchors.items():
             own[column : column + 3] = x[other.anchors[name] :][:3]

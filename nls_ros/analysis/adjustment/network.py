@@ -11,7 +11,8 @@ from scipy import sparse
 from nls_ros.analysis.adjustment.layout import COSINE, SINE, Detail, Unknowns, radio_centre
 from nls_ros.analysis.adjustment.ranges import Ranges, medians
 from nls_ros.analysis.adjustment.solver import Problem, Rows, Sparse, stacked
-from nls_ros.analysis.adjustment.truth import true_places
+from nls_ros.analysis.residuals import known_bias
+from nls_ros.analysis.truth import true_places
 from nls_ros.logs.log import Log
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.swarm.config import Robot
@@ -23,7 +24,7 @@ COARSE = Detail(step=1.0, degree=1, headings=False)
 FINE = Detail(step=0.5, degree=2, headings=True)
 _EXACT = 1e-3  # m; the deviation of what is stated to be exact
 _UNSTATED_FIX_SIGMA = 0.5  # m
-_LEAST_HEIGHT_SPREAD = 3.0  # m
+_LEAST_HEIGHT_SIGMA = 3.0  # m
 
 
 class BiasPriors(NamedTuple):
@@ -53,7 +54,7 @@ class SurveyNetwork:
 
     @cached_property
     def radios(self) -> list[str]:
-        """Those that have ranges."""
+        """The ids of the radios that have ranges."""
         return [self.roster.radio_ids[number] for number in np.unique(self.ranges.ends)]
 
     @cached_property
@@ -63,7 +64,7 @@ class SurveyNetwork:
 
     @cached_property
     def robots(self) -> list[Robot]:
-        """Those whose paths are unknown."""
+        """The robots whose paths are to be estimated."""
         names = {self.roster.robot_of(radio) for radio in self.radios} - self.tracked
         return [robot for robot in self.log.swarm.robots if robot.name in names]
 
@@ -75,13 +76,13 @@ class SurveyNetwork:
 
     @cached_property
     def radio_biases(self) -> Sparse:
-        """Reads what each radio's bias has beyond the swarm file's."""
+        """The matrix that gives each radio's bias, less the swarm file's value."""
         layout, count = self.layout, len(self.radios)
         return layout.pick(layout.extra[:count]) + layout.pick(layout.extra[[count] * count])
 
     @cached_property
     def pair_biases(self) -> Sparse:
-        """Likewise of each pair. A coarse network has none."""
+        """The matrix that gives each pair's bias. A coarse network has none."""
         return self.layout.pick(self.layout.extra[len(self.radios) + 1 :])
 
     @cached_property
@@ -98,10 +99,7 @@ class SurveyNetwork:
         pair_of = ranges.pairs()[1]
         if self.pair_biases.shape[0]:
             biases += self.pair_biases[pair_of]
-        radios = self.roster.radios
-        stated = [
-            radios[a].bias + radios[b].bias + self.roster.pair_bias(a, b) for a, b in self.pairs
-        ]
+        stated = [known_bias(self.roster, *pair) for pair in self.pairs]
         groups = {
             "places": list(self._stated_places()),
             "motion": [self._motion(robot) for robot in self.robots if robot.motion != "static"],
@@ -121,7 +119,7 @@ class SurveyNetwork:
 
     @cached_property
     def places(self) -> Rows:
-        """All that ties the network to the world frame."""
+        """The rows that tie the network to the world frame."""
         return stacked([self.problem.priors["places"], self.problem.readings], self.layout.size)
 
     @cached_property
@@ -194,14 +192,14 @@ class SurveyNetwork:
                 yield self._fixed(robot, times, fixes[:, :3], sigmas)
             times, heights = self._thinned(robot, "height")
             if len(times) and self.log.swarm.dimensions == 3:
-                # A bias that lasts counts in each reading as if it were that much more noise.
+                # Inflate the noise, since readings within the bias's time constant share it.
                 lasting = max(2.0 * robot.height.bias_time / self.detail.step, 1.0)
                 sigma = np.sqrt(robot.height.sigma**2 + lasting * robot.height.bias_sigma**2)
                 z = heights[:, 0] + radio_centre(robot)[2]
                 yield _rows(self.layout.path(robot.name, times, 2), z, sigma)
 
     def _fixed(self, robot: Robot, times: Floats, positions: Floats, sigmas: Floats) -> Rows:
-        """Of the body's origin. Which way its radios lie from there is not known."""
+        """Rows for position fixes of the body's origin, widened for its unknown heading."""
         centre = radio_centre(robot)
         loose = np.hypot(sigmas, np.hypot(*centre[:2]) / np.sqrt(2))
         axes = zip(
@@ -211,7 +209,7 @@ class SurveyNetwork:
         return stacked(parts[: self.log.swarm.dimensions], self.layout.size)
 
     def _thinned(self, robot: Robot, kind: str) -> tuple[Floats, Floats]:
-        """One sound reading a step, while there are ranges."""
+        """A sensor's valid readings, one per spline step, within the ranges' time span."""
         if (series := self.log.sensors.get(robot.name, {}).get(kind)) is None:
             return np.empty(0), np.empty((0, 4))
         times, values = series.times_ns / SECOND, series.values
@@ -241,7 +239,7 @@ class SurveyNetwork:
             yield _rows(turns, 0.0, robot.yaw_diffusion * self.detail.step**0.5)
 
     def _level(self) -> list[Rows]:
-        """Anchors are at heights of the order of a room's, which matters when they are coplanar."""
+        """A weak prior that anchors' heights are alike, which coplanar anchors need."""
         anchors = self.layout.anchors
         unknown = [self.roster.anchors[name].position is None for name in anchors]
         if not any(unknown):
@@ -249,7 +247,7 @@ class SurveyNetwork:
         heights = self.layout.pick(np.array(list(anchors.values())) + 2)
         above_mean = sparse.csr_matrix((np.eye(len(anchors)) - 1.0 / len(anchors))[unknown])
         flat = self.log.swarm.dimensions == 2 and not self.robots
-        sigma = 0.0 if flat else max(_LEAST_HEIGHT_SPREAD, self.reach / 2)
+        sigma = 0.0 if flat else max(_LEAST_HEIGHT_SIGMA, self.reach / 2)
         return [_rows(above_mean @ heights, 0.0, sigma)]
 
     def _biases(self) -> dict[str, Rows]:

@@ -1,7 +1,7 @@
 """Learn how large each kind of error is, so that the covariance does not rest on the swarm file.
 
 This is variance component estimation (Förstner; MacKay's evidence rule): a group's variance is its
-sum of squares over its redundancy, which is its rows less what the fit has spent on them.
+sum of squares over its redundancy, which is its rows less the degrees of freedom that they use up.
 """
 
 from dataclasses import replace
@@ -30,17 +30,20 @@ class NoiseFit(NamedTuple):
 
 
 def learn(network: SurveyNetwork, problem: Problem, x: Floats, least: dict[str, float]) -> NoiseFit:
-    """Solve, and rescale the ranges and the priors that `least` has the least scales of."""
+    """Solve, and estimate the noise of the ranges and of each group of priors in `least`.
+
+    `least` gives each group's smallest allowed scale.
+    """
     given, scales = problem.priors, dict.fromkeys(least, 1.0)
     solution = solve(problem, x, 1.0)
     for _ in range(_ROUNDS):
-        slopes = problem.linearized(solution.x).matrix
-        normal = Normal(slopes, problem.banded).factored()
-        sigmas, redundancy = _range_noise(network, problem, solution.x, normal, slopes)
+        jacobian = problem.linearized(solution.x).matrix
+        normal = Normal(jacobian, problem.banded).factored()
+        sigmas, redundancy = _range_noise(network, problem, solution.x, normal, jacobian)
         changes = [np.median(sigmas / problem.sigmas), np.sqrt(redundancy / problem.redundancy)]
         for name in least:
             matrix, target = problem.priors[name]
-            # One more row, which is as the prior was given, steadies a group that has few.
+            # One pseudo-observation at the given scale steadies a group with few rows.
             squares = np.sum((matrix @ solution.x - target) ** 2) * scales[name] ** 2 + 1.0
             spare = max(len(target) - _spent(normal, matrix), 0.0) + 1.0
             scale = max(float(np.sqrt(squares / spare)), least[name])
@@ -58,7 +61,7 @@ def learn(network: SurveyNetwork, problem: Problem, x: Floats, least: dict[str, 
 
 
 def misfits(network: SurveyNetwork, x: Floats) -> list[str]:
-    """A note if the ranges miss by more than biases explain, which the fit would take them for."""
+    """Warn if the residuals are too large to be biases, since the fit would absorb them as such."""
     problem, ranges = network.problem, network.ranges
     misses = problem.distances - problem.lengths(x)
     sizes = np.abs(misses - np.median(misses))
@@ -71,31 +74,34 @@ def misfits(network: SurveyNetwork, x: Floats) -> list[str]:
 
 
 def _range_noise(
-    network: SurveyNetwork, problem: Problem, x: Floats, normal: Normal, slopes: Sparse
+    network: SurveyNetwork, problem: Problem, x: Floats, normal: Normal, jacobian: Sparse
 ) -> tuple[Floats, float]:
     """Each range's deviation, and the number of ranges that are worth one independent one."""
     count, stated = len(problem.distances), network.ranges.sigmas
     residuals = problem.residuals(x)
     weights = replace(problem, rejects=True, redundancy=1.0).loss(residuals)[1][:count]
     misses = residuals[:count] * problem.sigmas / stated
-    spare = max(1.0 - _spent(normal, slopes[:count]) / count, 1e-3)
+    spare = max(1.0 - _spent(normal, jacobian[:count]) / count, 1e-3)
     squares, pair_of = weights * misses**2 / _CAUCHY_VARIANCE, network.ranges.pairs()[1]
     pooled = (squares.sum() + 1.0) / (weights.sum() * spare + 1.0)
     variances = (np.bincount(pair_of, squares) + _POOLING * pooled) / (
         np.bincount(pair_of, weights) * spare + _POOLING
     )
     sigmas = (stated * np.sqrt(variances[pair_of])).clip(_LEAST_SIGMA)
-    # Errors that last make the sums of blocks larger than those of independent errors.
-    pulls = weights * misses * stated / sigmas
+    # Errors that are correlated in time have larger block sums than independent ones.
+    scores = weights * misses * stated / sigmas
     blocks = pair_of + (pair_of.max() + 1) * (network.ranges.times // _BLOCK).astype(np.int64)
-    sums = np.bincount(np.unique(blocks, return_inverse=True)[1], pulls)
-    return sigmas, max(float(np.sum(sums**2) / (np.sum(pulls**2) + 1e-12)), 1.0)
+    sums = np.bincount(np.unique(blocks, return_inverse=True)[1], scores)
+    return sigmas, max(float(np.sum(sums**2) / (np.sum(scores**2) + 1e-12)), 1.0)
 
 
 def _spent(normal: Normal, rows: Sparse) -> float:
-    """The trace of these rows' part of the hat matrix: Hutchinson's estimate, if they are many."""
+    """The degrees of freedom that these rows use up: the trace of their part of the hat matrix.
+
+    For many rows it is Hutchinson's estimate.
+    """
     count = rows.shape[0]
     if count <= 4 * _PROBES:
         return float(normal.covariance(rows).trace()) if count else 0.0
-    pulls = rows.T @ np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES))
-    return float(np.sum(pulls * normal.solve(pulls)) / _PROBES)
+    probes = rows.T @ np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES))
+    return float(np.sum(probes * normal.solve(probes)) / _PROBES)

@@ -33,7 +33,7 @@ class Ranges(NamedTuple):
 
 
 def usable_ranges(log: Log, roster: Roster, notes: list[str]) -> Ranges:
-    """Each once, as an agent would take it: a range serves in place of its own exchange."""
+    """The log's valid ranges, each once. A logged range replaces its own raw exchange."""
     dropped = Counter[str]()
     given = {(sample.time_ns, *sorted((sample.from_id, sample.to_id))) for sample in log.ranges}
     reader, samples = StampReader(roster, Counter()), list(log.ranges)

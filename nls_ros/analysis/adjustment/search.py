@@ -27,7 +27,7 @@ _ROUGHNESS = 0.1  # m; what straight steps and unknown pair biases add to a rang
 
 
 def coarse_network(network: SurveyNetwork) -> SurveyNetwork:
-    """With one range a step for each pair of bodies."""
+    """A cheap version of a network, with one range per step for each pair of bodies."""
     roster, ranges = network.roster, network.ranges
     owners = [roster.robot_of(radio) for radio in roster.radio_ids]
     bodies = np.array([owners.index(own) if own else i for i, own in enumerate(owners)])
@@ -67,7 +67,10 @@ def search(network: SurveyNetwork) -> list[Solution]:
 
 
 def _minimum(network: SurveyNetwork, start: Floats) -> Solution:
-    """Robots in a plane cannot tell above from below, so anchors go above if they fit."""
+    """Solve from one start.
+
+    In 2-D, where the side is ambiguous, prefer anchors above the robots.
+    """
     found, layout = solve(network.problem, start, _TOLERANCE), network.layout
     if network.log.swarm.dimensions == 3 or not layout.robots:
         return found
@@ -81,13 +84,13 @@ def _minimum(network: SurveyNetwork, start: Floats) -> Solution:
 
 
 def _unknown_anchors(network: SurveyNetwork) -> Integers:
-    """Their columns of x."""
+    """The x columns of the anchors that have no stated position."""
     anchors, roster = network.layout.anchors, network.roster
     return np.array([k for name, k in anchors.items() if not roster.has_place(name)], np.int64)
 
 
 def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Floats]:
-    """Multidimensional scaling, shaken more and more, and fitted to the points that are known."""
+    """Initial guesses: multidimensional scaling plus growing noise, aligned to the known points."""
     points = network.layout.points
     row_of = {int(column): row for row, column in enumerate(points[:, 0])}
     pinned = np.array([row_of[pin.column] for pin in network.pins], np.int64)
@@ -118,8 +121,10 @@ def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Flo
 def _scaled(network: SurveyNetwork, pinned: Integers, known: Floats) -> Floats:
     """Landmark MDS (de Silva and Tenenbaum) on shortest paths. The flattest axis is z."""
     count, anchors = len(network.layout.points), len(network.layout.anchors)
-    spread = np.linspace(anchors, count - 1, min(count - anchors, _MOST_LANDMARKS * (anchors < 4)))
-    landmarks = np.r_[np.arange(anchors), spread].astype(np.int64)
+    on_paths = np.linspace(
+        anchors, count - 1, min(count - anchors, _MOST_LANDMARKS * (anchors < 4))
+    )
+    landmarks = np.r_[np.arange(anchors), on_paths].astype(np.int64)
     lengths = csgraph.dijkstra(_graph(network, pinned, known), directed=False, indices=landmarks)
     squares = np.where(np.isfinite(lengths), lengths, network.reach) ** 2
     centring = np.eye(len(landmarks)) - 1.0 / len(landmarks)
@@ -131,7 +136,7 @@ def _scaled(network: SurveyNetwork, pinned: Integers, known: Floats) -> Floats:
 
 
 def _graph(network: SurveyNetwork, pinned: Integers, known: Floats) -> sparse.csr_matrix:
-    """Lengths between points: by range, by the time between a path's points, and as known."""
+    """The graph of distances between points, from ranges, robots' speeds and known positions."""
     layout, problem = network.layout, network.problem
     shares = _shares(problem, layout.points)
     both = np.asarray(abs(shares).sum(axis=1)).ravel() > 1.5  # A tracked robot is no point.
@@ -151,12 +156,12 @@ def _graph(network: SurveyNetwork, pinned: Integers, known: Floats) -> sparse.cs
 
 
 def _shares(problem: Problem, points: Integers) -> sparse.csr_matrix:
-    """What each point has in each range: positive at one end, and negative at the other."""
+    """Each point's weight in each range: positive at one end, and negative at the other."""
     return problem.apart[: len(problem.distances)][:, points[:, 0]]
 
 
 def _parts(network: SurveyNetwork) -> Iterator[Integers]:
-    """The columns of x of what may be on the wrong side of its neighbours."""
+    """The x columns of each group of points that may be mirrored about its neighbours."""
     layout, unknown = network.layout, _unknown_anchors(network)
     yield from (np.array([column]) for column in unknown)
     yield from layout.robots.values()

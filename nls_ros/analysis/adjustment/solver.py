@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     target: Floats
 
     def scaled(self, factor: float) -> "Rows":
-        """With deviations that many times as large."""
+        """The same equations, with standard deviations `factor` times as large."""
         return Rows(self.matrix / factor, self.target / factor)
 
 
@@ -61,12 +61,12 @@ class Problem:
         return np.asarray(np.linalg.norm(self._vectors(x), axis=0))
 
     def residuals(self, x: Floats) -> Floats:
-        """In sigmas: of the ranges, then the readings, then the priors."""
+        """The residuals in sigmas: ranges first, then readings, then priors."""
         misses = self.lengths(x) + self.biases @ x - self.distances
         return np.concatenate([misses / self.sigmas, self._linear.matrix @ x - self._linear.target])
 
     def loss(self, residuals: Floats) -> tuple[float, Floats]:
-        """Half a χ², and the weight of each row."""
+        """The robust cost (half a χ²), and the weight of each row."""
         count, robust = len(self.distances), len(self.distances) + len(self.readings.target)
         costs, weights = residuals**2 / 2, np.ones(len(residuals))
         grown = 1.0 + (residuals[:robust] / OUTLIER_SIGMAS) ** 2
@@ -78,17 +78,17 @@ class Problem:
         return float(costs.sum()), weights
 
     def linearized(self, x: Floats) -> Rows:
-        """The weighted equations of a step from x."""
+        """The weighted Jacobian and right-hand side of a Gauss-Newton step from `x`."""
         residuals, vectors = self.residuals(x), self._vectors(x)
         roots = np.sqrt(self.loss(residuals)[1])
         directions = vectors / np.linalg.norm(vectors, axis=0).clip(1e-9)
         count = len(self.distances)
         columns = np.arange(3 * count).reshape(3, count).T.ravel()
         along = sparse.csr_matrix((directions.T.ravel(), columns, 3 * np.arange(count + 1)))
-        slopes = sparse.vstack([along @ self.apart + self.biases, self._linear.matrix], "csr")
+        jacobian = sparse.vstack([along @ self.apart + self.biases, self._linear.matrix], "csr")
         scales = np.r_[roots[:count] / self.sigmas, roots[count:]]
-        slopes.data *= np.repeat(scales, np.diff(slopes.indptr))
-        return Rows(slopes, -roots * residuals)
+        jacobian.data *= np.repeat(scales, np.diff(jacobian.indptr))
+        return Rows(jacobian, -roots * residuals)
 
     def _vectors(self, x: Floats) -> Floats:
         return np.asarray((self.apart @ x).reshape(3, -1) + self.offsets.T)
@@ -120,7 +120,7 @@ class Normal:
         return np.concatenate([self._solve_band(first) - self._gain @ last, last])
 
     def covariance(self, rows: Sparse) -> Floats:
-        """Of these linear functions of the unknowns."""
+        """The covariance of `rows @ x`."""
         return np.asarray(rows @ self.solve(rows.T.toarray()))
 
     def half_log_determinant(self) -> float:
@@ -142,10 +142,10 @@ def solve(problem: Problem, x: Floats, tolerance: float = 0.01) -> Solution:
     cost, damping = problem.loss(problem.residuals(x))[0], 1e-2
     for _ in range(_ITERATIONS):
         matrix, target = problem.linearized(x)
-        normal, pull = Normal(matrix, problem.banded), matrix.T @ target
+        normal, gradient = Normal(matrix, problem.banded), -(matrix.T @ target)
         while damping < 1e12:
             try:
-                step = normal.factored(damping).solve(pull)
+                step = normal.factored(damping).solve(-gradient)
                 gain = cost - problem.loss(problem.residuals(x + step))[0]
             except linalg.LinAlgError:
                 gain = -1.0
@@ -155,10 +155,10 @@ def solve(problem: Problem, x: Floats, tolerance: float = 0.01) -> Solution:
         else:
             break
         x, cost = x + step, cost - gain
-        foreseen = step @ (pull + damping * step) / 2
+        predicted = step @ (damping * step - gradient) / 2
         if gain < tolerance:
             break
-        damping = max(damping * (0.2 if gain > 0.5 * foreseen else 2.0), 1e-6)
+        damping = max(damping * (0.2 if gain > 0.5 * predicted else 2.0), 1e-6)
     return Solution(x, cost)
 
 

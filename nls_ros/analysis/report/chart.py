@@ -22,7 +22,7 @@ def finite(parts: Iterable[ArrayLike]) -> Floats:
 
 
 def round_step(span: float, count: float) -> float:
-    """1, 2 or 5 times a power of ten, of which at most `count` make up the span."""
+    """A round tick step (1, 2 or 5 times a power of ten) that gives at most `count` steps."""
     power = 10.0 ** math.floor(math.log10(span / count))
     return next(power * m for m in (1, 2, 5, 10) if span / (power * m) <= count * (1 + 1e-9))
 
@@ -39,7 +39,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def around(cls, label: str, *parts: ArrayLike, margin: float = 0.06) -> "Axis":
-        """One that holds these numbers. It has no margin below a zero."""
+        """A linear axis that spans these numbers. It has no margin below zero."""
         values = finite(parts)
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
         if high - low <= 1e-12 * max(abs(low), 1.0):
@@ -48,13 +48,14 @@ class Axis(NamedTuple):
 
     @classmethod
     def decades(cls, label: str, *parts: ArrayLike) -> "Axis":
+        """A logarithmic axis that spans these numbers."""
         values = finite(parts)
         values = values[values > 1 / _FARTHEST]
         low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
         return cls(label, low / 1.3, high * 1.3, True)
 
     def share(self, values: ArrayLike) -> Floats:
-        """From 0 at the low end to 1 at the high one."""
+        """The position of each value along the axis, from 0 at `low` to 1 at `high`."""
         low, high, own = self.low, self.high, np.asarray(values, float)
         if self.logarithmic:
             low, high, own = math.log(low), math.log(high), np.log(own.clip(min=1e-300))
@@ -184,7 +185,7 @@ class Chart:
 
 
 def picture(width: int, height: int, description: str, *parts: Element) -> Element:
-    """It scales with the page, and a wide one scrolls before its text gets too small."""
+    """Wrap parts in an SVG that scales with the page. A wide one scrolls on a small screen."""
     box = f"0 0 {width} {height}"
     drawing = tag("svg", "wide" * (width > HALF), *parts, viewBox=box, role="img")
     drawing.set("aria-label", description)

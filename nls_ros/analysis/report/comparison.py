@@ -34,7 +34,7 @@ class Entry(NamedTuple):
 
 
 def read_entries(folders: Sequence[Path]) -> list[Entry]:
-    """Each is named by its folder, or by its whole path where two folders have one name."""
+    """Read output folders. Each is named by its folder, or by its path if names clash."""
     if not 2 <= len(folders) <= COLOURS:
         raise InputError(f"name from 2 to {COLOURS} output folders, not {len(folders)}")
     uses, entries = Counter(folder.resolve().name for folder in folders), []
@@ -113,7 +113,7 @@ def _cell(key: str, value: float | None) -> Content:
 
 
 def _tracks(entries: Sequence[Entry]) -> Element:
-    """A robot has one colour in all runs, as far as the colours go."""
+    """The tracks of each run. A robot keeps its colour across runs, while colours last."""
     corners = tracks.extent(entry.curves for entry in entries)
     robots = list(dict.fromkeys(own.name for entry in entries for own in entry.curves.courses))
     cards = []

@@ -38,7 +38,7 @@ class Course(BaseModel):
 
 
 class Curves(BaseModel):
-    """Those against time pool all robots. One that a run has no data for is empty."""
+    """The curves of one run. Those against time pool all robots; one with no data is empty."""
 
     format: Literal[1]
     title: str
@@ -150,7 +150,7 @@ class Evidence:
         )
 
     def _choose(self) -> list[str]:
-        """All robots, or of too many the worst half, and the rest evenly by rank."""
+        """The robots to show singly: all, or the worst few and an even sample of the rest."""
         names = list(self.run.tracks)
         if len(names) <= COLOURS:
             return names
@@ -158,8 +158,8 @@ class Evidence:
         def badness(name: str) -> tuple[bool, float, float]:
             own, track = self.summary["robots"][name], self.run.tracks[name]
             claimed = finite([np.einsum("nii->n", track.covariances)])
-            spread = float(np.median(claimed)) if len(claimed) else math.inf
-            return own["status"] in ("starting", "lost"), own.get("rmse", 0.0), spread
+            variance = float(np.median(claimed)) if len(claimed) else math.inf
+            return own["status"] in ("starting", "lost"), own.get("rmse", 0.0), variance
 
         ranked, half = sorted(names, key=badness, reverse=True), COLOURS // 2
         ranks = {*range(half), *np.linspace(half, len(names) - 1, half).round().astype(int)}
@@ -209,7 +209,7 @@ def _outage(distances: Floats) -> Curve:
 
 
 def _histogram(residuals: Floats) -> Curve:
-    """It spans all but the wildest thousandth at each end."""
+    """The density of the residuals, without the outermost 0.1% at each end."""
     if not len(residuals):
         return []
     low, high = np.percentile(residuals, [0.1, 99.9]) + np.array([-0.01, 0.01])

@@ -43,7 +43,7 @@ FIGURES = ACCURACY | COSTS
 
 
 def value_of(summary: Mapping[str, Any], key: str) -> float | None:
-    """In the figure's own unit. None if the summary has no such number."""
+    """A summary's number in its display unit, or None if it has no such number."""
     value: Any = summary
     for part in key.split("."):
         value = value.get(part) if isinstance(value, Mapping) else None
@@ -57,7 +57,7 @@ def value_of(summary: Mapping[str, Any], key: str) -> float | None:
 
 
 def written(value: float | None) -> str:
-    """To three digits, or whole if it has more."""
+    """Format a number to three digits, or as a whole number if it has more."""
     if value is None:
         return "\N{EN DASH}"
     is_whole = abs(value) >= 99.95 or value == round(value)

@@ -12,7 +12,7 @@ COLOURS = 12  # The classes c0 to c11 of page.css
 
 
 def tag(name: str, classes: str = "", /, *content: Content, **attributes: object) -> Element:
-    """An underscore in an attribute's name stands for a hyphen. Content of None is left out."""
+    """Make an element. Underscores in attribute names become hyphens, and None is skipped."""
     element = Element(name, {"class": classes} if classes else {})
     for key, value in attributes.items():
         text = f"{value:.1f}" if isinstance(value, float) else str(value)
@@ -60,7 +60,7 @@ def table(
 
 
 def page(title: str, facts: str, top: Iterable[Content], sections: Iterable[Element | None]) -> str:
-    """Its policy lets a browser run the page's own script, and fetch nothing."""
+    """The whole HTML page. Its security policy allows its own script, and no fetches."""
     style, script = (
         Path(__file__).with_name(f"page.{s}").read_text("utf-8") for s in ("css", "js")
     )

@@ -19,7 +19,7 @@ def time_axis(end_s: float, label: str = "time, s") -> Axis:
 
 
 def settled(seconds: Floats, values: Floats, settling_s: float) -> Floats:
-    """The values that set a scale: those of the start would dwarf the rest."""
+    """The values after the settling time, which set a chart's scale; all if there are none."""
     late = finite([values[seconds >= settling_s]])
     return late if len(late) else finite([values])
 
@@ -39,7 +39,7 @@ def clock_error(runs: Sequence[Curves]) -> Element | None:
 
 
 def nees(runs: Sequence[Curves], freedom: int = 0) -> Element | None:
-    """`freedom` is the degrees of it at one time, which give the bounds of an honest filter."""
+    """Chart NEES against time. Given its degrees of `freedom`, add the 95% bounds."""
     if not any(own.nees for own in runs):
         return None
     lines = [columns(own.nees) for own in runs]
@@ -107,7 +107,7 @@ def _error_and_claim(
 
 
 def _scale(label: str, parts: Sequence[Floats]) -> Axis:
-    """Logarithmic if much of one part would else lie flat on the axis."""
+    """An axis for these curves, logarithmic if one would otherwise lie flat along zero."""
     typical = [np.percentile(own, 10) for own in parts if len(own)]
     if typical and 0 < _WIDEST_LINEAR * min(typical) < finite(parts).max(initial=0):
         return Axis.decades(label, *parts)

@@ -30,9 +30,9 @@ def position_errors(evidence: Evidence) -> Element | None:
     for name in evidence.shown:
         track, errors = evidence.run.tracks[name], evidence.errors.get(name)
         seconds = errors.seconds if errors else track.times_ns / SECOND
-        spread = np.einsum("nii->ni", (errors or track).covariances).clip(0) ** 0.5
+        sigmas = np.einsum("nii->ni", (errors or track).covariances).clip(0) ** 0.5
         rows[name] = [
-            (seconds, errors.offsets[:, n] if errors else None, spread[:, n])
+            (seconds, errors.offsets[:, n] if errors else None, sigmas[:, n])
             for n in range(len(axes))
         ]
     panels: list[Element] = [tag("span"), *(tag("b", "", f"{axis}, m") for axis in axes)]
@@ -51,7 +51,7 @@ def position_errors(evidence: Evidence) -> Element | None:
 
 
 def clock_errors(evidence: Evidence) -> Element | None:
-    """A robot's radios are drawn as one, since they have one true time."""
+    """Chart each robot's error of network time. Its radios share one line."""
     panels = []
     for place, name in enumerate(evidence.shown):
         if (errors := evidence.clock_errors.get(name)) is not None:
@@ -114,7 +114,7 @@ def link_boxes(evidence: Evidence) -> Element | None:
 
 
 def residuals_in_time(evidence: Evidence) -> Element:
-    """Of many, those farthest from zero at each time are drawn."""
+    """Chart range residuals against time, thinned to the extremes if they are many."""
     colours, dots = _link_colours(evidence), {}
     for colour in dict.fromkeys(colours.values()):
         own = [series for pair, series in evidence.residuals.items() if colours[pair] == colour]
@@ -152,7 +152,7 @@ def statuses(evidence: Evidence) -> Element:
 
 
 def _link_colours(evidence: Evidence) -> dict[tuple[str, str], str]:
-    """That of the first of its robots that is shown."""
+    """Each link's colour, which is that of its first robot that is shown."""
     robot_of = Roster(evidence.log.swarm).robot_of
     colours: dict[str | None, str] = {name: f"c{n}" for n, name in enumerate(evidence.shown)}
     return {
@@ -162,7 +162,7 @@ def _link_colours(evidence: Evidence) -> dict[tuple[str, str], str]:
 
 
 def _spells(evidence: Evidence, name: str) -> Iterator[tuple[str, float, float]]:
-    """Each small step takes its worst state, so that no short loss is hidden."""
+    """A robot's spells in each state. A step takes its worst state, so no short loss is hidden."""
     track = evidence.run.tracks[name]
     if not track.states:
         return
@@ -176,7 +176,7 @@ def _spells(evidence: Evidence, name: str) -> Iterator[tuple[str, float, float]]
 
 
 def _reach(evidence: Evidence, strips: list[Strip]) -> float:
-    """How far from zero a robot's charts go: all of its settled errors, and most of its band."""
+    """The y limit of a robot's charts, which spans its settled errors and most of its band."""
     settling_s, sizes = evidence.log.settling_s, [1e-3]
     for seconds, errors, sigmas in strips:
         if len(band := settled(seconds, _SIGMAS * sigmas, settling_s)):

@@ -47,7 +47,7 @@ def extent(runs: Iterable[Curves]) -> Floats:
 
 
 def from_above(curves: Curves, corners: Floats, colours: Sequence[str]) -> Element:
-    """`colours` has the class of each course."""
+    """Draw the tracks in plan view. `colours` has the CSS class of each course."""
     margin = 0.09 * np.ptp(corners[:, :2], axis=0).max()
     (left, bottom, _), (right, top, _) = (corners + np.array([[-margin], [margin]])).tolist()
     x, y = Axis("x, m", left, right), Axis("y, m", bottom, top)
@@ -155,7 +155,7 @@ def _level(places: Sequence[Place]) -> tuple[Floats, Floats]:
 
 
 class _Labels:
-    """Marks with their names: above, or else below, or left out where both would hide another."""
+    """Labelled markers. A label goes above, or else below, or is omitted if both would overlap."""
 
     def __init__(self, locate: Callable[[Place], tuple[Floats, Floats]]) -> None:
         self._locate = locate

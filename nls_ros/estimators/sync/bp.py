@@ -16,7 +16,7 @@ _SETTLED = 1e-4  # The largest change of a gain in one iteration
 
 
 class Graph(NamedTuple):
-    """Each link measures its second node's offset less its first's. An anchor's offset is zero."""
+    """A network of clocks. A link measures `second`'s offset less `first`'s; anchors have 0."""
 
     nodes: int
     anchors: Sequence[int]
@@ -26,10 +26,10 @@ class Graph(NamedTuple):
 
 
 class Beliefs(NamedTuple):
-    """Of every node. One that no anchor has reached has a mean of 0 and an infinite variance."""
+    """Every node's offset. One that no anchor has reached has mean 0 and infinite variance."""
 
     means: Floats
-    variances: Floats  # Good as weights, but too small: a belief comes back as if it were news.
+    variances: Floats  # Usable as weights, but too small, since loops count information twice
 
 
 def two_way_offset(tx1: Floats, rx1: Floats, tx2: Floats, rx2: Floats) -> Floats:
@@ -46,7 +46,8 @@ def propagate(
     """The beliefs after each iteration of Algorithm 1, without end.
 
     Without `differences`, a node's mean is a row: its gain on each link's difference. With them,
-    `arrive` may say which of an iteration's messages get through. The last one stands for the rest.
+    `arrive` may say which of an iteration's messages get through.
+    A receiver that misses one keeps the last that it heard.
     """
     links = np.tile(np.arange(len(graph.first)), 2)
     senders = np.concatenate([graph.first, graph.second])

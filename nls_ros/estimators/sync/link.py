@@ -1,4 +1,4 @@
-"""What one pair of radios says of its clocks at an instant, from the exchanges around it."""
+"""Estimate the offset between two clocks at an instant, from the exchanges around it."""
 
 import math
 from bisect import bisect_right
@@ -28,17 +28,17 @@ class Hop(NamedTuple):
     ticks: float
     log_rate: float  # Of its rate over the near one's
     noise: float  # The variance from the link's own stamps
-    wander: float  # That from its clocks, which their other links share
-    departure: float  # Of `ticks` from the least-squares line, which those variances are of
+    wander: float  # The variance from the clocks' wander, which their other links share
+    departure: float  # `ticks` less the least-squares estimate, to which the variances apply
 
 
 def bounding_line(seconds: Floats, offsets: Floats, flights: Floats) -> Line:
-    """Each exchange stands for one packet each way, at its middle."""
+    """Fit a line by linear programs, taking each exchange as one packet each way."""
     return fit_clock(seconds, offsets - flights, seconds, offsets + flights)
 
 
 class _Stretch:
-    """Its times and offsets as each of the two ends sees them."""
+    """An unbroken run of comparisons, with times and offsets as each end sees them."""
 
     def __init__(self, points: Sequence[Point]) -> None:
         seconds, offsets, self.variances = np.array([point[:3] for point in points]).T
@@ -51,7 +51,7 @@ class _Stretch:
         self._host = np.array([(p.reading.time_ns - start.time_ns) / SECOND for p in points])
 
     def roughly(self, end: int, time_ns: int) -> float:
-        """One end's seconds at a host time."""
+        """Convert a host time to one end's seconds, as well as host times allow."""
         host = (time_ns - self.start_ns) / SECOND
         middle = int(self._host.searchsorted(host))
         near = slice(max(middle - _HOST_SAMPLES, 0), middle + _HOST_SAMPLES)
@@ -60,7 +60,7 @@ class _Stretch:
 
 
 class ClockLink:
-    """It only interpolates within a stretch, so it never speaks of a counter across a reboot."""
+    """The relation of two clocks. It interpolates within a stretch, never across a reboot."""
 
     def __init__(
         self,
@@ -87,7 +87,10 @@ class ClockLink:
         return round(stretch.origins[end] + stretch.roughly(end, time_ns) / TICK) % self._modulus
 
     def hop(self, near: str, ticks: float, time_ns: int, fit: LineFit | None) -> Hop | None:
-        """When `near` read `ticks`, at about `time_ns`. By least squares, if there is no `fit`."""
+        """The far clock when `near` read `ticks`, at about `time_ns`.
+
+        The line is fitted by `fit`, or by least squares if that is None.
+        """
         if (stretch := self._stretch_at(time_ns)) is None:
             return None
         end = self.clocks.index(near)
@@ -125,7 +128,7 @@ class ClockLink:
                 lag *= 2
 
     def _best_reach(self) -> float:
-        """A longer window averages more noise away, and misses more of the clocks' wander."""
+        """The window's half-width that best trades stamp noise against clock wander."""
         usual = np.median(np.concatenate([stretch.variances for stretch in self._stretches]))
 
         def variance(count: int) -> float:
@@ -137,7 +140,7 @@ class ClockLink:
 
 
 def _line_weights(seconds: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Those that give a least-squares line's value at time zero, and its slope."""
+    """The weights that give a least-squares line's value at time zero, and its slope."""
     shares = 1.0 / variances
     shares /= shares.sum()
     mean = shares @ seconds

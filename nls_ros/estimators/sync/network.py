@@ -35,7 +35,7 @@ class _Tree(NamedTuple):
 
 
 class ClockNetwork:
-    """Its methods give nothing while the master has no link. Otherwise the master comes first."""
+    """Solves for all clocks. Results list the master first, and are empty while it has no link."""
 
     def __init__(self, links: Iterable[ClockLink], master: str, modulus: int) -> None:
         self._master = master
@@ -46,17 +46,17 @@ class ClockNetwork:
                 self._links[clock].append(link)
 
     def by_belief_propagation(self, time_ns: int) -> dict[str, Phase]:
-        """Each link's line takes its skew out, which leaves the offsets that Algorithm 1 needs."""
+        """Solve by Samonaki's Algorithm 1, once each link's line has removed its skew."""
         return self._phases(time_ns, None, _propagated_gains)
 
     def by_linear_programs(self, time_ns: int) -> dict[str, Phase]:
-        """Each clock is the reference of those one hop farther out."""
+        """Solve hop by hop, with each clock as the reference of those one hop farther out."""
         return self._phases(time_ns, bounding_line, _path_gains)
 
     def _phases(
         self, time_ns: int, fit: LineFit | None, gains_of: Callable[[_Tree], Floats]
     ) -> dict[str, Phase]:
-        tree = self._spread(time_ns, fit)
+        tree = self._spanning_tree(time_ns, fit)
         if not tree.edges:
             return {}
         gains = gains_of(tree)
@@ -66,7 +66,7 @@ class ClockNetwork:
         rows = np.column_stack([ticks, skews, _variances(tree, gains)]).tolist()
         return {clock: Phase(*row) for clock, row in zip(tree.ticks, rows, strict=True)}
 
-    def _spread(self, time_ns: int, fit: LineFit | None) -> _Tree:
+    def _spanning_tree(self, time_ns: int, fit: LineFit | None) -> _Tree:
         """Carry the master's reading outward, along the paths of least variance.
 
         This puts all links at one instant, which the host's time could not: 1 ms of its error is
@@ -113,7 +113,10 @@ def _path_gains(tree: _Tree) -> Floats:
 
 
 def _variances(tree: _Tree, gains: Floats) -> Floats:
-    """A clock's wander is the same in all its links: it cancels in a relay, and never averages out.
+    """The variance of each clock's phase, from stamp noise and from wander.
+
+    A clock's wander is common to all its links, so it cancels in a relay and never averages out.
+    Half of a link's wander is assigned to each end.
 
     Half of a link's wander is put down to each of its ends.
     """

@@ -43,7 +43,7 @@ class Point(NamedTuple):
 def find_stretches(
     readings: Sequence[Reading], wander: Wander, adapt: bool, modulus: int, dropped: Counter[str]
 ) -> list[list[Point]]:
-    """Three readings in line begin a stretch. A reboot or a long silence ends it."""
+    """Split readings into stretches. Three in line begin one; a reboot or a long gap ends it."""
     once = [next(same) for _, same in groupby(readings, lambda r: (r.first, r.second))]
     dropped.update([_REPEATED] * (len(readings) - len(once)))
     gate = _GATE * (_widening(once, wander, modulus) if adapt else 1.0)
@@ -72,6 +72,7 @@ def find_stretches(
 
 
 def _widening(readings: Sequence[Reading], wander: Wander, modulus: int) -> float:
+    """The factor by which a pair is noisier than stated, which widens its outlier gate."""
     threes = (_in_order(readings[start : start + 3], modulus) for start in range(len(readings) - 2))
     surprises = [wander.surprise(*three) for three in threes if three]
     return min(max(median(surprises or [0.0]) / _USUAL_SURPRISE, 1.0), _MOST_WIDENING)
@@ -88,6 +89,7 @@ def _in_order(readings: Sequence[Reading], modulus: int) -> list[Point] | None:
 
 
 def _follow(last: Point, reading: Reading, modulus: int) -> Point | None:
+    """The point that continues a stretch from `last`, or None if it is too near or too far."""
     waited_ns = reading.time_ns - last.reading.time_ns
     elapsed = elapsed_ticks(reading.first - last.reading.first, waited_ns, modulus)
     if waited_ns > _LONGEST_GAP_NS or elapsed < _SHORTEST_GAP:

@@ -14,9 +14,10 @@ _FITTING_PASSES = 60
 
 
 def bend(first: Sequence[Any], middle: Sequence[Any], last: Sequence[Any]) -> tuple[Any, list[Any]]:
-    """The middle offset less the line through the others, and its variance for each unit power.
+    """The middle offset's residual from the line through the other two, and its variance terms.
 
-    Each is a time in seconds, an offset and its variance: as numbers, or as arrays of them.
+    There is a term for each noise source of `Wander`, at unit power. Each argument is a time in
+    seconds, an offset and its variance: as numbers, or as arrays of them.
     """
     before, after = middle[0] - first[0], last[0] - middle[0]
     late = before / (before + after)
@@ -27,7 +28,7 @@ def bend(first: Sequence[Any], middle: Sequence[Any], last: Sequence[Any]) -> tu
 
 @dataclass(frozen=True)
 class Wander:
-    """The powers of four sources of error."""
+    """The noise model of a pair of clocks: the powers of four sources of error."""
 
     stamps: float  # Times the variance that the swarm file gives them
     phase: float  # A random walk of the offset, ticks²/s
@@ -49,7 +50,7 @@ class Wander:
         return self.stamps, self.phase, self.skew, self.ramp
 
     def surprise(self, *three: Sequence[Any]) -> float:
-        """By how many deviations three offsets miss a line."""
+        """The number of sigmas by which three offsets miss a straight line."""
         residual, parts = bend(*three)
         variance = sum(power * part for power, part in zip(self.powers, parts, strict=True))
         return float(abs(residual) / variance**0.5)

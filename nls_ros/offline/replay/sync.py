@@ -35,7 +35,7 @@ class Synchronized(NamedTuple):
 
 
 def synchronize(log: Log, method: str, source: str = "the log") -> Synchronized:
-    """`source` names the log in errors."""
+    """Estimate a log's clocks by one of `METHODS`. `source` names the log in errors."""
     if not log.stamps:
         raise InputError(f"{source}: no raw stamps; clocks need exchanges.csv, not only ranges")
     roster, dropped = Roster(log.swarm), Counter[str]()
@@ -66,7 +66,7 @@ def _accuracy(clocks: list[Clock], log: Log) -> dict[str, float]:
 
 
 def _figures(clocks: list[Clock], log: Log) -> dict[str, float]:
-    """Of one radio's rows, in order of time."""
+    """Summarize one radio's clocks, which must be in order of time."""
     if not clocks:
         return {"rows": 0}
     times_ns = [log.stamps[0].time_ns, *(clock.time_ns for clock in clocks), log.stamps[-1].time_ns]

@@ -18,7 +18,7 @@ _REMEMBERED = 256  # Comparisons; each radio that overhears an exchange gives th
 
 
 def tracked_clocks(log: Log, dropped: Counter[str]) -> list[Clock]:
-    """Causally: a row rests on no stamp from over a tick later."""
+    """Filter a log's stamps causally: no row uses a stamp from more than one tick later."""
     roster, stack, samples = Roster(log.swarm), Stack.empty(), deque(log.stamps)
     clocks, reader = Clocks(roster, len(roster.clock_numbers)), StampReader(roster, dropped)
     network = NetworkTime(clocks, list(roster.radios))

@@ -24,7 +24,7 @@ _ROUNDING = 1 / 12  # The variance of a reading that is rounded to whole ticks
 def windowed_clocks(
     method: Callable[[ClockNetwork, int], dict[str, Phase]], log: Log, dropped: Counter[str]
 ) -> list[Clock]:
-    """Network time is that of the first of the masters that has a link anywhere in the log."""
+    """Run `method` every half second. The master is the first listed one that has a link."""
     roster, bits = Roster(log.swarm), log.swarm.ranging.counter_bits
     links = list(_links(log, roster, dropped))
     linked = {clock for link in links for clock in link.clocks}
@@ -48,7 +48,7 @@ def windowed_clocks(
 
 
 def _instants(start_ns: int, end_ns: int) -> list[int]:
-    """The middles of equal steps, so that even the shortest log has one."""
+    """The times to solve at: the middles of equal steps, so that even the shortest log has one."""
     count = (end_ns - start_ns) // _STEP_NS + 1
     return [start_ns + (end_ns - start_ns) * (2 * k + 1) // (2 * count) for k in range(count)]
 
@@ -68,7 +68,7 @@ def _links(log: Log, roster: Roster, dropped: Counter[str]) -> Iterator[ClockLin
 def _readings(
     log: Log, roster: Roster, dropped: Counter[str]
 ) -> dict[tuple[str, str], list[Reading]]:
-    """By pair of radios, whichever of them began an exchange."""
+    """The log's clock comparisons by pair of radios, whichever of the two began the exchange."""
     reader, pairs = StampReader(roster, dropped), defaultdict(list)
     for sample in log.stamps:
         if isinstance(sample, Overheard):

@@ -23,7 +23,7 @@ _COLD, _TOLD = ("priors=false",), ("priors=true",)
 
 
 def study(runs: int, seed: int, workers: Workers, data: Path | None = None) -> Study:
-    """With a data folder, it adds the real flight."""
+    """Compare starts with and without priors. Given a data folder, add the real flight."""
     tasks = [
         (name, overrides, own)
         for name, (_, _, share) in _SCENARIOS.items()

@@ -50,7 +50,7 @@ def _outcome(case: str, seed: int) -> str:
 
 
 def _misplaced(log: Log, case: str, random: np.random.Generator) -> tuple[Log, set[str]]:
-    """The log with a swarm file that is wrong, and the anchors of which it is."""
+    """Put a fault in the log's swarm file. Returns the log, and the ids of the wrong anchors."""
     anchors = list(log.swarm.anchors)
     one, other = (anchors[i] for i in random.permutation(len(anchors))[:2])
     places = {}

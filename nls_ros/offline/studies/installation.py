@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from nls_ros.analysis.adjustment.ranges import usable_ranges
-from nls_ros.analysis.adjustment.truth import true_places
 from nls_ros.analysis.calibration import calibrate
+from nls_ros.analysis.residuals import known_bias
 from nls_ros.analysis.survey import aligned, survey
+from nls_ros.analysis.truth import true_places
 from nls_ros.logs.log import Log
 from nls_ros.logs.mapping.file import load_mapping
 from nls_ros.logs.miluv import import_miluv
@@ -79,7 +80,7 @@ def without_positions(swarm: Swarm, unknown: Collection[str]) -> Swarm:
 
 
 def survey_accuracy(log: Log, unknown: Collection[str]) -> Figures:
-    """Of the swarm file that is written. With no anchor known, the truth is aligned to it first."""
+    """Score the anchors that a survey writes. If none was known, align the truth first."""
     found = survey(replace(log, swarm=without_positions(log.swarm, unknown)))
     names, written = list(found.places), Roster(found.swarm).anchors
     positions = np.array([written[name].position for name in names])
@@ -130,7 +131,7 @@ def _radios(swarm: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def bias_accuracy(settings: Sequence[str], truth: bool, seed: int) -> Figures:
-    """Of each radio's bias, for roaming robots that are not told of any."""
+    """Score the radios' calibrated biases, for roaming robots whose swarm file states none."""
     log, biased = with_unknown_biases(["path=roam", *settings], seed)
     found = calibrate(log, truth=truth)
     written, true = Roster(found.swarm).radios, Roster(biased).radios
@@ -173,7 +174,7 @@ def tiers_calibration(folder: Path) -> Study:
 
 
 def range_accuracy(log: Log, swarm: Swarm) -> Figures:
-    """Of all ranges, less a swarm's biases. The NEES is of each pair's mean error."""
+    """Score a log's ranges after removing a swarm's biases. NEES is of each pair's mean error."""
     roster = Roster(swarm)
     ranges = usable_ranges(log, roster, [])
     pairs, pair_of = ranges.pairs()
@@ -182,7 +183,7 @@ def range_accuracy(log: Log, swarm: Swarm) -> Figures:
         own, ids = ranges.only(pair_of == place), [roster.radio_ids[n] for n in numbers]
         near, far = (_true_place(log, roster, radio, own.times) for radio in ids)
         radios = [roster.radios[radio] for radio in ids]
-        bias = sum(radio.bias for radio in radios) + roster.pair_bias(*ids)
+        bias = known_bias(roster, *ids)
         errors.append(error := own.distances - bias - np.linalg.norm(near - far, axis=1))
         stated = sum(swarm.bias_sigma(radio) ** 2 for radio in radios) + swarm.ranging.pair_variance
         scores.append(error.mean() ** 2 / (stated + error.var() / len(error)))
@@ -205,7 +206,7 @@ def _rms(values: Any) -> float:
 
 
 def _study(title: str, cases: dict[str, list[Figures]], worst: str = "RMSE, m") -> Study:
-    """A length is pooled as a root mean square, and the rest as means."""
+    """Pool runs into a table: lengths as root mean squares, and other figures as means."""
     pooled = {}
     for label, runs in cases.items():
         columns = {key: [run[key] for run in runs] for key in runs[0]}

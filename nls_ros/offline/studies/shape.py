@@ -28,7 +28,7 @@ def tiers_shape(folder: Path) -> Study:
 
 
 def shape_accuracy(run: Run, log: Log) -> dict[str, float]:
-    """Of robots at rest in a plane. Each instant is aligned by itself, with reflection allowed.
+    """Score the shape of a planar swarm at rest, aligning each instant, with reflection allowed.
 
     The NEES is of the distances at which each robot sees the others, which no frame changes.
     """

@@ -117,7 +117,10 @@ def study(
 def scale(
     runs: int, seed: int, workers: Workers, *overrides: str, cases: Sequence[str] = ("64", "512")
 ) -> Study:
-    """The sizes take turns, so that a busy machine slows them alike."""
+    """Measure a robot's cost in swarms of several sizes.
+
+    Sizes alternate, so load slows all alike.
+    """
     trials = [Trial(load_scenario("stadium_512", [*SIZES[size], *overrides])) for size in cases]
     measured = workers.map(measure, [(t, own) for own in range(seed, seed + runs) for t in trials])
     data = {size: _pool(measured[place :: len(cases)]) for place, size in enumerate(cases)}

@@ -7,6 +7,7 @@ import numpy as np
 from nls_ros.analysis.clocks import ClockErrors
 from nls_ros.analysis.curves import Panel
 from nls_ros.analysis.metrics import run_clock_errors, run_errors
+from nls_ros.analysis.truth import interpolate
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
 from nls_ros.maths.arrays import Floats
@@ -51,7 +52,10 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
 
 
 def measure(noise_ns: float, estimator: str, seed: int, *overrides: str) -> tuple[Floats, float]:
-    """Squares by quantity, step and robot: of the four errors, then of two in sigmas. And CPU."""
+    """Run one case. Returns squared errors [quantity, step, robot], and the CPU time.
+
+    The quantities are the four of `_CURVES`, and then the NEES of position and of phase.
+    """
     sigma = f"swarm.ranging.stamp_sigma={noise_ns / SECOND * LIGHT}"
     log = simulate(load_scenario("sync_12", [sigma, f"estimator={estimator}", *overrides]), seed)
     run = replay(log)
@@ -80,7 +84,7 @@ def _velocity_squares(run: Run, log: Log, name: str) -> tuple[Floats, Floats]:
     track, (true_ns, poses) = run.tracks[name], log.truth[name]
     assert track.velocities is not None
     true = np.gradient(poses[:, :2], true_ns / SECOND, axis=0)
-    then = np.column_stack([np.interp(track.times_ns, true_ns, axis) for axis in true.T])
+    then = interpolate(track.times_ns, true_ns, true)
     return track.times_ns / SECOND, ((track.velocities[:, :2] - then) ** 2).sum(axis=1)
 
 

@@ -20,7 +20,7 @@ REPLY = 1e5  # The thesis gives none.
 
 
 class Placement(NamedTuple):
-    """The truth. The anchors come first."""
+    """The true positions and clock offsets of one layout, with the anchors first."""
 
     places: Floats
     distances: Floats
@@ -35,6 +35,6 @@ def draw_layout(random: np.random.Generator) -> Placement:
 
 
 def delays(distances: Floats, variance: float, random: np.random.Generator) -> Floats:
-    """Out and back (equations 2.2 and 2.3)."""
+    """Noisy times of flight, out and back (equations 2.2 and 2.3)."""
     noise = random.normal(0, math.sqrt(variance), (2, *distances.shape))
     return (distances + noise) * NS_PER_METRE

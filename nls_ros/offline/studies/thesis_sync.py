@@ -56,7 +56,7 @@ _REFERENCES = {
 
 
 def study(runs: int, seed: int, workers: Workers) -> Study:
-    """Each run has a layout of its own. Squared errors are pooled over all runs and agents."""
+    """Run both methods on a new layout for each seed, pooling squared errors over all agents."""
     outcomes = workers.map(_run, [(own,) for own in range(seed, seed + runs)])
     cooperative = [
         _pool_cooperative(*case, np.hstack([beliefs[case] for beliefs, _ in outcomes]))
@@ -113,7 +113,7 @@ def _fit_lines(world: Placement, variance: int, count: int, random: np.random.Ge
 
 
 def _pool_cooperative(variance: int, reach: int, columns: Floats) -> dict[str, Any]:
-    """An agent with no path to an anchor keeps its first estimate, zero."""
+    """Pool one case of belief propagation. An agent with no path to an anchor estimates zero."""
     errors, linked = columns[:-1], np.isfinite(columns[-1])
     curve = np.sqrt(np.mean(errors[:, linked] ** 2, axis=1))
     return {

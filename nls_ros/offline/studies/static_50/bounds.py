@@ -7,16 +7,16 @@ from nls_ros.offline.studies.static_50.network import Measured
 
 
 def least_variances(places: Floats, anchors: int, measured: Measured, prior: Floats) -> Floats:
-    """A row for each node after the anchors: of each axis, and then of its clock offset.
+    """The bound on each axis and on the clock offset, with a row for each node but the anchors.
 
-    `prior` has those variances beforehand. Its information is in the bound, as it is in the
+    `prior` has the prior variance of each. Its information is in the bound, as it is in the
     estimators, which keeps the bound finite for a node that the links leave undetermined.
     """
     first, second = measured.first, measured.second
     apart = places[second] - places[first]
-    slopes = np.full((len(first), len(prior)), float(measured.one_way))
-    slopes[:, :-1] = apart / np.linalg.norm(apart, axis=1, keepdims=True)
-    blocks = slopes[:, :, None] * slopes[:, None] / measured.variances[:, None, None]
+    jacobian = np.full((len(first), len(prior)), float(measured.one_way))
+    jacobian[:, :-1] = apart / np.linalg.norm(apart, axis=1, keepdims=True)
+    blocks = jacobian[:, :, None] * jacobian[:, None] / measured.variances[:, None, None]
     information = np.zeros((len(places), len(places), len(prior), len(prior)))
     for one, other in ((first, second), (second, first)):
         np.add.at(information, (one, one), blocks)

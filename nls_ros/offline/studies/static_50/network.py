@@ -22,7 +22,7 @@ class Measured(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Synchronous nodes all speak and then all listen. Others take turns, in a new order each time.
+    """How nodes exchange messages: all at once, or in turn in a new random order each time.
 
     Each message is missed by each listener with the probability `missed`.
     """

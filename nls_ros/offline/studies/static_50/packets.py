@@ -46,7 +46,7 @@ class Synchronized(NamedTuple):
 
 
 def pairs_within(layout: Placement, reach: float, cooperative: bool) -> tuple[Integers, Integers]:
-    """Anchors have nothing to learn of each other. An anchor is the first of its pair."""
+    """The pairs within `reach`, except pairs of anchors. An anchor is the first of its pair."""
     first, second = np.nonzero(np.triu(layout.distances <= reach, 1))
     kept = (second >= len(ANCHORS)) & (cooperative | (first < len(ANCHORS)))
     return first[kept], second[kept]
@@ -74,7 +74,7 @@ def exchange(
     skews: Floats,
     random: np.random.Generator,
 ) -> Exchanges:
-    """Equations 2.2 and 2.3."""
+    """Simulate `count` two-way exchanges for each pair (equations 2.2 and 2.3)."""
     first, second = pairs
     out, back = delays(np.tile(layout.distances[pairs][:, None], count), variance, random)
     sent = INTERVAL * (np.arange(count) - (count - 1) / 2)
@@ -89,7 +89,7 @@ def exchange(
 def by_belief_propagation(
     stamps: Exchanges, nodes: int, missed: float, random: np.random.Generator
 ) -> Synchronized:
-    """Section 3.1, for clocks with no skew."""
+    """Synchronize clocks that have no skew by belief propagation (section 3.1)."""
     differences = two_way_offset(*stamps[2:6]).mean(axis=1) / NS_PER_METRE
     variances = np.full(len(differences), stamps.variance / (2 * stamps.tx1.shape[1]))
     graph = Graph(nodes, range(len(ANCHORS)), stamps.first, stamps.second, variances)
@@ -99,7 +99,7 @@ def by_belief_propagation(
 
 
 def by_linear_programs(stamps: Exchanges, nodes: int) -> Synchronized:
-    """Section 3.2. A node that reaches no anchor takes a neighbour that has the time instead.
+    """Synchronize by linear programs (section 3.2), from an anchor or a synchronized neighbour.
 
     The program gives no variance. It is taken as that of least squares plus the square of the
     program's departure from it, which under Gaussian noise is independent of its error.
@@ -121,7 +121,7 @@ def by_linear_programs(stamps: Exchanges, nodes: int) -> Synchronized:
 
 
 def _references(stamps: Exchanges, nodes: int) -> Iterator[tuple[int, int, int]]:
-    """Hop by hop from the anchors: a link, its end that lacks the time, and its end that has."""
+    """Yield (link, node, its reference), in the order in which time spreads from the anchors."""
     trips = ((stamps.rx2 - stamps.tx1) - (stamps.tx2 - stamps.rx1)).mean(axis=1)
     has_time = np.arange(nodes) < len(ANCHORS)
     while len(border := np.flatnonzero(has_time[stamps.first] != has_time[stamps.second])):
@@ -134,7 +134,7 @@ def _references(stamps: Exchanges, nodes: int) -> Iterator[tuple[int, int, int]]
 
 
 def corrected_ranges(stamps: Exchanges, clocks: Synchronized) -> Measured:
-    """The outward packets' mean flight by the estimated clocks, whose doubt counts as noise."""
+    """Ranges from the outward packets and estimated clocks, whose variance adds to the noise."""
     first, second = stamps.first, stamps.second
     sent, received = (
         (readings / NS_PER_METRE - clocks.offsets[node, None]) / (1.0 + clocks.skews[node, None])
@@ -145,7 +145,7 @@ def corrected_ranges(stamps: Exchanges, clocks: Synchronized) -> Measured:
 
 
 def packets_used(stamps: Exchanges, clocks: Synchronized) -> Measured:
-    """All that a pipeline has read, for its bound. That needs no lengths."""
+    """The packets that a pipeline has used, for its bound. The lengths are left at zero."""
     first = np.concatenate([stamps.first, stamps.second[clocks.returned]])
     second = np.concatenate([stamps.second, stamps.first[clocks.returned]])
     variances = np.full(len(first), stamps.variance / stamps.tx1.shape[1])

@@ -41,7 +41,7 @@ Figures = dict[str, Any]
 
 
 def cases_of(method: str) -> list[Case]:
-    """The usual one first. Each of the others differs from it in one way."""
+    """A method's cases: the usual one, and then those that differ from it in one setting."""
     alone = method == "joint_alone"
     usual = Case(method, reach=35) if alone else Case(method)
     return [
@@ -54,7 +54,7 @@ def cases_of(method: str) -> list[Case]:
 
 
 def study(runs: int, seed: int, workers: Workers) -> Study:
-    """Each run has a layout of its own. No run and no agent is left out of a figure."""
+    """Run every case on a new layout for each seed. No run or agent is left out of a figure."""
     cases = [case for method in _METHODS for case in cases_of(method)]
     outcomes = workers.map(_run, [(cases, own) for own in range(seed, seed + runs)])
     pooled = {

@@ -35,7 +35,10 @@ _PRIORS = {
 
 
 class Case(NamedTuple):
-    """The prior `square` has the moments of the layouts. The thesis' own is about a corner."""
+    """A method and its settings.
+
+    The prior `square` fits the layouts; `thesis` is about a corner.
+    """
 
     method: str
     variance: int = 1  # m², of the noise
@@ -45,7 +48,7 @@ class Case(NamedTuple):
 
 
 class Score(NamedTuple):
-    """Means over the agents, of squares in m², and of NEES per degree of freedom."""
+    """One trial's means over the agents: squared errors in m², and NEES per degree of freedom."""
 
     squares: Floats  # Of the position's error after each iteration
     bound: float
@@ -60,8 +63,8 @@ def trial(case: Case, seed: int) -> Score:
     layout = thesis_layout.draw_layout(random)
     measured, informing, clocks = _observe(case, layout, random)
     centre, variances = _PRIORS[case.prior]
-    spreads = [*variances[:2], 0.0, variances[2] * measured.one_way]
-    prior = make_peak(np.full(2, centre), np.diag(spreads))
+    diagonal = [*variances[:2], 0.0, variances[2] * measured.one_way]
+    prior = make_peak(np.full(2, centre), np.diag(diagonal))
 
     began_s = time.process_time()
     history, beliefs, settled = _solve(case, measured, prior, random)
@@ -74,11 +77,11 @@ def trial(case: Case, seed: int) -> Score:
     whitened = np.linalg.solve(covariances[:, :2, :2], errors[-1, :, :, None])[:, :, 0]
     offset = None
     if clocks is not None or measured.one_way:
-        means, doubts = history[-1, :, OFFSET], covariances[:, OFFSET, OFFSET]
+        means, claimed = history[-1, :, OFFSET], covariances[:, OFFSET, OFFSET]
         if clocks is not None:
-            means, doubts = clocks.offsets[agents], clocks.variances[agents]
+            means, claimed = clocks.offsets[agents], clocks.variances[agents]
         squares = (means - layout.offsets[agents] / NS_PER_METRE) ** 2
-        offset = (squares.mean(), bounds[:, -1].mean(), (squares / doubts).mean())
+        offset = (squares.mean(), bounds[:, -1].mean(), (squares / claimed).mean())
     return Score(
         (errors**2).sum(axis=2).mean(axis=1),
         bounds[:, :2].sum(axis=1).mean(),
