@@ -9,9 +9,18 @@ from nls_ros.api import Channel, load_scenario, replay, simulate
 from support import ROOT, score
 
 
-@cache
-def sparse(*settings, **channel):
-    return score("sparse_anchors", *settings, channel=Channel(**channel))
+def pooled(*settings, **channel):
+    """The figures of three short flights together, so that no ratio rests on one seed."""
+    world = ("sparse_anchors", "duration=20", *settings)
+    runs = [score(*world, seed=seed, channel=Channel(**channel)) for seed in range(3)]
+    return {
+        "rmse": np.mean([run["rmse"] ** 2 for run in runs]) ** 0.5,
+        "nees": np.mean([run["nees"] for run in runs]),
+        "bytes": max(map(most_bytes, runs)),
+    }
+
+
+sparse = cache(pooled)
 
 
 def most_bytes(run):
@@ -22,7 +31,7 @@ def test_where_anchors_are_sparse_it_matches_the_central_filter():
     assert sparse()["rmse"] < 1.15 * sparse("estimator=centralized")["rmse"]
     assert 0.6 < sparse()["nees"] < 1.6
     assert sparse()["rmse"] < 1
-    assert most_bytes(sparse()) <= 6000
+    assert sparse()["bytes"] <= 6000
 
 
 @pytest.mark.parametrize(
@@ -32,7 +41,7 @@ def test_a_poor_link_costs_little(channel, limit):
     run = sparse(**channel)
     assert run["rmse"] < 1.3 * sparse("estimator=centralized")["rmse"]
     assert 0.6 < run["nees"] < 2
-    assert most_bytes(run) <= limit
+    assert run["bytes"] <= limit
 
 
 def test_blocked_ranges_cost_little():
@@ -76,10 +85,9 @@ def test_in_a_mixed_swarm_every_robot_computes_what_the_central_filter_does(sett
 
 
 def test_what_is_known_beyond_the_neighbourhood_still_reaches_a_robot(monkeypatch):
-    world = ("sparse_anchors", "neighbours=5")
-    summary = score(*world)
+    summary = pooled("neighbours=5")
     monkeypatch.setattr("nls_ros.estimators.joint.estimator._WORTH_INTERSECTING", 0.0)
-    assert summary["rmse"] < 0.9 * score(*world)["rmse"]
+    assert summary["rmse"] < 0.9 * pooled("neighbours=5")["rmse"]
     assert summary["nees"] < 2
 
 
