@@ -19,7 +19,7 @@ def read_text(path: Path, limit_bytes: int | None = None) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if limit_bytes is not None and len(raw) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes:,} bytes")
-    text = UnicodeDammit(raw or "", user_encodings=_ENCODINGS).unicode_markup or ""
+    text = (raw and UnicodeDammit(raw, user_encodings=_ENCODINGS).unicode_markup) or ""
     if (written := text.rstrip("\0")).endswith("\n"):
         text = written  # A logger that loses power can leave zeros after its last line.
     if "\0" in text:
