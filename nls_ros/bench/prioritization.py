@@ -18,8 +18,8 @@ def random_problem(
     root = random.normal(size=(size, size + 2)) * 10 ** random.uniform(-2.0, 0.0)
     directions = random.normal(size=(anchors + robots, size))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    far_variances = np.append(np.zeros(anchors), 10 ** random.uniform(-3.4, 0.6, robots))
-    return root @ root.T, Links(directions, np.full(len(far_variances), 0.1**-2), far_variances)
+    variances = np.append(np.zeros(anchors), 10 ** random.uniform(-3.4, 0.6, robots))
+    return root @ root.T, Links(directions, np.full(len(variances), 0.1**-2), variances)
 
 
 def compare_prioritization() -> Comparison:

@@ -126,7 +126,7 @@ def _first_worthwhile(
     diffusion: float,
     directions: Floats,
     qualities: Floats,
-    far_variances: Floats,
+    variances: Floats,
     growths: Floats,
     chosen: Integers,
     slot: float,
@@ -160,9 +160,7 @@ def _first_worthwhile(
             first, second = growths[partners[k], 0], growths[partners[k], 1]
             rate += first + (2.0 * t + slot) * second
             own_qualities[k] = qualities[partners[k]]
-            own_variances[k] = max(
-                far_variances[partners[k]] + t * (first + t * second) / size, 0.0
-            )
+            own_variances[k] = max(variances[partners[k]] + t * (first + t * second) / size, 0.0)
             for i in range(size):
                 along[k, i] = directions[partners[k], i]
         if reduction(own, along, own_qualities, own_variances, counts[:count]) > rate * hold:

@@ -27,15 +27,15 @@ _SWEEPS = 3
 class Links(NamedTuple):
     directions: Floats  # A row each
     qualities: Floats  # 1/m²
-    far_variances: Floats  # m²
+    variances: Floats  # m², of the far end along the link
 
     def among(self, chosen: Integers) -> "Links":
-        return Links(self.directions[chosen], self.qualities[chosen], self.far_variances[chosen])
+        return Links(self.directions[chosen], self.qualities[chosen], self.variances[chosen])
 
     def information(self, amounts: Floats) -> Floats:
         """The information g that each link adds, given its number of ranges."""
         return np.asarray(
-            amounts * self.qualities / (1.0 + amounts * self.qualities * self.far_variances)
+            amounts * self.qualities / (1.0 + amounts * self.qualities * self.variances)
         )
 
 
@@ -54,7 +54,7 @@ def allocate(covariance: Floats, links: Links, budget: float) -> Floats:
         basis = np.linalg.qr(gains.T)[0]
         inner = np.linalg.pinv(gains @ directions.T, 1e-12, hermitian=True)
         directions, covariance = directions @ basis, basis.T @ gains.T @ inner @ gains @ basis
-    return _allocate(covariance, directions, links.qualities, links.far_variances, float(budget))
+    return _allocate(covariance, directions, links.qualities, links.variances, float(budget))
 
 
 def whole_ranges(covariance: Floats, links: Links, amounts: Floats, budget: int) -> Integers:
@@ -130,7 +130,7 @@ def _gap(
     sensitivities: Floats,
     added: Floats,
     qualities: Floats,
-    far_variances: Floats,
+    variances: Floats,
     price: float,
     budget: float,
 ) -> float:
@@ -140,21 +140,21 @@ def _gap(
     (a Lagrange multiplier) then bounds the possible decrease, link by link.
     """
     for k in range(len(sensitivities)):
-        if far_variances[k] == 0.0:
+        if variances[k] == 0.0:
             price = max(price, sensitivities[k] * qualities[k])
     gap = price * budget
     for k in range(len(sensitivities)):
         gap -= sensitivities[k] * added[k]
-        if far_variances[k] > 0.0 and sensitivities[k] * qualities[k] > price:
-            gap += (
-                math.sqrt(sensitivities[k]) - math.sqrt(price / qualities[k])
-            ) ** 2 / far_variances[k]
+        if variances[k] > 0.0 and sensitivities[k] * qualities[k] > price:
+            gap += (math.sqrt(sensitivities[k]) - math.sqrt(price / qualities[k])) ** 2 / variances[
+                k
+            ]
     return gap
 
 
 @kernel("matrix matrix vector vector float")
 def _allocate(
-    covariance: Floats, directions: Floats, qualities: Floats, far_variances: Floats, budget: float
+    covariance: Floats, directions: Floats, qualities: Floats, variances: Floats, budget: float
 ) -> Floats:
     """Torsney's multiplicative algorithm: scale each share by a power of its gradient.
 
@@ -166,25 +166,23 @@ def _allocate(
     sensitivities, last, bold = np.empty(count), math.inf, True
     for _ in range(_MOST_ROUNDS):
         for k in range(count):
-            added[k] = (
-                amounts[k] * qualities[k] / (1.0 + amounts[k] * qualities[k] * far_variances[k])
-            )
+            added[k] = amounts[k] * qualities[k] / (1.0 + amounts[k] * qualities[k] * variances[k])
         after, error, price = _posterior(root, scaled, added), 0.0, 0.0
         gains = _product(directions, after)
         for i in range(len(after)):
             error += after[i, i]
         for k in range(count):
             sensitivities[k] = _dot(gains, k, gains, k)
-            descent[k] = sensitivities[k] * qualities[k] * (1.0 - added[k] * far_variances[k]) ** 2
+            descent[k] = sensitivities[k] * qualities[k] * (1.0 - added[k] * variances[k]) ** 2
             price += amounts[k] * descent[k] / budget
-        gap = _gap(sensitivities, added, qualities, far_variances, price, budget)
+        gap = _gap(sensitivities, added, qualities, variances, price, budget)
         if not (price > 0.0 and gap > _GAP * error):
             break
         last, bold, total = error, bold and error <= last, 0.0
         for k in range(count):
             factor = math.sqrt(descent[k] / price)
             amounts[k] *= (
-                factor * math.sqrt(factor) if bold and added[k] * far_variances[k] < 0.5 else factor
+                factor * math.sqrt(factor) if bold and added[k] * variances[k] < 0.5 else factor
             )
             total += amounts[k]
         for k in range(count):
@@ -197,24 +195,22 @@ class _State(NamedTuple):
 
     directions: Floats
     qualities: Floats
-    far_variances: Floats
+    variances: Floats
     amounts: Floats
     gains: Floats  # The covariance times each direction
     spare: Floats
 
 
 @helper
-def _begin(
-    covariance: Floats, directions: Floats, qualities: Floats, far_variances: Floats
-) -> _State:
+def _begin(covariance: Floats, directions: Floats, qualities: Floats, variances: Floats) -> _State:
     (count, size), gains = directions.shape, _product(directions, covariance)
-    return _State(directions, qualities, far_variances, np.zeros(count), gains, np.empty(size))
+    return _State(directions, qualities, variances, np.zeros(count), gains, np.empty(size))
 
 
 @leaf
 def _added(state: _State, link: int, change: float) -> float:
     """The change in a link's information g if its amount changes by `change`."""
-    quality, variance = state.qualities[link], state.far_variances[link]
+    quality, variance = state.qualities[link], state.variances[link]
     before = 1.0 + state.amounts[link] * quality * variance
     return change * quality / (before * (before + change * quality * variance))
 
@@ -260,12 +256,12 @@ def _round(
     covariance: Floats,
     directions: Floats,
     qualities: Floats,
-    far_variances: Floats,
+    variances: Floats,
     amounts: Floats,
     budget: int,
 ) -> Integers:
     state, chosen, count = (
-        _begin(covariance, directions, qualities, far_variances),
+        _begin(covariance, directions, qualities, variances),
         np.empty(budget, np.int64),
         0,
     )
@@ -290,14 +286,10 @@ def _round(
 
 @helper
 def reduction(
-    covariance: Floats,
-    directions: Floats,
-    qualities: Floats,
-    far_variances: Floats,
-    amounts: Floats,
+    covariance: Floats, directions: Floats, qualities: Floats, variances: Floats, amounts: Floats
 ) -> float:
     """The decrease in the error that an allocation brings: Win et al.'s χ."""
-    state, lost = _begin(covariance, directions, qualities, far_variances), 0.0
+    state, lost = _begin(covariance, directions, qualities, variances), 0.0
     for link in range(len(amounts)):
         lost += _spend(state, link, amounts[link])
     return lost

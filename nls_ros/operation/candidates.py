@@ -66,10 +66,10 @@ class Directory:
         self, position: Floats, sigma: float, adverts: Adverts, time_ns: int
     ) -> Candidates:
         """The radios that should be in reach of a robot whose position has this `sigma`."""
-        radios, directions, qualities, far_variances, growths, anchors = _in_reach(
+        radios, directions, qualities, variances, growths, anchors = _in_reach(
             position, sigma, self.anchors, self._variances, *adverts, time_ns, *self._settings
         )
-        return Candidates(radios, Links(directions, qualities, far_variances), growths, anchors)
+        return Candidates(radios, Links(directions, qualities, variances), growths, anchors)
 
 
 @kernel("vector float matrix vector integers integers matrix int int float float")
@@ -88,7 +88,7 @@ def _in_reach(
 ) -> tuple[Integers, Floats, Floats, Floats, Floats, int]:
     most = len(anchors) + len(robots)
     radios, directions = np.empty(most, np.int64), np.empty((most, dimensions))
-    far_variances, growths, apart = np.empty(most), np.zeros((most, 2)), np.empty(3)
+    variances, growths, apart = np.empty(most), np.zeros((most, 2)), np.empty(3)
     count = anchor_count = 0
     for k in range(most):
         row = k - len(anchors)
@@ -105,7 +105,7 @@ def _in_reach(
         if not 0.0 < distance <= reach + margin:
             continue
         radios[count] = k if row < 0 else len(anchors) + robots[row]
-        far_variances[count] = fixed_variances[radios[count]]
+        variances[count] = fixed_variances[radios[count]]
         for i in range(dimensions):
             directions[count, i] = apart[i] / distance
         if row >= 0:
@@ -113,7 +113,7 @@ def _in_reach(
             for i in range(3):
                 for j in range(3):
                     along += apart[i] * values[row, COVARIANCE + 3 * i + j] * apart[j]
-            far_variances[count] += max(
+            variances[count] += max(
                 along / distance**2 + age * (rate + age * bend) / dimensions, 0.0
             )
             growths[count, 0], growths[count, 1] = rate + 2.0 * age * bend, bend
@@ -123,7 +123,7 @@ def _in_reach(
         radios[:count],
         directions[:count],
         qualities,
-        far_variances[:count],
+        variances[:count],
         growths[:count],
         anchor_count,
     )

@@ -34,7 +34,7 @@ def _anchors(turn: Turn) -> Integers:
     if not turn.candidates.anchors:
         return np.empty(0, np.int64)
     links = turn.candidates.links.among(np.arange(turn.candidates.anchors))
-    links = links._replace(far_variances=np.zeros_like(links.far_variances))
+    links = links._replace(variances=np.zeros_like(links.variances))
     amounts = fewest_anchors(links, allocate(turn.covariance, links, turn.ranges))
     used = np.flatnonzero(amounts)
     return used[whole_ranges(turn.covariance, links.among(used), amounts[used], turn.ranges)]

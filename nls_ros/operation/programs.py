@@ -42,10 +42,10 @@ def _information(
     amounts, added = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
     constraints = [cp.sum(amounts[own]) <= budget for own in owners or [np.arange(count)]]
     # g ≤ y ξ / (1 + y ξ c) is the rotated cone (y ξ - g)(1 - c g) ≥ c g².
-    far_variances = links.far_variances * unit
+    variances = links.variances * unit
     first = cp.multiply(links.qualities / unit, amounts) - added
-    second = 1.0 - cp.multiply(far_variances, added)
-    legs = cp.vstack([cp.multiply(2.0 * np.sqrt(far_variances), added), first - second])
+    second = 1.0 - cp.multiply(variances, added)
+    legs = cp.vstack([cp.multiply(2.0 * np.sqrt(variances), added), first - second])
     constraints.append(cp.SOC(first + second, legs, axis=0))
     total = prior / unit + links.directions.T @ cp.diag(added) @ links.directions
     return amounts, total, constraints
