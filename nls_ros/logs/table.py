@@ -143,8 +143,10 @@ def read_table(
         for row in reader:
             if reader.line_num <= header_line or not "".join(row).strip() or row[0][:2] == "# ":
                 continue
-            is_cut = len(row) < len(header) and not source[reader.line_num - 1].endswith("\n")
-            if is_cut and warnings is not None:
+            is_unended = not source[reader.line_num - 1].endswith("\n")
+            # A line that is cut just after a delimiter lacks that cell too.
+            cells = len(row) - (not row[-1] and len(row) <= needed)
+            if is_unended and cells < len(header) and warnings is not None:
                 warnings.append(f"{path}:{len(source)}: the last line is cut short, and is dropped")
                 continue
             if len(row) < needed or "".join(row[len(header) :]).strip():

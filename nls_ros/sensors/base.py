@@ -71,6 +71,7 @@ class Sensor(ABC, Generic[S]):
     wire_kind: ClassVar[int]  # Its number in a `JointReading`
     fields: ClassVar[tuple[str, ...]] = ()  # The columns of ROBOT/NAME.csv, if it has one
     aids: ClassVar[Aids]
+    vertical: ClassVar[bool] = False  # It measures z alone, and so is not used in 2-D.
     layout: Layout  # Of all the robot's parameters. `SensorSet` sets it.
 
     def __init__(self, roster: Roster, robot: Robot) -> None:
@@ -84,8 +85,7 @@ class Sensor(ABC, Generic[S]):
 
     @property
     def is_used(self) -> bool:
-        """False if its samples say nothing of this robot, as a height does in 2-D."""
-        return True
+        return not self.vertical or self.roster.swarm.dimensions == 3
 
     @property
     def label(self) -> str:

@@ -27,10 +27,7 @@ class HeightSensor(Sensor[Height]):
     wire_kind = 0
     fields = ("z",)
     aids = Aids.HEIGHT
-
-    @property
-    def is_used(self) -> bool:
-        return self.roster.swarm.dimensions == 3
+    vertical = True
 
     def parameters(self) -> Sequence[Parameter]:
         stated = self.robot.height

@@ -1,8 +1,9 @@
 """A barometer. Its pressure altitude is the robot's z, times a scale, plus an offset.
 
 The offset is the map's altitude and the weather, so it is unknown at first, and then drifts. The
-scale is off by as much as the air's temperature is from the standard atmosphere's. So a barometer
-tells how a robot climbs and sinks, and carries a height that other sensors have once found.
+scale is off by as much as the air's temperature is from the standard atmosphere's. Draughts and
+the propellers' wash add an error that lasts for seconds. So a barometer tells how a robot climbs
+and sinks, and carries a height that other sensors have once found.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,8 @@ from nls_ros.swarm.samples import MAX_SIGMA, MIN_SIGMA
 if TYPE_CHECKING:
     from nls_ros.state.stack import Stack
 
-_OFFSET, _SCALE = "barometer.offset", "barometer.scale"
+_OFFSET, _SCALE, _GUST = _NAMES = "barometer.offset", "barometer.scale", "barometer.gust"
+_GUST_TIME = 2.0  # s
 _OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start
 # The troposphere of the International Standard Atmosphere
 _SEA_LEVEL, _HEIGHT_SCALE, _EXPONENT = 101_325.0, 44_330.8, 0.190263  # Pa, m, 1
@@ -47,16 +49,14 @@ class Barometer(Sensor[Pressure]):
     wire_kind = 9
     fields = ("pressure",)
     aids = Aids.VELOCITY
-
-    @property
-    def is_used(self) -> bool:
-        return self.roster.swarm.dimensions == 3
+    vertical = True
 
     def parameters(self) -> Sequence[Parameter]:
         stated = self.robot.barometer
         return [
             Parameter(_OFFSET, (0.0,), (_OFFSET_SIGMA,), walk=stated.offset_walk, on_demand=True),
             Parameter(_SCALE, (1.0,), (stated.scale_sigma,), on_demand=True),
+            Parameter(_GUST, (0.0,), (stated.gust_sigma,), _GUST_TIME, on_demand=True),
         ]
 
     def validate(self, sample: Pressure) -> Pressure | Drop:
@@ -67,19 +67,19 @@ class Barometer(Sensor[Pressure]):
 
     def linearize(self, stack: "Stack", sample: Pressure) -> Linearization:
         body = stack.bodies[self.robot.name]
-        z, offset, scale = stack.rows[body].take(self._states).tolist()
+        z, offset, scale, gust = stack.rows[body].take(self._states).tolist()
         ratio = (sample.pressure / _SEA_LEVEL) ** _EXPONENT
         altitude = _HEIGHT_SCALE * (1.0 - ratio)
         sigma = sample.sigma * _HEIGHT_SCALE * _EXPONENT * ratio / sample.pressure  # m
         return Linearization(
-            np.array([altitude - scale * z - offset]),
+            np.array([altitude - scale * z - offset - gust]),
             stack.index[body].take(self._states),
-            np.array([[scale, 1.0, z]]),
+            np.array([[scale, 1.0, z, 1.0]]),
             np.array([[sigma**2]]),
         )
 
     def fuse(self, stack: "Stack", samples: Sequence[Pressure]) -> list[Innovation]:
-        """A jump, as from a door or the propellers' wash, is put down to the offset."""
+        """A jump, as when a door opens, is put down to the offset."""
         self.layout.activate(stack, stack.bodies[self.robot.name], self._states[1:])
         innovations = []
         for sample in samples:
@@ -103,4 +103,4 @@ class Barometer(Sensor[Pressure]):
 
     @cached_property
     def _states(self) -> list[int]:
-        return [POSITION + 2, *(self.layout.columns(name).start for name in (_OFFSET, _SCALE))]
+        return [POSITION + 2, *(self.layout.columns(name).start for name in _NAMES)]

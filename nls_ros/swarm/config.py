@@ -118,6 +118,7 @@ class Height(Section, frozen=True):
 class Barometer(Section, frozen=True):
     sigma: float = number(2.5, 1e-3, 1e4)  # Pa; 12 Pa are about 1 m
     offset_walk: float = number(0.02, 0, 1e2)  # m/√s
+    gust_sigma: float = number(0.1, 0, 1e2)  # m; an error that lasts about 2 s
     scale_sigma: float = number(0.04, 0, 1)  # The air's temperature is within about 12 K of 15 °C.
 
 

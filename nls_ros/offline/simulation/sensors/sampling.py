@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.simulation.paths import TruePath
 from nls_ros.offline.simulation.scenario import World
@@ -18,3 +20,10 @@ class Sampling(NamedTuple):
     t: Floats  # s
     rate: float  # Hz
     noise: Callable[..., Floats]  # Takes a sigma and then a shape's sizes, and draws normal errors
+
+    def slow_noise(self, sigma: float, seconds: float) -> Floats:
+        """A Gauss-Markov error at each time, which lasts for so many seconds."""
+        decay, errors = np.exp(-1.0 / self.rate / seconds), self.noise(sigma, len(self.t))
+        for i in range(1, len(errors)):
+            errors[i] = decay * errors[i - 1] + np.sqrt(1.0 - decay**2) * errors[i]
+        return errors
