@@ -55,6 +55,7 @@ def test_the_nodes_own_topics_become_a_log(form, importing, tmp_path):
         "truth": ("geometry_msgs/PoseStamped", {"pose": pose}),
         "odom": ("nav_msgs/Odometry", {"twist": twist}),
         "fix": ("geometry_msgs/PoseWithCovarianceStamped", {"pose": fix}),
+        "pressure": ("sensor_msgs/FluidPressure", {"fluid_pressure": 97_000.5}),
     }
     rows = [(1.02, f"/robot0/{k}", name, stamped(1, **own)) for k, (name, own) in others.items()]
     nls(*importing(write_bag(tmp_path, [an_imu(0), a_range(0.5), *rows], OURS, form)))
@@ -68,6 +69,7 @@ def test_the_nodes_own_topics_become_a_log(form, importing, tmp_path):
         "imu": [[0.1, 0.2, 9.8, 1, 2, 3]],
         "odometry": [[0.5, 0, 0, 0.25]],
         "fix": [[1, 2, 3, 0.2]],
+        "pressure": [[97_000.5]],
     }
     assert log.truth["robot0"].values.tolist() == [[1, 2, 3, 0, 0, 0.6, 0.8]]
 
@@ -177,3 +179,14 @@ def test_a_real_recording_with_stray_stamps_stays_on_one_clock(tiers):
     assert any("/cali/turtle05/odom: 338 of 338 stamps" in own for own in log.warnings)
     assert log.duration_ns < 18 * SECOND
     assert np.ptp(log.sensors["turtlebot5"]["odometry"].times_ns) > 16 * SECOND
+
+
+def test_plain_values_are_scaled_to_their_unit(importing, tmp_path):
+    source = "{kind: Pressure, types: [std_msgs/Float64], values: [data], factor: 100}"
+    (tmp_path / "hpa.yaml").write_text(f"format: 1\nsources: [{source}]")
+    bag = write_bag(tmp_path, [(0.0, "/robot0/baro", "std_msgs/Float64", {"data": 970.25})])
+    nls(*importing(bag, "--mapping", tmp_path / "hpa.yaml"))
+    assert read_log(tmp_path / "log").sensors["robot0"]["pressure"].values.tolist() == [[97_025]]
+    (tmp_path / "hpa.yaml").write_text(f"format: 1\nsources: [{source.replace('data', 'a, b')}]")
+    said = refusal(*importing(bag, "--mapping", tmp_path / "hpa.yaml"))
+    assert "values: expected the fields of pressure" in said
