@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nls_ros.api import Agent, Fix, Height, ImuBatch, InitialPose, Range
+from nls_ros.swarm import drops
 from nls_ros.swarm.messages import SpbpBelief
 from nls_ros.swarm.samples import SECOND
 from support import TICK_NS, Bench, make_swarm
@@ -26,7 +27,7 @@ def after_a_second(samples=(), messages=(), estimator="spbp"):
     bench.agent.step(NOW, samples, messages)
     bench.run(1, HERE)
     for cause in ("sent no belief", "is not in the neighbourhood"):
-        bench.agent.dropped.pop(f"range to a robot that {cause}", None)
+        bench.agent.drops.pop(drops.expected(f"range to a robot that {cause}"), None)
     return bench.agent
 
 

@@ -101,7 +101,7 @@ def test_whole_numbers_keep_every_digit(read, cell, value):
 def test_a_number_that_is_no_stamp_is_left_to_be_dropped(read, cell):
     log, dropped = read(exchanges=EXCHANGES + f"0,r0,a0,1,{cell},3,4,5,6"), Counter()
     assert StampReader(Roster(log.swarm), dropped).read(*log.stamps) == []
-    assert ["counter_bits" in cause for cause in dropped] == [True]
+    assert ["counter_bits" in cause.text for cause in dropped] == [True]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 from collections import Counter
 
+from nls_ros.swarm.drops import by_text
 from nls_ros.swarm.limits import MAX_MESSAGE_BYTES, MAX_QUEUE_BYTES, MAX_QUEUE_MESSAGES
 
 
@@ -19,4 +20,4 @@ def test_a_queue_is_bounded_in_messages_and_in_bytes(rig):
             inbox.subscription.callback(bytes(size))
         inbox.take(containing=b"nothing")
         assert inbox.received - before == room
-    assert dropped == {"message is too large": 1, "message is part of a flood": 2}
+    assert by_text(dropped) == {"message is too large": 1, "message is part of a flood": 2}

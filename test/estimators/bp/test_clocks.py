@@ -80,7 +80,7 @@ def test_bad_offsets_and_ties_are_dropped_and_counted():
     listener = fleet.agents["node0"]
     for number, (changes, cause) in enumerate(faults, 1):
         envelope = replace(said.envelope, sequence=said.envelope.sequence + 10 * number)
-        listener.dropped.clear()
+        listener.drops.clear()
         changed = replace(said, envelope=envelope, timing=(replace(timing, **changes),))
         listener.step(now_ns, [], [changed])
         assert [cause in counted for counted in listener.dropped] == [True]
