@@ -38,7 +38,8 @@ class Table:
     def compare(self, near, far, t, error=0.0):
         ticks = self.reading(near, t), self.reading(far, t) + error / METRES_PER_TICK
         reading = Comparison(round(t * SECOND), near, far, *ticks, 0.1)
-        return self.clocks.fusion.compare(self.stack, reading).drop
+        drop = self.clocks.fusion.compare(self.stack, reading).drop
+        return drop.text if drop else ""
 
     def relation(self, near, far):
         return self.clocks.relations.between(self.stack, f"clock:{near}", f"clock:{far}")
