@@ -226,18 +226,22 @@ def _longest_change(network: SurveyNetwork, x: Floats) -> float:
     return max(float(np.ptp(lengths[pair_of == pair])) for pair in range(len(network.pairs)))
 
 
+def radio_entries(swarm: dict[str, Any]) -> list[dict[str, Any]]:
+    """The anchors and the robots' radios, in the data of a swarm file."""
+    mounted = (radio for robot in swarm.get("robots", []) for radio in robot["radios"])
+    return [*swarm.get("anchors", []), *mounted]
+
+
 def _written(
     swarm: Swarm, radios: dict[str, Bias], pairs: dict[tuple[str, str], Bias], pair_sigma: float
 ) -> Swarm:
     """The swarm with the new biases in it."""
-    data: dict[str, Any] = to_data(swarm)
-    mounted = [radio for robot in data.get("robots", []) for radio in robot["radios"]]
-    for entry in data.get("anchors", []) + mounted:
+    data = to_data(swarm)
+    for entry in radio_entries(data):
         if (bias := radios.get(entry["id"])) is not None:
             entry["bias"], entry["bias_sigma"] = round(bias.value, 4), round(bias.sigma, 4)
-    untouched = [
-        own for own in data.pop("pair_biases", []) if radios.keys().isdisjoint(own["radios"])
-    ]
+    stated = data.pop("pair_biases", [])
+    untouched = [own for own in stated if radios.keys().isdisjoint(own["radios"])]
     found = [{"radios": list(pair), "bias": round(own.value, 4)} for pair, own in pairs.items()]
     if untouched or found:
         data["pair_biases"] = untouched + found

@@ -16,31 +16,11 @@ from nls_ros.offline.simulation.scenario import Scenario
 from nls_ros.offline.simulation.scheduled import fly
 from nls_ros.offline.simulation.simulator import await_requests
 
-_FIGURES = (
-    "rmse",
-    "rmse_horizontal",
-    "nees",
-    "p90",
-    "p99",
-    "neighbour_rmse",
-    "neighbour_nees",
-    "neighbour_distance_rmse",
-    "clock_rmse_ns",
-    "clock_nees",
-    "skew_rmse_ppm",
-)
-_MEANS = (
-    "cpu_s",
-    "bytes_per_robot_s",
-    "memory_per_robot",
-    "turns",
-    "deferred",
-    "collided",
-    "attempts",
-    "ranges",
-    "air_time_s",
-    "energy_j",
-)
+_OF_POSITIONS = ("rmse", "rmse_horizontal", "nees", "p90", "p99")
+_OF_NEIGHBOURS = ("neighbour_rmse", "neighbour_nees", "neighbour_distance_rmse")
+_FIGURES = (*_OF_POSITIONS, *_OF_NEIGHBOURS, "clock_rmse_ns", "clock_nees", "skew_rmse_ppm")
+_OF_RADIOS = ("turns", "deferred", "collided", "attempts", "ranges", "air_time_s", "energy_j")
+_MEANS = ("cpu_s", "bytes_per_robot_s", "memory_per_robot", *_OF_RADIOS)
 
 
 class Outcome(NamedTuple):
@@ -80,40 +60,30 @@ class Trial:
 
 def pool(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The first run's summary, with the figures of all runs together, their medians, and each."""
-    first = outcomes[0].summary
+    summaries, first = [outcome.summary for outcome in outcomes], outcomes[0].summary
     runs = [
         {"seed": o.seed} | {k: o.summary[k] for k in _FIGURES if k in o.summary} for o in outcomes
     ]
-    return (
-        first
-        | accuracy(errors for outcome in outcomes for errors in outcome.errors.values())
-        | clock_accuracy(errors for o in outcomes for errors in o.clock_errors.values())
-        | {
-            key: float(np.mean([outcome.summary[key] for outcome in outcomes]))
-            for key in _MEANS
-            if key in first
-        }
-        | {
-            "channel": {
-                key: float(np.mean([outcome.summary["channel"][key] for outcome in outcomes]))
-                for key in first["channel"]
-            },
-            "most_bytes_per_s": max(
-                r["bytes_per_s"] for o in outcomes for r in o.summary["robots"].values()
-            ),
-        }
-        | {
-            "robots": {
-                name: own
-                | accuracy(o.errors[name] for o in outcomes if name in o.errors)
-                | clock_accuracy(o.clock_errors[name] for o in outcomes if name in o.clock_errors)
-                for name, own in first["robots"].items()
-            },
-            "median": {
-                key: float(np.median(values))
-                for key in _FIGURES
-                if (values := [run[key] for run in runs if key in run])
-            },
-            "runs": runs,
-        }
-    )
+    figures = {key: [run[key] for run in runs if key in run] for key in _FIGURES}
+    robots = {
+        name: own
+        | accuracy(o.errors[name] for o in outcomes if name in o.errors)
+        | clock_accuracy(o.clock_errors[name] for o in outcomes if name in o.clock_errors)
+        for name, own in first["robots"].items()
+    }
+    return {
+        **first,
+        **accuracy(errors for outcome in outcomes for errors in outcome.errors.values()),
+        **clock_accuracy(errors for o in outcomes for errors in o.clock_errors.values()),
+        **means(summaries, [key for key in _MEANS if key in first]),
+        "channel": means([own["channel"] for own in summaries]),
+        "most_bytes_per_s": max(r["bytes_per_s"] for s in summaries for r in s["robots"].values()),
+        "robots": robots,
+        "median": {key: float(np.median(values)) for key, values in figures.items() if values},
+        "runs": runs,
+    }
+
+
+def means(runs: Sequence[dict[str, Any]], keys: Sequence[str] = ()) -> dict[str, float]:
+    """Each figure's mean over the runs: those of `keys`, or else all that the first run has."""
+    return {key: float(np.mean([run[key] for run in runs])) for key in keys or runs[0]}

@@ -5,7 +5,7 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -17,6 +17,7 @@ import scipy
 
 from nls_ros.swarm.errors import InputError, ProcessFailed
 
+Case = TypeVar("Case")
 Result = TypeVar("Result")
 
 _PACKAGE = Path(__file__).parents[2]
@@ -51,6 +52,17 @@ class Workers:
             self._keep(keys[i], result)
             self.progress(len(results) / len(tasks))
         return [results[i] for i in range(len(tasks))]
+
+    def by_case(
+        self, function: Callable[..., Result], cases: Mapping[Case, Any], runs: int, seed: int
+    ) -> dict[Case, list[Result]]:
+        """Each case's results of `function(*arguments, seed)`, for `runs` seeds from `seed` on.
+
+        A seed's cases run in turn, so that a busy machine slows them all alike.
+        """
+        tasks = [(*own, seed + run) for run in range(runs) for own in cases.values()]
+        results = self.map(function, tasks)
+        return {case: results[place :: len(cases)] for place, case in enumerate(cases)}
 
     def discard(self) -> None:
         """Remove these runs from the store, which so holds only those of unfinished commands."""

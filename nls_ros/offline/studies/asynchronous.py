@@ -8,8 +8,7 @@ import numpy as np
 from nls_ros.analysis.curves import Panel
 from nls_ros.analysis.metrics import run_errors
 from nls_ros.maths.arrays import Floats
-from nls_ros.offline.replay.channel import Channel
-from nls_ros.offline.simulation.monte_carlo import Trial
+from nls_ros.offline.simulation.monte_carlo import Trial, means
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies.study import Study, Table
@@ -44,25 +43,21 @@ class Measured(NamedTuple):
 def study(
     name: str, runs: int, seed: int, workers: Workers, *overrides: str, cases: Sequence[str] = CASES
 ) -> Study:
-    trials = {
-        case: Trial(
-            load_scenario(name, [*overrides, f"estimator={'joint' if case == 'alone' else case}"]),
-            Channel(),
-            alone=case == "alone",
-        )
-        for case in cases
-    }
-    # A seed's cases run in turn, so that a busy machine slows all estimators alike.
-    tasks = [(trial, own) for own in range(seed, seed + runs) for trial in trials.values()]
-    measured = workers.map(measure, tasks)
+    trials = {case: _trial(name, case, overrides) for case in cases}
+    measured = workers.by_case(measure, {case: [own] for case, own in trials.items()}, runs, seed)
     settling_s = trials[cases[0]].scenario.world.settling_time
     data = {
-        case: _pool(measured[place :: len(trials)], settling_s, INSTANTS[name])
-        | {"published": _PUBLISHED[name].get(case, "")}
-        for place, case in enumerate(trials)
+        case: _pool(own, settling_s, INSTANTS[name]) | {"published": _PUBLISHED[name].get(case, "")}
+        for case, own in measured.items()
     }
     title = f"RMSE over {runs} runs and the robots that are not anchors, m"
-    return Study([_table(title, data, settling_s)], data, _panels(name, data))
+    table = Table.of(title, [_row(case, own, settling_s) for case, own in data.items()])
+    return Study([table], data, [_panel(name, label, data) for label in ("RMSE, m", "NEES")])
+
+
+def _trial(name: str, case: str, overrides: Sequence[str]) -> Trial:
+    estimator = "joint" if case == "alone" else case
+    return Trial(load_scenario(name, [*overrides, f"estimator={estimator}"]), alone=case == "alone")
 
 
 def measure(trial: Trial, seed: int) -> Measured:
@@ -83,7 +78,7 @@ def _pool(runs: list[Measured], settling_s: float, instants: tuple[int, ...]) ->
     squares, nees = np.array([run.squares for run in runs]), np.array([run.nees for run in runs])
     curve, settled = np.sqrt(squares.mean(axis=0)), round(settling_s / _STEP)
     each = np.sqrt(squares[:, settled:].mean(axis=1))
-    counts = {key: float(np.mean([run.channel[key] for run in runs])) for key in runs[0].channel}
+    counts = means([run.channel for run in runs])
     wanted = counts["delivered"] + counts["lost"] + counts.get("outages", 0.0)
     aired = 1.0 - counts.get("overflows", 0.0) / (counts["sent"] or 1.0)
     return {
@@ -105,37 +100,23 @@ def _pool(runs: list[Measured], settling_s: float, instants: tuple[int, ...]) ->
     }
 
 
-def _table(title: str, data: dict[str, Any], settling_s: float) -> Table:
-    header = ["case", f"from {settling_s:g} s", "median run", "worst run"]
-    header += [f"at {instant}" for instant in next(iter(data.values()))["rmse_at"]]
-    header += ["NEES", "its median", "kB/s", "delivered, %", "CPU, s", "published"]
-    rows = [
-        [
-            case,
-            *(f"{own[key]:.2f}" for key in ("rmse", "median_rmse", "worst_rmse")),
-            *(f"{value:.2f}" for value in (*own["rmse_at"].values(), own["nees"])),
-            f"{own['median_nees']:.2f}",
-            f"{own['bytes_per_robot_s'] / 1000:.1f}",
-            "" if own["delivered"] is None else f"{100 * own['delivered']:.0f}",
-            f"{own['cpu_s']:.1f}",
-            own["published"],
-        ]
-        for case, own in data.items()
-    ]
-    return Table(title, header, rows)
+def _row(case: str, own: dict[str, Any], settling_s: float) -> dict[str, str]:
+    return {
+        "case": case,
+        f"from {settling_s:g} s": f"{own['rmse']:.2f}",
+        "median run": f"{own['median_rmse']:.2f}",
+        "worst run": f"{own['worst_rmse']:.2f}",
+        **{f"at {instant}": f"{rmse:.2f}" for instant, rmse in own["rmse_at"].items()},
+        "NEES": f"{own['nees']:.2f}",
+        "its median": f"{own['median_nees']:.2f}",
+        "kB/s": f"{own['bytes_per_robot_s'] / 1000:.1f}",
+        "delivered, %": "" if own["delivered"] is None else f"{100 * own['delivered']:.0f}",
+        "CPU, s": f"{own['cpu_s']:.1f}",
+        "published": own["published"],
+    }
 
 
-def _panels(name: str, data: dict[str, Any]) -> list[Panel]:
-    return [
-        Panel(
-            name,
-            "time, s",
-            label,
-            {
-                case: ([_STEP * i for i in range(len(points))], own["curves"][label])
-                for case, own in data.items()
-            },
-            logarithmic=True,
-        )
-        for label, points in next(iter(data.values()))["curves"].items()
-    ]
+def _panel(name: str, label: str, data: dict[str, Any]) -> Panel:
+    curves = {case: own["curves"][label] for case, own in data.items()}
+    series = {case: ([_STEP * i for i in range(len(y))], y) for case, y in curves.items()}
+    return Panel(name, "time, s", label, series, logarithmic=True)

@@ -36,7 +36,7 @@ def study(runs: int, seed: int, workers: Workers, data: Path | None = None) -> S
         figures[name] = _figures(starts[::2], starts[1::2], _SCENARIOS[name][0])
     labels = [label for label in figures["formation"] if label != "each"]
     rows = [[label, *(_cell(own[label]) for own in figures.values())] for label in labels]
-    found = Study([Table("joint with no priors", ["", *figures], rows)], figures, [])
+    found = Study([Table("joint with no priors", ["", *figures], rows)], figures)
     return found if data is None else _with_flight(found, data)
 
 
@@ -49,7 +49,7 @@ def _with_flight(found: Study, data: Path) -> Study:
     header = ["", "all ready, s", "astray", "worst when ready, m", "its NEES", "RMSE, m", "NEES"]
     rows = [[label, *map(_cell, own.values())] for label, own in figures.items()]
     table = Table(f"the MILUV flight; RMSE from {_FLIGHT_FROM_S:g} s on", header, rows)
-    return Study([*found.tables, table], found.data | {"miluv_flight": figures}, found.curves)
+    return Study([*found.tables, table], found.data | {"miluv_flight": figures})
 
 
 def _start(name: str, overrides: tuple[str, ...], seed: int) -> Start:

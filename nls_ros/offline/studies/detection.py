@@ -1,6 +1,5 @@
 """The study of `nls check`: how often it names a wrong anchor, and how often a sound one."""
 
-from collections import Counter
 from dataclasses import replace
 from itertools import product
 
@@ -28,11 +27,10 @@ _OUTCOMES = ("nothing", "named", "named among others", "another fault", "a wrong
 
 
 def study(runs: int, seed: int, workers: Workers) -> Study:
-    tasks = list(product(_CASES, range(seed, seed + runs)))
-    counts = Counter(zip((case for case, _ in tasks), workers.map(_outcome, tasks), strict=True))
-    data = {case: {outcome: counts[case, outcome] for outcome in _OUTCOMES} for case in _CASES}
+    made = workers.by_case(_outcome, {case: [case] for case in _CASES}, runs, seed)
+    data = {case: {word: own.count(word) for word in _OUTCOMES} for case, own in made.items()}
     rows = [[case, *map(str, own.values())] for case, own in data.items()]
-    return Study([Table(f"what nls check says, in {runs} runs", ["", *_OUTCOMES], rows)], data, [])
+    return Study([Table(f"what nls check says, in {runs} runs", ["", *_OUTCOMES], rows)], data)
 
 
 def _outcome(case: str, seed: int) -> str:

@@ -31,11 +31,10 @@ main()
 
 def study(seed: int, workers: Workers) -> Study:
     short, long = workers.map(measure, [(_HOUR_S / _TIMES, seed), (_HOUR_S, seed)])
-    rows = [[key, f"{short[key]:.4g}", f"{long[key]:.4g}"] for key in short]
-    for row in rows:
-        row.append(f"{long[row[0]] / short[row[0]]:.2f}" if short[row[0]] else "")
+    ratios = {key: f"{long[key] / short[key]:.2f}" if short[key] else "" for key in short}
+    rows = [[key, f"{short[key]:.4g}", f"{long[key]:.4g}", ratios[key]] for key in short]
     table = Table("nls replay of formation, with no report", ["", "short", "long", "ratio"], rows)
-    return Study([table], {"short": short, "long": long}, [])
+    return Study([table], {"short": short, "long": long})
 
 
 def measure(seconds: float, seed: int) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """The experiments behind the documentation's figures."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +23,9 @@ class Case(NamedTuple):
     beside: str = "centralized"  # The case whose RMSE this one's is compared with
     without: str = ""  # `ranges` or `stamps`, which a recording is to lack
 
+    def trial(self, scenario: str) -> Trial:
+        return Trial(load_scenario(scenario, self.overrides), self.channel, self.alone)
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -36,36 +38,30 @@ class Experiment:
 
     def study(self, runs: int, seed: int, workers: Workers, data: Path | None = None) -> Study:
         """Run every case, and tabulate the medians."""
-        count = 1 if self.is_recorded else runs
-        outcomes = self._outcomes(range(seed, seed + count), workers, data)
+        if self.is_recorded:
+            assert data is not None
+            runs, outcomes = 1, self._replayed(data / self.source, workers)
+        else:
+            trials = {case.label: [case.trial(self.source)] for case in self.cases}
+            outcomes = workers.by_case(Trial.outcome, trials, runs, seed)
         summaries = {label: pool(own) for label, own in outcomes.items()}
         cells = [_cells(case, summaries) for case in self.cases]
         header = [column for column in cells[0] if any(row[column] for row in cells)]
         rows = [[row[column] for column in header] for row in cells]
-        title = f"medians of {count} runs" if count > 1 else ""
-        return Study([Table(title, header, rows)], summaries, [])
+        title = f"medians of {runs} runs" if runs > 1 else ""
+        return Study([Table(title, header, rows)], summaries)
 
-    def _outcomes(
-        self, seeds: Sequence[int], workers: Workers, data: Path | None
-    ) -> dict[str, list[Outcome]]:
-        """The outcomes of each case, by label. A recording has one run."""
-        if self.is_recorded:
-            assert data is not None
-            log, outcomes = import_miluv(data / self.source), {}
-            for case in self.cases:
-                own = replace(log, swarm=with_overrides(log.swarm, case.overrides))
-                own = replace(own, ranges=[]) if case.without == "ranges" else own
-                own = replace(own, stamps=[]) if case.without == "stamps" else own
-                run = replay(own, case.channel, alone=case.alone)
-                outcomes[case.label] = [Outcome.of(run, own, case.channel.seed)]
-                workers.progress(len(outcomes) / len(self.cases))
-            return outcomes
-        trials = [
-            Trial(load_scenario(self.source, case.overrides), case.channel, case.alone)
-            for case in self.cases
-        ]
-        made = workers.map(Trial.outcome, [(trial, seed) for seed in seeds for trial in trials])
-        return {case.label: made[i :: len(trials)] for i, case in enumerate(self.cases)}
+    def _replayed(self, folder: Path, workers: Workers) -> dict[str, list[Outcome]]:
+        """The one outcome of each case on a recording, by label."""
+        log, outcomes = import_miluv(folder), {}
+        for case in self.cases:
+            own = replace(log, swarm=with_overrides(log.swarm, case.overrides))
+            own = replace(own, ranges=[]) if case.without == "ranges" else own
+            own = replace(own, stamps=[]) if case.without == "stamps" else own
+            run = replay(own, case.channel, alone=case.alone)
+            outcomes[case.label] = [Outcome.of(run, own, case.channel.seed)]
+            workers.progress(len(outcomes) / len(self.cases))
+        return outcomes
 
 
 def _cells(case: Case, summaries: dict[str, dict[str, Any]]) -> dict[str, str]:
@@ -121,22 +117,18 @@ def _tiled(across: int, along: int) -> tuple[Case, Case]:
     return central, Case(f"joint, {name}", (tiles,), channel=_RELAYED, beside=central.label)
 
 
+_UNANCHORED = (Case("joint, imu"), Case("joint, odometry", ("swarm.motion=odometry",)))
+_MOTIONS = tuple(
+    Case(f"{motion}, {size}-D", (f"swarm.motion={motion}", f"swarm.dimensions={size}"))
+    for motion in MODELS
+    for size in (2, 3)
+)
 EXPERIMENTS = {
     "formation": Experiment("formation", _ESTIMATORS),
     "sparse_anchors": Experiment("sparse_anchors", (*_ESTIMATORS, _BLOCKED), runs=50),
     "tiled": Experiment("sparse_anchors", (*_tiled(2, 2), *_tiled(4, 2)), runs=4),
-    "no_anchors": Experiment(
-        "no_anchors",
-        (Case("joint, imu"), Case("joint, odometry", ("swarm.motion=odometry",))),
-    ),
-    "lone": Experiment(
-        "lone",
-        tuple(
-            Case(f"{motion}, {size}-D", (f"swarm.motion={motion}", f"swarm.dimensions={size}"))
-            for motion in MODELS
-            for size in (2, 3)
-        ),
-    ),
+    "no_anchors": Experiment("no_anchors", _UNANCHORED),
+    "lone": Experiment("lone", _MOTIONS),
     "miluv_flight": Experiment("miluv/cirObstacles_3_random_0", _ON_RECORDINGS, is_recorded=True),
     "miluv_full_rate": Experiment("miluv/full_rate_30s", _ON_RECORDINGS, is_recorded=True),
 }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nls_ros.analysis.adjustment.ranges import usable_ranges
-from nls_ros.analysis.calibration import calibrate
+from nls_ros.analysis.calibration import calibrate, radio_entries
 from nls_ros.analysis.residuals import known_bias
 from nls_ros.analysis.survey import aligned, survey
 from nls_ros.analysis.truth import true_places
@@ -45,13 +45,9 @@ _TIERS_RADIOS = {f"turtlebot{n}": [n, 8] if n == 5 else [n] for n in range(1, 8)
 
 
 def simulated_survey(runs: int, seed: int, workers: Workers) -> Study:
-    seeds = range(seed, seed + runs)
-    tasks = [
-        (case, label == _UNCALIBRATED, own) for label, case in _SURVEYS.items() for own in seeds
-    ]
-    made = workers.map(_simulated_survey, tasks)
-    cases = {label: made[runs * i :][:runs] for i, label in enumerate(_SURVEYS)}
-    return _study(f"8 unknown anchors, after alignment, over {runs} runs", cases)
+    cases = {label: (settings, label == _UNCALIBRATED) for label, settings in _SURVEYS.items()}
+    made = workers.by_case(_simulated_survey, cases, runs, seed)
+    return _study(f"8 unknown anchors, after alignment, over {runs} runs", made)
 
 
 def _simulated_survey(settings: Sequence[str], biased: bool, seed: int) -> Figures:
@@ -88,46 +84,38 @@ def survey_accuracy(log: Log, unknown: Collection[str]) -> Figures:
     errors = positions - (aligned(true, positions) if len(unknown) == len(written) else true)
     sigmas = np.array([[written[name].position_sigma] for name in names])
     covariances = np.array([found.places[name].covariance for name in names])
+    weighted = np.linalg.solve(covariances, errors[..., None])[..., 0]
     return {
         "RMSE, m": _rms(np.linalg.norm(errors, axis=1)),
         "horizontal, m": _rms(np.linalg.norm(errors[:, :2], axis=1)),
         "NEES": float(np.mean((errors / sigmas) ** 2)),
-        "NEES, full": float(
-            np.mean(errors * np.linalg.solve(covariances, errors[..., None])[..., 0])
-        ),
+        "NEES, full": float(np.mean(errors * weighted)),
         "not found": len(unknown) - len(names),
     }
 
 
 def simulated_calibration(runs: int, seed: int, workers: Workers) -> Study:
-    seeds = range(seed, seed + runs)
     cases = {
-        label: workers.map(bias_accuracy, [(settings, truth, own) for own in seeds])
-        for label, settings, truth in (
-            ("with truth", (), True),
-            ("without truth", (), False),
-            ("without truth, raw exchanges", ("uwb.mode=exchanges",), False),
-        )
+        "with truth": ((), True),
+        "without truth": ((), False),
+        "without truth, raw exchanges": (("uwb.mode=exchanges",), False),
     }
-    return _study(f"biases of {_BIASES[0]} to {_BIASES[1]} m, over {runs} runs", cases)
+    made = workers.by_case(bias_accuracy, cases, runs, seed)
+    return _study(f"biases of {_BIASES[0]} to {_BIASES[1]} m, over {runs} runs", made)
 
 
 def with_unknown_biases(settings: Sequence[str], seed: int) -> tuple[Log, Swarm]:
     """A log whose swarm file states no bias, and the swarm that has the true ones."""
     scenario = load_scenario("formation", settings)
     data, random = to_data(scenario.swarm), np.random.default_rng([seed, 1])
-    for entry in _radios(data):
+    for entry in radio_entries(data):
         entry |= {"bias": random.uniform(*_BIASES), "bias_sigma": 0.0}
     biased = build_swarm(Document("the study", data))
     log = simulate(replace(scenario, swarm=biased), seed)
     told = to_data(log.swarm)  # With the initial poses that the simulator drew
-    for entry in _radios(told):
+    for entry in radio_entries(told):
         del entry["bias"], entry["bias_sigma"]
     return replace(log, swarm=build_swarm(Document("the study", told))), biased
-
-
-def _radios(swarm: dict[str, Any]) -> list[dict[str, Any]]:
-    return [*swarm["anchors"], *(radio for robot in swarm["robots"] for radio in robot["radios"])]
 
 
 def bias_accuracy(settings: Sequence[str], truth: bool, seed: int) -> Figures:
@@ -214,6 +202,5 @@ def _study(title: str, cases: dict[str, list[Figures]], worst: str = "RMSE, m") 
             key: _rms(own) if key.endswith(", m") else float(np.mean(own))
             for key, own in columns.items()
         } | ({f"worst {worst}": max(columns[worst])} if len(runs) > 1 else {})
-    rows = [[label, *(f"{value:.3f}" for value in own.values())] for label, own in pooled.items()]
     data = {label: pooled[label] | {"runs": runs} for label, runs in cases.items()}
-    return Study([Table(title, ["case", *next(iter(pooled.values()))], rows)], data, [])
+    return Study([Table.of_figures(title, pooled)], data)

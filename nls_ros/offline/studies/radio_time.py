@@ -18,18 +18,14 @@ _ESTIMATORS = ("joint", "spbp")
 
 
 def chain(runs: int, seed: int, workers: Workers) -> Study:
-    names = [*METHODS, *_ESTIMATORS]
-    made = workers.map(_hops, [(name, own) for own in range(seed, seed + runs) for name in names])
-    data = {
-        name: [clock_accuracy(hop) for hop in zip(*made[place :: len(names)], strict=True)]
-        for place, name in enumerate(names)
-    }
+    made = workers.by_case(_hops, {name: [name] for name in (*METHODS, *_ESTIMATORS)}, runs, seed)
+    data = {name: list(map(clock_accuracy, zip(*own, strict=True))) for name, own in made.items()}
     rows = [
         [name, *(f"{hop['clock_rmse_ns']:.2f}; {hop['clock_nees']:.2f}" for hop in hops)]
         for name, hops in data.items()
     ]
     header = ["method", *(f"hop {hop}" for hop in range(1, len(rows[0])))]
-    return Study([Table(f"RMSE in ns; NEES, over {runs} runs", header, rows)], data, [])
+    return Study([Table(f"RMSE in ns; NEES, over {runs} runs", header, rows)], data)
 
 
 def _hops(name: str, seed: int) -> list[ClockErrors]:
@@ -54,4 +50,4 @@ def hanyang(folder: Path) -> Study:
         for name, own in parts.items()
     ]
     header = ["times", "files", "bias", "deviation", "within a file", "sigma", "share dropped"]
-    return Study([Table("ranges from single-sided ticks, in m", header, rows)], data, [])
+    return Study([Table("ranges from single-sided ticks, in m", header, rows)], data)

@@ -22,9 +22,8 @@ def tiers_shape(folder: Path) -> Study:
         label: shape_accuracy(replay(replace(log, truth={})), log)
         for label, log in (("not calibrated", whole), ("per radio", calibrated))
     }
-    rows = [[label, *(f"{value:.3f}" for value in own.values())] for label, own in cases.items()]
     title = "the shape, after alignment; biases from the first half serve the second"
-    return Study([Table(title, ["case", *cases["per radio"]], rows)], cases, [])
+    return Study([Table.of_figures(title, cases)], cases)
 
 
 def shape_accuracy(run: Run, log: Log) -> dict[str, float]:

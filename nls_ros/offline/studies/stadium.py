@@ -8,7 +8,7 @@ import numpy as np
 from nls_ros.analysis.curves import Panel
 from nls_ros.analysis.metrics import run_errors
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.offline.simulation.monte_carlo import Trial
+from nls_ros.offline.simulation.monte_carlo import Trial, means
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies.study import Study, Table
@@ -17,6 +17,7 @@ from nls_ros.swarm.config import GRAVITY
 _EDGES = np.geomspace(1e-3, 1e3, 6001)  # m. Errors are kept as counts, in bins of 0.23%.
 _NO_IMU, _GRAVITY = "swarm.motion=constant_velocity", f"swarm.gravity={GRAVITY}"
 _PRIORITIZED, _TDMA = "scheduler.prioritization=distributed", "scheduler.activation=tdma"
+_ANCHORS_FIRST = "scheduler.prioritization=anchors_first"
 
 
 class Case(NamedTuple):
@@ -34,9 +35,7 @@ CASES = {
         "cooperation": Case((_NO_IMU,), published="2.92, 5.00"),
         "baseline": Case((_NO_IMU,), alone=True),
         "prioritized": Case((_PRIORITIZED,), beside="cooperation_imu"),
-        "anchors_first": Case(
-            ("scheduler.prioritization=anchors_first",), beside="cooperation_imu"
-        ),
+        "anchors_first": Case((_ANCHORS_FIRST,), beside="cooperation_imu"),
         "gravity": Case((_GRAVITY,)),
         "gravity_prioritized": Case((_GRAVITY, _PRIORITIZED), beside="gravity"),
         "joint": Case(("estimator=joint", _PRIORITIZED), share=0.1),
@@ -108,22 +107,20 @@ def study(
     }
     titles = {"settled": "past the settling time", "whole": "from the start"}
     tables = [
-        _errors(f"errors {title}, m", window, chosen, data) for window, title in titles.items()
+        Table.of(f"errors {title}, m", [_errors(*own, window, data) for own in chosen.items()])
+        for window, title in titles.items()
     ]
+    costs = Table.of("the radios, in one run", [_costs(*own, data) for own in chosen.items()])
     panels = [_outage(f"{name}, {title}", window, data) for window, title in titles.items()]
-    return Study([*tables, _costs(chosen, data)], data, panels)
+    return Study([*tables, costs], data, panels)
 
 
 def scale(
     runs: int, seed: int, workers: Workers, *overrides: str, cases: Sequence[str] = ("64", "512")
 ) -> Study:
-    """Measure a robot's cost in swarms of several sizes.
-
-    Sizes alternate, so load slows all alike.
-    """
-    trials = [Trial(load_scenario("stadium_512", [*SIZES[size], *overrides])) for size in cases]
-    measured = workers.map(measure, [(t, own) for own in range(seed, seed + runs) for t in trials])
-    data = {size: _pool(measured[place :: len(cases)]) for place, size in enumerate(cases)}
+    """Measure a robot's cost in swarms of several sizes."""
+    trials = {n: [Trial(load_scenario("stadium_512", [*SIZES[n], *overrides]))] for n in cases}
+    data = {size: _pool(own) for size, own in workers.by_case(measure, trials, runs, seed).items()}
     first = data[cases[0]]
     rows = [
         [
@@ -138,7 +135,7 @@ def scale(
         for size, own in data.items()
     ]
     header = ["robots", "RMSE, m", "NEES", "CPU, µs a second", "ratio", "memory, kB", "ratio"]
-    return Study([Table("each robot's cost", header, rows)], data, [])
+    return Study([Table("each robot's cost", header, rows)], data)
 
 
 def _window(distances: Floats, nees: Floats) -> Window:
@@ -149,7 +146,7 @@ def _window(distances: Floats, nees: Floats) -> Window:
 def _pool(runs: list[Measured]) -> dict[str, Any]:
     return {
         "runs": len(runs),
-        **{key: float(np.mean([run.costs[key] for run in runs])) for key in runs[0].costs},
+        **means([run.costs for run in runs]),
         "settled": _figures([run.settled for run in runs]),
         "whole": _figures([run.whole for run in runs]),
     }
@@ -169,43 +166,32 @@ def _figures(windows: list[Window]) -> dict[str, Any]:
     }
 
 
-def _errors(title: str, window: str, cases: dict[str, Case], data: dict[str, Any]) -> Table:
-    rows = []
-    for label, case in cases.items():
-        own, other = data[label][window], data.get(case.beside, {}).get(window)
-        cuts = [f"{1 - own[key] / other[key]:.1%}" if other else "" for key in ("rmse", "p99")]
-        figures = [*(f"{own[key]:.3f}" for key in ("rmse", "p90", "p99")), f"{own['nees']:.2f}"]
-        rows.append([label, str(data[label]["runs"]), *figures, *cuts])
-    return Table(title, ["case", "runs", "RMSE", "90%", "99%", "NEES", "RMSE cut", "99% cut"], rows)
+def _errors(label: str, case: Case, window: str, data: dict[str, Any]) -> dict[str, str]:
+    own, other = data[label][window], data.get(case.beside, {}).get(window)
+    return {
+        "case": label,
+        "runs": str(data[label]["runs"]),
+        "RMSE": f"{own['rmse']:.3f}",
+        "90%": f"{own['p90']:.3f}",
+        "99%": f"{own['p99']:.3f}",
+        "NEES": f"{own['nees']:.2f}",
+        "RMSE cut": f"{1 - own['rmse'] / other['rmse']:.1%}" if other else "",
+        "99% cut": f"{1 - own['p99'] / other['p99']:.1%}" if other else "",
+    }
 
 
-def _costs(cases: dict[str, Case], data: dict[str, Any]) -> Table:
-    rows = []
-    for label, case in cases.items():
-        own, other = data[label], data.get(case.beside)
-        rows.append(
-            [
-                label,
-                f"{own['attempts']:.0f}",
-                f"{1 - own['attempts'] / other['attempts']:.1%}" if other else "",
-                f"{own['air_time_s']:.0f}",
-                f"{own['energy_j']:.1f}",
-                f"{other['energy_j'] - own['energy_j']:.1f}" if other else "",
-                f"{own['bytes_per_robot_s'] / 1000:.1f}",
-                case.published,
-            ]
-        )
-    header = [
-        "case",
-        "ranges tried",
-        "fewer",
-        "air, s",
-        "energy, J",
-        "saved, J",
-        "kB/s",
-        "published",
-    ]
-    return Table("the radios, in one run", header, rows)
+def _costs(label: str, case: Case, data: dict[str, Any]) -> dict[str, str]:
+    own, other = data[label], data.get(case.beside)
+    return {
+        "case": label,
+        "ranges tried": f"{own['attempts']:.0f}",
+        "fewer": f"{1 - own['attempts'] / other['attempts']:.1%}" if other else "",
+        "air, s": f"{own['air_time_s']:.0f}",
+        "energy, J": f"{own['energy_j']:.1f}",
+        "saved, J": f"{other['energy_j'] - own['energy_j']:.1f}" if other else "",
+        "kB/s": f"{own['bytes_per_robot_s'] / 1000:.1f}",
+        "published": case.published,
+    }
 
 
 def _outage(title: str, window: str, data: dict[str, Any]) -> Panel:

@@ -1,5 +1,6 @@
 """Meyer et al., section VI: four error curves at three levels of noise."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,10 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
     scenario = load_scenario("sync_12")
     step = scenario.swarm.spbp.step
     settled = round(scenario.world.settling_time / step)
-    cases = [(noise, name) for noise in NOISES_NS for name in ESTIMATORS]
-    # A seed's cases run in turn, so that a busy machine slows all estimators alike.
-    tasks = [(*case, own) for own in range(seed, seed + runs) for case in cases]
-    outcomes = workers.map(measure, tasks)
-
+    cases = {case: case for case in product(NOISES_NS, ESTIMATORS)}
     data: dict[str, Any] = {f"{noise} ns": {} for noise in NOISES_NS}
-    for place, (noise, name) in enumerate(cases):
-        squares, seconds = map(np.array, zip(*outcomes[place :: len(cases)], strict=True))
+    for (noise, name), outcomes in workers.by_case(measure, cases, runs, seed).items():
+        squares, seconds = map(np.array, zip(*outcomes, strict=True))
         *errors, nees, clock_nees = np.nanmean(squares[:, :, settled:], axis=(0, 2, 3)).tolist()
         by_step = np.sqrt(np.nanmean(squares[:, : len(_CURVES), 1:], axis=(0, 3)))
         data[f"{noise} ns"][name] = {
@@ -48,7 +45,10 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
             "curves": dict(zip(_CURVES, by_step.tolist(), strict=True)),
         }
     title = f"RMSE over {runs} runs and the 8 mobiles, from step {settled} on"
-    return Study([_errors_table(title, data), _ratios_table(data)], data, _panels(data))
+    rows = [_errors(noise, name, own) for noise in data for name, own in data[noise].items()]
+    ratios = Table.of("ratios", [_ratios(noise, own) for noise, own in data.items()])
+    panels = [_panel(noise, curve, own) for noise, own in data.items() for curve in _CURVES]
+    return Study([Table.of(title, rows), ratios], data, panels)
 
 
 def measure(noise_ns: float, estimator: str, seed: int, *overrides: str) -> tuple[Floats, float]:
@@ -88,51 +88,32 @@ def _velocity_squares(run: Run, log: Log, name: str) -> tuple[Floats, Floats]:
     return track.times_ns / SECOND, ((track.velocities[:, :2] - then) ** 2).sum(axis=1)
 
 
-def _errors_table(title: str, data: dict[str, Any]) -> Table:
-    header = ["noise", "estimator", *_CURVES, "NEES", "phase NEES", "unscored, %", "CPU, s"]
-    rows = [
-        [
-            noise,
-            name,
-            *(f"{value:.3g}" for value in (*own["rmse"].values(), own["nees"], own["clock_nees"])),
-            f"{100 * own['unscored']:.1f}",
-            f"{own['cpu_s']:.1f}",
-        ]
-        for noise, cases in data.items()
-        for name, own in cases.items()
-    ]
-    return Table(title, header, rows)
+def _errors(noise: str, estimator: str, own: dict[str, Any]) -> dict[str, str]:
+    return {
+        "noise": noise,
+        "estimator": estimator,
+        **{curve: f"{rmse:.3g}" for curve, rmse in own["rmse"].items()},
+        "NEES": f"{own['nees']:.3g}",
+        "phase NEES": f"{own['clock_nees']:.3g}",
+        "unscored, %": f"{100 * own['unscored']:.1f}",
+        "CPU, s": f"{own['cpu_s']:.1f}",
+    }
 
 
-def _ratios_table(data: dict[str, Any]) -> Table:
+def _ratios(noise: str, cases: dict[str, Any]) -> dict[str, str]:
     position, phase = _CURVES[0], _CURVES[3]
-    rows = []
-    for noise, cases in data.items():
-        spbp, hbp, joint, central = (cases[name]["rmse"] for name in ESTIMATORS)
-        ratios = (
-            joint[position] / central[position],
-            joint[phase] / central[phase],
-            hbp[position] / spbp[position],
-            cases["hbp"]["cpu_s"] / cases["spbp"]["cpu_s"],
-            _PUBLISHED_RATIO,
-        )
-        rows.append([noise, *(f"{ratio:.2f}" for ratio in ratios)])
-    header = ["joint / centralized: position", "phase", "hbp / spbp: position", "run time"]
-    return Table("ratios", ["noise", *header, "published"], rows)
+    spbp, hbp, joint, central = (cases[name]["rmse"] for name in ESTIMATORS)
+    return {
+        "noise": noise,
+        "joint / centralized: position": f"{joint[position] / central[position]:.2f}",
+        "phase": f"{joint[phase] / central[phase]:.2f}",
+        "hbp / spbp: position": f"{hbp[position] / spbp[position]:.2f}",
+        "run time": f"{cases['hbp']['cpu_s'] / cases['spbp']['cpu_s']:.2f}",
+        "published": f"{_PUBLISHED_RATIO:.2f}",
+    }
 
 
-def _panels(data: dict[str, Any]) -> list[Panel]:
-    return [
-        Panel(
-            noise,
-            "step",
-            curve,
-            {
-                name: (list(range(1, len(own["curves"][curve]) + 1)), own["curves"][curve])
-                for name, own in cases.items()
-            },
-            logarithmic=True,
-        )
-        for noise, cases in data.items()
-        for curve in _CURVES
-    ]
+def _panel(noise: str, curve: str, cases: dict[str, Any]) -> Panel:
+    curves = {name: own["curves"][curve] for name, own in cases.items()}
+    series = {name: (range(1, len(y) + 1), y) for name, y in curves.items()}
+    return Panel(noise, "step", curve, series, logarithmic=True)

@@ -12,17 +12,9 @@ from nls_ros.analysis.curves import Panel
 from nls_ros.estimators.sync.bp import MOST_ITERATIONS, Graph, propagate, two_way_offset
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies import thesis_layout
 from nls_ros.offline.studies.study import Study, Table
-from nls_ros.offline.studies.thesis_layout import (
-    ANCHORS,
-    INTERVAL,
-    NS_PER_METRE,
-    REPLY,
-    SKEWS,
-    Placement,
-    delays,
-    draw_layout,
-)
+from nls_ros.offline.studies.thesis_layout import ANCHORS, NS_PER_METRE, Placement
 from nls_ros.radio.lp import fit_clock
 from nls_ros.swarm.samples import SECOND
 
@@ -62,7 +54,7 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
         _pool_cooperative(*case, np.hstack([beliefs[case] for beliefs, _ in outcomes]))
         for case in _COOPERATIVE
     ]
-    data = {"runs": runs, "interval_s": INTERVAL / SECOND, "bp": cooperative}
+    data = {"runs": runs, "interval_s": thesis_layout.INTERVAL / SECOND, "bp": cooperative}
     tables = [_cooperative_table(cooperative, runs)]
     errors = {case: np.vstack([lines[case] for _, lines in outcomes]) for case in _PROGRAMS}
     for place, (key, reference) in enumerate(_REFERENCES.items()):
@@ -74,7 +66,7 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
 
 def _run(seed: int) -> tuple[dict[tuple[int, int], Floats], dict[tuple[int, int], Floats]]:
     random = np.random.default_rng(seed)
-    world = draw_layout(random)
+    world = thesis_layout.draw_layout(random)
     return (
         {case: _cooperate(world, *case, random) for case in _COOPERATIVE},
         {case: _fit_lines(world, *case, random) for case in _PROGRAMS},
@@ -84,9 +76,9 @@ def _run(seed: int) -> tuple[dict[tuple[int, int], Floats], dict[tuple[int, int]
 def _cooperate(world: Placement, variance: int, reach: int, random: np.random.Generator) -> Floats:
     """A column for each agent: its error after each iteration, and then its belief's variance."""
     first, second = np.nonzero(np.triu(world.distances <= reach, 1))
-    out, back = delays(world.distances[first, second], variance, random)
+    out, back = thesis_layout.delays(world.distances[first, second], variance, random)
     tx1, rx1 = world.offsets[first], out + world.offsets[second]
-    tx2, rx2 = rx1 + REPLY, tx1 + out + REPLY + back
+    tx2, rx2 = rx1 + thesis_layout.REPLY, tx1 + out + thesis_layout.REPLY + back
     variances = np.full(len(first), variance * NS_PER_METRE**2 / 2)
     graph = Graph(len(world.offsets), range(len(ANCHORS)), first, second, variances)
     steps = list(islice(propagate(graph, two_way_offset(tx1, rx1, tx2, rx2)), MOST_ITERATIONS))
@@ -98,13 +90,13 @@ def _fit_lines(world: Placement, variance: int, count: int, random: np.random.Ge
     """A row for each agent: the errors of its offset and its skew, by each of `_REFERENCES`."""
     rows = []
     for agent in range(len(ANCHORS), len(world.offsets)):
-        offset, skew, errors = world.offsets[agent], random.uniform(*SKEWS), []
+        offset, skew, errors = world.offsets[agent], random.uniform(*thesis_layout.SKEWS), []
         distances = np.sort(world.distances[agent, : len(ANCHORS)])
         for distance in distances[distances <= _RANGE]:
-            out, back = delays(np.full(count, distance), variance, random)
-            tx1 = offset + INTERVAL * np.arange(count)
+            out, back = thesis_layout.delays(np.full(count, distance), variance, random)
+            tx1 = offset + thesis_layout.INTERVAL * np.arange(count)
             rx1 = (tx1 - offset) / (1 + skew) + out
-            tx2 = rx1 + REPLY
+            tx2 = rx1 + thesis_layout.REPLY
             rx2 = (1 + skew) * (tx2 + back) + offset
             line = fit_clock(rx1, tx1 - rx1, tx2, rx2 - tx2)
             errors.append((line.offset - offset, line.slope - skew))
@@ -164,7 +156,7 @@ def _cooperative_table(cases: list[dict[str, Any]], runs: int) -> Table:
 
 
 def _programs_table(cases: list[dict[str, Any]], reference: str) -> Table:
-    title = f"lp, {INTERVAL / 1e6:g} ms apart: RMSE by {reference} (Table 5.2)"
+    title = f"lp, {thesis_layout.INTERVAL / 1e6:g} ms apart: RMSE by {reference} (Table 5.2)"
     beside = ["published", "ratio"]
     rows = [
         [

@@ -12,15 +12,9 @@ import numpy as np
 
 from nls_ros.estimators.sync.bp import MOST_ITERATIONS, Graph, propagate, two_way_offset
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.offline.studies import thesis_layout
 from nls_ros.offline.studies.static_50.network import Measured
-from nls_ros.offline.studies.thesis_layout import (
-    ANCHORS,
-    INTERVAL,
-    NS_PER_METRE,
-    REPLY,
-    Placement,
-    delays,
-)
+from nls_ros.offline.studies.thesis_layout import ANCHORS, NS_PER_METRE, Placement
 from nls_ros.radio.lp import fit_clock
 
 
@@ -61,7 +55,7 @@ def measure(
 ) -> Measured:
     """One packet for each pair: equation 2.5, or 3.41 if the clocks are taken as right."""
     first, second = pairs
-    lengths = delays(layout.distances[pairs], variance, random)[0]
+    lengths = thesis_layout.delays(layout.distances[pairs], variance, random)[0]
     lengths += one_way * (layout.offsets[second] - layout.offsets[first])
     return Measured(first, second, lengths / NS_PER_METRE, np.full(len(first), variance), one_way)
 
@@ -76,9 +70,16 @@ def exchange(
 ) -> Exchanges:
     """Simulate `count` two-way exchanges for each pair (equations 2.2 and 2.3)."""
     first, second = pairs
-    out, back = delays(np.tile(layout.distances[pairs][:, None], count), variance, random)
-    sent = INTERVAL * (np.arange(count) - (count - 1) / 2)
-    times = (sent, sent + out, sent + out + REPLY, sent + out + REPLY + back)
+    out, back = thesis_layout.delays(
+        np.tile(layout.distances[pairs][:, None], count), variance, random
+    )
+    sent = thesis_layout.INTERVAL * (np.arange(count) - (count - 1) / 2)
+    times = (
+        sent,
+        sent + out,
+        sent + out + thesis_layout.REPLY,
+        sent + out + thesis_layout.REPLY + back,
+    )
     tx1, rx1, tx2, rx2 = (
         (1.0 + skews[node, None]) * time + layout.offsets[node, None]
         for node, time in zip((first, second, second, first), times, strict=True)

@@ -57,10 +57,8 @@ def study(runs: int, seed: int, workers: Workers) -> Study:
     """Run every case on a new layout for each seed. No run or agent is left out of a figure."""
     cases = [case for method in _METHODS for case in cases_of(method)]
     outcomes = workers.map(_run, [(cases, own) for own in range(seed, seed + runs)])
-    pooled = {
-        case: pool(case, scores)
-        for case, scores in zip(cases, zip(*outcomes, strict=True), strict=True)
-    }
+    scores = zip(*outcomes, strict=True)
+    pooled = {case: pool(case, own) for case, own in zip(cases, scores, strict=True)}
     by_method = {method: [pooled[case] for case in cases_of(method)] for method in _METHODS}
     tables = [_table(method, figures, runs) for method, figures in by_method.items()]
     return Study(tables, {"runs": runs, **by_method}, _panels(by_method))

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -82,14 +81,8 @@ def trial(case: Case, seed: int) -> Score:
             means, claimed = clocks.offsets[agents], clocks.variances[agents]
         squares = (means - layout.offsets[agents] / NS_PER_METRE) ** 2
         offset = (squares.mean(), bounds[:, -1].mean(), (squares / claimed).mean())
-    return Score(
-        (errors**2).sum(axis=2).mean(axis=1),
-        bounds[:, :2].sum(axis=1).mean(),
-        float(np.mean(whitened * errors[-1])),
-        offset,
-        settled,
-        cpu_s,
-    )
+    curve, bound = (errors**2).sum(axis=2).mean(axis=1), bounds[:, :2].sum(axis=1).mean()
+    return Score(curve, bound, float(np.mean(whitened * errors[-1])), offset, settled, cpu_s)
 
 
 def _observe(
@@ -124,7 +117,7 @@ def _solve(
         nodes = [ParticleNode(settings.particles, settings.peaks, random) for _ in nodes]
         most = round(_SPAWN_ITERATIONS * slower)
     anchors = np.array([make_peak(place, np.zeros((2, 2))) for place in ANCHORS])
-    steps: Iterator[Floats] = iterate(anchors, nodes, prior, measured, case.schedule, random)
+    steps = iterate(anchors, nodes, prior, measured, case.schedule, random)
     means = []
     for beliefs in islice(steps, most):
         means.append((beliefs[:, :, [WEIGHT]] * beliefs[:, :, MEAN:COVARIANCE]).sum(axis=1))
