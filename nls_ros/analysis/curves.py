@@ -15,10 +15,10 @@ class Panel(NamedTuple):
     logarithmic_x: bool = False
 
 
-def draw_panels(panels: Sequence[Panel], path: Path, across: int = 2) -> None:
+def draw_panels(panels: Sequence[Panel], path: Path) -> None:
     from matplotlib.figure import Figure  # It is slow to import, and a study needs only Panel.
 
-    across = min(across, len(panels))
+    across = min(2 if len(panels) <= 6 else 4, len(panels))
     down = -(-len(panels) // across)
     figure = Figure(figsize=(5.5 * across, 3.8 * down), constrained_layout=True)
     for place, panel in enumerate(panels, 1):

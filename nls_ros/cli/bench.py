@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nls_ros.cli.options import PATH
+from nls_ros.cli.options import folder_option, seconds_option
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
@@ -19,12 +19,8 @@ _PARTS = ("steps", "stadium", "nodes")
 
 
 @click.command("bench")
-@click.option(
-    "--seconds",
-    type=click.FloatRange(1, 3600),
-    default=20.0,
-    metavar="S",
-    help="For how long the nodes are measured.",
+@seconds_option(
+    type=click.FloatRange(1, 3600), default=20.0, help="For how long the nodes are measured."
 )
 @click.option(
     "--part",
@@ -34,7 +30,7 @@ _PARTS = ("steps", "stadium", "nodes")
     default=_PARTS,
     help="Measure only this. It can be repeated.",
 )
-@click.option("--out", type=PATH, metavar="DIR", help="Write the figures to DIR/bench.json.")
+@folder_option("--out", help="Write the figures to DIR/bench.json.")
 def command(seconds: float, parts: tuple[str, ...], out: Path | None) -> None:
     """Measure speed, beside FilterPy, GTSAM, CVXPY and a node that computes nothing."""
     if not all(map(find_spec, ("filterpy", "gtsam", "cvxpy"))):
@@ -87,20 +83,12 @@ def _stadium_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
     results["stadium_512"] = whole._asdict() | {"speed_up": whole.speed_up}
     pace = f"{whole.simulated_s / whole.command_s:.1f} times real time"
     times = (f"{s:.1f} s" for s in (whole.run_s, whole.filterpy_s))
-    ratio = f"{whole.speed_up:.1f} times as fast"
+    ratio, difference = f"{whole.speed_up:.1f} times as fast", f"{whole.difference:.0e}"
+    gain = whole.linearized_s / whole.run_s
+    linearized = f"{whole.linearized_s:.1f} s", f"{gain:.1f} times as fast"
     return [
-        (
-            "stadium_512, the run; its filter steps in FilterPy's UKF",
-            *times,
-            ratio,
-            f"{whole.difference:.0e}",
-        ),
-        (
-            "stadium_512, the run; the same with linearized predictions",
-            "",
-            f"{whole.linearized_s:.1f} s",
-            f"{whole.linearized_s / whole.run_s:.1f} times as fast",
-        ),
+        ("stadium_512, the run; its filter steps in FilterPy's UKF", *times, ratio, difference),
+        ("stadium_512, the run; the same with linearized predictions", "", *linearized),
         ("stadium_512, the whole command", f"{whole.command_s:.1f} s", "", pace),
         ("stadium_512, its memory", f"{whole.memory_mb:.0f} MB"),
     ]

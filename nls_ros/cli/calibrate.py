@@ -32,11 +32,8 @@ def command(
     log = read_log(folder, settings, _robots=False, _swarm=swarm)
     warn(log.warnings)
     found = calibrate(log, str(folder), truth=not no_truth, pairs=not no_pairs)
-    basis = (
-        f"with the truth of {', '.join(sorted(found.tracked))}"
-        if found.tracked
-        else "without truth"
-    )
+    tracked = ", ".join(sorted(found.tracked))
+    basis = f"with the truth of {tracked}" if tracked else "without truth"
     write_file(out, dump_swarm(found.swarm, [f"Biases from nls calibrate, {basis}", *found.notes]))
     biases = found.radios | {" and ".join(pair): bias for pair, bias in found.pairs.items()}
     rows = ([name, f"{value:+.3f}", f"{sigma:.3f}"] for name, (value, sigma) in biases.items())

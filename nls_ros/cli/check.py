@@ -6,7 +6,7 @@ import click
 
 from nls_ros.agent.health.statistics import LINK
 from nls_ros.analysis.findings import Checkup, Finding
-from nls_ros.cli.options import PATH, SETTINGS
+from nls_ros.cli.options import PATH, SETTINGS, file_option, seconds_option
 from nls_ros.cli.terminal import print_table, progress_bar
 from nls_ros.logs.long import read_long_log
 from nls_ros.offline.replay.check import check_log
@@ -21,19 +21,10 @@ _MOST_NAMES = 6
 @click.command("check")
 @click.argument("folder", metavar="[LOG]", type=PATH, required=False)
 @click.option("--live", is_flag=True, help="Listen to the running swarm, in place of a log.")
-@click.option(
-    "--swarm",
-    type=PATH,
-    metavar="FILE",
-    help="In place of the log's own; with --live, the robots that must be there.",
+@file_option(
+    "--swarm", help="In place of the log's own; with --live, the robots that must be there."
 )
-@click.option(
-    "--seconds",
-    type=click.FloatRange(2, 3600),
-    default=6.0,
-    metavar="S",
-    help="For how long --live listens.",
-)
+@seconds_option(type=click.FloatRange(2, 3600), default=6.0, help="For how long --live listens.")
 @SETTINGS
 def command(
     folder: Path | None, live: bool, swarm: Path | None, seconds: float, settings: tuple[str, ...]

@@ -6,7 +6,7 @@ import click
 
 from nls_ros.analysis.report.comparison import comparison_page, read_entries
 from nls_ros.analysis.report.figures import heading, value_of, written
-from nls_ros.cli.options import PATH
+from nls_ros.cli.options import PATH, file_option
 from nls_ros.cli.terminal import print_table
 from nls_ros.logs.staging import write_file
 from nls_ros.swarm.errors import InputError
@@ -16,7 +16,7 @@ _PRINTED = ("rmse", "nees", "bytes_per_robot_s", "cpu_share")
 
 @click.command("compare")
 @click.argument("folders", metavar="DIR DIR...", nargs=-1, type=PATH)
-@click.option("--out", type=PATH, required=True, metavar="FILE", help="The page to write.")
+@file_option("--out", required=True, help="The page to write.")
 def command(folders: tuple[Path, ...], out: Path) -> None:
     """Put the output folders of several runs side by side, on one page."""
     entries = read_entries(folders)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from nls_ros.cli.options import PATH
+from nls_ros.cli.options import PATH, file_option, folder_option
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.mapping.drivers import load_drivers
@@ -15,6 +15,8 @@ from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.samples import SECOND
 
+_LOG_OUT = folder_option("--out", required=True, metavar="LOG", help="The log folder to write.")
+
 
 @click.group("import")
 def command() -> None:
@@ -23,13 +25,8 @@ def command() -> None:
 
 @command.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--out", type=PATH, required=True, metavar="LOG", help="The log folder to write.")
-@click.option(
-    "--config",
-    type=PATH,
-    metavar="DIR",
-    help="The development kit's config/, if it is not beside DIR.",
-)
+@_LOG_OUT
+@folder_option("--config", help="The development kit's config/, if it is not beside DIR.")
 @click.option(
     "--constellation",
     metavar="NAME",
@@ -53,8 +50,8 @@ def miluv(
 
 @command.command()
 @click.argument("path", metavar="BAG", type=PATH)
-@click.option("--swarm", type=PATH, required=True, metavar="FILE", help="The swarm file.")
-@click.option("--out", type=PATH, required=True, metavar="LOG", help="The log folder to write.")
+@file_option("--swarm", required=True, help="The swarm file.")
+@_LOG_OUT
 @click.option(
     "--mapping",
     "--preset",
@@ -70,11 +67,9 @@ def miluv(
     metavar="OLD=NEW",
     help="The swarm file's name for a radio or a robot of the bag. Repeatable.",
 )
-@click.option(
+@folder_option(
     "--definitions",
-    type=PATH,
     multiple=True,
-    metavar="DIR",
     help="A folder of .msg files, for a bag that has none. Repeatable.",
 )
 def bag(

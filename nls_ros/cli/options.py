@@ -1,8 +1,8 @@
-"""The options that `replay`, `simulate` and `swarm` share."""
+"""The kinds of option, and the options, that several commands share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +13,23 @@ from nls_ros.swarm.document import Document
 from nls_ros.swarm.schema import validate
 
 PATH = click.Path(path_type=Path)
+file_option = partial(click.option, type=PATH, metavar="FILE")
+folder_option = partial(click.option, type=PATH, metavar="DIR")
+count_option = partial(click.option, type=click.IntRange(1), metavar="N")
+seconds_option = partial(click.option, "--seconds", metavar="S")
+
 CLUSTER = click.option(
     "--cluster", metavar="ADDRESS", help="Send the runs to this Dask scheduler, in place of --jobs."
 )
 SETTINGS = click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a setting. Repeatable."
 )
-SWARM_IN = click.option("--swarm", type=PATH, metavar="FILE", help="In place of the log's own.")
-SWARM_OUT = click.option(
-    "--out", type=PATH, required=True, metavar="FILE", help="The swarm file to write."
-)
+FOLDER_OUT = folder_option("--out", required=True, help="The output folder.")
+SWARM_IN = file_option("--swarm", help="In place of the log's own.")
+SWARM_OUT = file_option("--out", required=True, help="The swarm file to write.")
 
 _OPTIONS = (
-    click.option("--out", type=PATH, required=True, metavar="DIR", help="The output folder."),
+    FOLDER_OUT,
     click.option("--estimator", metavar="NAME", help="In place of the swarm file's."),
     click.option("--alone", is_flag=True, help="No ranges or messages between robots."),
     SETTINGS,
@@ -103,15 +107,9 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         if estimator is not None:
             settings += (f"estimator={estimator}",)
-        channel = Channel(
-            loss,
-            delay,
-            link,
-            seed,
-            _bursts(*bursts) if bursts else None,
-            tuple(_partition(*values) for values in partitions),
-            Air() if air else None,
-        )
+        spells = _bursts(*bursts) if bursts else None
+        cuts = tuple(_partition(*values) for values in partitions)
+        channel = Channel(loss, delay, link, seed, spells, cuts, Air() if air else None)
         command(options=RunOptions(out, settings, alone, channel, not no_report), **others)
 
     decorated: Callable[..., None] = gather

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import click
 
 from nls_ros.analysis.curves import draw_panels
-from nls_ros.cli.options import CLUSTER, PATH
+from nls_ros.cli.options import CLUSTER, count_option, folder_option
 from nls_ros.cli.terminal import print_table, progress_bar, warn
 from nls_ros.logs.run import write_json
 from nls_ros.logs.staging import staged_folder
@@ -76,16 +76,9 @@ STUDIES = {
 
 @click.command("reproduce")
 @click.argument("name", required=False, type=click.Choice(list(STUDIES)))
-@click.option(
-    "--runs",
-    type=click.IntRange(1),
-    metavar="N",
-    help="Seeds for each case; by default each experiment's own.",
-)
+@count_option("--runs", help="Seeds for each case; by default each experiment's own.")
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The first seed.")
-@click.option(
-    "--jobs", type=click.IntRange(1), default=os.cpu_count() or 1, metavar="N", help="Processes."
-)
+@count_option("--jobs", default=os.cpu_count() or 1, help="Processes.")
 @click.option(
     "--case",
     "cases",
@@ -94,17 +87,13 @@ STUDIES = {
     help="Of a study with cases, such as stadium_512, measure only this one. It can be repeated.",
 )
 @CLUSTER
-@click.option(
+@folder_option(
     "--data",
-    type=PATH,
     envvar="NLS_DATA",
-    metavar="DIR",
     help="The folder that holds miluv/, hanyang/ and tiers/. Also NLS_DATA.",
 )
-@click.option(
+@folder_option(
     "--out",
-    type=PATH,
-    metavar="DIR",
     help="Write every figure to DIR/reproduce.json, and each study's curves to DIR/NAME.png.",
 )
 def command(
@@ -122,10 +111,8 @@ def command(
     for case in cases:
         if name is None or name not in with_cases:
             raise InputError(f"--case is for {', '.join(with_cases)} only")
-        if case not in STUDIES[name].cases:
-            raise InputError(
-                f"--case: {name} has no '{case}'; {suggest(case, STUDIES[name].cases)}"
-            )
+        if case not in (known := STUDIES[name].cases):
+            raise InputError(f"--case: {name} has no '{case}'; {suggest(case, known)}")
     workers = Workers(jobs, cluster, usual_store())
     studies: dict[str, Study] = {}
     for title in [name] if name else STUDIES:
@@ -145,16 +132,12 @@ def command(
                 data=data,
                 folder=data and data / listed.recording,
             )
-        for table in studies[title].tables:
-            print_table(
-                table.header, table.rows, f"{title}: {table.title}" if table.title else title
-            )
+        for caption, header, rows in studies[title].tables:
+            print_table(header, rows, f"{title}: {caption}" if caption else title)
     if out is not None:
         with staged_folder(out) as stage:
-            write_json(
-                {title: own.data for title, own in studies.items()}, stage / "reproduce.json"
-            )
+            write_json({key: own.data for key, own in studies.items()}, stage / "reproduce.json")
             for title, own in studies.items():
-                if panels := own.curves:
-                    draw_panels(panels, stage / f"{title}.png", 2 if len(panels) <= 6 else 4)
+                if own.curves:
+                    draw_panels(own.curves, stage / f"{title}.png")
     workers.discard()

@@ -25,14 +25,10 @@ def write_results(
 
 def print_results(summary: dict[str, Any], options: RunOptions) -> None:
     robots = list(summary["robots"].items())[:_MOST_ROWS]
-    rows = [
-        (
-            name,
-            *(f"{own[k]:.3f}" if k in own else "-" for k in ("rmse", "nees", "p90", "p99")),
-            own.get("status", ""),
-        )
-        for name, own in (*robots, ("all", summary))
-    ]
+    rows = []
+    for name, own in (*robots, ("all", summary)):
+        figures = (f"{own[k]:.3f}" if k in own else "-" for k in ("rmse", "nees", "p90", "p99"))
+        rows.append((name, *figures, own.get("status", "")))
     print_table(("robot", "RMSE, m", "NEES", "90%, m", "99%, m", "status"), rows)
     for name, own in robots:
         warn(f"{name} dropped {count}: {cause}" for cause, count in own["dropped"].items())

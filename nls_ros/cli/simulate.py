@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from nls_ros.cli.options import CLUSTER, PATH, RunOptions, run_options
+from nls_ros.cli.options import CLUSTER, RunOptions, count_option, folder_option, run_options
 from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar
 from nls_ros.logs.folder import write_log
@@ -18,14 +18,10 @@ from nls_ros.offline.simulation.workers import Workers, usual_store
 @click.command("simulate")
 @click.argument("name", metavar="SCENARIO")
 @run_options
-@click.option(
-    "--runs", type=click.IntRange(1), default=1, metavar="N", help="Seeds, from --seed on."
-)
-@click.option(
-    "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Processes for the runs."
-)
+@count_option("--runs", default=1, help="Seeds, from --seed on.")
+@count_option("--jobs", default=1, help="Processes for the runs.")
 @CLUSTER
-@click.option("--save-log", type=PATH, metavar="DIR", help="Write the first run's log folder.")
+@folder_option("--save-log", help="Write the first run's log folder.")
 def command(
     name: str, options: RunOptions, runs: int, jobs: int, cluster: str | None, save_log: Path | None
 ) -> None:

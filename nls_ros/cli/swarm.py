@@ -80,9 +80,8 @@ def command(
         viewer = rviz_command(plan.log.swarm, scratch) if rviz else []
         if gazebo:
             require_gazebo(setup)
-        click.echo(
-            f"Starting {len(plan.localizers)} localizers in ROS domain {isolate(domain)}", err=True
-        )
+        domain = isolate(domain)
+        click.echo(f"Starting {len(plan.localizers)} localizers in ROS domain {domain}", err=True)
         with staged_folder(options.out) as stage:
             watching = Watching(viewer, stage / "bag" if record else None)
             with progress_bar("Flying") as progress:

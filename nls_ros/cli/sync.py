@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from nls_ros.cli.options import PATH
+from nls_ros.cli.options import FOLDER_OUT, PATH, SETTINGS
 from nls_ros.cli.terminal import print_table, warn
 from nls_ros.logs.folder import read_log
 from nls_ros.logs.run import write_clocks, write_json
@@ -23,13 +23,11 @@ _COLUMNS = {
 
 @click.command("sync")
 @click.argument("folder", metavar="LOG", type=PATH)
-@click.option("--out", type=PATH, required=True, metavar="DIR", help="The output folder.")
+@FOLDER_OUT
 @click.option(
     "--method", type=click.Choice(list(METHODS)), default=next(iter(METHODS)), show_default=True
 )
-@click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a setting. Repeatable."
-)
+@SETTINGS
 def command(folder: Path, out: Path, method: str, settings: tuple[str, ...]) -> None:
     """Give a log's radios a common time, from their raw stamps alone."""
     check_apart(out, folder)
