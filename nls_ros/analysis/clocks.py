@@ -41,14 +41,8 @@ def clock_errors(clocks: Iterable[Clock], log: Log) -> ClockErrors:
         ticks, master_ticks, skew_ppm = values[row].tolist()
         since = elapsed_ticks(clock.ticks - ticks, clock.time_ns - int(times_ns[row]), modulus)
         error = signed(clock.master_ticks - master_ticks - since / (1 + 1e-6 * skew_ppm), modulus)
-        rows.append(
-            (
-                clock.time_ns / SECOND,
-                error * TICK * SECOND,
-                clock.skew_ppm - skew_ppm,
-                clock.sigma_ns,
-            )
-        )
+        phase_ns = error * TICK * SECOND
+        rows.append((clock.time_ns / SECOND, phase_ns, clock.skew_ppm - skew_ppm, clock.sigma_ns))
     return ClockErrors(*np.reshape(rows, (-1, 4)).T)
 
 

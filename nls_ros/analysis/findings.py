@@ -34,9 +34,9 @@ class Finding:
 @dataclass(frozen=True)
 class Checkup:
     findings: list[Finding]
-    states: dict[str, str]  # The last of each robot
-    sources: dict[str, Mapping[str, Source]]  # By robot
-    rates: dict[str, dict[str, float]]  # Hz, likewise
+    states: Mapping[str, str]  # The last of each robot
+    sources: Mapping[str, Mapping[str, Source]]  # By robot
+    rates: Mapping[str, Mapping[str, float]]  # Hz, likewise
 
 
 class Findings:

@@ -50,7 +50,6 @@ def _accuracy(logs: Sequence[Log]) -> RangeAccuracy:
 def _errors(log: Log) -> Floats:
     """A row for each range: its error and its sigma."""
     reader, (truth,) = StampReader(Roster(log.swarm), Counter()), log.truth.values()
-    found = (part for sample in log.stamps for part in reader.read(sample))
-    return np.array(
-        [(r.distance - truth.values[0, 0], r.sigma) for r in found if isinstance(r, Range)]
-    )
+    parts = (part for sample in log.stamps for part in reader.read(sample))
+    ranges = (part for part in parts if isinstance(part, Range))
+    return np.array([(own.distance - truth.values[0, 0], own.sigma) for own in ranges])

@@ -11,9 +11,8 @@ from nls_ros.swarm.samples import nanoseconds
 
 def relative_accuracy(run: Run, log: Log) -> dict[str, float]:
     """Score the neighbours' positions in each robot's body frame, and their distances."""
-    truths = {
-        name: own for name in log.truth if len((own := _distinct(log.truth[name])).times_ns) > 1
-    }
+    distinct = {name: _distinct(own) for name, own in log.truth.items()}
+    truths = {name: own for name, own in distinct.items() if len(own.times_ns) > 1}
     size, errors, covariances, stretches = log.swarm.dimensions, [], [], []
     for name, own in truths.items():
         turning = Slerp(own.times_ns, Rotation.from_quat(own.values[:, 3:]))

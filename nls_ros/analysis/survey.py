@@ -1,6 +1,7 @@
 """Find the positions of anchors from a log's ranges. The truth is not used."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,9 +75,8 @@ def _check_one_frame(network: SurveyNetwork, free: Freedom, source: str) -> None
     roster, ranged = network.roster, network.layout.anchors
     apart = [name for name in roster.anchors if roster.has_place(name) and name not in ranged]
     if apart and (free.shift or free.yaw or _is_tilt_free(network, free)):
-        cause = (
-            f"too few known anchors have ranges to put the rest in the frame of {', '.join(apart)}"
-        )
+        names = ", ".join(apart)
+        cause = f"too few known anchors have ranges to put the rest in the frame of {names}"
         raise InputError(f"{source}: {cause}; range to those, or leave out their positions")
 
 
@@ -132,7 +132,7 @@ def _adjust(network: SurveyNetwork) -> tuple[NoiseFit, list[Floats]]:
         problem = _held(network, fit.problem, x)
         fit = NoiseFit(problem, solve(problem, x), fit.scales)
     near = (own for own in options if own is not best and own.cost < best.cost + _RIVAL_COST)
-    return fit, [_anchors(network, option.x) for option in near]
+    return fit, [option.x[network.layout.anchor_points] for option in near]
 
 
 def _distinct(coarse: SurveyNetwork, found: list[Solution]) -> list[Floats]:
@@ -141,7 +141,7 @@ def _distinct(coarse: SurveyNetwork, found: list[Solution]) -> list[Floats]:
     good = (own for own in found if own.cost < found[0].cost + _WORTH_REFINING)
     is_free = bool(freedom(coarse, found[0].x).motions.size)
     for x, _ in sorted(good, key=lambda own: own.cost + (not is_free) * oddness(coarse, own.x)):
-        anchors = _anchors(coarse, x)
+        anchors = x[coarse.layout.anchor_points]
         shifts = (aligned(anchors, own) - own if is_free else anchors - own for own in seen)
         if len(kept) <= _MOST_RIVALS and all(np.abs(own).max() > _DISTINCT for own in shifts):
             kept.append(in_ruled_frame(coarse, x))
@@ -158,10 +158,6 @@ def _refined(network: SurveyNetwork, problem: Problem, x: Floats) -> Solution:
     return solve(problem, solve(replace(problem, rejects=False), x, 1.0).x)
 
 
-def _anchors(network: SurveyNetwork, x: Floats) -> Floats:
-    return x[network.layout.points[: len(network.layout.anchors)]]
-
-
 def aligned(points: Floats, target: Floats) -> Floats:
     """The points, shifted, turned and perhaps mirrored to be nearest to `target`."""
     centred = points - points.mean(axis=0)
@@ -174,19 +170,16 @@ def _places(
 ) -> dict[str, Place]:
     """Each sought anchor's position and covariance, widened to cover layouts that fit as well."""
     layout, x = network.layout, fit.solution.x
-    normal, anchors = posterior(fit.problem, x), _anchors(network, x)
+    normal, anchors = posterior(fit.problem, x), x[layout.anchor_points]
     if freedom(network, x).motions.size:
         rivals = [aligned(rival, anchors) for rival in rivals]
-    mirrored = [np.abs(aligned(rival, anchors) - anchors).max() < _DISTINCT for rival in rivals]
-    if any(
-        own and np.abs(r - anchors).max() > _DISTINCT
-        for r, own in zip(rivals, mirrored, strict=True)
-    ):
+    congruent = [np.abs(aligned(rival, anchors) - anchors).max() < _DISTINCT for rival in rivals]
+    if any(np.abs(rival - anchors).max() > _DISTINCT for rival in compress(rivals, congruent)):
         notes.append(
             "the layout's mirror image in the known anchors fits as well; check the positions, or "
             "give one more anchor a rough position with a position_sigma"
         )
-    rivals = [rival for rival, own in zip(rivals, mirrored, strict=True) if not own]
+    rivals = [rival for rival, own in zip(rivals, congruent, strict=True) if not own]
     places, rows = {}, {name: row for row, name in enumerate(layout.anchors)}
     for name in sought:
         if name not in rows:
@@ -196,10 +189,8 @@ def _places(
         covariance = normal.covariance(found)
         shifts = [rival[rows[name]] - position for rival in rivals] + [np.zeros(3)]
         shift = max(shifts, key=lambda own: float(own @ own))
-        if (
-            doubtful := shift @ np.linalg.solve(covariance, shift) > 9.0
-            and shift @ shift > _DISTINCT**2
-        ):
+        beyond = shift @ np.linalg.solve(covariance, shift) > 9.0
+        if doubtful := beyond and shift @ shift > _DISTINCT**2:
             covariance = covariance + np.outer(shift, shift) / 2
         if np.linalg.eigvalsh(covariance[:2, :2])[-1] > (_UNDETERMINED * network.reach) ** 2:
             notes.append(f"{name} is not determined: its ranges come from too few directions")
@@ -247,18 +238,14 @@ def _frame_rule(free: Freedom) -> str:
     return "; ".join(text for used, text in rules if used) or "that of the known positions"
 
 
-def position_sigma(place: Place, dimensions: int) -> float:
-    """One sigma for all axes: the root of their mean variance."""
-    return float(np.sqrt(place.covariance.diagonal()[:dimensions].mean()))
-
-
 def _written(network: SurveyNetwork, x: Floats, places: dict[str, Place]) -> Swarm:
     swarm = network.log.swarm
     data: dict[str, Any] = to_data(swarm)
     for entry in data["anchors"]:
         if (place := places.get(entry["id"])) is not None:
             entry["position"] = (place.position.round(3) + 0.0).tolist()
-            entry["position_sigma"] = max(round(position_sigma(place, swarm.dimensions), 3), 0.001)
+            variance = place.covariance.diagonal()[: swarm.dimensions].mean()  # One for all axes
+            entry["position_sigma"] = max(round(float(np.sqrt(variance)), 3), 0.001)
     for robot, entry in zip(swarm.robots, data.get("robots", []), strict=True):
         if not network.initials and "initial" in entry:
             del entry["initial"]

@@ -85,11 +85,8 @@ class Prediction:
         return np.asarray(ukf.x[:3])
 
     def theirs_linearized(self) -> Floats:
-        state, covariance, dt = (
-            self._stack.rows[0, :_STATES].copy(),
-            self._stack.covariance,
-            self._dt,
-        )
+        state, dt = self._stack.rows[0, :_STATES].copy(), self._dt
+        covariance = self._stack.covariance
         jacobian = np.eye(_STATES)
         jacobian[:3, 3:6] = dt * np.eye(3)
         for reading in self._readings[1 : self.steps + 1]:

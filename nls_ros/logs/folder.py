@@ -16,6 +16,7 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
 LONGEST_SILENCE_NS = 3600 * SECOND
+_RANGES = ("t", "from", "to", "range", "sigma")  # The last is optional.
 
 
 def read_log(
@@ -34,9 +35,7 @@ def read_log(
     warnings = _unread_files(folder, roster)
     ranges: list[Range] = []
     if (folder / "ranges.csv").exists():
-        table = read_rows(
-            folder / "ranges.csv", roster, warnings, ("t", "from", "to", "range"), ("sigma",)
-        )
+        table = read_rows(folder / "ranges.csv", roster, warnings, _RANGES[:4], _RANGES[4:])
         stamped.append((table, read_times(table)))
         ranges = _ranges(*stamped[-1], roster, warnings)
     stamps = read_stamps(folder, roster, stamped, warnings, for_robots=_robots)
@@ -63,10 +62,8 @@ def read_log(
                 cause = f"{name}'s motion is {robot.motion}; set 'motion: {kind}' to use it"
                 warnings.append(f"{folder / name / kind}.csv: not used, as {cause}")
         elif robot.motion not in sensors[name]:
-            missing = folder / name / f"{robot.motion}.csv"
-            warnings.append(
-                f"{missing}: missing or empty, though {name}'s motion is {robot.motion}"
-            )
+            cause = f"missing or empty, though {name}'s motion is {robot.motion}"
+            warnings.append(f"{folder / name / robot.motion}.csv: {cause}")
 
     _check_one_clock(folder, stamped)
     return Log(
@@ -89,7 +86,7 @@ def write_log(log: Log, folder: Path) -> None:
         for r in log.ranges
     )
     if log.ranges:
-        write_table(folder / "ranges.csv", ("t", "from", "to", "range", "sigma")[:width], rows)
+        write_table(folder / "ranges.csv", _RANGES[:width], rows)
     write_stamps(log, folder)
     write_true_clocks(log, folder)
     files = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]

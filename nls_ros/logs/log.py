@@ -72,9 +72,8 @@ class Log:
 def to_nanoseconds(seconds: Floats) -> Integers:
     """Rounded to the microsecond, which is all that a float of Unix time holds."""
     whole = np.floor(seconds)
-    return (
-        whole.astype(np.int64) * SECOND + np.round((seconds - whole) * 1e6).astype(np.int64) * 1000
-    )
+    microseconds = np.round((seconds - whole) * 1e6).astype(np.int64)
+    return whole.astype(np.int64) * SECOND + microseconds * 1000
 
 
 def format_time(time_ns: int) -> str:

@@ -86,21 +86,18 @@ def import_miluv(
     anchors = _read_yaml(config / "uwb" / "anchors.yaml")
     constellation = constellation or _find_constellation(folder, config)
     places = _vectors(anchors, constellation)
+    entries = []
+    for name in robots:
+        radios = [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()]
+        start = {"initial": _initial(truth[name])} if initial and name in truth else {}
+        motion = _WITH_IMU if "imu" in sensors[name] else _WITHOUT_IMU
+        entries.append({"name": name, "radios": radios, **start, **_VEHICLE, **motion})
     data = {
         "format": 1,
         "ranging": _RANGING,
         "time_masters": list(places),
         "anchors": [{"id": k, "position": v} for k, v in places.items()],
-        "robots": [
-            {
-                "name": name,
-                "radios": [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()],
-            }
-            | ({"initial": _initial(truth[name])} if initial and name in truth else {})
-            | _VEHICLE
-            | (_WITH_IMU if "imu" in sensors[name] else _WITHOUT_IMU)
-            for name in robots
-        ],
+        "robots": entries,
     }
     swarm = build_swarm(Document(str(config), data))
     stamps: list[Stamped] = [*_exchanges(tables), *_overheard(folder)]

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -62,34 +62,26 @@ def note_clocks(kept: dict[tuple[str, int], Clock], clocks: list[Clock]) -> None
 def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, track in run.tracks.items():
-        with (
-            (folder / f"{name}.csv").open("w") as table,
-            (folder / f"{name}.tum").open("w") as poses,
-        ):
-            _write_track(track, epoch_ns, table, poses)
+        _write_track(track, epoch_ns, folder / f"{name}.csv")
     clocks = [clock for track in run.tracks.values() for clock in track.clocks]
     write_clocks(clocks, epoch_ns, folder)
     write_json(summary, folder / "summary.json")
 
 
-def _write_track(track: Track, epoch_ns: int, table: TextIO, poses: TextIO) -> None:
+def _write_track(track: Track, epoch_ns: int, path: Path) -> None:
     """No cell needs quoting, and the module `csv` would take most of a large swarm's time."""
-    table.write(",".join([*_HEADER, "status\n"]))
-    rows = zip(
-        track.times_ns.tolist(),
-        track.poses,
-        track.covariances[:, _UPPER[0], _UPPER[1]],
-        track.states,
-        strict=True,
-    )
-    for time_ns, pose, covariance, state in rows:
-        t = _format_time(epoch_ns + time_ns)
-        if math.isfinite(pose[0]):
-            cells = _POSE % (t, *pose.tolist())
-            poses.write(cells.replace(",", " ") + "\n")
-            table.write(cells + _REST % (*covariance.tolist(), state))
-        else:
-            table.write(f"{t}{',' * len(_HEADER)}{state}\n")
+    covariances = track.covariances[:, _UPPER[0], _UPPER[1]]
+    rows = zip(track.times_ns.tolist(), track.poses, covariances, track.states, strict=True)
+    with path.open("w") as table, path.with_suffix(".tum").open("w") as poses:
+        table.write(",".join([*_HEADER, "status\n"]))
+        for time_ns, pose, covariance, state in rows:
+            t = _format_time(epoch_ns + time_ns)
+            if math.isfinite(pose[0]):
+                cells = _POSE % (t, *pose.tolist())
+                poses.write(cells.replace(",", " ") + "\n")
+                table.write(cells + _REST % (*covariance.tolist(), state))
+            else:
+                table.write(f"{t}{',' * len(_HEADER)}{state}\n")
 
 
 def write_clocks(clocks: list[Clock], epoch_ns: int, folder: Path) -> None:

@@ -174,10 +174,8 @@ def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[int, s
     first_lines = text[:100_000].splitlines()[:_HEADER_WITHIN_LINES]
     for number, line in enumerate(first_lines, 1):
         for delimiter in _DELIMITERS:
-            cells = next(
-                csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True), []
-            )
-            names = [cell.strip().lower() for cell in cells]
+            reader = csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True)
+            names = [cell.strip().lower() for cell in next(reader, [])]
             missing = [name for name in required if name not in names]
             if not missing:
                 return number, delimiter, names

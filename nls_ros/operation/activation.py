@@ -95,10 +95,8 @@ class Distributed(Tdma):
             belief.covariance, diffusion, *near.links, near.growths, chosen, *times
         )
         if not ahead:
-            self._turn, self._ranged = (
-                (belief.time_ns, error, growth(belief, diffusion)[0], price),
-                False,
-            )
+            self._turn = belief.time_ns, error, growth(belief, diffusion)[0], price
+            self._ranged = False
         return ahead
 
     def note_range(self) -> None:

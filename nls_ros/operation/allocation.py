@@ -34,9 +34,8 @@ class Links(NamedTuple):
 
     def information(self, amounts: Floats) -> Floats:
         """The information g that each link adds, given its number of ranges."""
-        return np.asarray(
-            amounts * self.qualities / (1.0 + amounts * self.qualities * self.variances)
-        )
+        gathered = amounts * self.qualities
+        return np.asarray(gathered / (1.0 + gathered * self.variances))
 
 
 def error_after(covariance: Floats, links: Links, amounts: Floats) -> float:
@@ -146,9 +145,8 @@ def _gap(
     for k in range(len(sensitivities)):
         gap -= sensitivities[k] * added[k]
         if variances[k] > 0.0 and sensitivities[k] * qualities[k] > price:
-            gap += (math.sqrt(sensitivities[k]) - math.sqrt(price / qualities[k])) ** 2 / variances[
-                k
-            ]
+            excess = math.sqrt(sensitivities[k]) - math.sqrt(price / qualities[k])
+            gap += excess**2 / variances[k]
     return gap
 
 
@@ -181,9 +179,8 @@ def _allocate(
         last, bold, total = error, bold and error <= last, 0.0
         for k in range(count):
             factor = math.sqrt(descent[k] / price)
-            amounts[k] *= (
-                factor * math.sqrt(factor) if bold and added[k] * variances[k] < 0.5 else factor
-            )
+            is_bold = bold and added[k] * variances[k] < 0.5
+            amounts[k] *= factor * math.sqrt(factor) if is_bold else factor
             total += amounts[k]
         for k in range(count):
             amounts[k] *= budget / total
@@ -260,11 +257,8 @@ def _round(
     amounts: Floats,
     budget: int,
 ) -> Integers:
-    state, chosen, count = (
-        _begin(covariance, directions, qualities, variances),
-        np.empty(budget, np.int64),
-        0,
-    )
+    state = _begin(covariance, directions, qualities, variances)
+    chosen, count = np.empty(budget, np.int64), 0
     for link in range(len(amounts)):
         for _ in range(min(int(amounts[link]), budget - count)):
             chosen[count], count = link, count + 1

@@ -66,10 +66,10 @@ class Directory:
         self, position: Floats, sigma: float, adverts: Adverts, time_ns: int
     ) -> Candidates:
         """The radios that should be in reach of a robot whose position has this `sigma`."""
-        radios, directions, qualities, variances, growths, anchors = _in_reach(
+        radios, links, growths, anchors = _in_reach(
             position, sigma, self.anchors, self._variances, *adverts, time_ns, *self._settings
         )
-        return Candidates(radios, Links(directions, qualities, variances), growths, anchors)
+        return Candidates(radios, Links(*links), growths, anchors)
 
 
 @kernel("vector float matrix vector integers integers matrix int int float float")
@@ -85,7 +85,7 @@ def _in_reach(
     dimensions: int,
     reach: float,
     quality: float,
-) -> tuple[Integers, Floats, Floats, Floats, Floats, int]:
+) -> tuple[Integers, tuple[Floats, Floats, Floats], Floats, int]:
     most = len(anchors) + len(robots)
     radios, directions = np.empty(most, np.int64), np.empty((most, dimensions))
     variances, growths, apart = np.empty(most), np.zeros((most, 2)), np.empty(3)
@@ -96,10 +96,10 @@ def _in_reach(
             continue
         age = 0.0 if row < 0 else max(time_ns - times_ns[row], 0) / SECOND
         for i in range(3):
-            there = (
-                anchors[k, i] if row < 0 else values[row, PLACE + i] + age * values[row, SPEED + i]
-            )
-            apart[i] = position[i] - there
+            if row < 0:
+                apart[i] = position[i] - anchors[k, i]
+            else:
+                apart[i] = position[i] - (values[row, PLACE + i] + age * values[row, SPEED + i])
         distance = math.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2)
         margin = _REACH_MARGIN * sigma if row < 0 else -_STRAY * age
         if not 0.0 < distance <= reach + margin:
@@ -113,17 +113,9 @@ def _in_reach(
             for i in range(3):
                 for j in range(3):
                     along += apart[i] * values[row, COVARIANCE + 3 * i + j] * apart[j]
-            variances[count] += max(
-                along / distance**2 + age * (rate + age * bend) / dimensions, 0.0
-            )
+            grown = age * (rate + age * bend) / dimensions
+            variances[count] += max(along / distance**2 + grown, 0.0)
             growths[count, 0], growths[count, 1] = rate + 2.0 * age * bend, bend
         count, anchor_count = count + 1, anchor_count + (row < 0)
-    qualities = np.full(count, quality)
-    return (
-        radios[:count],
-        directions[:count],
-        qualities,
-        variances[:count],
-        growths[:count],
-        anchor_count,
-    )
+    links = directions[:count], np.full(count, quality), variances[:count]
+    return radios[:count], links, growths[:count], anchor_count

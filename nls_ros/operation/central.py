@@ -37,11 +37,8 @@ def refuse_central(swarm: Swarm) -> None:
 
 
 def is_central(swarm: Swarm) -> bool:
-    settings = swarm.scheduler
-    return settings.activation != "none" and "central" in (
-        settings.activation,
-        settings.prioritization,
-    )
+    activation, prioritization = swarm.scheduler.activation, swarm.scheduler.prioritization
+    return activation != "none" and "central" in (activation, prioritization)
 
 
 class Controller:
@@ -108,9 +105,8 @@ class Controller:
         if not len(near):
             return proposal
         count, budget = len(near), self._settings.ranges
-        links = Links(
-            self._directions(own, near.tolist()), np.full(count, self._quality), np.zeros(count)
-        )
+        directions = self._directions(own, near.tolist())
+        links = Links(directions, np.full(count, self._quality), np.zeros(count))
         chosen = whole_ranges(self.errors, links, allocate(self.errors, links, budget), budget)
         partners = tuple(self._directory.radios[radio] for radio in near[chosen])
         return replace(proposal, to_ids=partners, count=budget)

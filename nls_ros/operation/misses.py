@@ -38,10 +38,8 @@ class Misses:
             _, awaited, count, sensed = self._turns.popleft()
             weight = _BUSY / count if sensed and len(awaited) == count else 1.0
             for radio in awaited:
-                self._missed[radio] = (
-                    _faded(*self._missed.pop(radio, (0.0, now_ns)), now_ns) + weight,
-                    now_ns,
-                )
+                before = _faded(*self._missed.pop(radio, (0.0, now_ns)), now_ns)
+                self._missed[radio] = before + weight, now_ns
         while len(self._missed) > _MOST_RADIOS:
             del self._missed[next(iter(self._missed))]
         for radio, (misses, then_ns) in self._missed.items():

@@ -141,9 +141,8 @@ class Scheduler:
                         return slot + delay
                     radios = near.radios[chosen].tolist()
                     partners = tuple(map(self._directory.radios.__getitem__, radios))
-                    self._misses.asked(
-                        radios, (slot + 1) * self._slot_ns + self._lead_ns, access.senses
-                    )
+                    over_ns = (slot + 1) * self._slot_ns + self._lead_ns
+                    self._misses.asked(radios, over_ns, access.senses)
         self._turns += 1
         self.request = RangingRequest(
             slot * self._slot_ns,

@@ -44,7 +44,7 @@ def freedom(network: SurveyNetwork, x: Floats) -> Freedom:
 
 def held(network: SurveyNetwork, x: Floats) -> Rows:
     """Inner constraints: rows that stop the anchors as a whole from making the free motions."""
-    columns = network.layout.points[: len(network.layout.anchors)].ravel()
+    columns = network.layout.anchor_points.ravel()
     moves = (_generators(network, x) @ freedom(network, x).motions)[columns]
     basis = linalg.orth(moves, 1e-3) if moves.size else moves
     matrix = sparse.csr_matrix(_STIFFNESS * basis.T) @ network.layout.pick(columns)
@@ -79,9 +79,8 @@ def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
         along = ((anchors[second] - anchors[0]) * mirror)[:2]
         start = np.r_[np.zeros(5), -np.arctan2(along[1], along[0]) * free.yaw]
         if not free.yaw and signs[0] < 0 and len(network.pins) > 1:  # Mirror it in the known line.
-            line = np.linalg.svd(
-                [pin.position[:2] - network.pins[0].position[:2] for pin in network.pins]
-            )[2][0]
+            known = [pin.position[:2] - network.pins[0].position[:2] for pin in network.pins]
+            line = np.linalg.svd(known)[2][0]
             start[5] = 2 * np.arctan2(line[1], line[0])
         fit = optimize.least_squares(misses, start, args=(mirror,), method="lm", max_nfev=400)
         moved = _moved(network, x, fit.x, mirror)
@@ -98,7 +97,7 @@ def oddness(network: SurveyNetwork, x: Floats) -> float:
 
     Things are above the floor, the frame's origin is in the room, and robots start under anchors.
     """
-    anchors, starts = x[network.layout.points[: len(network.layout.anchors)]], _starts(network, x)
+    anchors, starts = x[network.layout.anchor_points], _starts(network, x)
     if not len(anchors):
         return 0.0
     buried = np.mean(np.r_[anchors[:, 2], starts] < _LOWEST_Z)
@@ -125,9 +124,8 @@ def _clockwise(network: SurveyNetwork, x: Floats, second: int) -> bool:
     """Whether the first anchor that is off the line of the first two is to its right."""
     anchors = _in_order(network, x)
     across, along = (anchors - anchors[0])[:, :2].T
-    left = (across[second] * along - along[second] * across) / (
-        np.hypot(across, along)[second] + 1e-9
-    )
+    length = np.hypot(across, along)[second] + 1e-9
+    left = (across[second] * along - along[second] * across) / length
     return bool(left[np.argmax(np.abs(left) > _APART * network.reach)] < 0.0)
 
 
@@ -146,8 +144,6 @@ def _moved(network: SurveyNetwork, x: Floats, motion: Floats, mirror: Floats) ->
     turn = Rotation.from_rotvec(motion[3:]).as_matrix() * mirror
     centre = x[layout.points].mean(axis=0)
     moved[layout.points] = (x[layout.points] - centre) @ turn.T + centre + motion[:3]
-    for name in layout.turning:
-        moved[layout.robots[name][:, None] + np.array([COSINE, SINE])] = (
-            0.0  # The next solve recovers headings.
-        )
+    for name in layout.turning:  # The next solve recovers headings.
+        moved[layout.robots[name][:, None] + np.array([COSINE, SINE])] = 0.0
     return moved

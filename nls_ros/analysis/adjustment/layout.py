@@ -32,9 +32,8 @@ class Unknowns:
         """The `extra` columns come last."""
         self.detail = detail
         spans = max(math.ceil(np.ptp(times) / detail.step), 1)
-        self._knots = times.min() + detail.step * np.arange(
-            -detail.degree, spans + detail.degree + 1
-        )
+        steps = np.arange(-detail.degree, spans + detail.degree + 1)
+        self._knots = times.min() + detail.step * steps
         self._span = self._knots[detail.degree], self._knots[-detail.degree - 1]
         # The time that each coefficient of a spline has most to do with
         self.times = self._knots[: spans + detail.degree] + detail.step * (detail.degree + 1) / 2
@@ -56,6 +55,7 @@ class Unknowns:
         self.size = used + 3 * len(anchors) + extra
         firsts = np.concatenate([list(self.anchors.values()), *self.robots.values()])
         self.points: Integers = firsts.astype(np.int64)[:, None] + np.arange(3)  # Anchors first
+        self.anchor_points = self.points[: len(anchors)]
 
     def pick(self, columns: Integers) -> Sparse:
         """A selection matrix, with one row for each of these columns."""

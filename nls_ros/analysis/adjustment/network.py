@@ -147,9 +147,8 @@ class SurveyNetwork:
             rows, radio = np.flatnonzero(numbers == number), self.roster.radio_ids[number]
             times, (name, _, offset_body) = self.ranges.times[rows], self.roster.mounts[radio]
             if name is None:
-                axes = [
-                    layout.pick(np.full(len(rows), layout.anchors[radio] + i)) for i in range(3)
-                ]
+                columns = np.full(len(rows), layout.anchors[radio])
+                axes = [layout.pick(columns + axis) for axis in range(3)]
             elif name in self.tracked:
                 still = self.roster.robots[name].motion == "static"
                 offsets[rows] = true_places(self.log.truth[name], times, offset_body, still)
@@ -202,9 +201,8 @@ class SurveyNetwork:
         """Rows for position fixes of the body's origin, widened for its unknown heading."""
         centre = radio_centre(robot)
         loose = np.hypot(sigmas, np.hypot(*centre[:2]) / np.sqrt(2))
-        axes = zip(
-            positions.T + np.array([[0], [0], centre[2:]]), (loose, loose, sigmas), strict=True
-        )
+        raised = positions.T + np.array([[0], [0], centre[2:]])
+        axes = zip(raised, (loose, loose, sigmas), strict=True)
         parts = [_rows(self.layout.path(robot.name, times, i), *own) for i, own in enumerate(axes)]
         return stacked(parts[: self.log.swarm.dimensions], self.layout.size)
 

@@ -4,10 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nls_ros.logs.log import Log
-from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.arrays import Flags, Floats, Integers
 from nls_ros.radio.reader import StampReader
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.roster import Roster
@@ -23,7 +22,7 @@ class Ranges(NamedTuple):
     distances: Floats  # m
     sigmas: Floats  # m
 
-    def only(self, rows: Integers | NDArray[np.bool_]) -> "Ranges":
+    def only(self, rows: Integers | Flags) -> "Ranges":
         return Ranges(self.times[rows], self.ends[rows], self.distances[rows], self.sigmas[rows])
 
     def pairs(self) -> tuple[Integers, Integers]:

@@ -31,14 +31,11 @@ def coarse_network(network: SurveyNetwork) -> SurveyNetwork:
     roster, ranges = network.roster, network.ranges
     owners = [roster.robot_of(radio) for radio in roster.radio_ids]
     bodies = np.array([owners.index(own) if own else i for i, own in enumerate(owners)])
-    arms = np.array(
-        [
-            np.linalg.norm(roster.mounts[radio].offset_body - radio_centre(roster.robots[own]))
-            if own and own not in network.tracked
-            else 0.0
-            for radio, own in zip(roster.radio_ids, owners, strict=True)
-        ]
-    )
+    arms = np.zeros(len(owners))
+    for number, (radio, own) in enumerate(zip(roster.radio_ids, owners, strict=True)):
+        if own and own not in network.tracked:
+            arm = roster.mounts[radio].offset_body - radio_centre(roster.robots[own])
+            arms[number] = np.linalg.norm(arm)
     steps = (ranges.times // COARSE.step).astype(np.int64)
     groups = np.column_stack([np.sort(bodies[ranges.ends], axis=1), steps])
     kept = ranges.only(medians(groups, ranges.distances))
@@ -67,10 +64,7 @@ def search(network: SurveyNetwork) -> list[Solution]:
 
 
 def _minimum(network: SurveyNetwork, start: Floats) -> Solution:
-    """Solve from one start.
-
-    In 2-D, where the side is ambiguous, prefer anchors above the robots.
-    """
+    """Solve from one start. In 2-D the side is ambiguous, so prefer anchors above robots."""
     found, layout = solve(network.problem, start, _TOLERANCE), network.layout
     if network.log.swarm.dimensions == 3 or not layout.robots:
         return found
@@ -107,9 +101,8 @@ def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Flo
             size = 3 if count % 2 and len(pinned) > 3 else 2
             places -= places[pinned].mean(axis=0)
             if len(pinned) > 1:
-                turn = linalg.orthogonal_procrustes(
-                    places[pinned, :size], (known - known.mean(axis=0))[:, :size]
-                )[0]
+                centred = known - known.mean(axis=0)
+                turn = linalg.orthogonal_procrustes(places[pinned, :size], centred[:, :size])[0]
                 places[:, :size] = places[:, :size] @ turn
             places += known.mean(axis=0)
             places[pinned] = known
@@ -121,9 +114,8 @@ def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Flo
 def _scaled(network: SurveyNetwork, pinned: Integers, known: Floats) -> Floats:
     """Landmark MDS (de Silva and Tenenbaum) on shortest paths. The flattest axis is z."""
     count, anchors = len(network.layout.points), len(network.layout.anchors)
-    on_paths = np.linspace(
-        anchors, count - 1, min(count - anchors, _MOST_LANDMARKS * (anchors < 4))
-    )
+    extra = min(count - anchors, _MOST_LANDMARKS * (anchors < 4))
+    on_paths = np.linspace(anchors, count - 1, extra)
     landmarks = np.r_[np.arange(anchors), on_paths].astype(np.int64)
     lengths = csgraph.dijkstra(_graph(network, pinned, known), directed=False, indices=landmarks)
     squares = np.where(np.isfinite(lengths), lengths, network.reach) ** 2

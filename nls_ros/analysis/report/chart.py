@@ -71,9 +71,8 @@ class Axis(NamedTuple):
         step = round_step(self.high - self.low, count)
         decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
         steps = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
-        return [
-            (n * step, f"{n * step:.{decimals}f}".replace("-", "\N{MINUS SIGN}")) for n in steps
-        ]
+        values = [n * step for n in steps]
+        return [(value, f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")) for value in values]
 
 
 def polyline(x: Floats, y: Floats) -> str:
@@ -136,8 +135,8 @@ class Chart:
         x, y = (np.insert(own, range(len(own)), np.nan) for own in (x, y))
         self.line(x, y, f"dots {classes}")
 
-    def level(self, y: float, classes: str = "reference") -> None:
-        self.line([self.x.low, self.x.high], y, classes)
+    def level(self, y: float) -> None:
+        self.line([self.x.low, self.x.high], y, "reference")
 
     def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, classes: str) -> None:
         (u, below), (_, above) = self.pixels(x, low), self.pixels(x, high)
@@ -194,12 +193,8 @@ def picture(width: int, height: int, description: str, *parts: Element) -> Eleme
 
 def bars(label: str, names: Sequence[str], values: Sequence[float]) -> Element:
     """A bar for each name, in the colour of its place, with its value beside it."""
-    chart = Chart(
-        Axis.around(label, 0, values, margin=0.15),
-        Axis("", len(names), 0),
-        height=50 + 24 * len(names),
-        rows=[shortened(name, 24) for name in names],
-    )
+    x, y = Axis.around(label, 0, values, margin=0.15), Axis("", len(names), 0)
+    chart = Chart(x, y, height=50 + 24 * len(names), rows=[shortened(name, 24) for name in names])
     for n, (name, value) in enumerate(zip(names, values, strict=True)):
         if math.isfinite(value):
             chart.box((0, value), (n + 0.17, n + 0.83), f"solid c{n}", name)

@@ -43,10 +43,8 @@ def read_entries(folders: Sequence[Path]) -> list[Entry]:
             raise InputError(f"{folder}: not an output folder; it has no summary.json")
         if not isinstance((summary := read_json(path)).get("robots"), dict):
             raise InputError(f"{path}: no robots; it is not of nls replay, simulate or swarm")
-        name = folder.resolve().name
-        entries.append(
-            Entry(name if uses[name] == 1 else str(folder), summary, read_curves(folder))
-        )
+        name = folder.resolve().name if uses[folder.resolve().name] == 1 else str(folder)
+        entries.append(Entry(name, summary, read_curves(folder)))
     return entries
 
 
@@ -79,22 +77,16 @@ def comparison_page(entries: Sequence[Entry]) -> str:
     titles = list(dict.fromkeys(own.title for own in runs))
     facts = "Where a folder pools several runs, its figures do too, and its charts show the first."
     facts = facts if any("runs" in entry.summary for entry in entries) else ""
-    return page(
-        f"{', '.join(titles)}: {len(entries)} runs compared",
-        facts,
-        [tag("figure", "", _table(entries))],
-        sections,
-    )
+    title = f"{', '.join(titles)}: {len(entries)} runs compared"
+    return page(title, facts, [tag("figure", "", _table(entries))], sections)
 
 
 def _table(entries: Sequence[Entry]) -> Element:
     summaries = [entry.summary for entry in entries]
+    methods = (f"{own.get('estimator')}{', alone' * bool(own.get('alone'))}" for own in summaries)
     rows: list[list[Content]] = [
         ["Log or scenario", *(entry.curves.title for entry in entries)],
-        [
-            "Estimator",
-            *(f"{s.get('estimator')}{', alone' * bool(s.get('alone'))}" for s in summaries),
-        ],
+        ["Estimator", *methods],
         ["Robots", *(str(len(own["robots"])) for own in summaries)],
         ["Duration, s", *(written(value_of(own, "duration_s")) for own in summaries)],
     ]

@@ -46,24 +46,21 @@ def card(title: str, *content: Content, classes: str = "") -> Element:
 
 
 def section(title: str, lead: str, *cards: Element | None, legend: Content = None) -> Element:
-    heading = tag("h2", "", title)
+    heading, anchor = tag("h2", "", title), title.lower().replace(" ", "-")
     body = tag("div", "cards", *cards)
-    return tag("section", "", heading, tag("p", "", lead), legend, body, id=_anchor(title))
+    return tag("section", "", heading, tag("p", "", lead), legend, body, id=anchor)
 
 
-def table(
-    header: Sequence[Content], rows: Iterable[Sequence[Content]], classes: str = ""
-) -> Element:
+def table(header: Sequence[Content], rows: Iterable[Sequence[Content]]) -> Element:
     head = tag("thead", "", tag("tr", "", *(tag("th", "", cell) for cell in header)))
     body = (tag("tr", "", *(tag("td", "", cell) for cell in row)) for row in rows)
-    return tag("div", "scroll", tag("table", classes, head, tag("tbody", "", *body)))
+    return tag("div", "scroll", tag("table", "", head, tag("tbody", "", *body)))
 
 
 def page(title: str, facts: str, top: Iterable[Content], sections: Iterable[Element | None]) -> str:
     """The whole HTML page. Its security policy allows its own script, and no fetches."""
-    style, script = (
-        Path(__file__).with_name(f"page.{s}").read_text("utf-8") for s in ("css", "js")
-    )
+    style = Path(__file__).with_name("page.css").read_text("utf-8")
+    script = Path(__file__).with_name("page.js").read_text("utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
@@ -86,7 +83,3 @@ def page(title: str, facts: str, top: Iterable[Content], sections: Iterable[Elem
     text = tostring(root, encoding="unicode", method="html")
     # A file's name need not be Unicode.
     return f"<!DOCTYPE html>\n{text}\n".encode(errors="replace").decode()
-
-
-def _anchor(title: str) -> str:
-    return title.lower().replace(" ", "-")

@@ -44,10 +44,8 @@ def position_errors(evidence: Evidence) -> Element | None:
             for own, axis in zip(strips, axes, strict=True)
         ]
     what = "Error of each robot, in its" if evidence.errors else "Each robot's"
-    grid = tag("div", f"strips of{len(axes)}", *panels)
-    return card(
-        f"{what} 3-sigma band, against time in s", tag("div", "scroll", grid), classes="full"
-    )
+    grid = tag("div", "scroll", tag("div", f"strips of{len(axes)}", *panels))
+    return card(f"{what} 3-sigma band, against time in s", grid, classes="full")
 
 
 def clock_errors(evidence: Evidence) -> Element | None:
@@ -90,13 +88,9 @@ def link_boxes(evidence: Evidence) -> Element | None:
     names = ["\N{EN DASH}".join(shortened(radio, 10) for radio in pair) for pair in pairs]
     # A few long tails run off the chart, in place of flattening every box.
     tails = np.percentile(marks[:, 0], 10), np.percentile(marks[:, 4], 85)
-    chart = Chart(
-        Axis("", 0, max(len(pairs), 12)),
-        Axis.around("measured less predicted, m", marks[:, 1:4], tails, -0.01, 0.01, margin=0.25),
-        FULL,
-        250 + 6 * max(map(len, names)),
-        columns=names,
-    )
+    x = Axis("", 0, max(len(pairs), 12))
+    y = Axis.around("measured less predicted, m", marks[:, 1:4], tails, -0.01, 0.01, margin=0.25)
+    chart = Chart(x, y, FULL, 250 + 6 * max(map(len, names)), columns=names)
     chart.level(0.0)
     colours = _link_colours(evidence)
     for n, (pair, (least, low, median, high, most)) in enumerate(zip(pairs, marks, strict=True)):
@@ -135,9 +129,8 @@ def statuses(evidence: Evidence) -> Element:
     """A strip for each robot. If some are left out, the first shows the shares of them all."""
     pooled = ["all", ""] if len(evidence.shown) < len(evidence.run.tracks) else []
     rows = [*pooled, *(shortened(name, 16) for name in evidence.shown)]
-    chart = Chart(
-        time_axis(evidence.duration_s), Axis("", len(rows), 0), FULL, 48 + 22 * len(rows), rows=rows
-    )
+    x, y = time_axis(evidence.duration_s), Axis("", len(rows), 0)
+    chart = Chart(x, y, FULL, 48 + 22 * len(rows), rows=rows)
     below = np.array(1.85)
     for state in STATES if pooled else ():
         seconds, share = columns(evidence.shares[state])

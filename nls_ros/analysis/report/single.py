@@ -19,17 +19,7 @@ from nls_ros.analysis.report.figures import (
     value_of,
     written,
 )
-from nls_ros.analysis.report.markup import (
-    Content,
-    card,
-    key,
-    named,
-    names_key,
-    page,
-    section,
-    table,
-    tag,
-)
+from nls_ros.analysis.report.markup import card, key, named, names_key, page, section, table, tag
 from nls_ros.analysis.report.sensors import sensors
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
@@ -132,14 +122,9 @@ def _tracks(evidence: Evidence, curves: Curves) -> Element:
 
 def _accuracy(evidence: Evidence, curves: Curves) -> Element:
     if not evidence.errors:
+        cards = pooled.position_error([curves]), pooled.ready([curves])
         lead = "What the robots' covariances claim."
-        return section(
-            "Uncertainty",
-            lead,
-            pooled.position_error([curves]),
-            pooled.ready([curves]),
-            robots.position_errors(evidence),
-        )
+        return section("Uncertainty", lead, *cards, robots.position_errors(evidence))
     freedom = len(evidence.errors) * evidence.log.swarm.dimensions
     return section(
         "Accuracy",
@@ -184,18 +169,13 @@ def _clocks(evidence: Evidence, curves: Curves) -> Element | None:
 def _status(evidence: Evidence) -> Element:
     shown = {name: evidence.summary["robots"][name] for name in evidence.shown}
     keys = [name for name in _ROBOT_COLUMNS if any(name in own for own in shown.values())]
-    rows: list[list[Content]] = []
+    rows: list[list[Element | str]] = []
     for place, (name, own) in enumerate(shown.items()):
-        notes = [own["reason"], own["warning"]]
-        notes += [f"dropped {count}: {cause}" for cause, count in own["dropped"].items()]
-        rows.append(
-            [
-                named(name, f"c{place}"),
-                *(written(own.get(column)) for column in keys),
-                tag("span", f"pill {own['status']}", own["status"]),
-                tag("div", "notes", *(tag("div", "", note) for note in notes if note)),
-            ]
-        )
+        texts = [own["reason"], own["warning"]]
+        texts += [f"dropped {count}: {cause}" for cause, count in own["dropped"].items()]
+        notes = tag("div", "notes", *(tag("div", "", text) for text in texts if text))
+        status = tag("span", f"pill {own['status']}", own["status"])
+        rows.append([named(name, f"c{place}"), *(written(own.get(k)) for k in keys), status, notes])
     header = ["Robot", *map(_ROBOT_COLUMNS.get, keys), "At the end", tag("div", "notes", "Notes")]
     return section(
         "Status",

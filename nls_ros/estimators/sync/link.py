@@ -122,9 +122,8 @@ class ClockLink:
             rows = np.array([stretch.seconds[0], stretch.offsets[0], stretch.variances])
             lag = 1
             while 2 * lag < rows.shape[1] and (lag <= 2 or lag * self._interval < 2 * _REACH):
-                yield bend(
-                    list(rows[:, : -2 * lag]), list(rows[:, lag:-lag]), list(rows[:, 2 * lag :])
-                )
+                first, middle, last = rows[:, : -2 * lag], rows[:, lag:-lag], rows[:, 2 * lag :]
+                yield bend(list(first), list(middle), list(last))
                 lag *= 2
 
     def _best_reach(self) -> float:

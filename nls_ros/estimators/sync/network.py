@@ -33,6 +33,10 @@ class _Tree(NamedTuple):
     edges: list[_Edge]  # All that have a window, in the tree or not
     parents: dict[str, int]  # The edge by which each clock was reached
 
+    @property
+    def places(self) -> dict[str, int]:
+        return {clock: place for place, clock in enumerate(self.ticks)}
+
 
 class ClockNetwork:
     """Solves for all clocks. Results list the master first, and are empty while it has no link."""
@@ -92,19 +96,15 @@ class ClockNetwork:
         return tree
 
 
-def _places(tree: _Tree) -> dict[str, int]:
-    return {clock: place for place, clock in enumerate(tree.ticks)}
-
-
 def _propagated_gains(tree: _Tree) -> Floats:
-    places = _places(tree)
+    places = tree.places
     near, far = np.array([(places[near], places[far]) for near, far, _ in tree.edges]).T
     variances = np.array([hop.noise + hop.wander for _, _, hop in tree.edges])
     return link_gains(Graph(len(places), [0], near, far, variances))
 
 
 def _path_gains(tree: _Tree) -> Floats:
-    places = _places(tree)
+    places = tree.places
     gains = np.zeros((len(places), len(tree.edges)))
     for clock, edge in tree.parents.items():
         gains[places[clock]] = gains[places[tree.edges[edge].near]]
@@ -117,10 +117,8 @@ def _variances(tree: _Tree, gains: Floats) -> Floats:
 
     A clock's wander is common to all its links, so it cancels in a relay and never averages out.
     Half of a link's wander is assigned to each end.
-
-    Half of a link's wander is put down to each of its ends.
     """
-    places = _places(tree)
+    places = tree.places
     wanders = np.zeros((len(tree.edges), len(places)))
     for row, (near, far, hop) in enumerate(tree.edges):
         wanders[row, places[far]] = math.sqrt(hop.wander / 2)

@@ -164,9 +164,8 @@ def _one_topic_a_sensor(routes: list[Route], warnings: list[str]) -> list[Route]
         robots = set() if route.kind in _OF_RADIOS else {own.robot for own in route.readings}
         if rivals := sorted(robot for robot in robots if (robot, route.kind) in served):
             first = served[rivals[0], route.kind]
-            warnings.append(
-                f"{route.topic}: not imported, as {rivals[0]}'s {route.kind} is {first}"
-            )
+            cause = f"{rivals[0]}'s {route.kind} is {first}"
+            warnings.append(f"{route.topic}: not imported, as {cause}")
         else:
             served |= {(robot, route.kind): route.topic for robot in robots}
             kept.append(route)
@@ -196,10 +195,14 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
     ranges, stamps = list[Range](), list[Stamped]()
     files: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     topics, counts = defaultdict[str, set[str]](set), Counter[str]()
-    for row in _without_echoes(rows):
+    echoes = Echoes()
+    for row in rows:
         kind, _, robot, from_id, to_id, values, _ = row.reading
         if kind == "range":
-            ranges.append(Range(row.time_ns, from_id, to_id, *values))
+            sample = Range(row.time_ns, from_id, to_id, *values)
+            if echoes.is_echo(sample, row.route.mapper.source.keys):
+                continue
+            ranges.append(sample)
         elif kind == "exchange":
             stamps.append(Exchange(row.time_ns, from_id, to_id, *values))
         else:
@@ -214,16 +217,6 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
     truth = {name: own.pop("truth") for name, own in sensors.items() if "truth" in own}
     log = Log(swarm, ranges, sensors, truth, warnings=tuple(dict.fromkeys(warnings)), stamps=stamps)
     return Imported(log.from_first_sample(), {k: sorted(topics[k]) for k in sorted(topics)}, counts)
-
-
-def _without_echoes(rows: list[_Row]) -> Iterator[_Row]:
-    echoes = Echoes()
-    for row in rows:
-        kind, _, _, from_id, to_id, values, _ = row.reading
-        if kind != "range" or not echoes.is_echo(
-            Range(row.time_ns, from_id, to_id, *values), row.route.mapper.source.keys
-        ):
-            yield row
 
 
 def _few(names: Sequence[str]) -> str:

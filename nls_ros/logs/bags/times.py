@@ -76,16 +76,13 @@ def _from_device(stamps_ns: Integers, arrived_ns: Integers) -> Integers:
     for run in np.split(np.arange(len(stamps_ns)), np.flatnonzero(restarts) + 1):
         if len(run):
             since_ns, lags_ns = stamps_ns[run] - stamps_ns[run[0]], (arrived_ns - stamps_ns)[run]
-            stretches = np.array_split(np.arange(len(run)), _stretch_count(since_ns))
+            count = int(np.clip(since_ns[-1] // _STRETCH_NS, 1, len(run)))
+            stretches = np.array_split(np.arange(len(run)), count)
             quickest = [rows[lags_ns[rows].argmin()] for rows in stretches]
             least_ns = lags_ns.min()
             drift = np.interp(since_ns, since_ns[quickest], lags_ns[quickest] - least_ns)
             times_ns[run] += least_ns + drift.round().astype(np.int64)
     return times_ns
-
-
-def _stretch_count(since_ns: Integers) -> int:
-    return int(np.clip(since_ns[-1] // _STRETCH_NS, 1, len(since_ns)))
 
 
 def _middle(values: Integers) -> int:

@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple
 
-_NUMBER = (
-    r"-?[0-9]{1,6}\.[0-9]{2,6}"  # The shell prints two decimals, so fewer are a line cut short.
-)
+# The shell prints two decimals, so fewer are a line cut short.
+_NUMBER = r"-?[0-9]{1,6}\.[0-9]{2,6}"
 _POSITION = ",".join([_NUMBER] * 3)
 _LEC = re.compile(rf"\bAN[0-9]{{1,2}},([0-9A-F]{{4}}),{_POSITION},({_NUMBER})(?![^,\s])")
 _LES = re.compile(rf"(?<![^\s>])([0-9A-F]{{4}})\[{_POSITION}\]=({_NUMBER})(?!\S)")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -48,8 +48,8 @@ class Source:
     unless: tuple[tuple[FieldPath, float], ...]
     body_rotation: Floats
     world_rotation: Floats
-    rename: dict[str, str]
-    usual_topic: str
+    rename: dict[str, str] = field(default_factory=dict)
+    usual_topic: str = ""
 
     @property
     def needs_datum(self) -> bool:
@@ -129,8 +129,6 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
         tuple((parsed(FieldPath.parse, k, "unless", k), v) for k, v in keys.unless.items()),
         parsed(parse_axes, keys.body_axes, "body_axes"),
         parsed(parse_axes, keys.world_axes, "world_axes"),
-        rename={},
-        usual_topic="",
     )
     for key, template in source.templates.items():
         for steps in (steps for path in template.paths for steps in path.choices):
@@ -158,9 +156,8 @@ def _check_keys(given: dict[str, Any], at: Key, document: Document) -> None:
     if "values" in given and len(given["values"]) != len(fields := DEVICES[given["kind"]].fields):
         raise document.error((*at, "values"), f"expected the fields of {', '.join(fields)}")
     if "ticks" in given and len(given["ticks"]) not in (4, 6):
-        raise document.error(
-            (*at, "ticks"), "expected the fields of tx1, rx1, tx2, rx2[, tx3, rx3]"
-        )
+        cause = "expected the fields of tx1, rx1, tx2, rx2[, tx3, rx3]"
+        raise document.error((*at, "ticks"), cause)
 
 
 def _type(text: str) -> tuple[str, str]:

@@ -29,18 +29,8 @@ class Kind(NamedTuple):
     either: tuple[tuple[str, ...], ...] = ()  # Just one of these groups is required too.
 
 
-COMMON = (
-    "kind",
-    "types",
-    "topic",
-    "time",
-    "time_unit",
-    "clock",
-    "each",
-    "where",
-    "unless",
-    "robot",
-)
+_TIMING = ("time", "time_unit", "clock")
+COMMON = ("kind", "types", "topic", *_TIMING, "each", "where", "unless", "robot")
 _NOISE = ("sigma", "variance", "default_sigma", "length_unit")
 KINDS = {
     # Plain numbers serve for any sensor that has no entry of its own below.

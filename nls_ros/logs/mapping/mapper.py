@@ -1,6 +1,5 @@
 """Apply a source to the messages of one topic. Any object with the right attributes will do."""
 
-import math
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -129,7 +128,7 @@ class Mapper:
         """0 takes the swarm's default. NaN stands for a negative variance."""
         sigma = self._number("sigma", scope)
         if "variance" in self._paths:
-            sigma = _root(self._number("variance", scope))
+            sigma = float(np.sqrt(self._number("variance", scope)))
         elif "covariance" in self._paths:  # A log holds one sigma, so it takes the worst axis'.
             sigma = float(np.sqrt(self._stated_covariance(scope).diagonal()).max())
         return sigma * self._metres or self._keys.default_sigma
@@ -197,10 +196,5 @@ class Mapper:
             return quaternion
         from scipy.spatial.transform import Rotation  # A node would wait half a second for it.
 
-        return Rotation.from_matrix(
-            world @ Rotation.from_quat(quaternion).as_matrix() @ body.T
-        ).as_quat()
-
-
-def _root(variance: float) -> float:
-    return math.sqrt(variance) if variance >= 0.0 else math.nan
+        turned = world @ Rotation.from_quat(quaternion).as_matrix() @ body.T
+        return Rotation.from_matrix(turned).as_quat()

@@ -26,15 +26,11 @@ def check_log(log: Log, progress: Callable[[float], None] | None = None) -> Chec
     told = [f"no radio '{own.fault.subject}'" for own in found if own.fault.kind == "unknown radio"]
     unread = [text for text in log.warnings if not any(words in text for words in told)]
     seconds = max(log.duration_ns / SECOND, 1e-3)
-    return Checkup(
-        [Finding(fault("log", "", text.rstrip("."))) for text in unread] + found,
-        {name: agent.status().state for name, agent in last.items()},
-        {name: agent.sources for name, agent in last.items()},
-        {
-            name: {kind: source.received / seconds for kind, source in agent.sources.items()}
-            for name, agent in last.items()
-        },
-    )
+    found = [Finding(fault("log", "", text.rstrip("."))) for text in unread] + found
+    states = {name: agent.status().state for name, agent in last.items()}
+    sources = {name: agent.sources for name, agent in last.items()}
+    rates = {name: {k: s.received / seconds for k, s in sources[name].items()} for name in last}
+    return Checkup(found, states, sources, rates)
 
 
 def _with_file(own: Fault) -> Fault:

@@ -17,6 +17,7 @@ from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.offline.replay.post import Post
 from nls_ros.radio.clock import Clock
+from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Neighbour
 from nls_ros.swarm.file import on_another_clock
 from nls_ros.swarm.messages import PeerMessage
@@ -39,14 +40,12 @@ def replay(
     roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
     post = Post(channel or Channel(), list(roster.robots), log.truth)
     feed, network = Feed(log, roster), _Fleet(roster, post, alone)
-    tick_ns = min(
-        _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (log.swarm.spbp, log.swarm.joint))
-    )
+    tick_ns = longest_tick_ns(log.swarm)
     # Between outputs, agents are woken as often as they have something to send.
     kind = find_estimator(log.swarm.estimator)
-    period = (
-        kind.broadcast_period(log.swarm) if issubclass(kind, Cooperative) and not alone else 1.0
-    )
+    period = 1.0
+    if issubclass(kind, Cooperative) and not alone:
+        period = kind.broadcast_period(log.swarm)
     wakes = max(tick_ns // max(nanoseconds(period), _SHORTEST_TICK_NS), 1)
     wakes_ns = [tick_ns * left // wakes for left in range(wakes - 1, 0, -1)]
     times_ns = np.arange(0, log.duration_ns + 1, tick_ns)
@@ -66,10 +65,8 @@ def replay(
             states[i].append(agent.status().state)
             if estimate := agent.estimate():
                 poses[i, row, :3], poses[i, row, 3:] = estimate.position, estimate.orientation
-                covariances[i, row], velocities[i, row] = (
-                    estimate.covariance[:3, :3],
-                    estimate.velocity,
-                )
+                covariances[i, row] = estimate.covariance[:3, :3]
+                velocities[i, row] = estimate.velocity
             note_clocks(clocks[i], agent.clocks())
             if now_ns % SECOND < tick_ns:
                 sightings[i].add(now_ns, agent.neighbours())
@@ -99,6 +96,10 @@ def replay(
     return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster), post.counts())
 
 
+def longest_tick_ns(swarm: Swarm) -> int:
+    return min(_LONGEST_TICK_NS, nanoseconds(swarm.spbp.step), nanoseconds(swarm.joint.step))
+
+
 class _Sightings:
     """Where one robot has seen its neighbours."""
 
@@ -106,12 +107,10 @@ class _Sightings:
         self._seen: dict[str, tuple[array[int], array[float]]] = {}
 
     def add(self, now_ns: int, neighbours: list[Neighbour]) -> None:
-        for neighbour in neighbours:
-            times_ns, values = self._seen.setdefault(neighbour.name, (array("q"), array("d")))
+        for own in neighbours:
+            times_ns, values = self._seen.setdefault(own.name, (array("q"), array("d")))
             times_ns.append(now_ns)
-            values.extend(
-                neighbour.position.tolist() + neighbour.covariance[:3, :3].ravel().tolist()
-            )
+            values.extend(own.position.tolist() + own.covariance[:3, :3].ravel().tolist())
 
     def series(self) -> dict[str, Series]:
         return {

@@ -41,11 +41,8 @@ def windowed_clocks(
                 ticks, skew, variance = phases[clock]
                 sigma = 0.0 if clock == master else math.sqrt(variance + _ROUNDING)
                 readings = round(ticks) % 2**bits, round(phases[master].ticks)
-                clocks.append(
-                    Clock(
-                        time_ns, radio, *readings, 1e6 * skew, sigma * TICK * SECOND, bits, master
-                    )
-                )
+                sigma_ns = sigma * TICK * SECOND
+                clocks.append(Clock(time_ns, radio, *readings, 1e6 * skew, sigma_ns, bits, master))
     return clocks
 
 

@@ -49,9 +49,8 @@ class DragPath(TruePath):
 
     def attitude(self, t: Floats) -> Rotation:
         step, into = self.steps.locate(t)
-        return Rotation.from_quat(
-            _turned(self.steps.orientations[step], into * self.steps.rates[step])
-        )
+        turns = into * self.steps.rates[step]
+        return Rotation.from_quat(_turned(self.steps.orientations[step], turns))
 
     def body_rate(self, t: Floats) -> Floats:
         return self.steps.rates[self.steps.locate(t)[0]]

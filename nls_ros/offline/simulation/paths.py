@@ -66,9 +66,7 @@ def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[
         if robot.name in drifted:
             curve = drifted[robot.name]
         elif robot.motion == "static" or (world.path == "model" and not sensed):
-            curve = _random_walk(
-                world, robot, random, world.starts[place] if world.starts else None
-            )
+            curve = _random_walk(world, robot, random, place)
         elif world.path == "formation":
             phase = ring_phase + 2 * np.pi * place / in_a_hall
             curve = _after_rest(_formation(world, phase, random), world.rest)
@@ -136,14 +134,14 @@ def _roam(world: World, random: np.random.Generator) -> Curve:
     return spline
 
 
-def _start(world: World, random: np.random.Generator, place: Vector | None) -> Floats:
-    """A pose: by default in the middle of the hall."""
+def _start(world: World, random: np.random.Generator, place: int) -> Floats:
+    """The first pose of a hall's robot: by default in the middle of the hall."""
     if world.scatter:
         first, second = np.array(world.scatter)
         drawn = first + random.random(3) * (second - first)
     else:
         drawn = random.uniform(0.25, 0.75, 3) * world.hall
-    return np.append(place or drawn, random.uniform(-np.pi, np.pi))
+    return np.append(world.starts[place] if world.starts else drawn, random.uniform(-np.pi, np.pi))
 
 
 def _drifted(world: World, swarm: Swarm, random: np.random.Generator) -> dict[str, Curve]:
@@ -153,7 +151,7 @@ def _drifted(world: World, swarm: Swarm, random: np.random.Generator) -> dict[st
     for serial, robot in enumerate(swarm.robots):
         if robot.motion == "drift":
             tile, place = divmod(serial, in_a_hall)
-            start = _start(world, random, world.starts[place] if world.starts else None)
+            start = _start(world, random, place)
             start[:3] += world.corners[tile]
             start[2] *= swarm.dimensions == 3
             groups.setdefault(repr(robot.drift), []).append((robot, start))
@@ -198,9 +196,7 @@ def _solve_drift(
     return states[:, :3]
 
 
-def _random_walk(
-    world: World, robot: Robot, random: np.random.Generator, place: Vector | None
-) -> Curve:
+def _random_walk(world: World, robot: Robot, random: np.random.Generator, place: int) -> Curve:
     """Motion drawn from the noise that the robot states."""
     times = np.arange(0.0, world.duration + 2 * _WALK_STEP, _WALK_STEP)
     start = _start(world, random, place)
@@ -214,10 +210,8 @@ def _random_walk(
         walk[:, :3] *= robot.diffusion
     else:
         sigma = robot.initial.velocity_sigma
-        first = random.normal(
-            robot.initial.velocity, world.noise_scale * (1.0 if sigma is None else sigma)
-        )
-        first = np.array(robot.initial.velocity) if place else first
+        deviation = 0.0 if world.starts else world.noise_scale * (1.0 if sigma is None else sigma)
+        first = random.normal(robot.initial.velocity, deviation)
         velocity = first + robot.acceleration_noise * walk[:, :3]
         walk[:, :3] = (velocity.cumsum(axis=0) - (velocity + first) / 2) * _WALK_STEP
     line: Curve = make_interp_spline(times, start + walk, k=1)

@@ -4,10 +4,9 @@ import math
 from itertools import combinations, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nls_ros.logs.log import to_nanoseconds
-from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.arrays import Flags, Floats, Integers
 from nls_ros.offline.simulation.paths import TruePath
 from nls_ros.offline.simulation.scenario import World
 from nls_ros.swarm.config import Anchor, Radio, Swarm
@@ -28,10 +27,8 @@ class Radios:
         self._paths = paths
         self.all: list[Anchor | Radio] = [*swarm.anchors]
         self.all += (radio for robot in swarm.robots for radio in robot.radios)
-        self.owners = np.array(
-            [-1] * len(swarm.anchors)
-            + [i for i, robot in enumerate(swarm.robots) for _ in robot.radios]
-        )
+        carriers = [i for i, robot in enumerate(swarm.robots) for _ in robot.radios]
+        self.owners = np.array([-1] * len(swarm.anchors) + carriers)
         self._anchors = np.array([anchor.position for anchor in swarm.anchors]).reshape(-1, 3)
         for position, anchor in zip(self._anchors, swarm.anchors, strict=True):
             position[: swarm.dimensions] += self.noise(anchor.position_sigma, swarm.dimensions)
@@ -84,7 +81,7 @@ class Radios:
         """By time and radio."""
         return np.stack([self._locate(number, t) for number in range(len(self.all))], axis=1)
 
-    def connected(self, t: Floats, ends: Integers, distances: Floats) -> NDArray[np.bool_]:
+    def connected(self, t: Floats, ends: Integers, distances: Floats) -> Flags:
         """Whether both radios are switched on, and within reach."""
         heard = distances <= self.world.radio_range
         for outage in self.world.uwb.outages:

@@ -108,10 +108,8 @@ class World(Section, frozen=True):
     counts: tuple[int, ...] = ()  # Of each listed robot
     path: Literal["formation", "roam", "model", "drag"] = "roam"
     hall: Vector = (12.0, 12.0, 4.0)  # m, from the origin
-    tiles: tuple[int, int] = (
-        1,
-        1,
-    )  # Copies of the hall, with its anchors and robots, along x and y
+    # Copies of the hall, with its anchors and robots, along x and y
+    tiles: tuple[int, int] = (1, 1)
     grid: tuple[int, int, int] = (0, 0, 0)  # Anchors along each side of the hall
     drag: Drag = Drag()
     starts: tuple[Vector, ...] = ()  # m
@@ -138,10 +136,8 @@ class World(Section, frozen=True):
     @property
     def corners(self) -> list[Vector]:
         """Where each copy of the hall begins."""
-        across, along = self.tiles
-        return [
-            (i * self.hall[0], j * self.hall[1], 0.0) for j in range(along) for i in range(across)
-        ]
+        (across, along), (width, depth, _) = self.tiles, self.hall
+        return [(i * width, j * depth, 0.0) for j in range(along) for i in range(across)]
 
 
 @dataclass(frozen=True)
@@ -266,15 +262,11 @@ def _tile_anchors(swarm: Swarm, world: World) -> Swarm:
     """The first hall's anchors keep their ids, and the others' end in their hall's number."""
     if len(world.corners) == 1:
         return swarm
-    anchors = [
-        to_data(anchor)
-        | {
-            "id": f"{anchor.id}_{tile}" if tile else anchor.id,
-            "position": [a + b for a, b in zip(anchor.position or (), corner, strict=True)],
-        }
-        for tile, corner in enumerate(world.corners)
-        for anchor in swarm.anchors
-    ]
+    anchors = []
+    for (tile, corner), anchor in itertools.product(enumerate(world.corners), swarm.anchors):
+        name = f"{anchor.id}_{tile}" if tile else anchor.id
+        position = [a + b for a, b in zip(anchor.position or (), corner, strict=True)]
+        anchors.append(to_data(anchor) | {"id": name, "position": position})
     return build_swarm(Document("the tiled swarm", to_data(swarm) | {"anchors": anchors}))
 
 
@@ -286,9 +278,8 @@ def _multiply(document: Document, world: World) -> Document:
     kinds: list[dict[str, Any]] = document.data["robots"]
     if world.counts:
         if len(world.counts) != len(kinds):
-            raise document.error(
-                ("robots",), f"counts has {len(world.counts)} numbers, not one each"
-            )
+            cause = f"counts has {len(world.counts)} numbers, not one each"
+            raise document.error(("robots",), cause)
         kinds = [k for k, count in zip(kinds, world.counts, strict=True) for _ in range(count)]
     robots = []
     for serial in range((world.count or len(kinds)) * len(world.corners)):

@@ -23,6 +23,7 @@ from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.feed import as_samples
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.offline.replay.post import Post
+from nls_ros.offline.replay.replay import longest_tick_ns
 from nls_ros.offline.simulation.noticeboard import Noticeboard
 from nls_ros.offline.simulation.responder import Responder
 from nls_ros.operation.central import Controller, is_central
@@ -31,20 +32,18 @@ from nls_ros.swarm.messages import Advert, PeerMessage, SpbpQuery
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
 
-_LONGEST_TICK_NS = SECOND // 10
-
 
 def fly(
     log: Log,
     radios: Responder,
-    channel: Channel | None = None,
+    channel: Channel,
     *,
     alone: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Log, Run]:
     """Run a log that has no ranges yet. Returns it with those that were taken, and the run."""
     began_s = time.process_time()
-    flight = _Flight(log, radios, channel or Channel(), alone)
+    flight = _Flight(log, radios, channel, alone)
     with _rare_collections():
         for row in range(len(flight.times_ns)):
             flight.tick(row)
@@ -90,9 +89,8 @@ class _Robot:
                 samples += as_samples(kind, Series(times_ns[start:stop], values[start:stop]))
         if row - last < 2 and row >= self.alarm:
             return samples, False
-        self.marks[last + 1 : row + 1] = self.agent.coast(
-            samples, self._times_ns[last + 1 : row + 1]
-        )
+        rows = slice(last + 1, row + 1)
+        self.marks[rows] = self.agent.coast(samples, self._times_ns[rows])
         return [], True
 
     def note_state(self) -> None:
@@ -127,24 +125,17 @@ class _Flight:
         swarm, roster = log.swarm, Roster(log.swarm)
         self._roster, self._radios, self._alone = roster, radios, alone
         self._slot_ns = nanoseconds(swarm.scheduler.slot)
-        longest_ns = min(
-            _LONGEST_TICK_NS, *(nanoseconds(s.step) for s in (swarm.spbp, swarm.joint))
-        )
-        parts = -(-self._slot_ns // longest_ns)
+        parts = -(-self._slot_ns // longest_tick_ns(swarm))
         self._tick_ns = -(-self._slot_ns // parts)
         ticks = np.arange((len(radios.places) - 1) * parts + 1)
         self.times_ns = ticks * self._slot_ns // parts
         self._parts, self._by_ranging = parts, channel.link == "ranging"
         self._controller = Controller(roster) if is_central(swarm) else None
         shared: dict[str, Any] = {}
-        self._robots = {
-            name: _Robot(
-                FastForward(roster, name, alone=alone, _shared={} if alone else shared),
-                log.sensors[name],
-                self.times_ns,
-            )
-            for name in roster.robots
-        }
+        self._robots: dict[str, _Robot] = {}
+        for name in roster.robots:
+            agent = FastForward(roster, name, alone=alone, _shared={} if alone else shared)
+            self._robots[name] = _Robot(agent, log.sensors[name], self.times_ns)
         self._post = Post(channel, list(roster.robots), log.truth)
         self._board = Noticeboard(roster, radios.reach)
         self._perfect = channel == Channel(seed=channel.seed)
@@ -177,9 +168,8 @@ class _Flight:
             self._put_to_sleep(name)
 
     def run(self, cpu_s: float) -> Run:
-        tracks = {
-            name: own.track(self._post.bytes_sent[name]) for name, own in self._robots.items()
-        }
+        sent = self._post.bytes_sent
+        tracks = {name: own.track(sent[name]) for name, own in self._robots.items()}
         memory = footprint((own.agent for own in self._robots.values()), shared=self._roster)
         return Run(tracks, cpu_s, memory, self._post.counts(), radio=self._radios.counts())
 

@@ -32,9 +32,7 @@ def simulate(scenario: Scenario, seed: int = 0) -> Log:
 
     With a scheduler, the swarm has to be run to find which ranges there are.
     """
-    from nls_ros.offline.simulation.scheduled import (
-        fly,  # Here, since the simulator node needs no agent
-    )
+    from nls_ros.offline.simulation.scheduled import fly  # The simulator node needs no agent.
 
     log, radios = await_requests(scenario, seed)
     return log if radios is None else fly(log, radios, scenario.channel(Channel(seed=seed)))[0]
@@ -68,16 +66,13 @@ class _Simulation:
     def _without_radios(self) -> Log:
         swarm = self.told_swarm()
         sensors = {robot.name: self._sensors(robot) for robot in self._swarm.robots}
-        t = self._world.times(
-            1.0 / self._world.drag.step if self._world.path == "drag" else _TRUTH_RATE
-        )
-        truth = {
-            name: Series(
-                to_nanoseconds(t), np.hstack([path.position(t), path.attitude(t).as_quat()])
-            )
-            for name, path in self._paths.items()
-        }
-        return Log(swarm, [], sensors, truth, settling_s=self._world.settling_time)
+        world = self._world
+        t = world.times(1.0 / world.drag.step if world.path == "drag" else _TRUTH_RATE)
+        truth = {}
+        for name, path in self._paths.items():
+            poses = np.hstack([path.position(t), path.attitude(t).as_quat()])
+            truth[name] = Series(to_nanoseconds(t), poses)
+        return Log(swarm, [], sensors, truth, settling_s=world.settling_time)
 
     def log(self) -> Log:
         log = self._without_radios()
@@ -115,12 +110,10 @@ class _Simulation:
 
     def told_swarm(self) -> Swarm:
         """The swarm file that the robots get, with initial poses as wrong as they claim to be."""
-        data = to_data(self._swarm)
+        data, size = to_data(self._swarm), self._swarm.dimensions
         for robot, entry in zip(self._swarm.robots, data["robots"], strict=True):
             pose = self._paths[robot.name].curve(np.zeros(1))[0]
-            pose[: self._swarm.dimensions] += self._prior_error(
-                robot.initial.position_sigma, self._swarm.dimensions
-            )
+            pose[:size] += self._prior_error(robot.initial.position_sigma, size)
             yaw = np.angle(np.exp(1j * (pose[3] + self._noise(robot.initial.yaw_sigma, 1)[0])))
             given = {"position": pose[:3].tolist(), "yaw": float(yaw)}
             if self._world.starts and self._world.path == "model":

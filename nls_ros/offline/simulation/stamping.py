@@ -49,9 +49,7 @@ class Stamping:
         t, ends = t[kept], ends[kept]
         if self._uwb.mode == "bursts":
             out, back = self._uwb.packets
-            outward = np.array(
-                [k < out for k in np.argsort([*range(out), *range(back)], kind="stable")]
-            )
+            outward = np.argsort([*range(out), *range(back)], kind="stable") < out
             gaps = np.ones((len(t), len(outward)))
         else:
             outward = np.array(PROTOCOLS[self._ranging.protocol])
@@ -98,15 +96,10 @@ class Stamping:
             errors = np.column_stack([radios.errors(t[kept], path[kept], sigma) for path in paths])
             senders = ends[kept][:, sides]
             heard = self._receive(sent[kept], senders, 0 * senders + listener, errors[:, sides])
-            columns = (
-                self._host(t[kept]),
-                *(c.tolist() for c in (ends[kept], stamps[kept], heard)),
-            )
-            for time_ns, pair, own, ticks in zip(*columns, strict=True):
-                to_id = ids[pair[1]] if len(pair) > 1 else ""
-                yield Overheard(
-                    time_ns, ids[listener], ids[pair[0]], to_id, tuple(own), tuple(ticks)
-                )
+            columns = (column.tolist() for column in (ends[kept], stamps[kept], heard))
+            for time_ns, pair, own, ticks in zip(self._host(t[kept]), *columns, strict=True):
+                from_id, to_id = ids[pair[0]], ids[pair[1]] if len(pair) > 1 else ""
+                yield Overheard(time_ns, ids[listener], from_id, to_id, tuple(own), tuple(ticks))
 
     def _global_times(self) -> Iterator[Stamped]:
         """The first radio of the first robot stamps a pulse."""

@@ -25,12 +25,11 @@ def px4_fields(estimate: Estimate, north_aligned: bool, has_heading: bool) -> di
     turned = _turned(estimate, _NED_FROM_ENU if north_aligned else _HALF_TURN_ABOUT_X)
     attitude = compose(quaternion_at(turned.orientation, 0), _HALF_TURN_ABOUT_X)
     world_from_body, variances = np.array(to_matrix(attitude)), turned.covariance.diagonal()
+    in_body = world_from_body.T @ turned.covariance[6:, 6:] @ world_from_body
     of_attitude = {
         "q": np.roll(attitude, 1) * math.copysign(1.0, attitude[3]),
         "angular_velocity": estimate.angular_velocity * (1.0, -1.0, -1.0),
-        "orientation_variance": np.diagonal(
-            world_from_body.T @ turned.covariance[6:, 6:] @ world_from_body
-        ),
+        "orientation_variance": in_body.diagonal(),
     }
     vectors = {
         "position": turned.position,

@@ -21,13 +21,17 @@ class Report:
         if text != self._said:
             self._said = text
             self._node.get_logger().info(f"{self._part}: {text}")
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
-            name=f"{self._robot}: {self._part}",
-            message=text,
-            hardware_id=self._robot,
-            values=[KeyValue(key=key, value=value) for key, value in values.items()],
-        )
-        message = DiagnosticArray(status=[status])
-        set_time(message.header.stamp, self._node.get_clock().now().nanoseconds)
-        self._out.publish(message)
+        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+        now_ns = self._node.get_clock().now().nanoseconds
+        self._out.publish(diagnostics(now_ns, self._robot, self._part, level, text, values))
+
+
+def diagnostics(
+    now_ns: int, robot: str, part: str, level: bytes, text: str, values: dict[str, str]
+) -> Any:
+    """The message for one part of a robot."""
+    status = DiagnosticStatus(level=level, name=f"{robot}: {part}", message=text, hardware_id=robot)
+    status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
+    message = DiagnosticArray(status=[status])
+    set_time(message.header.stamp, now_ns)
+    return message

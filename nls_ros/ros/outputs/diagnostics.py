@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import asdict, replace
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from nls_ros import msg
@@ -14,6 +14,7 @@ from nls_ros.agent.health.statistics import LINK, UWB
 from nls_ros.maths.compiled import COMPILED, compilations
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time
+from nls_ros.ros.hardware.report import diagnostics
 from nls_ros.ros.inputs.inbox import SensorInbox
 from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.faults import Fault, fault
@@ -28,11 +29,7 @@ _LEVELS = {
     "degraded": DiagnosticStatus.WARN,
     "lost": DiagnosticStatus.ERROR,
 }
-_TOPICS = {
-    "imu": (topics.IMU,),
-    "odometry": (topics.ODOMETRY_IN,),
-    UWB: topics.UWB,
-}
+_TOPICS = {"imu": (topics.IMU,), "odometry": (topics.ODOMETRY_IN,), UWB: topics.UWB}
 
 
 class HealthPublisher:
@@ -117,9 +114,7 @@ class HealthPublisher:
 
     def _find_faults(self) -> list[Fault]:
         found = self._agent.faults()
-        odometry = self._inboxes.get(
-            topics.ODOMETRY_IN
-        )  # `tf: odom` needs it, whatever the motion.
+        odometry = self._inboxes.get(topics.ODOMETRY_IN)  # `tf: odom` needs it for any motion.
         if odometry and not odometry.received and self._polls > 3 * POLLS:
             found.append(fault("absent", "odometry", "nothing has come on odometry"))
         found = [self._with_topic(f) if f.kind in ("absent", "silent") else f for f in found]
@@ -178,15 +173,7 @@ class HealthPublisher:
         values |= {f"dropped: {cause}": str(count) for cause, count in agent.dropped.items()}
         # Receive times are a way round a fault, so they are no alarm.
         texts = [own.text for own in self._faults.values() if own.kind != "stamps"]
-        report = DiagnosticStatus(
-            level=max(
-                _LEVELS[status.state], DiagnosticStatus.WARN if texts else DiagnosticStatus.OK
-            ),
-            name=f"{agent.name}: localizer",
-            message="; ".join(filter(None, dict.fromkeys([status.state, status.reason, *texts]))),
-            hardware_id=agent.name,
-            values=[KeyValue(key=key, value=value) for key, value in values.items()],
-        )
-        message = DiagnosticArray(status=[report])
-        set_time(message.header.stamp, now_ns)
+        level = max(_LEVELS[status.state], DiagnosticStatus.WARN if texts else DiagnosticStatus.OK)
+        text = "; ".join(filter(None, dict.fromkeys([status.state, status.reason, *texts])))
+        message = diagnostics(now_ns, agent.name, "localizer", level, text, values)
         self._diagnostics_out.publish(message)

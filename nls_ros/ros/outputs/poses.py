@@ -36,9 +36,8 @@ class PosePublisher:
         rate_variance = densities.get(robot.motion, robot.yaw_diffusion) ** 2 * _TYPICAL_RATE
         self._twist_covariance[3:, 3:] = (rate_variance + 1e-6) * np.eye(3)
         child = odom_frame if self._tf == "odom" else base_frame
-        self._transforms = TFMessage(
-            transforms=[TransformStamped(header=header, child_frame_id=child)]
-        )
+        transform = TransformStamped(header=header, child_frame_id=child)
+        self._transforms = TFMessage(transforms=[transform])
         self._pose_out = node.create_publisher(
             PoseWithCovarianceStamped, topics.POSE, topics.RELIABLE
         )
@@ -63,9 +62,8 @@ class PosePublisher:
             if odometry_pose is None or not _is_pose(odometry_pose):
                 return
             orientation = compose(orientation, inverse(xyzw(odometry_pose.orientation)))
-            position = np.subtract(
-                position, rotate(orientation, xyz(odometry_pose.position))
-            ).tolist()
+            travelled = rotate(orientation, xyz(odometry_pose.position))
+            position = np.subtract(position, travelled).tolist()
         if self._tf != "none":
             transform = self._transforms.transforms[0].transform
             set_xyz(transform.translation, position)

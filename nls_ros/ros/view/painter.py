@@ -25,12 +25,8 @@ STATE_COLOURS = {
     "lost": (1.0, 0.25, 0.2),
     SILENT: (0.55, 0.55, 0.55),
 }
-_WHITE, _ANCHOR, _LINK, _REJECTED = (
-    (1.0, 1.0, 1.0),
-    (0.7, 0.8, 1.0),
-    (0.45, 0.6, 0.9),
-    (1, 0.2, 0.9),
-)
+_WHITE, _ANCHOR = (1.0, 1.0, 1.0), (0.7, 0.8, 1.0)
+_LINK, _REJECTED = (0.45, 0.6, 0.9), (1, 0.2, 0.9)
 # Cool colours, which tell neighbouring trails apart and are not taken for a state
 _TRAILS = ((0.3, 0.85, 1.0), (0.7, 0.55, 1.0), (0.35, 0.55, 1.0))
 _ELLIPSOID_SIGMAS = 3.0

@@ -116,24 +116,21 @@ class Scene:
             one, other = sorted((sample.from_id, sample.to_id))
             if all(self.figures[r].poses for r in map(self.roster.robot_of, (one, other)) if r):
                 rejected = self._is_outlier(sample)
-                figure.links[one, other, rejected] = now_ns + (
-                    _REJECTED_NS if rejected else _LINK_NS
-                )
+                shown_ns = _REJECTED_NS if rejected else _LINK_NS
+                figure.links[one, other, rejected] = now_ns + shown_ns
         figure.links = {key: end_ns for key, end_ns in figure.links.items() if end_ns > now_ns}
 
     def _is_outlier(self, sample: Range) -> bool:
         """The localizer's own rule, on the published poses and the swarm file's biases."""
         roster, ends = self.roster, (sample.from_id, sample.to_id)
-        (near, near_covariance), (far, far_covariance) = (
-            self._place(r, sample.time_ns) for r in ends
-        )
+        near, near_covariance = self._place(sample.from_id, sample.time_ns)
+        far, far_covariance = self._place(sample.to_id, sample.time_ns)
         distance, swarm = math.dist(near, far), roster.swarm
         along = (near - far) / max(distance, 1e-9)
         variance = (sample.sigma if 0 < sample.sigma < MAX_SIGMA else swarm.ranging.sigma) ** 2
         variance += sum(swarm.bias_sigma(roster.radios[radio]) ** 2 for radio in ends)
-        variance += swarm.ranging.pair_variance + float(
-            along @ (near_covariance + far_covariance) @ along
-        )
+        of_places = float(along @ (near_covariance + far_covariance) @ along)
+        variance += swarm.ranging.pair_variance + of_places
         residual = sample.distance - distance - known_bias(roster, *ends)
         return bool(residual**2 > OUTLIER_SIGMAS**2 * variance)
 

@@ -74,10 +74,8 @@ def fitted_configuration(swarm: Swarm, frame: str = "map") -> str:
     }
     views = manager["Views"]
     for view in (views["Current"], *views["Saved"]):
-        view |= {
-            "Distance": 1.2 * stage.span,
-            "Focal Point": {"X": x, "Y": y, "Z": (z + floor) / 2},
-        }
+        view["Distance"] = 1.2 * stage.span
+        view["Focal Point"] = {"X": x, "Y": y, "Z": (z + floor) / 2}
     return yaml.safe_dump(configuration)
 
 
