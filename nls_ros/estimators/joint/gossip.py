@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport, WireSize
+from nls_ros.swarm.messages import JointBelief, JointMessage, JointReport
 from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.wire import HEADER_BYTES, wire_end
 
 _HEARD_NS = SECOND // 2  # A robot is asked for nothing, nor counted on, after so long a silence.
 _FORGOTTEN_NS = 3 * SECOND
@@ -71,11 +72,11 @@ class Outgoing(NamedTuple):
 
 
 class Gossip:
-    """Robots are named by their numbers here."""
+    """One robot's record of who is heard and who relays. Robots go by their numbers."""
 
     def __init__(self, own: int, step_ns: int) -> None:
         self._own = own
-        self._budget = _RELAY_BYTES_PER_S * step_ns // SECOND
+        self._budget = _RELAY_BYTES_PER_S * step_ns // SECOND - HEADER_BYTES
         self._capacity = _REPORTS_KEPT_NS // step_ns
         self._floors: dict[int, tuple[int, int]] = {}  # A forgotten source's last step, and when
         self._relays: dict[int, int] = {}  # By the robot that is relayed
@@ -176,21 +177,19 @@ class Gossip:
         self, relayed: list[Source], beliefs: list[JointBelief]
     ) -> tuple[list[JointReport], list[JointBelief]]:
         """One belief, and reports from the newest back: those alone are enough for the motion."""
-        size = WireSize()
+        size = wire_end(beliefs[0]) if beliefs else 0
         reports: list[JointReport] = []
-        for belief in beliefs[:1]:
-            belief.count_into(size)
         waiting = [
             (-place, -len(source.unrelayed), report)
             for source in relayed
             for place, report in enumerate(source.unrelayed, -len(source.unrelayed))
         ]
         for _, _, report in sorted(waiting, key=lambda entry: entry[:2]):
-            if report.count_into(size).total() > self._budget and reports:
+            if (size := wire_end(report, size)) > self._budget and reports:
                 break
             reports.append(report)
             self.sources[report.robot].unrelayed.remove(report)
-        more = [b for b in beliefs[1:] if b.count_into(size).total() <= self._budget]
+        more = [b for b in beliefs[1:] if (size := wire_end(b, size)) <= self._budget]
         return reports[::-1], beliefs[:1] + more
 
 
