@@ -158,12 +158,12 @@ class Agent:
         """Forget everything but the counters, and start up from the swarm file."""
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
-        context = Context(roster, model, inputs, self._sender, drops, shared=self._shared)
-        self._intake = Intake(context, self.sources, self._alone)
-        self._tracker = Tracker(self._kind, context, self.sources, self._alone, now_ns, has_moved)
+        context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
+        self._intake = Intake(context, self.sources)
+        self._tracker = Tracker(self._kind, context, self.sources, now_ns, has_moved)
         self._inspector = Inspector(self._intake, self._tracker, self.sources, now_ns)
-        self._time = Timekeeping(roster, model.robot, drops)
-        self._peers = Peers(roster, self.name, drops, self._tracker.forget_peer)
+        self._time = Timekeeping(context)
+        self._peers = Peers(context, self._tracker.forget_peer)
         self._scheduler: Scheduler | None = None
         if roster.swarm.scheduler.activation != "none":
             self._scheduler = Scheduler(roster, model, self._sender, drops)
@@ -254,6 +254,6 @@ class Agent:
         """The step's messages. An agent that shares its beliefs adds its clocks and its beacon."""
         if not (self._cooperates and self._may_send):
             return others
-        clocks = self._time.announce(self._tracker.estimator, self._sender, now_ns)
-        beacon = self._peers.beacon(self._sender, now_ns, always=self._follows)
+        clocks = self._time.announce(self._tracker.estimator, now_ns)
+        beacon = self._peers.beacon(now_ns, always=self._follows)
         return beliefs + others + clocks + beacon

@@ -22,12 +22,12 @@ class FastForward(Agent):
 
     @property
     def turn_ns(self) -> int:
-        """From when a step reads adverts."""
+        """The time from which a step reads adverts."""
         return FOREVER if self._scheduler is None else self._scheduler.turn_ns
 
     @property
     def due_ns(self) -> int:
-        """Until when it may be left alone, if nothing but motion readings comes."""
+        """The time until which the agent may be left alone, if only motion readings come."""
         tracker, scheduler = self._tracker, self._scheduler
         busy = tracker.finder.search.active or tracker.velocity.active or self._time.active
         if busy or scheduler is None or not isinstance(tracker.estimator, Sleeps):

@@ -23,16 +23,7 @@ from nls_ros.swarm.drops import Dropped, Remedy, valid
 from nls_ros.swarm.errors import suggest
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.samples import (
-    MIN_SIGMA,
-    SECOND,
-    Batch,
-    ImuBatch,
-    InitialPose,
-    Measurement,
-    Range,
-    nanoseconds,
-)
+from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Batch, InitialPose, Measurement, Range
 from nls_ros.swarm.schema import MAX_COORDINATE
 from nls_ros.swarm.stamps import Burst, Exchange, Stamped, radios_of
 
@@ -41,10 +32,8 @@ _MAX_IN_WINDOW = 10_000  # Identities, of which a range has two and an exchange 
 _MOST_STRANGERS, _LONGEST_ID = 8, 64
 _DEFAULT_YAW_SIGMA = 0.1  # rad
 _WRONG_SHAPE = drops.invalid("motion readings of the wrong shape")
-_OF_READINGS = [
-    own.of(drops.MOTION)
-    for own in (drops.invalid("is not finite, or absurd"), drops.LATE, drops.EARLY)
-]
+_ABSURD = drops.invalid("is not finite, or absurd")
+_OF_READINGS = [own.of(drops.MOTION) for own in (_ABSURD, drops.LATE, drops.EARLY)]
 _NOT_OURS = drops.invalid("is not of a radio of this robot")
 _NO_POSITION = drops.invalid("is of an anchor with no position", Remedy.SURVEY)
 
@@ -56,18 +45,19 @@ class Intake:
         pulses: When each input has given something, by its name.
     """
 
-    def __init__(self, context: Context, sources: Sources, alone: bool) -> None:
+    def __init__(self, context: Context, sources: Sources) -> None:
         self._roster, self._model, self._dropped = context.roster, context.model, context.dropped
         self._sources = sources
-        self._alone = alone
-        self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
+        self._alone = context.alone
+        self._window_ns = context.roster.late_ns
         self._limits = np.array(context.model.input_limits)
         self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
         self._reader = StampReader(context.roster, context.dropped)
         self._ranges = context.model.sensors.by_name[RangeSensor.name]
         self._strangers: dict[str, int] = {}  # When each unknown id last came
         self._stepped_ns = self._oldest_ns = FOREVER
-        correction = self._model.robot.imu.correction if self._model.batch is ImuBatch else None
+        robot = context.model.robot
+        correction = robot.imu.correction if robot.motion == "imu" else None
         self._correction = correction and np.array(correction)
         self.pulses: dict[str, Pulse] = {}
 
@@ -79,14 +69,11 @@ class Intake:
     def faults(self, since_ns: int) -> list[Fault]:
         """The unknown radios that samples have named since a time."""
         self._strangers = {name: t for name, t in self._strangers.items() if t > since_ns}
-        return [
-            fault(
-                "unknown radio",
-                name,
-                f"the swarm file has no radio '{name}'; {suggest(name, self._roster.mounts)}",
-            )
-            for name in self._strangers
-        ]
+        found = []
+        for name in self._strangers:
+            text = f"the swarm file has no radio '{name}'; {suggest(name, self._roster.mounts)}"
+            found.append(fault("unknown radio", name, text))
+        return found
 
     def readings(self, batch: Batch, now_ns: int) -> tuple[Integers, Floats] | None:
         """The usable rows of a batch, if it is of the kind that drives this robot's model."""
@@ -166,7 +153,7 @@ class Intake:
         return [replace(pose, yaw_sigma=yaw_sigma)]
 
     def _range(self, sample: Range, origin: str = "range") -> list[Measurement]:
-        """`origin` is "stamps" for a range that has been worked out from raw stamps."""
+        """Check a range. Its `origin` is "stamps" if it has been worked out from raw stamps."""
         self._check_radios((sample.from_id, sample.to_id))
         sample = valid(self._ranges.validate(sample))
         time_ns, near, far = sample.time_ns, sample.from_id, sample.to_id
@@ -230,9 +217,8 @@ class Intake:
             return timing._replace(metres=timing.metres - bias)
         if isinstance(timing, Arrival) and bias:
             modulus = 2**self._roster.swarm.ranging.counter_bits
-            return timing._replace(
-                near_ticks=(timing.near_ticks - bias / METRES_PER_TICK) % modulus
-            )
+            ticks = (timing.near_ticks - bias / METRES_PER_TICK) % modulus
+            return timing._replace(near_ticks=ticks)
         return timing
 
     def _once(self, identity: tuple[object, ...], time_ns: int) -> None:

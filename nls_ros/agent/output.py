@@ -8,16 +8,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import quaternion_at, yaw_of
 from nls_ros.motion.base import MotionModel
 from nls_ros.state.body import Body
-from nls_ros.state.layout import (
-    ANGULAR_VELOCITY,
-    ATTITUDE,
-    KINEMATIC,
-    ORIENTATION,
-    POSITION,
-    VELOCITY,
-    YAW,
-    axes,
-)
+from nls_ros.state.layout import ATTITUDE, KINEMATIC, VELOCITY, YAW, axes, kinematics
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import InitialPose
 
@@ -43,15 +34,8 @@ class Output:
         self._model = model
 
     def estimate(self, belief: Body) -> Estimate:
-        row = belief.row.copy()
-        return Estimate(
-            belief.time_ns,
-            position=row[POSITION : POSITION + 3],
-            velocity=row[VELOCITY : VELOCITY + 3],
-            orientation=row[ORIENTATION : ORIENTATION + 4],
-            angular_velocity=row[ANGULAR_VELOCITY : ANGULAR_VELOCITY + 3],
-            covariance=belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated,
-        )
+        covariance = belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated
+        return Estimate(belief.time_ns, *kinematics(belief.row.copy()), covariance)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""

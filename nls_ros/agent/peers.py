@@ -1,25 +1,15 @@
 """Choose which robots to follow, and check the envelopes of their messages."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from nls_ros.agent.health.hosts import HostClocks
+from nls_ros.estimators.base import Context
 from nls_ros.motion.inputs import NEVER
-from nls_ros.swarm import drops
+from nls_ros.swarm import drops, messages
 from nls_ros.swarm.drops import Drop, Remedy
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.messages import (
-    VERSION,
-    Advert,
-    Beacon,
-    Envelope,
-    PeerMessage,
-    Sender,
-    SpbpQuery,
-    StartMessage,
-)
-from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.messages import VERSION, Beacon, Envelope, PeerMessage
 from nls_ros.swarm.samples import SECOND
 
 # Following costs a DDS subscription, which takes time to connect. So a peer gives up its place to
@@ -30,10 +20,12 @@ _BEACON_PERIOD_NS = SECOND
 _BEACON_MEMORY_NS = 2 * SECOND
 _UNHEARD_NS = 5 * SECOND
 _MAX_CLOCK_OFFSET_NS = 10 * SECOND
-_FROM_ANYONE = (StartMessage, Advert, SpbpQuery)  # A repeat of these changes nothing.
+# A repeat of these changes nothing.
+_FROM_ANYONE = (messages.StartMessage, messages.Advert, messages.SpbpQuery)
 _FLOOD, _FLOOD_PERIOD_NS = 256, SECOND // 5  # More than any settings make one robot send
 _SEQUENCES_KEPT = 256
 _WINDOW = (1 << _SEQUENCES_KEPT) - 1
+_OTHER_VERSION = drops.invalid("message of another protocol version", Remedy.SAME_SETTINGS)
 
 
 @dataclass(slots=True)
@@ -49,19 +41,12 @@ class _Peer:
 class Peers:
     """The bounded set of robots that one robot listens to."""
 
-    def __init__(
-        self,
-        roster: Roster,
-        name: str,
-        dropped: Counter[Drop],
-        forget: Callable[[str], None],
-    ) -> None:
-        self._roster = roster
-        self._name = name
-        self._dropped = dropped
+    def __init__(self, context: Context, forget: Callable[[str], None]) -> None:
+        self._roster, self._dropped, self._sender = context.roster, context.dropped, context.sender
+        self._name = context.model.robot.name
         self._forget = forget
         self._peers: dict[str, _Peer] = {}
-        self._clocks = HostClocks(roster.swarm.ranging.counter_bits)
+        self._clocks = HostClocks(context.roster.swarm.ranging.counter_bits)
         self._wanted: frozenset[str] = frozenset()
         self._counts: dict[str, int] = {}  # Of each robot's messages
         self._counted_from_ns = NEVER
@@ -82,9 +67,7 @@ class Peers:
         """Whether a message is one for the estimator. Beacons end here."""
         envelope = message.envelope
         if envelope.version != VERSION:
-            return self._drop(
-                drops.invalid("message of another protocol version", Remedy.SAME_SETTINGS)
-            )
+            return self._drop(_OTHER_VERSION)
         if envelope.origin not in self._roster.robots:
             return self._drop(drops.invalid("message from an unknown robot", Remedy.OWN_DOMAIN))
         if envelope.origin == self._name:
@@ -110,7 +93,7 @@ class Peers:
             return self._is_new(envelope) and self._is_in_budget(envelope.origin, now_ns)
         return envelope.origin in self._wanted and self._is_in_budget(envelope.origin, now_ns)
 
-    def beacon(self, sender: Sender, now_ns: int, always: bool = True) -> list[PeerMessage]:
+    def beacon(self, now_ns: int, always: bool = True) -> list[PeerMessage]:
         """The beacon, if one is due; unless `always`, only if it names a robot."""
         early = self._beacon_due_ns is not None and now_ns < self._beacon_due_ns
         if early and not self._clocks.has_news:
@@ -128,10 +111,10 @@ class Peers:
         named = tuple(dict.fromkeys([*leads, *recent]))
         if not (named or always):
             return []
-        return [Beacon(sender.envelope(now_ns), named, tuple(leads.values()))]
+        return [Beacon(self._sender.envelope(now_ns), named, tuple(leads.values()))]
 
     def faults(self, now_ns: int, *, listens: bool) -> list[Fault]:
-        """One that `listens` expects messages from every robot that it ranges with."""
+        """The faults of peers. An agent that `listens` expects messages from all it ranges with."""
         return self._clocks.faults() + [
             fault("peer", name, f"it ranges with {name}, but gets no messages from it")
             for name, peer in self._peers.items()
@@ -144,9 +127,8 @@ class Peers:
     def _link(self, name: str, now_ns: int, *, own_range: bool) -> _Peer | None:
         peers = self._peers
         if name not in peers:
-            if len(peers) >= self._roster.swarm.agent.max_peers and not (
-                own_range and self._make_room(now_ns)
-            ):
+            full = len(peers) >= self._roster.swarm.agent.max_peers
+            if full and not (own_range and self._make_room(now_ns)):
                 return None
             peers[name] = _Peer(now_ns, now_ns)
             self.following = self._wanted.union(peers)

@@ -1,8 +1,6 @@
 """An agent's network time: where its clocks are estimated, and what it passes on of them."""
 
-from collections import Counter
-
-from nls_ros.estimators.base import Estimator, KeepsClocks
+from nls_ros.estimators.base import Context, Estimator, KeepsClocks
 from nls_ros.estimators.clocks.network import NetworkTime
 from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.motion.inputs import NEVER
@@ -10,10 +8,8 @@ from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
-from nls_ros.swarm.config import Robot
-from nls_ros.swarm.drops import Drop, Dropped
-from nls_ros.swarm.messages import ClockBelief, PeerMessage, Sender
-from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.drops import Dropped
+from nls_ros.swarm.messages import ClockBelief, PeerMessage
 from nls_ros.swarm.samples import SECOND
 
 _PERIOD_NS = SECOND // 5
@@ -22,10 +18,9 @@ _PERIOD_NS = SECOND // 5
 class Timekeeping:
     """Time needs no position. Until the estimator has clocks, a filter of clocks alone serves."""
 
-    def __init__(self, roster: Roster, robot: Robot, dropped: Counter[Drop]) -> None:
-        self._roster = roster
-        self._dropped = dropped
-        self._clocks = Clocks(roster)
+    def __init__(self, context: Context) -> None:
+        self._roster, self._dropped, self._sender = context.roster, context.dropped, context.sender
+        self._clocks, robot = Clocks(context.roster), context.model.robot
         self._network = NetworkTime(self._clocks, [radio.id for radio in robot.radios])
         self._names = [self._clocks.bodies.name(radio.id) for radio in robot.radios]
         for name in self._names:
@@ -53,15 +48,13 @@ class Timekeeping:
         self._update(estimator, now_ns)
         return self._network.readings(now_ns)
 
-    def announce(
-        self, estimator: Estimator | None, sender: Sender, now_ns: int
-    ) -> list[PeerMessage]:
+    def announce(self, estimator: Estimator | None, now_ns: int) -> list[PeerMessage]:
         if not self.active or now_ns - self._sent_ns < _PERIOD_NS:
             return []
         self._sent_ns = now_ns
         self._update(estimator, now_ns)
-        ties = tuple(map(self._clocks.to_message, self._network.ties))
-        return [ClockBelief(sender.envelope(now_ns), self._roster.digest, ties)] if ties else []
+        digest, ties = self._roster.digest, tuple(map(self._clocks.to_message, self._network.ties))
+        return [ClockBelief(self._sender.envelope(now_ns), digest, ties)] if ties else []
 
     def _update(self, estimator: Estimator | None, now_ns: int) -> None:
         stack = estimator.clock_stack(now_ns) if isinstance(estimator, KeepsClocks) else None

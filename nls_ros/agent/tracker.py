@@ -7,17 +7,16 @@ from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import remedies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
-from nls_ros.estimators.base import Context, Cooperative, Estimator
+from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
 from nls_ros.state.body import Body
 from nls_ros.swarm import drops
 from nls_ros.swarm.messages import PeerMessage, StartMessage
-from nls_ros.swarm.samples import InitialPose, Measurement, Range, nanoseconds
+from nls_ros.swarm.samples import InitialPose, Measurement, Range
 
 _BEHIND_A_WALL = drops.unusable("range is to an anchor behind a wall")
-_NOBODY: frozenset[str] = frozenset()
 
 
 class Tracker:
@@ -35,13 +34,12 @@ class Tracker:
         kind: type[Estimator],
         context: Context,
         sources: Sources,
-        alone: bool,
         now_ns: int,
         has_moved: bool,
     ) -> None:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
-        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._window_ns = roster.late_ns
         self._shadows = Shadows(roster, model) if roster.swarm.agent.expect_walls else None
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._supervised: Body | None = None  # At the last supervision
@@ -49,7 +47,7 @@ class Tracker:
         self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
         self.context = context
         self.startup = Startup(roster, model, inputs, now_ns)
-        self.finder = Finder(context, alone)
+        self.finder = Finder(context)
         self.health = Health(roster, model, sources)
         self.velocity = VelocityPriors(model, inputs, self._window_ns, has_moved)
         self.estimator: Estimator | None = None
@@ -143,7 +141,7 @@ class Tracker:
     @property
     def wanted(self) -> frozenset[str]:
         """The robots that the estimator wants followed."""
-        return _NOBODY if self.cooperative is None else self.cooperative.wanted
+        return NOBODY if self.cooperative is None else self.cooperative.wanted
 
     @property
     def counts_twice(self) -> bool:

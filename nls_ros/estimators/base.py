@@ -21,10 +21,9 @@ from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Measurement
 
-ANCHORS_PER_OWN = 4  # The most anchors of a stack of several robots, over agent.max_anchors
 RANGES_AND_ONBOARD = frozenset([RangeSensor.name, *(sensor.name for sensor in ONBOARD)])
 WITH_TIMINGS = RANGES_AND_ONBOARD | {sensor.name for sensor in TIMINGS.values()}
-_NOBODY: frozenset[str] = frozenset()
+NOBODY: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,7 @@ class Context:
     innovations: list[Innovation] = field(default_factory=list)
     # What all robots of `centralized` have in common. Other estimators get none.
     shared: dict[str, Any] | None = None
+    alone: bool = False  # The agent uses no robots but mobile anchors.
 
 
 class Horizon(NamedTuple):
@@ -111,7 +111,7 @@ class Cooperative(ABC):
     @property
     def wanted(self) -> frozenset[str]:
         """The robots to follow, beside those that this one ranges with."""
-        return _NOBODY
+        return NOBODY
 
     @property
     def counts_twice(self) -> bool:
@@ -157,7 +157,7 @@ class Sleeps(ABC):
 
     @abstractmethod
     def due_ns(self) -> int:
-        """By when it must next be advanced, if nothing but motion readings comes."""
+        """The time by which it must next be advanced, if only motion readings come."""
 
     @abstractmethod
     def answers(self, now_ns: int) -> list[PeerMessage]:

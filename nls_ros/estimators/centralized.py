@@ -20,7 +20,7 @@ class Centralized(SteppedEstimator):
         if "window" not in context.shared:
             clocks = len(context.roster.clock_numbers)
             stepper = Stepper(context.roster, len(swarm.anchors), _MOST_PAIRS, clocks)
-            start_ns = prior.time_ns - nanoseconds(swarm.agent.late_window)
+            start_ns = prior.time_ns - context.roster.late_ns
             context.shared["window"] = Window(stepper, nanoseconds(swarm.joint.step), start_ns)
         if not independent:  # As covariance intersection would, with equal weights
             covariance = prior.covariance.copy()

@@ -15,12 +15,12 @@ from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.estimators.spbp.estimator import Heard, Spbp
 from nls_ros.estimators.timeline.timeline import Update
 from nls_ros.maths.arrays import Floats
-from nls_ros.maths.gaussians import cholesky_factor
+from nls_ros.maths.gaussians import cholesky
 from nls_ros.maths.particles import Misfit, posterior_moments
 from nls_ros.sensors.base import Innovation
-from nls_ros.sensors.range.geometry import BODY, FAR, LEAD, NEAR
+from nls_ros.sensors.range.geometry import LEAD, NEAR
 from nls_ros.sensors.range.sensor import range_innovation
-from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
+from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior, body_of
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, VELOCITY
 from nls_ros.state.stack import Stack
@@ -31,9 +31,7 @@ from nls_ros.swarm.samples import Range
 class Hbp(Spbp):
     def _add_range(self, sample: Range) -> None:
         """An anchor's message joins the product like any neighbour's."""
-        self._add_to_step(
-            self._roster.robot_of(sample.to_id) or ANCHOR_PREFIX + sample.to_id, sample
-        )
+        self._add_to_step(body_of(self._roster, sample.to_id), sample)
 
     def _choose_settings(self, swarm: Swarm) -> SpbpSettings:
         return SpbpSettings(
@@ -49,24 +47,19 @@ class Hbp(Spbp):
     def _cooperative_update(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
     ) -> Update:
-        samples, peer_rows, peer_covariances, links = self._augment(time_ns, ranges, beliefs)
+        samples, peers, links = self._augment(time_ns, ranges, beliefs)
         moving = links[:, NEAR + LEAD].any()
         states = np.array([s for s in self._states if moving or not VELOCITY <= s < ATTITUDE])
-        rings = links.copy()
-        rings[:, FAR + BODY] += len(peer_rows)
         # An event may be applied many times, and must come out the same.
         seed = (zlib.crc32(self._name.encode()), time_ns // self._step_ns - self._first_step)
 
         def apply(stack: Stack) -> Sequence[Innovation]:
             # Particles give no innovations, by which a robot's health is judged.
             spare = stack.select([self._name])
-            sigmas = sigma_update(
-                spare.rows, spare.index, spare.covariance, peer_rows, peer_covariances, links, False
-            )
+            sigmas = sigma_update(*spare.arrays, *peers, links, False)
 
             def misfit(particles: Floats) -> Floats:
-                row = stack.rows[0]
-                return ring_misfits(row, states, particles, peer_rows, peer_covariances, rings)
+                return ring_misfits(stack.rows[0], states, particles, *peers, links)
 
             random = np.random.default_rng([part % 2**32 for part in seed])
             _reweigh(stack, states.tolist(), misfit, self._roster.swarm.hbp.particles, random)
@@ -78,9 +71,9 @@ class Hbp(Spbp):
 def _reweigh(
     stack: Stack, states: list[int], misfit: Misfit, count: int, random: np.random.Generator
 ) -> None:
-    """Only the states that the ranges read are sampled. The others follow from them linearly."""
+    """Update a stack by sampling the states that the ranges read. The rest follow linearly."""
     places = stack.index[0, states]
-    root = cholesky_factor(np.ascontiguousarray(stack.covariance[np.ix_(places, places)]))
+    root = cholesky(np.ascontiguousarray(stack.covariance[np.ix_(places, places)]))
     mean, covariance = posterior_moments(
         lambda unit: misfit(unit @ root.T), len(root), count, random
     )

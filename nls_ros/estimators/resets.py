@@ -10,15 +10,7 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.sensors.base import Innovation
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import (
-    NAVIGATION,
-    POSITION,
-    STATES,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-    axes,
-)
+from nls_ros.state.layout import POSITION, STATES, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import InitialPose, Measurement
 
@@ -72,7 +64,7 @@ def _relocate(stack: Stack, model: MotionModel, pose: InitialPose) -> None:
 
 
 def _replace(stack: Stack, model: MotionModel, belief: Body) -> None:
-    name, states = model.robot.name, [state for state in model.states if state < NAVIGATION]
+    name, states = model.robot.name, model.navigation_states
     row = stack.rows[stack.bodies[name]]
     row[states], row[STATES:] = belief.row[states], belief.row[STATES:]
     _restart(stack, name, states, belief.covariance[np.ix_(states, states)])

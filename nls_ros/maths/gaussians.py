@@ -31,7 +31,7 @@ def factorize(matrix: Floats, size: int) -> None:
             matrix[i, j] = total * scale
 
 
-@helper
+@kernel("matrix")
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor of a positive semidefinite matrix."""
     size = len(matrix)
@@ -41,12 +41,6 @@ def cholesky(matrix: Floats) -> Floats:
             factor[i, j] = matrix[i, j]
     factorize(factor, size)
     return factor
-
-
-@kernel("matrix")
-def cholesky_factor(matrix: Floats) -> Floats:
-    """`cholesky`, for Python to call."""
-    return cholesky(matrix)
 
 
 @kernel("matrix")

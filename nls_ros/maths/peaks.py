@@ -18,7 +18,7 @@ _REGROUPINGS = 2
 
 
 def make_peak(mean: Floats, covariance: Floats, weight: float = 1.0) -> Floats:
-    """Of the first two, three or four states."""
+    """A peak with the moments of the first two, three or four states."""
     peak, size = np.zeros(PEAK), len(covariance)
     peak[WEIGHT], peak[MEAN : MEAN + len(mean)] = weight, mean
     peak[COVARIANCE:].reshape(SIZE, SIZE)[:size, :size] = covariance
@@ -80,14 +80,12 @@ def _halve(points: Floats, groups: Integers, peak: Floats, old: int, new: int) -
         if entry(peak, i, i) > entry(peak, widest, widest):
             widest = i
     x, y, z = entry(peak, widest, 0), entry(peak, widest, 1), entry(peak, widest, 2)
+    scale = total_variance(peak)
     for _ in range(4):
         x, y, z = (
-            (entry(peak, 0, 0) * x + entry(peak, 0, 1) * y + entry(peak, 0, 2) * z)
-            / total_variance(peak),
-            (entry(peak, 1, 0) * x + entry(peak, 1, 1) * y + entry(peak, 1, 2) * z)
-            / total_variance(peak),
-            (entry(peak, 2, 0) * x + entry(peak, 2, 1) * y + entry(peak, 2, 2) * z)
-            / total_variance(peak),
+            (entry(peak, 0, 0) * x + entry(peak, 0, 1) * y + entry(peak, 0, 2) * z) / scale,
+            (entry(peak, 1, 0) * x + entry(peak, 1, 1) * y + entry(peak, 1, 2) * z) / scale,
+            (entry(peak, 2, 0) * x + entry(peak, 2, 1) * y + entry(peak, 2, 2) * z) / scale,
         )
     middle = x * peak[MEAN] + y * peak[MEAN + 1] + z * peak[MEAN + 2]
     for p in range(len(points)):

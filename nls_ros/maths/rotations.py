@@ -2,7 +2,7 @@
 
 import math
 
-from nls_ros.maths.arrays import Floats, Quaternion, Vector
+from nls_ros.maths.arrays import Floats, Matrix, Quaternion, Vector
 from nls_ros.maths.compiled import leaf
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
@@ -72,7 +72,7 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 
 
 @leaf
-def to_matrix(q: Quaternion) -> tuple[Vector, Vector, Vector]:
+def to_matrix(q: Quaternion) -> Matrix:
     """The rotation matrix, row by row."""
     x, y, z, w = q
     return (

@@ -15,7 +15,7 @@ from nls_ros.motion.rows import MARK_WIDTH, mark
 from nls_ros.sensors.table import SensorSet
 from nls_ros.state.attitude import set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.state.layout import POSITION, RADIO_BIAS, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, Batch, ImuBatch, InitialPose
 
@@ -45,17 +45,16 @@ class MotionModel(ABC):
         self.dimensions: int = sensors.roster.swarm.dimensions
         self.has_lever_arms = any(any(radio.offset) for radio in self.robot.radios)
         self._sigmas = self._own_sigmas()
-        self.states = sorted({*axes(POSITION, self.dimensions), *self._sigmas, *self.layout.states})
+        self.navigation_states = sorted({*axes(POSITION, self.dimensions), *self._sigmas})
+        self.states = self.navigation_states + self.layout.states
 
     @abstractmethod
     def _own_sigmas(self) -> dict[int, float]:
         """The states that this model estimates beside position, with their prior deviations."""
 
     @abstractmethod
-    def _integrate(
-        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> None:
-        """`predict`, for this model's own states."""
+    def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
+        """Do the part of `predict` that moves this model's own states."""
 
     @abstractmethod
     def wander(self, seconds: float) -> float:
@@ -64,7 +63,7 @@ class MotionModel(ABC):
     def predict(self, stack: Stack, body: int, inputs: Inputs, end_ns: int) -> None:
         """Move one body of a stack, with its covariance and correlations, on to a later time."""
         start_ns, stack.times_ns[body] = stack.times_ns[body], end_ns
-        self._integrate(stack, body, inputs, start_ns, end_ns)
+        self._advance(stack, body, inputs, start_ns, end_ns)
         self.layout.predict(stack, body, (end_ns - start_ns) / SECOND)
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
@@ -73,11 +72,8 @@ class MotionModel(ABC):
 
     def accumulate(self, total: Floats, inputs: Inputs, start_ns: int, end_ns: int) -> bool:
         """Add the readings of an interval to a running total. False if some were missing."""
-        readings, inertial = (
-            (inputs.times_ns, inputs.values, inputs.stepwise),
-            self.batch is ImuBatch,
-        )
-        return add_to_total(total, *readings, start_ns, end_ns, self.max_gap_ns, inertial)
+        inertial = self.batch is ImuBatch
+        return add_to_total(total, *inputs.signal, start_ns, end_ns, self.max_gap_ns, inertial)
 
     def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
         """A reading for each of some steps of `dt` seconds, which take one total to the other."""
@@ -100,6 +96,13 @@ class MotionModel(ABC):
             covariance[YAW, YAW] = min(pose.yaw_sigma, UNKNOWN_YAW_SIGMA) ** 2
         covariance[self.states, self.states] += _SMALLEST_VARIANCE
         return Body(pose.time_ns, row, covariance)
+
+    @cached_property
+    def range_states(self) -> tuple[int, ...]:
+        """The states on which the robot's ranges depend (Meyer et al.'s λ)."""
+        end = YAW + 1 if self.has_lever_arms else VELOCITY + 3
+        biases = axes(RADIO_BIAS, len(self.robot.radios))
+        return tuple(state for state in self.states if state < end or state in biases)
 
     @cached_property
     def constants(self) -> Body:

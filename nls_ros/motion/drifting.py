@@ -62,9 +62,7 @@ class Drifting(Static):
         self._set_velocity(body.row, self._seconds(pose.time_ns))
         return body
 
-    def _integrate(
-        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> None:
+    def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
         seconds = (end_ns - start_ns) / SECOND
         turn = self.robot.yaw_diffusion**2 * seconds
         rows, index, covariance = stack.rows, stack.index, stack.covariance
@@ -102,13 +100,8 @@ class Drifting(Static):
             bend = (ahead + behind).sum(axis=1) - 2 * count * centre
             jacobian = (ahead - behind) / 2 @ (axes / reach @ axes.T)
             growth = jacobian @ noise
-            return np.column_stack(
-                [
-                    centre + bend / (2 * _SPREAD**2),
-                    jacobian @ transition,
-                    growth + growth.T + diffusion,
-                ]
-            )
+            rate = centre + bend / (2 * _SPREAD**2)
+            return np.column_stack([rate, jacobian @ transition, growth + growth.T + diffusion])
 
         moments = np.column_stack([state[free], np.eye(count), np.zeros((count, count))])
         steps = max(math.ceil(seconds / self._drift.longest_step), 1)
@@ -139,7 +132,7 @@ class Drifting(Static):
 
 @leaf
 def _multiply(left: Floats, right: Floats, out: Floats, scale: float) -> None:
-    """Of the leading blocks that have the size of `out`."""
+    """Multiply the leading blocks that have the size of `out`."""
     for i in range(len(out)):
         for j in range(len(out)):
             total = 0.0

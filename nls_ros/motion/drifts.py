@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.config import Robot
-from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.plugins import find_model
 
 ENTRY_POINTS = "nls_ros.drift_models"
 
@@ -35,10 +35,8 @@ class Drift:
     ) -> "Drift":
         """The drift matrix · x + offset, which is predicted exactly, and far faster."""
         jacobian = np.array(matrix, float)
-        if jacobian.shape not in ((3, 3), (6, 6)) or np.shape(offset) not in (
-            (),
-            jacobian.shape[:1],
-        ):
+        offset_fits = np.shape(offset) in ((), jacobian.shape[:1])
+        if jacobian.shape not in ((3, 3), (6, 6)) or not offset_fits:
             raise InputError("a linear drift needs a matrix of 3 by 3 or 6 by 6, and its offset")
         shift = np.broadcast_to(np.asarray(offset, float), len(jacobian))
         return cls(Affine(jacobian, shift[:, None]), diffusion, has_velocity=len(jacobian) == 6)
@@ -80,21 +78,16 @@ def register_drift_model(name: str, model: Callable[..., Drift]) -> None:
 
 
 def drift_of(robot: Robot) -> Drift:
-    """A swarm file can only name a model: one that is registered, or an installed package's."""
+    """The drift that a robot's keys name. Raises `InputError` if it is unknown or unsound."""
     name, place = robot.drift.model, f"robots.{robot.name}.drift"
-    if name not in _MODELS:
-        installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
-        if name not in installed:
-            known = [*_MODELS, *installed]
-            raise InputError(f"{place}.model: there is no model '{name}'; {suggest(name, known)}")
-        _MODELS[name] = installed[name].load()
-    signature = inspect.signature(_MODELS[name])
+    model = find_model(_MODELS, ENTRY_POINTS, name, f"{place}.model")
+    signature = inspect.signature(model)
     try:
         signature.bind(**robot.drift.parameters)
     except TypeError as error:
         takes = ", ".join(signature.parameters) or "none"
         raise InputError(f"{place}.parameters: {error}; '{name}' takes {takes}") from None
-    drift = _MODELS[name](**robot.drift.parameters)
+    drift = model(**robot.drift.parameters)
     if fault := _fault(drift, robot):
         raise InputError(f"{place}.model: '{name}' {fault}")
     return drift

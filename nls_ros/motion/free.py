@@ -20,12 +20,10 @@ class Static(MotionModel):
         return {YAW: UNKNOWN_YAW_SIGMA} if turns_a_radio else {}
 
     def _densities(self) -> tuple[float, float, float]:
-        """Of the white noise in acceleration, velocity and yaw rate."""
+        """The densities of the white noise in acceleration, velocity and yaw rate."""
         return 0.0, 0.0, 0.0
 
-    def _integrate(
-        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> None:
+    def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
         seconds = (end_ns - start_ns) / SECOND
         _drift(stack.rows, stack.index, stack.covariance, body, seconds, *self._densities())
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Integers, Vector
+from nls_ros.maths.arrays import Floats, Integers, Matrix, Vector
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate, scaled, to_matrix
 from nls_ros.motion.base import MotionModel
@@ -60,13 +60,9 @@ class Inertial(MotionModel):
         robot, swarm = self.robot, sensors.roster.swarm
         imu = robot.imu
         self.stepwise = imu.integrating
-        self._gravity = float(swarm.gravity)
-        self._densities = np.array(
-            [
-                [imu.accel_noise, imu.gyro_noise, imu.accel_bias_walk, imu.gyro_bias_walk],
-                [robot.acceleration_noise, robot.yaw_diffusion, 0.0, 0.0],
-            ]
-        )
+        sensed = [imu.accel_noise, imu.gyro_noise, imu.accel_bias_walk, imu.gyro_bias_walk]
+        silent = [robot.acceleration_noise, robot.yaw_diffusion, 0.0, 0.0]
+        self._settings = self.dimensions, float(swarm.gravity), np.array([sensed, silent])
 
     def _own_sigmas(self) -> dict[int, float]:
         stated = self.robot.initial.tilt_sigma
@@ -78,41 +74,13 @@ class Inertial(MotionModel):
             | dict.fromkeys(axes(GYRO_BIAS), self.robot.imu.gyro_bias_sigma)
         )
 
-    def _integrate(
-        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> None:
-        _navigate(
-            stack.rows,
-            stack.index,
-            stack.covariance,
-            body,
-            inputs.times_ns,
-            inputs.values,
-            inputs.stepwise,
-            start_ns,
-            end_ns,
-            self.dimensions,
-            self._gravity,
-            self._densities,
-        )
+    def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
+        _navigate(*stack.arrays, body, *inputs.signal, start_ns, end_ns, *self._settings)
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
         start_ns, stack.times_ns[body] = stack.times_ns[body], int(times_ns[-1])
         self.layout.predict(stack, body, (stack.times_ns[body] - start_ns) / SECOND)
-        return _trace(
-            stack.rows,
-            stack.index,
-            stack.covariance,
-            body,
-            inputs.times_ns,
-            inputs.values,
-            inputs.stepwise,
-            start_ns,
-            times_ns,
-            self.dimensions,
-            self._gravity,
-            self._densities,
-        )
+        return _trace(*stack.arrays, body, *inputs.signal, start_ns, times_ns, *self._settings)
 
     def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
         return imu_readings(before, after, steps, dt)
@@ -122,10 +90,8 @@ class Inertial(MotionModel):
 
 
 @leaf
-def _acceleration_variance(
-    lifted: Floats, rotation: tuple[Vector, Vector, Vector], g: float
-) -> float:
-    """Of the horizontal acceleration, both axes together, from the errors of tilt and bias."""
+def _acceleration_variance(lifted: Floats, rotation: Matrix, g: float) -> float:
+    """The horizontal acceleration's variance, summed over both axes, due to tilt and bias."""
     total = 0.0
     for tilt, gravity, axis in ((ATTITUDE + 1, g, rotation[0]), (ATTITUDE, -g, rotation[1])):
         total += gravity * gravity * lifted[tilt, tilt]
@@ -152,9 +118,7 @@ def _manoeuvring(row: Floats, acceleration: Vector, error_variance: float, dt: f
 
 
 @leaf
-def _push(
-    matrix: Floats, columns: int, rotation: tuple[Vector, Vector, Vector], force: Vector, dt: float
-) -> None:
+def _push(matrix: Floats, columns: int, rotation: Matrix, force: Vector, dt: float) -> None:
     """Multiply from the left by one step's Jacobian, which is sparse and never formed.
 
     `rotation` and `force` are the attitude and the world-frame specific force halfway through.
@@ -186,7 +150,7 @@ def _push(
 
 @leaf
 def _add_walks(lifted: Floats, densities: Floats, dt: float) -> None:
-    """Half goes before a step and half after it, which holds over a neighbour's long steps too."""
+    """Add half a step's walks. Half before and half after holds over a peer's long steps too."""
     for i in range(3):
         lifted[ATTITUDE + i, ATTITUDE + i] += densities[1] ** 2 * dt
         lifted[ACCEL_BIAS + i, ACCEL_BIAS + i] += densities[2] ** 2 * dt

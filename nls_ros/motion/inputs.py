@@ -23,12 +23,16 @@ class Inputs:
         self.values: Floats = np.empty((0, width))
         self.latest_ns = NEVER
 
+    @property
+    def signal(self) -> tuple[Integers, Floats, bool]:
+        """The readings, as a kernel takes them."""
+        return self.times_ns, self.values, self.stepwise
+
     def add(self, times_ns: Integers, values: Floats) -> tuple[int, int]:
         """Merge readings in. Returns the time after which the signal changed, and the repeats."""
         before = len(self.times_ns)
-        self.times_ns, self.values, changed_ns = _merge(
-            self.times_ns, self.values, times_ns, values
-        )
+        merged = _merge(self.times_ns, self.values, times_ns, values)
+        self.times_ns, self.values, changed_ns = merged
         if len(self.times_ns):
             self.latest_ns = int(self.times_ns[-1])
         return int(changed_ns), before + len(times_ns) - len(self.times_ns)

@@ -12,14 +12,7 @@ from nls_ros.motion.inputs import Inputs, next_piece
 from nls_ros.motion.preintegration import odometry_readings
 from nls_ros.motion.rows import lift, put_back, transpose_block
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.layout import (
-    ANGULAR_VELOCITY,
-    NAVIGATION,
-    POSITION,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-)
+from nls_ros.state.layout import ANGULAR_VELOCITY, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
 
@@ -37,26 +30,11 @@ class BodyOdometry(MotionModel):
     def _own_sigmas(self) -> dict[int, float]:
         return {YAW: UNKNOWN_YAW_SIGMA}
 
-    def _integrate(
-        self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int
-    ) -> None:
-        robot = self.robot
-        _reckon(
-            stack.rows,
-            stack.index,
-            stack.covariance,
-            body,
-            inputs.times_ns,
-            inputs.values,
-            inputs.stepwise,
-            start_ns,
-            end_ns,
-            self.dimensions,
-            robot.odometry.velocity_noise,
-            robot.odometry.yaw_rate_noise,
-            robot.diffusion,
-            robot.yaw_diffusion,
-        )
+    def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
+        robot, span = self.robot, (start_ns, end_ns, self.dimensions)
+        sensed = robot.odometry.velocity_noise, robot.odometry.yaw_rate_noise
+        silent = robot.diffusion, robot.yaw_diffusion
+        _reckon(*stack.arrays, body, *inputs.signal, *span, *sensed, *silent)
 
     def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
         return odometry_readings(before, after, steps, dt)
@@ -125,7 +103,7 @@ def _reckon(
         lifted[YAW, YAW] += half_yaw_noise
         _swing(lifted, lifted.shape[1], move[0], move[1])
         transpose_block(lifted)
-        _swing(lifted, NAVIGATION, move[0], move[1])
+        _swing(lifted, len(lifted), move[0], move[1])
         lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
             lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2

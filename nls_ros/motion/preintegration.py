@@ -10,18 +10,10 @@ import math
 
 import numpy as np
 
+from nls_ros.maths import rotations
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
-from nls_ros.maths.rotations import (
-    compose,
-    from_rotation_vector,
-    inverse,
-    quaternion_at,
-    rotate,
-    scaled,
-    to_rotation_vector,
-    vector_at,
-)
+from nls_ros.maths.rotations import compose, inverse, quaternion_at, rotate, scaled, vector_at
 from nls_ros.motion.inputs import next_piece
 from nls_ros.swarm.samples import SECOND
 
@@ -57,7 +49,7 @@ def add_to_total(
             complete = False
             continue
         rate = vector_at(reading, 3) if inertial else (0.0, 0.0, reading[3])
-        half_turn = from_rotation_vector(scaled(rate, 0.5 * dt))
+        half_turn = rotations.from_rotation_vector(scaled(rate, 0.5 * dt))
         midway = compose(quaternion_at(total, TURN), half_turn)
         turned, change = compose(midway, half_turn), rotate(midway, vector_at(reading, 0))
         half_angle = 0.5 * rate[2] * dt
@@ -81,9 +73,8 @@ def imu_readings(before: Floats, after: Floats, steps: int, dt: float) -> Floats
     position. Over one, the position is off by jerk · dt³ / 12, which does not add up.
     """
     seconds, start = steps * dt, quaternion_at(before, TURN)
-    rate = scaled(
-        to_rotation_vector(compose(inverse(start), quaternion_at(after, TURN))), 1.0 / seconds
-    )
+    turn = rotations.to_rotation_vector(compose(inverse(start), quaternion_at(after, TURN)))
+    rate = scaled(turn, 1.0 / seconds)
     inertia = dt**3 * steps * (steps * steps - 1) / 12.0
     readings, force = np.empty((steps, 6)), np.empty(3)
     for step in range(steps):
@@ -94,7 +85,7 @@ def imu_readings(before: Floats, after: Floats, steps: int, dt: float) -> Floats
                 moved = after[PLACE + i] - before[PLACE + i] - seconds * before[SPEED + i]
                 slope = (0.5 * force[i] * seconds**2 - moved) / inertia
                 force[i] += slope * (middle - 0.5 * seconds)
-        midway = compose(start, from_rotation_vector(scaled(rate, middle)))
+        midway = compose(start, rotations.from_rotation_vector(scaled(rate, middle)))
         felt = rotate(inverse(midway), vector_at(force, 0))
         for i in range(3):
             readings[step, i], readings[step, 3 + i] = felt[i], rate[i]
@@ -105,16 +96,10 @@ def imu_readings(before: Floats, after: Floats, steps: int, dt: float) -> Floats
 def odometry_readings(before: Floats, after: Floats, steps: int, dt: float) -> Floats:
     """The one arc that gives the change of heading and position."""
     seconds, start = steps * dt, quaternion_at(before, TURN)
-    half_angle = 0.5 * to_rotation_vector(compose(inverse(start), quaternion_at(after, TURN)))[2]
-    midway = compose(start, from_rotation_vector((0.0, 0.0, half_angle)))
-    moved = rotate(
-        inverse(midway),
-        (
-            after[PLACE] - before[PLACE],
-            after[PLACE + 1] - before[PLACE + 1],
-            after[PLACE + 2] - before[PLACE + 2],
-        ),
-    )
+    turn = rotations.to_rotation_vector(compose(inverse(start), quaternion_at(after, TURN)))
+    half_angle = 0.5 * turn[2]
+    midway = compose(start, rotations.from_rotation_vector((0.0, 0.0, half_angle)))
+    moved = rotate(inverse(midway), vector_at(after - before, PLACE))
     chord = seconds * (math.sin(half_angle) / half_angle if half_angle != 0.0 else 1.0)
     readings = np.empty((steps, 4))
     for step in range(steps):

@@ -26,6 +26,10 @@ PROTOCOLS = {
     "ds_twr_responder": (True, False, False),
 }
 _LONGEST = TICKS_PER_SECOND  # Of an exchange
+_TOO_LONG = drops.unusable("is too long for its counter, as its answers may be a wrap later")
+_OUT_OF_ORDER = drops.unusable(
+    "has stamps that are out of order, or too far apart", Remedy.PROTOCOL
+)
 
 
 class Packet(NamedTuple):
@@ -131,19 +135,11 @@ def unwrapped(packets: Sequence[Packet], modulus: int) -> list[Packet]:
             # A burst's first answer may lie among the outward packets.
             step, answered = (packet.first - origin.first) % modulus - since, True
             if step < -modulus / 2:
-                raise Dropped(
-                    drops.unusable(
-                        "is too long for its counter, as its answers may be a wrap later"
-                    )
-                )
+                raise Dropped(_TOO_LONG)
         since += step
         longest = modulus / 2 if packet.outward == before.outward else modulus * 15 / 16
         if since > _LONGEST or step > longest:
-            raise Dropped(
-                drops.unusable(
-                    "has stamps that are out of order, or too far apart", Remedy.PROTOCOL
-                )
-            )
+            raise Dropped(_OUT_OF_ORDER)
         gain = signed(packet.second - origin.second - since, modulus)
         found.append(Packet(packet.outward, origin.first + since, origin.second + since + gain))
     return found

@@ -6,15 +6,8 @@ from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-from nls_ros.radio.protocols import (
-    PROTOCOLS,
-    Lines,
-    Packet,
-    by_programs,
-    fit_lines,
-    twr_packets,
-    unwrapped,
-)
+from nls_ros.radio import protocols
+from nls_ros.radio.protocols import PROTOCOLS, Lines, Packet
 from nls_ros.radio.skews import LARGEST_SKEW, Skew, SkewTracker
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, ticks_in
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
@@ -41,19 +34,33 @@ _MOST_PAIRS = 4096
 _ROUNDING = METRES_PER_TICK / math.sqrt(6)  # m; what whole ticks leave of a packet's two stamps
 _SIGMAS = 6.0  # Beyond which a skew or a scatter is no chance
 _WORST_RANGE = 3.0  # Times the usual deviation, which a doubtful skew may leave a range with
+_LACKS_STAMPS = drops.invalid("lacks stamps that its protocol has", Remedy.PROTOCOL)
+_BAD_STAMP = drops.invalid(
+    "has a stamp that is not a whole number within ranging.counter_bits", Remedy.PROTOCOL
+)
+_DISAGREE = drops.unusable("has stamps that do not agree with each other", Remedy.PROTOCOL)
+_TOO_SKEWED = drops.unusable(
+    "implies a skew beyond clock.skew_sigma; check ranging.protocol", Remedy.PROTOCOL
+)
+_NO_SKEW = drops.unusable("is single-sided, and its radios' skew is not yet known", Remedy.PROTOCOL)
+_DOUBTFUL_SKEW = drops.unusable(
+    "is single-sided, and its radios' skew is in too much doubt", Remedy.PROTOCOL
+)
+_UNCOUNTED = drops.unusable(
+    "is not used for clocks, as its host time cannot count the wraps", Remedy.STAMP_AT_ONCE
+)
 
 
 class _LineFit(NamedTuple):
     """An exchange whose skew is known."""
 
-    lines: Lines
     skew: float
     distance: float  # m
     variance: float  # m², from the stamps and the skew
 
 
 class StampReader:
-    """It remembers the recent stamps of each radio and pair, and so takes samples in order."""
+    """Reads raw stamps, which must come in order: it remembers each radio's and pair's last."""
 
     def __init__(self, roster: Roster, dropped: Counter[Drop]) -> None:
         self._roster = roster
@@ -67,7 +74,7 @@ class StampReader:
         self._trackers: dict[tuple[str, str, bool], SkewTracker] = {}
 
     def read(self, sample: Stamped) -> list[Range | Timing]:
-        """A range keeps the sample's `from_id` and `to_id`."""
+        """The ranges and timings in a sample. A range keeps its `from_id` and `to_id`."""
         found: list[Range | Timing] = []
         try:
             radios = radios_of(sample)
@@ -91,7 +98,7 @@ class StampReader:
     def _two_way(self, sample: Exchange | Burst) -> Iterator[Range | Timing]:
         time_ns, first, second = sample.time_ns, sample.from_id, sample.to_id
         if isinstance(sample, Exchange):
-            packets = twr_packets(sample.stamps, self._ranging.protocol)
+            packets = protocols.twr_packets(sample.stamps, self._ranging.protocol)
         else:
             packets = _burst_packets(sample)
         packets = self._at_antennas(packets, first, second)
@@ -102,7 +109,8 @@ class StampReader:
         sigma = math.sqrt(max(fit.variance + max(usual - self._sigma**2, 0.0), usual))
         yield Range(time_ns, first, second, max(fit.distance, MIN_SIGMA), sigma)
         if self._programs:
-            lines = by_programs(packets, lines, self._modulus, self._sigma / METRES_PER_TICK)
+            sigma_ticks = self._sigma / METRES_PER_TICK
+            lines = protocols.by_programs(packets, lines, self._modulus, sigma_ticks)
         yield self._comparison(time_ns, first, second, lines, counted)
 
     def _overheard(self, sample: Overheard) -> Iterator[Timing]:
@@ -111,9 +119,9 @@ class StampReader:
         listener, first, second = radios_of(sample)
         count = len(PROTOCOLS[self._ranging.protocol])
         if len(sample.stamps) < 2 * count or len(sample.heard) < count:
-            raise Dropped(drops.invalid("lacks stamps that its protocol has", Remedy.PROTOCOL))
-        packets = twr_packets(sample.stamps, self._ranging.protocol)
-        packets = unwrapped(self._at_antennas(packets, first, second), modulus)
+            raise Dropped(_LACKS_STAMPS)
+        packets = protocols.twr_packets(sample.stamps, self._ranging.protocol)
+        packets = protocols.unwrapped(self._at_antennas(packets, first, second), modulus)
         heard = [tick - self._delays(listener)[1] for tick in self._checked(sample.heard[:count])]
         lines = self._lines(packets, first, second)
         counted = self._wraps_counted(time_ns, listener, heard[0])
@@ -128,7 +136,7 @@ class StampReader:
             return lines.first + (packet.second - lines.second) / (1.0 + fit.skew)
 
         overheard = [Packet(p.outward, sent(p), h) for p, h in zip(packets, heard, strict=True)]
-        own = fit_lines(overheard, modulus)
+        own = protocols.fit_lines(overheard, modulus)
         self._check_skew(own, first, listener)
         gap, variance = self._half_gap(own, own_skew)
         # Every listener shares the error of the two radios' offset, so that counts double.
@@ -139,21 +147,18 @@ class StampReader:
         yield self._comparison(time_ns, first, second, lines, counted)
         # Its stamp has been used above, so it must add next to nothing to what that says of place.
         sigma = 2 * math.sqrt(variance)
-        yield Arrival(
-            time_ns, listener, first, heard[0] % modulus, packets[0].first % modulus, sigma
-        )
+        rx, tx = heard[0] % modulus, packets[0].first % modulus
+        yield Arrival(time_ns, listener, first, rx, tx, sigma)
 
     def _broadcast(self, sample: Overheard) -> Iterator[Timing]:
         if not sample.stamps or not sample.heard:
-            raise Dropped(drops.invalid("lacks stamps that its protocol has", Remedy.PROTOCOL))
+            raise Dropped(_LACKS_STAMPS)
         listener, sender = sample.listener_id, sample.from_id
         tx, rx = self._checked((sample.stamps[0], sample.heard[0]))
         tx, rx = tx + self._delays(sender)[0], rx - self._delays(listener)[1]
         _require_wraps(self._wraps_counted(sample.time_ns, listener, rx))
-        sigma = math.sqrt(self._sigma**2 + self._path_variance)
-        yield Arrival(
-            sample.time_ns, listener, sender, rx % self._modulus, tx % self._modulus, sigma
-        )
+        sigma, modulus = math.sqrt(self._sigma**2 + self._path_variance), self._modulus
+        yield Arrival(sample.time_ns, listener, sender, rx % modulus, tx % modulus, sigma)
 
     def _global_time(self, sample: GlobalTime) -> Iterator[Timing]:
         (ticks,) = self._checked((sample.ticks,))
@@ -172,15 +177,10 @@ class StampReader:
         return max(self._ranging.sigma**2 - self._sigma**2 / 2, 0.0)
 
     def _checked(self, stamps: Sequence[float]) -> list[int]:
-        """Some drivers print a counter as a signed number."""
+        """Stamps as whole, wrapped ticks. Some drivers print a counter as a signed number."""
         modulus = self._modulus
         if not all(-modulus // 2 <= stamp < modulus and stamp == int(stamp) for stamp in stamps):
-            raise Dropped(
-                drops.invalid(
-                    "has a stamp that is not a whole number within ranging.counter_bits",
-                    Remedy.PROTOCOL,
-                )
-            )
+            raise Dropped(_BAD_STAMP)
         return [int(stamp) % modulus for stamp in stamps]
 
     def _delays(self, radio: str) -> tuple[int, int]:
@@ -198,12 +198,10 @@ class StampReader:
         ]
 
     def _lines(self, packets: list[Packet], first: str, second: str) -> Lines:
-        lines = fit_lines(packets, self._modulus)
+        lines = protocols.fit_lines(packets, self._modulus)
         self._check_skew(lines, first, second)
         if lines.scatter * METRES_PER_TICK**2 > (_SIGMAS * self._sigma) ** 2:
-            raise Dropped(
-                drops.unusable("has stamps that do not agree with each other", Remedy.PROTOCOL)
-            )
+            raise Dropped(_DISAGREE)
         return lines
 
     def _largest_skew(self, first: str, second: str) -> float:
@@ -216,12 +214,7 @@ class StampReader:
     def _check_skew(self, lines: Lines, first: str, second: str) -> None:
         largest = self._largest_skew(first, second) + _SIGMAS * self._skew_sigma(lines)
         if abs(lines.skew) > min(largest, LARGEST_SKEW):
-            raise Dropped(
-                drops.unusable(
-                    "implies a skew beyond clock.skew_sigma; check ranging.protocol",
-                    Remedy.PROTOCOL,
-                )
-            )
+            raise Dropped(_TOO_SKEWED)
 
     def _fit(self, time_ns: int, first: str, second: str, lines: Lines) -> _LineFit:
         tracked = None
@@ -230,30 +223,22 @@ class StampReader:
         distance, variance = self._half_gap(lines, tracked)
         if not -_MOST_NEGATIVE - _SIGMAS * math.sqrt(variance) < distance < _FARTHEST:
             raise Dropped(drops.unusable("gives a range that is impossible"))
-        return _LineFit(lines, tracked.value if tracked else lines.skew, distance, variance)
+        return _LineFit(tracked.value if tracked else lines.skew, distance, variance)
 
     def _half_gap(self, lines: Lines, tracked: Skew | None) -> tuple[float, float]:
-        """In metres, with its variance."""
+        """The time of flight that two lines imply, in metres, and its variance."""
         skew = tracked or Skew(lines.skew, self._skew_sigma(lines))
         if skew.sigma == math.inf:
-            raise Dropped(
-                drops.unusable(
-                    "is single-sided, and its radios' skew is not yet known", Remedy.PROTOCOL
-                )
-            )
+            raise Dropped(_NO_SKEW)
         error = abs(lines.lever) * METRES_PER_TICK * skew.sigma
         if tracked and error > _WORST_RANGE * max(self._sigma, self._ranging.sigma):
-            raise Dropped(
-                drops.unusable(
-                    "is single-sided, and its radios' skew is in too much doubt", Remedy.PROTOCOL
-                )
-            )
+            raise Dropped(_DOUBTFUL_SKEW)
         return lines.distance(skew.value), self._sigma**2 * lines.variance + error**2
 
     def _tracked(
         self, time_ns: int, first: str, second: str, one: float, other: float, one_way: bool
     ) -> Skew | None:
-        """Whichever radio begins an exchange, the pair has one tracker."""
+        """A pair's skew across exchanges. The pair has one tracker, whichever radio begins."""
         turned = first > second
         key = (second, first, one_way) if turned and not one_way else (first, second, one_way)
         if key not in self._trackers:
@@ -275,16 +260,9 @@ class StampReader:
     ) -> Comparison:
         _require_wraps(counted)
         whole = round(lines.first)
-        return Comparison(
-            time_ns,
-            first,
-            second,
-            whole % self._modulus,
-            (lines.second + whole - lines.first) % self._modulus,
-            self._sigma * math.sqrt(lines.variance),
-            lines.skew,
-            self._skew_sigma(lines),
-        )
+        ticks = whole % self._modulus, (lines.second + whole - lines.first) % self._modulus
+        sigma, skew_sigma = self._sigma * math.sqrt(lines.variance), self._skew_sigma(lines)
+        return Comparison(time_ns, first, second, *ticks, sigma, lines.skew, skew_sigma)
 
 
 def _burst_packets(burst: Burst) -> list[Packet]:
@@ -293,16 +271,10 @@ def _burst_packets(burst: Burst) -> list[Packet]:
     if not all(1 <= len(stamps) <= _MOST_PACKETS for stamps in (burst.out_tx, burst.back_tx)):
         raise Dropped(drops.unusable(f"must have 1 to {_MOST_PACKETS} packets each way"))
     out = [Packet(True, tx, rx) for tx, rx in zip(burst.out_tx, burst.out_rx, strict=True)]
-    return out + [
-        Packet(False, rx, tx) for tx, rx in zip(burst.back_tx, burst.back_rx, strict=True)
-    ]
+    back = [Packet(False, rx, tx) for tx, rx in zip(burst.back_tx, burst.back_rx, strict=True)]
+    return out + back
 
 
 def _require_wraps(counted: bool) -> None:
     if not counted:
-        raise Dropped(
-            drops.unusable(
-                "is not used for clocks, as its host time cannot count the wraps",
-                Remedy.STAMP_AT_ONCE,
-            )
-        )
+        raise Dropped(_UNCOUNTED)

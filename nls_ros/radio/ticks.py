@@ -30,8 +30,3 @@ def ticks_in(duration_ns: int) -> int:
 
 def nanoseconds_in(ticks: int) -> int:
     return (int(ticks) * SECOND + TICKS_PER_SECOND // 2) // TICKS_PER_SECOND
-
-
-def unchecked_jump(modulus: int) -> float:
-    """The least jump of a counter, in s, that the host's time alone is trusted to show."""
-    return min(0.05, modulus * TICK / 8)

@@ -46,9 +46,8 @@ class FixSensor(Sensor[Fix]):
     def linearize(self, stack: "Stack", sample: Fix) -> Linearization:
         free = self.roster.swarm.dimensions
         position, noise = np.array(sample.position[:free], float), sample.covariance[:free, :free]
-        return stack.direct(
-            self.robot.name, slice(POSITION, POSITION + free), position, noise.copy()
-        )
+        states = slice(POSITION, POSITION + free)
+        return stack.direct(self.robot.name, states, position, noise.copy())
 
     def encode(self, sample: Fix) -> tuple[float, ...]:
         return (*sample.position, *sample.covariance[_LOWER])

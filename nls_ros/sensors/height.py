@@ -41,10 +41,8 @@ class HeightSensor(Sensor[Height]):
         return drops.INVALID_SIGMA if sigma is None else Height(sample.time_ns, sample.z, sigma)
 
     def linearize(self, stack: "Stack", sample: Height) -> Linearization:
-        body, states = (
-            stack.bodies[self.robot.name],
-            [POSITION + 2, self.layout.columns(_BIAS).start],
-        )
+        body = stack.bodies[self.robot.name]
+        states = [POSITION + 2, self.layout.columns(_BIAS).start]
         z, bias = stack.rows[body].take(states).tolist()
         residual, noise = np.array([sample.z - z - bias]), np.array([[sample.sigma**2]])
         return Linearization(residual, stack.index[body].take(states), _JACOBIAN, noise)

@@ -12,6 +12,7 @@ from nls_ros.swarm.config import Anchor, Swarm
 from nls_ros.swarm.roster import Roster
 
 ANCHOR_PREFIX = "anchor:"  # Of its name in a stack. No robot's name has a colon.
+ANCHORS_PER_OWN = 4  # The most anchors of a stack of several robots, over agent.max_anchors
 _NEARER = 0.7
 
 

@@ -8,9 +8,13 @@ The attitude is ORIENTATION, turned by the small rotation ATTITUDE about the wor
 corrects ATTITUDE like any other column and then folds it in, which leaves it at zero.
 """
 
+from typing import Any, TypeVar
+
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
+
+Row = TypeVar("Row", Floats, tuple[Any, ...])
 
 POSITION = 0
 VELOCITY = 3
@@ -39,6 +43,12 @@ UNKNOWN_YAW_SIGMA = 1.0
 
 def axes(start: int, count: int = 3) -> list[int]:
     return list(range(start, start + count))
+
+
+def kinematics(row: Row) -> tuple[Row, Row, Row, Row]:
+    """A row's position, velocity, orientation and angular velocity."""
+    position, velocity = row[POSITION:VELOCITY], row[VELOCITY:ATTITUDE]
+    return position, velocity, row[ORIENTATION:ANGULAR_VELOCITY], row[ANGULAR_VELOCITY:MANOEUVRE]
 
 
 def blank_row() -> Floats:

@@ -35,6 +35,11 @@ class Stack:
     def empty(cls) -> "Stack":
         return cls({}, np.empty((0, STATES), np.int64), [], np.empty((0, WIDTH)), np.empty((0, 0)))
 
+    @property
+    def arrays(self) -> tuple[Floats, Integers, Floats]:
+        """The first three arguments of a kernel that changes a stack."""
+        return self.rows, self.index, self.covariance
+
     def copy(self) -> "Stack":
         own = (self.times_ns.copy(), self.rows.copy(), self.covariance.copy())
         return Stack(self.bodies, self.index, *own, self.cloud)
@@ -136,10 +141,8 @@ class Stack:
     def innovation_covariance(self, measurement: Linearization) -> Floats:
         _, columns, jacobian, noise = measurement
         jacobian = jacobian * (columns >= 0)
-        predicted: Floats = (
-            jacobian @ self.covariance.take(columns, 0).take(columns, 1) @ jacobian.T
-        )
-        return predicted + noise
+        block = self.covariance.take(columns, 0).take(columns, 1)
+        return np.asarray(jacobian @ block @ jacobian.T + noise)
 
     def update(self, measurement: Linearization) -> tuple[float, float]:
         """Fuse a measurement. Returns its worst signed residual in sigmas, and its NIS."""

@@ -27,7 +27,7 @@ class Ranging(Section, frozen=True):
 
     @property
     def pair_variance(self) -> float:
-        """Of all that the ranges of one pair of radios share."""
+        """The variance of the errors that the ranges of one pair of radios share."""
         return self.pair_bias_sigma**2 + self.drift_sigma**2
 
 
@@ -97,10 +97,8 @@ class Imu(Section, frozen=True):
         """The factors that bring a reading to m/s², and to forward, left and up, if any must."""
         if (self.accel_unit, self.axes) == ("m/s2", "flu"):
             return None
-        scale, flip = (
-            GRAVITY if self.accel_unit == "g" else 1.0,
-            -1.0 if self.axes == "frd" else 1.0,
-        )
+        scale = GRAVITY if self.accel_unit == "g" else 1.0
+        flip = -1.0 if self.axes == "frd" else 1.0
         return scale, scale * flip, scale * flip, 1.0, flip, flip
 
 

@@ -95,6 +95,11 @@ NOT_FINITE = invalid("is not finite")
 INVALID_SIGMA = invalid("has an invalid sigma")
 UNKNOWN_RADIO = expected("names an unknown radio")
 
+# Of several estimators
+TOO_MANY_RANGES = unusable("too many ranges in one step", Remedy.LOWER_RATE)
+RANGE_WITHOUT_BELIEF = expected("range to a robot that sent no belief")
+STAMPS_WITHOUT_BELIEF = expected("overheard stamps are of a robot with no usable belief")
+
 # Of any kind of peer message
 OTHER_SWARM_FILE = invalid("message from a robot with another swarm file", Remedy.SAME_SETTINGS)
 CLOCK_AHEAD = expected("message from a robot whose clock is ahead")

@@ -30,7 +30,7 @@ REMEDIES = {
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """Its kind and subject stay the same for as long as it lasts, while its text may not."""
+    """A fault of a set-up. Its kind and subject stay the same while it lasts; its text may not."""
 
     kind: str
     subject: str  # The sensor, radio, robot or cause that it is about, if any
@@ -39,5 +39,5 @@ class Fault:
 
 
 def fault(kind: str, subject: str, text: str, remedy: str = "") -> Fault:
-    """With the usual remedy of its kind, unless another is given."""
+    """Make a fault, with the usual remedy of its kind unless another is given."""
     return Fault(kind, subject, text, remedy or REMEDIES[kind])

@@ -21,14 +21,8 @@ from nls_ros.swarm.wiring import check_wiring
 _ROBOT_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
 _CURLY_QUOTES = "\u2018\u201a\u201c\u201e"
 _RESERVED_NAMES = ("clocks",)  # An output folder has a clocks.csv beside each ROBOT.csv.
-_SETTINGS_SECTIONS = (
-    "bp",
-    "prior_cut",
-    "hbp",
-    "joint",
-    "spbp",
-    "agent",
-)  # Of two with the same key, the later has it.
+# Of two sections with the same key, the later has it.
+_SETTINGS_SECTIONS = ("bp", "prior_cut", "hbp", "joint", "spbp", "agent")
 
 
 def load_swarm(path: str | Path, overrides: Sequence[str] = (), *, _robots: bool = True) -> Swarm:
@@ -75,14 +69,14 @@ def on_another_clock(swarm: Swarm, ahead_s: float) -> Swarm:
 
 
 def dump_swarm(swarm: Swarm, remarks: Sequence[str] = ()) -> str:
-    """The remarks become comments at the top."""
+    """A swarm as YAML, with the remarks as comments at the top."""
     lines = (f"# {line}\n" for remark in remarks for line in textwrap.wrap(f"{remark}.", 98))
     keys = yaml.safe_dump(to_data(swarm), sort_keys=False, default_flow_style=None, width=100)
     return "".join(lines) + keys
 
 
 def check_format(document: Document) -> None:
-    """Comes before all else, because a later format's keys would be reported as misspelt."""
+    """Check the format first, because a later format's keys would be reported as misspelt."""
     if not isinstance(document.data, dict):
         raise document.error((), f"expected keys, beginning with 'format: {FORMAT}'")
     found = document.data.get("format")
@@ -138,7 +132,7 @@ def _infer_motion(robots: Any) -> None:
 
 
 def _check_counts(document: Document) -> None:
-    """Comes before the keys are checked, which takes far longer."""
+    """Refuse too many robots or radios before the keys are checked, which takes far longer."""
 
     def listed(section: Any, key: str) -> list[Any]:
         items = section.get(key) if isinstance(section, dict) else None

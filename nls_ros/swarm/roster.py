@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nls_ros.maths.arrays import Vector
 from nls_ros.swarm.config import Anchor, ClockSettings, Robot, Swarm, Transceiver
 from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.samples import nanoseconds
 from nls_ros.swarm.schema import to_data
 from nls_ros.swarm.stamps import GLOBAL_CLOCK, Burst, Exchange, Stamped, radios_of
 
@@ -27,6 +28,7 @@ class Roster:
 
     def __init__(self, swarm: Swarm) -> None:
         self.swarm = swarm
+        self.late_ns = nanoseconds(swarm.agent.late_window)
         self.robots: dict[str, Robot] = {robot.name: robot for robot in swarm.robots}
         self.anchors: dict[str, Anchor] = {anchor.id: anchor for anchor in swarm.anchors}
         self.mobile_anchors = frozenset(r.name for r in swarm.robots if r.mobile_anchor)
@@ -39,7 +41,7 @@ class Roster:
 
     @cached_property
     def robot_names(self) -> list[str]:
-        """Messages that must be small name a robot or a radio by its place in these lists."""
+        """The robots, sorted. Small messages name a robot or a radio by its place in such lists."""
         return sorted(self.robots)
 
     @cached_property
@@ -60,7 +62,7 @@ class Roster:
 
     @cached_property
     def digest(self) -> int:
-        """Of what two robots' swarm files must share for such messages to mean the same."""
+        """A checksum of what two robots' swarm files must share for numbered messages to agree."""
         radios = [(name, *self.mounts[name][:2]) for name in self.radio_ids]
         motions = [self.robots[name].motion for name in self.robot_names]
         shared = (radios, motions, self.swarm.dimensions, self.swarm.joint.step)

@@ -62,12 +62,10 @@ class Confirmation:
             return
         robots = self._roster.robots
         absolute = sum(axes for source, axes in self._axes.items() if source not in robots)
-        tried = self._last_ns - self._first_ns >= (
-            _DISPUTED_TRIAL_NS if self._disputed else _TRIAL_NS
-        )
-        if (absolute > self._dimensions and not self._disputed) or (
-            tried and most_fit and sum(self._axes.values()) >= self._fewest_axes
-        ):
+        trial_ns = _DISPUTED_TRIAL_NS if self._disputed else _TRIAL_NS
+        tried = most_fit and self._last_ns - self._first_ns >= trial_ns
+        at_once = absolute > self._dimensions and not self._disputed
+        if at_once or (tried and sum(self._axes.values()) >= self._fewest_axes):
             self.pending = False
 
     @property

@@ -107,11 +107,10 @@ def _drop_faults(then: _Counts, now: _Counts) -> list[Fault]:
         of_motion = drop.subject == drops.MOTION
         samples = now.readings - then.readings if of_motion else now.others - then.others
         text = f"{count} dropped in a few seconds: {drop.text}"
+        many = count >= max(_FEWEST_DROPS, _DROP_SHARE * samples)
         if drop.severity is Severity.INVALID:
             found.append(fault("invalid", drop.text, text, drop.remedy))
-        elif drop.severity is Severity.UNUSABLE and count >= max(
-            _FEWEST_DROPS, _DROP_SHARE * samples
-        ):
+        elif drop.severity is Severity.UNUSABLE and many:
             found.append(fault("dropping", drop.text, text, drop.remedy))
     return found
 

@@ -1,7 +1,5 @@
 """Decide when a robot must search for its position or its heading."""
 
-from collections.abc import Sequence
-
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
 from nls_ros.agent.startup.heading import UnknownHeading
@@ -13,14 +11,12 @@ from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.state.body import Body
-from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, nanoseconds
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
 VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this robot.
-_REST_SEEN_NS, _TAKE_OFF_NS = (
-    SECOND // 2,
-    3 * SECOND // 2,
-)  # A robot at rest knows it between these.
+# A robot that is at rest knows it between these times after its start.
+_REST_SEEN_NS, _TAKE_OFF_NS = SECOND // 2, 3 * SECOND // 2
 _NARROW = 1.0  # m
 _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remedy gave it
 
@@ -28,24 +24,24 @@ _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remed
 class Finder:
     """Starts and ends a robot's search, by what it is told and how its estimate fares."""
 
-    def __init__(self, context: Context, alone: bool) -> None:
+    def __init__(self, context: Context) -> None:
         self._model = context.model
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
         self.settling = Settling(settings.degraded_sigma)
-        self._window_ns = nanoseconds(settings.late_window)
+        self._window_ns = context.roster.late_ns
         self._drifts = has_no_frame(context.roster)
         self._heading = UnknownHeading(context.model)
         self._told_ns: int | None = None  # When it started from a stated pose that still stands
         self._has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
-        self._alone = alone
+        self._alone = context.alone
         robot = context.model.robot  # From a wide prior, ranges misfit for a while in any case.
         self._is_doubted = robot.initial.position_sigma <= _NARROW and not robot.mobile_anchor
         senses_rest = robot.motion == "imu" and robot.imu.detect_rest
         self._starts_at_rest = senses_rest and not any(robot.initial.velocity)
         self._misfit_ns = NEVER
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
-        self.search = Search(context, alone)
+        self.search = Search(context)
 
     @property
     def is_searching(self) -> bool:
@@ -53,7 +49,7 @@ class Finder:
         return self.search.need == Need.POSITION
 
     def starting(self, now_ns: int, *, told: bool, located: bool) -> None:
-        """There is no estimator yet, but one is about to start if the robot is `located`."""
+        """Note a step with no estimator. One is about to start if the robot is `located`."""
         self._narrow_ns = now_ns
         if told:
             self._told_ns = now_ns
@@ -90,12 +86,7 @@ class Finder:
         return found
 
     def review(
-        self,
-        now_ns: int,
-        belief: Body,
-        health: Health,
-        remedies: Sequence[Reset],
-        counts_twice: bool,
+        self, now_ns: int, belief: Body, health: Health, remedies: list[Reset], counts_twice: bool
     ) -> None:
         """Search again if the robot has been carried, was told a wrong pose, or is lost."""
         relocated = any(isinstance(remedy, InitialPose) for remedy in remedies)

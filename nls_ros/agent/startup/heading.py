@@ -34,7 +34,7 @@ class UnknownHeading:
         return self._moved_ns > _PATIENCE_NS
 
     def widen(self, belief: Body) -> Body:
-        """Ranges place the radios. The centre is on a circle about those, not on a line."""
+        """Widen a position by the lever arm: the centre lies on a circle about the radios."""
         covariance = belief.covariance.copy()
         covariance[axes(POSITION, 2), axes(POSITION, 2)] += self._arm_variance
         return Body(belief.time_ns, belief.row, covariance)

@@ -7,28 +7,15 @@ from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.imu import TILT_SIGMA
-from nls_ros.sensors.range.sensor import RADIO_BIASES
 from nls_ros.state.body import Body
-from nls_ros.state.layout import (
-    ATTITUDE,
-    POSITION,
-    STATES,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-    axes,
-)
+from nls_ros.state.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
 
 _TOO_WIDE = 3.0  # m; ranges curve so much over a wider belief that they hardly narrow it
 _MOST_DOUBT = 10.0  # m
 
 
 def remedies(
-    now_ns: int,
-    belief: Body,
-    model: MotionModel,
-    health: Health,
-    startup: Startup,
+    now_ns: int, belief: Body, model: MotionModel, health: Health, startup: Startup
 ) -> list[Reset]:
     """What to do to a belief that is astray, too wide, or perhaps mirrored. Mostly nothing."""
     z, variance = float(belief.row[POSITION + 2]), belief.widest_variance
@@ -61,5 +48,5 @@ def remedies(
 def _misled_biases(model: MotionModel) -> dict[int, float]:
     """Deviations to add to the radios' biases, which have absorbed some of a wrong position."""
     variances = model.constants.covariance.diagonal()
-    biases = range(STATES)[model.layout.columns(RADIO_BIASES)]
-    return {s: 3.0 * math.sqrt(variances[s]) for s in model.states if s in biases}
+    biases = [state for state in model.range_states if state not in model.navigation_states]
+    return {state: 3.0 * math.sqrt(variances[state]) for state in biases}

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,14 +15,7 @@ from nls_ros.state.body import Body
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import (
-    SECOND,
-    ImuBatch,
-    InitialPose,
-    Measurement,
-    Range,
-    nanoseconds,
-)
+from nls_ros.swarm.samples import SECOND, ImuBatch, InitialPose, Measurement, Range
 
 LEVELLING_NS = SECOND // 10
 _IMU_PATIENCE_NS = 2 * SECOND  # After this the robot starts without one, taken as level
@@ -40,7 +34,7 @@ class Startup:
         self._model = model
         self._inputs = inputs
         self._began_ns = now_ns
-        self._window_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._window_ns = roster.late_ns
         self.ranges: dict[str, Range] = {}  # The latest to each anchor
         self._height: PositionEvidence | None = None
         self._fix: PositionEvidence | None = None
@@ -49,10 +43,11 @@ class Startup:
         self._imu_fault: Fault | None = None
         self._imu_unseen = False  # It has started without one.
         initial = model.robot.initial
+        self._stated_yaw = initial.yaw, initial.yaw_sigma
         self._levels = model.batch is ImuBatch and initial.tilt_sigma is None
         if initial.position is not None:
             covariance = initial.position_sigma**2 * np.eye(3)
-            self._given = InitialPose(now_ns, initial.position, covariance, *self._initial_yaw())
+            self._given = InitialPose(now_ns, initial.position, covariance, *self._stated_yaw)
         self.backlog: deque[Measurement] = deque(maxlen=1000)  # What came before the start
         self.reason = "no samples yet"
         self.level = True  # False while its IMU does not say where up is, which bars any start
@@ -105,9 +100,7 @@ class Startup:
                 return None
         if (given := self._given) is not None:
             time_ns = min(max(given.time_ns, now_ns - self._window_ns), now_ns)
-            pose = InitialPose(
-                time_ns, given.position, given.covariance, given.yaw, given.yaw_sigma
-            )
+            pose = replace(given, time_ns=time_ns)
             self.side_in_doubt = self._straddles_the_anchors(given)
         elif self._fix is None and self._beside_a_wall():
             self.reason = "no initial position, and the anchors in reach lie in one upright plane"
@@ -115,7 +108,7 @@ class Startup:
         elif found := self.locate(now_ns, 0.0 if at_rest else self._model.speed):
             self.backlog.clear()  # It has been used.
             self.independent = self._fix is not None and found.position == tuple(self._fix.values)
-            pose = InitialPose(now_ns, found.position, found.covariance, *self._initial_yaw())
+            pose = InitialPose(now_ns, found.position, found.covariance, *self._stated_yaw)
         else:
             return None
         return self._model.prior(pose, up_body)
@@ -123,7 +116,7 @@ class Startup:
     def with_stated_yaw(self, found: Body) -> Body:
         """A start at a position that a search has found, with the swarm file's heading."""
         x, y, z = found.row[:3].tolist()
-        pose = InitialPose(found.time_ns, (x, y, z), found.covariance[:3, :3], *self._initial_yaw())
+        pose = InitialPose(found.time_ns, (x, y, z), found.covariance[:3, :3], *self._stated_yaw)
         return self._model.prior(pose, self._find_up() if self._levels else None)
 
     def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
@@ -191,10 +184,6 @@ class Startup:
             return False
         places = np.array([self._roster.anchors[name].position for name in self.ranges])[:, :2]
         return bool(np.linalg.eigvalsh(np.cov(places.T, bias=True))[0] < _WALL**2)
-
-    def _initial_yaw(self) -> tuple[float | None, float]:
-        initial = self._model.robot.initial
-        return initial.yaw, initial.yaw_sigma
 
     def _find_up(self) -> Vector | None:
         times_ns = self._inputs.times_ns

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Quaternion, Vector
-from nls_ros.maths.gaussians import cholesky_factor
+from nls_ros.maths.gaussians import cholesky
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, PEAK, SIZE, WEIGHT, moments
 from nls_ros.maths.rotations import quaternion_at, vector_at
 from nls_ros.state.body import Body
@@ -91,7 +91,7 @@ def encode(
     free, (mean, _) = roster.swarm.dimensions, moments(peaks)
     lower, numbers = np.tril_indices(free), []
     for peak in peaks:
-        root = cholesky_factor(peak[COVARIANCE:].reshape(SIZE, SIZE))
+        root = cholesky(peak[COVARIANCE:].reshape(SIZE, SIZE))
         numbers += [peak[WEIGHT], *(peak[MEAN : MEAN + free] - mean[:free]), *root[lower]]
     timing: tuple[BpTiming, ...] = ()
     if roster.swarm.bp.clocks != "filter":
@@ -121,7 +121,7 @@ def encode(
 
 
 def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) -> Word:
-    """Or else `Dropped`."""
+    """What a message tells one listener. Raises `Dropped` if it is not valid."""
     if message.swarm_digest != _digest(roster):
         raise Dropped(drops.OTHER_SWARM_FILE)
     timing = _timing(message, roster.swarm.dimensions)
@@ -137,13 +137,8 @@ def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) ->
         raise Dropped(drops.malformed("belief has a negative variance"))
     if abs(sum(part * part for part in message.orientation) - 1.0) > 1e-3:
         raise Dropped(drops.BELIEF_NOT_UNIT)
-    bearer = Bearer(
-        message.envelope.time_ns,
-        message.radio_biases,
-        message.variances,
-        message.velocity,
-        message.orientation,
-    )
+    pose = message.velocity, message.orientation
+    bearer = Bearer(message.envelope.time_ns, message.radio_biases, message.variances, *pose)
     columns = (timing.echo_signs, message.echo_lengths, message.echo_variances)
     echoes = {
         -sign: (length, variance)
@@ -163,7 +158,7 @@ def _timing(message: BpBelief, free: int) -> BpTiming:
 
 
 def _digest(roster: Roster) -> int:
-    """Robots that treat clocks in different ways would misread each other's offsets."""
+    """The swarm's digest with `bp.clocks`, since other methods would misread the offsets."""
     return roster.digest ^ _METHODS.index(roster.swarm.bp.clocks)
 
 

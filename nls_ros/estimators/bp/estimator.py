@@ -41,7 +41,7 @@ from nls_ros.state.layout import ORIENTATION, RADIO_BIAS, STATES, VELOCITY, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
 from nls_ros.swarm.config import MAX_PEAKS, Swarm
-from nls_ros.swarm.drops import Dropped, Remedy
+from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import BpBelief, ClockTie, PeerMessage
 from nls_ros.swarm.samples import Measurement, Range, nanoseconds
 
@@ -54,6 +54,8 @@ _REUSES = 10.0
 _MOST_WAITING = 4096  # Ranges, and as many arrivals
 _OFFSET_SIGMA = 1e3  # m; a provisional time lags by the length of a chain of links.
 _OFFSET_VARIANCE = COVARIANCE + SIZE * OFFSET + OFFSET  # Its place in a peak
+_TOO_WIDE = drops.expected("overheard stamps need a narrower prior of the place")
+_UNTIMED = drops.unusable("one-way stamps are of a radio with no time yet")
 
 
 @dataclass(slots=True)
@@ -108,9 +110,7 @@ class _Propagation(FilterEstimator, Cooperative):
         elif len(self._waiting) < _MOST_WAITING:
             self._waiting.append(sample)
         else:
-            self._context.dropped[
-                drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
-            ] += 1
+            self._context.dropped[drops.TOO_MANY_RANGES] += 1
 
     def _add_timing(self, timing: Timing) -> None:
         """What the timebase does not take updates the clocks that are states of the filter."""
@@ -120,23 +120,18 @@ class _Propagation(FilterEstimator, Cooperative):
                 if len(self._arrivals) < _MOST_WAITING:
                     self._arrivals.append(timing)
                 else:
-                    self._context.dropped[
-                        drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
-                    ] += 1
+                    self._context.dropped[drops.TOO_MANY_RANGES] += 1
                 return
         peers = {}
         if not isinstance(timing, Comparison):
             if self._wide and self._pool:
-                self._context.dropped[
-                    drops.expected("overheard stamps need a narrower prior of the place")
-                ] += 1
+                self._context.dropped[_TOO_WIDE] += 1
                 return
             for name in sorted(set(filter(None, map(self._roster.robot_of, timing.radios)))):
                 if said := self._pool.last_word(name):
                     peers[name] = said[0], _as_body(said[1])
                 elif name != self._name:
-                    cause = drops.expected("overheard stamps are of a robot with no usable belief")
-                    self._context.dropped[cause] += 1
+                    self._context.dropped[drops.STAMPS_WITHOUT_BELIEF] += 1
                     return
         self._timeline.insert(timing_event(self._context.model.sensors, timing, peers))
 
@@ -166,10 +161,8 @@ class _Propagation(FilterEstimator, Cooperative):
         if latest and ties and timebase and timebase.hear(ties[0], _offset_of(word.peaks)):
             self._pool.void_one_way(origin)
         for sample in word.ranges:
-            void = isinstance(sample, OneWay) and not (
-                latest and timebase and sample.time_ns >= timebase.since_ns
-            )
-            if sample.time_ns >= self._began_ns and not void:
+            timed = latest and timebase and sample.time_ns >= timebase.since_ns
+            if sample.time_ns >= self._began_ns and (timed or not isinstance(sample, OneWay)):
                 self._pool.add(sample)
         if self._step is not None:
             self._step.news = True
@@ -188,9 +181,7 @@ class _Propagation(FilterEstimator, Cooperative):
                 self._untold = [own for own in self._untold if not isinstance(own, OneWay)]
                 self._node.restart()
             if unplaced := self._pool.expire(time_ns):
-                self._context.dropped[drops.expected("range to a robot that sent no belief")] += (
-                    unplaced
-                )
+                self._context.dropped[drops.RANGE_WITHOUT_BELIEF] += unplaced
         messages: list[PeerMessage] = []
         while self._step is not None and self._is_due(self._step, now_ns):
             messages.append(self._pass(self._step, now_ns))
@@ -275,9 +266,7 @@ class _Propagation(FilterEstimator, Cooperative):
             self._arrivals = [own for own in self._arrivals if own.time_ns > until_ns]
             fresh += filter(None, lengths)
             if untimed := lengths.count(None):
-                self._context.dropped[
-                    drops.unusable("one-way stamps are of a radio with no time yet")
-                ] += untimed
+                self._context.dropped[_UNTIMED] += untimed
         for sample in fresh:
             self._pool.add(sample)
             if sample.to_id not in self._roster.anchors:

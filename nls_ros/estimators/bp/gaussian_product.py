@@ -58,12 +58,8 @@ def _rival_start(problem: Problem, offset: float, number: int) -> State:
             x, y, z = x + heard[k, 0, MEAN], y + heard[k, 0, MEAN + 1], z + heard[k, 0, MEAN + 2]
     count = max(count, 1.0)
     reach, way = _RIVAL_REACH * math.sqrt(squares / count), bearing(number, root[2, 2] == 0.0)
-    return (
-        x / count + reach * way[0],
-        y / count + reach * way[1],
-        z / count + reach * way[2],
-        offset,
-    )
+    x, y, z = x / count, y / count, z / count
+    return x + reach * way[0], y + reach * way[1], z + reach * way[2], offset
 
 
 @helper

@@ -263,10 +263,7 @@ def surprises(belief: Floats, links: Floats, heard: Floats) -> Floats:
         peak = heard[k, link_cost(state, links[k], heard[k])[1]]
         residual, variance, _ = miss(state, links[k], peak)
         across = along_and_across(belief, separation(state, peak))[2]
-        own = (
-            total_variance(belief)
-            - across
-            + curvature_variance(links[k, LENGTH] ** 2 + 1e-18, across)
-        )
+        curved = curvature_variance(links[k, LENGTH] ** 2 + 1e-18, across)
+        own = total_variance(belief) - across + curved
         result[k, 0], result[k, 1] = residual, variance + own
     return result

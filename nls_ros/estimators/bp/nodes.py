@@ -15,7 +15,7 @@ _STRIDE = 0.75  # Of the way to the new belief. With all of it, close neighbours
 
 
 class Node(ABC):
-    """`peaks` is its belief, or None before the first update. It and `echoes` are all it sends."""
+    """A node of the graph. It sends only `echoes` and `peaks`, its belief once updated."""
 
     most_peaks = 1
 

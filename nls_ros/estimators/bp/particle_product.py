@@ -38,10 +38,8 @@ def _ring(link: Floats, peak: Floats, prior: Floats, flat: bool) -> tuple[float,
     length, width = max(link[LENGTH], 0.0), math.sqrt(link[VARIANCE] + total_variance(peak) / 2.0)
     rise = prior[MEAN + 2] - peak[MEAN + 2] if flat else 0.0
     squared = max(length * length - rise * rise, 0.0)
-    radius = math.sqrt(squared)
-    return radius, width * (2.0 * length + width) / (
-        math.sqrt(squared + width * (2.0 * length + width)) + radius
-    )
+    radius, growth = math.sqrt(squared), width * (2.0 * length + width)
+    return radius, growth / (math.sqrt(squared + growth) + radius)
 
 
 @leaf

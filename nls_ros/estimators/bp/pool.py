@@ -15,13 +15,13 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import MEAN, PEAK, make_peak
 from nls_ros.maths.rotations import rotate
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.models import motion_model
-from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
+from nls_ros.motion.models import peer_model
+from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior, body_of
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
 _KEPT = 64  # Ranges to one neighbour
-_JURY = 5  # The latest of them, whose median tells an outlier
+_LATEST = 5  # Of them, whose median tells an outlier
 _MEMORY_NS = 2 * SECOND  # Of a range of which either end moves, or that no belief places
 
 
@@ -53,8 +53,7 @@ class Pool:
         return any(neighbour.ranges for neighbour in self._neighbours.values())
 
     def link_of(self, sample: Range) -> LinkId:
-        name = self._roster.robot_of(sample.to_id) or ANCHOR_PREFIX + sample.to_id
-        return LinkId(name, sign_of(sample))
+        return LinkId(body_of(self._roster, sample.to_id), sign_of(sample))
 
     def add(self, sample: Range) -> None:
         name, sign = self.link_of(sample)
@@ -85,7 +84,7 @@ class Pool:
         )
 
     def forget(self, name: str) -> None:
-        """Ranges that came before a robot's first word are still of use."""
+        """Forget a robot that has spoken. Ranges from before its first word are still of use."""
         if self.last_word(name):
             del self._neighbours[name]
 
@@ -114,27 +113,24 @@ class Pool:
         return unplaced
 
     def links(self, own: Bearer, reuses: float) -> Links:
-        """Each is from the robot's origin at its own time, so the neighbour's peaks are moved.
+        """The links from the robot's origin at its own time, with the peaks moved to suit.
 
         `reuses` multiplies the variance that a link's ranges share, as of the radios' biases. So
         does the number of links to one neighbour, which all have that error.
         """
-        placed = {
-            link: (neighbour.ranges[link.sign], neighbour.model, neighbour.word)
-            for link in self._ids()
-            if (neighbour := self._neighbours[link.name]).word
-        }
+        neighbours = self._neighbours
+        placed = {link: word for link in self._ids() if (word := neighbours[link.name].word)}
         anchors = [link for link in placed if link.name.startswith(ANCHOR_PREFIX)]
-        anchors.sort(key=lambda link: placed[link][0][-1].distance)
+        anchors.sort(key=lambda link: neighbours[link.name].ranges[link.sign][-1].distance)
         nearest = list(dict.fromkeys(link.name for link in anchors))
         for link in anchors:
             if link.name in nearest[self._roster.swarm.agent.max_anchors :]:
                 del placed[link]
-        most = max((len(word.peaks) for _, _, word in placed.values()), default=1)
+        most = max((len(word.peaks) for word in placed.values()), default=1)
         rows, heard = np.zeros((len(placed), LINK)), np.zeros((len(placed), most, PEAK))
         distances = [
-            self._fill(rows[k], heard[k], own, *said, reuses * len(self._neighbours[name].ranges))
-            for k, ((name, _), said) in enumerate(placed.items())
+            self._fill(rows[k], heard[k], own, link, word, reuses)
+            for k, (link, word) in enumerate(placed.items())
         ]
         return Links(list(placed), rows, heard, distances)
 
@@ -143,29 +139,21 @@ class Pool:
 
     def _neighbour(self, name: str) -> _Speaker:
         if name not in self._neighbours:
-            swarm = self._roster.swarm
             if name in self._roster.robots:
-                self._neighbours[name] = _Speaker(
-                    motion_model(self._roster, self._roster.robots[name])
-                )
+                self._neighbours[name] = _Speaker(peer_model(self._roster, name))
             else:
                 anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
-                body = anchor_prior(swarm, anchor)
+                body = anchor_prior(self._roster.swarm, anchor)
                 peak = make_peak(body.row[:3], body.covariance[:3, :3])
                 self._neighbours[name] = _Speaker(None, Word(peak[None], Bearer.of(body, 1, 0.0)))
         return self._neighbours[name]
 
     def _fill(
-        self,
-        row: Floats,
-        peaks: Floats,
-        own: Bearer,
-        ranges: deque[Range],
-        model: MotionModel | None,
-        word: Word,
-        reuses: float,
+        self, row: Floats, peaks: Floats, own: Bearer, link: LinkId, word: Word, reuses: float
     ) -> float:
         """A mean of ranges is, to first order, the range between the radios' mean places."""
+        neighbour, sign = self._neighbours[link.name], link.sign
+        ranges, model = neighbour.ranges[sign], neighbour.model
         weights = _weights(ranges, math.hypot(self._model.speed, _speed(model)))
         total = sum(weights)
         distance, age, near, far = 0.0, 0.0, dict[str, float](), dict[str, float]()
@@ -179,14 +167,14 @@ class Pool:
         near_shift, near_bias, near_variance = self._end(own, self._model, near, -age)
         far_shift, far_bias, far_variance = self._end(word.bearer, model, far, lead)
         shared = near_variance + far_variance + self._roster.swarm.ranging.pair_variance
-        sign, noise = sign_of(ranges[0]), 1.0 / total
+        noise = 1.0 / total
         if self._roster.swarm.bp.clocks == "joint":
             row[SIGN] = sign
         elif sign:  # Two synchronized clocks' errors last, so averaging may not cut them.
             noise *= len(ranges)
         echo = word.echoes.get(sign, (0.0, 0.0))
         row[LENGTH] = distance - near_bias - far_bias + echo[0]
-        row[VARIANCE] = noise + reuses * shared + echo[1]
+        row[VARIANCE] = noise + reuses * len(neighbour.ranges) * shared + echo[1]
         peaks[: len(word.peaks)] = word.peaks
         peaks[: len(word.peaks), MEAN : MEAN + 3] += far_shift - near_shift
         return distance
@@ -194,7 +182,7 @@ class Pool:
     def _end(
         self, bearer: Bearer, model: MotionModel | None, shares: dict[str, float], lead: float
     ) -> tuple[Floats, float, float]:
-        """From a body's position to its radios `lead` seconds later; their bias; and the doubt."""
+        """The shift from a body to its radios `lead` seconds later, their bias, and a variance."""
         x = y = z = bias = 0.0
         for radio, share in shares.items():
             _, place, arm = self._roster.mounts[radio]
@@ -216,14 +204,11 @@ def _speed(model: MotionModel | None) -> float:
 
 
 def _weights(ranges: deque[Range], speed: float) -> list[float]:
-    """A range counts less the farther its ends may have moved since, and if it is an outlier."""
+    """Weigh each range less the farther its ends may have moved since, and if it is an outlier."""
     latest_ns = max(sample.time_ns for sample in ranges)
-    usual = statistics.median(sample.distance for sample in list(ranges)[-_JURY:])
-    return [
-        1.0
-        / softened(
-            sample.distance - usual,
-            sample.sigma**2 + (speed * (latest_ns - sample.time_ns) / SECOND) ** 2,
-        )
-        for sample in ranges
-    ]
+    usual = statistics.median(sample.distance for sample in list(ranges)[-_LATEST:])
+    weights = []
+    for sample in ranges:
+        moved = speed * (latest_ns - sample.time_ns) / SECOND
+        weights.append(1.0 / softened(sample.distance - usual, sample.sigma**2 + moved**2))
+    return weights

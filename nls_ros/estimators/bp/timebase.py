@@ -30,7 +30,7 @@ class Offset(NamedTuple):
 
 
 class Timebase:
-    """Of a static robot's one radio."""
+    """The provisional time of a static robot's one radio."""
 
     def __init__(self, roster: Roster, radio: str) -> None:
         self._roster = roster
@@ -65,7 +65,7 @@ class Timebase:
             self._clocks.fusion.compare(self._stack, timing)
 
     def hear(self, tie: Tie, offset: Offset) -> bool:
-        """Returns whether that radio's offset has changed, so that its old lengths are void."""
+        """Keep a radio's tie. Returns whether its offset has changed, voiding its old lengths."""
         last = self._heard.get(tie.radio)
         self._heard[tie.radio] = tie, offset
         return last is not None and last[0].since_ns != tie.since_ns
@@ -112,16 +112,11 @@ class Timebase:
         (variance, *_), (_, skew_variance, _), _ = relation.covariance.tolist()
         if (variance := max(variance + offset.variance, MIN_SIGMA**2)) > _WIDEST**2:
             return None
-        reading = Comparison(
-            relation.time_ns,
-            self._radio,
-            self.tie.master,
-            relation.near_ticks,
-            (relation.far_ticks - offset.mean / METRES_PER_TICK) % self._clocks.bodies.modulus,
-            math.sqrt(variance),
-            relation.skew,
-            math.sqrt(max(skew_variance, MIN_SIGMA**2)) / LIGHT,
-        )
+        far_ticks = relation.far_ticks - offset.mean / METRES_PER_TICK
+        ticks = relation.near_ticks, far_ticks % self._clocks.bodies.modulus
+        skew = relation.skew, math.sqrt(max(skew_variance, MIN_SIGMA**2)) / LIGHT
+        radios = self._radio, self.tie.master
+        reading = Comparison(relation.time_ns, *radios, *ticks, math.sqrt(variance), *skew)
         self._clocks.fusion.compare(stack, reading, adapt=False)
         stack.rows[:, BORN_US] = self.since_ns // 1000
         stack.rows[:, UNHEARD] = max(relation.time_ns - self.tie.contact_ns, 0) / SECOND
@@ -144,7 +139,7 @@ class Timebase:
         return still or self._method != "joint"
 
     def _by_way_of(self, radio: str, now_ns: int) -> Relation | None:
-        """From its own clock to a neighbour's provisional time."""
+        """The relation from this radio's clock to a neighbour's provisional time."""
         relations, name = self._clocks.relations, self._name(radio)
         link = relations.between(self._stack, self._name(self._radio), name)
         if link is None or not self._clocks.is_recent(contact_ns(self._stack, name), now_ns):

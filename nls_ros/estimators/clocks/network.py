@@ -64,11 +64,8 @@ class NetworkTime:
         first = clocks.direct_tie(stack, radio, masters[0], now_ns)
         if first is not None and now_ns - first.contact_ns < _CURRENT_NS:
             return first
-        ties = [
-            first,
-            *self._through_neighbours(stack, radio),
-            self._holdover(stack, radio, now_ns),
-        ]
+        ties = [first, *self._through_neighbours(stack, radio)]
+        ties.append(self._holdover(stack, radio, now_ns))
         if impatient:
             ties += (clocks.direct_tie(stack, radio, master, now_ns) for master in masters[1:])
         return min(filter(None, ties), key=self._rank, default=None)
@@ -107,9 +104,8 @@ class NetworkTime:
                 continue
             heard_ns = now_ns if link.far == own else contact_ns(stack, link.far)
             if clocks.is_recent(heard_ns, now_ns) and (relation := self._carry(stack, last, link)):
-                return Tie(
-                    radio, last.master, keeper, radio, born_ns(stack, own), heard_ns, relation
-                )
+                since_ns = born_ns(stack, own)
+                return Tie(radio, last.master, keeper, radio, since_ns, heard_ns, relation)
         return None
 
     def _carry(self, stack: Stack, last: Tie, link: Relation) -> Relation | None:

@@ -5,21 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.radio.ticks import (
-    HOST_ERROR,
-    LIGHT,
-    METRES_PER_TICK,
-    TICK,
-    elapsed_ticks,
-    signed,
-    unchecked_jump,
-)
-from nls_ros.sensors.timing.bodies import (
-    ClockBodies,
-    noise_scale,
-    reference_seconds,
-    usual_time_ns,
-)
+from nls_ros.radio.ticks import HOST_ERROR, LIGHT, METRES_PER_TICK, TICK, elapsed_ticks, signed
+from nls_ros.sensors.timing.bodies import ClockBodies, noise_scale, reference_seconds, usual_time_ns
 from nls_ros.sensors.timing.rows import ISLAND, NOISE, OFFSET, RAMP, SKEW, STRIKES, TICKS
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
@@ -49,7 +36,7 @@ class Relations:
         self._bodies = bodies
 
     def between(self, stack: Stack, near: str, far: str) -> Relation | None:
-        """At the near clock's last reading. None unless both are in good standing and connected."""
+        """Two clocks' relation at the near one's last reading, if both are sound and connected."""
         if near not in stack.bodies or far not in stack.bodies:
             return None
         one, other = stack.bodies[near], stack.bodies[far]
@@ -57,10 +44,9 @@ class Relations:
         if own[ISLAND] != theirs[ISLAND] or own[STRIKES] or theirs[STRIKES]:
             return None
         time_ns, ticks = usual_time_ns(stack, one), own[TICKS]
+        level = max(own[NOISE], theirs[NOISE])
         if near == far:
-            return Relation(
-                near, far, time_ns, ticks, ticks, 0.0, 0.0, np.zeros((3, 3)), own[NOISE]
-            )
+            return Relation(near, far, time_ns, ticks, ticks, 0.0, 0.0, np.zeros((3, 3)), level)
 
         seconds = reference_seconds(stack, one) - reference_seconds(stack, other)
         seconds /= 1.0 - theirs[SKEW] / LIGHT
@@ -78,22 +64,14 @@ class Relations:
         covariance = jacobian @ block[j : j + 3, j : j + 3] @ jacobian.T - cross - cross.T
         covariance += block[i : i + 3, i : i + 3]
         covariance += noise_scale(theirs[NOISE], seconds) * LIGHT**2 * noise
-        return Relation(
-            near,
-            far,
-            time_ns,
-            ticks,
-            far_ticks % self._bodies.modulus,
-            (skew - own[SKEW] / LIGHT) / (1.0 - skew),
-            ramp - own[RAMP] / LIGHT,
-            covariance,
-            max(own[NOISE], theirs[NOISE]),
-        )
+        far_ticks %= self._bodies.modulus
+        skew, ramp = (skew - own[SKEW] / LIGHT) / (1.0 - skew), ramp - own[RAMP] / LIGHT
+        return Relation(near, far, time_ns, ticks, far_ticks, skew, ramp, covariance, level)
 
     def at(
         self, relation: Relation, ticks: float, time_ns: int, jump: float = HOST_ERROR
     ) -> Relation | None:
-        """Extrapolated to another reading of the near clock; None if its counter has jumped."""
+        """A relation extrapolated to another reading of its near clock; None if that jumped."""
         near, far, then_ns, near_ticks, far_ticks, skew, ramp, covariance, noise = relation
         modulus = self._bodies.modulus
         elapsed = elapsed_ticks(ticks - near_ticks, time_ns - then_ns, modulus)
@@ -111,11 +89,11 @@ class Relations:
         return Relation(near, far, time_ns, ticks, far_ticks, skew, ramp, covariance, noise)
 
     def chain(self, first: Relation, second: Relation, reentered: bool = False) -> Relation | None:
-        """From the first's near clock to the second's far one, taking the two as independent.
+        """Join two relations end to end, taking them as independent.
 
         If the clock between has `reentered` since the second, that may have been for a reboot.
         """
-        jump = unchecked_jump(self._bodies.modulus) if reentered else HOST_ERROR
+        jump = self._bodies.unchecked_jump if reentered else HOST_ERROR
         onward = self.at(second, first.far_ticks, first.time_ns, jump)
         return onward and first._replace(
             far=onward.far,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.clocks.relation import Relation, Relations
-from nls_ros.maths.gaussians import cholesky_factor
+from nls_ros.maths.gaussians import cholesky
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.ticks import LIGHT
 from nls_ros.radio.timings import Comparison
@@ -25,6 +25,8 @@ from nls_ros.swarm.stamps import GLOBAL_CLOCK
 _LOWER = np.tril_indices(3)
 _LARGEST_SIGMA = 1e12  # m
 _AHEAD_NS = SECOND
+_NOT_ITS_OWN = drops.malformed("clock belief is not of its robot's radio and a time master")
+_ABSURD = drops.malformed("clock belief has a number that is not finite, or absurd")
 
 
 class Tie(NamedTuple):
@@ -60,7 +62,7 @@ class Clocks:
         self.relations = Relations(self.bodies)
 
     def direct_tie(self, stack: Stack, radio: str, master: str, now_ns: int) -> Tie | None:
-        """As the stack has it, unless the master has been silent for too long."""
+        """A radio's tie as the stack has it, unless the master has been silent for too long."""
         own, theirs = self.bodies.name(radio), self.bodies.name(master)
         if theirs not in stack.bodies:
             return None
@@ -92,16 +94,10 @@ class Clocks:
             return
         (variance, cross, _), (_, skew_variance, _), _ = relation.covariance.tolist()
         skew_variance += MIN_SIGMA**2
-        reading = Comparison(
-            used_ns,
-            tie.radio,
-            tie.master,
-            relation.near_ticks,
-            relation.far_ticks,
-            math.sqrt(max(variance - cross**2 / skew_variance, MIN_SIGMA**2)),
-            relation.skew,
-            math.sqrt(skew_variance) / LIGHT,
-        )
+        ticks = relation.near_ticks, relation.far_ticks
+        sigma = math.sqrt(max(variance - cross**2 / skew_variance, MIN_SIGMA**2))
+        skew = relation.skew, math.sqrt(skew_variance) / LIGHT
+        reading = Comparison(used_ns, tie.radio, tie.master, *ticks, sigma, *skew)
         self.fusion.compare(stack, reading, cross / skew_variance, adapt=False)
         if master in stack.bodies:
             body = stack.bodies[master]
@@ -125,7 +121,7 @@ class Clocks:
             relation.skew,
             relation.ramp,
             math.exp(relation.noise),
-            tuple(cholesky_factor(relation.covariance)[_LOWER].tolist()),
+            tuple(cholesky(relation.covariance)[_LOWER].tolist()),
         )
 
     def from_messages(self, messages: tuple[ClockTie, ...], robot: str, now_ns: int) -> list[Tie]:
@@ -141,9 +137,7 @@ class Clocks:
             raise Dropped(drops.malformed("clock belief names an unknown radio"))
         radio, master, keeper, leader = (ids[number] for number in numbers)
         if roster.robot_of(radio) != robot or master not in roster.masters:
-            raise Dropped(
-                drops.malformed("clock belief is not of its robot's radio and a time master")
-            )
+            raise Dropped(_NOT_ITS_OWN)
         if not (
             len(message.root) == 6
             and math.hypot(*message.root) < _LARGEST_SIGMA
@@ -152,9 +146,7 @@ class Clocks:
             and 1e-6 < message.noise_scale < 1e6
             and max(message.time_ns, message.contact_ns) <= now_ns + _AHEAD_NS
         ):
-            raise Dropped(
-                drops.malformed("clock belief has a number that is not finite, or absurd")
-            )
+            raise Dropped(_ABSURD)
         root = np.zeros((3, 3))
         root[_LOWER] = message.root
         relation = Relation(

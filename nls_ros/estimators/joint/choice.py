@@ -13,7 +13,7 @@ _MARGIN = 3.0
 
 
 class Choice:
-    """Robots are named by their numbers here."""
+    """Keeps the best-linked robots, up to a limit. Robots go by their numbers."""
 
     def __init__(self, own: int, limit: int) -> None:
         self._own = own

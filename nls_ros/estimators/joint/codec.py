@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.resets import Doubt
-from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.gaussians import cholesky_factor, is_positive_definite
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.gaussians import cholesky, is_positive_definite
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.preintegration import TOTAL_SIZE
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor
 from nls_ros.sensors.table import SensorSet
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES
+from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES, kinematics
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, valid
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport, singles
@@ -26,6 +26,7 @@ DOUBT, NO_REST = 4, 5  # The kinds of `JointReading` that are no sensor's
 MOST_IN_REPORT = 256  # Ranges, and readings
 _LARGEST_TOTAL = 1e18  # A total's position passes this after ten years.
 _LARGEST = 1e9  # Of any other number
+_lower = cache(np.tril_indices)
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,29 +84,17 @@ def from_report(
     encoded = zip(radios[::2], radios[1::2], ranges[::2], ranges[1::2], strict=True)
     for age_us, values in zip(ages_us, encoded, strict=True):
         links.append(BodyRange.of(sensors.roster, valid(decode(end_ns - 1000 * age_us, values))))
-    return links, [
-        _from_reading(sensors, own, end_ns - 1000 * own.age_us) for own in report.readings
-    ]
+    readings = [_from_reading(sensors, own, end_ns - 1000 * own.age_us) for own in report.readings]
+    return links, readings
 
 
 def to_belief(
     body: Body, model: MotionModel, number: int, life_ns: int, knot: Knot, independent: bool
 ) -> JointBelief:
-    states = model.states
-    x, y, z = body.row[POSITION : POSITION + 3].tolist()
-    qx, qy, qz, qw = body.row[ORIENTATION : ORIENTATION + 4].tolist()
-    return JointBelief(
-        life_ns,
-        knot.step,
-        number,
-        knot.silences,
-        knot.motion,
-        (x, y, z),
-        (qx, qy, qz, qw),
-        independent,
-        tuple(body.row[states].tolist()),
-        to_root(body.covariance[states][:, states]),
-    )
+    states, (position, _, turn, _) = model.states, kinematics(tuple(body.row.tolist()))
+    head = life_ns, knot.step, number, knot.silences, knot.motion
+    mean, root = tuple(body.row[states].tolist()), to_root(body.covariance[states][:, states])
+    return JointBelief(*head, position, turn, independent, mean, root)
 
 
 def from_belief(belief: JointBelief, model: MotionModel, time_ns: int) -> Body:
@@ -130,7 +119,7 @@ def from_position(message: JointMessage, dimensions: int) -> tuple[Floats, Float
 
 def to_root(covariance: Floats) -> tuple[float, ...]:
     """A Cholesky factor: unlike the covariance, it cannot be rounded into an invalid one."""
-    factor = cholesky_factor(np.ascontiguousarray(covariance))
+    factor = cholesky(np.ascontiguousarray(covariance))
     return singles(factor[_lower(len(covariance))].tolist())
 
 
@@ -144,12 +133,6 @@ def from_root(root: tuple[float, ...], size: int) -> Floats:
     if not (factor.diagonal().min() > 0.0 and is_positive_definite(covariance)):
         raise Dropped(drops.BELIEF_NOT_POSITIVE)
     return covariance
-
-
-@cache
-def _lower(size: int) -> tuple[Integers, Integers]:
-    rows, columns = np.tril_indices(size)
-    return rows, columns
 
 
 def _check_finite(values: tuple[float, ...], largest: float) -> None:

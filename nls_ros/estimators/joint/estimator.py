@@ -8,14 +8,7 @@ bring a robot in, and to carry what is known beyond. Both go by covariance inter
 
 from collections.abc import Iterable
 
-from nls_ros.estimators.base import (
-    ANCHORS_PER_OWN,
-    Context,
-    Cooperative,
-    Horizon,
-    Neighbourhood,
-    SeesNeighbours,
-)
+from nls_ros.estimators.base import Context, Cooperative, Horizon, Neighbourhood, SeesNeighbours
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.choice import Choice
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
@@ -30,9 +23,10 @@ from nls_ros.estimators.stepped.step import Step, Stepper
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER
-from nls_ros.motion.models import motion_model
+from nls_ros.motion.models import peer_model
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.state.anchors import ANCHORS_PER_OWN
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, axes
 from nls_ros.swarm import drops
@@ -50,6 +44,11 @@ _OLDEST_BELIEF_NS = 3 * SECOND
 _COMPARISON_NS = SECOND // 2
 _MISMATCH = 30.0  # Squared sigmas; a member whose own belief is this far off, twice, enters anew
 _WORTH_INTERSECTING = 0.8  # The most of its position variance that this may leave a robot
+_TOO_OLD = drops.unusable("report is older than joint.window", Remedy.FASTER_LINK)
+_OUTSIDE_WINDOW = drops.unusable(
+    "neighbour's measurement is outside joint.window", Remedy.FASTER_LINK
+)
+_NO_MEMBER = drops.expected("range to a robot that is not in the neighbourhood")
 
 
 class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
@@ -67,10 +66,9 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         self._gossip = Gossip(self._number, step_ns)
         self._choice = Choice(self._number, swarm.joint.neighbours)
         self._members = Members(window, self._name, independent)
-        self._models: dict[int, MotionModel] = {}
         self._inbox: list[JointMessage] = []
         solo = self._start.copy() if independent else None
-        self._offer = Offer(context.model, window, self._reporter, self._late_ns, solo)
+        self._offer = Offer(context, window, self._reporter, solo)
         self._wanted: frozenset[str] = frozenset()
         self._offered_ns = self._compared_ns = self._ran_ns = NEVER
 
@@ -152,19 +150,14 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
                     self._choice.note(numbers[name], numbers[other], timing.time_ns)
 
     def _model(self, number: int) -> MotionModel:
-        if number not in self._models:
-            robot = self._roster.robots[self._roster.robot_names[number]]
-            self._models[number] = motion_model(self._roster, robot)
-        return self._models[number]
+        return peer_model(self._roster, self._roster.robot_names[number])
 
     def _read(self, message: JointMessage, now_ns: int) -> None:
         if message.swarm_digest != self._roster.digest:
             raise Dropped(drops.OTHER_SWARM_FILE)
         lists = (message.sources, message.report_requests, message.belief_requests)
-        if (
-            len(message.hops) != len(message.sources)
-            or max(map(len, (*lists, message.reports, message.beliefs))) > _MOST_PARTS
-        ):
+        longest = max(map(len, (*lists, message.reports, message.beliefs)))
+        if len(message.hops) != len(message.sources) or longest > _MOST_PARTS:
             raise Dropped(drops.WRONG_SIZE)
         if max(message.sources, default=0) >= len(self._roster.robots):
             raise Dropped(drops.UNKNOWN_ROBOT)
@@ -188,9 +181,7 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         model, members = self._model(report.robot), self._members
         name, end_ns = model.robot.name, report.step * self._window.step_ns
         if report.step <= self._window.closed:
-            self._context.dropped[
-                drops.unusable("report is older than joint.window", Remedy.FASTER_LINK)
-            ] += 1
+            self._context.dropped[_TOO_OLD] += 1
             return
         links, readings = codec.from_report(report, model, end_ns)
         if name in members.present and members.present[name].life_ns != report.life_ns:
@@ -201,11 +192,7 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         self._note_links(links)
         self._note_timings(name, readings)
         if lost := members.file(name, report.step, links, readings):
-            self._context.dropped[
-                drops.unusable(
-                    "neighbour's measurement is outside joint.window", Remedy.FASTER_LINK
-                )
-            ] += lost
+            self._context.dropped[_OUTSIDE_WINDOW] += lost
 
     def _take_belief(self, belief: JointBelief, source: Source, now_ns: int) -> None:
         if source.belief is not None and belief.step <= source.belief.step:
@@ -232,8 +219,6 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
             source = sources.get(self._roster.robot_numbers[name])
             if name not in self._wanted or source is None or source.life_ns != neighbour.life_ns:
                 self._members.dismiss(name)
-        if len(self._models) > 2 * len(sources):
-            self._models = {n: model for n, model in self._models.items() if n in sources}
 
     def _compare_with_neighbours(self, now_ns: int) -> None:
         """Drop a member that has gone astray here, and take the best belief if it is worth it."""
@@ -292,9 +277,7 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
 
     def _close(self, step: Step) -> None:
         if unplaced := sum(link.near == self._name for link in step.unplaced):
-            self._context.dropped[
-                drops.expected("range to a robot that is not in the neighbourhood")
-            ] += unplaced
+            self._context.dropped[_NO_MEMBER] += unplaced
 
     def _worth_running(self, number: int, now_ns: int) -> bool:
         """Once a step, or as soon as the neighbours that can be heard have all reported."""

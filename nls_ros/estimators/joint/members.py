@@ -70,9 +70,8 @@ class Members:
     def dismiss(self, name: str) -> None:
         member = self.present.pop(name).member
         window = self._window
-        window.edit(max(window.step_of(member.known_ns), window.current) + 1).changes.append(
-            lambda state: state.dismiss(member)
-        )
+        number = max(window.step_of(member.known_ns), window.current) + 1
+        window.edit(number).changes.append(lambda state: state.dismiss(member))
 
     def intersect(
         self, name: str, step: int, position: Floats, covariance: Floats, weight: float, now_ns: int

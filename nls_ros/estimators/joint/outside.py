@@ -26,23 +26,16 @@ def compare(stack: Stack, own: str, other: str, position: Floats, covariance: Fl
     size = len(position)
     places = np.concatenate([stack.places(name, axes(POSITION)) for name in (own, other)])
     block = stack.covariance[places][:, places]
-    variance, cross, theirs = (
-        np.trace(block[:size, :size]),
-        block[size:, :size],
-        block[size:, size:],
-    )
+    variance = np.trace(block[:size, :size])
+    cross, theirs = block[size:, :size], block[size:, size:]
     apart = position - stack.rows[stack.bodies[other], :size]
     covariance = covariance + 1e-9 * np.trace(covariance + theirs) * np.eye(size)  # Never singular
     mismatch = float(apart @ np.linalg.solve(theirs + covariance, apart))
     if np.trace(covariance) > 0.5 * np.trace(theirs):
         return Comparison(mismatch, 1.0, 1.0)
     innovation_covariances = theirs + covariance * _WEIGHTS / (1.0 - _WEIGHTS)
-    gained = (
-        cross
-        * np.linalg.solve(
-            innovation_covariances, cross[None].repeat(len(innovation_covariances), 0)
-        )
-    ).sum(axis=(1, 2))
+    gains = np.linalg.solve(innovation_covariances, cross[None].repeat(len(_WEIGHTS), 0))
+    gained = (cross * gains).sum(axis=(1, 2))
     remaining = (1.0 - gained / variance) / _WEIGHTS.ravel()
     best = remaining.argmin()
     return Comparison(mismatch, float(_WEIGHTS[best, 0, 0]), float(remaining[best]))

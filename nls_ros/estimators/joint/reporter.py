@@ -17,6 +17,7 @@ _PATIENCE_NS = SECOND // 4
 # How many messages carry a report. A lost range costs a little accuracy, but a lost word that the
 # robot has begun to move leaves its neighbours sure of something false.
 _COPIES, _COPIES_OF_DOUBT = 2, 6
+_TOO_MANY = drops.unusable("too many measurements in one step to share", Remedy.LOWER_RATE)
 
 
 class Reporter:
@@ -48,17 +49,10 @@ class Reporter:
             self.latest = self.knots[step] = self._knot(step)
         excess = sum(max(len(kind) - MOST_IN_REPORT, 0) for kind in (self.links, self.readings))
         if excess:
-            context.dropped[
-                drops.unusable("too many measurements in one step to share", Remedy.LOWER_RATE)
-            ] += excess
-        report = to_report(
-            context.model.sensors,
-            self.life_ns,
-            self.latest,
-            self.latest.step * step_ns,
-            self.links[-MOST_IN_REPORT:],
-            self.readings[-MOST_IN_REPORT:],
-        )
+            context.dropped[_TOO_MANY] += excess
+        newest = self.links[-MOST_IN_REPORT:], self.readings[-MOST_IN_REPORT:]
+        end_ns = self.latest.step * step_ns
+        report = to_report(context.model.sensors, self.life_ns, self.latest, end_ns, *newest)
         self.links, self.readings = [], []
         doubts = any(reading.kind == DOUBT for reading in report.readings)
         self._recent.append((report, _COPIES_OF_DOUBT if doubts else _COPIES))

@@ -16,6 +16,7 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.base import marks_along
 from nls_ros.state.stack import Stack
 
+Peers = tuple[Floats, Floats]  # The rows and the covariances of the bodies outside a stack
 _REACH = math.sqrt(3.0)  # As in `sigma_ranges`
 
 
@@ -37,21 +38,13 @@ class LocalFilter:
         """`predict` to each of some times. Returns a mark of each."""
         return self._model.trace(stack, 0, self._inputs, times_ns)
 
-    def update(
-        self,
-        stack: Stack,
-        peer_rows: Floats,
-        peer_covariances: Floats,
-        links: Floats,
-        conservative: bool,
-    ) -> Floats:
+    def update(self, stack: Stack, peers: Peers, links: Floats, conservative: bool) -> Floats:
         """Fuse ranges, as `sigma_update` takes them. Returns the residuals in sigmas."""
-        own, linear = (stack.rows, stack.index, stack.covariance), self._linearizes_ranges
-        return sigma_update(*own, peer_rows, peer_covariances, links, conservative, linear)
+        return sigma_update(*stack.arrays, *peers, links, conservative, self._linearizes_ranges)
 
 
 class Kalman(LocalFilter):
-    """For linear models only, which a range is not."""
+    """A filter for linear models only, which therefore takes no ranges."""
 
     takes_ranges = False
 
@@ -68,9 +61,8 @@ class Unscented(LocalFilter):
         size = len(carrier.states)
         unit = _REACH * np.vstack([np.eye(size), -np.eye(size)])
         moved, weight = carrier.move(unit), 0.5 / _REACH**2
-        carrier.finish(
-            weight * moved.sum(axis=0), weight * moved.T @ moved, weight * moved.T @ unit
-        )
+        shift = weight * moved.sum(axis=0)
+        carrier.finish(shift, weight * moved.T @ moved, weight * moved.T @ unit)
 
     def trace(self, stack: Stack, times_ns: Integers) -> Floats:
         return marks_along(stack, 0, times_ns, partial(self.predict, stack))

@@ -12,13 +12,12 @@ import zlib
 
 import numpy as np
 
-from nls_ros.estimators.local_filters.gaussian import Unscented
+from nls_ros.estimators.local_filters.gaussian import Peers, Unscented
 from nls_ros.estimators.local_filters.particle_ranges import ring_misfits
 from nls_ros.estimators.local_filters.points import Carrier, own_root, reshape
 from nls_ros.maths.arrays import Floats
-from nls_ros.maths.gaussians import cholesky_factor
+from nls_ros.maths.gaussians import cholesky
 from nls_ros.maths.particles import Misfit, balanced_normals
-from nls_ros.sensors.range.geometry import BODY, FAR
 from nls_ros.state.stack import Stack
 
 _JITTER = 0.2  # Of the belief's deviation
@@ -37,28 +36,17 @@ class Particle(Unscented):
         shift = moved.mean(axis=0)
         moved -= shift
         carrier.finish(shift, moved.T @ moved / len(unit), moved.T @ unit / len(unit))
-        noise = random.standard_normal(unit.shape) @ cholesky_factor(carrier.noise).T
+        noise = random.standard_normal(unit.shape) @ cholesky(carrier.noise).T
         stack.cloud = _standardized(moved + noise)
 
-    def update(
-        self,
-        stack: Stack,
-        peer_rows: Floats,
-        peer_covariances: Floats,
-        links: Floats,
-        conservative: bool,
-    ) -> Floats:
+    def update(self, stack: Stack, peers: Peers, links: Floats, conservative: bool) -> Floats:
         # Particles give no innovations, by which a robot's health is judged.
         spare = stack.select([self._model.robot.name])
-        sigmas = super().update(spare, peer_rows, peer_covariances, links, False)
-        states, rings = np.array(stack.states(0)), links.copy()
-        rings[:, FAR + BODY] += len(peer_rows)
+        sigmas, states = super().update(spare, peers, links, False), np.array(stack.states(0))
         root, random = own_root(stack, len(states)), self._random(stack.times_ns[0], links.sum())
 
         def misfit(unit: Floats) -> Floats:
-            return ring_misfits(
-                stack.rows[0], states, unit @ root.T, peer_rows, peer_covariances, rings
-            )
+            return ring_misfits(stack.rows[0], states, unit @ root.T, *peers, links)
 
         mean, covariance, unit = _reweigh(self._cloud(stack, random), misfit, random)
         reshape(stack, stack.index[0, states], root, mean, covariance)
@@ -73,10 +61,9 @@ class Particle(Unscented):
         return balanced_normals(size, count, random)
 
     def _random(self, time_ns: int, salt: float) -> np.random.Generator:
-        """A step may be replayed many times, and must come out the same."""
-        return np.random.default_rng(
-            zlib.crc32(f"{self._model.robot.name} {time_ns} {salt}".encode())
-        )
+        """A generator seeded by the step, which may be replayed and must come out the same."""
+        seed = f"{self._model.robot.name} {time_ns} {salt}"
+        return np.random.default_rng(zlib.crc32(seed.encode()))
 
 
 def _reweigh(
@@ -94,7 +81,7 @@ def _reweigh(
         mean = weights @ unit
         covariance = (unit - mean).T * weights @ (unit - mean)
         drawn = weights.cumsum().searchsorted((random.random() + np.arange(count)) / count)
-        jitter = random.standard_normal(unit.shape) @ cholesky_factor(covariance).T
+        jitter = random.standard_normal(unit.shape) @ cholesky(covariance).T
         # Liu and West's shrinkage, so that the jitter adds no variance
         kept = np.sqrt(1.0 - _JITTER**2) * (unit[drawn.clip(max=count - 1)] - mean)
         unit, left = mean + kept + _JITTER * jitter, left - power
@@ -104,6 +91,6 @@ def _reweigh(
 
 
 def _standardized(points: Floats) -> Floats:
-    """With a mean of zero and, where they spread at all, the identity as their covariance."""
+    """Points moved to a mean of zero and, where they spread at all, a unit covariance."""
     points = points - points.mean(axis=0)
-    return np.asarray(points @ np.linalg.pinv(cholesky_factor(points.T @ points / len(points))).T)
+    return np.asarray(points @ np.linalg.pinv(cholesky(points.T @ points / len(points))).T)

@@ -7,16 +7,8 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
-from nls_ros.sensors.range.geometry import (
-    BODY,
-    DISTANCE,
-    FAR,
-    NEAR,
-    VARIANCE,
-    lever_arm,
-    linearize_range,
-    place_radio,
-)
+from nls_ros.sensors.range import geometry
+from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, NEAR, VARIANCE
 from nls_ros.state.layout import STATES
 
 
@@ -31,7 +23,7 @@ def ring_misfits(
 ) -> Floats:
     """Each particle's negative log likelihood of the ranges.
 
-    A particle is what it adds to `states` of the robot's row. Links number the peers from 0. A
+    A particle is what it adds to `states` of the robot's row. Links number the last peer -1. A
     peer's message is a ring about its mean, as wide as its belief is toward the particle.
     """
     misfits, point = np.zeros(len(particles)), row.copy()
@@ -43,8 +35,8 @@ def ring_misfits(
         for j in range(len(link)):
             link[j] = links[k, j]
         link[NEAR + BODY], link[FAR + BODY] = 0.0, 1.0
-        far = place_radio(pair[1], link, FAR, lever_arm(pair[1], link, FAR))
-        jacobian, covariance = linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
+        far = geometry.place_radio(pair[1], link, FAR, geometry.lever_arm(pair[1], link, FAR))
+        jacobian, covariance = geometry.linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
         variance = link[VARIANCE]  # With all that does not depend on the bearing
         for i in range(3, STATES):
             for j in range(3, STATES):
@@ -52,7 +44,7 @@ def ring_misfits(
         for p in range(len(particles)):
             for i in range(len(states)):
                 point[states[i]] = row[states[i]] + particles[p, i]
-            near = place_radio(point, link, NEAR, lever_arm(point, link, NEAR))
+            near = geometry.place_radio(point, link, NEAR, geometry.lever_arm(point, link, NEAR))
             apart = (near[0] - far[0], near[1] - far[1], near[2] - far[2])
             squared, width = apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2 + 1e-12, 0.0
             for i in range(3):

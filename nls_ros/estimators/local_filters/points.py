@@ -3,7 +3,7 @@
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.gaussians import cholesky_factor
+from nls_ros.maths.gaussians import cholesky
 from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
@@ -15,7 +15,7 @@ from nls_ros.state.update import take_step
 
 def own_root(stack: Stack, size: int) -> Floats:
     """The Cholesky factor of the first body's covariance."""
-    return cholesky_factor(stack.covariance[:size, :size].copy())
+    return cholesky(stack.covariance[:size, :size].copy())
 
 
 def reshape(
@@ -57,9 +57,8 @@ class Carrier:
 
     def _predict(self, offset: Floats) -> Stack:
         stack, size = self._stack, len(offset)
-        point = Stack(
-            {}, stack.index[:1], stack.times_ns[:1], stack.rows[:1].copy(), np.zeros((size, size))
-        )
+        row, covariance = stack.rows[:1].copy(), np.zeros((size, size))
+        point = Stack({}, stack.index[:1], stack.times_ns[:1], row, covariance)
         point.rows[0, self.states] += offset
         set_orientation(point.rows[0], orientation(point.rows[0]))
         self._model.predict(point, 0, self._inputs, self._end_ns)

@@ -18,19 +18,8 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import cholesky, factorize, whiten
-from nls_ros.sensors.range.geometry import (
-    BIAS,
-    BODY,
-    DISTANCE,
-    FAR,
-    LEAD,
-    NEAR,
-    OFFSET,
-    VARIANCE,
-    lever_arm,
-    place_radio,
-    range_between,
-)
+from nls_ros.sensors.range import geometry
+from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, LEAD, NEAR, OFFSET, VARIANCE
 from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY, WIDTH
 from nls_ros.state.update import correct
 
@@ -58,9 +47,9 @@ class _Sums(NamedTuple):
 @leaf
 def _range_at(points: Floats, link: Floats) -> float:
     near, far = points[int(link[NEAR + BODY])], points[int(link[FAR + BODY])]
-    return range_between(
-        place_radio(near, link, NEAR, lever_arm(near, link, NEAR)),
-        place_radio(far, link, FAR, lever_arm(far, link, FAR)),
+    return geometry.range_between(
+        geometry.place_radio(near, link, NEAR, geometry.lever_arm(near, link, NEAR)),
+        geometry.place_radio(far, link, FAR, geometry.lever_arm(far, link, FAR)),
     )
 
 
@@ -114,9 +103,7 @@ def _add_block(
                 moved[states, 1] = state
                 moved[states, 2] = index[body, state]
                 states, last = states + 1, max(last, index[body, state])
-    for column in range(
-        last + 1
-    ):  # The root is triangular: later columns move nothing that is read.
+    for column in range(last + 1):  # The root is triangular: later ones move nothing that is read.
         for step in (reach, -reach):
             for i in range(states):
                 body, state = moved[i, 0], moved[i, 1]
@@ -148,11 +135,10 @@ def _moments(
     rows = _join(rows, peer_rows)
     touched, moved = np.empty(count, np.int64), np.empty((size + STATES, 3), np.int64)
     reach = _TANGENT if linear else _SPREAD
-    sums = _Sums(
-        np.empty(count), np.zeros(count), np.empty(count), touched, moved, rows.copy(), reach
-    )
+    centre, shift, change = np.empty(count), np.zeros(count), np.empty(count)
+    sums = _Sums(centre, shift, change, touched, moved, rows.copy(), reach)
     for k in range(count):
-        sums.centre[k] = _range_at(rows, links[k])
+        centre[k] = _range_at(rows, links[k])
     own_covariance, peer_covariance = np.zeros((count, count)), np.zeros((count, count))
 
     root, jacobian = cholesky(covariance), np.zeros((count, max(size, STATES)))
@@ -171,7 +157,7 @@ def _moments(
 
     residual = np.empty(count)
     for k in range(count):
-        residual[k] = links[k, DISTANCE] - sums.centre[k] - (0.0 if linear else sums.shift[k])
+        residual[k] = links[k, DISTANCE] - centre[k] - (0.0 if linear else shift[k])
     return residual, cross, own_covariance, peer_covariance
 
 
@@ -231,9 +217,8 @@ def _intersection_weight(
 
     def cost(weight: float) -> float:
         gains = cross.copy()
-        whiten(
-            cholesky(_innovation_covariance(own, peers, links, 1 / weight, 1 / (1 - weight))), gains
-        )
+        widened = _innovation_covariance(own, peers, links, 1 / weight, 1 / (1 - weight))
+        whiten(cholesky(widened), gains)
         gained = 0.0
         for k in range(len(gains)):
             for i in range(size):
@@ -294,9 +279,7 @@ def _update(
             for k in range(len(links)):
                 residual[k] /= math.sqrt(range_covariance[k, k])
             return residual
-        range_covariance = _innovation_covariance(
-            own, peers, links, 1.0 / weight, 1.0 / (1.0 - weight)
-        )
+        range_covariance = _innovation_covariance(own, peers, links, 1 / weight, 1 / (1 - weight))
         for i in range(len(covariance)):
             for j in range(len(covariance)):
                 covariance[i, j] /= weight

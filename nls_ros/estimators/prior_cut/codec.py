@@ -2,7 +2,6 @@
 
 import math
 import struct
-from array import array
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
@@ -10,16 +9,8 @@ from typing import Any
 import numpy as np
 
 from nls_ros.estimators.joint.codec import to_root
-from nls_ros.estimators.prior_cut.database import (
-    MOST_FIXES,
-    MOST_RANGES,
-    Belief,
-    FixRow,
-    Instant,
-    Measurements,
-    RangeRow,
-    Received,
-)
+from nls_ros.estimators.prior_cut import database
+from nls_ros.estimators.prior_cut.database import FixRow, Instant, Measurements, RangeRow
 from nls_ros.estimators.prior_cut.in_order import NODE, PLACE, ROOT, TIME
 from nls_ros.estimators.prior_cut.local_priors import packed_variances, unpack
 from nls_ros.estimators.prior_cut.nodes import Nodes
@@ -27,7 +18,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy
-from nls_ros.swarm.messages import PriorCutInstant
+from nls_ros.swarm.messages import PriorCutInstant, singles
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Range
 
@@ -37,11 +28,12 @@ _WRONG_SIZE = drops.malformed("instant of the wrong size")
 
 # The robots, their lives, the mean and the root
 PackedPrior = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...], tuple[float, ...]]
+_UNKNOWN_ROBOT = drops.invalid("instant names an unknown robot", Remedy.OWN_DOMAIN)
 
 
 def range_row(sample: Range, roster: Roster, instant_ns: int) -> RangeRow:
-    """Rounded as on the wire, so that it is known again when a neighbour passes it on."""
-    distance, sigma = array("f", (sample.distance, sample.sigma))
+    """A range as a row, rounded as on the wire so that it is known again when passed on."""
+    distance, sigma = singles((sample.distance, sample.sigma))
     near, far = roster.radio_numbers[sample.from_id], roster.radio_numbers[sample.to_id]
     return sample.time_ns - instant_ns, near, far, distance, sigma
 
@@ -76,8 +68,8 @@ def to_part(
     )
 
 
-def pack_prior(prior: Belief, nodes: Nodes) -> PackedPrior:
-    """Its robots, over the states that others can predict."""
+def pack_prior(prior: database.Belief, nodes: Nodes) -> PackedPrior:
+    """A prior's robots as numbers, over the states that others can predict."""
     stack, names = prior.stack, prior.lives_ns
     robots = np.array([nodes.numbers[name] for name in names])
     bodies = np.array([stack.bodies[name] for name in names])
@@ -92,7 +84,7 @@ def pack_prior(prior: Belief, nodes: Nodes) -> PackedPrior:
 
 def read_prior(
     part: PriorCutInstant, sender: int, nodes: Nodes, instant_ns: int, most_robots: int
-) -> Received | None:
+) -> database.Received | None:
     """The part's prior, if it has one, or else `Dropped`."""
     robots = part.robots
     if not robots:
@@ -100,7 +92,7 @@ def read_prior(
     if not len(part.lives_ns) == len(robots) == len(set(robots)) <= most_robots:
         raise Dropped(_WRONG_SIZE)
     if max(robots) >= len(nodes.models):
-        raise Dropped(drops.invalid("instant names an unknown robot", Remedy.OWN_DOMAIN))
+        raise Dropped(_UNKNOWN_ROBOT)
     size, width = (sum(map(table.__getitem__, robots)) for table in (nodes.sizes, nodes.widths))
     if len(part.mean) != width or len(part.root) != size * (size + 1) // 2:
         raise Dropped(_WRONG_SIZE)
@@ -120,16 +112,13 @@ def read_prior(
         bodies = {name: body for body, name in enumerate(names)}
         return Stack(bodies, index, [instant_ns] * len(names), rows, covariance)
 
-    return Received(sender, names, part.lives_ns, variances, stack)
+    return database.Received(sender, names, part.lives_ns, variances, stack)
 
 
 def read_ranges(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: int) -> set[RangeRow]:
-    """Those of the part that the instant lacks, or else `Dropped`."""
-    ranges: set[RangeRow] = _new_rows(
-        (part.range_offsets_ns, part.near_radios, part.far_radios, part.distances, part.sigmas),
-        known.ranges,
-        MOST_RANGES,
-    )
+    """The ranges of a part that the instant lacks. Raises `Dropped` if one is not valid."""
+    columns = part.range_offsets_ns, part.near_radios, part.far_radios, part.distances, part.sigmas
+    ranges: set[RangeRow] = _new_rows(columns, known.ranges, database.MOST_RANGES)
     owners = nodes.owners
     for offset_ns, near, far, distance, sigma in ranges:
         if near >= len(owners) or far >= len(owners):
@@ -147,17 +136,15 @@ def read_ranges(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: in
 
 
 def read_fixes(part: PriorCutInstant, known: Instant, nodes: Nodes, step_ns: int) -> set[FixRow]:
-    """Likewise."""
+    """The fixes of a part that the instant lacks. Raises `Dropped` if one is not valid."""
     positions, roots = part.fix_positions, part.fix_roots
     if not (part.fix_robots or part.fix_offsets_ns or positions or roots):
         return set()
-    columns = (*[iter(positions)] * 3, *[iter(roots)] * 6)
-    fixes: set[FixRow] = _new_rows(
-        (part.fix_offsets_ns, part.fix_robots, *columns), known.fixes, MOST_FIXES
-    )
+    columns = part.fix_offsets_ns, part.fix_robots, *[iter(positions)] * 3, *[iter(roots)] * 6
+    fixes: set[FixRow] = _new_rows(columns, known.fixes, database.MOST_FIXES)
     for offset_ns, robot, x, y, z, xx, yx, yy, zx, zy, zz in fixes:
         if robot >= len(nodes.models):
-            raise Dropped(drops.invalid("instant names an unknown robot", Remedy.OWN_DOMAIN))
+            raise Dropped(_UNKNOWN_ROBOT)
         sane = math.hypot(x, y, z, xx, yx, yy, zx, zy, zz) < _LARGEST
         if not (0 < offset_ns <= step_ns and sane and min(xx, yy, zz) > 0.0):
             raise Dropped(drops.malformed("instant has an invalid fix"))
@@ -184,7 +171,7 @@ def _check_orientations(robots: tuple[int, ...], mean: tuple[float, ...], nodes:
 
 
 def _vector(values: tuple[float, ...]) -> Floats:
-    """Three times as fast as `np.array`."""
+    """Floats as an array, three times as fast as by `np.array`."""
     vector = np.empty(len(values))
     struct.pack_into(f"{len(values)}d", vector.data, 0, *values)
     return vector

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from nls_ros.estimators.prior_cut.in_order import FIX_WIDTH, RANGE_WIDTH
 from nls_ros.estimators.resets import Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.sensors.base import Innovation
@@ -63,6 +65,11 @@ class Received:
 Offer = tuple[int, float, int, int]
 
 
+def _table(rows: Collection[tuple[float, ...]], width: int) -> Floats:
+    cells = np.fromiter(chain.from_iterable(sorted(rows)), float, len(rows) * width)
+    return cells.reshape(-1, width)
+
+
 @dataclass(slots=True, eq=False)
 class Fits:
     """How an instant's measurements fitted, in sigmas; NaN for one that was left out."""
@@ -74,7 +81,8 @@ class Fits:
     readings: list[Innovation] = field(default_factory=list)
 
     @classmethod
-    def of(cls, ranges: Floats, fixes: Floats) -> "Fits":
+    def of(cls, range_rows: Collection[RangeRow], fix_rows: Collection[FixRow]) -> "Fits":
+        ranges, fixes = _table(range_rows, RANGE_WIDTH), _table(fix_rows, FIX_WIDTH)
         return cls(ranges, np.full(len(ranges), np.nan), fixes, np.full(len(fixes), np.nan))
 
 
@@ -98,8 +106,9 @@ class Instant:
     own_news: Measurements = field(default_factory=Measurements.none)
     heard_news: Measurements = field(default_factory=Measurements.none)
 
-    def merge(self, ranges: set[RangeRow], fixes: set[FixRow], own: bool) -> bool:
+    def merge(self, new: Measurements, own: bool) -> bool:
         """Add new measurements (Algorithm 2, lines 2 to 8). False if there is no room for them."""
+        ranges, fixes = new
         news, share = (self.own_news, 1.0) if own else (self.heard_news, _SHARE_OF_OTHERS)
         if (ranges and len(self.ranges) + len(ranges) > share * MOST_RANGES) or (
             fixes and len(self.fixes) + len(fixes) > share * MOST_FIXES
@@ -119,9 +128,8 @@ class Instant:
     def consider(self, prior: Received) -> list[str]:
         """Keep a prior for each robot of which it knows most. Returns those robots."""
         offers, sender, kept = self.offers, prior.sender, []
-        for body, (name, life_ns, variance) in enumerate(
-            zip(prior.names, prior.lives_ns, prior.variances, strict=True)
-        ):
+        robots = zip(prior.names, prior.lives_ns, prior.variances, strict=True)
+        for body, (name, life_ns, variance) in enumerate(robots):
             offer, best = (-life_ns, variance, sender, body), offers.get(name)
             if best is None or offer < best[0]:
                 offers[name] = offer, prior
@@ -170,7 +178,7 @@ class Database:
         return self[number - 1].ranges if number > self.first else self._closed_ranges
 
     def close_first(self) -> Instant:
-        """It must be up to date."""
+        """Remove and return the first instant, which must be up to date."""
         self._closed_ranges = self[self.first].ranges
         self._before = self.predicted(self.first + 1)
         self.first += 1

@@ -12,16 +12,9 @@ import numpy as np
 from nls_ros.estimators.base import RANGES_AND_ONBOARD, Context, Cooperative, Estimator, Horizon
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.broadcast import Broadcast
-from nls_ros.estimators.prior_cut.database import (
-    NO_ROOM,
-    Belief,
-    Database,
-    FixRow,
-    Instant,
-    RangeRow,
-)
+from nls_ros.estimators.prior_cut.database import NO_ROOM, Belief, Database, Instant, Measurements
 from nls_ros.estimators.prior_cut.in_order import NEAR_RADIO, NODE, TIME
-from nls_ros.estimators.prior_cut.nodes import MobileAnchors, nodes_of
+from nls_ros.estimators.prior_cut.nodes import nodes_of
 from nls_ros.estimators.prior_cut.reception import Reception
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
 from nls_ros.estimators.resets import Reset
@@ -50,16 +43,16 @@ class PriorCut(Estimator, Cooperative):
         self._name = name = context.model.robot.name
         self._settings = roster.swarm.prior_cut
         self._step_ns = nanoseconds(self._settings.step)
-        self._late_ns = nanoseconds(roster.swarm.agent.late_window)
+        self._late_ns = roster.late_ns
         self._nodes = nodes = nodes_of(roster)
         self._updater = Updater(context, nodes)
+        self._mobile_anchors = self._updater.mobile_anchors
         start = Stack.empty()
         start.add(name, prior, context.model.states)
         # The most recent local prior
         self._latest = Belief(start, {name: prior.time_ns}, np.zeros(len(nodes.names), np.int64))
         self._database = database = Database(self._latest, self._step_ns)
-        self._mobile_anchors = MobileAnchors(nodes)
-        self._reception = Reception(context, nodes, database, self._updater, self._mobile_anchors)
+        self._reception = Reception(context, database, self._updater)
         self._broadcast = Broadcast(context, nodes, database)
         self._clustered_ns: dict[str, int] = {}  # When each other robot last was
         self._reached_ns = NEVER
@@ -90,10 +83,11 @@ class PriorCut(Estimator, Cooperative):
         """Ranges and fixes are shared, as in the paper. All else stays with this robot."""
         instant = self._instant_at(item.time_ns)
         if isinstance(item, Range):
-            self._merge(instant, {codec.range_row(item, self._roster, instant.time_ns)}, set())
+            ranges = {codec.range_row(item, self._roster, instant.time_ns)}
+            self._merge(instant, Measurements(ranges, set()))
         elif isinstance(item, Fix):
             row = codec.fix_row(item, self._nodes.numbers[self._name], instant.time_ns)
-            self._merge(instant, set(), {row})
+            self._merge(instant, Measurements(set(), {row}))
             self._mobile_anchors.note(row, instant.time_ns)
         else:
             instant.readings.append(item)
@@ -121,17 +115,15 @@ class PriorCut(Estimator, Cooperative):
 
     @property
     def _is_anchor(self) -> bool:
-        """While it is one, it needs no others, and only tells what it measures (section III-A1)."""
-        return (
-            self._name in self._roster.mobile_anchors
-            and self._name in self._mobile_anchors.fixed_ns
-        )
+        """Whether this robot is now a mobile anchor, which only sends (section III-A1)."""
+        has_fix = self._name in self._mobile_anchors.fixed_ns
+        return has_fix and self._name in self._roster.mobile_anchors
 
     def _instant_at(self, time_ns: int) -> Instant:
         return self._database.edit(self._database.number_of(time_ns))
 
-    def _merge(self, instant: Instant, ranges: set[RangeRow], fixes: set[FixRow]) -> None:
-        if instant.merge(ranges, fixes, own=True):
+    def _merge(self, instant: Instant, new: Measurements) -> None:
+        if instant.merge(new, own=True):
             self._broadcast.unsent.add(instant.time_ns // self._step_ns)
         else:
             self._context.dropped[NO_ROOM] += 1
@@ -145,9 +137,8 @@ class PriorCut(Estimator, Cooperative):
             database.outdate(database.number_of(self._reached_ns + 1))
         for number in range(database.stale, head + 1):
             instant, until_ns = database[number], min((number + 1) * self._step_ns, now_ns)
-            predicted, anchors = database.predicted(number), self._mobile_anchors.fixed_ns
             ranges = instant.unrepeated(database.ranges_before(number))
-            self._updater.update(instant, ranges, predicted, anchors, until_ns)
+            self._updater.update(instant, ranges, database.predicted(number), until_ns)
             self._latest = instant.prior or self._latest
         database.stale, self._reached_ns = head + 1, now_ns
         return database.predicted(head + 1)

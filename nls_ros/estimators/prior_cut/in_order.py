@@ -16,19 +16,12 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import add_scaled, condition, factorize
+from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.errors import range_weight
-from nls_ros.sensors.range.geometry import (
-    BODY,
-    DISTANCE,
-    FAR,
-    LEAD,
-    NEAR,
-    VARIANCE,
-    linearize_range,
-)
+from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, LEAD, NEAR, VARIANCE
 from nls_ros.sensors.range.update import MOST_TERMS, PAIR, list_terms
 from nls_ros.state.layout import POSITION, VELOCITY
-from nls_ros.state.update import correct, take_step
+from nls_ros.state.update import take_step, update
 from nls_ros.swarm.samples import SECOND
 
 # The columns of a table of ranges, and of one of fixes. Both are sorted by time, which is in ns.
@@ -84,9 +77,8 @@ def _transform(root: Floats, distance: float, regression: Floats) -> tuple[float
     for column in range(2, -1, -1):
         for axis in range(column + 1, 3):
             regression[column] -= root[axis, column] * regression[axis]
-        regression[column] = (
-            regression[column] / root[column, column] if root[column, column] else 0.0
-        )
+        pivot = root[column, column]
+        regression[column] = regression[column] / pivot if pivot else 0.0
     return shift, variance, explained
 
 
@@ -94,7 +86,7 @@ def _transform(root: Floats, distance: float, regression: Floats) -> tuple[float
 def _fuse_range(
     rows: Floats, index: Integers, covariance: Floats, link: Floats, curvature_weight: float
 ) -> float:
-    predicted, distance, jacobians = linearize_range(rows, link)
+    predicted, distance, jacobians = geometry.linearize_range(rows, link)
     places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     terms = list_terms(index, link, jacobians, places, jacobian)
     root, regression = np.zeros((3, 3)), np.empty(3)
@@ -107,18 +99,15 @@ def _fuse_range(
     shift, variance, explained = _transform(root, distance, regression)
     cross = np.zeros((1, len(covariance)))
     for i in range(terms):
-        weight = (
-            regression[0] * jacobian[0, i]
-            + regression[1] * jacobian[1, i]
-            + regression[2] * jacobian[2, i]
-        )
+        weight = 0.0
+        for a in range(3):
+            weight += regression[a] * jacobian[a, i]
         add_scaled(cross[0], weight, covariance[places[i]])
     residual = link[DISTANCE] - predicted - shift
     variance += link[VARIANCE] + (curvature_weight - 1.0) * max(variance - explained, 0.0)
     innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
-    take_step(
-        rows, index, condition(covariance, cross, innovation_covariance, np.full(1, residual))
-    )
+    step = condition(covariance, cross, innovation_covariance, np.full(1, residual))
+    take_step(rows, index, step)
     return residual / math.sqrt(variance)
 
 
@@ -133,32 +122,20 @@ def _fuse_fix(
     stray: float,
 ) -> float:
     count = 3 if index[body, POSITION + 2] >= 0 else 2
-    cross, innovation_covariance = np.zeros((count, len(covariance))), np.zeros((count, count))
-    residual = np.empty(count)
+    residual, columns = np.empty(count), index[body, : VELOCITY + 3].copy()
+    jacobian, noise = np.zeros((count, len(columns))), np.zeros((count, count))
     for i in range(count):
         residual[i] = fix[PLACE + i] - rows[body, POSITION + i] - lead * rows[body, VELOCITY + i]
-        for state, weight in ((POSITION, 1.0), (VELOCITY, lead)):
-            if index[body, state + i] >= 0:
-                add_scaled(cross[i], weight, covariance[index[body, state + i]])
-        innovation_covariance[i, i] = stray
-        for j in range(i + 1):
-            for state, weight in ((POSITION, 1.0), (VELOCITY, lead)):
-                if index[body, state + j] >= 0:
-                    innovation_covariance[i, j] += weight * cross[i, index[body, state + j]]
+        jacobian[i, POSITION + i], jacobian[i, VELOCITY + i], noise[i, i] = 1.0, lead, stray
+        for j in range(i + 1):  # Only the lower triangle is read.
             for k in range(j + 1):
-                innovation_covariance[i, j] += (
-                    fix[ROOT + i * (i + 1) // 2 + k] * fix[ROOT + j * (j + 1) // 2 + k]
-                )
-    worst = 0.0
-    for sigmas in correct(rows, index, covariance, cross, innovation_covariance, residual):
-        if abs(sigmas) > abs(worst):
-            worst = sigmas
-    return worst
+                noise[i, j] += fix[ROOT + i * (i + 1) // 2 + k] * fix[ROOT + j * (j + 1) // 2 + k]
+    return update(rows, index, covariance, residual, columns, jacobian, noise)[0]
 
 
 @leaf
 def _first_copy(ranges: Floats, k: int) -> int:
-    """Some drivers give the result of one exchange to both of its robots."""
+    """The first row of a range's exchange, which some drivers give to both of its robots."""
     for earlier in range(k):
         if (
             ranges[earlier, METRES] == ranges[k, METRES]

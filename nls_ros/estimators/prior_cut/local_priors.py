@@ -67,7 +67,7 @@ def unpack(
 
 @kernel("table matrix")
 def position_variances(index: Integers, covariance: Floats) -> Floats:
-    """Of each body, summed over the axes."""
+    """Each body's position variance, summed over the axes."""
     variances = np.zeros(len(index))
     for body in range(len(index)):
         for axis in range(POSITION, POSITION + 3):

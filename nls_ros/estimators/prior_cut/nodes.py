@@ -14,7 +14,7 @@ from nls_ros.motion.models import MODELS
 from nls_ros.sensors.range.geometry import link_end
 from nls_ros.sensors.range.sensor import RangeSensor
 from nls_ros.sensors.table import SensorSet
-from nls_ros.state.anchors import ANCHOR_PREFIX
+from nls_ros.state.anchors import ANCHOR_PREFIX, body_of
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES, WIDTH, axes
 from nls_ros.state.stack import Stack
@@ -66,14 +66,9 @@ class Nodes:
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.models = {robot.name: stand_in(roster, robot) for robot in robots}
         # By radio: its node's name, its `link_end` with that node, and whether it has a place
-        self.owners = [roster.robot_of(r) or ANCHOR_PREFIX + r for r in roster.radio_ids]
-        self.mounts = np.array(
-            [
-                link_end(self.numbers[owner], roster.mounts[radio])
-                for radio, owner in zip(roster.radio_ids, self.owners, strict=True)
-            ],
-            float,
-        )
+        self.owners = [body_of(roster, radio) for radio in roster.radio_ids]
+        mounts = zip(self.owners, map(roster.mounts.__getitem__, roster.radio_ids), strict=True)
+        self.mounts = np.array([link_end(self.numbers[name], own) for name, own in mounts], float)
         self.radios: list[list[int]] = [[] for _ in self.names]  # By node
         for radio, owner in enumerate(self.owners):
             self.radios[self.numbers[owner]].append(radio)

@@ -4,40 +4,27 @@ import numpy as np
 
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.prior_cut import codec
-from nls_ros.estimators.prior_cut.database import (
-    NO_ROOM,
-    Belief,
-    Database,
-    FixRow,
-    Instant,
-    RangeRow,
-)
+from nls_ros.estimators.prior_cut.database import NO_ROOM, Belief, Database, Instant, Measurements
 from nls_ros.estimators.prior_cut.in_order import NODE
-from nls_ros.estimators.prior_cut.nodes import MobileAnchors, Nodes
+from nls_ros.estimators.prior_cut.nodes import nodes_of
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PriorCutInstant, PriorCutMessage
 
+_TOO_OLD = drops.unusable("message is older than prior_cut.instants", Remedy.FASTER_LINK)
+
 
 class Reception:
     """Messages wait here until an estimate is needed."""
 
-    def __init__(
-        self,
-        context: Context,
-        nodes: Nodes,
-        database: Database,
-        updater: Updater,
-        mobile_anchors: MobileAnchors,
-    ) -> None:
+    def __init__(self, context: Context, database: Database, updater: Updater) -> None:
         self._dropped = context.dropped
         self._settings = context.roster.swarm.prior_cut
         self._agreement = context.roster.digest, database.step_ns
-        self._nodes = nodes
+        self._nodes = nodes_of(context.roster)
         self._database = database
         self._updater = updater
-        self._mobile_anchors = mobile_anchors
         self._robots: set[int] = set()  # Of the most recent local prior, and their radios
         self._radios: set[int] = set()
         self._is_full = False
@@ -68,11 +55,7 @@ class Reception:
                 if part.number >= timeline.start:
                     self._take(part, message.envelope.origin)
                 elif part is message.instants[-1] and timeline.start > self._database.first:
-                    raise Dropped(
-                        drops.unusable(
-                            "message is older than prior_cut.instants", Remedy.FASTER_LINK
-                        )
-                    )
+                    raise Dropped(_TOO_OLD)
             except Dropped as cause:
                 self._dropped[cause.drop] += 1
 
@@ -83,20 +66,20 @@ class Reception:
             limit = KEPT_PER_GENERATING * self._settings.nodes
             prior = codec.read_prior(part, nodes.numbers[sender], nodes, instant.time_ns, limit)
         ranges = codec.read_ranges(part, instant, nodes, database.step_ns)
-        fixes = codec.read_fixes(part, instant, nodes, database.step_ns)
-        if not (prior or ranges or fixes) or not self._admits(part):
+        new = Measurements(ranges, codec.read_fixes(part, instant, nodes, database.step_ns))
+        if not (prior or any(new)) or not self._admits(part):
             return
         offered = instant.consider(prior) if prior else []
-        if not instant.merge(ranges, fixes, own=False):
-            self._dropped[NO_ROOM] += len(ranges) + len(fixes)
-            ranges, fixes = set(), set()
-        for fix in fixes:
-            self._mobile_anchors.note(fix, instant.time_ns)
-        if part.number < database.stale and self._bears_on(instant, offered, ranges, fixes):
+        if not instant.merge(new, own=False):
+            self._dropped[NO_ROOM] += len(new.ranges) + len(new.fixes)
+            new = Measurements.none()
+        for fix in new.fixes:
+            self._updater.mobile_anchors.note(fix, instant.time_ns)
+        if part.number < database.stale and self._bears_on(instant, offered, new):
             database.outdate(part.number)
 
     def _admits(self, part: PriorCutInstant) -> bool:
-        """Any one of the three conditions of section V-F."""
+        """Whether a part meets any of the three conditions of section V-F."""
         robots, radios = self._robots, self._radios
         return not (
             radios.isdisjoint(part.near_radios)
@@ -106,9 +89,7 @@ class Reception:
             and self._is_full
         )
 
-    def _bears_on(
-        self, instant: Instant, offered: list[str], ranges: set[RangeRow], fixes: set[FixRow]
-    ) -> bool:
+    def _bears_on(self, instant: Instant, offered: list[str], new: Measurements) -> bool:
         """Whether the instant's last update would have used any of these."""
         if instant.prior is None:
             return True
@@ -119,10 +100,10 @@ class Reception:
                     return True
             elif clustered[nodes.numbers[name]] or len(held) < self._settings.nodes:
                 return True
-        for row in ranges:
+        for row in new.ranges:
             near, far = nodes.owners[row[1]], nodes.owners[row[2]]
             if near in instant.generating or far in instant.generating:
                 return True
             if near in held and (far in held or far not in nodes.models):
                 return True
-        return any(nodes.names[int(row[NODE])] in held for row in fixes)
+        return any(nodes.names[int(row[NODE])] in held for row in new.fixes)

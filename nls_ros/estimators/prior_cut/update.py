@@ -6,29 +6,15 @@ from operator import attrgetter
 
 import numpy as np
 
-from nls_ros.estimators.base import ANCHORS_PER_OWN, Context
+from nls_ros.estimators.base import Context
+from nls_ros.estimators.prior_cut import local_priors
 from nls_ros.estimators.prior_cut.database import Belief, Fits, Instant, RangeRow, Received
-from nls_ros.estimators.prior_cut.in_order import (
-    FAR_RADIO,
-    FIX_WIDTH,
-    NEAR_RADIO,
-    RANGE_WIDTH,
-    TIME,
-    fuse_in_order,
-)
-from nls_ros.estimators.prior_cut.local_priors import (
-    ANCHOR,
-    MOBILE_ANCHOR,
-    ROBOT,
-    append_marginal,
-    cut_bodies,
-    needed_nodes,
-    position_variances,
-)
-from nls_ros.estimators.prior_cut.nodes import NO_INPUTS, Nodes, wander_rates
+from nls_ros.estimators.prior_cut.in_order import FAR_RADIO, NEAR_RADIO, TIME, fuse_in_order
+from nls_ros.estimators.prior_cut.local_priors import ANCHOR, MOBILE_ANCHOR, ROBOT
+from nls_ros.estimators.prior_cut.nodes import NO_INPUTS, MobileAnchors, Nodes, wander_rates
 from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor
+from nls_ros.state.anchors import ANCHOR_PREFIX, ANCHORS_PER_OWN, admit_anchor
 from nls_ros.state.layout import POSITION
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
@@ -40,56 +26,47 @@ KEPT_PER_GENERATING = 3  # The most robots in a local prior, over L_max
 _WORTH_TAKING = 0.6
 _WIDEST = MAX_RANGE**2
 _EMPTY = Stack.empty()
+_DRIFTED_OFF = drops.invalid("a neighbour's drift is not finite where it may be")
 
 
 def product(parts: Iterable[tuple[Stack, Integers | list[int]]]) -> Stack:
     """The marginals of some bodies of each stack, taken as independent of each other."""
     names: list[str] = []
     times_ns: list[int] = []
-    arrays = _EMPTY.rows, _EMPTY.index, _EMPTY.covariance
+    arrays = _EMPTY.arrays
     for stack, bodies in parts:
         chosen, known = np.asarray(bodies, np.int64), list(stack.bodies)
-        arrays = append_marginal(*arrays, stack.rows, stack.index, stack.covariance, chosen)
+        arrays = local_priors.append_marginal(*arrays, *stack.arrays, chosen)
         for body in chosen.tolist():
             names.append(known[body])
             times_ns.append(stack.times_ns[body])
     rows, index, covariance = arrays
-    return Stack(
-        dict(zip(names, range(len(names)), strict=True)), index, times_ns, rows, covariance
-    )
-
-
-def _table(rows: Collection[tuple[float, ...]], width: int) -> Floats:
-    cells = np.fromiter(chain.from_iterable(sorted(rows)), float, len(rows) * width)
-    return cells.reshape(-1, width)
+    return Stack({name: i for i, name in enumerate(names)}, index, times_ns, rows, covariance)
 
 
 class Updater:
-    """Updates one robot's instants. It holds settings only, never an estimate."""
+    """Updates one robot's instants. It holds no estimate."""
 
     def __init__(self, context: Context, nodes: Nodes) -> None:
         self._context = context
         self._nodes = nodes
+        self.mobile_anchors = MobileAnchors(nodes)
         self._swarm = swarm = context.roster.swarm
         self._name = name = context.model.robot.name
         self._wanders = nodes.wanders.copy()
         self._wanders[nodes.numbers[name]] = wander_rates(context.model, swarm.prior_cut.step)
 
     def update(
-        self,
-        instant: Instant,
-        ranges: Collection[RangeRow],
-        predicted: Belief,
-        mobile_anchors: Collection[str],
-        until_ns: int,
+        self, instant: Instant, ranges: Collection[RangeRow], predicted: Belief, until_ns: int
     ) -> None:
         """Work out an instant's prior, and its posterior at `until_ns`."""
-        fits = Fits.of(_table(ranges, RANGE_WIDTH), _table(instant.fixes, FIX_WIDTH))
-        variances = position_variances(predicted.stack.index, predicted.stack.covariance)
-        instant.variances = dict(zip(predicted.stack.bodies, variances.tolist(), strict=True))
-        instant.replaceable = predicted.stack.states(0) == self._nodes.models[self._name].states
+        fits = Fits.of(ranges, instant.fixes)
+        stack = predicted.stack
+        variances = local_priors.position_variances(stack.index, stack.covariance)
+        instant.variances = dict(zip(stack.bodies, variances.tolist(), strict=True))
+        instant.replaceable = stack.states(0) == self._nodes.models[self._name].states
         fused = self._fuse_priors(predicted, instant, fits.ranges)
-        instant.prior, instant.generating = self._cut(fused, fits.ranges, mobile_anchors)
+        instant.prior, instant.generating = self._cut(fused, fits.ranges)
         instant.posterior = self._posterior(instant.prior, instant, fits, until_ns)
         instant.fits = fits
 
@@ -106,7 +83,9 @@ class Updater:
         A stranger that the cut would only drop again is left out.
         """
         stack, nodes, lives_ns = predicted.stack, self._nodes, predicted.lives_ns.copy()
-        needed = needed_nodes(nodes.of(stack), nodes.mounts, ranges, predicted.clustered).tolist()
+        needed = local_priors.needed_nodes(
+            nodes.of(stack), nodes.mounts, ranges, predicted.clustered
+        ).tolist()
         has_room = len(lives_ns) < self._swarm.prior_cut.nodes
         staying = dict(stack.bodies)
         taken: dict[Received, list[int]] = {}
@@ -128,27 +107,18 @@ class Updater:
         parts.insert(0 if self._name in staying else 1, (stack, bodies))
         return Belief(product(parts), lives_ns, predicted.clustered)
 
-    def _cut(
-        self, fused: Belief, ranges: Floats, mobile_anchors: Collection[str]
-    ) -> tuple[Belief, tuple[str, ...]]:
+    def _cut(self, fused: Belief, ranges: Floats) -> tuple[Belief, tuple[str, ...]]:
         """The local prior (equation 26), and its state-generating robots."""
         stack, nodes, settings = fused.stack, self._nodes, self._swarm.prior_cut
-        names = list(stack.bodies)
+        names, mobile_anchors = list(stack.bodies), self.mobile_anchors.fixed_ns
         kinds = [
             MOBILE_ANCHOR if name in mobile_anchors else ROBOT if name in nodes.models else ANCHOR
             for name in names
         ]
-        generating, kept, clustered = cut_bodies(
-            stack.index,
-            stack.covariance,
-            nodes.of(stack),
-            np.array(kinds, np.int64),
-            nodes.mounts,
-            ranges,
-            fused.clustered,
-            settings.instants,
-            settings.nodes,
-            KEPT_PER_GENERATING * settings.nodes,
+        bodies = stack.index, stack.covariance, nodes.of(stack), np.array(kinds, np.int64)
+        limits = settings.instants, settings.nodes, KEPT_PER_GENERATING * settings.nodes
+        generating, kept, clustered = local_priors.cut_bodies(
+            *bodies, nodes.mounts, ranges, fused.clustered, *limits
         )
         if len(kept) < len(names):
             stack = product([(stack, kept)])
@@ -201,22 +171,11 @@ class Updater:
         ):
             return
         self._predict(stack, stack.bodies, until_ns)
-        fuse_in_order(
-            stack.rows,
-            stack.index,
-            stack.covariance,
-            self._nodes.of(stack),
-            self._nodes.mounts,
-            self._wanders,
-            fits.ranges,
-            fits.fixes,
-            self._swarm.ranging.pair_variance,
-            self._swarm.ranging.curvature_weight,
-            after,
-            until,
-            fits.range_sigmas,
-            fits.fix_sigmas,
-        )
+        nodes, ranging = self._nodes, self._swarm.ranging
+        tables = nodes.of(stack), nodes.mounts, self._wanders
+        noise = ranging.pair_variance, ranging.curvature_weight
+        measured, residuals = (fits.ranges, fits.fixes), (fits.range_sigmas, fits.fix_sigmas)
+        fuse_in_order(*stack.arrays, *tables, *measured, *noise, after, until, *residuals)
 
     def _predict(self, stack: Stack, names: Iterable[str], time_ns: int) -> None:
         context, models = self._context, self._nodes.models
@@ -233,8 +192,6 @@ class Updater:
         try:
             self._nodes.models[name].predict(stack, body, NO_INPUTS, time_ns)
         except InputError:  # A silent robot has widened beyond its drift's domain: let it go.
-            self._context.dropped[
-                drops.invalid("a neighbour's drift is not finite where it may be")
-            ] += 1
+            self._context.dropped[_DRIFTED_OFF] += 1
             place = stack.index[body, POSITION]
             stack.covariance[place, place] += _WIDEST

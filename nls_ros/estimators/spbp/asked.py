@@ -14,6 +14,7 @@ from nls_ros.swarm.drops import Remedy
 from nls_ros.swarm.messages import PeerMessage, SpbpQuery
 
 _MOST_QUESTIONS = 256  # Between two steps
+_NOT_AN_ANSWER = drops.unusable("answer is not one belief of its sender", Remedy.CHECK_PEERS)
 
 
 class AskedSpbp(Spbp, Sleeps):
@@ -51,9 +52,7 @@ class AskedSpbp(Spbp, Sleeps):
             else:
                 self._context.dropped[drops.FLOOD.of("question")] += 1
         elif len(message.beliefs) > 1 or message.beliefs[0].envelope != message.envelope:
-            self._context.dropped[
-                drops.unusable("answer is not one belief of its sender", Remedy.CHECK_PEERS)
-            ] += 1
+            self._context.dropped[_NOT_AN_ANSWER] += 1
         elif origin in self._awaited:
             self._has_heard = True
             super().receive(message.beliefs[0])
@@ -70,9 +69,7 @@ class AskedSpbp(Spbp, Sleeps):
         if len(self._asked) > len(self._steps):
             self._asked = {n: asked for n, asked in self._asked.items() if n in self._steps}
             awaited = self._awaited = set().union(*self._asked.values())
-            self._neighbours = {
-                name: own for name, own in self._neighbours.items() if name in awaited
-            }
+            self._neighbours = {n: own for n, own in self._neighbours.items() if n in awaited}
         return messages
 
     def _begin_steps(self, now_ns: int) -> None:
@@ -92,7 +89,7 @@ class AskedSpbp(Spbp, Sleeps):
         return [SpbpQuery(self._context.sender.envelope(number * self._step_ns), peers)]
 
     def answers(self, now_ns: int) -> list[PeerMessage]:
-        """Each belief is of the step asked for, or else of the nearest that is at hand."""
+        """Answer each question with the belief of its step, or else of the nearest at hand."""
         first = max(self._first_step, self._step_of(now_ns - self._window_ns))
         answers: list[PeerMessage] = []
         for number, askers in self._questions.items():

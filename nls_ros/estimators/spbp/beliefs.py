@@ -7,20 +7,8 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.maths.gaussians import factorize
-from nls_ros.motion.base import MotionModel
-from nls_ros.sensors.range.sensor import RADIO_BIASES
 from nls_ros.state.body import Body
-from nls_ros.state.layout import (
-    ANGULAR_VELOCITY,
-    ATTITUDE,
-    KINEMATIC,
-    ORIENTATION,
-    POSITION,
-    RADIO_BIAS,
-    STATES,
-    VELOCITY,
-    WIDTH,
-)
+from nls_ros.state.layout import ORIENTATION, POSITION, RADIO_BIAS, STATES, WIDTH, kinematics
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import Envelope, SpbpBelief
@@ -29,29 +17,13 @@ _LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay fini
 _FAULTS = (drops.BELIEF_NOT_FINITE, drops.BELIEF_NOT_UNIT, drops.BELIEF_NOT_POSITIVE)
 
 
-def shared_states(model: MotionModel) -> tuple[int, ...]:
-    """The states on which the model's ranges depend (Meyer et al.'s λ)."""
-    end = KINEMATIC if model.has_lever_arms else ATTITUDE
-    biases = range(STATES)[model.layout.columns(RADIO_BIASES)]
-    return tuple(state for state in model.states if state < end or state in biases)
-
-
 def to_message(
     body: Body, states: tuple[int, ...], radios: int, envelope: Envelope, step: int, pass_index: int
 ) -> SpbpBelief:
     row = tuple(body.row.tolist())
-    return SpbpBelief(
-        envelope,
-        step,
-        pass_index,
-        position=row[POSITION : POSITION + 3],
-        velocity=row[VELOCITY : VELOCITY + 3],
-        orientation=row[ORIENTATION : ORIENTATION + 4],
-        angular_velocity=row[ANGULAR_VELOCITY : ANGULAR_VELOCITY + 3],
-        radio_biases=row[RADIO_BIAS : RADIO_BIAS + radios],
-        states=states,
-        covariance=tuple(body.covariance.take(_triangle(states)[0]).tolist()),
-    )
+    biases = row[RADIO_BIAS : RADIO_BIAS + radios]
+    triangle = tuple(body.covariance.take(_triangle(states)[0]).tolist())
+    return SpbpBelief(envelope, step, pass_index, *kinematics(row), biases, states, triangle)
 
 
 def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
@@ -63,9 +35,8 @@ def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> B
     if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
         raise Dropped(drops.BELIEF_WRONG_SIZE)
     row, covariance = np.zeros(WIDTH), np.zeros((STATES, STATES))
-    if fault := _unpack(
-        np.array((*p, *v, *q, *w, *biases, *triangle), float), places, row, covariance
-    ):
+    numbers = np.array((*p, *v, *q, *w, *biases, *triangle), float)
+    if fault := _unpack(numbers, places, row, covariance):
         raise Dropped(_FAULTS[fault - 1])
     return Body(message.envelope.time_ns, row, covariance)
 
@@ -78,12 +49,8 @@ def _unpack(numbers: Floats, states: Integers, row: Floats, covariance: Floats) 
             return 1
     size, length, taken = len(states), 0.0, 0
     radios = len(numbers) - 13 - size * (size + 1) // 2
-    for start, count in (
-        (POSITION, 6),
-        (ORIENTATION, 4),
-        (ANGULAR_VELOCITY, 3),
-        (RADIO_BIAS, radios),
-    ):
+    # The velocity follows the position, and the angular velocity the orientation.
+    for start, count in ((POSITION, 6), (ORIENTATION, 7), (RADIO_BIAS, radios)):
         for i in range(count):
             row[start + i] = numbers[taken + i]
         taken += count

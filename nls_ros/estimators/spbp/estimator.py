@@ -19,7 +19,6 @@ Where this departs from the papers:
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -27,14 +26,15 @@ import numpy as np
 from nls_ros.estimators.base import Context, Cooperative
 from nls_ros.estimators.clocks.ties import Clocks, Tie
 from nls_ros.estimators.local_filters import FILTERS
-from nls_ros.estimators.spbp.beliefs import from_message, shared_states, to_message
+from nls_ros.estimators.local_filters.gaussian import Peers
+from nls_ros.estimators.spbp.beliefs import from_message, to_message
 from nls_ros.estimators.timeline.anchor_ranges import anchor_event
 from nls_ros.estimators.timeline.estimator import FilterEstimator
 from nls_ros.estimators.timeline.timeline import Event, Update
 from nls_ros.estimators.timeline.timings import timing_event
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.models import motion_model
+from nls_ros.motion.models import peer_model
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.geometry import link_end
@@ -47,12 +47,13 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.config import SpbpSettings, Swarm
 from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PeerMessage, SpbpBelief
-from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 
 _OLDEST_BELIEF_NS = SECOND  # That still stands in for a lost one
 _MAX_KEPT = 256  # Beliefs of one neighbour
 _MAX_RANGES_IN_STEP = 256  # To other robots; the update's cost is cubic in them
+_NOT_LINEAR = drops.unusable("range is not linear, as `filter: kalman` needs")
+_OTHER_STEP = drops.invalid("belief from a robot with another spbp.step", Remedy.SAME_SETTINGS)
 
 
 @dataclass(slots=True)
@@ -74,22 +75,7 @@ class Heard(NamedTuple):
 
 class _PeerBeliefs(NamedTuple):
     model: MotionModel
-    states: tuple[int, ...]
     beliefs: dict[tuple[int, int], Heard]  # By step and pass, in order of arrival
-
-
-@lru_cache(maxsize=1)
-def _described(roster: Roster) -> dict[str, tuple[MotionModel, tuple[int, ...]]]:
-    """The robots' models and shared states, once needed. Agents in one process share them."""
-    return {}
-
-
-def _describe(roster: Roster, robot: str) -> tuple[MotionModel, tuple[int, ...]]:
-    described = _described(roster)
-    if robot not in described:
-        model = motion_model(roster, roster.robots[robot])
-        described[robot] = model, shared_states(model)
-    return described[robot]
 
 
 class Spbp(FilterEstimator, Cooperative):
@@ -104,7 +90,7 @@ class Spbp(FilterEstimator, Cooperative):
         # A step stays open while its ranges may come late, and until its last pass times out.
         self._window_ns = max(self._window_ns, self._settings.passes * self._timeout_ns)
         self._prior = prior
-        self._states = shared_states(context.model)
+        self._states = context.model.range_states
         self._first_step = self._next_step = self._step_of(prior.time_ns)
         self._steps: dict[int, Step] = {}
         self._neighbours: dict[str, _PeerBeliefs] = {}
@@ -120,9 +106,7 @@ class Spbp(FilterEstimator, Cooperative):
     def _add_range(self, sample: Range) -> None:
         peer = self._roster.mounts[sample.to_id].robot
         if not self._local.takes_ranges:
-            self._context.dropped[
-                drops.unusable("range is not linear, as `filter: kalman` needs")
-            ] += 1
+            self._context.dropped[_NOT_LINEAR] += 1
         elif peer is None:
             self._timeline.insert(anchor_event(self._roster, sample, self._local))
         else:
@@ -139,9 +123,7 @@ class Spbp(FilterEstimator, Cooperative):
             if not isinstance(timing, Comparison):
                 heard = self._best_belief(peer, number, 0)
                 if heard is None or self._settings.fusion == "conservative":
-                    self._context.dropped[
-                        drops.expected("overheard stamps are of a robot with no usable belief")
-                    ] += 1
+                    self._context.dropped[drops.STAMPS_WITHOUT_BELIEF] += 1
                     return
                 bodies[peer] = self._neighbours[peer].model, heard.body
         self._timeline.insert(timing_event(self._context.model.sensors, timing, bodies))
@@ -149,9 +131,7 @@ class Spbp(FilterEstimator, Cooperative):
     def _add_to_step(self, peer: str, sample: Range) -> None:
         step = self._steps.setdefault(self._step_of(sample.time_ns), Step())
         if sum(map(len, step.ranges.values())) >= _MAX_RANGES_IN_STEP:
-            self._context.dropped[
-                drops.unusable("too many ranges in one step", Remedy.LOWER_RATE)
-            ] += 1
+            self._context.dropped[drops.TOO_MANY_RANGES] += 1
             return
         step.ranges.setdefault(peer, []).append(sample)
         step.outdated = True
@@ -159,21 +139,16 @@ class Spbp(FilterEstimator, Cooperative):
     def receive(self, message: SpbpBelief) -> None:
         origin = message.envelope.origin
         if origin not in self._neighbours:
-            self._neighbours[origin] = _PeerBeliefs(*_describe(self._roster, origin), {})
-        neighbour = self._neighbours[origin]
+            self._neighbours[origin] = _PeerBeliefs(peer_model(self._roster, origin), {})
+        model, beliefs = self._neighbours[origin]
         try:
             if message.step * self._step_ns != message.envelope.time_ns:
-                raise Dropped(
-                    drops.invalid(
-                        "belief from a robot with another spbp.step", Remedy.SAME_SETTINGS
-                    )
-                )
-            belief = from_message(message, neighbour.states, len(neighbour.model.robot.radios))
+                raise Dropped(_OTHER_STEP)
+            belief = from_message(message, model.range_states, len(model.robot.radios))
             ties = self._clocks.from_messages(message.clocks, origin, belief.time_ns)
         except Dropped as cause:
             self._context.dropped[cause.drop] += 1
             return
-        beliefs = neighbour.beliefs
         beliefs[message.step, message.pass_index] = Heard(belief, ties)
         oldest_ns = belief.time_ns - self._window_ns - _OLDEST_BELIEF_NS
         while len(beliefs) > _MAX_KEPT or next(iter(beliefs.values())).body.time_ns < oldest_ns:
@@ -198,9 +173,7 @@ class Spbp(FilterEstimator, Cooperative):
                 self._update(number, step, step.passes_done - 1)
             if number * self._step_ns < now_ns - self._window_ns:
                 if step.unplaced:
-                    self._context.dropped[
-                        drops.expected("range to a robot that sent no belief")
-                    ] += step.unplaced
+                    self._context.dropped[drops.RANGE_WITHOUT_BELIEF] += step.unplaced
                 del self._steps[number]
         return messages + super().advance(now_ns)
 
@@ -246,9 +219,8 @@ class Spbp(FilterEstimator, Cooperative):
         time_ns = number * self._step_ns
         radios, envelope = self._context.model.robot.radios, self._context.sender.envelope(time_ns)
         stack, master = self._timeline.stack_at(time_ns), self._roster.masters[0]
-        message = to_message(
-            stack.body(self._name), self._states, len(radios), envelope, number, pass_index
-        )
+        body = stack.body(self._name)
+        message = to_message(body, self._states, len(radios), envelope, number, pass_index)
         if self._settings.fusion == "conservative" or len(stack.bodies) == 1:
             return message
         ties = [self._clocks.direct_tie(stack, radio.id, master, time_ns) for radio in radios]
@@ -290,10 +262,6 @@ class Spbp(FilterEstimator, Cooperative):
         earlier = [key for key in near if key < wanted]
         return beliefs[max(earlier) if earlier else min(near)] if near else None
 
-    def _variance(self, sample: Range) -> float:
-        """There is no state for the errors of a pair of radios, so they count as noise."""
-        return sample.sigma**2 + self._roster.swarm.ranging.pair_variance
-
     def _cooperative_update(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
     ) -> Update:
@@ -304,8 +272,8 @@ class Spbp(FilterEstimator, Cooperative):
 
         def apply(stack: Stack) -> Sequence[Innovation]:
             innovations: list[Innovation] = []
-            for samples, peer_rows, peer_covariances, links in updates:
-                sigmas = self._local.update(stack, peer_rows, peer_covariances, links, conservative)
+            for samples, peers, links in updates:
+                sigmas = self._local.update(stack, peers, links, conservative)
                 innovations += map(range_innovation, samples, sigmas.tolist())
             if conservative:
                 self._restore_priors(stack)
@@ -326,14 +294,14 @@ class Spbp(FilterEstimator, Cooperative):
 
     def _augment(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
-    ) -> tuple[list[Range], Floats, Floats, Floats]:
+    ) -> tuple[list[Range], Peers, Floats]:
         """Stack the neighbours' beliefs and the ranges to them (equations 36 to 38).
 
         Each end of a range is carried to the range's time at its velocity. What it may have
-        strayed meanwhile counts as noise.
+        strayed meanwhile counts as noise, and so do a pair of radios' errors, which have no state.
         """
         mounts, own_model = self._roster.mounts, self._context.model
-        samples, links = [], []
+        samples, links, pair_variance = [], [], self._roster.swarm.ranging.pair_variance
         for body, (peer, belief) in enumerate(beliefs.items(), -len(beliefs)):
             neighbour = self._neighbours.get(peer)  # None for an anchor, which `hbp` lists here
             for sample in ranges[peer]:
@@ -344,7 +312,8 @@ class Spbp(FilterEstimator, Cooperative):
                 near = link_end(0, mounts[sample.from_id], own_lead)
                 far = link_end(body, mounts[sample.to_id], peer_lead)
                 samples.append(sample)
-                links.append((*near, *far, sample.distance, self._variance(sample) + strayed))
+                variance = sample.sigma**2 + pair_variance + strayed
+                links.append((*near, *far, sample.distance, variance))
         rows = np.array([belief.row for belief in beliefs.values()])
         covariances = np.array([belief.covariance for belief in beliefs.values()])
-        return samples, rows, covariances, np.array(links)
+        return samples, (rows, covariances), np.array(links)

@@ -13,7 +13,7 @@ from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.state.body import Body
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PeerMessage
-from nls_ros.swarm.samples import SECOND, Measurement, Range, nanoseconds
+from nls_ros.swarm.samples import SECOND, Measurement, Range
 
 _MARGIN_NS = SECOND // 5  # In which every robot that shares a window reads a step's innovations
 
@@ -37,7 +37,7 @@ class SteppedEstimator(Estimator, KeepsClocks):
         self._context = context
         self._roster = context.roster
         self._name = context.model.robot.name
-        self._late_ns = nanoseconds(context.roster.swarm.agent.late_window)
+        self._late_ns = context.roster.late_ns
         self._open_ns = max(open_ns, self._late_ns + _MARGIN_NS)
         self._window = window
         first = window.step_of(prior.time_ns)
@@ -51,9 +51,8 @@ class SteppedEstimator(Estimator, KeepsClocks):
     @property
     def horizon(self) -> Horizon:
         step_ns = self._window.step_ns
-        return Horizon(
-            self._late_ns + step_ns, min(self._window.closed, self._head.number) * step_ns
-        )
+        oldest_ns = min(self._window.closed, self._head.number) * step_ns
+        return Horizon(self._late_ns + step_ns, oldest_ns)
 
     def inputs_changed(self, after_ns: int) -> None:
         self._window.outdate(self._window.step_of(after_ns + 1))

@@ -77,9 +77,8 @@ class JointState:
         stack, name = self.stack, member.name
         if self.members.get(name) is member and stack.times_ns[stack.bodies[name]] == time_ns:
             stack.covariance /= weight
-            stack.update(
-                stack.direct(name, slice(len(position)), position, covariance / (1 - weight))
-            )
+            noise = covariance / (1 - weight)
+            stack.update(stack.direct(name, slice(len(position)), position, noise))
             self._restore_priors()
 
     def remove(self, name: str) -> None:

@@ -53,14 +53,11 @@ class Step:
 
     def innovations(self, robot: str) -> list[Innovation]:
         """How one robot's measurements fared in the last run."""
+        crowded_ns = [link.time_ns for link in self.crowded_out if link.near == robot]
         return [
             *(fit for name, fit in self.reading_fits if name == robot),
             *(range_innovation(link, fit) for link, fit in self.link_fits if link.near == robot),
-            *(
-                Innovation.dropped(link.time_ns, RangeSensor.name, _CROWDED)
-                for link in self.crowded_out
-                if link.near == robot
-            ),
+            *(Innovation.dropped(time_ns, RangeSensor.name, _CROWDED) for time_ns in crowded_ns),
         ]
 
 
@@ -194,7 +191,7 @@ class Stepper:
     def _new_timings(
         self, state: JointState, step: Step, since_ns: dict[str, int]
     ) -> Iterator[_Event]:
-        """Every robot that took part in an exchange, or overheard it, has the same comparison."""
+        """The step's timings, with each comparison once, though all who heard it report it."""
         before, state.last_comparisons = state.last_comparisons, set()
         step.timings.sort(key=lambda pair: (pair[1].time_ns, pair[0], pair[1].radios, len(pair[1])))
         for name, timing in step.timings:
@@ -215,7 +212,7 @@ class Stepper:
         since_ns: dict[str, int],
         shifts: Floats,
     ) -> Floats:
-        """Returns the shifts, with a row for each body that the stack has afterwards."""
+        """Fuse a timing. Returns the shifts, with a row for each body that is left in the stack."""
         stack, bodies = state.stack, state.stack.bodies
         if not (isinstance(timing, Comparison) or self._place(state, timing, since_ns)):
             step.reading_fits.append((name, dropped_timing(timing, _OUTSIDE)))

@@ -35,7 +35,7 @@ _LARGEST_TURN = 0.3  # rad
 
 
 def transport(stack: Stack, ends: Integers, shifts: Floats) -> None:
-    """`ends` has a row of two bodies for each link, and `shifts` what updates added to each row."""
+    """Map the covariance. `ends` has two bodies a link, and `shifts` what updates added to rows."""
     places, normal, turns = _equations(stack.rows, stack.index, stack.covariance, ends, shifts)
     count = len(normal)
     if not count:

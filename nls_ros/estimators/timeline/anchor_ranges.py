@@ -35,7 +35,7 @@ def anchor_event(roster: Roster, sample: Range, local: LocalFilter) -> Event:
             return ()
         far = link_end(body, roster.mounts[anchor.id])
         links = np.array([(*near, *far, sample.distance, variance)])
-        sigmas = local.update(stack, *peers, links, False)
+        sigmas = local.update(stack, peers, links, False)
         return (range_innovation(sample, float(sigmas[0])),)
 
     return Event(time_ns, apply)

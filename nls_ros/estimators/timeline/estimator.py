@@ -11,7 +11,7 @@ from nls_ros.radio.timings import Timing
 from nls_ros.state.body import Body
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PeerMessage
-from nls_ros.swarm.samples import Measurement, Range, nanoseconds
+from nls_ros.swarm.samples import Measurement, Range
 
 
 class FilterEstimator(Estimator, KeepsClocks):
@@ -25,7 +25,7 @@ class FilterEstimator(Estimator, KeepsClocks):
         self._context = context
         self._roster = context.roster
         self._name = context.model.robot.name
-        self._window_ns = nanoseconds(context.roster.swarm.agent.late_window)
+        self._window_ns = context.roster.late_ns
         self._own_events: deque[tuple[Measurement | Reset, Event]] = deque()
         self._local = local(context)
         self._timeline = Timeline(context, prior, self._local)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from nls_ros.estimators.spbp.beliefs import shared_states
 from nls_ros.estimators.timeline.timeline import Event
 from nls_ros.motion.base import MotionModel
 from nls_ros.radio.timings import Timing
@@ -40,7 +39,7 @@ def timing_event(
             return (dropped_timing(timing, _NO_ROOM),)
         for name, (model, body) in peers.items():
             widened = Body(body.time_ns, body.row, _REUSES * body.covariance)
-            stack.add(name, widened, list(shared_states(model)))
+            stack.add(name, widened, list(model.range_states))
         innovations = sensor.fuse(stack, [blurred])
         if peers:
             stack.remove(*peers)

@@ -57,13 +57,9 @@ def pair_name(one: str, other: str) -> str:
 
 def pair_layout(ranging: Ranging) -> Layout:
     """A pair's errors: one that is constant, and one that changes slowly."""
-    drift = (ranging.drift_sigma,), ranging.drift_time
-    return Layout(
-        [
-            Parameter("pair.bias", (0.0,), (ranging.pair_bias_sigma,), column=PAIR_BIAS),
-            Parameter("pair.drift", (0.0,), *drift, column=PAIR_DRIFT),
-        ]
-    )
+    bias = Parameter("pair.bias", sigma=(ranging.pair_bias_sigma,), column=PAIR_BIAS)
+    changing = (ranging.drift_sigma,), ranging.drift_time
+    return Layout([bias, Parameter("pair.drift", (0.0,), *changing, column=PAIR_DRIFT)])
 
 
 def admit_pair(stack: Stack, layout: Layout, name: str, time_ns: int) -> None:

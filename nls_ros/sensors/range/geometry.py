@@ -18,6 +18,7 @@ from nls_ros.swarm.roster import Mount
 
 BODY, BIAS, OFFSET, LEAD = 0, 1, 2, 5
 NEAR, FAR, DISTANCE, VARIANCE = 0, 6, 12, 13
+Place = tuple[float, float, float, float]  # A radio's position, and its bias
 
 
 def link_end(body: int, mount: Mount, lead_s: float = 0.0) -> tuple[float, ...]:
@@ -26,7 +27,7 @@ def link_end(body: int, mount: Mount, lead_s: float = 0.0) -> tuple[float, ...]:
 
 @leaf
 def lever_arm(row: Floats, link: Floats, end: int) -> Vector:
-    """From the body's origin to its radio, in the world frame, at the time of the range."""
+    """The vector from a body's origin to its radio, in the world frame, at the range's time."""
     offset = vector_at(link, end + OFFSET)
     if offset[0] == 0.0 and offset[1] == 0.0 and offset[2] == 0.0:
         return offset
@@ -37,9 +38,7 @@ def lever_arm(row: Floats, link: Floats, end: int) -> Vector:
 
 
 @leaf
-def place_radio(
-    row: Floats, link: Floats, end: int, arm: Vector
-) -> tuple[float, float, float, float]:
+def place_radio(row: Floats, link: Floats, end: int, arm: Vector) -> Place:
     """A radio's position at the time of the range, and its bias."""
     lead = link[end + LEAD]
     return (
@@ -51,9 +50,7 @@ def place_radio(
 
 
 @leaf
-def range_between(
-    a: tuple[float, float, float, float], b: tuple[float, float, float, float]
-) -> float:
+def range_between(a: Place, b: Place) -> float:
     return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2) + a[3] + b[3]
 
 

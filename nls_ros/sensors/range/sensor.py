@@ -49,7 +49,7 @@ class BodyRange(NamedTuple):
 
 
 class RangeSensor(Sensor[Range]):
-    """After `validate`, a range's `from_id` is a radio of this robot."""
+    """Measures the distance between two radios. A valid range's `from_id` is this robot's."""
 
     name = "range"
     sample_type = Range
@@ -65,7 +65,7 @@ class RangeSensor(Sensor[Range]):
         return [Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)]
 
     def validate(self, sample: Range) -> Range | Drop:
-        """Also turns the range to begin at this robot. Both its radios must be in the roster."""
+        """Check a range between two known radios, and turn it to begin at this robot."""
         mounts, near, far = self.roster.mounts, sample.from_id, sample.to_id
         if mounts[near].robot != self.robot.name:
             near, far = far, near

@@ -39,6 +39,8 @@ _INSTANT = 1e-5  # s; readings so close are one measurement phase, in which a cl
 _STEADY = 2.0  # s; a clock that has been quieter than its model is trusted to stay so this long.
 _WIDEST_REFERENCE = 1e3  # m
 _RECENT_NS = 2 * SECOND
+_ADAPTATION, _LARGEST_SQUARE = 0.05, 16.0
+_QUIETEST, _LOUDEST = -4.0, 8.0  # Natural logarithms of the factor on a clock's noise
 
 
 def noise_scale(logarithm: float, seconds: float) -> float:
@@ -69,6 +71,8 @@ class ClockBodies:
     def __init__(self, roster: Roster, limit: int) -> None:
         self.roster = roster
         self.modulus: int = 2**roster.swarm.ranging.counter_bits
+        # The least jump of a counter, in s, that the host's time alone is trusted to show
+        self.unchecked_jump = min(0.05, self.modulus * TICK / 8)
         self._limit = limit
         self._models: dict[str, ClockModel] = {}
         self._masters = [self.name(master) for master in roster.masters]
@@ -131,12 +135,16 @@ class ClockBodies:
         row[COUNT] += seconds
         stack.times_ns[body] = time_ns
 
+    def adapt(self, stack: Stack, radio: str, body: int, sigmas: float) -> None:
+        """Scale a clock's noise, so that its innovations become as large as predicted."""
+        if self.roster.clock(radio).adapt:
+            noise = stack.rows[body, NOISE] + _ADAPTATION * (min(sigmas**2, _LARGEST_SQUARE) - 1.0)
+            stack.rows[body, NOISE] = min(max(noise, _QUIETEST), _LOUDEST)
+
     def give_up_island(self, stack: Stack, one: str, other: str) -> None:
         """Two islands have met. The one with no master, or else the smaller, is to enter anew."""
-        islands = {
-            name: stack.rows[stack.bodies[name], ISLAND] for name in stack.named(CLOCK_PREFIX)
-        }
-        groups = [[n for n in islands if islands[n] == islands[end]] for end in (one, other)]
+        island = {n: stack.rows[stack.bodies[n], ISLAND] for n in stack.named(CLOCK_PREFIX)}
+        groups = [[n for n in island if island[n] == island[end]] for end in (one, other)]
         stack.remove(*min(groups, key=lambda g: (*(m in g for m in self._masters), len(g))))
 
     def hold_reference(self, stack: Stack, name: str) -> None:

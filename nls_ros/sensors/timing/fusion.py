@@ -6,29 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
-from nls_ros.radio.ticks import (
-    HOST_ERROR,
-    LIGHT,
-    METRES_PER_TICK,
-    TICK,
-    elapsed_ticks,
-    signed,
-    unchecked_jump,
-)
+from nls_ros.radio.ticks import HOST_ERROR, LIGHT, METRES_PER_TICK, TICK, elapsed_ticks, signed
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
 from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, linearize_range, link_end
 from nls_ros.sensors.range.update import PAIR
 from nls_ros.sensors.timing.bodies import ClockBodies, reference_seconds, usual_time_ns
-from nls_ros.sensors.timing.rows import (
-    ISLAND,
-    NOISE,
-    OFFSET,
-    SKEW,
-    STRIKES,
-    TICKS,
-    UNHEARD,
-    fuse_sum,
-)
+from nls_ros.sensors.timing.rows import ISLAND, OFFSET, SKEW, STRIKES, TICKS, UNHEARD, fuse_sum
 from nls_ros.state.anchors import body_of
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
@@ -43,9 +26,6 @@ _WIDEST = 1e5  # m; two clocks that know each other no better start afresh.
 # wrong by much more than a clock's offset.
 _JUMP_SIGMAS, _JUMP, _ONE_WAY_JUMP = 8.0, 3.0, 100.0  # m
 _MOST_STRIKES = 2
-# A clock's noise is scaled until its innovations are as large as predicted.
-_ADAPTATION, _LARGEST_SQUARE = 0.05, 16.0
-_QUIETEST, _LOUDEST = -4.0, 8.0  # Natural logarithms of the variance's factor
 
 
 class Outcome(NamedTuple):
@@ -81,13 +61,14 @@ class ClockFusion:
             return self.compare(stack, timing)
         links = timing_links(self.bodies.roster, stack, timing)
         if isinstance(timing, Difference):
-            return Outcome(_fuse(stack, _NO_TERMS, links, timing.metres, timing.sigma**2))
+            sigmas = fuse_sum(*stack.arrays, _NO_TERMS, links, timing.metres, timing.sigma**2)
+            return Outcome(sigmas)
         return self._arrive(stack, timing, links)
 
     def compare(
         self, stack: Stack, reading: Comparison, slope: float = 0.0, adapt: bool = True
     ) -> Outcome:
-        """`slope` is the seconds by which the offset's error follows from the skew's."""
+        """Fuse a comparison. Its offset's error follows from its skew's by `slope` seconds."""
         meeting = self._meet(stack, reading, 0.0, _JUMP)
         if isinstance(meeting, Outcome):
             return meeting
@@ -96,24 +77,20 @@ class ClockFusion:
         terms = [(near, OFFSET, 1.0), (far, OFFSET, -1.0)]
         if slope:
             terms += [(far, SKEW, slope * rate), (near, SKEW, -slope)]
-        sigmas = _fuse(stack, np.array(terms), _NO_LINKS, apart + slope * skew, reading.sigma**2)
+        offset = apart + slope * skew
+        sigmas = fuse_sum(*stack.arrays, np.array(terms), _NO_LINKS, offset, reading.sigma**2)
         if reading.skew_sigma < math.inf:
             rates = np.array([(far, SKEW, rate), (near, SKEW, -1.0)])
-            _fuse(stack, rates, _NO_LINKS, skew, (LIGHT * reading.skew_sigma) ** 2)
+            fuse_sum(*stack.arrays, rates, _NO_LINKS, skew, (LIGHT * reading.skew_sigma) ** 2)
         if adapt and not entered:
-            change = _ADAPTATION * (min(sigmas**2, _LARGEST_SQUARE) - 1.0)
-            for radio, body in ((reading.near, near), (reading.far, far)):
-                if self.bodies.roster.clock(radio).adapt:
-                    noise = stack.rows[body, NOISE] + change
-                    stack.rows[body, NOISE] = min(max(noise, _QUIETEST), _LOUDEST)
+            self.bodies.adapt(stack, reading.near, near, sigmas)
+            self.bodies.adapt(stack, reading.far, far, sigmas)
         self.bodies.hold_reference(stack, self.bodies.name(reading.near))
         return _USED
 
     def _arrive(self, stack: Stack, arrival: Arrival, links: Floats) -> Outcome:
-        before = stack.bodies
-        meeting = self._meet(
-            stack, arrival, linearize_range(stack.rows, links[0])[0], _ONE_WAY_JUMP
-        )
+        before, flight = stack.bodies, linearize_range(stack.rows, links[0])[0]
+        meeting = self._meet(stack, arrival, flight, _ONE_WAY_JUMP)
         if isinstance(meeting, Outcome):
             return meeting
         if stack.bodies is not before:  # A clock's leaving renumbers the bodies.
@@ -121,7 +98,7 @@ class ClockFusion:
             for end in (NEAR + BODY, FAR + BODY):
                 links[0, end] = stack.bodies[names[int(links[0, end])]]
         terms = np.array([(meeting.near, OFFSET, 1.0), (meeting.far, OFFSET, -1.0)])
-        sigmas = _fuse(stack, terms, links, meeting.apart, arrival.sigma**2)
+        sigmas = fuse_sum(*stack.arrays, terms, links, meeting.apart, arrival.sigma**2)
         self.bodies.hold_reference(stack, self.bodies.name(arrival.near))
         return _USED if meeting.entered else Outcome(sigmas)
 
@@ -150,7 +127,7 @@ class ClockFusion:
         if present and not self._countable(stack, leader, time_ns):
             stack.remove(*present)
         # A newcomer cannot tell whether the leader's counter has jumped, so only the host can.
-        tolerance = HOST_ERROR if follower in stack.bodies else unchecked_jump(bodies.modulus)
+        tolerance = HOST_ERROR if follower in stack.bodies else bodies.unchecked_jump
         if leader not in stack.bodies:
             bodies.found_island(stack, leader, ticks[leader], time_ns)
         elif not self._lead(stack, leader, ticks[leader], time_ns, tolerance):
@@ -184,9 +161,8 @@ class ClockFusion:
     def _lead(self, stack: Stack, name: str, ticks: float, time_ns: int, tolerance: float) -> bool:
         body = stack.bodies[name]
         waited_ns = time_ns - usual_time_ns(stack, body)
-        elapsed = elapsed_ticks(
-            ticks - float(stack.rows[body, TICKS]), waited_ns, self.bodies.modulus
-        )
+        difference = ticks - float(stack.rows[body, TICKS])
+        elapsed = elapsed_ticks(difference, waited_ns, self.bodies.modulus)
         waited = waited_ns / SECOND
         if abs(elapsed * TICK - waited) > tolerance + _HOST_SKEW * abs(waited):
             return False
@@ -215,17 +191,13 @@ def timing_links(roster: Roster, stack: Stack, timing: Arrival | Difference) -> 
     return np.array([(*ends[0], *far, 0, 0, -1) for far in ends[1:]])
 
 
-def _fuse(stack: Stack, terms: Floats, links: Floats, measured: float, variance: float) -> float:
-    return fuse_sum(stack.rows, stack.index, stack.covariance, terms, links, measured, variance)
-
-
 def _variance_between(stack: Stack, one: str, other: str) -> float:
     i, j = (stack.index[stack.bodies[name], OFFSET] for name in (one, other))
     return float(stack.covariance[i, i] + stack.covariance[j, j] - 2.0 * stack.covariance[i, j])
 
 
 def _strike(stack: Stack, *names: str) -> Outcome:
-    """Either clock may have jumped. One that fits another radio next is cleared.
+    """Count a misfit against clocks that may have jumped. One that next fits a radio is cleared.
 
     One that misfits again leaves, which is safe even if it was not at fault: it enters anew.
     """

@@ -7,19 +7,19 @@ phase. Here the states are of the present: the offset, the skew less 1, and the 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from importlib.metadata import entry_points
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.swarm.config import ClockSettings
-from nls_ros.swarm.errors import InputError, suggest
+from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.plugins import find_model
 
 ENTRY_POINTS = "nls_ros.clock_models"
 
 
 class ClockModel(ABC):
-    """A state is an offset in s, a skew in s/s and a ramp in s/s². A model holds settings only."""
+    """Predicts a clock's offset in s, skew in s/s and ramp in s/s². It holds settings only."""
 
     def __init__(self, settings: ClockSettings) -> None:
         self.settings = settings
@@ -68,18 +68,11 @@ def register_clock_model(name: str, model: Callable[[ClockSettings], ClockModel]
 
 
 def clock_model(settings: ClockSettings) -> ClockModel:
-    """A swarm file can only name a model: one that is registered, or an installed package's."""
-    name = settings.model
-    if name not in _MODELS:
-        installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
-        if name not in installed:
-            known = [*_MODELS, *installed]
-            raise InputError(f"clock.model: there is no model '{name}'; {suggest(name, known)}")
-        _MODELS[name] = installed[name].load()
-    model = _MODELS[name](settings)
+    """The model that the settings name. Raises `InputError` if it is unknown or unsound."""
+    model = find_model(_MODELS, ENTRY_POINTS, settings.model, "clock.model")(settings)
     parts = [np.asarray(part, float) for part in model.predict((0.0, 1e-6, 0.0), 0.1)]
     shapes = [part.shape for part in parts if np.isfinite(part).all()]
     if shapes != [(3,), (3, 3), (3, 3)]:
         cause = "must return a state of 3, and a Jacobian and a covariance of 3 by 3, all finite"
-        raise InputError(f"clock.model: the `predict` of '{name}' {cause}")
+        raise InputError(f"clock.model: the `predict` of '{settings.model}' {cause}")
     return model

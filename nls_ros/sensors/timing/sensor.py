@@ -144,9 +144,8 @@ class DifferenceSensor(_TimingSensor[Difference]):
     _radios = 3
 
     def linearize(self, stack: Stack, sample: Difference) -> Linearization:
-        first, second = (
-            range_terms(stack, own) for own in timing_links(self.roster, stack, sample)
-        )
+        links = timing_links(self.roster, stack, sample)
+        first, second = (range_terms(stack, link) for link in links)
         return Linearization(
             np.array([sample.metres - first[0] + second[0]]),
             np.append(first[1], second[1]),

@@ -129,7 +129,7 @@ def gap_of_cut(offsets, coupling):
         offsets[1:] = STARTS[1] - STARTS[0] + [1, -1], STARTS[3] - STARTS[2] + [2, 1]
         instant = Instant(0, {(1, 0, 1, 1.0, NOISE), (1, 2, 3, 2.0, NOISE)})
         predicted = Belief(stack, dict.fromkeys(stack.bodies, 0), np.zeros(4, int))
-        update.Updater(context, nodes).update(instant, instant.ranges, predicted, (), TICK_NS)
+        update.Updater(context, nodes).update(instant, instant.ranges, predicted, TICK_NS)
         assert list(instant.prior.stack.bodies) == list(stack.bodies)[:limit]
         estimates.append(instant.posterior.stack.rows[0, :2])
     return np.linalg.norm(estimates[0] - estimates[1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.codec import Shared
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.models import motion_model
+from nls_ros.motion.models import peer_model
 from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped
@@ -65,7 +65,7 @@ class Archive:
         self.histories: dict[str, History] = {}
 
     def add(self, report: JointReport, need: int, now_ns: int) -> bool:
-        """Returns whether the report is news. Raises `Dropped` if it is not valid."""
+        """Keep a report, and return whether it is news. Raises `Dropped` if it is not valid."""
         roster, slot_now = self._roster, now_ns // SLOT_NS
         if report.robot >= len(roster.robots):
             raise Dropped(drops.UNKNOWN_ROBOT)
@@ -78,7 +78,7 @@ class Archive:
         if history is None and len(self.histories) >= _MOST_KEPT:
             return False
         if history is None or history.life_ns < report.life_ns:
-            history = History(motion_model(roster, roster.robots[name]), report.life_ns)
+            history = History(peer_model(roster, name), report.life_ns)
         stale = report.life_ns < history.life_ns or report.step < slot_now - WINDOW_SLOTS
         if stale or report.step in history.slots:
             return False

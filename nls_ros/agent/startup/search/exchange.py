@@ -1,14 +1,12 @@
 """Send and receive the messages of a search, and pass them on to robots that cannot hear them."""
 
-from collections import Counter
-
 from nls_ros.agent.startup.search.archive import LARGEST_GROUP, SILENT_SLOTS, SLOT_NS, Archive, Need
+from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint import codec
-from nls_ros.motion.models import motion_model
+from nls_ros.motion.models import peer_model
 from nls_ros.swarm import drops
-from nls_ros.swarm.drops import Drop, Dropped
-from nls_ros.swarm.messages import JointBelief, JointReport, Sender, StartMessage
-from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.drops import Dropped
+from nls_ros.swarm.messages import JointBelief, JointReport, StartMessage
 from nls_ros.swarm.samples import SECOND
 
 OLDEST_PLACEMENT_NS = 8 * SECOND
@@ -18,16 +16,14 @@ _PLACEMENT_COPIES = 3
 
 
 class Exchange:
-    def __init__(self, roster: Roster, name: str, sender: Sender, dropped: Counter[Drop]) -> None:
-        self._roster = roster
-        self._name = name
-        self._number = roster.robot_numbers[name]
-        self._sender = sender
-        self._dropped = dropped
+    def __init__(self, context: Context) -> None:
+        self._roster, self._dropped, self._sender = context.roster, context.dropped, context.sender
+        self._name = context.model.robot.name
+        self._number = context.roster.robot_numbers[self._name]
         self._heard: dict[str, tuple[int, StartMessage]] = {}  # The latest, with when it came
         self._news: list[tuple[JointReport, int]] = []
         self._copies: dict[int, int] = {}  # That are yet to be sent of each placement
-        self.archive = Archive(roster)
+        self.archive = Archive(context.roster)
         self.placements: dict[int, JointBelief] = {}  # By robot
 
     @property
@@ -43,7 +39,7 @@ class Exchange:
 
     @property
     def has_placements(self) -> bool:
-        """Whether one is waiting for its first copy to be sent."""
+        """Whether a placement is waiting for its first copy to be sent."""
         return _PLACEMENT_COPIES in self._copies.values()
 
     def receive(self, message: StartMessage, now_ns: int) -> None:
@@ -70,8 +66,7 @@ class Exchange:
         if placement.step * SLOT_NS < now_ns - OLDEST_PLACEMENT_NS:
             return
         if known is None or known.step < placement.step:
-            robot = roster.robots[roster.robot_names[placement.robot]]
-            codec.from_belief(placement, motion_model(roster, robot), 0)
+            codec.from_belief(placement, peer_model(roster, roster.robot_names[placement.robot]), 0)
             self.placements[placement.robot] = placement
             if placement.robot != self._number:
                 self._copies[placement.robot] = _PLACEMENT_COPIES
@@ -84,7 +79,7 @@ class Exchange:
     def compose(
         self, reports: list[JointReport], need: Need, group: list[str], solves: bool, now_ns: int
     ) -> StartMessage | None:
-        """None if there is nobody to tell. `group` is whom this robot searches with."""
+        """The message to send, if anyone listens. `group` is whom this robot searches with."""
         roster, numbers, askers = self._roster, self._roster.robot_numbers, self.askers
         others = [name for name in group[: 2 * LARGEST_GROUP] if name != self._name]
         audience = sorted(askers.union(others))[:_MOST_PARTS]

@@ -26,7 +26,7 @@ def has_no_frame(roster: Roster) -> bool:
 
 
 class OwnFrame:
-    """`tracks` are in order of name."""
+    """Holds a group's paths in the swarm's own frame. `tracks` are in order of name."""
 
     def __init__(self, tracks: Sequence[Track], evidence: Evidence) -> None:
         models = [track.history.model for track in tracks]

@@ -39,9 +39,8 @@ def layout(problem: Problem, knot: float, random: np.random.Generator) -> Floats
     linked, joined = np.isfinite(lengths), np.isfinite(chains)
     scale = float(chains[joined].max(initial=1.0))
     weights = np.where(linked, 1.0, _UNLINKED_WEIGHT * random.random() * joined + 1e-6)
-    points = _scale(
-        np.where(linked, lengths, np.where(joined, chains, scale)), weights, size, random
-    )
+    lengths = np.where(linked, lengths, np.where(joined, chains, scale))
+    points = _scale(lengths, weights, size, random)
     if len(placed):
         # The jitter decides, by chance, whatever the known points leave open.
         middle = points[placed].mean(axis=0)

@@ -9,18 +9,10 @@ from nls_ros.agent.startup.search.problem import BIASES, TURN, PathFit, Problem
 from nls_ros.agent.startup.search.verdict import Verdict
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, from_yaw, to_matrix
+from nls_ros.state import layout
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import (
-    ATTITUDE,
-    NAVIGATION,
-    POSITION,
-    STATES,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-    axes,
-)
+from nls_ros.state.layout import ATTITUDE, NAVIGATION, POSITION, STATES, VELOCITY, YAW, axes
 
 _SHARE = 0.5  # Of the bound below. A filter is slow to narrow a wide belief, and so ends up wider.
 _BORROWING = 3.0  # Times the covariance of the neighbours' estimates, which it will meet again
@@ -29,7 +21,7 @@ _LEAST_SIGMAS = {POSITION: 0.1, VELOCITY: 0.05, ATTITUDE: 0.005}  # m, m/s and r
 
 
 def beliefs(problem: Problem, fit: PathFit, verdict: Verdict, robots: Sequence[int]) -> list[Body]:
-    """One for each of these robots, at its track's end.
+    """A belief for each of these robots, at its track's end.
 
     Their errors are much alike, and a filter takes them as independent. So each is widened. The
     bound is the least factor with which the separate positions claim no more than the joint fit.
@@ -60,9 +52,8 @@ def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor
     # How the state at the track's end follows from the unknowns
     jacobian, first_component = np.zeros((STATES, len(unknowns))), BIASES + len(model.robot.radios)
     errors = rotation.T @ track.components[track.first : track.last + 1]
-    jacobian[:, first_component:] = (
-        turn @ track.gain @ errors.reshape(track.gain.shape[1], errors.shape[2])
-    )
+    errors = errors.reshape(track.gain.shape[1], errors.shape[2])
+    jacobian[:, first_component:] = turn @ track.gain @ errors
     row = track.end.row.copy()
     row[:STATES] = turn @ row[:STATES]
     swing = np.array([-sine, cosine]) / math.hypot(sine, cosine)
@@ -70,10 +61,8 @@ def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor
     set_orientation(row, compose(world_from_track, orientation(row)))
     row[:STATES] += jacobian @ unknowns
     set_orientation(row, orientation(row))
-    jacobian[axes(VELOCITY, 2), TURN : TURN + 2], jacobian[YAW, TURN : TURN + 2] = (
-        velocity_jacobian,
-        swing,
-    )
+    jacobian[axes(VELOCITY, 2), TURN : TURN + 2] = velocity_jacobian
+    jacobian[YAW, TURN : TURN + 2] = swing
     base, centre = problem.centre(robot)
     row[:3], jacobian[:3] = base[track.last] + centre[track.last] @ unknowns, centre[track.last]
 
@@ -88,7 +77,7 @@ def _belief(problem: Problem, fit: PathFit, verdict: Verdict, robot: int, factor
     covariance += jacobian @ verdict.covariance[block, block] @ jacobian.T
     for first, sigma in _LEAST_SIGMAS.items():
         covariance[axes(first), axes(first)] += sigma**2
-    least = min(verdict.heading_sigmas[robot], UNKNOWN_YAW_SIGMA) ** 2
+    least = min(verdict.heading_sigmas[robot], layout.UNKNOWN_YAW_SIGMA) ** 2
     covariance[YAW, YAW] = max(covariance[YAW, YAW], least)
     covariance[NAVIGATION:] = covariance[:, NAVIGATION:] = 0.0
     covariance[NAVIGATION:, NAVIGATION:] = model.constants.covariance[NAVIGATION:, NAVIGATION:]

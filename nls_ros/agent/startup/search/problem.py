@@ -10,18 +10,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from nls_ros.agent.startup.search import window_fit
 from nls_ros.agent.startup.search.evidence import Evidence, Series
 from nls_ros.agent.startup.search.frame import OwnFrame
 from nls_ros.agent.startup.search.tracks import Track
-from nls_ros.agent.startup.search.window_fit import (
-    AXIS,
-    END,
-    FAR,
-    FIRST,
-    NEAR,
-    NO_AXIS,
-    normal_equations,
-)
+from nls_ros.agent.startup.search.window_fit import AXIS, END, FAR, FIRST, NEAR, NO_AXIS
 from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.roster import Roster
 
@@ -29,7 +22,7 @@ Result = TypeVar("Result")
 # A computation that can be paused. It yields what it has just spent, in millions of operations.
 Work = Generator[float, None, Result]
 
-ORIGIN, TURN, BIASES = 0, 3, 5  # A robot's unknowns; its components' follow its radios' biases.
+TURN, BIASES = 3, 5  # A robot's unknowns are its origin, these, and then its components.
 _ORIGIN_SIGMA = 100.0  # m, about where it is at each step; it only keeps the matrix regular
 _CIRCLE_SIGMA = 0.05
 _TURN_INFORMATION = 0.3  # That of an angle which may be anything
@@ -47,7 +40,7 @@ class PathFit(NamedTuple):
 
 
 class Problem:
-    """Its bodies are the robots, in the order of `tracks`, and then the anchors."""
+    """The fit of a group's paths. Its bodies are the robots of `tracks`, and then the anchors."""
 
     def __init__(
         self, roster: Roster, tracks: Sequence[Track], evidence: Evidence, frame: OwnFrame | None
@@ -57,9 +50,8 @@ class Problem:
         used = sorted({series.far for series in evidence.ranges} & roster.anchors.keys())
         self.anchors = np.array([roster.anchors[name].position for name in used]).reshape(-1, 3)
         self._lay_out_ends(roster, used)
-        self._lay_out_links(
-            [*evidence.ranges, *evidence.coordinates, *(frame.pins() if frame else ())]
-        )
+        pins = frame.pins() if frame else []
+        self._lay_out_links(evidence.ranges + evidence.coordinates + pins)
         firsts = np.array([block.start for block in self.blocks])
         self.turns = firsts[:, None] + (TURN, TURN + 1)
         self._origins = (firsts[:, None] + np.arange(3)).ravel()
@@ -78,7 +70,7 @@ class Problem:
         return self._bases[robot].reshape(-1, 4)[:-1, :3], jacobian[:-1, :3, :width]
 
     def paths(self, unknowns: Floats) -> Floats:
-        """By robot, knot and axis."""
+        """The positions that some unknowns give, by robot, knot and axis."""
         centres = map(self.centre, range(len(self.tracks)))
         return np.array(
             [a + b @ unknowns[own] for (a, b), own in zip(centres, self.blocks, strict=True)]
@@ -89,9 +81,8 @@ class Problem:
         unknowns = np.zeros(self.size)
         for robot, (track, block) in enumerate(zip(self.tracks, self.blocks, strict=True)):
             base, jacobian = self.centre(robot)
-            known = track.first + np.flatnonzero(
-                np.isfinite(paths[robot, track.first : track.last + 1, 0])
-            )
+            xs = paths[robot, track.first : track.last + 1, 0]
+            known = track.first + np.flatnonzero(np.isfinite(xs))
             design = jacobian[known].reshape(-1, jacobian.shape[2]) / _PATH_SIGMA
             wanted = (paths[robot] - base)[known].ravel() / _PATH_SIGMA
             prior = np.diag(np.where(np.arange(jacobian.shape[2]) < TURN, 1e-9, 1.0))
@@ -99,16 +90,11 @@ class Problem:
         return unknowns
 
     def evaluate(self, unknowns: Floats, *, loose: bool, blur: Floats | float = 0.0) -> PathFit:
-        """`blur` is a variance to add to the readings'."""
-        cost, information, gradient, misfits = normal_equations(
-            unknowns,
-            self._bases,
-            self._jacobians,
-            self._spans,
-            self._links,
-            self._common_variances,
-            self.readings,
-            self.variances + blur,
+        """Linearize the problem. `blur` is a variance to add to the readings'."""
+        ends = self._bases, self._jacobians, self._spans
+        links, variances = (self._links, self._common_variances), self.variances + blur
+        cost, information, gradient, misfits = window_fit.normal_equations(
+            unknowns, *ends, *links, self.readings, variances
         )
         prior = self._prior.copy()
         prior[self.turns] = loose
@@ -154,7 +140,7 @@ class Problem:
         return fit
 
     def _lay_out_ends(self, roster: Roster, anchors: list[str]) -> None:
-        """The robots' centres come first. There is a spare knot, for a reading at the last one."""
+        """Tabulate the ends, robots' centres first. A spare knot serves a reading at the last."""
         swarm, free, knots = roster.swarm, self.dimensions, self.knots
         ends: dict[tuple[bool, str], tuple[int, int, Floats, Floats, Floats]] = {}
         self.blocks: list[slice] = []
@@ -197,10 +183,8 @@ class Problem:
         self._spans = np.column_stack([firsts, widths])
         self._bases = np.array([own[spare].ravel() for own in bases])
         self._jacobians = np.zeros((len(keys), 4 * len(spare), max(widths)))
-        for number, own in enumerate(jacobians):
-            self._jacobians[number, :, : widths[number]] = own[spare].reshape(
-                4 * len(spare), widths[number]
-            )
+        for padded, own, width in zip(self._jacobians, jacobians, widths, strict=True):
+            padded[:, :width] = own[spare].reshape(4 * len(spare), width)
 
     def _lay_out_links(self, series: list[Series]) -> None:
         links = np.empty((len(series), 5), np.int64)

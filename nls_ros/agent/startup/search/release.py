@@ -16,9 +16,8 @@ _STILL = 0.1  # m, about its mean
 _MOST = 0.75  # Of a group
 _SHORT_WAIT_NS = 3 * SECOND  # For headings, or among robots whose filters are running
 _STRAGGLER_WAIT_NS = 6 * SECOND  # Of most of a group, for the rest
-_LONG_WAIT_NS = (
-    12 * SECOND
-)  # Of a whole group for narrower beliefs, and half as long again of a part
+# Of a whole group for narrower beliefs. A part of one waits half as long again.
+_LONG_WAIT_NS = 12 * SECOND
 
 
 class Release:

@@ -37,19 +37,17 @@ class Placement(NamedTuple):
         belief = self.belief
         x, y, z = belief.row[:3].tolist()
         yaw, sigma = yaw_of(orientation(belief.row)), float(belief.covariance[YAW, YAW]) ** 0.5
-        return Replacement(
-            belief.time_ns, (x, y, z), belief.covariance[:3, :3], yaw, sigma, belief=belief
-        )
+        covariance = belief.covariance[:3, :3]
+        return Replacement(belief.time_ns, (x, y, z), covariance, yaw, sigma, belief=belief)
 
 
 class Search:
-    """It costs nothing, and sends nothing, unless this robot or a neighbour needs something."""
+    """One robot's search. It is idle unless this robot or a neighbour needs something."""
 
-    def __init__(self, context: Context, alone: bool) -> None:
+    def __init__(self, context: Context) -> None:
         self._context = context
         self._name = context.model.robot.name
-        self._alone = alone
-        self._exchange = Exchange(context.roster, self._name, context.sender, context.dropped)
+        self._exchange = Exchange(context)
         self._reporter: Reporter | None = None
         self._solver: Solver | None = None
         self._latest: dict[type, Measurement] = {}
@@ -115,7 +113,7 @@ class Search:
         message = exchange.compose(reports, self.need, group, self._solver is not None, now_ns)
         if not self.need and not exchange.askers:
             self._reporter = None
-        return [] if message is None or self._alone else [message]
+        return [] if message is None or self._context.alone else [message]
 
     def placement(self, now_ns: int) -> Placement | None:
         """What has been found of this robot since the last call, carried on to the present."""
@@ -176,7 +174,7 @@ class Search:
 
 
 def _may_be_found(history: History) -> bool:
-    """One radio at rest shows no heading."""
+    """Whether a robot needs what a search can find. One radio at rest shows no heading."""
     resting = any(isinstance(r, Rest) for r in history.slots[history.latest].readings)
     hopeless = history.need == Need.HEADING and resting and len(history.model.robot.radios) < 2
     return bool(history.need) and not hopeless

@@ -94,13 +94,12 @@ class Solver:
             history = tracks[robot].history
             report = history.slots[body.time_ns // SLOT_NS].report
             knot = Knot(report.step, report.silences, report.motion)
-            placements.append(
-                to_belief(body, history.model, report.robot, history.life_ns, knot, True)
-            )
+            belief = to_belief(body, history.model, report.robot, history.life_ns, knot, True)
+            placements.append(belief)
         return placements
 
     def _pose(self, tracks: list[Track], start: int) -> Problem | None:
-        """None if nothing ties the group to a frame, and it is not this robot's to make one."""
+        """The group's problem. None if it has no frame, and this robot is not to make one."""
         evidence, frame = gather(self._roster, tracks, start), None
         tied = any(series.far in self._roster.anchors for series in evidence.ranges)
         if not tied and not any(series.axis == 0 for series in evidence.coordinates):

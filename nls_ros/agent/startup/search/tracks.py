@@ -83,18 +83,9 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     if model.batch is None:  # Its frame is the body's at the end.
         end.covariance[YAW] = end.covariance[:, YAW] = 0.0
     held = (np.arange(knots) - first).clip(0, count - 1)
-    return Track(
-        history,
-        first,
-        last,
-        (path - path.mean(axis=0))[held],
-        components[held],
-        stray[held],
-        arms[:, held],
-        arm_variances[:, held],
-        end,
-        full_gain,
-    )
+    of_centre = (path - path.mean(axis=0))[held], components[held], stray[held]
+    of_radios = arms[:, held], arm_variances[:, held]
+    return Track(history, first, last, *of_centre, *of_radios, end, full_gain)
 
 
 def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Stack, Floats]:
@@ -160,7 +151,7 @@ def _up(model: MotionModel, inputs: Inputs) -> Vector | None:
 
 
 def _rest(slots: dict[int, Slot], knot: int, last: int) -> Rest | None:
-    """Near the window's end, the slots before the knot stand in for those after it."""
+    """The lasting rest at a knot, if any. Near the window's end, earlier slots vouch for it."""
     latest = min(knot + _REST_SLOTS, last)
     rests = [
         next((r for r in slots[n].readings if isinstance(r, Rest)), None) if n in slots else None
@@ -173,9 +164,8 @@ def _principal(path_covariance: Floats, count: int) -> tuple[Floats, Floats]:
     """The components of a covariance, averaged over all headings; and the variance they leave."""
     turn = np.kron(np.eye(count), _QUARTER_TURN)
     vertical = np.arange(3 * count) % 3 == 2
-    even = (
-        0.5 * (path_covariance + turn @ path_covariance @ turn.T) * (vertical[:, None] == vertical)
-    )
+    even = 0.5 * (path_covariance + turn @ path_covariance @ turn.T)
+    even *= vertical[:, None] == vertical
     variances, shapes = np.linalg.eigh(even)
     kept = min(int((variances > _SMALLEST_COMPONENT**2 * count).sum()), _MOST_COMPONENTS)
     scaled = (shapes * np.sqrt(variances.clip(0.0)))[:, ::-1].reshape(count, 3, -1)
@@ -183,7 +173,7 @@ def _principal(path_covariance: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def _arms(model: MotionModel, turns: Floats) -> tuple[Floats, Floats]:
-    """With no sensor of its turning, where a radio was is the less known the longer ago it is."""
+    """The lever arms and their variances, which grow with age if no sensor shows the turning."""
     offsets = np.array([radio.offset for radio in model.robot.radios])
     arms = np.einsum("kij,rj->rki", turns, offsets)
     turns_unseen = model.batch is None and model.speed > 0.0

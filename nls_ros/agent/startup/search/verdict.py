@@ -12,7 +12,7 @@ MARGIN = 12.0  # Of the cost, by which a winner must beat each rival: odds of e 
 _WIDEST = 2.0  # m, the largest deviation of a position that has been found
 _WIDEST_HEADING = 0.25  # rad
 _SAME = 0.5  # m; two positions nearer than this, or than 2.5 deviations, are one
-_SAME_HEADING = 0.6  # rad
+_SAME_HEADING = np.cos(0.6)  # Two headings within 0.6 rad are one.
 _WORST_MISFIT = 2.0  # The mean of a robot's squared residuals, each capped as below; 1 is honest
 _SHORT_CAP, _LONG_CAP = 5.0, 2.0  # Sigmas. A long range may only have been blocked.
 _FEWEST_READINGS = 8
@@ -57,7 +57,7 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
         turn = problem.turns[robot]
         heading = _angle(best.unknowns[turn])
         sigma = _heading_sigma(heading, loose_mean[turn], loose_covariance[np.ix_(turn, turn)])
-        agreed = all(abs(_wrap(_angle(r.unknowns[turn]) - heading)) < _SAME_HEADING for r in rivals)
+        agreed = all(np.cos(_angle(r.unknowns[turn]) - heading) > _SAME_HEADING for r in rivals)
         heading_sigmas.append(sigma if agreed and sigma < _WIDEST_HEADING else np.inf)
     return Verdict(covariance, doubts, sigmas, heading_sigmas)
 
@@ -76,7 +76,3 @@ def _heading_sigma(heading: float, mean: Floats, covariance: Floats) -> float:
 
 def _angle(turn: Floats) -> float:
     return float(np.arctan2(turn[1], turn[0]))
-
-
-def _wrap(angle: float) -> float:
-    return (angle + np.pi) % (2.0 * np.pi) - np.pi

@@ -43,7 +43,7 @@ def _predict(places: Floats, link: Integers, when: float, direction: Floats) -> 
 def _reading_jacobian(
     jacobians: Floats, when: float, direction: Floats, sign: float, out: Floats
 ) -> None:
-    """Of a reading, in the unknowns of one of its ends."""
+    """Put into `out` a reading's Jacobian in the unknowns of one of its ends."""
     knot = int(when)
     share, bias = when - knot, jacobians[4 * knot + 3]
     for j in range(len(out)):
@@ -62,9 +62,8 @@ def _common_error(residuals: Floats, variances: Floats, variance: float) -> floa
         total, weights = 0.0, 1.0 / variance
         for k in range(len(residuals)):
             total_variance = variances[k] + (variance if attempt == 0 else 0.0)
-            weight = 1.0 / (
-                variances[k] * (1.0 + (residuals[k] - common) ** 2 / total_variance / _FREEDOM)
-            )
+            excess = 1.0 + (residuals[k] - common) ** 2 / total_variance / _FREEDOM
+            weight = 1.0 / (variances[k] * excess)
             total += weight * residuals[k]
             weights += weight
         common = total / weights
@@ -118,13 +117,9 @@ def normal_equations(
             misfits[k] = residual / math.sqrt(variances[k])
             excess = 1.0 + misfits[k] ** 2 / _FREEDOM
             cost += 0.5 * _FREEDOM * math.log(excess)
-            weight = 1.0 / (variances[k] * excess)
-            _reading_jacobian(
-                jacobians[link[NEAR]], readings[k, KNOT], directions[k], 1.0, row[:split]
-            )
-            _reading_jacobian(
-                jacobians[link[FAR]], readings[k, KNOT], directions[k], -1.0, row[split:]
-            )
+            weight, when = 1.0 / (variances[k] * excess), readings[k, KNOT]
+            _reading_jacobian(jacobians[link[NEAR]], when, directions[k], 1.0, row[:split])
+            _reading_jacobian(jacobians[link[FAR]], when, directions[k], -1.0, row[split:])
             _add_square(block, weight, row)
             weights += weight
             for j in range(size):
