@@ -122,10 +122,13 @@ class Stack:
         fade(self.covariance, self.index[body, state], decay, noise)
 
     def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
-        """Where a state has grown wider than its prior, fuse enough of the prior to undo that."""
+        """Where a state has grown wider than its prior, fuse enough of the prior to undo that.
+
+        A state that the prior does not cover, as one that began on demand, is left alone.
+        """
         for state in self.states(self.bodies[name]):
             place, limit = self.index[self.bodies[name], state], prior.covariance[state, state]
-            if state >= first_state and self.covariance[place, place] > 1.1 * limit:
+            if state >= first_state and 0.0 < 1.1 * limit < self.covariance[place, place]:
                 noise = 1.0 / (1.0 / limit - 1.0 / self.covariance[place, place])
                 own = slice(state, state + 1)
                 self.update(self.direct(name, own, prior.row[own], np.array([[noise]])))

@@ -66,6 +66,19 @@ def test_the_covariance_stays_symmetric_and_positive_definite(motion, dimensions
         assert np.linalg.cholesky(stack.covariance).diagonal().min() > 0
 
 
+def test_holding_within_a_prior_leaves_a_state_that_the_prior_does_not_cover():
+    swarm = make_swarm({"motion": "static"})
+    model, stack = motion_model(Roster(swarm), swarm.robots[0]), Stack.empty()
+    stack.add("robot", model.constants, model.states)
+    prior, state = stack.body("robot"), model.layout.on_demand[0]
+    model.layout.activate(stack, 0, [state])
+    stack.rows[0, state] = 250.0
+    before = stack.body("robot")
+    stack.hold_within("robot", prior)
+    assert (stack.body("robot").row == before.row).all()
+    assert (stack.body("robot").covariance == before.covariance).all()
+
+
 def test_removing_a_body_leaves_the_others_and_their_correlation():
     random, stack = np.random.default_rng(0), Stack.empty()
     for name, states in (("a", [0, 1]), ("b", [0, 1, 2]), ("c", [0, 16])):
