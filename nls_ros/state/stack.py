@@ -35,6 +35,11 @@ class Stack:
     def empty(cls) -> "Stack":
         return cls({}, np.empty((0, STATES), np.int64), [], np.empty((0, WIDTH)), np.empty((0, 0)))
 
+    @property
+    def arrays(self) -> tuple[Floats, Integers, Floats]:
+        """The first three arguments of a kernel that changes a stack."""
+        return self.rows, self.index, self.covariance
+
     def copy(self) -> "Stack":
         own = (self.times_ns.copy(), self.rows.copy(), self.covariance.copy())
         return Stack(self.bodies, self.index, *own, self.cloud)
@@ -117,10 +122,13 @@ class Stack:
         fade(self.covariance, self.index[body, state], decay, noise)
 
     def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
-        """Where a state has grown wider than its prior, fuse enough of the prior to undo that."""
+        """Where a state has grown wider than its prior, fuse enough of the prior to undo that.
+
+        A state that the prior does not cover, as one that began on demand, is left alone.
+        """
         for state in self.states(self.bodies[name]):
             place, limit = self.index[self.bodies[name], state], prior.covariance[state, state]
-            if state >= first_state and self.covariance[place, place] > 1.1 * limit:
+            if state >= first_state and 0.0 < 1.1 * limit < self.covariance[place, place]:
                 noise = 1.0 / (1.0 / limit - 1.0 / self.covariance[place, place])
                 own = slice(state, state + 1)
                 self.update(self.direct(name, own, prior.row[own], np.array([[noise]])))
@@ -136,10 +144,8 @@ class Stack:
     def innovation_covariance(self, measurement: Linearization) -> Floats:
         _, columns, jacobian, noise = measurement
         jacobian = jacobian * (columns >= 0)
-        predicted: Floats = (
-            jacobian @ self.covariance.take(columns, 0).take(columns, 1) @ jacobian.T
-        )
-        return predicted + noise
+        block = self.covariance.take(columns, 0).take(columns, 1)
+        return np.asarray(jacobian @ block @ jacobian.T + noise)
 
     def update(self, measurement: Linearization) -> tuple[float, float]:
         """Fuse a measurement. Returns its worst signed residual in sigmas, and its NIS."""
