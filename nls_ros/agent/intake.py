@@ -17,6 +17,7 @@ from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
 from nls_ros.sensors.base import chosen_sigma
 from nls_ros.sensors.fix import validate_position
+from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy, valid
@@ -112,9 +113,10 @@ class Intake:
             take = partial(self._stamps, source=source)
         elif isinstance(sample, InitialPose):
             kind, take, source = "initialpose", self._pose, Source()
+        elif (kind := self._model.sensors.of(sample).name) in DEVICES:
+            take, source = self._reading, self._arrived(kind, kind, now_ns)
         else:
-            kind, take = self._model.sensors.of(sample).name, self._reading
-            source = self._arrived(kind, kind, now_ns)
+            raise TypeError(f"only the agent itself makes samples of type {type(sample).__name__}")
         try:
             if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
                 raise Dropped(drops.LATE if sample.time_ns < self._oldest_ns else drops.EARLY)
@@ -155,11 +157,12 @@ class Intake:
     def _range(self, sample: Range, origin: str = "range") -> list[Measurement]:
         """Check a range. Its `origin` is "stamps" if it has been worked out from raw stamps."""
         self._check_radios((sample.from_id, sample.to_id))
+        if self._is_ignored((sample.from_id, sample.to_id)):
+            return []
         sample = valid(self._ranges.validate(sample))
         time_ns, near, far = sample.time_ns, sample.from_id, sample.to_id
         # A driver may give one exchange both as a range and as stamps. The first to come serves.
-        other = (time_ns, near, far, "range" if origin == "stamps" else "stamps")
-        if self._is_ignored([far]) or other in self._seen:
+        if (time_ns, near, far, "range" if origin == "stamps" else "stamps") in self._seen:
             return []
         self._once((time_ns, near, far, sample.distance), time_ns)
         self._seen[time_ns, near, far, origin] = time_ns

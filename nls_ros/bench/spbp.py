@@ -54,10 +54,8 @@ class Problem:
 
     def ours(self) -> tuple[Floats, Floats]:
         rows, covariance = self._stack.rows.copy(), self._stack.covariance.copy()
-        index = self._stack.index
-        sigma_update(
-            rows, index, covariance, self._peer_rows, self._peer_covariances, self._links, False
-        )
+        index, peers, theirs = self._stack.index, self._peer_rows, self._peer_covariances
+        sigma_update(rows, index, covariance, peers, theirs, self._links, False, False)
         return rows, covariance
 
     def theirs(self) -> tuple[Floats, Floats]:

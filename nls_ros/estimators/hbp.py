@@ -56,7 +56,7 @@ class Hbp(Spbp):
         def apply(stack: Stack) -> Sequence[Innovation]:
             # Particles give no innovations, by which a robot's health is judged.
             spare = stack.select([self._name])
-            sigmas = sigma_update(*spare.arrays, *peers, links, False)
+            sigmas = sigma_update(*spare.arrays, *peers, links, False, False)
 
             def misfit(particles: Floats) -> Floats:
                 return ring_misfits(stack.rows[0], states, particles, *peers, links)

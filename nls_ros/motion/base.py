@@ -64,7 +64,8 @@ class MotionModel(ABC):
         """Move one body of a stack, with its covariance and correlations, on to a later time."""
         start_ns, stack.times_ns[body] = stack.times_ns[body], end_ns
         self._advance(stack, body, inputs, start_ns, end_ns)
-        self.layout.predict(stack, body, (end_ns - start_ns) / SECOND)
+        if self.layout.changing:
+            self.layout.predict(stack, body, (end_ns - start_ns) / SECOND)
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
         """`predict` to each of some ascending times. Returns a `mark` of each."""

@@ -75,7 +75,13 @@ class Inertial(MotionModel):
         )
 
     def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
-        _navigate(*stack.arrays, body, *inputs.signal, start_ns, end_ns, *self._settings)
+        # Star arguments would add a fifth to the cost of one reading.
+        rows, index, covariance = stack.rows, stack.index, stack.covariance
+        times, values, stepwise = inputs.times_ns, inputs.values, inputs.stepwise
+        free, g, noise = self._settings
+        _navigate(
+            rows, index, covariance, body, times, values, stepwise, start_ns, end_ns, free, g, noise
+        )
 
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
         start_ns, stack.times_ns[body] = stack.times_ns[body], int(times_ns[-1])

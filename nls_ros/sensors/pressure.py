@@ -55,7 +55,7 @@ class Barometer(Sensor[Pressure]):
         stated = self.robot.barometer
         return [
             Parameter(_OFFSET, (0.0,), (_OFFSET_SIGMA,), walk=stated.offset_walk, on_demand=True),
-            Parameter(_SCALE, (1.0,), (stated.scale_sigma,), on_demand=True),
+            Parameter(_SCALE, (0.0,), (stated.scale_sigma,), on_demand=True),
             Parameter(_GUST, (0.0,), (stated.gust_sigma,), _GUST_TIME, on_demand=True),
         ]
 
@@ -72,9 +72,9 @@ class Barometer(Sensor[Pressure]):
         altitude = _HEIGHT_SCALE * (1.0 - ratio)
         sigma = sample.sigma * _HEIGHT_SCALE * _EXPONENT * ratio / sample.pressure  # m
         return Linearization(
-            np.array([altitude - scale * z - offset - gust]),
+            np.array([altitude - (1.0 + scale) * z - offset - gust]),
             stack.index[body].take(self._states),
-            np.array([[scale, 1.0, z, 1.0]]),
+            np.array([[1.0 + scale, 1.0, z, 1.0]]),
             np.array([[sigma**2]]),
         )
 

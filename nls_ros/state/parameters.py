@@ -45,6 +45,7 @@ class Layout:
     Attributes:
         states: The columns that are estimated from the start, ascending.
         on_demand: Those that may come to be estimated later.
+        changing: Those that `predict` must move, in any stack that has estimated them so far.
     """
 
     def __init__(self, parameters: Iterable[Parameter], owner: str = "a body") -> None:
@@ -56,11 +57,7 @@ class Layout:
         uncertain = {c: own for c, (own, _, sigma) in sorted(self._slots.items()) if sigma}
         self.states = [column for column, own in uncertain.items() if not own.on_demand]
         self.on_demand = [column for column, own in uncertain.items() if own.on_demand]
-        self._changing = [
-            (column, *self._slots[column])
-            for column, own in uncertain.items()
-            if own.walk or own.time_constant < math.inf
-        ]
+        self.changing = list(filter(self._changes, self.states))
 
     def columns(self, name: str) -> slice:
         return self._columns[name]
@@ -74,8 +71,9 @@ class Layout:
 
     def predict(self, stack: "Stack", body: int, seconds: float) -> None:
         """Move a body's parameters on in time."""
-        for column, parameter, mean, sigma in self._changing:
+        for column in self.changing:
             if stack.index[body, column] >= 0:
+                parameter, mean, sigma = self._slots[column]
                 decay = math.exp(-seconds / parameter.time_constant)
                 noise = sigma * sigma * (1.0 - decay * decay) + parameter.walk**2 * seconds
                 stack.fade(body, column, mean, decay, noise)
@@ -86,12 +84,18 @@ class Layout:
             if stack.index[body, column] < 0 and column in self.on_demand:
                 stack.add_state(body, column)
                 self._restart(stack, body, column)
+                if column not in self.changing and self._changes(column):
+                    self.changing.append(column)
 
     def forget(self, stack: "Stack", body: int) -> None:
         """Put the on-demand parameters back to their priors, as after a wrong position."""
         for column in self.on_demand:
             if stack.index[body, column] >= 0:
                 self._restart(stack, body, column)
+
+    def _changes(self, column: int) -> bool:
+        parameter = self._slots[column][0]
+        return parameter.walk > 0.0 or parameter.time_constant < math.inf
 
     def _restart(self, stack: "Stack", body: int, column: int) -> None:
         _, mean, sigma = self._slots[column]

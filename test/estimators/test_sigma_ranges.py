@@ -9,7 +9,7 @@ from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.state.layout import ORIENTATION, STATES
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Mount
-from support import random_body
+from support import make_swarm, random_body
 
 OWN = [*range(15), 16, 17]
 ANCHOR = [0, 1, 2, 16]
@@ -49,7 +49,7 @@ def problem(seed, sigma=0.2):
 def update(stack, peers, links, conservative=False):
     rows, covariances = np.array([p.row for p in peers]), np.array([p.covariance for p in peers])
     own = (stack.rows, stack.index, stack.covariance)
-    return sigma_update(*own, rows, covariances, links, conservative)
+    return sigma_update(*own, rows, covariances, links, conservative, False)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -85,7 +85,7 @@ def test_on_a_narrow_belief_it_agrees_with_the_extended_update():
     bodies, stack, links = problem(0, sigma=1e-3)
     other = stack.copy()
     update(stack, bodies[2:], links[:1].copy())
-    fuse_ranges(other, np.array([[*links[0], -1]]))
+    fuse_ranges(other, np.array([[*links[0], -1]]), make_swarm({}))
     assert np.abs(stack.rows[0, :3] - bodies[0].row[:3]).max() > 1e-5
     np.testing.assert_allclose(stack.rows, other.rows, atol=3e-7)
     np.testing.assert_allclose(stack.covariance, other.covariance, atol=1e-10)

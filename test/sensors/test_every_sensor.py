@@ -103,8 +103,8 @@ class World:
 
 
 def read_pressure(w):
-    altitude = w.parameter("barometer.scale") * w.truth[0, 2] + w.parameter("barometer.offset")
-    altitude += w.parameter("barometer.gust")
+    altitude = (1 + w.parameter("barometer.scale")) * w.truth[0, 2]
+    altitude += w.parameter("barometer.offset") + w.parameter("barometer.gust")
     pressure = 101_325 * (1 - altitude / 44_330.8) ** (1 / 0.190263)
     return Pressure(w.time_ns, pressure + w.noise(1.0), 1.0)
 

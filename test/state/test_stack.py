@@ -59,7 +59,12 @@ def test_the_covariance_stays_symmetric_and_positive_definite(motion, dimensions
             stack.update(stack.direct("robot", slice(2), np.full(2, value), size**2 * np.eye(2)))
         else:
             sigma_update(
-                *own, peer.row[None], peer.covariance[None], link[None], kind == "conservative"
+                *own,
+                peer.row[None],
+                peer.covariance[None],
+                link[None],
+                kind == "conservative",
+                False,
             )
         assert np.isfinite(stack.rows).all()
         assert (stack.covariance == stack.covariance.T).all()

@@ -55,7 +55,8 @@ class Inspector:
             history.append(counts)
             while now_ns - history[1].time_ns >= _RECENT_NS:
                 history.popleft()
-            trusted = estimate if status.state != "lost" else None
+            is_lost = status.state == "lost" or self._tracker.finder.is_searching
+            trusted = None if is_lost else estimate
             self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
         then = history[0]
         found = self._silences(now_ns) + self._tracker.startup.faults()

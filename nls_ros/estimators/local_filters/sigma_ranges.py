@@ -233,6 +233,7 @@ def _intersection_weight(
     return best if cost(best) < 1.0 else 1.0
 
 
+@kernel("matrix table matrix matrix matrices matrix bool bool")
 def sigma_update(
     rows: Floats,
     index: Integers,
@@ -241,7 +242,7 @@ def sigma_update(
     peer_covariances: Floats,
     links: Floats,
     conservative: bool,
-    linear: bool = False,
+    linear: bool,
 ) -> Floats:
     """Fuse ranges into a stack, in place (steps 1C to 4C). Returns the residuals in sigmas.
 
@@ -253,22 +254,6 @@ def sigma_update(
 
     If `linear`, the ranges are taken by their tangents, as in an extended Kalman filter.
     """
-    return _update(
-        rows, index, covariance, peer_rows, peer_covariances, links, conservative, linear
-    )
-
-
-@kernel("matrix table matrix matrix matrices matrix bool bool")
-def _update(
-    rows: Floats,
-    index: Integers,
-    covariance: Floats,
-    peer_rows: Floats,
-    peer_covariances: Floats,
-    links: Floats,
-    conservative: bool,
-    linear: bool,
-) -> Floats:
     residual, cross, own, peers = _moments(
         rows, index, covariance, peer_rows, peer_covariances, links, linear
     )
