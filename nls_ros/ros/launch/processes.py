@@ -76,7 +76,7 @@ class Processes:
         command = [
             sys.executable,
             "-m",
-            f"{process.package}.ros.{process.executable}",
+            f"{process.package}.ros.nodes.{process.executable}",
             "--ros-args",
         ]
         for name, to in process.remappings.items():
