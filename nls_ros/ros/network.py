@@ -46,6 +46,7 @@ class PeerNetwork:
         }
         self._beliefs: dict[str, Inbox] = {}
         self._clock_beliefs: dict[str, Inbox] = {}
+        self._early: list[PeerMessage] = []
         self.bytes_sent = 0
 
     def receive(self, now_ns: int, samples: Iterable[Sample]) -> list[PeerMessage]:
@@ -71,7 +72,12 @@ class PeerNetwork:
         for inbox in (*self._beliefs.values(), *self._clock_beliefs.values()):
             for belief in inbox.take():
                 receiver.offer(from_ros(belief), now_ns)
-        return receiver.arrived(now_ns)
+        # On simulated time all robots tick at once. Which is first must not matter, so what was
+        # sent at this very instant waits for the next.
+        arrived = self._early + receiver.arrived(now_ns)
+        self._early = [own for own in arrived if own.envelope.time_ns == now_ns]
+        arrived = [own for own in arrived if own.envelope.time_ns != now_ns]
+        return sorted(arrived, key=lambda own: (own.envelope.origin, own.envelope.sequence))
 
     def send(self, messages: Iterable[PeerMessage]) -> None:
         for message in messages:

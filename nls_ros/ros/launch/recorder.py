@@ -23,6 +23,7 @@ from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.witness import Witness
 from nls_ros.ros.launch.plan import Plan
 from nls_ros.ros.launch.processes import Processes
+from nls_ros.ros.nodes.pace import BAG_RECORDER
 from nls_ros.ros.nodes.runtime import make_executor, spin_for
 from nls_ros.ros.view.watching import Watching, watch
 from nls_ros.swarm.estimate import Source
@@ -52,7 +53,7 @@ def run_plan(
 ) -> tuple[Run, Log]:
     """Also gives the log to score the run by, which a flight in Gazebo makes as it goes."""
     with (
-        observer("recorder") as (node, spin),
+        observer(BAG_RECORDER if watching.bag else "recorder") as (node, spin),
         Processes(scratch) as processes,
         watch(watching, plan, node, processes),
     ):

@@ -9,9 +9,12 @@ import gc
 import secrets
 
 from rclpy.clock import Clock, ClockType
+from rosgraph_msgs.msg import Clock as ClockMessage
 
 from nls_ros.agent.agent import Agent
 from nls_ros.offline.replay.channel import Channel
+from nls_ros.ros import topics
+from nls_ros.ros.conversions import set_time
 from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.inputs.sensors import Sensors
 from nls_ros.ros.network import PeerNetwork
@@ -68,12 +71,17 @@ class Localizer(ConfiguredNode):
         # A timer on the host's clock would stand still for as long as that clock is set back.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         simulated = self.get_clock().ros_time_is_active
-        self.create_timer(1.0 / parameters.rate, self._tick, clock=None if simulated else steady)
+        clock = None if simulated else steady
+        self._timer = self.create_timer(1.0 / parameters.rate, self._tick, clock=clock)
+        self._ticks = simulated and self.create_publisher(
+            ClockMessage, topics.NEXT_TICK, topics.LATCHED
+        )
         # On the steady clock, so that a node that waits for /clock can say so.
         self.create_timer(1.0 / POLLS, self._report, clock=steady)
         # rclpy's first log call inspects every module, which would stall a tick.
         self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
         self._health.publish_status(0, self._status, 0)
+        self._announce_tick()
         gc.freeze()  # Or a full collection walks all of Numba's objects, and stalls a tick.
 
     def _tick(self) -> None:
@@ -99,6 +107,13 @@ class Localizer(ConfiguredNode):
             self._neighbours.publish(self._estimate.time_ns)
         self._clocks.publish(now_ns)
         network.follow(agent.following, agent.keeps_time)
+        self._announce_tick()
+
+    def _announce_tick(self) -> None:
+        if self._ticks:
+            message = ClockMessage()
+            set_time(message.clock, self._now_ns + self._timer.time_until_next_call())
+            self._ticks.publish(message)
 
     def _report(self) -> None:
         self._health.poll(self._now_ns, self._status, self._network.bytes_sent)
