@@ -7,8 +7,6 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.clock import Clock, ClockType
-from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import Imu
 from sensor_msgs.msg import Range as Rangefinder
 
@@ -20,6 +18,7 @@ from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.ros.nodes.obedience import Obedience
+from nls_ros.ros.nodes.pace import Pace
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, nanoseconds
 from nls_ros.swarm.schema import Section, number
@@ -145,18 +144,15 @@ class Playback:
         self._streams += [*self._awaited.values(), *_stamp_streams(node, log, roster)]
         outlets = {name: own.publisher for name, own in self._awaited.items()}
         self._radios = None if radios is None else Obedience(node, roster, radios, outlets)
-        self._clock_out = (
-            node.create_publisher(ClockMessage, "/clock", 10) if parameters.clock else None
-        )
-        self._clock = ClockMessage()
+        self._simulated = parameters.clock
         self._played_ns = -_CLOCK_STEP_NS
         self._start_ns = START_NS
         self._give_up_s = time.monotonic() + _PATIENCE_S
         self._begin_s: float | None = None
         self._end_s: float | None = None
         period_ns = _CLOCK_STEP_NS if parameters.clock else _WALL_STEP_NS
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        node.create_timer(period_ns / SECOND / self._speed, self._tick, clock=steady)
+        ticks = [f"/{name}/{topics.NEXT_TICK}" for name in roster.robots]
+        self._pace = Pace(node, ticks, period_ns / SECOND / self._speed, self._tick)
 
     def _tick(self) -> None:
         now_s = time.monotonic()
@@ -184,17 +180,16 @@ class Playback:
         if absent:
             self._node.get_logger().warning(f"playing without a localizer for {', '.join(absent)}")
         self._begin_s = now_s + _CONNECT_S
-        if self._clock_out is None:
+        if not self._simulated:
             self._start_ns = time.time_ns() + nanoseconds(_CONNECT_S)
 
     def _play(self, elapsed_s: float) -> None:
         # Simulated time moves by one step a tick, so on a busy machine it slows, and never leaps.
-        simulated = self._clock_out is not None
+        simulated = self._simulated
         self._played_ns = self._played_ns + _CLOCK_STEP_NS if simulated else nanoseconds(elapsed_s)
         for stream in self._streams:
             stream.publish(self._played_ns, self._start_ns)
         if self._radios is not None:
             self._radios.publish(self._played_ns, self._start_ns)
-        if self._clock_out is not None:
-            set_time(self._clock.clock, self._start_ns + self._played_ns)
-            self._clock_out.publish(self._clock)
+        if simulated:
+            self._pace.publish(self._start_ns + self._played_ns)
