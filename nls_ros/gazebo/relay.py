@@ -1,19 +1,23 @@
 """The Gazebo half of the bridge. Gazebo's own Python runs it, so it imports nothing of ours.
 
-Its argument lists the routes, as JSON. Each line of its input and output is a JSON list: the number
-of a route, and then a message's values. It ends with its input.
+Its argument has the routes, the world's control service and the steps in a tick, as JSON. Each line
+of its input and output is a JSON list: the number of a route, and then a message's values. It ends
+with its input.
 """
 
 import json
+import math
 import os
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
-from gz.msgs11.empty_pb2 import Empty
+from gz.msgs11.boolean_pb2 import Boolean
 from gz.msgs11.imu_pb2 import IMU
 from gz.msgs11.pose_pb2 import Pose
 from gz.msgs11.twist_pb2 import Twist
+from gz.msgs11.world_control_pb2 import WorldControl
 from gz.transport14 import Node
 
 
@@ -44,10 +48,9 @@ def _make_twist(*values: float) -> Any:
 
 
 _READERS = {"gz.msgs.IMU": (IMU, _read_imu), "gz.msgs.Pose": (Pose, _read_pose)}
-_MAKERS: dict[str, tuple[Any, Callable[..., Any]]] = {
-    "gz.msgs.Twist": (Twist, _make_twist),
-    "gz.msgs.Empty": (Empty, Empty),
-}
+_CONNECT_S = 0.5
+# A request holds Python's lock, so an answer that is behind a message would be awaited forever.
+_ANSWER_MS = 1
 
 
 def main() -> None:
@@ -59,16 +62,23 @@ def main() -> None:
             output, f"{json.dumps([number, *read(message)])}\n".encode()
         )
 
-    node, senders = Node(), {}
-    for number, (topic, kind) in enumerate(json.loads(sys.argv[1])):
+    routes, service, substeps = json.loads(sys.argv[1])
+    node, senders, heard = Node(), {}, set()
+    for number, (topic, kind) in enumerate(routes):
         if kind in _READERS:
             node.subscribe(_READERS[kind][0], topic, forward(number, _READERS[kind][1]))
-        else:
-            senders[number] = (node.advertise(topic, _MAKERS[kind][0]), _MAKERS[kind][1])
+            heard.add(topic)
+        elif kind == "gz.msgs.Twist":
+            senders[number] = node.advertise(topic, Twist)
+    step, connected_s = WorldControl(pause=True, multi_step=substeps), math.inf
     for line in sys.stdin:
         number, *values = json.loads(line)
-        publisher, make = senders[number]
-        publisher.publish(make(*values))
+        if number in senders:
+            senders[number].publish(_make_twist(*values))
+        elif time.monotonic() > connected_s:
+            node.request(service, step, WorldControl, Boolean, _ANSWER_MS)
+        elif connected_s == math.inf and heard <= set(node.topic_list()):
+            connected_s = time.monotonic() + _CONNECT_S  # An earlier step would go unheard.
     os._exit(0)  # The transport's threads crash a Python that shuts down under them.
 
 

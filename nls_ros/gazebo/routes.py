@@ -10,6 +10,8 @@ from nls_ros.swarm.document import Document
 
 COMMAND = "cmd_vel"  # In a robot's namespace
 STEP = "/gazebo/step"
+WORLD = "map"  # True poses take their frame's name from the world's.
+CONTROL = f"/world/{WORLD}/control"  # A service of Gazebo
 
 
 class Route(NamedTuple):

@@ -12,7 +12,6 @@ from nls_ros.gazebo.sdf import box, collision, cylinder, leaf, named, system, ta
 from nls_ros.gazebo.walls import placement
 from nls_ros.swarm.samples import SECOND
 
-_WORLD = "map"  # True poses take their frame's name from the world's.
 _APRON = 1.0  # m of floor around the hall
 _MOST_LINES = 20  # On the floor, each way
 _AMBIENT, _SKY = (0.6, 0.6, 0.6, 1), (0.6, 0.72, 0.88, 1)
@@ -23,12 +22,12 @@ def world_sdf(flight: Flight, speed: float = 1.0) -> str:
     colours = [colorsys.hsv_to_rgb(i / len(robots), 0.9, 0.9) for i in range(len(robots))]
     world = named(
         "world",
-        _WORLD,
+        routes.WORLD,
         tag(
             "physics",
             {"name": "steps", "type": "ignored"},
             max_step_size=TICK_NS / flight.substeps / SECOND,
-            real_time_factor=1.5 * speed,  # It waits for each tick, so it must be able to catch up.
+            real_time_factor=4 * speed,  # The nodes need the rest of each tick.
         ),
         system("physics", "Physics"),
         system("imu", "Imu"),
@@ -54,9 +53,9 @@ def world_sdf(flight: Flight, speed: float = 1.0) -> str:
 
 
 def _stepper(substeps: int) -> Any:
-    """Each message on a topic moves the paused world on by a tick, so no service needs a bridge."""
+    """For ros_gz_bridge: each message on a topic moves the paused world on by a tick."""
     service = {
-        "name": f"/world/{_WORLD}/control",
+        "name": routes.CONTROL,
         "reqType": "gz.msgs.WorldControl",
         "repType": "gz.msgs.Boolean",
         "reqMsg": f"pause: true, multi_step: {substeps}",

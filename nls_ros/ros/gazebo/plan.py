@@ -53,7 +53,7 @@ def plan_gazebo(name: str, conditions: Conditions, scratch: Path, setup: Setup) 
     conditions = replace(conditions, channel=scenario.channel(conditions.channel))
     localizers = plan_localizers(log, conditions, scratch)
     own = {"scenario": name, "seed": seed, "speed": conditions.speed}
-    own |= {"controllers": setup.controllers}
+    own |= {"controllers": setup.controllers, "own_bridge": setup.own_bridge}
     if conditions.overrides:  # ROS cannot tell the type of an empty list.
         own["set"] = list(conditions.overrides)
     others = _gazebo(flight, setup, gui, conditions.speed, scratch)
@@ -100,9 +100,10 @@ def _gazebo(flight: Flight, setup: Setup, gui: bool, speed: float, scratch: Path
     package, executable = (
         ("nls_ros", "gazebo_bridge") if setup.own_bridge else ("ros_gz_bridge", "parameter_bridge")
     )
+    own = {"config_file": str(bridge)} | ({"substeps": flight.substeps} if setup.own_bridge else {})
     processes = [
         Process("gazebo", "", {}, command=(*gz_sim, *server), environment=apart),
-        Process(executable, "", {"config_file": str(bridge)}, package, environment=apart),
+        Process(executable, "", own, package, environment=apart),
     ]
     if gui:
         x11 = {"QT_QPA_PLATFORM": "xcb"}  # Its 3-D view does not work on Wayland itself.

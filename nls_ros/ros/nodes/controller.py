@@ -4,6 +4,7 @@ from typing import Any
 
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from transforms3d.euler import quat2euler
 from transforms3d.quaternions import quat2mat
 
@@ -24,6 +25,9 @@ class Controller(ConfiguredNode):
         self._commands = self.create_publisher(TwistStamped, COMMAND, topics.RELIABLE)
         self.create_subscription(msg.Status, topics.STATUS, self._note_status, topics.LATCHED)
         self.create_subscription(Odometry, topics.ODOMETRY_OUT, self._steer, topics.RELIABLE)
+        # It follows the estimate, so passing it on tells the world that the command is out.
+        ticks = self.create_publisher(Clock, topics.CONTROLLER_TICK, topics.LATCHED)
+        self.create_subscription(Clock, topics.NEXT_TICK, ticks.publish, topics.LATCHED)
 
     def _note_status(self, status: Any) -> None:
         self._trusted = status.state in (msg.Status.READY, msg.Status.DEGRADED)

@@ -17,18 +17,19 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Empty
 
 from nls_ros.gazebo import install
-from nls_ros.gazebo.routes import read_routes
+from nls_ros.gazebo.routes import CONTROL, read_routes
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_xyz, set_xyzw, xyz
 from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
 from nls_ros.swarm.errors import InputError, ProcessFailed
-from nls_ros.swarm.schema import Section
+from nls_ros.swarm.schema import Section, number
 
 _RELAY = Path(install.__file__).with_name("relay.py")
 
 
 class BridgeParameters(Section, frozen=True):
     config_file: str
+    substeps: int = number(4, 1, 1000)  # Of the physics, in a tick
 
 
 def _fill_imu(message: Any, values: list[float]) -> None:
@@ -52,23 +53,25 @@ _TO_GAZEBO: dict[str, tuple[Any, Callable[[Any], tuple[float, ...]]]] = {
 class GazeboBridge(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("gazebo_bridge")
-        routes = read_routes(Path(self.read_parameters(BridgeParameters).config_file))
+        parameters = self.read_parameters(BridgeParameters)
+        routes = read_routes(Path(parameters.config_file))
         self._outlets = {}
-        for number, route in enumerate(routes):
+        for index, route in enumerate(routes):
             name, topic = route.gz_type_name, route.ros_topic_name
             if route.direction == "GZ_TO_ROS" and name in _TO_ROS:
                 kind, fill = _TO_ROS[name]
                 publisher = self.create_publisher(kind, topic, topics.RELIABLE)
-                self._outlets[number] = (publisher, kind(), fill)
+                self._outlets[index] = (publisher, kind(), fill)
             elif route.direction == "ROS_TO_GZ" and name in _TO_GAZEBO:
-                send = partial(self._send, number, _TO_GAZEBO[name][1])
+                send = partial(self._send, index, _TO_GAZEBO[name][1])
                 self.create_subscription(_TO_GAZEBO[name][0], topic, send, topics.RELIABLE)
             else:
                 raise InputError(f"{topic}: only ros_gz_bridge takes {name} {route.direction}")
-        listed = json.dumps([(route.gz_topic_name, route.gz_type_name) for route in routes])
+        listed = [(route.gz_topic_name, route.gz_type_name) for route in routes]
+        argument = json.dumps([listed, CONTROL, parameters.substeps])
         install.install()
         self._relay: Any = subprocess.Popen(
-            install.inside("python", "-I", str(_RELAY), listed),
+            install.inside("python", "-I", str(_RELAY), argument),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for this process, whose end is the relay's too.
@@ -83,15 +86,15 @@ class GazeboBridge(ConfiguredNode):
         self._reader.join()
         super().destroy_node()
 
-    def _send(self, number: int, read: Callable[[Any], tuple[float, ...]], message: Any) -> None:
+    def _send(self, index: int, read: Callable[[Any], tuple[float, ...]], message: Any) -> None:
         with suppress(BrokenPipeError):  # The next check reports it.
-            self._relay.stdin.write(f"{json.dumps([number, *read(message)])}\n".encode())
+            self._relay.stdin.write(f"{json.dumps([index, *read(message)])}\n".encode())
             self._relay.stdin.flush()
 
     def _receive(self) -> None:
         for line in self._relay.stdout:
-            number, seconds, nanoseconds, frame, *values = json.loads(line)
-            publisher, message, fill = self._outlets[number]
+            index, seconds, nanoseconds, frame, *values = json.loads(line)
+            publisher, message, fill = self._outlets[index]
             header = message.header
             header.stamp.sec, header.stamp.nanosec, header.frame_id = seconds, nanoseconds, frame
             fill(message, values)

@@ -21,7 +21,7 @@ from nls_ros.ros.gazebo.lockstep import Lockstep
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Range, nanoseconds
+from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.schema import Section, number
 from nls_ros.swarm.stamps import Stamped
 
@@ -33,7 +33,8 @@ class UwbParameters(Section, frozen=True):
     seed: int = number(0, 0, 2**63 - 1)
     set: tuple[str, ...] = ()
     speed: float = number(1.0, 0.01, 100)
-    controllers: bool = True  # Whether to wait for one for each robot before the start
+    controllers: bool = True  # Whether each robot has a `controller` node to wait for
+    own_bridge: bool = True
 
 
 class Uwb(ConfiguredNode):
@@ -56,9 +57,8 @@ class Uwb(ConfiguredNode):
         for name in self._robots:
             note = partial(self._note, name)
             self.create_subscription(PoseStamped, f"/{name}/{topics.TRUTH}", note, topics.RELIABLE)
-        end_ns = START_NS + nanoseconds(world.duration)
         self._lockstep = Lockstep(
-            self, self._robots, end_ns, parameters.speed, controllers=parameters.controllers
+            self, flight, parameters.speed, parameters.controllers, parameters.own_bridge
         )
 
     def _note(self, robot: str, truth: Any) -> None:
