@@ -39,7 +39,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
         "count=3",
         "rates.imu=200",
         "rates.ranges=50",
-        f"duration={seconds + 2 * _WARM_UP_S}",
+        f"duration={seconds + 6 * _WARM_UP_S}",  # It must outlast a busy machine's start.
     ]
     with tempfile.TemporaryDirectory(prefix="nls-") as name:
         plan = plan_scenario("formation", Conditions(settings, simulated_time=False), Path(name))
@@ -58,7 +58,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
 
             statuses = listen(msg.Status, f"/{measured.namespace}/{topics.STATUS}", topics.LATCHED)
             poses = listen(PoseWithCovarianceStamped, f"/{measured.namespace}/{topics.POSE}")
-            listen(PoseWithCovarianceStamped, f"/idle/{topics.POSE}")
+            idle_poses = listen(PoseWithCovarianceStamped, f"/idle/{topics.POSE}")
             listen(msg.Status, f"/idle/{topics.STATUS}")
             diagnostics = listen(DiagnosticArray, topics.DIAGNOSTICS)
 
@@ -75,6 +75,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
             while not any(status.following for status in statuses):  # Ranges have begun to come.
                 statuses.clear()
                 wait_for(statuses)
+            wait_for(idle_poses)
             spin(_WARM_UP_S)
 
             poses.clear()
