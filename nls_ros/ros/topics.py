@@ -34,6 +34,7 @@ DIAGNOSTICS = "/diagnostics"
 # A best-effort subscriber matches any publisher, and a reliable publisher any subscriber.
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
+SIMULATED_TIME = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A subscriber that asks for this too is sent the last few messages as soon as it connects.
 LATCHED = QoSProfile(
     depth=10, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL

@@ -7,14 +7,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import gc
 import secrets
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 
 from nls_ros.agent.agent import Agent
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_time
 from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.inputs.sensors import Sensors
 from nls_ros.ros.network import PeerNetwork
@@ -29,7 +30,7 @@ from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Status
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.samples import SECOND, nanoseconds
 
 
 class Localizer(ConfiguredNode):
@@ -70,24 +71,38 @@ class Localizer(ConfiguredNode):
         self._now_ns = 0
         # A timer on the host's clock would stand still for as long as that clock is set back.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        simulated = self.get_clock().ros_time_is_active
-        clock = None if simulated else steady
-        self._timer = self.create_timer(1.0 / parameters.rate, self._tick, clock=clock)
-        self._ticks = simulated and self.create_publisher(
-            ClockMessage, topics.NEXT_TICK, topics.LATCHED
-        )
+        self._period_ns = nanoseconds(1.0 / parameters.rate)
+        if simulated := self.get_clock().ros_time_is_active:
+            # On simulated time, the events executor may fire a timer twice and then skip a period.
+            self.create_subscription(ClockMessage, "/clock", self._note_time, topics.SIMULATED_TIME)
+            self._ticks = self.create_publisher(ClockMessage, topics.NEXT_TICK, topics.LATCHED)
+        else:
+            now = self.get_clock().now
+            self.create_timer(
+                1.0 / parameters.rate, lambda: self._tick(now().nanoseconds), clock=steady
+            )
         # On the steady clock, so that a node that waits for /clock can say so.
         self.create_timer(1.0 / POLLS, self._report, clock=steady)
         # rclpy's first log call inspects every module, which would stall a tick.
         self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
         self._health.publish_status(0, self._status, 0)
-        self._announce_tick()
+        if simulated:
+            self._announce_tick()
         gc.freeze()  # Or a full collection walks all of Numba's objects, and stalls a tick.
 
-    def _tick(self) -> None:
+    def _note_time(self, message: Any) -> None:
+        now_ns = message.clock.sec * SECOND + message.clock.nanosec
+        if now_ns >= 0 and now_ns // self._period_ns != self._now_ns // self._period_ns:
+            self._tick(now_ns)
+            self._announce_tick()
+
+    def _announce_tick(self) -> None:
+        due_ns = (self._now_ns // self._period_ns + 1) * self._period_ns
+        self._ticks.publish(ClockMessage(clock=Time(nanoseconds=due_ns).to_msg()))
+
+    def _tick(self, now_ns: int) -> None:
         agent, network = self._agent, self._network
-        last_ns, now_ns = self._now_ns, self.get_clock().now().nanoseconds
-        self._now_ns = now_ns
+        last_ns, self._now_ns = self._now_ns, now_ns
         samples = self._sensors.take(
             min(max(last_ns, now_ns - SECOND), now_ns), now_ns, self._estimate
         )
@@ -107,13 +122,6 @@ class Localizer(ConfiguredNode):
             self._neighbours.publish(self._estimate.time_ns)
         self._clocks.publish(now_ns)
         network.follow(agent.following, agent.keeps_time)
-        self._announce_tick()
-
-    def _announce_tick(self) -> None:
-        if self._ticks:
-            message = ClockMessage()
-            set_time(message.clock, self._now_ns + self._timer.time_until_next_call())
-            self._ticks.publish(message)
 
     def _report(self) -> None:
         self._health.poll(self._now_ns, self._status, self._network.bytes_sent)
