@@ -3,8 +3,7 @@
 import math
 import subprocess
 import sys
-import time
-from functools import partial
+from itertools import dropwhile
 
 import numpy as np
 
@@ -27,20 +26,15 @@ def standing(count=1, **keys):
 class Site:
     """Robots that stand in the room, each with a localizer, and with exact ranges at 10 Hz."""
 
-    def __init__(self, rig, swarm, running=1, **parameters):
+    def __init__(self, rig, swarm, running=1):
         from diagnostic_msgs.msg import DiagnosticArray
         from geometry_msgs.msg import PoseWithCovarianceStamped
-        from rosgraph_msgs.msg import Clock
 
         from nls_ros import msg
         from nls_ros.ros import conversions, topics
 
         self.rig, self.swarm, self.msg, self.convert = rig, swarm, msg, conversions
-        (rig.folder / "swarm.yaml").write_text(dump_swarm(swarm))
-        self.parameters = {"swarm_file": str(rig.folder / "swarm.yaml"), "use_sim_time": True}
-        self.parameters |= {"rate": 10} | parameters  # A whole number for a real one
-        self.now_ns, self.stamp_ns, self.ranging = 1000 * SECOND, lambda: self.now_ns, True
-        self.clock, self.time = rig.node.create_publisher(Clock, "/clock", 10), Clock()
+        self.stamp_ns, self.ranging, rig.step_ns = lambda: rig.now_ns, True, STEP_NS
         self.diagnostics = rig.listen(DiagnosticArray, "/diagnostics")
         self.poses, self.statuses, self.ranges = [], [], []
         for i in range(running):
@@ -56,25 +50,21 @@ class Site:
         self.await_nodes()
 
     def start(self, i):
-        from nls_ros.ros.launch.plan import Process
-
         self.statuses[i].clear()
         self.poses[i].clear()
-        self.rig.processes.start(Process("localizer", f"robot{i}", self.parameters))
+        self.rig.start(self.swarm, f"robot{i}", rate=10)  # A whole number for a real one
 
     def await_nodes(self):
-        self.rig.until(lambda: all(len(own) > 1 for own in self.statuses), seconds=120)
+        self.rig.until(lambda: all(len(own) > 1 for own in self.statuses))
+        self.rig.until(lambda: all(own.get_subscription_count() for own in self.ranges))
 
     def run(self, seconds, extra=lambda: None):
         for _ in range(round(10 * seconds)):
-            self.now_ns += STEP_NS
-            for i, publisher in enumerate(self.ranges if self.ranging else ()):
-                self._range(i, publisher)
-            extra()
-            self.convert.set_time(self.time.clock, self.now_ns)
-            self.clock.publish(self.time)
-            deadline = time.monotonic() + (2.0 if any(self.poses) else 0.1)
-            self.rig.until(partial(self._has_kept_up, deadline))
+            self.rig.step(lambda: (self._send_ranges(), extra()))
+
+    def _send_ranges(self):
+        for i, publisher in enumerate(self.ranges if self.ranging else ()):
+            self._range(i, publisher)
 
     def reported(self):
         """The robots' statuses at the present time, which stands still for them."""
@@ -89,16 +79,12 @@ class Site:
     def longest_gap_ms(self, i=0):
         return np.diff([self.convert.stamp_ns(pose) for pose in self.poses[i]]).max() / 1e6
 
-    def _has_kept_up(self, deadline):
-        stamps_ns = {self.convert.stamp_ns(own[-1]) for own in self.poses if own}
-        return stamps_ns == {self.now_ns} or time.monotonic() > deadline
-
     def _range(self, i, publisher):
         ends = {anchor.id: anchor.position for anchor in self.swarm.anchors}
         ends |= {f"r{j}": PLACES[j] for j in range(len(self.swarm.robots)) if j != i}
         for radio, place in ends.items():
             # No two are equal, or they would pass for one exchange that both robots were given.
-            distance = math.dist(PLACES[i], place) + 1e-3 * math.sin(self.now_ns + i)
+            distance = math.dist(PLACES[i], place) + 1e-3 * math.sin(self.rig.now_ns + i)
             message = self.msg.Range(from_id=f"r{i}", to_id=radio, range=distance)
             self.convert.set_time(message.header.stamp, self.stamp_ns())
             publisher.publish(message)
@@ -112,12 +98,12 @@ def test_time_jumps_back_and_then_forward(rig, estimator):
     site = Site(rig, standing())
     site.run(1)
     for resets, leap_s in enumerate((-30, 50 * YEAR), 1):
-        site.now_ns += leap_s * SECOND
+        rig.now_ns += leap_s * SECOND
         site.run(2)
         (status,) = site.reported()
         assert (status.resets, status.state) == (resets, "ready")
         assert [fault.kind for fault in status.faults] == ["time jump"]
-        assert site.convert.stamp_ns(site.poses[0][-1]) == site.now_ns
+        assert site.convert.stamp_ns(site.poses[0][-1]) == rig.now_ns
         assert site.error() < 0.1
 
 
@@ -126,9 +112,8 @@ def test_a_topic_has_another_qos_or_another_type_or_falls_silent(rig):
 
     site = Site(rig, standing(motion="imu"))
     rig.node.create_publisher(String, "/robot0/imu", 1)
-    site.run(0.5)
-    site.reported()  # The node has surely seen the time begin.
-    site.run(2.9)
+    site.run(3.4)
+    rig.until(lambda: site.diagnostics and "String" in site.diagnostics[-1].status[0].message)
     site.reported()
     report = site.diagnostics[-1].status[0]
     assert (
@@ -144,9 +129,9 @@ def test_a_topic_has_another_qos_or_another_type_or_falls_silent(rig):
 def test_stamps_are_zero_or_in_device_time(rig):
     site = Site(rig, standing())
     site.stamp_ns = lambda: 0
-    site.run(1)  # Until the node answers, the time does not wait for it, and ranges may be late.
+    site.run(1)  # The first tick spreads its ranges over a second, so some are late.
     dropped = list(site.reported()[0].dropped)
-    for stamp_ns in (lambda: 0, lambda: site.now_ns - 900 * SECOND):
+    for stamp_ns in (lambda: 0, lambda: rig.now_ns - 900 * SECOND):
         site.stamp_ns = stamp_ns
         site.run(2)
         (status,) = site.reported()
@@ -162,7 +147,7 @@ def test_a_peer_sends_a_flood(rig, estimator):
     from nls_ros.ros.topics import BEST_EFFORT
 
     site, peer = Site(rig, standing(2)), Agent(standing(2), "robot1")
-    sent = [m for tick in range(-3, 1) for m in peer.step(site.now_ns + tick * STEP_NS)]
+    sent = [m for tick in range(-3, 1) for m in peer.step(rig.now_ns + tick * STEP_NS)]
     belief = site.convert.to_ros([m for m in sent if not isinstance(m, Beacon)][-1])
     topic = f"/robot1/nls/belief/{estimator}"
     publisher = rig.node.create_publisher(type(belief), topic, BEST_EFFORT)
@@ -187,37 +172,36 @@ def test_a_peer_sends_a_flood(rig, estimator):
 def test_a_peer_is_killed_and_restarts(rig, estimator):
     site = Site(rig, standing(2), running=2)
     site.run(2)
-    child = rig.processes.running.pop("robot1/localizer")
-    child.kill()
-    child.wait()
-    rig.spin(0.1)
-    site.poses[1].clear()
+    assert site.reported()[0].state == "ready"
+    rig.kill("robot1")
     site.run(4)
     site.start(1)
     site.await_nodes()
     before = fused(site.statuses[0][-1], "r1")
-    site.run(5, lambda: rig.spin(0.1))  # No faster than real time, in which DDS connects
+    site.run(1)
+    rig.until(lambda: all(own[-1].following for own in site.statuses))
+    site.reported()  # Time stands while DDS connects them.
+    site.run(4)
     survivor, restarted = site.reported()
     assert min(fused(survivor, "r1") - before, fused(restarted, "r0")) > 10
-    assert {status.state for status in site.statuses[0] if site.convert.stamp_ns(status)} == {
-        "ready"
-    }
+    states = (status.state for status in site.statuses[0])
+    assert set(dropwhile(lambda state: state == "starting", states)) == {"ready"}
     assert (restarted.state, max(site.error(0), site.error(1)) < 0.1) == ("ready", True)
     assert site.longest_gap_ms() <= 200
 
 
 def test_the_node_is_renamed_and_a_whole_number_stands_for_a_real_one(rig):
     """A key that is misspelt is in test/ros/test_localizer.py, with the other refusals."""
-    from nls_ros import msg
+    from geometry_msgs.msg import PoseWithCovarianceStamped
 
     (rig.folder / "swarm.yaml").write_text(dump_swarm(standing()))
     command = [sys.executable, "-m", "nls_ros.ros.nodes.localizer", "--ros-args"]
     command += ["-r", "__node:=other", "-r", "__ns:=/robot0", "-p", "floor_z:=1"]
     command += ["-p", f"swarm_file:={rig.folder / 'swarm.yaml'}", "--disable-external-lib-logs"]
-    statuses = rig.listen(msg.Status, "/robot0/nls/status")
+    poses = rig.listen(PoseWithCovarianceStamped, "/robot0/nls/pose")
     rig.processes.running["renamed"] = subprocess.Popen(command)
-    rig.until(lambda: any(status.state == "ready" for status in statuses), seconds=120)
-    assert "other" in rig.node.get_node_names()
+    rig.until(lambda: poses and "other" in rig.node.get_node_names())
+    assert poses[0].pose.pose.position.y == HERE[1]
 
 
 def test_a_running_swarm_is_checked_and_reset(rig):
@@ -239,7 +223,7 @@ def test_a_running_swarm_is_checked_and_reset(rig):
     answer = client.call_async(Trigger.Request())
     rig.until(answer.done)
     stranger = site.msg.Range(from_id="r0", to_id="zz", range=1.0)
-    site.convert.set_time(stranger.header.stamp, site.now_ns)
+    site.convert.set_time(stranger.header.stamp, rig.now_ns)
     site.run(0.3, lambda: site.ranges[0].publish(stranger))
     assert (answer.result().success, site.reported()[0].resets) == (True, 1)
 

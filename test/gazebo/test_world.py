@@ -150,15 +150,16 @@ def test_a_swarm_file_makes_the_world(tmp_path):
     assert not plan.log.swarm.agent.expect_walls
 
 
-def test_both_bridges_get_the_same_plan(tmp_path):
+def test_both_bridges_get_the_same_flight(tmp_path):
     ours, theirs = (planned(tmp_path, "count=2", own_bridge=own) for own in (True, False))
-    assert (ours.localizers, ours.source) == (theirs.localizers, theirs.source)
+    assert ours.localizers == theirs.localizers
+    assert ours.source.parameters == theirs.source.parameters | {"own_bridge": True}
     assert [p.label for p in ours.others if p not in theirs.others] == ["gazebo", "gazebo_bridge"]
     server, bridge = theirs.others[:2]
     assert (server.command[:3], bridge.package) == (("gz", "sim", "-s"), "ros_gz_bridge")
     assert server.environment == bridge.environment
     assert server.environment["GZ_IP"] == "127.0.0.1"
-    assert bridge.parameters == ours.others[1].parameters
+    assert bridge.parameters | {"substeps": 4} == ours.others[1].parameters
     assert len(read_routes(tmp_path / "bridge.yaml")) == 1 + 3 * 2
 
 

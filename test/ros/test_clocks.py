@@ -3,7 +3,6 @@
 import csv
 import math
 import subprocess
-import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -35,20 +34,20 @@ def test_exchanges_alone_give_a_pose_and_network_time(rig):
     poses = rig.listen(PoseWithCovarianceStamped, "/robot0/nls/pose")
     clocks = rig.listen(msg.Clock, "/robot0/nls/clock")
     diagnostics = rig.listen(DiagnosticArray, "/diagnostics")
-    publisher, began_ns = rig.talk(msg.Exchange, "/robot0/uwb/exchange"), time.time_ns()
+    publisher, began_ns = rig.talk(msg.Exchange, "/robot0/uwb/exchange"), rig.now_ns
+    rig.step_ns = 50_000_000
 
-    def publish(name, **changes):
-        since_ns, message = time.time_ns() - began_ns, msg.Exchange()
+    def publish(name, ago_ms, **changes):
+        since_ns, message = rig.now_ns - ago_ms * 10**6 - began_ns, msg.Exchange()
         exchange = airs[name].exchange(Fraction(since_ns, 10**9))
         fill_stamps(message, replace(exchange, from_id="r0", to_id=name, **changes))
         set_time(message.header.stamp, began_ns + since_ns + 250_000_000)
         publisher.publish(message)
 
     def send():
-        for name in anchors:
-            publish(name)
-            rig.spin(0.005)
-        publish("a1", rx2=2**50)
+        for i, name in enumerate(anchors):
+            publish(name, 35 - 5 * i)
+        publish("a1", 5, rx2=2**50)
 
     def dropped():
         values = diagnostics[-1].status[0].values if diagnostics else []
@@ -58,7 +57,7 @@ def test_exchanges_alone_give_a_pose_and_network_time(rig):
     np.testing.assert_allclose(xyz(poses[-1].pose.pose.position), HERE, atol=0.05)
     assert any("ranging.counter_bits" in cause for cause in dropped())
     assert "nothing has come" not in diagnostics[-1].status[0].message
-    assert len(clocks) <= 10 * (time.time_ns() - began_ns) / 1e9 + 1
+    assert len(clocks) <= 10 * (rig.now_ns - began_ns) / 1e9 + 1
 
     clock = Clock.from_message(clocks[-1])
     assert (clock.radio, clock.master, clock.keeper) == ("r0", "a0", "")

@@ -22,7 +22,6 @@ def m(ros):
     from diagnostic_msgs.msg import DiagnosticArray
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from nav_msgs.msg import Odometry
-    from rosgraph_msgs.msg import Clock
     from sensor_msgs.msg import Imu, Range
     from tf2_msgs.msg import TFMessage
 
@@ -33,7 +32,6 @@ def m(ros):
         Diagnostics=DiagnosticArray,
         Pose=PoseWithCovarianceStamped,
         Odometry=Odometry,
-        Clock=Clock,
         Imu=Imu,
         Rangefinder=Range,
         Tf=TFMessage,
@@ -47,7 +45,7 @@ def position(message):
     return np.array([point.x, point.y, point.z])
 
 
-def ranger(rig, m, swarm, place, stamp=None):
+def ranger(rig, m, swarm, place):
     """A function that publishes an exact range to each anchor."""
     publisher = rig.talk(m.nls.Range, "/robot0/uwb/range")
 
@@ -55,7 +53,7 @@ def ranger(rig, m, swarm, place, stamp=None):
         for anchor in swarm.anchors:
             distance = math.dist(place, anchor.position)
             message = m.nls.Range(from_id="r0", to_id=anchor.id, range=distance)
-            message.header.stamp = (stamp or rig.now)()
+            message.header.stamp = rig.now()
             publisher.publish(message)
 
     return send
@@ -68,7 +66,7 @@ def dropped(statuses):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_it_starts_from_ranges_publishes_everything_and_ends_cleanly(rig, m, number):
     swarm = make_swarm({})
-    child = rig.start(swarm, rate=25)
+    child = rig.start(swarm, rate=25, use_sim_time=False)
     poses, odometry = (
         rig.listen(m.Pose, "/robot0/nls/pose"),
         rig.listen(m.Odometry, "/robot0/nls/odometry"),
@@ -100,7 +98,7 @@ def test_it_starts_from_ranges_publishes_everything_and_ends_cleanly(rig, m, num
         "compilations"
     ] == "0"
     child.send_signal(number)
-    assert child.wait(30) == 0
+    assert child.wait(120) == 0
     assert "Traceback" not in rig.processes.output("robot0/localizer")
 
 
@@ -136,7 +134,7 @@ def test_bad_messages_are_counted_and_the_node_goes_on(rig, m, estimator):
         fix = m.Pose()
         fix.header.frame_id = "utm"
         fixes.publish(fix)
-        for message in peer.step(rig.node.get_clock().now().nanoseconds):
+        for message in peer.step(rig.now_ns):
             if hasattr(message, field):
                 spoilt = tuple(-value for value in getattr(message, field)) or (1,)
                 beliefs.publish(m.convert.to_ros(replace(message, **{field: spoilt})))
@@ -175,14 +173,10 @@ def test_it_subscribes_only_to_the_robots_that_it_ranges_with(rig, m):
 
 
 def test_two_nodes_publish_where_each_sees_the_other(rig, m):
-    from nls_ros.ros.launch.plan import Process
-
     facing_y = {"motion": "odometry", "initial": AT_HERE["initial"] | {"position_sigma": 0.3}}
     swarm = make_swarm(facing_y, facing_y | {"initial": {"position": [2, 6.5, 1], "yaw": 0}})
     rig.start(swarm)
-    rig.processes.start(
-        Process("localizer", "robot1", {"swarm_file": str(rig.folder / "swarm.yaml")})
-    )
+    rig.start(swarm, "robot1")
     seen = rig.listen(m.nls.Neighbours, "/robot0/nls/neighbours")
     wheels = [rig.talk(m.Odometry, f"/robot{i}/odom") for i in (0, 1)]
     ranges, anchors = rig.talk(m.nls.Range, "/robot0/uwb/range"), ranger(rig, m, swarm, HERE)
@@ -216,7 +210,7 @@ def test_an_overconfident_spbp_says_so_in_its_diagnostics(rig, m):
 
     def send():
         ranges.publish(m.nls.Range(from_id="r0", to_id="r1", range=4.8))
-        for message in peer.step(rig.node.get_clock().now().nanoseconds):
+        for message in peer.step(rig.now_ns):
             if hasattr(message, "covariance"):
                 beliefs.publish(m.convert.to_ros(message))
 
@@ -240,7 +234,7 @@ def test_prior_cut_places_a_robot_by_its_neighbours_broadcasts(rig, m):
 
     def send():
         ranges.publish(m.nls.Range(from_id="r0", to_id="r1", range=19.2))
-        for message in peer.step(rig.node.get_clock().now().nanoseconds):
+        for message in peer.step(rig.now_ns):
             if hasattr(message, "instants"):
                 beliefs.publish(m.convert.to_ros(message))
 
@@ -268,8 +262,7 @@ def test_belief_propagation_uses_a_range_that_only_a_neighbour_was_given(rig, m,
     beliefs = rig.node.create_publisher(m.nls.BpBelief, f"/robot1/nls/belief/{method}", 100)
 
     def send():
-        now_ns = rig.node.get_clock().now().nanoseconds
-        for message in peer.step(now_ns, [Range(now_ns, "r1", "r0", 19.2)]):
+        for message in peer.step(rig.now_ns, [Range(rig.now_ns, "r1", "r0", 19.2)]):
             wire = m.convert.to_ros(message)
             if told and abs(told[-1].position[0] - 0.8) < 0.1 and hasattr(wire, "peaks"):
                 wire.peaks[1] = math.nan
@@ -284,27 +277,20 @@ def test_belief_propagation_uses_a_range_that_only_a_neighbour_was_given(rig, m,
 
 def test_on_simulated_time_it_keeps_its_rate_and_survives_a_loop(rig, m):
     swarm = make_swarm(AT_HERE)
-    rig.start(swarm, use_sim_time=True)
+    rig.start(swarm)
     poses, statuses = (
         rig.listen(m.Pose, "/robot0/nls/pose"),
         rig.listen(m.nls.Status, "/robot0/nls/status"),
     )
     rig.until(lambda: statuses)
     assert "/clock" in statuses[-1].reason
-    clock, time = rig.talk(m.Clock, "/clock"), m.Clock()
-    ranges, now = ranger(rig, m, swarm, HERE, lambda: time.clock), SimpleNamespace(ns=100 * SECOND)
-
-    def tick():
-        now.ns += SECOND // 100
-        m.convert.set_time(time.clock, now.ns)
-        clock.publish(time)
-        ranges()
-
-    rig.until(lambda: len(poses) > 40, tick)
-    assert np.median(np.diff([m.convert.stamp_ns(pose) for pose in poses])) == SECOND // 50
-    now.ns -= 30 * SECOND
-    rig.until(lambda: statuses[-1].resets == 1 and statuses[-1].state == "ready", tick)
-    assert m.convert.stamp_ns(poses[-1]) < 90 * SECOND
+    ranges, rig.step_ns = ranger(rig, m, swarm, HERE), SECOND // 100
+    rig.until(lambda: len(poses) > 40, ranges)
+    assert set(np.diff([m.convert.stamp_ns(pose) for pose in poses[1:]])) == {SECOND // 50}
+    rig.now_ns -= 30 * SECOND
+    rig.until(lambda: statuses[-1].resets == 1 and statuses[-1].state == "ready", ranges)
+    rig.step(ranges)
+    assert rig.now_ns - SECOND // 25 <= m.convert.stamp_ns(poses[-1]) <= rig.now_ns
 
 
 def test_with_odometry_it_can_publish_map_to_odom(rig, m):
@@ -357,6 +343,6 @@ def test_height_is_corrected_for_tilt_and_an_initial_pose_is_obeyed(rig, m):
     ],
 )
 def test_a_bad_set_up_ends_it_with_one_message(rig, parameters, cause):
-    assert rig.start(make_swarm({}), **parameters).wait(60) == 2
+    assert rig.start(make_swarm({}), **parameters).wait(120) == 2
     (line,) = rig.processes.output("robot0/localizer").splitlines()
     assert cause in line

@@ -58,14 +58,20 @@ def test_the_node_draws_what_the_robots_publish(rig):
     def latest(action=Marker.ADD):
         return {(m.ns, m.id): m for a in arrays[-1:] for m in a.markers if m.action == action}
 
-    wanted = {"trails", "truth", "links", "rejected_links"}
-    rig.until(lambda: wanted <= {kind for kind, _ in latest()}, send)
+    def has_heard_all():
+        wanted = {"trails", "truth", "links", "rejected_links"}
+        return wanted <= {kind for kind, _ in latest()} and "degraded" in name()
+
+    def name():
+        return latest()["robot_names", 0].text
+
+    rig.until(has_heard_all, send)
     drawn = latest()
     assert len(drawn) == len(arrays[-1].markers)  # rviz2 refuses two of one id.
     assert {marker.header.frame_id for marker in drawn.values()} == {"hall"}
     assert [list(xyz(point)) for point in drawn["anchors", 0].points] == BOX
     assert xyz(drawn["walls", 0].scale) == (4, 0.2, 2)
-    assert drawn["robot_names", 0].text == "robot0\ndegraded"
+    assert name() == "robot0\ndegraded"
     assert drawn["unplaced", 0].text == "robot1:silent"
     body = drawn["robots", 0]
     assert (xyz(body.pose.position), body.color.r, body.color.g) == ((3, 4, 0), 1, 0.75)
@@ -78,7 +84,7 @@ def test_the_node_draws_what_the_robots_publish(rig):
 
     del sent["uwb/range"]
     rig.until(lambda: ("rejected_links", 0) not in latest(), send)
-    rig.until(lambda: latest()["robot_names", 0].text == "robot0\nsilent")
+    rig.until(lambda: name() == "robot0\nsilent")
     deleted = {m.ns for array in arrays for m in array.markers if m.action == Marker.DELETE}
     assert {"links", "rejected_links"} <= deleted
 

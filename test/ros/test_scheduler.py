@@ -36,8 +36,7 @@ def test_the_simulated_radios_obey_the_nodes_requests(tmp_path):
     taken = Counter(
         (r.header.stamp.sec, r.header.stamp.nanosec, r.from_id, r.to_id) for r in sent["range"]
     )
-    # The recorder finds each topic by discovery, so it may miss the first requests.
-    assert Counter({key: count for key, count in taken.items() if key[0] > 1000}) <= asked
+    assert taken <= asked
     assert taken.total() > 0.7 * 6 * 60
     to_robots = sum(sample.to_id.startswith("r") for sample in sent["range"])
     assert sum(bool(query.beliefs) for query in sent["query"]) > 0.7 * to_robots > 20

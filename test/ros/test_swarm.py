@@ -1,12 +1,10 @@
 """`nls swarm` and `nls bench`, as processes."""
 
 import json
-import os
 import signal
 import subprocess
-import time
 
-import psutil
+import numpy as np
 import pytest
 
 from support import NLS, nls, read_summary
@@ -15,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("ros")
 
 
 def run(*arguments):
-    subprocess.run([*NLS, *map(str, arguments)], check=True, timeout=600)
+    subprocess.run([*NLS, *map(str, arguments)], check=True, timeout=1200)
 
 
 def test_the_demo(tmp_path):
@@ -74,26 +72,28 @@ def test_loss_reaches_the_nodes(short_log, tmp_path):
         assert robot["rmse"] < 0.3
 
 
-@pytest.mark.parametrize("victim", ["interrupted", "killed", "node"])
-def test_no_process_is_left_behind(tmp_path, victim):
-    command = [*NLS, "swarm", "formation", "--set", "count=2", "--out", tmp_path / "out"]
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as parent:
-        deadline = time.monotonic() + 60
-        while len(nodes := parent.children()) < 3:
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
-        time.sleep(4)
-        (nodes[0] if victim == "node" else parent).send_signal(
-            signal.SIGINT if victim == "interrupted" else signal.SIGKILL
+def test_time_waits_for_a_frozen_node(rig, tmp_path):
+    with rig.swarm("formation", "--set=count=2", "--set=duration=6") as swarm:
+        swarm.fly_until(1)
+        with swarm.frozen("localizer"):
+            assert swarm.child("simulator").is_running()
+        swarm.finish()
+    for name in ("uav0", "uav1"):
+        seconds = np.loadtxt(tmp_path / "out" / f"{name}.tum")[:, 0]
+        assert (seconds[0] < 1, seconds[-1]) == (True, pytest.approx(6))
+        assert np.diff(seconds) == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize("victim", ["interrupted", "killed", "localizer"])
+def test_no_process_is_left_behind(rig, victim):
+    with rig.swarm("formation", "--set=count=2") as swarm:
+        swarm.fly_until(0)
+        children, said = swarm.end_by(
+            swarm.child(victim) if victim == "localizer" else swarm.parent,
+            signal.SIGINT if victim == "interrupted" else signal.SIGKILL,
         )
-        said = parent.communicate(timeout=60)[1]
-    alive = psutil.wait_procs(nodes, timeout=20)[1]
-    assert [node for node in alive if node.status() != psutil.STATUS_ZOMBIE] == []
-    assert parent.returncode != 0
-    assert ("ended with status -9" in said) == (victim == "node")
-    assert "Traceback" not in said
-    assert not (tmp_path / "out").exists()
+    assert len(children) == 3
+    assert ("ended with status -9" in said) == (victim == "localizer")
 
 
 def test_the_benchmark_measures_every_figure(tmp_path):

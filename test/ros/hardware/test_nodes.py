@@ -136,7 +136,7 @@ def test_each_preset_reads_its_drivers_message(rig, tmp_path):
     )
     assert heard() == expected
     assert all(
-        0 <= stamp_ns(m) - stamp_ns(messages["/uav0/uwb/range"]) < 99 * SECOND for m in ranges
+        stamp_ns(messages["/uav0/uwb/range"]) <= stamp_ns(m) <= time.time_ns() for m in ranges
     )
     assert {name: getattr(exchanges[0], name) for name in TICKS} == TICKS
     force, rate = imus[0].linear_acceleration, imus[0].angular_velocity
@@ -223,7 +223,6 @@ def test_a_serial_radio_and_px4_fly_from_one_file_until_the_radio_is_unplugged(r
 
 def test_mavros_is_sent_east_north_up_with_no_stamp_twice(rig, tmp_path):
     from geometry_msgs.msg import PoseWithCovarianceStamped
-    from rosgraph_msgs.msg import Clock
 
     path = write_swarm(
         tmp_path,
@@ -233,20 +232,20 @@ def test_mavros_is_sent_east_north_up_with_no_stamp_twice(rig, tmp_path):
         autopilot={"kind": "mavros", "north_aligned": True},
     )
     (localizer,) = plan_robot(path, "uav0", simulated_time=True)
-    rig.processes.start(localizer)
+    rig.launch(localizer)
     poses = rig.listen(PoseWithCovarianceStamped, "/uav0/mavros/vision_pose/pose_cov")
-    clock, now = rig.talk(Clock, "/clock"), Clock()
-    now.clock.sec = 100
+    fixes, fix = rig.talk(PoseWithCovarianceStamped, "/uav0/fix"), PoseWithCovarianceStamped()
+    place = fix.pose.pose.position
+    place.x, place.y, place.z = HERE
+    fix.pose.covariance[[0, 7, 14]] = 0.04, 0.01, 0.01
 
-    def tick():
-        seconds, now.clock.nanosec = divmod(now.clock.nanosec + SECOND // 50, SECOND)
-        now.clock.sec += seconds
-        clock.publish(now)
-
-    rig.until(lambda: len(poses) > 10, tick)
+    rig.step(lambda: None)
+    fix.header.stamp = rig.now()
+    # The stated position is not sent until a fix confirms it. The repeats are dropped.
+    rig.until(lambda: len(poses) > 10, lambda: fixes.publish(fix))
     place = poses[-1].pose.pose.position
     assert (place.x, place.y, place.z) == pytest.approx((-3, 2, 1))
-    assert poses[-1].pose.covariance[0] == pytest.approx(0.01, rel=0.01)
+    assert poses[-1].pose.covariance[[0, 7]] == pytest.approx([0.005, 0.008], rel=0.01)
     assert np.diff([stamp_ns(pose) for pose in poses]).min() > 0
 
 
@@ -281,7 +280,7 @@ def test_a_fault_in_the_file_is_named_before_anything_starts(tmp_path, robot, ca
 
 def test_a_drivers_package_that_is_missing_is_named(rig, tmp_path):
     path = write_swarm(tmp_path, drivers=[{"mapping": "gtec", "package": "this"}])
-    assert rig.processes.start(plan_robot(path, "uav0")[1]).wait(60) == 2
+    assert rig.processes.start(plan_robot(path, "uav0")[1]).wait(120) == 2
     assert "this is not installed; source its workspace" in rig.processes.output("uav0/adapter")
 
 

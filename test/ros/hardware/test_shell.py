@@ -1,6 +1,5 @@
 """The serial reader, on a pseudo-terminal and on arbitrary bytes. Its time is simulated."""
 
-import time
 from contextlib import closing
 
 import pytest
@@ -20,12 +19,11 @@ class Wire:
         self.module, self.shell, self.now_s = Module(link, RANGES), Shell(str(link), 115_200), 0.0
 
     def run(self, seconds):
-        """The ranges of each line that has come."""
+        """The ranges of each line that has come. Linux lets a read wait for bytes on their way."""
         lines = []
         for _ in range(round(seconds / 0.05)):
             self.now_s += 0.05
             self.module.step(self.now_s)
-            time.sleep(0.0005)  # The kernel passes bytes on in a thread of its own.
             lines += self.shell.poll(self.now_s)
         return [dict(parse_line(line)) for line in lines]
 
