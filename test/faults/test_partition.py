@@ -14,7 +14,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,6 +29,8 @@ from room import flight
 from support import unavailable
 
 LOSS, CUT_S, MENDED_S, RECOVERED_S, END_S = 0.3, 6, 16, 21, 30
+BEAT_S = 0.01
+NICENESS = -15  # DDS waits in real time, so each robot must run as on a computer of its own.
 CLONE_NEWNET, TUNSETIFF, IFF_TAP_NO_PI, ARP = 0x40000000, 0x400454CA, 0x1002, b"\x08\x06"
 
 
@@ -41,26 +43,39 @@ def enter_a_new_namespace(number):
     steps = ["link set lo up", f"address add 10.0.0.{number + 1}/24 dev wlan", "link set wlan up"]
     steps += ["route add 224.0.0.0/4 dev wlan"]
     subprocess.run(["ip", "-batch", "-"], input="\n".join(steps), text=True, check=True)
-    os.setpriority(os.PRIO_PROCESS, 0, -15)  # Gaps are in real time, as on a computer of its own.
+    os.setpriority(os.PRIO_PROCESS, 0, NICENESS)
     return tap
 
 
 class Switch(threading.Thread):
-    """Loses each packet for each receiver alone. Wi-Fi's own retries are left to ARP."""
+    """Loses each packet for each receiver alone. Wi-Fi's own retries are left to ARP.
+
+    No DDS can block it, so its `beats_ns` pause only when the machine does.
+    """
 
     def __init__(self, taps):
         super().__init__()
         self.taps, self.counts, self.start_ns, self.running = taps, Counter(), 2**62, True
+        self.beats_ns = []
 
     def stop(self):
         self.running = False
         self.join()
 
+    def longest_gap_s(self, times_ns):
+        """Between times of the flight, without the pauses that the switch suffered too."""
+        beats_s = (np.array(self.beats_ns) - self.start_ns) / SECOND
+        running_s = np.diff(beats_s, prepend=beats_s[0]).clip(max=2 * BEAT_S).cumsum()
+        return np.diff(np.interp(np.divide(times_ns, SECOND), beats_s, running_s)).max()
+
     def run(self):
-        os.setpriority(os.PRIO_PROCESS, 0, -15)
+        os.setpriority(os.PRIO_PROCESS, 0, NICENESS)
+        with suppress(PermissionError):  # Unlike niceness, this holds against other sessions.
+            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
         random, owners = np.random.default_rng(0), {}
         while self.running:
-            for tap in select.select(self.taps, [], [], 0.1)[0]:
+            self.beats_ns.append(time.time_ns())
+            for tap in select.select(self.taps, [], [], BEAT_S)[0]:
                 frame = os.read(tap, 2048)
                 owners[frame[6:12]] = tap
                 is_cut = CUT_S <= (time.time_ns() - self.start_ns) / SECOND < MENDED_S
@@ -74,15 +89,20 @@ class Switch(threading.Thread):
 def board(name, processes, folder):
     from nls_ros.ros.launch.plan import Process
 
-    processes.start(Process("localizer", name, {"swarm_file": str(folder / "swarm.yaml")}))
+    node = processes.start(Process("localizer", name, {"swarm_file": str(folder / "swarm.yaml")}))
     command = [sys.executable, Path(__file__).with_name("onboard.py"), name, folder]
-    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    child = subprocess.Popen(command, **pipes, start_new_session=True)
     processes.running[f"{name}/sensors"] = child
+    # Where Linux shares the processor among sessions, a process's niceness counts only in its own.
+    for own in (node, child):
+        if (session := Path(f"/proc/{own.pid}/autogroup")).exists():
+            session.write_text(str(NICENESS))
     return child
 
 
 def flown(log, folder):
-    """Each robot's track from its second second on, and what became of the packets."""
+    """Each robot's track from its second second on, and the switch."""
     from nls_ros.ros.launch.processes import Processes
 
     write_log(log, folder)
@@ -106,7 +126,7 @@ def flown(log, folder):
             assert child.returncode == 0
     saved = {name: list(np.load(folder / f"{name}.npz").values()) for name in hosts}
     tracks = {name: Track(*(a[own[0] > SECOND] for a in own), []) for name, own in saved.items()}
-    return tracks, switch.counts
+    return tracks, switch
 
 
 def deviation(track, start_s, end_s):
@@ -126,12 +146,12 @@ def test_robots_keep_publishing_through_a_partition_and_recover(ros, tmp_path, m
     # The last robot reaches two anchors only, so it needs the others.
     reached = [r for r in log.ranges if r.from_id != "r2" or r.to_id in ("a0", "a7", "r0", "r1")]
     log = replace(log, ranges=reached)
-    tracks, packets = flown(log, tmp_path)
-    usual = replay(log, Channel(LOSS)).tracks
+    tracks, switch = flown(log, tmp_path)
+    usual, packets = replay(log, Channel(LOSS)).tracks, switch.counts
 
     assert 0.25 < packets["lost"] / (packets["lost"] + packets["passed"]) < 0.35
     for name, track in tracks.items():
-        gap_s = np.diff(track.times_ns, prepend=SECOND, append=END_S * SECOND).max() / SECOND
+        gap_s = switch.longest_gap_s([SECOND, *track.times_ns, END_S * SECOND])
         ours, theirs = (
             accuracy([track_errors(own, log.truth[name], 3).after(RECOVERED_S)])
             for own in (track, usual[name])
