@@ -1,4 +1,4 @@
-.PHONY: demo gazebo test lint pytest pins clean
+.PHONY: demo gazebo test quick lint pytest pins clean
 
 JOBS ?= 3
 
@@ -10,12 +10,14 @@ gazebo:
 
 test: lint pytest
 
+quick: SELECT = -m "not slow"
+quick: lint pytest
+
 # The kernels come first, so that no two test processes compile them. test/conftest.py has the groups.
 pytest:
 	scripts/in-env nls compile
 	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest --numprocesses $(JOBS) --dist loadgroup \
-		--no-loadscope-reorder --durations 20 -m "not undisturbed"
-	OPENBLAS_NUM_THREADS=1 scripts/in-env pytest -m undisturbed
+		--no-loadscope-reorder --durations 20 $(SELECT)
 
 lint:
 	scripts/in-env ruff check .

@@ -25,6 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _CACHED = type(cache(print))
+_SLOW_FIXTURES = {"ros", "browser", "miluv", "tiers"}
 
 
 def _is_worker(config):
@@ -59,11 +60,32 @@ def pytest_collection_modifyitems(config, items):
 
     No two swarms fly at once, since each needs most of a small machine.
     """
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     if _is_worker(config):
         items.sort(key=lambda item: {"swarms": 0, "nodes": 1, None: 3}.get(_group(item), 2))
         for item in items:
             if group := _group(item):
                 item.add_marker(pytest.mark.xdist_group(group))
+
+
+def _forbid_skip(report):
+    """In CI a missing part must not pass for success. Only the real `launch` cannot be had."""
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    return report if item.get_closest_marker("launch") else _forbid_skip(report)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))
 
 
 def pytest_collection_finish():
@@ -73,7 +95,7 @@ def pytest_collection_finish():
 
 
 def pytest_runtest_setup(item):
-    """The ROS tests run in real time, so the rest give way. No ROS test follows one of those."""
+    """The ROS tests take longest, so the rest give way. No ROS test follows one of those."""
     if _is_worker(item.config) and not _uses_ros(item):
         os.setpriority(os.PRIO_PROCESS, 0, 19)
 

@@ -1,7 +1,6 @@
 """What many tests share."""
 
 import json
-import os
 import sys
 from collections import defaultdict
 from dataclasses import dataclass
@@ -32,8 +31,8 @@ DEFAULTS = {}  # Keys of the swarm file that a test has not set; see the fixture
 
 
 def unavailable(reason):
-    """Skip, except in CI, where a missing part must not pass for success."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip. In CI, conftest.py makes that a failure."""
+    pytest.skip(reason)
 
 
 def nls(*arguments, status=0):

@@ -8,6 +8,8 @@ import pytest
 
 from support import unavailable
 
+pytestmark = pytest.mark.slow
+
 
 def problem(module, peer, *arguments):
     if not find_spec(peer):

@@ -11,6 +11,8 @@ from nls_ros.maths.compiled import COMPILED, compilations
 from nls_ros.maths.gaussians import is_positive_definite
 from support import ROOT, nls, read_summary, score, unavailable
 
+pytestmark = pytest.mark.slow
+
 
 def test_nothing_is_compiled_after_import():
     if not COMPILED:

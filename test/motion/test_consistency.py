@@ -9,6 +9,8 @@ from nls_ros.offline.replay.feed import Feed
 from nls_ros.swarm.roster import Roster
 from support import MOTIONS, TICK_NS, score
 
+pytestmark = pytest.mark.slow
+
 RUNS = 60
 INSTANTS = (15, 60, 95)  # In ticks
 

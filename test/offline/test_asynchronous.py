@@ -11,6 +11,8 @@ from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies import asynchronous
 from support import score
 
+pytestmark = pytest.mark.slow
+
 
 def test_ground_nodes_range_at_poisson_times_with_their_five_nearest():
     log = simulate(load_scenario("async_ground", ["swarm.diffusion=0", "duration=20"]), 100)

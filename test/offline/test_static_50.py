@@ -17,6 +17,8 @@ from nls_ros.offline.studies.static_50.trial import Case, trial
 from nls_ros.offline.studies.thesis_layout import NS_PER_METRE, draw_layout
 from support import nls
 
+pytestmark = pytest.mark.slow
+
 SCHEDULES = [Schedule(), Schedule(True, 0.4), Schedule(False, 0.4)]
 
 

@@ -6,6 +6,8 @@ import pytest
 
 from support import nls
 
+pytestmark = pytest.mark.slow
+
 
 def test_reproduce_shows_and_saves_the_study(tmp_path):
     said = nls("reproduce", "thesis_sync", "--runs", 6, "--jobs", 1, "--out", tmp_path)

@@ -10,6 +10,8 @@ from nls_ros.offline.simulation.monte_carlo import Trial
 from nls_ros.offline.simulation.workers import Workers
 from support import nls, read_summary, refusal
 
+pytestmark = pytest.mark.slow
+
 SHORT = ("simulate", "lone", "--runs", 4, "--set", "duration=6", "--no-report")
 
 

@@ -18,7 +18,7 @@ from nls_ros.swarm import messages
 from nls_ros.swarm.messages import PeerMessage
 from support import TICK_NS, Fleet
 
-pytestmark = pytest.mark.usefixtures("ros_types")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("ros_types")]
 
 EXAMPLES = int(os.environ.get("NLS_EXAMPLES", 30))  # Raise it for a longer search.
 STAMPS = ("uwb.mode=exchanges",)

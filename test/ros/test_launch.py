@@ -15,7 +15,10 @@ from nls_ros.gazebo.install import is_installed
 from nls_ros.swarm.file import dump_swarm
 from support import ROOT, make_swarm
 
-pytestmark = pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed")
+pytestmark = [
+    pytest.mark.launch,
+    pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed"),
+]
 
 LAUNCH = """
 import sys

@@ -11,6 +11,8 @@ from nls_ros.offline.replay.channel import Channel
 from nls_ros.swarm.messages import StartMessage
 from support import BOX, Bench, Fleet, make_swarm
 
+pytestmark = pytest.mark.slow
+
 # Five robots, of which some reach the wall of anchors and some do not
 HALL = ("count=5", "hall=[22,20,10]", "duration=20")
 

@@ -16,6 +16,8 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from support import DEFAULTS, nls, read_summary
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("duration=9", "count=3", "uwb.mode=exchanges", "swarm.ranging.stamp_sigma=0.05")
 ANCHORS = "swarm.time_masters=[a0, a1, a2, a3, a4, a5, a6, a7]"
 

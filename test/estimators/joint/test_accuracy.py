@@ -8,6 +8,8 @@ import pytest
 from nls_ros.api import Channel, load_scenario, replay, simulate
 from support import ROOT, score
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def sparse(*settings, **channel):

@@ -8,6 +8,8 @@ from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import PriorCutMessage
 from support import DEFAULTS, MOTIONS, Fleet, score
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _prior_cut(monkeypatch):

@@ -18,6 +18,8 @@ from nls_ros.swarm.hardware import Datum
 from nls_ros.swarm.schema import keys_of, to_data
 from nls_ros.swarm.sources import SourceKeys
 
+pytestmark = pytest.mark.slow
+
 SOURCES = [source for mapping in all_presets() for source in mapping]
 DATUM = Datum(latitude=47, longitude=8, altitude=500)
 PIECES = [*"{}[]|.:,*/- _0", "item", "topic", "index", "data", "x", "hex16", "low4", "__class__"]
