@@ -25,6 +25,7 @@ from nls_ros.swarm.sources import SourceKeys
 from support import ROOT, nls, read_summary
 
 
+@pytest.mark.slow
 def test_a_pip_install_works_without_ros_outside_the_checkout(short_log, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(

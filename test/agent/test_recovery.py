@@ -4,7 +4,7 @@ import pytest
 from nls_ros.api import Height, InitialPose
 from support import BOX, CEILING, Bench, make_swarm, score
 
-pytestmark = pytest.mark.usefixtures("estimator")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("estimator")]
 
 HERE, THERE = (2, 3, 1), (6, 6, 1)
 

@@ -61,6 +61,7 @@ def test_a_saved_log_replays_to_the_same_result(tmp_path):
     assert (tmp_path / "a/robot.csv").read_text() == (tmp_path / "b/robot.csv").read_text()
 
 
+@pytest.mark.slow
 def test_runs_do_not_depend_on_the_number_of_jobs(tmp_path):
     for jobs in (1, 2):
         options = f"--runs 4 --seed 7 --jobs {jobs} --loss 0.2 --set duration=7 --no-report"
@@ -71,6 +72,7 @@ def test_runs_do_not_depend_on_the_number_of_jobs(tmp_path):
     assert len({run["rmse"] for run in runs}) == 4
 
 
+@pytest.mark.slow
 def test_reproduce_prints_and_saves_each_case(tmp_path):
     said = nls("reproduce", "lone", "--runs", 2, "--jobs", 1, "--out", tmp_path)
     cases = json.loads((tmp_path / "reproduce.json").read_text())["lone"]

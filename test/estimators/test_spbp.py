@@ -105,6 +105,7 @@ def test_a_moving_neighbour_is_placed_at_the_time_of_the_range():
     assert agents[1].estimate().position[0] == pytest.approx(100, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_cooperation_helps_and_the_central_filter_is_best(seed):
     figures = [
@@ -127,6 +128,7 @@ def test_a_poor_link_costs_little(channel, passes):
     assert {robot["status"] for robot in summary["robots"].values()} == {"ready"}
 
 
+@pytest.mark.slow
 def test_where_anchors_are_sparse_only_conservative_and_central_fusion_are_honest():
     independent, conservative, central = (
         score("sparse_anchors", setting)

@@ -34,6 +34,7 @@ def test_ranges_come_at_their_rate_and_within_reach():
     assert 15 < max(sample.distance for sample in log.ranges) <= 16
 
 
+@pytest.mark.slow
 def test_the_example_scenario_runs_its_mixed_swarm():
     summary = score(ROOT / "config/scenario.yaml")
     assert len(summary["robots"]) == 6

@@ -129,6 +129,7 @@ def mangled(draw, value):
     return replace(value, **{name: mangled(draw, getattr(value, name))})
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_whatever_arrives_the_output_stays_finite(data):
     def change(message):

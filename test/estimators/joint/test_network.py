@@ -11,6 +11,8 @@ from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import JointMessage
 from support import Fleet
 
+pytestmark = pytest.mark.slow
+
 NAMES = [f"uav{i}" for i in range(4)]
 
 

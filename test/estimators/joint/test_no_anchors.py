@@ -6,6 +6,8 @@ import pytest
 from nls_ros.api import Agent, Range, load_scenario, simulate
 from support import TICK_NS, Fleet, make_swarm, score
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("motion", ["imu", "odometry"])
 def test_the_neighbours_stay_accurate_while_the_whole_drifts(motion):
