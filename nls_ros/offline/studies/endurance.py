@@ -64,8 +64,8 @@ def measure(seconds: float, seed: int) -> dict[str, float]:
 
 
 def _least_variances(path: Path) -> Floats:
-    """Of each row of an output file, once the robot has started; NaN if it is not finite."""
-    lines = [line for line in path.read_text().splitlines()[1:] if not line.endswith("starting")]
+    """Of each row of an output file, once the robot has a position; NaN if it is not finite."""
+    lines = [line for line in path.read_text().splitlines()[1:] if ",,starting" not in line]
     upper = np.loadtxt(lines, delimiter=",", usecols=range(8, 14), ndmin=2)
     finite = np.isfinite(upper).all(axis=1)
     return np.where(finite, np.linalg.eigvalsh(np.nan_to_num(upper)[:, _SYMMETRIC])[:, 0], np.nan)
