@@ -20,6 +20,8 @@ ODOMETRY_OUT = "nls/odometry"
 NEIGHBOURS = "nls/neighbours"
 CLOCK = "nls/clock"
 STATUS = "nls/status"
+NEXT_TICK = "nls/next_tick"  # On simulated time, which waits for it
+CONTROLLER_TICK = "controller/next_tick"
 REQUEST = "nls/ranging_request"
 ADVERT = "/nls/advert"
 QUERY = "/nls/query"
@@ -33,6 +35,7 @@ DIAGNOSTICS = "/diagnostics"
 # A best-effort subscriber matches any publisher, and a reliable publisher any subscriber.
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
+SIMULATED_TIME = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A subscriber that asks for this too is sent the last few messages as soon as it connects.
 LATCHED = QoSProfile(
     depth=10, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL

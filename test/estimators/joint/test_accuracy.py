@@ -8,6 +8,8 @@ import pytest
 from nls_ros.api import Channel, load_scenario, replay, simulate
 from support import ROOT, score
 
+pytestmark = pytest.mark.slow
+
 
 def pooled(*settings, **channel):
     """The figures of three short flights together, so that no ratio rests on one seed."""
