@@ -25,7 +25,8 @@ class Aids(Enum):
 
     POSITION = auto()
     HEIGHT = auto()
-    VELOCITY = auto()  # How it moves, but not where it is
+    CLIMB = auto()  # How its height changes, but not what it is
+    VELOCITY = auto()
     RELATIVE = auto()  # Where it is, from other radios
 
 
@@ -71,7 +72,6 @@ class Sensor(ABC, Generic[S]):
     wire_kind: ClassVar[int]  # Its number in a `JointReading`
     fields: ClassVar[tuple[str, ...]] = ()  # The columns of ROBOT/NAME.csv, if it has one
     aids: ClassVar[Aids]
-    vertical: ClassVar[bool] = False  # It measures z alone, and so is not used in 2-D.
     layout: Layout  # Of all the robot's parameters. `SensorSet` sets it.
 
     def __init__(self, roster: Roster, robot: Robot) -> None:
@@ -85,7 +85,8 @@ class Sensor(ABC, Generic[S]):
 
     @property
     def is_used(self) -> bool:
-        return not self.vertical or self.roster.swarm.dimensions == 3
+        """False for a sensor of z alone, in 2-D."""
+        return self.roster.swarm.dimensions == 3 or self.aids not in (Aids.HEIGHT, Aids.CLIMB)
 
     @property
     def label(self) -> str:

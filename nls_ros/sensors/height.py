@@ -27,7 +27,6 @@ class HeightSensor(Sensor[Height]):
     wire_kind = 0
     fields = ("z",)
     aids = Aids.HEIGHT
-    vertical = True
 
     def parameters(self) -> Sequence[Parameter]:
         stated = self.robot.height

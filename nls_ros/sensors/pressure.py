@@ -44,12 +44,17 @@ class Pressure:
 
 
 class Barometer(Sensor[Pressure]):
+    """Its parameters are on demand, so a robot that gets no pressures does not estimate them."""
+
     name = "pressure"
     sample_type = Pressure
     wire_kind = 9
     fields = ("pressure",)
-    aids = Aids.VELOCITY
-    vertical = True
+    aids = Aids.CLIMB
+
+    @cached_property
+    def _states(self) -> list[int]:
+        return [POSITION + 2, *(self.layout.columns(name).start for name in _NAMES)]
 
     def parameters(self) -> Sequence[Parameter]:
         stated = self.robot.barometer
@@ -100,7 +105,3 @@ class Barometer(Sensor[Pressure]):
                 if MIN_SIGMA <= sigma < MAX_SIGMA:
                     return Pressure(time_ns, pressure, sigma)
         return drops.INVALID_READING
-
-    @cached_property
-    def _states(self) -> list[int]:
-        return [POSITION + 2, *(self.layout.columns(name).start for name in _NAMES)]

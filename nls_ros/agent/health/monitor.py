@@ -44,7 +44,7 @@ class Health:
             self.persistence.note(link, sigmas)
             self.sources.link(link).fitted(sigmas, nis, outlier)
         self.sources.of(sensor.source(link)).fitted(sigmas, nis / dof, outlier)
-        if time_ns < self._judged_from_ns or sensor.aids is Aids.VELOCITY:
+        if time_ns < self._judged_from_ns or sensor.aids in (Aids.CLIMB, Aids.VELOCITY):
             return
         if self.confirmation.pending:
             self.confirmation.note(innovation, fits=not outlier)
