@@ -28,7 +28,7 @@ exec "$@"
 
 
 def usual_prefix() -> Path:
-    """It is named after what it holds, so checkouts that need different versions can coexist."""
+    """The installation's folder, named after its packages so that versions can coexist."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
     digest = hashlib.sha256(" ".join(_PACKAGES).encode()).hexdigest()
     return cache / "nls_ros" / f"gazebo-{digest[:8]}"
@@ -44,7 +44,7 @@ def inside(*command: str) -> tuple[str, ...]:
 
 
 def install() -> None:
-    """Does nothing if it is there, and waits if another process is installing it."""
+    """Install Gazebo unless it is there. Wait if another process is installing it."""
     if is_installed():
         return
     prefix, manager = usual_prefix(), _find_manager()

@@ -21,22 +21,18 @@ _DARK = (0.1, 0.1, 0.12)
 
 def quadrotor(flight: Flight, robot: Robot, colour: Vector) -> Any:
     x, y, z, yaw = flight.starts[robot.name]
-    return named(
-        "model",
-        robot.name,
-        _body(flight, robot, colour),
-        *(part for index in range(4) for part in _rotor(robot, index, colour)),
-        _autopilot(robot),
-        system(
-            "pose-publisher",
-            "PosePublisher",
-            publish_model_pose=True,
-            publish_nested_model_pose=True,  # Before 8.10, Gazebo wants both.
-            publish_link_pose=False,
-            update_frequency=SECOND / TICK_NS,
-        ),
-        pose=(x, y, z, 0, 0, yaw),
+    body = _body(flight, robot, colour)
+    rotors = [part for index in range(4) for part in _rotor(robot, index, colour)]
+    truth = system(
+        "pose-publisher",
+        "PosePublisher",
+        publish_model_pose=True,
+        publish_nested_model_pose=True,  # Before 8.10, Gazebo wants both.
+        publish_link_pose=False,
+        update_frequency=SECOND / TICK_NS,
     )
+    pose = (x, y, z, 0, 0, yaw)
+    return named("model", robot.name, body, *rotors, _autopilot(robot), truth, pose=pose)
 
 
 def _inertial(mass: float, about_xy: float, about_z: float) -> dict[str, Any]:
@@ -73,13 +69,9 @@ def _imu(flight: Flight, robot: Robot) -> Any:
         own = (tag(axis, None, tag("noise", {"type": "gaussian"}, **noise)) for axis in "xyz")
         return tag(kind, None, *own)
 
-    readings = tag(
-        "imu",
-        None,
-        axes("linear_acceleration", imu.accel_noise, imu.accel_bias_sigma, imu.accel_bias_walk),
-        axes("angular_velocity", imu.gyro_noise, imu.gyro_bias_sigma, imu.gyro_bias_walk),
-        enable_orientation=False,  # It would be the true one.
-    )
+    accel = axes("linear_acceleration", imu.accel_noise, imu.accel_bias_sigma, imu.accel_bias_walk)
+    gyro = axes("angular_velocity", imu.gyro_noise, imu.gyro_bias_sigma, imu.gyro_bias_walk)
+    readings = tag("imu", None, accel, gyro, enable_orientation=False)  # It would be the true one.
     return tag(
         "sensor",
         {"name": "imu", "type": "imu"},
@@ -96,21 +88,11 @@ def _rotor(robot: Robot, index: int, colour: Vector) -> list[Any]:
     name = f"rotor{index}"
     disc = visual("disc", cylinder(_BLADE, 0.002), colour, (0, 0, -0.004))
     disc.extend(tag("visual", transparency=0.6))
-    link = named(
-        "link",
-        name,
-        visual("blades", box(2 * _BLADE, 0.025, 0.004), _DARK, (0, 0, 0)),
-        disc,
-        pose=(x * _ARM, y * _ARM, 0.045, 0, 0, 0),
-        inertial=_inertial(0.005, 1.5e-5, 2.8e-5),
-    )
-    joint = tag(
-        "joint",
-        {"name": f"{name}_shaft", "type": "revolute"},
-        parent="body",
-        child=name,
-        axis={"xyz": (0, 0, 1)},
-    )
+    blades = visual("blades", box(2 * _BLADE, 0.025, 0.004), _DARK, (0, 0, 0))
+    pose, inertial = (x * _ARM, y * _ARM, 0.045, 0, 0, 0), _inertial(0.005, 1.5e-5, 2.8e-5)
+    link = named("link", name, blades, disc, pose=pose, inertial=inertial)
+    shaft = {"name": f"{name}_shaft", "type": "revolute"}
+    joint = tag("joint", shaft, parent="body", child=name, axis={"xyz": (0, 0, 1)})
     motor = system(
         "multicopter-motor-model",
         "MulticopterMotorModel",
@@ -134,14 +116,9 @@ def _rotor(robot: Robot, index: int, colour: Vector) -> list[Any]:
 
 
 def _autopilot(robot: Robot) -> Any:
+    constants = {"forceConstant": _THRUST, "momentConstant": _TORQUE}
     rotors = (
-        tag(
-            "rotor",
-            jointName=f"rotor{index}_shaft",
-            forceConstant=_THRUST,
-            momentConstant=_TORQUE,
-            direction=turn,
-        )
+        tag("rotor", jointName=f"rotor{index}_shaft", **constants, direction=turn)
         for index, (_, _, turn) in enumerate(_ROTORS)
     )
     return system(

@@ -38,7 +38,7 @@ def command(robot: str) -> Route:
 
 
 def bridge_configuration(robots: Iterable[str]) -> str:
-    """Both bridges read it."""
+    """The routes as YAML, which both our own bridge and ros_gz_bridge read."""
     routes = [Route(STEP, STEP, "std_msgs/msg/Empty", "gz.msgs.Empty", "ROS_TO_GZ")]
     routes += (make(robot) for robot in robots for make in (imu, truth, command))
     queues = {"publisher_queue": 100, "subscriber_queue": 100}

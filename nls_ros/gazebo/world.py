@@ -15,33 +15,25 @@ from nls_ros.swarm.samples import SECOND
 _APRON = 1.0  # m of floor around the hall
 _MOST_LINES = 20  # On the floor, each way
 _AMBIENT, _SKY = (0.6, 0.6, 0.6, 1), (0.6, 0.72, 0.88, 1)
+_SUN = {"cast_shadows": True, "diffuse": (0.8, 0.8, 0.78, 1), "direction": (0.2, 0.3, -1)}
 
 
 def world_sdf(flight: Flight, speed: float = 1.0) -> str:
     robots = flight.scenario.swarm.robots
     colours = [colorsys.hsv_to_rgb(i / len(robots), 0.9, 0.9) for i in range(len(robots))]
+    # The physics runs faster than the flight, since the nodes need the rest of each tick.
+    steps = {"max_step_size": TICK_NS / flight.substeps / SECOND, "real_time_factor": 4 * speed}
     world = named(
         "world",
         routes.WORLD,
-        tag(
-            "physics",
-            {"name": "steps", "type": "ignored"},
-            max_step_size=TICK_NS / flight.substeps / SECOND,
-            real_time_factor=4 * speed,  # The nodes need the rest of each tick.
-        ),
+        tag("physics", {"name": "steps", "type": "ignored"}, **steps),
         system("physics", "Physics"),
         system("imu", "Imu"),
         system("scene-broadcaster", "SceneBroadcaster"),
         system("user-commands", "UserCommands"),
         _stepper(flight.substeps),
         _window(flight),
-        tag(
-            "light",
-            {"name": "the-sun", "type": "directional"},
-            cast_shadows=True,
-            diffuse=(0.8, 0.8, 0.78, 1),
-            direction=(0.2, 0.3, -1),
-        ),
+        tag("light", {"name": "the-sun", "type": "directional"}, **_SUN),
         _hall(flight),
         *(quadrotor(flight, *own) for own in zip(robots, colours, strict=True)),
         gravity=(0, 0, -flight.scenario.swarm.gravity),
@@ -111,22 +103,10 @@ def _window(flight: Flight) -> Any:
         ]
         if state == "floating":  # These have nothing to show.
             properties += (leaf("property", 5, key=k, type="double") for k in ("width", "height"))
-        return tag(
-            "plugin", {"filename": file, "name": file}, tag("gz-gui", None, *properties), **keys
-        )
+        layout = tag("gz-gui", None, *properties)
+        return tag("plugin", {"filename": file, "name": file}, layout, **keys)
 
-    return tag(
-        "gui",
-        None,
-        panel(
-            "MinimalScene",
-            "docked",
-            engine="ogre2",
-            scene="scene",
-            ambient_light=_AMBIENT,
-            background_color=_SKY,
-            camera_pose=camera,
-            horizontal_fov=60,
-        ),
-        *(panel(f, "floating") for f in ("GzSceneManager", "InteractiveViewControl")),
-    )
+    look = {"ambient_light": _AMBIENT, "background_color": _SKY, "camera_pose": camera}
+    view = panel("MinimalScene", "docked", engine="ogre2", scene="scene", **look, horizontal_fov=60)
+    hidden = (panel(file, "floating") for file in ("GzSceneManager", "InteractiveViewControl"))
+    return tag("gui", None, view, *hidden)

@@ -1,7 +1,8 @@
 """Between the agent's plain types and ROS messages."""
 
 import array
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -11,27 +12,11 @@ from nls_ros import msg
 from nls_ros.swarm import messages
 from nls_ros.swarm.samples import SECOND
 
-# A peer message and its ROS type have the same name and fields, so a new one needs only be listed.
+# Each public dataclass of `messages` has a ROS type with the same name and fields.
 ROS_TYPES: dict[type, Any] = {
-    plain: getattr(msg, plain.__name__)
-    for plain in (
-        messages.Envelope,
-        messages.Beacon,
-        messages.StartMessage,
-        messages.ClockTie,
-        messages.ClockBelief,
-        messages.SpbpBelief,
-        messages.SpbpQuery,
-        messages.Advert,
-        messages.JointMessage,
-        messages.JointReport,
-        messages.JointReading,
-        messages.JointBelief,
-        messages.PriorCutMessage,
-        messages.PriorCutInstant,
-        messages.BpTiming,
-        messages.BpBelief,
-    )
+    plain: getattr(msg, name)
+    for name, plain in vars(messages).items()
+    if isinstance(plain, type) and is_dataclass(plain) and not name.startswith("_")
 }
 _PLAIN_TYPES = {ros: plain for plain, ros in ROS_TYPES.items()}
 _FIELDS = {plain: [field.name for field in fields(plain)] for plain in ROS_TYPES}
@@ -80,9 +65,25 @@ def xyzw(quaternion: Any) -> tuple[float, float, float, float]:
     return quaternion.x, quaternion.y, quaternion.z, quaternion.w
 
 
+def pose_row(pose: Any) -> tuple[float, ...]:
+    """A pose's x, y, z, qx, qy, qz and qw."""
+    return xyz(pose.position) + xyzw(pose.orientation)
+
+
 def set_xyz(vector: Any, values: Any) -> None:
     vector.x, vector.y, vector.z = values
 
 
 def set_xyzw(quaternion: Any, values: Any) -> None:
     quaternion.x, quaternion.y, quaternion.z, quaternion.w = values
+
+
+def set_pose(pose: Any, position: Any, orientation: Any) -> None:
+    set_xyz(pose.position, position)
+    set_xyzw(pose.orientation, orientation)
+
+
+def fill_imu(message: Any, row: Sequence[float]) -> None:
+    message.orientation_covariance[0] = -1.0
+    set_xyz(message.linear_acceleration, row[:3])
+    set_xyz(message.angular_velocity, row[3:])

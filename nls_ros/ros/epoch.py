@@ -1,4 +1,4 @@
-"""Where simulated time begins. Apart from the plan, whose kernels a node need not load."""
+"""The start of simulated time. It is kept out of the plan, whose kernels a node need not load."""
 
 from nls_ros.swarm.samples import SECOND
 

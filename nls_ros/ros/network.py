@@ -1,7 +1,7 @@
 """Carry messages between this robot and the ones that it follows."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from functools import cached_property, partial
 from typing import Any
 
@@ -64,11 +64,9 @@ class PeerNetwork:
                 if kind is Advert or self._robot in (
                     message.peers if kind is Beacon else message.audience
                 ):
-                    if (
-                        kind in (Beacon, SpbpQuery)
-                        and message.envelope.origin in self._roster.robots
-                    ):
-                        receiver.ranged_with(message.envelope.origin, now_ns)
+                    origin = message.envelope.origin
+                    if kind in (Beacon, SpbpQuery) and origin in self._roster.robots:
+                        receiver.ranged_with(origin, now_ns)
                     receiver.offer(from_ros(message), now_ns)
         for inbox in (*self._beliefs.values(), *self._clock_beliefs.values()):
             for belief in inbox.take():
@@ -103,11 +101,7 @@ class PeerNetwork:
         return self._node.create_publisher(msg.ClockBelief, topic, topics.BEST_EFFORT)
 
     def _subscribe(
-        self,
-        inboxes: dict[str, Inbox],
-        robots: frozenset[str],
-        kind: Any,
-        topic_of: Callable[[str], str],
+        self, inboxes: dict[str, Inbox], robots: Set[str], kind: Any, topic_of: Callable[[str], str]
     ) -> None:
         if robots == inboxes.keys():
             return

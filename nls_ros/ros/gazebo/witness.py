@@ -1,4 +1,4 @@
-"""Gather a flight's log from its topics. Only then is it known, since the robots make it."""
+"""Record a flight's log from its topics. The robots steer, so it cannot be made beforehand."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from nls_ros import msg
 from nls_ros.logs.log import Log, Series
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.conversions import pose_row, stamp_ns
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, read_stamps
 from nls_ros.swarm.samples import Range
@@ -47,8 +47,7 @@ class Witness:
         )
 
     def _note_truth(self, robot: str, message: Any) -> None:
-        pose = (*xyz(message.pose.position), *xyzw(message.pose.orientation))
-        self._truth[robot][stamp_ns(message) - START_NS] = pose
+        self._truth[robot][stamp_ns(message) - START_NS] = pose_row(message.pose)
 
     def _note_range(self, message: Any) -> None:
         time_ns = stamp_ns(message) - START_NS

@@ -16,12 +16,12 @@ _NED, _FRD = 1, 2  # As px4_msgs/VehicleOdometry numbers its frames
 
 
 def in_enu(estimate: Estimate, map_yaw: float) -> Estimate:
-    """`map_yaw` is the angle from east to the map's x."""
+    """Turn an estimate to east, north, up. `map_yaw` is the angle from east to the map's x."""
     return _turned(estimate, from_yaw(map_yaw))
 
 
 def px4_fields(estimate: Estimate, north_aligned: bool, has_heading: bool) -> dict[str, Any]:
-    """Those of a VehicleOdometry. If `north_aligned`, the estimate is in east, north, up."""
+    """A VehicleOdometry's fields. If `north_aligned`, the estimate is in east, north, up."""
     turned = _turned(estimate, _NED_FROM_ENU if north_aligned else _HALF_TURN_ABOUT_X)
     attitude = compose(quaternion_at(turned.orientation, 0), _HALF_TURN_ABOUT_X)
     world_from_body, variances = np.array(to_matrix(attitude)), turned.covariance.diagonal()
@@ -47,7 +47,7 @@ def px4_fields(estimate: Estimate, north_aligned: bool, has_heading: bool) -> di
 
 
 def _turned(estimate: Estimate, new_from_old: Quaternion) -> Estimate:
-    """In another world frame with the same origin."""
+    """Express an estimate in another world frame with the same origin."""
     turn = np.array(to_matrix(new_from_old))
     all_three = np.kron(np.eye(3), turn)
     return replace(

@@ -21,9 +21,7 @@ class Outputs:
             for kind, topic in topics.items()
         }
         self.sent = dict.fromkeys(topics, 0)
-        self.types = {
-            own.topic_name: type(self._messages[kind]) for kind, own in self._publishers.items()
-        }
+        self.types = {own.topic_name: MESSAGES[kind][0] for kind, own in self._publishers.items()}
 
     def publish(self, reading: Reading) -> None:
         message, stamp_ns = self._messages[reading.kind], reading.stamp_ns or 0

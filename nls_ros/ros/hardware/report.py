@@ -9,7 +9,7 @@ from nls_ros.ros.conversions import set_time
 
 
 class Report:
-    """Also logs its message when that changes, for those who watch the launch's output."""
+    """Publishes one part's diagnostics, and logs each change for those who watch the launch."""
 
     def __init__(self, node: Any, robot: str, part: str) -> None:
         self._node, self._robot, self._part = node, robot, part

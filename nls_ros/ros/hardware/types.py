@@ -14,7 +14,7 @@ def is_installed(package: str) -> bool:
 
 
 def load_type(type_name: str) -> Any:
-    """As `sensor_msgs/Imu` or `sensor_msgs/msg/Imu`."""
+    """Import a message type, named like `sensor_msgs/Imu` or `sensor_msgs/msg/Imu`."""
     package, name = type_name.split("/")[0], type_name.split("/")[-1]
     if not is_installed(package):
         raise InputError(

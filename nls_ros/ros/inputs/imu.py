@@ -31,13 +31,12 @@ class ImuMounting:
             if self._position is not None:
                 rates = readings[:, 3:]
                 readings[:, :3] -= np.cross(rates, np.cross(rates, self._position))
-                readings[:, :3] -= np.cross(
-                    self._angular_acceleration(times_ns, rates), self._position
-                )
+                angular_acceleration = self._angular_acceleration(times_ns, rates)
+                readings[:, :3] -= np.cross(angular_acceleration, self._position)
             return readings / self._correction
 
     def _angular_acceleration(self, times_ns: Integers, rates: Floats) -> Floats:
-        """Noisy, but the noise of differences cancels when the filter integrates them."""
+        """Differentiate the rates. The noise of differences cancels when the filter integrates."""
         last_ns, last_rate = self._last or (times_ns[:1], rates[:1])
         self._last = (times_ns[-1:], rates[-1:])
         seconds = np.diff(times_ns, prepend=last_ns)[:, None] / SECOND

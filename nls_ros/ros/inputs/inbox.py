@@ -34,12 +34,10 @@ class Inbox:
         self.received = 0
 
     def _put(self, message: bytes) -> None:
+        fits = self._bytes + len(message) <= MAX_QUEUE_BYTES
         if len(message) > MAX_MESSAGE_BYTES:
             self._dropped[drops.unusable("message is too large", Remedy.CHECK_PEERS)] += 1
-        elif (
-            len(self._messages) < MAX_QUEUE_MESSAGES
-            and self._bytes + len(message) <= MAX_QUEUE_BYTES
-        ):
+        elif fits and len(self._messages) < MAX_QUEUE_MESSAGES:
             self._messages.append(message)
             self._bytes += len(message)
         else:
@@ -61,7 +59,7 @@ class Inbox:
 
 
 class SensorInbox(Inbox):
-    """Also says when each message was measured.
+    """An inbox that also says when each message was measured.
 
     That is its stamp, less the sensor's latency. If a topic's stamps are zero, or on a device's own
     clock, its messages are spread evenly over the time since the last tick instead.

@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from nls_ros import msg
-from nls_ros.ros.conversions import set_xyz
+from nls_ros.ros.conversions import fill_imu, set_xyz
 from nls_ros.ros.inputs.device import Device
 from nls_ros.ros.inputs.stamps import fill_stamps
 from nls_ros.sensors.onboard import DEVICES
@@ -17,12 +17,6 @@ from nls_ros.swarm.stamps import Exchange
 DEVICE_INPUTS: dict[str, Device] = {
     name: import_module(f"{__package__}.{name}").DEVICE for name in DEVICES
 }
-
-
-def _fill_imu(message: Any, row: Sequence[float]) -> None:
-    message.orientation_covariance[0] = -1.0
-    set_xyz(message.linear_acceleration, row[:3])
-    set_xyz(message.angular_velocity, row[3:])
 
 
 def _fill_odometry(message: Any, row: Sequence[float]) -> None:
@@ -42,7 +36,7 @@ def _fill_exchange(message: Any, row: tuple[Any, ...]) -> None:
 MESSAGES: dict[str, tuple[Any, Callable[[Any, Any], None]]] = {
     "range": (msg.Range, _fill_range),
     "exchange": (msg.Exchange, _fill_exchange),
-    "imu": (Imu, _fill_imu),
+    "imu": (Imu, fill_imu),
     "odometry": (Odometry, _fill_odometry),
     **{name: (own.message_type, own.fill) for name, own in DEVICE_INPUTS.items()},
 }

@@ -24,13 +24,7 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import Estimate
-from nls_ros.swarm.samples import (
-    ImuBatch,
-    InitialPose,
-    OdometryBatch,
-    Range,
-    Sample,
-)
+from nls_ros.swarm.samples import ImuBatch, InitialPose, OdometryBatch, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 _IMU_LACKS = drops.invalid("IMU message lacks acceleration or angular velocity")
@@ -42,33 +36,27 @@ class Sensors:
     ) -> None:
         self._parameters = parameters
         self._dropped = dropped
-        self._mounting = ImuMounting(
-            parameters.imu_position, parameters.imu_rpy, robot.imu.correction
-        )
+        position, rpy = parameters.imu_position, parameters.imu_rpy
+        self._mounting = ImuMounting(position, rpy, robot.imu.correction)
         self.odometry_pose: Any = None  # The latest, of the node that owns the odom frame
+        self.inboxes: dict[str, SensorInbox] = {}
 
-        def inbox(kind: Any, topic: str, latency_s: float = 0.0) -> SensorInbox:
-            return SensorInbox(node, kind, topic, dropped, latency_s)
+        def listen(kind: Any, topic: str, latency_s: float = 0.0) -> None:
+            self.inboxes[topic] = SensorInbox(node, kind, topic, dropped, latency_s)
 
-        self.inboxes = {
-            topics.RANGE: inbox(msg.Range, topics.RANGE, parameters.range_latency),
-            **{
-                name: inbox(device.message_type, name, getattr(parameters, f"{name}_latency"))
-                for name, device in DEVICE_INPUTS.items()
-            },
-            topics.INITIAL_POSE: inbox(PoseWithCovarianceStamped, topics.INITIAL_POSE),
-        }
+        listen(msg.Range, topics.RANGE, parameters.range_latency)
+        for name, device in DEVICE_INPUTS.items():
+            listen(device.message_type, name, getattr(parameters, f"{name}_latency"))
+        listen(PoseWithCovarianceStamped, topics.INITIAL_POSE)
         for topic, kind in STAMP_TYPES.items():
-            self.inboxes[topic] = inbox(kind, topic, parameters.range_latency)
+            listen(kind, topic, parameters.range_latency)
         if robot.motion == "imu":
-            self.inboxes[topics.IMU] = inbox(Imu, topics.IMU, parameters.imu_latency)
+            listen(Imu, topics.IMU, parameters.imu_latency)
         if robot.motion == "odometry" or parameters.tf == "odom":
-            self.inboxes[topics.ODOMETRY_IN] = inbox(
-                Odometry, topics.ODOMETRY_IN, parameters.odom_latency
-            )
+            listen(Odometry, topics.ODOMETRY_IN, parameters.odom_latency)
 
     def take(self, last_tick_ns: int, now_ns: int, estimate: Estimate | None) -> list[Sample]:
-        """All that has arrived. `estimate` gives the robot's tilt."""
+        """Return the samples that have arrived. `estimate` gives the robot's tilt."""
         samples: list[Sample] = []
         stamps: list[Stamped] = []
         for topic, inbox in self.inboxes.items():
@@ -96,10 +84,8 @@ class Sensors:
     def _imu(self, timed: list[tuple[int, Any]]) -> list[ImuBatch]:
         times_ns, rows = [], []
         for time_ns, message in timed:
-            if (
-                message.linear_acceleration_covariance[0] == -1
-                or message.angular_velocity_covariance[0] == -1
-            ):
+            lacks_acceleration = message.linear_acceleration_covariance[0] == -1
+            if lacks_acceleration or message.angular_velocity_covariance[0] == -1:
                 self._dropped[_IMU_LACKS] += 1
             else:
                 times_ns.append(time_ns)

@@ -110,7 +110,7 @@ def trial_actions(
 
 
 def process_action(process: Process) -> Any:
-    """Its end is the launch's, unless it is optional."""
+    """An action that runs a process. The launch ends with it, unless it is optional."""
     on_exit = None if process.optional else Shutdown(reason=f"{process.label} has ended")
     if not process.command:
         return node_action(process, on_exit=on_exit)

@@ -85,9 +85,8 @@ class _Recorder:
         )
         module, _, name = type_name.replace("/", ".").rpartition(".")
         kind = getattr(import_module(module), name)
-        self._node.create_subscription(
-            kind, topic, partial(self._write, connection), quality, raw=True
-        )
+        write = partial(self._write, connection)
+        self._node.create_subscription(kind, topic, write, quality, raw=True)
 
     def _write(self, connection: interfaces.Connection, data: bytes) -> None:
         if connection.topic == _CLOCK:
@@ -101,7 +100,7 @@ class _Recorder:
 
 
 def _definition(type_name: str) -> Any:
-    """As installed, since even standard types differ between distributions."""
+    """Read a type's installed definition: even standard ones differ between distributions."""
     if (path := find_definition(type_name)) is None:
         raise InputError(f"no sourced workspace has the .msg file of {type_name}")
     return get_types_from_msg(path.read_text("utf-8"), type_name)

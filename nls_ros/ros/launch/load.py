@@ -34,13 +34,9 @@ class Load(NamedTuple):
 def measure_load(seconds: float, estimator: str) -> Load:
     """Fly three robots on the wall clock, each with a 200 Hz IMU and 50 ranges a second."""
     isolate()
-    settings = [
-        f"estimator={estimator}",
-        "count=3",
-        "rates.imu=200",
-        "rates.ranges=50",
-        f"duration={seconds + 6 * _WARM_UP_S}",  # It must outlast a busy machine's start.
-    ]
+    duration = seconds + 6 * _WARM_UP_S  # It must outlast a busy machine's start.
+    rates = ["rates.imu=200", "rates.ranges=50"]
+    settings = [f"estimator={estimator}", "count=3", *rates, f"duration={duration}"]
     with tempfile.TemporaryDirectory(prefix="nls-") as name:
         plan = plan_scenario("formation", Conditions(settings, simulated_time=False), Path(name))
         measured, *peers = plan.localizers
@@ -82,14 +78,10 @@ def measure_load(seconds: float, estimator: str) -> Load:
             before = [sum(process.cpu_times()[:2]) for process in watched]
             spin(seconds)
             processes.check()
-            cpu = [
-                (sum(p.cpu_times()[:2]) - s) / seconds for p, s in zip(watched, before, strict=True)
-            ]
+            after = [sum(process.cpu_times()[:2]) for process in watched]
+            cpu = [(end - begin) / seconds for begin, end in zip(before, after, strict=True)]
             memory = [process.memory_info().rss / 1e6 for process in watched]
-    reports = [
-        r for array in diagnostics for r in array.status if r.hardware_id == measured.namespace
-    ]
-    compilations = next(
-        int(pair.value) for pair in reports[-1].values if pair.key == "compilations"
-    )
+    reports = [report for array in diagnostics for report in array.status]
+    last = [report for report in reports if report.hardware_id == measured.namespace][-1]
+    compilations = next(int(pair.value) for pair in last.values if pair.key == "compilations")
     return Load(cpu[0], cpu[1], memory[0], memory[1], start_s, compilations, len(poses) / seconds)

@@ -73,12 +73,8 @@ class Processes:
         # Quoted, or ROS would read a text such as 007 or "on" as a number or a flag.
         text = yaml.dump({"/**": {"ros__parameters": process.parameters}}, Dumper=_QuotingDumper)
         parameters.write_text(text)
-        command = [
-            sys.executable,
-            "-m",
-            f"{process.package}.ros.nodes.{process.executable}",
-            "--ros-args",
-        ]
+        module = f"{process.package}.ros.nodes.{process.executable}"
+        command = [sys.executable, "-m", module, "--ros-args"]
         for name, to in process.remappings.items():
             command += ["-r", f"{name}:={to}"]
         return [*command, "-r", f"__ns:=/{process.namespace}", "--params-file", str(parameters)]

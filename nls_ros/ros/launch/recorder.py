@@ -18,7 +18,7 @@ from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.radio.clock import Clock
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.conversions import pose_row, stamp_ns
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.witness import Witness
 from nls_ros.ros.launch.plan import Plan
@@ -51,7 +51,7 @@ def observer(name: str) -> Iterator[tuple[Any, Callable[[float], None]]]:
 def run_plan(
     plan: Plan, scratch: Path, progress: Callable[[float], None], watching: Watching
 ) -> tuple[Run, Log]:
-    """Also gives the log to score the run by, which a flight in Gazebo makes as it goes."""
+    """Return the run, and the log to score it by, which a flight in Gazebo makes as it goes."""
     with (
         observer(BAG_RECORDER if watching.bag else "recorder") as (node, spin),
         Processes(scratch) as processes,
@@ -72,6 +72,13 @@ def run_plan(
     return run, plan.log if witness is None else witness.log()
 
 
+def read_sources(status: Any) -> dict[str, Source]:
+    return {
+        s.name: Source(s.received, s.rejected, s.fused, s.outliers, s.innovation, s.nis)
+        for s in status.sources
+    }
+
+
 class _Recording:
     """One robot's `nls/pose`, `nls/status` and `nls/clock`, on the log's times."""
 
@@ -82,7 +89,7 @@ class _Recording:
         self.statuses = [msg.Status(state=msg.Status.STARTING, reason="it published no status")]
         pose_topic, status_topic = f"/{robot}/{topics.POSE}", f"/{robot}/{topics.STATUS}"
         node.create_subscription(PoseWithCovarianceStamped, pose_topic, self._note, topics.RELIABLE)
-        node.create_subscription(msg.Status, status_topic, self._note_status, topics.LATCHED)
+        node.create_subscription(msg.Status, status_topic, self.statuses.append, topics.LATCHED)
         clock_topic = f"/{robot}/{topics.CLOCK}"
         node.create_subscription(msg.Clock, clock_topic, self._note_clock, topics.RELIABLE)
 
@@ -94,21 +101,15 @@ class _Recording:
         pose, time_ns = message.pose.pose, stamp_ns(message) - START_NS
         if not self._times_ns or time_ns > self._times_ns[-1]:
             self._times_ns.append(time_ns)
-            self._rows.append(
-                (*xyz(pose.position), *xyzw(pose.orientation), *message.pose.covariance)
-            )
-
-    def _note_status(self, message: Any) -> None:
-        self.statuses.append(message)
+            self._rows.append((*pose_row(pose), *message.pose.covariance))
 
     def _note_clock(self, message: Any) -> None:
         clock = Clock.from_message(message)
         note_clocks(self._clocks, [replace(clock, time_ns=clock.time_ns - START_NS)])
 
     def track(self, duration_ns: int) -> Track:
-        empty = range(
-            0, self._times_ns[0] if self._times_ns else duration_ns + 1, _EMPTY_ROW_PERIOD_NS
-        )
+        first_ns = self._times_ns[0] if self._times_ns else duration_ns + 1
+        empty = range(0, first_ns, _EMPTY_ROW_PERIOD_NS)
         times_ns = [*empty, *self._times_ns]
         rows = np.vstack([np.full((len(empty), 43), np.nan), np.reshape(self._rows, (-1, 43))])
         changes_ns = [stamp_ns(status) - START_NS for status in self.statuses]
@@ -124,10 +125,5 @@ class _Recording:
             last.reason,
             last.warning,
             clocks=list(self._clocks.values()),
-            sources={
-                own.name: Source(
-                    own.received, own.rejected, own.fused, own.outliers, own.innovation, own.nis
-                )
-                for own in last.sources
-            },
+            sources=read_sources(last),
         )

@@ -79,7 +79,7 @@ class Adapter(ConfiguredNode):
                     self._consider(topic, type_name)
 
     def _consider(self, topic: str, type_name: str) -> None:
-        """The first driver that serves a topic has it."""
+        """Subscribe to a topic for the first driver that can read it."""
         for hookup in self._hookups:
             mappers = [own for own in hookup.mappers(topic, type_name) if _is_input(own)]
             if not mappers:
@@ -100,10 +100,9 @@ class Adapter(ConfiguredNode):
         if own_type is not None:
             raise InputError("the localizer has a topic of that name; give it as the 'topic'")
         taps = [Tap(topic, hookup, mapper) for mapper in mappers]
+        take = partial(self._take, kind, taps)
         # Raw, because a malformed message would raise out of the executor and stop the node.
-        self.create_subscription(
-            kind, topic, partial(self._take, kind, taps), BEST_EFFORT, raw=True
-        )
+        self.create_subscription(kind, topic, take, BEST_EFFORT, raw=True)
         self._topics[topic] = hookup
 
     def _take(self, kind: Any, taps: list[Tap], raw: bytes) -> None:
@@ -164,7 +163,7 @@ class Adapter(ConfiguredNode):
 
 
 def _is_input(mapper: Mapper) -> bool:
-    """The truth is not, and so reaches no estimator."""
+    """Whether a localizer takes its readings. Ground truth must reach no estimator."""
     return mapper.source.keys.kind in INPUTS
 
 
@@ -179,9 +178,5 @@ def _check_installed(hookup: Hookup) -> None:
         raise InputError(f"{hookup.label}: {' or '.join(packages)} is not installed; {remedy}")
 
 
-def main() -> None:
-    run_node(Adapter)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Adapter)

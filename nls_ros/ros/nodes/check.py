@@ -9,8 +9,7 @@ from nls_ros import msg
 from nls_ros.analysis.findings import Checkup, Finding, Findings
 from nls_ros.ros import topics
 from nls_ros.ros.inputs.inbox import Inbox
-from nls_ros.ros.launch.recorder import observer
-from nls_ros.swarm.estimate import Source
+from nls_ros.ros.launch.recorder import observer, read_sources
 from nls_ros.swarm.faults import Fault, fault
 
 _DISCOVERY_S = 10.0
@@ -43,10 +42,6 @@ def check_live(seconds: float, expected: Collection[str] = ()) -> Checkup:
     return Checkup(
         [Finding(fault("no node", "", text)) for text in texts] + findings.wrong(),
         {name: status.state for name, status in statuses.items()},
-        {name: {s.name: _source(s) for s in status.sources} for name, status in statuses.items()},
+        {name: read_sources(status) for name, status in statuses.items()},
         {name: {s.name: s.rate for s in status.sources} for name, status in statuses.items()},
     )
-
-
-def _source(own: Any) -> Source:
-    return Source(own.received, own.rejected, own.fused, own.outliers, own.innovation, own.nis)

@@ -55,9 +55,5 @@ class Controller(ConfiguredNode):
             self._commands.publish(command)
 
 
-def main() -> None:
-    run_node(Controller)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Controller)

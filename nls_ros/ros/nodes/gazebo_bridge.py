@@ -19,7 +19,7 @@ from std_msgs.msg import Empty
 from nls_ros.gazebo import install
 from nls_ros.gazebo.routes import CONTROL, read_routes
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_xyz, set_xyzw, xyz
+from nls_ros.ros.conversions import fill_imu, set_pose, xyz
 from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
 from nls_ros.swarm.errors import InputError, ProcessFailed
 from nls_ros.swarm.schema import Section, number
@@ -32,18 +32,11 @@ class BridgeParameters(Section, frozen=True):
     substeps: int = number(4, 1, 1000)  # Of the physics, in a tick
 
 
-def _fill_imu(message: Any, values: list[float]) -> None:
-    message.orientation_covariance[0] = -1.0
-    set_xyz(message.linear_acceleration, values[:3])
-    set_xyz(message.angular_velocity, values[3:])
-
-
 def _fill_pose(message: Any, values: list[float]) -> None:
-    set_xyz(message.pose.position, values[:3])
-    set_xyzw(message.pose.orientation, values[3:])
+    set_pose(message.pose, values[:3], values[3:])
 
 
-_TO_ROS = {"gz.msgs.IMU": (Imu, _fill_imu), "gz.msgs.Pose": (PoseStamped, _fill_pose)}
+_TO_ROS = {"gz.msgs.IMU": (Imu, fill_imu), "gz.msgs.Pose": (PoseStamped, _fill_pose)}
 _TO_GAZEBO: dict[str, tuple[Any, Callable[[Any], tuple[float, ...]]]] = {
     "gz.msgs.Twist": (TwistStamped, lambda m: (*xyz(m.twist.linear), *xyz(m.twist.angular))),
     "gz.msgs.Empty": (Empty, lambda _: ()),
@@ -106,9 +99,5 @@ class GazeboBridge(ConfiguredNode):
             raise ProcessFailed(f"the relay to Gazebo ended with status {self._relay.wait()}")
 
 
-def main() -> None:
-    run_node(GazeboBridge)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(GazeboBridge)

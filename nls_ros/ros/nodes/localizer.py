@@ -48,9 +48,8 @@ class Localizer(ConfiguredNode):
         robot = roster.robot(name)
         channel = Channel(parameters.loss, parameters.delay, parameters.link, parameters.seed)
 
-        agent = self._agent = Agent(
-            roster, name, boot_id=secrets.randbits(32), alone=parameters.alone
-        )
+        boot_id = secrets.randbits(32)
+        agent = self._agent = Agent(roster, name, boot_id=boot_id, alone=parameters.alone)
         self._sensors = Sensors(self, parameters, robot, agent.drops)
         self._network = PeerNetwork(self, roster, name, channel, agent.drops)
         self._poses = PosePublisher(self, parameters, robot)
@@ -59,14 +58,11 @@ class Localizer(ConfiguredNode):
         self._requests = RequestPublisher(self) if scheduled else None
         self._clocks = ClockPublisher(self, agent)
         self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
-        self._autopilot = (
-            AutopilotPublisher(self, parameters, roster.swarm, robot)
-            if parameters.autopilot
-            else None
-        )
-        self._status = Status(
-            "starting", "no time yet; with use_sim_time, /clock must be published"
-        )
+        self._autopilot: AutopilotPublisher | None = None
+        if parameters.autopilot:
+            self._autopilot = AutopilotPublisher(self, parameters, roster.swarm, robot)
+        reason = "no time yet; with use_sim_time, /clock must be published"
+        self._status = Status("starting", reason)
         self._estimate: Estimate | None = None
         self._now_ns = 0
         # A timer on the host's clock would stand still for as long as that clock is set back.
@@ -77,10 +73,8 @@ class Localizer(ConfiguredNode):
             self.create_subscription(ClockMessage, "/clock", self._note_time, topics.SIMULATED_TIME)
             self._ticks = self.create_publisher(ClockMessage, topics.NEXT_TICK, topics.LATCHED)
         else:
-            now = self.get_clock().now
-            self.create_timer(
-                1.0 / parameters.rate, lambda: self._tick(now().nanoseconds), clock=steady
-            )
+            now, period_s = self.get_clock().now, 1.0 / parameters.rate
+            self.create_timer(period_s, lambda: self._tick(now().nanoseconds), clock=steady)
         # On the steady clock, so that a node that waits for /clock can say so.
         self.create_timer(1.0 / POLLS, self._report, clock=steady)
         # rclpy's first log call inspects every module, which would stall a tick.
@@ -103,9 +97,8 @@ class Localizer(ConfiguredNode):
     def _tick(self, now_ns: int) -> None:
         agent, network = self._agent, self._network
         last_ns, self._now_ns = self._now_ns, now_ns
-        samples = self._sensors.take(
-            min(max(last_ns, now_ns - SECOND), now_ns), now_ns, self._estimate
-        )
+        since_ns = min(max(last_ns, now_ns - SECOND), now_ns)
+        samples = self._sensors.take(since_ns, now_ns, self._estimate)
         network.send(agent.step(now_ns, samples, network.receive(now_ns, samples)))
         if self._requests is not None:
             self._requests.publish(agent.ranging_request)
@@ -114,9 +107,8 @@ class Localizer(ConfiguredNode):
             self._autopilot.publish(self._estimate, self._status, agent.resets)
         if self._health.has_news(self._status):  # Before the pose that it is about
             self._health.publish_status(now_ns, self._status, network.bytes_sent)
-            self.get_logger().info(
-                ": ".join(filter(None, [self._status.state, self._status.reason]))
-            )
+            state, reason = self._status.state, self._status.reason
+            self.get_logger().info(f"{state}: {reason}" if reason else state)
         if self._estimate is not None:
             self._poses.publish(self._estimate, self._sensors.odometry_pose)
             self._neighbours.publish(self._estimate.time_ns)
@@ -127,9 +119,5 @@ class Localizer(ConfiguredNode):
         self._health.poll(self._now_ns, self._status, self._network.bytes_sent)
 
 
-def main() -> None:
-    run_node(Localizer)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Localizer)

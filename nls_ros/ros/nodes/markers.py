@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from nls_ros import msg
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import stamp_ns, xyz, xyzw
+from nls_ros.ros.conversions import pose_row, stamp_ns, xyz
 from nls_ros.ros.inputs.stamps import read_stamps
 from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
 from nls_ros.ros.view.painter import Painter
@@ -46,13 +46,8 @@ class Markers(ConfiguredNode):
         if len(walls) % 7 or not np.isfinite(walls).all():
             raise InputError("parameters: walls: expected x, y, z, yaw and three sides for each")
         self._scene = Scene(Roster(load_swarm(parameters.swarm_file)))
-        self._painter = Painter(
-            self._scene,
-            parameters.map_frame,
-            parameters.size,
-            parameters.trail,
-            walls.reshape(-1, 7),
-        )
+        frame, size, trail_s = parameters.map_frame, parameters.size, parameters.trail
+        self._painter = Painter(self._scene, frame, size, trail_s, walls.reshape(-1, 7))
         for robot in self._scene.figures:
             for kind, topic, note in (
                 (PoseWithCovarianceStamped, topics.POSE, self._note_pose),
@@ -62,18 +57,16 @@ class Markers(ConfiguredNode):
                 (msg.Exchange, topics.EXCHANGE, self._note_stamps),
                 (msg.Burst, topics.BURST, self._note_stamps),
             ):
+                callback = partial(note, robot)
                 # Best effort, so that a viewer on a poor link never makes a robot send twice.
-                self.create_subscription(
-                    kind, f"/{robot}/{topic}", partial(note, robot), topics.BEST_EFFORT
-                )
+                self.create_subscription(kind, f"/{robot}/{topic}", callback, topics.BEST_EFFORT)
         self._out = self.create_publisher(MarkerArray, topics.MARKERS, 1)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0 / parameters.rate, self._publish, clock=steady)
 
     def _note_pose(self, robot: str, message: Any) -> None:
         pose, covariance = message.pose.pose, message.pose.covariance.reshape(6, 6)[:3, :3]
-        numbers = (*xyz(pose.position), *xyzw(pose.orientation))
-        self._scene.note_pose(robot, Fixed(stamp_ns(message), numbers, covariance))
+        self._scene.note_pose(robot, Fixed(stamp_ns(message), pose_row(pose), covariance))
 
     def _note_truth(self, robot: str, message: Any) -> None:
         numbers = (*xyz(message.pose.position), *_LEVEL)
@@ -93,9 +86,5 @@ class Markers(ConfiguredNode):
         self._out.publish(MarkerArray(markers=self._painter.draw(time.monotonic())))
 
 
-def main() -> None:
-    run_node(Markers)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Markers)

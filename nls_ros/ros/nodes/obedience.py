@@ -19,7 +19,7 @@ _MOST_AHEAD_NS = nanoseconds(20.0)
 
 
 class Obedience:
-    """A slot is served when it ends, so that all its requests contend."""
+    """Serves each slot's ranging requests when it ends, so that all of them contend."""
 
     def __init__(
         self, node: Any, roster: Roster, radios: Responder, outlets: dict[str, Any]

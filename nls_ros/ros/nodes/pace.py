@@ -39,9 +39,8 @@ class Pace:
         self.now_ns = self._owed = 0
         self.moved_s = self._retried_s = self._complained_s = time.monotonic()
         for topic in ticks:
-            node.create_subscription(
-                ClockMessage, topic, partial(self._note, topic), topics.LATCHED
-            )
+            note = partial(self._note, topic)
+            node.create_subscription(ClockMessage, topic, note, topics.LATCHED)
         node.create_timer(period_s, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def publish(self, time_ns: int) -> None:

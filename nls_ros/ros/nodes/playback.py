@@ -10,14 +10,14 @@ from nls_ros.logs.log import Log
 from nls_ros.logs.mapping.drivers import INPUTS
 from nls_ros.offline.simulation.responder import Responder
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
+from nls_ros.ros.conversions import set_pose, set_time
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.inputs.messages import MESSAGES
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.ros.nodes.obedience import Obedience
 from nls_ros.ros.nodes.pace import Pace
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, nanoseconds
+from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 from nls_ros.swarm.schema import Section, number
 
 _CLOCK_STEP_NS = SECOND // 100
@@ -35,8 +35,7 @@ class PlaybackParameters(Section, frozen=True):
 
 def _fill_truth(message: Any, row: list[float]) -> None:
     message.header.frame_id = "map"
-    set_xyz(message.pose.position, row[:3])
-    set_xyzw(message.pose.orientation, row[3:])
+    set_pose(message.pose, row[:3], row[3:])
 
 
 _KINDS: dict[str, tuple[Any, str, Any]] = {
@@ -69,6 +68,11 @@ class _Stream:
             self._sent += 1
 
 
+def _range_stream(node: Any, robot: str, ranges: list[Range]) -> _Stream:
+    rows = [(r.from_id, r.to_id, r.distance, r.sigma) for r in ranges]
+    return _Stream(node, robot, "range", [r.time_ns for r in ranges], rows)
+
+
 def _stamp_streams(node: Any, log: Log, roster: Roster) -> list[_Stream]:
     dealt = defaultdict(list)
     for sample in log.stamps:
@@ -91,19 +95,10 @@ class Playback:
         self._speed = parameters.speed if parameters.clock else 1.0
         self._duration_ns = log.duration_ns
         roster = Roster(log.swarm)
-        ranges: dict[str | None, list[Any]] = {name: [] for name in roster.robots}
+        ranges = defaultdict(list)
         for sample in log.ranges:
-            ranges.get(roster.receiver_of(sample.from_id, sample.to_id), []).append(sample)
-        self._awaited = {
-            name: _Stream(
-                node,
-                name,
-                "range",
-                [sample.time_ns for sample in ranges[name]],
-                [(r.from_id, r.to_id, r.distance, r.sigma) for r in ranges[name]],
-            )
-            for name in roster.robots
-        }
+            ranges[roster.receiver_of(sample.from_id, sample.to_id)].append(sample)
+        self._awaited = {name: _range_stream(node, name, ranges[name]) for name in roster.robots}
         files = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]
         files += [(name, "truth", series) for name, series in log.truth.items()]
         self._streams = [

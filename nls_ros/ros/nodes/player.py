@@ -19,9 +19,5 @@ class Player(ConfiguredNode):
         self._playback = Playback(self, log, parameters)
 
 
-def main() -> None:
-    run_node(Player)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Player)

@@ -29,7 +29,7 @@ class ConfiguredNode(Node):
         self.finished = False  # Set to end the process
 
     def read_parameters(self, schema: type[Model]) -> Model:
-        """Takes 1 for 1.0, and refuses a name that the schema lacks."""
+        """Validate the parameters. An integer passes for a float; an unknown name is refused."""
         given = {
             name: _as_text(parameter.value)
             for name, parameter in self.get_parameters_by_prefix("").items()
@@ -38,15 +38,15 @@ class ConfiguredNode(Node):
         parameters = validate(schema, Document("parameters", given))
         for name in keys_of(schema).keys() - given.keys():
             value = getattr(parameters, name)
-            self.declare_parameter(
-                name, (list(value) or [""]) if isinstance(value, tuple) else value
-            )
+            if isinstance(value, tuple):
+                value = list(value) or [""]
+            self.declare_parameter(name, value)
         self.add_on_set_parameters_callback(_refuse_change)
         return parameters
 
 
 def make_executor(context: Any = None) -> Any:
-    """The events executor costs far less for each message than the default. Humble lacks it."""
+    """Make an events executor, which costs far less for each message. Humble lacks it."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:
@@ -55,7 +55,7 @@ def make_executor(context: Any = None) -> Any:
 
 
 def spin_for(executor: Any, seconds: float) -> None:
-    """Always with a limit: the wheels' events executor hangs in a plain `spin()`."""
+    """Spin for a limited time: the wheels' events executor hangs in a plain `spin()`."""
     executor.spin_until_future_complete(Future(), timeout_sec=seconds)
 
 
@@ -88,11 +88,9 @@ def run_node(make_node: Callable[[], ConfiguredNode]) -> None:
 def _as_text(value: Any) -> Any:
     if value is None or isinstance(value, str):
         return value
-    return (
-        str(value)
-        if isinstance(value, int | float)
-        else [str(item) for item in value if item != ""]
-    )
+    if isinstance(value, int | float):
+        return str(value)
+    return [str(item) for item in value if item != ""]
 
 
 def _refuse_change(parameters: list[Any]) -> Any:

@@ -21,9 +21,5 @@ class Simulator(ConfiguredNode):
         self._playback = Playback(self, log, parameters, radios)
 
 
-def main() -> None:
-    run_node(Simulator)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Simulator)

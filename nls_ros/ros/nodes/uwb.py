@@ -1,4 +1,4 @@
-"""The `uwb` node: the radios of a flight in Gazebo, and the keeper of its time."""
+"""The `uwb` node: simulates the radios of a flight in Gazebo, and publishes its time."""
 
 import os
 
@@ -15,7 +15,7 @@ from nls_ros import msg
 from nls_ros.gazebo.flight import load_flight
 from nls_ros.gazebo.radios import LiveRadios
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_time, stamp_ns, xyz, xyzw
+from nls_ros.ros.conversions import pose_row, set_time, stamp_ns
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.lockstep import Lockstep
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
@@ -64,7 +64,7 @@ class Uwb(ConfiguredNode):
     def _note(self, robot: str, truth: Any) -> None:
         time_ns = stamp_ns(truth)
         poses = self._poses[time_ns]
-        poses[robot] = (*xyz(truth.pose.position), *xyzw(truth.pose.orientation))
+        poses[robot] = pose_row(truth.pose)
         if len(poses) == len(self._robots):
             for passed_ns in [t for t in self._poses if t <= time_ns]:
                 del self._poses[passed_ns]
@@ -86,9 +86,5 @@ class Uwb(ConfiguredNode):
             self._outlets[robot, topic].publish(message)
 
 
-def main() -> None:
-    run_node(Uwb)
-
-
 if __name__ == "__main__":
-    main()
+    run_node(Uwb)

@@ -5,13 +5,13 @@ from typing import Any
 from nls_ros import msg
 from nls_ros.agent.agent import Agent
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw
+from nls_ros.ros.conversions import set_pose, set_time, set_xyz
 from nls_ros.ros.nodes.parameters import Parameters
 from nls_ros.swarm.samples import nanoseconds
 
 
 class NeighbourPublisher:
-    """Works them out only while something subscribes."""
+    """Computes the neighbours' poses only while something subscribes."""
 
     def __init__(self, node: Any, parameters: Parameters, agent: Agent) -> None:
         self._agent = agent
@@ -30,8 +30,7 @@ class NeighbourPublisher:
         self._entries += (msg.Neighbour() for _ in range(len(neighbours) - len(self._entries)))
         for entry, neighbour in zip(self._entries, neighbours, strict=False):
             entry.robot, entry.age = neighbour.name, neighbour.age
-            set_xyz(entry.pose.pose.position, neighbour.position.tolist())
-            set_xyzw(entry.pose.pose.orientation, neighbour.orientation.tolist())
+            set_pose(entry.pose.pose, neighbour.position.tolist(), neighbour.orientation.tolist())
             entry.pose.covariance[:] = neighbour.covariance.ravel()
             set_xyz(entry.offset, neighbour.offset.tolist())
             set_xyz(entry.velocity, neighbour.velocity.tolist())

@@ -10,7 +10,7 @@ from tf2_msgs.msg import TFMessage
 
 from nls_ros.maths.rotations import compose, inverse, rotate, to_matrix
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import set_time, set_xyz, set_xyzw, xyz, xyzw
+from nls_ros.ros.conversions import set_pose, set_time, set_xyz, set_xyzw, xyz, xyzw
 from nls_ros.ros.nodes.parameters import Parameters
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.estimate import Estimate
@@ -38,9 +38,7 @@ class PosePublisher:
         child = odom_frame if self._tf == "odom" else base_frame
         transform = TransformStamped(header=header, child_frame_id=child)
         self._transforms = TFMessage(transforms=[transform])
-        self._pose_out = node.create_publisher(
-            PoseWithCovarianceStamped, topics.POSE, topics.RELIABLE
-        )
+        self._pose_out = node.create_publisher(type(self._pose), topics.POSE, topics.RELIABLE)
         self._odometry_out = node.create_publisher(Odometry, topics.ODOMETRY_OUT, topics.RELIABLE)
         self._tf_out = node.create_publisher(TFMessage, topics.TF, topics.RELIABLE)
 
@@ -72,10 +70,9 @@ class PosePublisher:
 
 
 def fill_pose(message: Any, estimate: Estimate) -> None:
-    """Of a PoseWithCovarianceStamped."""
+    """Fill a PoseWithCovarianceStamped from an estimate."""
     set_time(message.header.stamp, estimate.time_ns)
-    set_xyz(message.pose.pose.position, estimate.position.tolist())
-    set_xyzw(message.pose.pose.orientation, estimate.orientation.tolist())
+    set_pose(message.pose.pose, estimate.position.tolist(), estimate.orientation.tolist())
     estimate.covariance.take(_POSE_COVARIANCE, out=message.pose.covariance)
 
 

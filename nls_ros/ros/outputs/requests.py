@@ -12,7 +12,7 @@ from nls_ros.swarm.samples import SECOND
 
 
 def with_enough_lead(swarm: Swarm, rate: float) -> Swarm:
-    """A node asks only at its ticks, so with less than two of them it would miss slots."""
+    """Give the scheduler a lead of two ticks or more, or a node would ask too late for slots."""
     least_s = min(2.0 / rate, 10.0)
     if swarm.scheduler.activation == "none" or swarm.scheduler.lead >= least_s:
         return swarm
@@ -38,8 +38,7 @@ class RequestPublisher:
 
 
 def read_request(message: Any, start_ns: int, slot_ns: int) -> RangingRequest:
-    """With its time counted from `start_ns`."""
+    """Convert a request's message, with its time counted from `start_ns`."""
+    time_ns = stamp_ns(message) - start_ns
     radios = (message.from_id, tuple(message.to_ids), message.count)
-    return RangingRequest(
-        stamp_ns(message) - start_ns, slot_ns, message.channel, message.sense, *radios
-    )
+    return RangingRequest(time_ns, slot_ns, message.channel, message.sense, *radios)

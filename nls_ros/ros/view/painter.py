@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import from_yaw
-from nls_ros.ros.conversions import set_xyz, set_xyzw
+from nls_ros.ros.conversions import set_pose, set_xyz
 from nls_ros.ros.view.scene import SILENT, Figure, Fixed, Scene
 from nls_ros.ros.view.viewer import Stage
 from nls_ros.swarm.samples import nanoseconds
@@ -115,19 +115,16 @@ class Painter:
     def _draw_walls(self, walls: Floats) -> Iterator[Any]:
         for number, (x, y, z, yaw, *sides) in enumerate(walls.tolist()):
             wall = self._marker("walls", number, Marker.CUBE, 1.0, _colour(_ANCHOR, 0.3))
-            set_xyz(wall.pose.position, (x, y, z))
-            set_xyzw(wall.pose.orientation, from_yaw(yaw))
+            set_pose(wall.pose, (x, y, z), from_yaw(yaw))
             set_xyz(wall.scale, sides)
             yield wall
 
     def _draw_robot(self, number: int, name: str, figure: Figure, state: str) -> Iterator[Any]:
         fixed, colour = figure.poses[-1], STATE_COLOURS.get(state, STATE_COLOURS[SILENT])
-        body = self._marker(
-            "robots", number, Marker.TRIANGLE_LIST, 0.8 * self._size, _colour(colour)
-        )
+        size = 0.8 * self._size
+        body = self._marker("robots", number, Marker.TRIANGLE_LIST, size, _colour(colour))
         body.points = self._dart
-        set_xyz(body.pose.position, fixed.pose[:3])
-        set_xyzw(body.pose.orientation, fixed.pose[3:])
+        set_pose(body.pose, fixed.pose[:3], fixed.pose[3:])
         yield body
         # A line break, since rviz2 draws a space a metre wide whatever the text's height.
         label = name if state == "ready" else f"{name}\n{state}"
@@ -136,8 +133,7 @@ class Painter:
         variances, axes = np.linalg.eigh(fixed.covariance)
         axes[:, 0] *= np.linalg.det(axes)  # Right-handed
         set_xyz(ellipsoid.scale, (2 * _ELLIPSOID_SIGMAS * variances.clip(1e-6) ** 0.5).tolist())
-        set_xyz(ellipsoid.pose.position, fixed.pose[:3])
-        set_xyzw(ellipsoid.pose.orientation, Rotation.from_matrix(axes).as_quat().tolist())
+        set_pose(ellipsoid.pose, fixed.pose[:3], Rotation.from_matrix(axes).as_quat().tolist())
         yield ellipsoid
         yield from self._draw_trail("trails", number, fixed, 0.11, _TRAILS[number % len(_TRAILS)])
 
@@ -151,9 +147,8 @@ class Painter:
         self, kind: str, number: int, fixed: Fixed, width: float, colour: tuple[float, ...]
     ) -> Iterator[Any]:
         if len(points := self._trails[kind, number].follow(fixed)) > 1:
-            trail = self._marker(
-                kind, number, Marker.LINE_STRIP, width * self._size, _colour(colour, 0.99)
-            )
+            width *= self._size
+            trail = self._marker(kind, number, Marker.LINE_STRIP, width, _colour(colour, 0.99))
             trail.points, trail.colors = points, _fading(colour)[-len(points) :]
             yield trail
 

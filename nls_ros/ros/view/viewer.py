@@ -80,7 +80,7 @@ def fitted_configuration(swarm: Swarm, frame: str = "map") -> str:
 
 
 def _template() -> Path:
-    """Beside the package once it is installed, and one folder up in a checkout."""
+    """Find swarm.rviz: in the package once it is installed, and one folder up in a checkout."""
     package = Path(__file__).parents[2]
     installed = package / "config" / "swarm.rviz"
     return installed if installed.exists() else package.parent / "config" / "swarm.rviz"
