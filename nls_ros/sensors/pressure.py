@@ -25,12 +25,13 @@ if TYPE_CHECKING:
     from nls_ros.state.stack import Stack
 
 _OFFSET, _SCALE, _GUST = _NAMES = "barometer.offset", "barometer.scale", "barometer.gust"
+_RETRIGGER = 0.3  # Of a widened gust's variance. With much less, it would be widened for ever.
 _GUST_TIME = 2.0  # s
 _OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start
 # The troposphere of the International Standard Atmosphere
 _SEA_LEVEL, _HEIGHT_SCALE, _EXPONENT = 101_325.0, 44_330.8, 0.190263  # Pa, m, 1
 _THINNEST, _DENSEST = 1e4, 1.3e5  # Pa
-_JUMP_SIGMAS = 4.0
+_JUMP_SIGMAS, _RAMP_SIGMAS = 4.0, 1.5  # Of the innovation, and of the estimated gust
 _NOT_OF_AIR = drops.invalid("is not between 10 and 130 kPa", "Give the static pressure, in Pa.")
 
 
@@ -84,14 +85,22 @@ class Barometer(Sensor[Pressure]):
         )
 
     def fuse(self, stack: "Stack", samples: Sequence[Pressure]) -> list[Innovation]:
-        """A jump, as when a door opens, is put down to the offset."""
-        self.layout.activate(stack, stack.bodies[self.robot.name], self._states[1:])
-        innovations = []
+        """Update the stack. A jump or a ramp that the gust cannot be is put down to the air.
+
+        It may last, as when a door has opened, or fade, as the ground effect does after take-off.
+        So it widens both the offset and the gust.
+        """
+        name, (_, offset, _, gust) = self.robot.name, self._states
+        body, innovations = stack.bodies[name], []
+        self.layout.activate(stack, body, self._states[1:])
         for sample in samples:
-            residual, columns, _, _ = measurement = self.linearize(stack, sample)
-            sigmas = float(residual[0] / stack.innovation_covariance(measurement)[0, 0] ** 0.5)
-            if abs(sigmas) > _JUMP_SIGMAS:
-                stack.covariance[columns[1], columns[1]] += residual[0] ** 2
+            measurement, air = self.linearize(stack, sample), stack.places(name, [offset, gust])
+            residual, size = measurement.residual[0], stack.rows[body, gust]
+            sigmas = float(residual / stack.innovation_covariance(measurement)[0, 0] ** 0.5)
+            widened = _RETRIGGER * stack.covariance[air[-1], air[-1]]
+            usual = max(self.robot.barometer.gust_sigma**2, widened)
+            if abs(sigmas) > _JUMP_SIGMAS or size**2 > _RAMP_SIGMAS**2 * usual:
+                stack.covariance[air, air] += (residual + size) ** 2
             stack.update(measurement)
             innovations.append(Innovation.scalar(sample.time_ns, self.name, "", sigmas))
         return innovations

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nls_ros.analysis.metrics import summarize
 from nls_ros.api import Pressure, load_scenario, replay, simulate
 from nls_ros.logs.log import Series
 from support import FLYING, Bench, make_swarm, nls, read_summary, score
@@ -52,6 +53,19 @@ def test_a_jump_of_the_pressure_does_not_move_the_robot(metres):
     other = replace(log, sensors={"uav0": log.sensors["uav0"] | {"pressure": jumped}})
     steady, disturbed = (replay(own).tracks["uav0"].poses[10:, 2] for own in (log, other))
     assert np.abs(disturbed - steady).max() < 0.3
+
+
+@pytest.mark.parametrize("fades", [False, True])
+def test_the_propellers_wash_at_take_off_leaves_it_honest(fades):
+    nees = []
+    for seed in range(3):
+        log = simulate(load_scenario("level_anchors", ["count=1", "duration=15"]), seed)
+        times_ns, values = log.sensors["uav0"]["pressure"]
+        z = np.interp(times_ns, log.truth["uav0"].times_ns, log.truth["uav0"].values[:, 2])
+        wash = 18.0 * (times_ns / 1e9 - 1.0).clip(0, 1) * np.exp(-2.0 * z * fades)
+        log.sensors["uav0"]["pressure"] = Series(times_ns, values + wash[:, None])
+        nees.append(summarize(replay(log), log)["nees"])
+    assert np.mean(nees) < 2.0
 
 
 def barometer(pressure):
