@@ -163,7 +163,7 @@ class Agent:
         self._tracker = Tracker(self._kind, context, self.sources, now_ns, has_moved)
         self._inspector = Inspector(self._intake, self._tracker, self.sources, now_ns)
         self._time = Timekeeping(context)
-        self._peers = Peers(context, self._tracker.forget_peer)
+        self._peers = Peers(context, self._tracker.forget_peer, self._tracker.health.confirmation)
         self._scheduler: Scheduler | None = None
         if roster.swarm.scheduler.activation != "none":
             self._scheduler = Scheduler(roster, model, self._sender, drops)

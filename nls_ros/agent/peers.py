@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from nls_ros.agent.health.confirmation import Confirmation
 from nls_ros.agent.health.hosts import HostClocks
 from nls_ros.estimators.base import Context
 from nls_ros.motion.inputs import NEVER
@@ -41,10 +42,12 @@ class _Peer:
 class Peers:
     """The bounded set of robots that one robot listens to."""
 
-    def __init__(self, context: Context, forget: Callable[[str], None]) -> None:
+    def __init__(
+        self, context: Context, forget: Callable[[str], None], confirmation: Confirmation
+    ) -> None:
         self._roster, self._dropped, self._sender = context.roster, context.dropped, context.sender
         self._name = context.model.robot.name
-        self._forget = forget
+        self._forget, self._confirmation = forget, confirmation
         self._peers: dict[str, _Peer] = {}
         self._clocks = HostClocks(context.roster.swarm.ranging.counter_bits)
         self._wanted: frozenset[str] = frozenset()
@@ -86,6 +89,7 @@ class Peers:
         if isinstance(message, Beacon):
             if self._name in message.peers:
                 self._link(envelope.origin, now_ns, own_range=False)
+                self._confirmation.peers_adrift[envelope.origin] = message.adrift
             return False
         if isinstance(message, _FROM_ANYONE):
             return self._is_in_budget(envelope.origin, now_ns)
@@ -111,7 +115,8 @@ class Peers:
         named = tuple(dict.fromkeys([*leads, *recent]))
         if not (named or always):
             return []
-        return [Beacon(self._sender.envelope(now_ns), named, tuple(leads.values()))]
+        envelope = self._sender.envelope(now_ns)
+        return [Beacon(envelope, named, tuple(leads.values()), self._confirmation.adrift)]
 
     def faults(self, now_ns: int, *, listens: bool) -> list[Fault]:
         """The faults of peers. An agent that `listens` expects messages from all it ranges with."""

@@ -75,7 +75,8 @@ class Tracker:
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.velocity.note(evidence)
-            self.health.confirmation.note_evidence(self._model.sensors.of(item).name, evidence)
+            sensor = self._model.sensors.of(item).name
+            self.health.confirmation.note_evidence(sensor, evidence, self._supervised)
         self.finder.note(item, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)

@@ -36,6 +36,7 @@ class _Message:
 class Beacon(_Message):
     peers: tuple[str, ...]
     clock_leads: tuple[Single, ...] = ()
+    adrift: bool = False
 
 
 @dataclass(frozen=True, slots=True)

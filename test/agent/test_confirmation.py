@@ -1,5 +1,7 @@
 """A stated position is not `ready` until measurements have confirmed it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,20 @@ def test_robots_without_anchors_confirm_each_other():
         assert (track.states[2], track.states[-1]) == ("starting", "ready")
     for track in replay(log, alone=True).tracks.values():
         assert set(track.states) == {"starting"}
+
+
+@pytest.mark.parametrize(("off", "confirms"), [(0.0, True), (5.0, False)])
+def test_wide_fixes_confirm_only_a_position_that_their_mean_fits(off, confirms):
+    def wide_fix(now_ns):
+        return [Fix(now_ns, tuple(place + bench.random.normal(0, 1, 3)), 9.0 * np.eye(3))]
+
+    bench, place = Bench(make_swarm(ON_THE_PAD)), np.add(PAD, (off, 0, 0))
+    assert bool(fly(bench, 3, place, ranges=False, extra=wide_fix)) == confirms
+
+
+def test_robots_confirm_each_other_only_once_one_of_them_has_reached_an_anchor(estimator):
+    log = simulate(load_scenario("formation", ["count=4", "duration=8", f"estimator={estimator}"]))
+    ranges = [r for r in log.ranges if r.to_id[0] == "r" or (r.from_id == "r0" and r.time_ns > 4e9)]
+    for track in replay(replace(log, ranges=ranges)).tracks.values():
+        assert set(track.states[:40]) == {"starting"}
+        assert track.states[-1] != "starting"

@@ -114,7 +114,7 @@ adverts = st.builds(
     Advert, envelopes, vectors, vectors, several(numbers, 9, 9), several(numbers, 2, 2)
 )
 queries = st.builds(SpbpQuery, envelopes, several(names), several(beliefs, most=2))
-beacons = st.builds(Beacon, envelopes, several(names), singles)
+beacons = st.builds(Beacon, envelopes, several(names), singles, st.booleans())
 
 
 @pytest.mark.usefixtures("ros_types")

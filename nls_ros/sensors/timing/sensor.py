@@ -165,8 +165,8 @@ def fuse_timing(fusion: ClockFusion, stack: Stack, timing: Timing) -> list[Innov
     sigmas, drop = fusion.fuse(stack, timing)
     if drop is not None:
         return [dropped_timing(timing, drop)]
-    name = TIMINGS[type(timing)].name
-    return [] if sigmas is None else [Innovation.scalar(timing.time_ns, name, timing.far, sigmas)]
+    name, far = TIMINGS[type(timing)].name, timing.radios[-1]
+    return [] if sigmas is None else [Innovation.scalar(timing.time_ns, name, far, sigmas)]
 
 
 def dropped_timing(timing: Timing, drop: Drop) -> Innovation:
