@@ -10,7 +10,7 @@ from nls_ros.api import Pressure, load_scenario, replay, simulate
 from nls_ros.logs.log import Series
 from support import FLYING, Bench, make_swarm, nls, read_summary, score
 
-RUNS = 8
+RUNS = 20  # As in docs/results.md
 
 
 def pooled(*settings):
@@ -19,6 +19,7 @@ def pooled(*settings):
     return np.sqrt(np.mean(rmse**2)), nees.mean()
 
 
+@pytest.mark.slow
 def test_it_halves_the_error_of_a_flight_at_the_anchors_height():
     (without, _), (rmse, nees) = pooled("rates.pressure=0"), pooled()
     assert rmse < 0.5 * without

@@ -286,8 +286,10 @@ def test_a_drivers_package_that_is_missing_is_named(rig, tmp_path):
 
 def test_the_manuals_examples_make_a_plan(tmp_path):
     blocks = (ROOT / "docs/wire.md").read_text().split("```yaml\n")[1:]
-    whole, drivers = (block.split("```")[0] for block in blocks)
+    whole, *others = (block.split("```")[0] for block in blocks)
     (tmp_path / "whole.yaml").write_text(whole)
     localizer, adapter = plan_robot(tmp_path / "whole.yaml", "uav0")
     assert (localizer.parameters["autopilot"], adapter.label) == (True, "uav0/adapter")
-    assert len(plan_robot(write_swarm(tmp_path, **yaml.safe_load(drivers)), "uav0")) == 2
+    assert others
+    for drivers in others:
+        assert len(plan_robot(write_swarm(tmp_path, **yaml.safe_load(drivers)), "uav0")) == 2
