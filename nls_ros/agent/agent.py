@@ -28,11 +28,12 @@ from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Batch, Range, Sample
+from nls_ros.swarm.samples import SECOND, Batch, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
+_OF_RADIOS = Range | Timing
 
 
 class Agent:
@@ -193,17 +194,25 @@ class Agent:
 
     def _take_samples(self, samples: Iterable[Sample], now_ns: int) -> None:
         self._intake.advance(now_ns)
-        # A range comes before the stamps of its exchange, since a driver may have calibrated it.
-        for sample in sorted(samples, key=lambda sample: isinstance(sample, Stamped)):
+        stamps: list[Stamped] = []
+        for sample in samples:
             if isinstance(sample, Batch):
                 if readings := self._intake.readings(sample, now_ns):
                     self._tracker.add_motion(*readings)
-                continue
-            self._time.active |= isinstance(sample, Stamped)
-            for item in self._intake.items(sample, now_ns):
-                if isinstance(item, Range | Timing):
-                    self._note_radios(item, now_ns)
-                self._tracker.add(item)
+            elif isinstance(sample, Stamped):
+                stamps.append(sample)
+            else:
+                self._take_sample(sample, now_ns)
+        # A range comes before the stamps of its exchange, since a driver may have calibrated it.
+        for stamped in stamps:
+            self._time.active = True
+            self._take_sample(stamped, now_ns)
+
+    def _take_sample(self, sample: Measurement, now_ns: int) -> None:
+        for item in self._intake.items(sample, now_ns):
+            if isinstance(item, _OF_RADIOS):
+                self._note_radios(item, now_ns)
+            self._tracker.add(item)
 
     def _note_radios(self, item: Range | Timing, now_ns: int) -> None:
         """Tell the peers, the scheduler and the clocks which radios have been heard."""

@@ -1,6 +1,8 @@
 """An agent that a simulation of many robots can leave asleep between its turns."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,17 +32,20 @@ class FastForward(Agent):
         """The time until which the agent may be left alone, if only motion readings come."""
         tracker, scheduler = self._tracker, self._scheduler
         busy = tracker.finder.search.active or tracker.velocity.active or self._time.active
-        if busy or scheduler is None or not isinstance(tracker.estimator, Sleeps):
+        if busy or scheduler is None or tracker.estimator is None or not self._sleeps:
             return self._now_ns or 0
-        return min(tracker.estimator.due_ns(), scheduler.due_ns)
+        return min(cast(Sleeps, tracker.estimator).due_ns(), scheduler.due_ns)
+
+    @cached_property
+    def _sleeps(self) -> bool:
+        return issubclass(self._kind, Sleeps)
 
     def coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
         """Take the motion since the last step. Returns a mark of the estimate at each time.
 
         The times are after that step, and up to `due_ns`. The last of them becomes the present.
         """
-        estimator = self._tracker.estimator
-        assert isinstance(estimator, Sleeps)
+        estimator: Any = self._tracker.estimator  # It `Sleeps`, or else `due_ns` is the present.
         self._now_ns = end_ns = int(times_ns[-1])
         self._tracker.skip_to(end_ns)
         self._take_samples(readings, end_ns)
@@ -53,8 +58,7 @@ class FastForward(Agent):
 
     def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
         """Answer questions, which is all that a step before `due_ns` would do."""
-        estimator, now_ns = self._tracker.cooperative, self._now_ns or 0
-        assert isinstance(estimator, Sleeps)
+        estimator, now_ns = cast(Any, self._tracker.estimator), self._now_ns or 0
         for question in questions:
             if self._peers.accept(question, now_ns):
                 estimator.receive(question)

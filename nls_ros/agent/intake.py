@@ -11,7 +11,7 @@ import numpy as np
 from nls_ros.agent.health.statistics import UWB, Pulse, Sources
 from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.motion.inputs import FOREVER, sane_readings
+from nls_ros.motion.inputs import FOREVER, keep_sane
 from nls_ros.radio.reader import KINDS, StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
@@ -92,13 +92,13 @@ class Intake:
         if self._correction is not None:
             with np.errstate(over="ignore"):
                 values = values * self._correction
-        times_ns, values, *unfit = sane_readings(
-            times_ns, values, self._limits, self._oldest_ns, now_ns + FUTURE_NS
-        )
-        if any(unfit):
-            source.rejected += sum(unfit)
-            self._dropped += Counter(dict(zip(_OF_READINGS, unfit, strict=True)))
-        return times_ns, values
+        span_ns = self._oldest_ns, now_ns + FUTURE_NS
+        kept, *unfit = keep_sane(times_ns, values, self._limits, *span_ns)
+        if kept == len(times_ns):
+            return times_ns, values
+        source.rejected += sum(unfit)
+        self._dropped += Counter(dict(zip(_OF_READINGS, unfit, strict=True)))
+        return times_ns[:kept], values[:kept]
 
     def items(self, sample: Measurement, now_ns: int) -> Sequence[Measurement]:
         """What the estimator gets of a sample, a pose or raw stamps, with defaults filled in."""

@@ -115,7 +115,7 @@ class RestDetector:
         if _size(scatter[:3]) > imu.rest_accel or _size(scatter[3:]) > imu.rest_gyro:
             return False
         noise = np.repeat([_size(scatter[:3]), _size(scatter[3:])], 3) / math.sqrt(count)
-        excess_force = abs(math.hypot(*mean[:3]) - GRAVITY)
+        excess_force = abs(math.hypot(*mean[:3].tolist()) - GRAVITY)
         if excess_force > _SIGMAS * math.hypot(imu.accel_bias_sigma, noise[0]) + _DRIFT[0]:
             return False
         if abs(mean[3:]).max() > _SIGMAS * math.hypot(imu.gyro_bias_sigma, noise[3]) + _DRIFT[3]:
@@ -156,4 +156,4 @@ class RestDetector:
 
 def _size(scatter: Floats) -> float:
     """The root mean square of three axes."""
-    return math.hypot(*scatter) / math.sqrt(3.0)
+    return math.hypot(*scatter.tolist()) / math.sqrt(3.0)

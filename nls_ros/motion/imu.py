@@ -86,7 +86,9 @@ class Inertial(MotionModel):
     def trace(self, stack: Stack, body: int, inputs: Inputs, times_ns: Integers) -> Floats:
         start_ns, stack.times_ns[body] = stack.times_ns[body], int(times_ns[-1])
         self.layout.predict(stack, body, (stack.times_ns[body] - start_ns) / SECOND)
-        return _trace(*stack.arrays, body, *inputs.signal, start_ns, times_ns, *self._settings)
+        marks = np.empty((len(times_ns), MARK_WIDTH))
+        _trace(*stack.arrays, body, *inputs.signal, start_ns, times_ns, *self._settings, marks)
+        return marks
 
     def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
         return imu_readings(before, after, steps, dt)
@@ -219,7 +221,7 @@ def _navigate(
     put_back(covariance, index, body, lifted)
 
 
-@kernel("matrix table matrix int integers matrix bool int integers int float matrix")
+@kernel("matrix table matrix int integers matrix bool int integers int float matrix matrix")
 def _trace(
     rows: Floats,
     index: Integers,
@@ -233,11 +235,10 @@ def _trace(
     dimensions: int,
     gravity: float,
     densities: Floats,
-) -> Floats:
-    marks = np.empty((len(stops_ns), MARK_WIDTH))
+    marks: Floats,
+) -> None:
     for k in range(len(stops_ns)):
         span = (start_ns, stops_ns[k], dimensions, gravity, densities)
         _navigate(rows, index, covariance, body, times_ns, values, stepwise, *span)
         mark(rows, index, covariance, body, marks[k])
         start_ns = stops_ns[k]
-    return marks

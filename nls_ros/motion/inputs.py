@@ -39,8 +39,9 @@ class Inputs:
 
     def forget(self, before_ns: int) -> None:
         """Drop what is not needed to know the signal from `before_ns` on."""
-        first = max(int(self.times_ns.searchsorted(before_ns, "right")) - 1, 0)
-        self.times_ns, self.values = self.times_ns[first:], self.values[first:]
+        if len(self.times_ns) > 1 and self.times_ns.item(1) <= before_ns:
+            first = int(self.times_ns.searchsorted(before_ns, "right")) - 1
+            self.times_ns, self.values = self.times_ns[first:], self.values[first:]
 
     def moments(self, after_ns: int, until_ns: int) -> tuple[int, Floats, Floats]:
         """The count, mean and standard deviation of the readings in an interval."""
@@ -150,18 +151,20 @@ def _moments(
 
 
 @kernel("integers matrix vector int int")
-def sane_readings(
+def keep_sane(
     times_ns: Integers, values: Floats, limits: Floats, earliest_ns: int, latest_ns: int
-) -> tuple[Integers, Floats, int, int, int]:
-    """The readings that are within the limits and the times; then how many were not, by cause."""
-    kept_ns, kept = np.empty_like(times_ns), np.empty_like(values)
+) -> tuple[int, int, int, int]:
+    """Move the readings that are within the limits and the times to the front of their arrays.
+
+    Returns how many those are, and then how many were absurd, late and early.
+    """
     count, insane, late, early = 0, 0, 0, 0
     for i in range(len(times_ns)):
         sane = True
         for j in range(len(limits)):
-            kept[count, j] = values[i, j]
+            values[count, j] = values[i, j]
             sane = sane and abs(values[i, j]) <= limits[j]
-        kept_ns[count] = times_ns[i]
+        times_ns[count] = times_ns[i]
         if not sane:
             insane += 1
         elif times_ns[i] < earliest_ns:
@@ -170,4 +173,4 @@ def sane_readings(
             early += 1
         else:
             count += 1
-    return kept_ns[:count], kept[:count], insane, late, early
+    return count, insane, late, early

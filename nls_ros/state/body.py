@@ -1,13 +1,11 @@
 """A Gaussian over one body, and a measurement as the filter takes it."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from nls_ros.maths.arrays import Floats, Integers
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Body:
+class Body(NamedTuple):
     """A Gaussian over one body. The covariance spans all STATES, and is zero at the fixed ones."""
 
     time_ns: int

@@ -9,7 +9,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.state.body import Body, Linearization
 from nls_ros.state.layout import STATES, WIDTH
-from nls_ros.state.update import fade, marginal, update
+from nls_ros.state.update import copy_marginal, fade, update
 from nls_ros.swarm.samples import SECOND
 
 _SILENT_NS = 10 * SECOND
@@ -96,8 +96,9 @@ class Stack:
 
     def body(self, name: str) -> Body:
         """The marginal of one body."""
-        i = self.bodies[name]
-        return Body(self.times_ns[i], self.rows[i].copy(), marginal(self.covariance, self.index[i]))
+        i, block = self.bodies[name], np.zeros((STATES, STATES))
+        copy_marginal(self.covariance, self.index, i, block)
+        return Body(self.times_ns[i], self.rows[i].copy(), block)
 
     def places(self, name: str, states: list[int]) -> Integers:
         """Where in the covariance those of `states` are that the body estimates."""

@@ -91,13 +91,11 @@ def fade(covariance: Floats, place: int, decay: float, noise: float) -> None:
     covariance[place, place] += noise
 
 
-@kernel("matrix integers")
-def marginal(covariance: Floats, places: Integers) -> Floats:
-    """One body's covariance over all STATES, given its row of the index."""
-    block = np.zeros((STATES, STATES))
+@kernel("matrix table int matrix")
+def copy_marginal(covariance: Floats, index: Integers, body: int, block: Floats) -> None:
+    """Copy one body's covariance into a block of zeros that spans all STATES."""
     for i in range(STATES):
-        if places[i] >= 0:
+        if index[body, i] >= 0:
             for j in range(STATES):
-                if places[j] >= 0:
-                    block[i, j] = covariance[places[i], places[j]]
-    return block
+                if index[body, j] >= 0:
+                    block[i, j] = covariance[index[body, i], index[body, j]]

@@ -38,6 +38,7 @@ class Roster:
             for place, radio in enumerate(robot.radios):
                 self.radios[radio.id] = radio
                 self.mounts[radio.id] = Mount(robot.name, place, radio.offset)
+        self._placed = self.mounts.keys() - {a.id for a in swarm.anchors if a.position is None}
 
     @cached_property
     def robot_names(self) -> list[str]:
@@ -108,8 +109,7 @@ class Roster:
 
     def has_place(self, radio: str) -> bool:
         """Whether a radio is on a robot, or an anchor with a position."""
-        anchor = self.anchors.get(radio)
-        return radio in self.mounts if anchor is None else anchor.position is not None
+        return radio in self._placed
 
     def robot_of(self, radio: str) -> str | None:
         """The robot that carries a radio; None for an anchor or an unknown id."""

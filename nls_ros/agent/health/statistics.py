@@ -104,9 +104,10 @@ class Pulse:
     mean_gap_ns: float = 0.0
 
     def beat(self, now_ns: int) -> None:
-        if now_ns > self.last_ns:
-            gap_ns, self.last_ns = min(now_ns - self.last_ns, self.patience_ns), now_ns
-            self.gaps += 1
+        gap_ns: float
+        if (gap_ns := now_ns - self.last_ns) > 0:
+            gap_ns = gap_ns if gap_ns < SILENT_NS else min(gap_ns, self.patience_ns)
+            self.last_ns, self.gaps = now_ns, self.gaps + 1
             self.mean_gap_ns += (gap_ns - self.mean_gap_ns) / min(self.gaps, _GAP_MEMORY)
 
     @property

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -80,10 +80,10 @@ def from_report(
     ):
         raise Dropped(drops.malformed("report of the wrong size"))
     _check_motion(report.motion, model)
-    decode, links = sensors.by_name[RangeSensor.name].decode, []
+    decode = cast(RangeSensor, sensors.by_name[RangeSensor.name]).decode_link
     encoded = zip(radios[::2], radios[1::2], ranges[::2], ranges[1::2], strict=True)
-    for age_us, values in zip(ages_us, encoded, strict=True):
-        links.append(BodyRange.of(sensors.roster, valid(decode(end_ns - 1000 * age_us, values))))
+    timed = zip(ages_us, encoded, strict=True)
+    links = [valid(decode(end_ns - 1000 * age_us, values)) for age_us, values in timed]
     readings = [_from_reading(sensors, own, end_ns - 1000 * own.age_us) for own in report.readings]
     return links, readings
 

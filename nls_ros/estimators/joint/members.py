@@ -11,7 +11,7 @@ from nls_ros.estimators.stepped.state import JointState, Member
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, sane_readings
+from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, keep_sane
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.sensors.rest import Rest
@@ -99,7 +99,7 @@ class Members:
             if knot.silences == last.silences:
                 before, after = np.array(last.motion), np.array(knot.motion)
                 values = member.model.readings_between(before, after, steps, step_ns / SECOND)
-                if sane_readings(times_ns, values, neighbour.limits, NEVER, -NEVER)[2]:
+                if keep_sane(times_ns, values, neighbour.limits, NEVER, FOREVER)[1]:
                     raise Dropped(drops.malformed("report's motion is absurd"))
             else:
                 values = np.full((steps, len(neighbour.limits)), np.nan)

@@ -35,7 +35,7 @@ def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> B
     if message.states != states or sizes != (3, 3, 4, 3, radios, len(lower)):
         raise Dropped(drops.BELIEF_WRONG_SIZE)
     row, covariance = np.zeros(WIDTH), np.zeros((STATES, STATES))
-    numbers = np.array((*p, *v, *q, *w, *biases, *triangle), float)
+    numbers = np.fromiter((*p, *v, *q, *w, *biases, *triangle), float, sum(sizes))
     if fault := _unpack(numbers, places, row, covariance):
         raise Dropped(_FAULTS[fault - 1])
     return Body(message.envelope.time_ns, row, covariance)

@@ -10,6 +10,7 @@ from nls_ros.estimators.stepped.step import Step
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.state.anchors import body_of
 from nls_ros.state.body import Body
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import PeerMessage
@@ -59,9 +60,10 @@ class SteppedEstimator(Estimator, KeepsClocks):
 
     def add(self, item: Measurement | Reset) -> None:
         if isinstance(item, Range):
-            link = BodyRange.of(self._roster, item)
             # In single precision, as the robot at its other end may report it
-            self._add_link(link._replace(distance=array("f", [link.distance])[0]))
+            numbers = array("f", [item.distance])[0], item.sigma
+            ends = self._name, body_of(self._roster, item.to_id)
+            self._add_link(BodyRange(item.time_ns, item.from_id, item.to_id, *numbers, *ends))
         elif isinstance(item, Timing):
             self._step_at(item.time_ns).timings.append((self._name, item))
         else:

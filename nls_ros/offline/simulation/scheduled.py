@@ -43,8 +43,8 @@ def fly(
 ) -> tuple[Log, Run]:
     """Run a log that has no ranges yet. Returns it with those that were taken, and the run."""
     began_s = time.process_time()
-    flight = _Flight(log, radios, channel, alone)
     with _rare_collections():
+        flight = _Flight(log, radios, channel, alone)
         for row in range(len(flight.times_ns)):
             flight.tick(row)
             if progress is not None:

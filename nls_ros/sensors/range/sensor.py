@@ -97,6 +97,11 @@ class RangeSensor(Sensor[Range]):
         return numbers[sample.from_id], numbers[sample.to_id], sample.distance, sample.sigma
 
     def decode(self, time_ns: int, values: Sequence[float]) -> Range | Drop:
+        link = self.decode_link(time_ns, values)
+        return link if isinstance(link, Drop) else Range(*link[:5])
+
+    def decode_link(self, time_ns: int, values: Sequence[float]) -> BodyRange | Drop:
+        """`decode` for a filter over several robots, which takes many of each neighbour's."""
         ids, (near_number, far_number, distance, sigma) = self.roster.radio_ids, values
         if not (0 <= near_number < len(ids) and 0 <= far_number < len(ids)):
             return drops.UNLISTED_RADIO
@@ -107,7 +112,8 @@ class RangeSensor(Sensor[Range]):
             return _SENT_NO_POSITION
         if not (0.0 <= distance <= MAX_RANGE and MIN_SIGMA / 2 < sigma <= MAX_SIGMA):
             return _SENT_INVALID
-        return Range(time_ns, near, far, distance, sigma)
+        bodies = self.robot.name, body_of(self.roster, far)
+        return BodyRange(time_ns, near, far, distance, sigma, *bodies)
 
     def _is_ours(self, near: str, far: str) -> bool:
         mounts = self.roster.mounts

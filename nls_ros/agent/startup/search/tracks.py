@@ -15,7 +15,7 @@ from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.rotations import quaternion_at, to_matrix
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.free import ConstantVelocity
-from nls_ros.motion.inputs import FOREVER, NEVER, Inputs, sane_readings
+from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION, POSITION, VELOCITY, YAW, axes
@@ -136,7 +136,7 @@ def _inputs(model: MotionModel, slots: dict[int, Slot], start: int) -> Inputs:
         pieces = (after.step - before.step) * _PIECES
         totals = np.array(before.motion), np.array(after.motion)
         values = model.readings_between(*totals, pieces, _SLOT / _PIECES)
-        absurd = sane_readings(times_ns[:pieces], values, limits, NEVER, FOREVER)[2]
+        absurd = not (np.abs(values) <= limits).all()
         parts.append(values * np.nan if absurd or before.silences != after.silences else values)
     inputs.add(times_ns, np.vstack(parts))
     return inputs
