@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast, get_args
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.state.body import Linearization
@@ -68,11 +68,15 @@ class Sensor(ABC, Generic[S]):
     """
 
     name: ClassVar[str]  # Of its log file, topic, mapping kind and source in the status
-    sample_type: ClassVar[type]
+    sample_type: ClassVar[type]  # The S of its `Sensor[S]`
     wire_kind: ClassVar[int]  # Its number in a `JointReading`
     fields: ClassVar[tuple[str, ...]] = ()  # The columns of ROBOT/NAME.csv, if it has one
     aids: ClassVar[Aids]
     layout: Layout  # Of all the robot's parameters. `SensorSet` sets it.
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        (cls.sample_type,) = get_args(cast(Any, cls).__orig_bases__[0])
 
     def __init__(self, roster: Roster, robot: Robot) -> None:
         self.roster, self.robot = roster, robot

@@ -29,7 +29,6 @@ _INVALID_COVARIANCE = drops.invalid("has an invalid covariance")
 
 class FixSensor(Sensor[Fix]):
     name = "fix"
-    sample_type = Fix
     wire_kind = 1
     fields = ("x", "y", "z", "sigma")
     aids = Aids.POSITION

@@ -23,7 +23,6 @@ _JACOBIAN = np.ones((1, 2))
 
 class HeightSensor(Sensor[Height]):
     name = "height"
-    sample_type = Height
     wire_kind = 0
     fields = ("z",)
     aids = Aids.HEIGHT

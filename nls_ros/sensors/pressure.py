@@ -48,7 +48,6 @@ class Barometer(Sensor[Pressure]):
     """Its parameters are on demand, so a robot that gets no pressures does not estimate them."""
 
     name = "pressure"
-    sample_type = Pressure
     wire_kind = 9
     fields = ("pressure",)
     aids = Aids.CLIMB

@@ -57,7 +57,6 @@ class RestSensor(_Inferred[Rest]):
     """At rest the velocity is zero, and the gyroscope reads its own bias."""
 
     name = "rest"
-    sample_type = Rest
     wire_kind = 2
 
     def linearize(self, stack: "Stack", sample: Rest) -> Linearization:
@@ -81,7 +80,6 @@ class SpeedSensor(_Inferred[SpeedPrior]):
     """Keeps the velocity from running away between rare ranges."""
 
     name = "speed"
-    sample_type = SpeedPrior
     wire_kind = 3
 
     def linearize(self, stack: "Stack", sample: SpeedPrior) -> Linearization:

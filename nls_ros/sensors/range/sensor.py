@@ -52,7 +52,6 @@ class RangeSensor(Sensor[Range]):
     """Measures the distance between two radios. A valid range's `from_id` is this robot's."""
 
     name = "range"
-    sample_type = Range
     wire_kind = -1  # A report has arrays of its own for ranges, which are many.
     aids = Aids.RELATIVE
 

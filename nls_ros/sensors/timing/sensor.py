@@ -92,7 +92,6 @@ class ComparisonSensor(_TimingSensor[Comparison]):
     """Measures two clocks' offset, and their relative skew if it has a finite `skew_sigma`."""
 
     name = "comparison"
-    sample_type = Comparison
     wire_kind = 6
 
     def bodies(self, sample: Comparison) -> tuple[str, ...]:
@@ -118,7 +117,6 @@ class ArrivalSensor(_TimingSensor[Arrival]):
     """Measures a range plus two clocks' offset."""
 
     name = "arrival"
-    sample_type = Arrival
     wire_kind = 7
 
     def linearize(self, stack: Stack, sample: Arrival) -> Linearization:
@@ -139,7 +137,6 @@ class DifferenceSensor(_TimingSensor[Difference]):
     """Measures one range less another."""
 
     name = "difference"
-    sample_type = Difference
     wire_kind = 8
     _radios = 3
 
