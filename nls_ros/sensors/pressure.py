@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _OFFSET, _SCALE, _GUST = _NAMES = "barometer.offset", "barometer.scale", "barometer.gust"
 _RETRIGGER = 0.3  # Of a widened gust's variance. With much less, it would be widened for ever.
+_OBSERVED = 4.0  # Times the variance of a gust's estimate, which puts a ramp at 3 of its sigmas
 _GUST_TIME = 2.0  # s
 _OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start
 # The troposphere of the International Standard Atmosphere
@@ -96,8 +97,9 @@ class Barometer(Sensor[Pressure]):
             measurement, air = self.linearize(stack, sample), stack.places(name, [offset, gust])
             residual, size = measurement.residual[0], stack.rows[body, gust]
             sigmas = float(residual / stack.innovation_covariance(measurement)[0, 0] ** 0.5)
-            widened = _RETRIGGER * stack.covariance[air[-1], air[-1]]
-            usual = max(self.robot.barometer.gust_sigma**2, widened)
+            stated, doubt = self.robot.barometer.gust_sigma**2, stack.covariance[air[-1], air[-1]]
+            # The better a gust is observed, the nearer its estimate comes to its full size.
+            usual = max(stated, _RETRIGGER * doubt, _OBSERVED * (stated - doubt))
             if abs(sigmas) > _JUMP_SIGMAS or size**2 > _RAMP_SIGMAS**2 * usual:
                 stack.covariance[air, air] += (residual + size) ** 2
             stack.update(measurement)
