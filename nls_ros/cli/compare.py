@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from nls_ros.analysis.report.comparison import comparison_page, read_entries
-from nls_ros.analysis.report.figures import heading, value_of, written
+from nls_ros.analysis.report.figures import FIGURES, value_of, written
 from nls_ros.cli.options import PATH, file_option
 from nls_ros.cli.terminal import print_table
 from nls_ros.logs.staging import write_file
@@ -26,5 +26,5 @@ def command(folders: tuple[Path, ...], out: Path) -> None:
         raise InputError(f"{out}: the output must not replace a file of the input")
     write_file(out, comparison_page(entries))
     rows = ([name, *(written(value_of(own, k)) for k in _PRINTED)] for name, own, _ in entries)
-    print_table(["run", *map(heading, _PRINTED)], rows)
+    print_table(["run", *(FIGURES[key].heading for key in _PRINTED)], rows)
     click.echo(f"Report: {out.absolute()}")

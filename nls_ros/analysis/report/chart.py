@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nls_ros.analysis.report.markup import tag
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Floats, Vector
 
 HALF, FULL = 540, 1130  # The widths of a chart that shares its row, and of one that does not
 LETTER = 6.6  # The width of a character of a label, at most
 _FARTHEST = 1e15  # Beyond which a number is not drawn
+_YAW, _PITCH = -0.3, 0.45  # rad, of a 3-D view before it is turned
 
 
 def finite(parts: Iterable[ArrayLike]) -> Floats:
@@ -36,6 +37,7 @@ class Axis(NamedTuple):
     low: float
     high: float
     logarithmic: bool = False
+    names: Sequence[str] = ()  # At 0.5, 1.5 and so on, in place of numbers
 
     @classmethod
     def around(cls, label: str, *parts: ArrayLike, margin: float = 0.06) -> "Axis":
@@ -62,6 +64,8 @@ class Axis(NamedTuple):
         return np.asarray((own - low) / (high - low)).clip(-20, 20)
 
     def ticks(self, count: float) -> list[tuple[float, str]]:
+        if self.names:
+            return [(n + 0.5, name) for n, name in enumerate(self.names)]
         if self.logarithmic and self.high > 5 * self.low:
             first, last = math.floor(math.log10(self.low)), math.ceil(math.log10(self.high))
             factors = (1, 2, 5) if 3 * math.log10(self.high / self.low) <= count + 1 else (1,)
@@ -75,7 +79,7 @@ class Axis(NamedTuple):
         return [(value, f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")) for value in values]
 
 
-def polyline(x: Floats, y: Floats) -> str:
+def _polyline(x: Floats, y: Floats) -> str:
     """The `d` of a path through points in pixels. It breaks at a NaN, and a lone point is a dot."""
     known = np.isfinite(x) & np.isfinite(y)
     begins = (known & ~np.r_[False, known[:-1]])[known].tolist()
@@ -87,24 +91,15 @@ class Chart:
     """Two axes, and what is drawn between them. What lies beyond them is cut off."""
 
     def __init__(
-        self,
-        x: Axis,
-        y: Axis,
-        width: int = HALF,
-        height: int = 250,
-        *,
-        rows: Sequence[str] | None = None,
-        columns: Sequence[str] | None = None,
-        same_scale: bool = False,
+        self, x: Axis, y: Axis, width: int = HALF, height: int = 250, *, same_scale: bool = False
     ) -> None:
-        """`rows` or `columns` are names at 0.5, 1.5 and so on, in place of an axis' numbers."""
         self._width, self._height, self._top = width, height, 8
         below = 22.0 + (16 if x.label else 0)
-        if columns is not None:
-            below = 14 + LETTER * max(map(len, columns), default=0)
+        if x.names:
+            below = 14 + LETTER * max(map(len, x.names))
         self._down = height - self._top - below
         self._y_count = max(self._down / 32, 5)  # With fewer, zero could be the only tick.
-        labels = rows or [text for _, text in y.ticks(self._y_count)]
+        labels = [text for _, text in y.ticks(self._y_count)]
         self._left = max(LETTER * max(map(len, labels), default=0), 34) + (28 if y.label else 10)
         self._across = width - self._left - 12
         if same_scale:
@@ -114,7 +109,7 @@ class Chart:
         self._x_count = max(self._across / max(50, 14 + LETTER * widest), 5)
         if same_scale:  # The grid is square.
             self._y_count = self._x_count * self._down / self._across
-        self.x, self.y, self._rows, self._columns = x, y, rows, columns
+        self.x, self.y = x, y
         self._plot = tag(
             "svg", x=self._left, y=self._top, width=float(self._across), height=float(self._down)
         )
@@ -128,7 +123,7 @@ class Chart:
         self._plot.append(tag(name, classes, title, **attributes))
 
     def line(self, x: ArrayLike, y: ArrayLike, classes: str, hint: str = "") -> None:
-        if path := polyline(*self.pixels(x, y)):
+        if path := _polyline(*self.pixels(x, y)):
             self.add("path", f"line {classes}", hint, d=path)
 
     def dots(self, x: Floats, y: Floats, classes: str) -> None:
@@ -143,7 +138,7 @@ class Chart:
         known = np.isfinite(u + below + above)
         ends = np.flatnonzero(np.diff(np.r_[False, known, False])).reshape(-1, 2)
         path = "".join(
-            polyline(np.r_[u[a:b], u[a:b][::-1]], np.r_[above[a:b], below[a:b][::-1]]) + "z"
+            _polyline(np.r_[u[a:b], u[a:b][::-1]], np.r_[above[a:b], below[a:b][::-1]]) + "z"
             for a, b in ends
         )
         if path:
@@ -161,13 +156,13 @@ class Chart:
     def element(self, description: str) -> Element:
         left, top, bottom = self._left, self._top, self._top + self._down
         grid, labels = [], []
-        for value, text in _marks(self.y, self._rows, self._y_count):
+        for value, text in self.y.ticks(self._y_count):
             v = bottom - float(self.y.share(value)) * self._down
-            grid += [] if self._rows else [f"M{left:.1f} {v:.1f}h{self._across:.1f}"]
+            grid += [] if self.y.names else [f"M{left:.1f} {v:.1f}h{self._across:.1f}"]
             labels.append(tag("text", "end", text, x=left - 6.0, y=v + 4))
-        for value, text in _marks(self.x, self._columns, self._x_count):
+        for value, text in self.x.ticks(self._x_count):
             u = left + float(self.x.share(value)) * self._across
-            if self._columns is None:
+            if not self.x.names:
                 grid.append(f"M{u:.1f} {top}v{self._down:.1f}")
                 labels.append(tag("text", "", text, x=u, y=bottom + 16))
             else:
@@ -180,10 +175,46 @@ class Chart:
             labels.append(tag("text", "", self.y.label, transform=turned))
         frame = tag("path", "frame", d=f"M{left:.1f} {top}V{bottom:.1f}h{self._across:.1f}")
         parts = (tag("path", "grid", d="".join(grid)), self._plot, frame, *labels)
-        return picture(self._width, self._height, description, *parts)
+        return _picture(self._width, self._height, description, *parts)
 
 
-def picture(width: int, height: int, description: str, *parts: Element) -> Element:
+class View:
+    """An orthographic view of a box. page.js has the same projection, and turns it on a drag."""
+
+    def __init__(self, corners: Floats, height: int) -> None:
+        self._middle, sides = corners.mean(axis=0), corners[1] - corners[0]
+        across = math.hypot(*sides[:2])
+        down = across * math.sin(_PITCH) + sides[2] * math.cos(_PITCH)
+        self._scale = min((HALF - 30) / across, (height - 70) / down)  # Pixels in a metre
+        self._height = height
+        self._parts: list[Element] = []
+
+    def lines(self, classes: str, strokes: Iterable[Sequence[Vector]]) -> None:
+        pixels = [self._pixels(stroke) for stroke in strokes if stroke]
+        path = "".join(_polyline(*_projected(own)) for own in pixels)
+        self._parts.append(tag("path", classes, d=path, data_xyz=";".join(map(_listed, pixels))))
+
+    def locate(self, place: Vector) -> tuple[Floats, Floats]:
+        return _projected(self._pixels([place]))
+
+    def place(self, place: Vector, *content: Element) -> None:
+        pixels = self._pixels([place])
+        (u,), (v,) = _projected(pixels)
+        moved = f"translate({u:.1f} {v:.1f})"
+        self._parts.append(tag("g", "", *content, transform=moved, data_xyz=_listed(pixels)))
+
+    def element(self, description: str, note: str) -> Element:
+        centred = f"translate({HALF / 2} {self._height / 2 - 10})"
+        view = tag("g", "turning", *self._parts, transform=centred, data_view=f"{_YAW} {_PITCH}")
+        caption = tag("text", "", f"{note}. Drag to turn.", x=HALF / 2, y=self._height - 4)
+        return _picture(HALF, self._height, description, view, caption)
+
+    def _pixels(self, places: Sequence[Vector]) -> Floats:
+        pixels = np.subtract(places, self._middle) * self._scale
+        return np.asarray(pixels.clip(-1e4, 1e4).round(1))
+
+
+def _picture(width: int, height: int, description: str, *parts: Element) -> Element:
     """Wrap parts in an SVG that scales with the page. A wide one scrolls on a small screen."""
     box = f"0 0 {width} {height}"
     drawing = tag("svg", "wide" * (width > HALF), *parts, viewBox=box, role="img")
@@ -193,8 +224,8 @@ def picture(width: int, height: int, description: str, *parts: Element) -> Eleme
 
 def bars(label: str, names: Sequence[str], values: Sequence[float]) -> Element:
     """A bar for each name, in the colour of its place, with its value beside it."""
-    x, y = Axis.around(label, 0, values, margin=0.15), Axis("", len(names), 0)
-    chart = Chart(x, y, height=50 + 24 * len(names), rows=[shortened(name, 24) for name in names])
+    y = Axis("", len(names), 0, names=[shortened(name, 24) for name in names])
+    chart = Chart(Axis.around(label, 0, values, margin=0.15), y, height=50 + 24 * len(names))
     for n, (name, value) in enumerate(zip(names, values, strict=True)):
         if math.isfinite(value):
             chart.box((0, value), (n + 0.17, n + 0.83), f"solid c{n}", name)
@@ -202,10 +233,16 @@ def bars(label: str, names: Sequence[str], values: Sequence[float]) -> Element:
     return chart.element(label)
 
 
-def _marks(axis: Axis, names: Sequence[str] | None, count: float) -> list[tuple[float, str]]:
-    return axis.ticks(count) if names is None else [(n + 0.5, s) for n, s in enumerate(names)]
-
-
 def _widened(axis: Axis, span: float) -> Axis:
     middle = (axis.low + axis.high) / 2
     return axis._replace(low=middle - span / 2, high=middle + span / 2)
+
+
+def _projected(points: Floats) -> tuple[Floats, Floats]:
+    x, y, z = points.T
+    depth = x * math.sin(_YAW) + y * math.cos(_YAW)
+    return x * math.cos(_YAW) - y * math.sin(_YAW), -depth * math.sin(_PITCH) - z * math.cos(_PITCH)
+
+
+def _listed(points: Floats) -> str:
+    return " ".join(map(str, points.ravel().tolist()))

@@ -10,18 +10,8 @@ from xml.etree.ElementTree import Element
 from nls_ros.analysis.report import pooled, tracks
 from nls_ros.analysis.report.chart import bars
 from nls_ros.analysis.report.curves import Curves, read_curves, read_json
-from nls_ros.analysis.report.figures import FIGURES, heading, honesty, value_of, written
-from nls_ros.analysis.report.markup import (
-    COLOURS,
-    Content,
-    card,
-    named,
-    names_key,
-    page,
-    section,
-    table,
-    tag,
-)
+from nls_ros.analysis.report.figures import FIGURES, honesty, value_of, written
+from nls_ros.analysis.report.markup import COLOURS, card, names_key, page, section, table, tag
 from nls_ros.swarm.errors import InputError
 
 _BARS = ("bytes_per_robot_s", "cpu_share", "ranges", "air_time_s", "energy_j")
@@ -84,20 +74,20 @@ def comparison_page(entries: Sequence[Entry]) -> str:
 def _table(entries: Sequence[Entry]) -> Element:
     summaries = [entry.summary for entry in entries]
     methods = (f"{own.get('estimator')}{', alone' * bool(own.get('alone'))}" for own in summaries)
-    rows: list[list[Content]] = [
+    rows: list[list[Element | str]] = [
         ["Log or scenario", *(entry.curves.title for entry in entries)],
         ["Estimator", *methods],
         ["Robots", *(str(len(own["robots"])) for own in summaries)],
         ["Duration, s", *(written(value_of(own, "duration_s")) for own in summaries)],
     ]
-    for key in FIGURES:
+    for key, figure in FIGURES.items():
         values = [value_of(own, key) for own in summaries]
         if any(value is not None for value in values):
-            rows.append([heading(key), *(_cell(key, value) for value in values)])
-    return table(["", *(named(own.name, f"c{n}") for n, own in enumerate(entries))], rows)
+            rows.append([figure.heading, *(_cell(key, value) for value in values)])
+    return table(["", *names_key(entry.name for entry in entries)], rows)
 
 
-def _cell(key: str, value: float | None) -> Content:
+def _cell(key: str, value: float | None) -> Element | str:
     if value is None or not key.endswith("nees"):
         return written(value)
     word, state = honesty(value)

@@ -103,7 +103,10 @@ class Evidence:
         self.shown = self._choose()
         self.residuals = link_residuals(run, log, self.shown)
         self._bin_s = _SHORTEST_BIN_S * math.ceil(self.duration_s / _SHORTEST_BIN_S / _MOST_BINS)
-        self.shares = self._state_shares()
+        states = [(t.times_ns / SECOND, np.array(t.states, object)) for t in run.tracks.values()]
+        self.shares = {
+            state: self.pooled((t, 1.0 * (said == state)) for t, said in states) for state in STATES
+        }
 
     def pooled(self, parts: Iterable[tuple[Floats, Floats]], power: int = 1) -> Curve:
         """The mean, or with a power of 2 the RMS, of series of seconds and values."""
@@ -171,12 +174,6 @@ class Evidence:
             times_ns, poses = self.log.truth[name]
             truth = _places(poses[(times_ns >= 0) & (times_ns <= self.log.duration_ns)])
         return Course(name=name, estimate=_places(self.run.tracks[name].poses), truth=truth)
-
-    def _state_shares(self) -> dict[str, Curve]:
-        own = [(t.times_ns / SECOND, np.array(t.states, object)) for t in self.run.tracks.values()]
-        return {
-            state: self.pooled((t, 1.0 * (said == state)) for t, said in own) for state in STATES
-        }
 
 
 def with_gaps(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,10 @@ class Figure(NamedTuple):
     unit: str = ""
     factor: float = 1.0
 
+    @property
+    def heading(self) -> str:
+        return f"{self.label}, {self.unit}" if self.unit else self.label
+
 
 ACCURACY = {
     "rmse": Figure("Position RMSE", "m"),
@@ -62,10 +66,6 @@ def written(value: float | None) -> str:
         return "\N{EN DASH}"
     is_whole = abs(value) >= 99.95 or value == round(value)
     return f"{value:,.0f}" if is_whole and abs(value) < 1e12 else f"{value:#.3g}"
-
-
-def heading(key: str) -> str:
-    return ", ".join(filter(None, FIGURES[key][:2]))
 
 
 def honesty(nees: float) -> tuple[str, str]:

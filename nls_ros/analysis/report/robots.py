@@ -26,17 +26,16 @@ Strip = tuple[Floats, Floats | None, Floats]  # Seconds, errors, and their devia
 
 def position_errors(evidence: Evidence) -> Element | None:
     """For each robot and axis, the error in its band. Without a truth there is only the band."""
-    axes, rows = "xyz"[: evidence.log.swarm.dimensions], {}
-    for name in evidence.shown:
+    axes = "xyz"[: evidence.log.swarm.dimensions]
+    panels: list[Element] = [tag("span"), *(tag("b", "", f"{axis}, m") for axis in axes)]
+    for place, name in enumerate(evidence.shown):
         track, errors = evidence.run.tracks[name], evidence.errors.get(name)
         seconds = errors.seconds if errors else track.times_ns / SECOND
         sigmas = np.einsum("nii->ni", (errors or track).covariances).clip(0) ** 0.5
-        rows[name] = [
+        strips = [
             (seconds, errors.offsets[:, n] if errors else None, sigmas[:, n])
             for n in range(len(axes))
         ]
-    panels: list[Element] = [tag("span"), *(tag("b", "", f"{axis}, m") for axis in axes)]
-    for place, (name, strips) in enumerate(rows.items()):
         width, reach = _STRIP_WIDTH * 3 // len(axes), _reach(evidence, strips)
         panels.append(named(name, f"c{place}"))
         panels += [
@@ -88,9 +87,9 @@ def link_boxes(evidence: Evidence) -> Element | None:
     names = ["\N{EN DASH}".join(shortened(radio, 10) for radio in pair) for pair in pairs]
     # A few long tails run off the chart, in place of flattening every box.
     tails = np.percentile(marks[:, 0], 10), np.percentile(marks[:, 4], 85)
-    x = Axis("", 0, max(len(pairs), 12))
+    x = Axis("", 0, max(len(pairs), 12), names=names)
     y = Axis.around("measured less predicted, m", marks[:, 1:4], tails, -0.01, 0.01, margin=0.25)
-    chart = Chart(x, y, FULL, 250 + 6 * max(map(len, names)), columns=names)
+    chart = Chart(x, y, FULL, 250 + 6 * max(map(len, names)))
     chart.level(0.0)
     colours = _link_colours(evidence)
     for n, (pair, (least, low, median, high, most)) in enumerate(zip(pairs, marks, strict=True)):
@@ -129,8 +128,8 @@ def statuses(evidence: Evidence) -> Element:
     """A strip for each robot. If some are left out, the first shows the shares of them all."""
     pooled = ["all", ""] if len(evidence.shown) < len(evidence.run.tracks) else []
     rows = [*pooled, *(shortened(name, 16) for name in evidence.shown)]
-    x, y = time_axis(evidence.duration_s), Axis("", len(rows), 0)
-    chart = Chart(x, y, FULL, 48 + 22 * len(rows), rows=rows)
+    x, y = time_axis(evidence.duration_s), Axis("", len(rows), 0, names=rows)
+    chart = Chart(x, y, FULL, 48 + 22 * len(rows))
     below = np.array(1.85)
     for state in STATES if pooled else ():
         seconds, share = columns(evidence.shares[state])

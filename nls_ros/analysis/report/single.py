@@ -1,28 +1,22 @@
 """report.html: one run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from nls_ros.agent.health.statistics import LINK
 from nls_ros.analysis.report import pooled, robots, tracks
 from nls_ros.analysis.report.chart import bars, finite
 from nls_ros.analysis.report.curves import Curves, Evidence, columns, write_curves
-from nls_ros.analysis.report.figures import (
-    ACCURACY,
-    COSTS,
-    FIGURES,
-    heading,
-    honesty,
-    value_of,
-    written,
-)
+from nls_ros.analysis.report.figures import ACCURACY, COSTS, FIGURES, honesty, value_of, written
 from nls_ros.analysis.report.markup import card, key, named, names_key, page, section, table, tag
-from nls_ros.analysis.report.sensors import sensors
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
+from nls_ros.swarm.estimate import Source
 
 _ROBOT_COLUMNS = {
     "rmse": "RMSE, m",
@@ -32,6 +26,7 @@ _ROBOT_COLUMNS = {
     "clock_rmse_ns": "Time, ns",
     "resets": "Resets",
 }
+_COUNTS = ("received", "rejected", "fused", "outliers")
 _MOST_WARNINGS = 5
 
 
@@ -44,7 +39,7 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder
         _accuracy(evidence, curves),
         _ranges(evidence, curves),
         _clocks(evidence, curves),
-        sensors(evidence),
+        _sensors(evidence),
         _status(evidence),
         _cost(evidence),
     )
@@ -166,6 +161,54 @@ def _clocks(evidence: Evidence, curves: Curves) -> Element | None:
     )
 
 
+def _sensors(evidence: Evidence) -> Element | None:
+    """Totals over all robots, then each shown robot's fit. Sensors are known only by name."""
+    sources = {robot: track.sources for robot, track in evidence.run.tracks.items()}
+    by_name: dict[str, list[Source]] = {}
+    for own in sources.values():
+        for name, source in own.items():
+            if not name.startswith(LINK):
+                by_name.setdefault(name, []).append(source)
+    if not by_name:
+        return None
+    names = sorted(by_name)
+    fused = [name for name in names if any(source.fused for source in by_name[name])]
+    totals = table(
+        ["Sensor", *map(str.capitalize, _COUNTS), "Recent NIS"],
+        ([name, *_totals(by_name[name])] for name in names),
+    )
+    fits: list[list[Element | str]] = [
+        [named(robot, f"c{place}"), *(_fit(sources[robot].get(name)) for name in fused)]
+        for place, robot in enumerate(evidence.shown)
+    ]
+    title = "Each robot: recent NIS, and the share of outliers"
+    return section(
+        "Sensors",
+        "Samples are rejected on arrival, and outliers are found when fused. NIS is the mean "
+        "squared innovation, in sigmas, of about the last 50: 1 is honest, more is overconfident.",
+        card("All robots together", totals, classes="full"),
+        card(title, table(["Robot", *fused], fits), classes="full") if fused else None,
+    )
+
+
+def _totals(sources: Sequence[Source]) -> list[str]:
+    """Sum the counts, and average the NIS over the robots that fused anything."""
+    received, rejected, fused, outliers = (
+        sum(getattr(source, count) for source in sources) for count in _COUNTS
+    )
+    # Some names count only arrivals, and some only updates. A dash marks the uncounted half.
+    arrivals = (received, rejected) if received else (None, None)
+    nis = [source.recent_nis for source in sources if source.fused]
+    updates = (fused, outliers, fmean(nis)) if fused else (None, None, None)
+    return [written(value) for value in (*arrivals, *updates)]
+
+
+def _fit(source: Source | None) -> str:
+    if source is None or not source.fused:
+        return written(None)
+    return f"{written(source.recent_nis)} ({source.outliers / source.fused:.1%})"
+
+
 def _status(evidence: Evidence) -> Element:
     shown = {name: evidence.summary["robots"][name] for name in evidence.shown}
     keys = [name for name in _ROBOT_COLUMNS if any(name in own for own in shown.values())]
@@ -197,5 +240,5 @@ def _cost(evidence: Evidence) -> Element:
 
 def _figures(title: str, summary: Mapping[str, Any], names: Mapping[str, object]) -> Element | None:
     values = {name: value for name in names if (value := value_of(summary, name)) is not None}
-    rows = [(heading(name), written(value)) for name, value in values.items()]
+    rows = [(FIGURES[name].heading, written(value)) for name, value in values.items()]
     return card(title, table((), rows)) if rows else None

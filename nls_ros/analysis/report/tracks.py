@@ -6,23 +6,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from nls_ros.analysis.report.chart import (
-    HALF,
-    LETTER,
-    Axis,
-    Chart,
-    picture,
-    polyline,
-    round_step,
-    shortened,
-)
+from nls_ros.analysis.report.chart import LETTER, Axis, Chart, View, round_step, shortened
 from nls_ros.analysis.report.curves import Curves, Place
 from nls_ros.analysis.report.markup import tag
 from nls_ros.maths.arrays import Floats
 
 _HEIGHT = 440
 _MOST_NAMED, _MOST_ANCHORS = 24, 1024
-_YAW, _PITCH = -0.3, 0.45  # rad, of the view before it is turned
 
 
 def extent(runs: Iterable[Curves]) -> Floats:
@@ -70,7 +60,7 @@ def from_above(curves: Curves, corners: Floats, colours: Sequence[str]) -> Eleme
 
 
 def in_space(curves: Curves, corners: Floats) -> Element:
-    view, (low, high) = _View(corners), corners.tolist()
+    view, (low, high) = View(corners, _HEIGHT), corners.tolist()
     if abs(low[2]) < 0.05 * math.dist(low, high):
         low[2] = 0.0  # The floor itself, if that is near
     step = round_step(max(high[0] - low[0], high[1] - low[1]), 8)
@@ -98,51 +88,7 @@ def in_space(curves: Curves, corners: Floats) -> Element:
     for n, course in enumerate(curves.courses):
         for end in course.estimate[-1:]:
             view.place(end, *labels.robot(course.name, end, f"c{n}"))
-    return view.element(f"Squares of {step:g} m, at z = {low[2]:.3g} m")
-
-
-class _View:
-    """An orthographic view of a box. page.js has the same projection, and turns it on a drag."""
-
-    def __init__(self, corners: Floats) -> None:
-        self._middle, sides = corners.mean(axis=0), corners[1] - corners[0]
-        across = math.hypot(*sides[:2])
-        down = across * math.sin(_PITCH) + sides[2] * math.cos(_PITCH)
-        self._scale = min((HALF - 30) / across, (_HEIGHT - 70) / down)  # Pixels in a metre
-        self._parts: list[Element] = []
-
-    def lines(self, classes: str, strokes: Iterable[Sequence[Place]]) -> None:
-        pixels = [self._pixels(stroke) for stroke in strokes if stroke]
-        path = "".join(polyline(*_projected(own)) for own in pixels)
-        self._parts.append(tag("path", classes, d=path, data_xyz=";".join(map(_listed, pixels))))
-
-    def locate(self, place: Place) -> tuple[Floats, Floats]:
-        return _projected(self._pixels([place]))
-
-    def place(self, place: Place, *content: Element) -> None:
-        pixels = self._pixels([place])
-        (u,), (v,) = _projected(pixels)
-        moved = f"translate({u:.1f} {v:.1f})"
-        self._parts.append(tag("g", "", *content, transform=moved, data_xyz=_listed(pixels)))
-
-    def element(self, note: str) -> Element:
-        centred = f"translate({HALF / 2} {_HEIGHT / 2 - 10})"
-        view = tag("g", "turning", *self._parts, transform=centred, data_view=f"{_YAW} {_PITCH}")
-        caption = tag("text", "", f"{note}. Drag to turn.", x=HALF / 2, y=_HEIGHT - 4)
-        return picture(HALF, _HEIGHT, "The tracks in 3-D", view, caption)
-
-    def _pixels(self, places: Sequence[Place]) -> Floats:
-        return np.asarray(((_array(places) - self._middle) * self._scale).clip(-1e4, 1e4).round(1))
-
-
-def _projected(points: Floats) -> tuple[Floats, Floats]:
-    x, y, z = points.T
-    depth = x * math.sin(_YAW) + y * math.cos(_YAW)
-    return x * math.cos(_YAW) - y * math.sin(_YAW), -depth * math.sin(_PITCH) - z * math.cos(_PITCH)
-
-
-def _listed(points: Floats) -> str:
-    return " ".join(map(str, points.ravel().tolist()))
+    return view.element("The tracks in 3-D", f"Squares of {step:g} m, at z = {low[2]:.3g} m")
 
 
 def _array(places: Sequence[Place]) -> Floats:
