@@ -106,8 +106,7 @@ def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Range
 def _start(network: SurveyNetwork) -> Floats:
     if not network.robots:
         start = np.zeros(network.layout.size)
-        for column, position in network.pins:
-            start[column : column + 3] = position
+        start[network.layout.anchor_points] = network.pins[1]  # All the anchors have positions.
         return start
     coarse = coarse_network(network)
     best = min(search(coarse), key=lambda own: own.cost + oddness(coarse, own.x))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nls_ros.logs.log import Log, Series
-from nls_ros.logs.run import Run, Track
+from nls_ros.logs.run import Run
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import rotate
 from nls_ros.radio.reader import StampReader
@@ -85,12 +85,9 @@ def _positions(roster: Roster, run: Run, radio: str, times_ns: Integers) -> Floa
     robot = roster.robot_of(radio)
     if robot is None:
         return np.array(roster.anchors[radio].position, float)[:, None]
-    return radio_position(roster, radio, _poses_at(run.tracks[robot], times_ns))
-
-
-def _poses_at(track: Track, times_ns: Integers) -> Floats:
+    track = run.tracks[robot]
     after = track.times_ns.searchsorted(times_ns).clip(max=len(track.times_ns) - 1)
     poses = track.poses[after].T
     for axis in range(3):
         poses[axis] = np.interp(times_ns, track.times_ns, track.poses[:, axis], np.nan, np.nan)
-    return poses
+    return radio_position(roster, radio, poses)

@@ -122,14 +122,14 @@ def _adjust(network: SurveyNetwork) -> tuple[NoiseFit, list[Floats]]:
     first, *others = (
         network.layout.carried(x, coarse.layout) for x in _distinct(coarse, search(coarse))
     )
-    fit = learn(network, _held(network, network.problem, first), first, least)
+    fit = learn(network, held(network, network.problem, first), first, least)
     options = [fit.solution, *(_refined(network, fit.problem, x) for x in others)]
     best = min(options, key=lambda option: option.cost + oddness(network, option.x))
     if best is not fit.solution:
-        fit = learn(network, _held(network, network.problem, best.x), best.x, least)
+        fit = learn(network, held(network, network.problem, best.x), best.x, least)
     if freedom(network, fit.solution.x).motions.size:
         x = in_ruled_frame(network, fit.solution.x)
-        problem = _held(network, fit.problem, x)
+        problem = held(network, fit.problem, x)
         fit = NoiseFit(problem, solve(problem, x), fit.scales)
     near = (own for own in options if own is not best and own.cost < best.cost + _RIVAL_COST)
     return fit, [option.x[network.layout.anchor_points] for option in near]
@@ -149,12 +149,8 @@ def _distinct(coarse: SurveyNetwork, found: list[Solution]) -> list[Floats]:
     return kept
 
 
-def _held(network: SurveyNetwork, problem: Problem, x: Floats) -> Problem:
-    return replace(problem, priors=problem.priors | {"frame": held(network, x)})
-
-
 def _refined(network: SurveyNetwork, problem: Problem, x: Floats) -> Solution:
-    problem = _held(network, problem, x)
+    problem = held(network, problem, x)
     return solve(problem, solve(replace(problem, rejects=False), x, 1.0).x)
 
 

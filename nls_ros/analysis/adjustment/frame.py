@@ -1,5 +1,6 @@
 """Fix the gauge: the position, rotation and handedness of a network, which ranges leave free."""
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.analysis.adjustment.layout import COSINE, SINE
 from nls_ros.analysis.adjustment.network import SurveyNetwork
-from nls_ros.analysis.adjustment.solver import Rows
+from nls_ros.analysis.adjustment.solver import Problem, Rows
 from nls_ros.maths.arrays import Floats
 
 _LOWEST_Z = -0.5  # m; as in an agent's start-up, things are above the floor when all else is equal.
@@ -42,13 +43,13 @@ def freedom(network: SurveyNetwork, x: Floats) -> Freedom:
     return Freedom(vectors[:, values < 1.0], bool(shift), bool(lift), bool(yaw), bool(tilt))
 
 
-def held(network: SurveyNetwork, x: Floats) -> Rows:
-    """Inner constraints: rows that stop the anchors as a whole from making the free motions."""
+def held(network: SurveyNetwork, problem: Problem, x: Floats) -> Problem:
+    """Add inner constraints, which stop the anchors as a whole from making the free motions."""
     columns = network.layout.anchor_points.ravel()
     moves = (_generators(network, x) @ freedom(network, x).motions)[columns]
     basis = linalg.orth(moves, 1e-3) if moves.size else moves
     matrix = sparse.csr_matrix(_STIFFNESS * basis.T) @ network.layout.pick(columns)
-    return Rows(matrix, matrix @ x)
+    return replace(problem, priors=problem.priors | {"frame": Rows(matrix, matrix @ x)})
 
 
 def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
@@ -73,14 +74,14 @@ def in_ruled_frame(network: SurveyNetwork, x: Floats) -> Floats:
         known = network.places.matrix @ moved - network.places.target
         return np.concatenate([known, _RULE_WEIGHT * np.concatenate(rules), np.zeros(6)])
 
+    _, pinned = network.pins
     options = []
     for signs in product((1.0, -1.0), repeat=2):
         mirror = np.array([1.0, *signs])
         along = ((anchors[second] - anchors[0]) * mirror)[:2]
         start = np.r_[np.zeros(5), -np.arctan2(along[1], along[0]) * free.yaw]
-        if not free.yaw and signs[0] < 0 and len(network.pins) > 1:  # Mirror it in the known line.
-            known = [pin.position[:2] - network.pins[0].position[:2] for pin in network.pins]
-            line = np.linalg.svd(known)[2][0]
+        if not free.yaw and signs[0] < 0 and len(pinned) > 1:  # Mirror it in the known line.
+            line = np.linalg.svd((pinned - pinned[0])[:, :2])[2][0]
             start[5] = 2 * np.arctan2(line[1], line[0])
         fit = optimize.least_squares(misses, start, args=(mirror,), method="lm", max_nfev=400)
         moved = _moved(network, x, fit.x, mirror)

@@ -75,10 +75,9 @@ class Unknowns:
         return np.column_stack([self.path(robot, times, axis) @ x for axis in range(3)])
 
     def carried(self, x: Floats, other: "Unknowns") -> Floats:
-        """Convert the anchors and paths of `other`'s solution to this layout's columns."""
+        """Convert the solution of `other`, which has the same anchors, to this layout's columns."""
         own = np.zeros(self.size)
-        for name, column in self.anchors.items():
-            own[column : column + 3] = x[other.anchors[name] :][:3]
+        own[self.anchor_points] = x[other.anchor_points]
         for name, columns in self.robots.items():
             times = self.times[: len(columns)]
             own[columns[:, None] + np.arange(3)] = other.position(x, name, times)

@@ -35,13 +35,6 @@ class BiasPriors(NamedTuple):
     pairs: float
 
 
-class Pin(NamedTuple):
-    """A point whose place is roughly known."""
-
-    column: int
-    position: Floats
-
-
 @dataclass(frozen=True)
 class SurveyNetwork:
     log: Log
@@ -123,21 +116,22 @@ class SurveyNetwork:
         return stacked([self.problem.priors["places"], self.problem.readings], self.layout.size)
 
     @cached_property
-    def pins(self) -> list[Pin]:
+    def pins(self) -> tuple[Integers, Floats]:
+        """The points whose places are roughly known: their x columns, and those places."""
         layout = self.layout
-        pins = [
-            Pin(column, np.array(position))
-            for name, column in layout.anchors.items()
-            if (position := self.roster.anchors[name].position) is not None
-        ]
+        anchors = list(filter(self.roster.has_place, layout.anchors))
+        pinned = [layout.anchors[name] for name in anchors]
+        known = [self.roster.anchors[name].position for name in anchors]
         for robot in self.robots:
             columns = layout.robots[robot.name]
             times, fixes = self._thinned(robot, "fix")
             steps = layout.times.searchsorted(times).clip(max=len(columns) - 1)
-            pins += map(Pin, columns[steps], fixes[:, :3])
+            pinned += columns[steps].tolist()
+            known += fixes[:, :3].tolist()
             if self.initials and robot.initial.position is not None:
-                pins.append(Pin(columns[0], np.array(robot.initial.position)))
-        return pins
+                pinned.append(columns[0])
+                known.append(robot.initial.position)
+        return np.array(pinned, np.int64), np.array(known).reshape(-1, 3)
 
     def _places(self, numbers: Integers) -> tuple[Sparse, Floats]:
         """One end of every range, as a linear function of the unknowns and a constant."""

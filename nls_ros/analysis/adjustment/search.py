@@ -87,8 +87,8 @@ def _starts(network: SurveyNetwork, random: np.random.Generator) -> Iterator[Flo
     """Initial guesses: multidimensional scaling plus growing noise, aligned to the known points."""
     points = network.layout.points
     row_of = {int(column): row for row, column in enumerate(points[:, 0])}
-    pinned = np.array([row_of[pin.column] for pin in network.pins], np.int64)
-    known = np.array([pin.position for pin in network.pins]).reshape(-1, 3)
+    pinned_columns, known = network.pins
+    pinned = np.array([row_of[column] for column in pinned_columns], np.int64)
     shape, anchors = _scaled(network, pinned, known), len(network.layout.anchors)
     for count in range(_STARTS[1]):
         shake = network.reach * min(0.05 * count, 0.5)
