@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nls_ros.logs.columns import check_radios, read_rows, read_times
+from nls_ros.logs.columns import LogReader, read_times
 from nls_ros.logs.log import COLUMNS, Log, Series, format_time
 from nls_ros.logs.stamps import read_stamps, read_true_clocks, write_stamps, write_true_clocks
 from nls_ros.logs.table import Table, write_table
@@ -32,22 +32,16 @@ def read_log(
         raise InputError(f"{folder}: no such log folder")
     roster = Roster(load_swarm(_swarm or folder / "swarm.yaml", overrides, _robots=_robots))
     stamped: list[tuple[Table, Integers]] = []
-    warnings = _unread_files(folder, roster)
-    ranges: list[Range] = []
-    if (folder / "ranges.csv").exists():
-        table = read_rows(folder / "ranges.csv", roster, warnings, _RANGES[:4], _RANGES[4:])
-        stamped.append((table, read_times(table)))
-        ranges = _ranges(*stamped[-1], roster, warnings)
-    stamps = read_stamps(folder, roster, stamped, warnings, for_robots=_robots)
-    true_clocks = read_true_clocks(folder, roster, warnings)
+    reader = LogReader(folder, roster)
+    _check_unread_files(reader)
+    ranges = _read_ranges(reader, stamped)
+    stamps = read_stamps(reader, stamped, for_robots=_robots)
+    true_clocks = read_true_clocks(reader)
     sensors: dict[str, dict[str, Series]] = {name: {} for name in roster.robots}
     truth = {}
     for name, robot in roster.robots.items():
         for kind, columns in COLUMNS.items():
-            path = folder / name / f"{kind}.csv"
-            if not path.exists() or not len(
-                table := read_rows(path, roster, warnings, ("t", *columns))
-            ):
+            if not (table := reader.read(f"{name}/{kind}.csv", ("t", *columns))):
                 continue
             times_ns = read_times(table)
             order = times_ns.argsort(kind="stable")
@@ -60,10 +54,10 @@ def read_log(
         if robot.motion not in ("imu", "odometry"):
             for kind in sorted(sensors[name].keys() & {"imu", "odometry"}):
                 cause = f"{name}'s motion is {robot.motion}; set 'motion: {kind}' to use it"
-                warnings.append(f"{folder / name / kind}.csv: not used, as {cause}")
+                reader.warnings.append(f"{folder / name / kind}.csv: not used, as {cause}")
         elif robot.motion not in sensors[name]:
             cause = f"missing or empty, though {name}'s motion is {robot.motion}"
-            warnings.append(f"{folder / name / robot.motion}.csv: {cause}")
+            reader.warnings.append(f"{folder / name / robot.motion}.csv: {cause}")
 
     _check_one_clock(folder, stamped)
     return Log(
@@ -71,7 +65,7 @@ def read_log(
         ranges,
         sensors,
         truth,
-        warnings=tuple(warnings),
+        warnings=tuple(reader.warnings),
         stamps=stamps,
         true_clocks=true_clocks,
     ).from_first_sample()
@@ -96,10 +90,13 @@ def write_log(log: Log, folder: Path) -> None:
         write_table(folder / name / f"{kind}.csv", ("t", *COLUMNS[kind]), lines)
 
 
-def _ranges(table: Table, times_ns: Integers, roster: Roster, warnings: list[str]) -> list[Range]:
+def _read_ranges(reader: LogReader, stamped: list[tuple[Table, Integers]]) -> list[Range]:
+    if not (table := reader.read("ranges.csv", _RANGES[:4], _RANGES[4:])):
+        return []
+    stamped.append((table, times_ns := read_times(table)))
     values = np.hstack([table.numbers("range"), table.numbers("sigma", blank=0.0)]).tolist()
     ends = list(zip(table.text("from"), table.text("to"), strict=True))
-    warnings += check_radios(table, ends, roster)
+    reader.check_radios(table, ends)
     order = times_ns.argsort(kind="stable").tolist()
     return [Range(int(times_ns[row]), *ends[row], *values[row]) for row in order]
 
@@ -119,11 +116,9 @@ def _check_one_clock(folder: Path, stamped: list[tuple[Table, Integers]]) -> Non
         raise table.error(int(np.argmax(own == stray)), f"{cause}; all files must share one clock")
 
 
-def _unread_files(folder: Path, roster: Roster) -> list[str]:
-    """Warnings about data that looks meant for use, but has a name that is not read."""
-    warnings = []
-    for path in sorted(folder.glob("*/*.csv")):
-        if path.stem in COLUMNS and path.parent.name not in roster.robots:
+def _check_unread_files(reader: LogReader) -> None:
+    """Warn of data that looks meant for use, but has a name that is not read."""
+    for path in sorted(reader.folder.glob("*/*.csv")):
+        if path.stem in COLUMNS and path.parent.name not in reader.roster.robots:
             cause = f"the swarm file has no robot '{path.parent.name}'"
-            warnings.append(f"{path}: not used; {cause}")
-    return warnings
+            reader.warnings.append(f"{path}: not used; {cause}")

@@ -86,7 +86,7 @@ def _join(parts: Iterator[Log]) -> Log:
     warnings: dict[str, str] = {}
     end_ns = 0
     for part in parts:
-        first = first or replace(part, ranges=[], stamps=[], sensors={}, truth={})
+        first = first or replace(part, ranges=ranges, stamps=stamps, sensors={}, truth={})
         shift_ns = part.epoch_ns - first.epoch_ns
         if not 0 <= shift_ns <= end_ns + LONGEST_SILENCE_NS:
             raise _Uncuttable
@@ -110,11 +110,4 @@ def _join(parts: Iterator[Log]) -> Log:
     for name, kind in places:
         sensors[name][kind] = Series(next(arrays), next(arrays))
     truth = {name: own.pop("truth") for name, own in sensors.items() if "truth" in own}
-    return replace(
-        first,
-        ranges=ranges,
-        stamps=stamps,
-        sensors=sensors,
-        truth=truth,
-        warnings=tuple(warnings.values()),
-    )
+    return replace(first, sensors=sensors, truth=truth, warnings=tuple(warnings.values()))

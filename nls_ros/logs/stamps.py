@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nls_ros.logs.columns import check_radios, read_rows, read_times
+from nls_ros.logs.columns import LogReader, read_times
 from nls_ros.logs.log import Log, Series, format_time
 from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
 from nls_ros.radio.protocols import PROTOCOLS
-from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard, Stamped
 
 TWO_WAY = ("tx1", "rx1", "tx2", "rx2", "tx3", "rx3")
@@ -140,36 +139,30 @@ _FILES = {
 
 
 def read_stamps(
-    folder: Path,
-    roster: Roster,
-    stamped: list[tuple[Table, Integers]],
-    warnings: list[str],
-    *,
-    for_robots: bool,
+    reader: LogReader, stamped: list[tuple[Table, Integers]], *, for_robots: bool
 ) -> list[Stamped]:
     """In order of time. Each file is added to `stamped`, with its times."""
     samples: list[Stamped] = []
     for file in _FILES.values():
-        if (folder / file.name).exists():
-            required = [name for name in file.header if name not in file.optional]
-            table = read_rows(folder / file.name, roster, warnings, required, file.optional)
+        required = [name for name in file.header if name not in file.optional]
+        if table := reader.read(file.name, required, file.optional):
             stamped.append((table, times_ns := read_times(table)))
-            own, ids = file.read(table, times_ns.tolist(), roster.swarm.ranging.protocol)
-            warnings += check_radios(table, ids, roster)
+            own, ids = file.read(table, times_ns.tolist(), reader.roster.swarm.ranging.protocol)
+            reader.check_radios(table, ids)
             if for_robots:
-                warnings += _check_holders(table, [row[: file.holders] for row in ids], roster)
+                _check_holders(reader, table, [row[: file.holders] for row in ids])
             samples += own
     return sorted(samples, key=lambda sample: sample.time_ns)
 
 
-def _check_holders(table: Table, holders: _Ids, roster: Roster) -> list[str]:
-    """A warning about rows that belong to anchors alone, which have no agent to give them to."""
-    rows = [row for row, own in enumerate(holders) if all(r in roster.anchors for r in own)]
-    if not rows:
-        return []
-    names = " and ".join(f"'{radio}'" for radio in holders[rows[0]])
-    cause = f"no robot is given this row, as it belongs to {names}, and anchors compute nothing"
-    return [f"{table.error(rows[0], cause)}. Such rows are dropped: {len(rows)} of {len(table)}."]
+def _check_holders(reader: LogReader, table: Table, holders: _Ids) -> None:
+    """Warn of rows that belong to anchors alone, which have no agent to give them to."""
+    rows = [row for row, own in enumerate(holders) if all(r in reader.roster.anchors for r in own)]
+    if rows:
+        names = " and ".join(f"'{radio}'" for radio in holders[rows[0]])
+        cause = f"no robot is given this row, as it belongs to {names}, and anchors compute nothing"
+        count = f"Such rows are dropped: {len(rows)} of {len(table)}."
+        reader.warnings.append(f"{table.error(rows[0], cause)}. {count}")
 
 
 def write_stamps(log: Log, folder: Path) -> None:
@@ -184,12 +177,11 @@ def write_stamps(log: Log, folder: Path) -> None:
             write_table(folder / file.name, file.header, rows)
 
 
-def read_true_clocks(folder: Path, roster: Roster, warnings: list[str]) -> dict[str, Series]:
-    if not (folder / "true_clocks.csv").exists():
+def read_true_clocks(reader: LogReader) -> dict[str, Series]:
+    if not (table := reader.read("true_clocks.csv", _TRUE_CLOCKS)):
         return {}
-    table = read_rows(folder / "true_clocks.csv", roster, warnings, _TRUE_CLOCKS)
     times_ns, radios = read_times(table), np.array(table.text("radio"))
-    warnings += check_radios(table, [(radio,) for radio in radios.tolist()], roster)
+    reader.check_radios(table, [(radio,) for radio in radios.tolist()])
     columns = table.counts("ticks", "master_ticks"), table.numbers("skew_ppm", finite=True)
     values, order = np.hstack(columns), times_ns.argsort(kind="stable")
     rows = {radio: order[radios[order] == radio] for radio in dict.fromkeys(radios.tolist())}

@@ -19,11 +19,24 @@ _SUFFIXES = (".bag", ".db3", ".mcap")
 
 
 class Bag:
-    def __init__(self, path: Path, reader: AnyReader, definitions: Sequence[Path]) -> None:
-        self.path = path
-        self._reader = reader
-        self._folders = definitions
-        self.types = {own.topic: own.msgtype for own in reader.connections if own.msgcount}
+    def __init__(self, path: Path, definitions: Sequence[Path]) -> None:
+        """`definitions` are folders of .msg files, for a bag that has none of its own."""
+        if not path.exists():
+            raise InputError(f"{path}: no such bag")
+        if path.is_dir() and not (path / "metadata.yaml").is_file():
+            raise InputError(f"{path}: no metadata.yaml; name the .db3, .mcap or .bag file itself")
+        if not path.is_dir() and path.suffix not in _SUFFIXES:
+            suffixes = ", ".join(_SUFFIXES)
+            raise InputError(f"{path}: not a bag; expected a ROS 2 folder, or {suffixes}")
+        self.path, self._folders = path, definitions
+        with _reading(path):
+            # Later distributions than Humble put the definitions in the bag.
+            self._reader = AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE))
+            self._reader.open()
+        self.types = {own.topic: own.msgtype for own in self._reader.connections if own.msgcount}
+
+    def close(self) -> None:
+        self._reader.close()
 
     def define(self, type_name: str) -> None:
         """Find what the bag does not say of a type and its parts, as one from Humble does not."""
@@ -52,25 +65,6 @@ class Bag:
         name = type_name.split("/")[-1]
         remedy = f"source its workspace, or name the folder of {name}.msg with --definitions"
         raise InputError(f"{self.path}: the bag does not define {type_name}; {remedy}")
-
-
-@contextmanager
-def open_bag(path: Path, definitions: Sequence[Path] = ()) -> Iterator[Bag]:
-    """`definitions` are folders of .msg files, for a bag that has none of its own."""
-    if not path.exists():
-        raise InputError(f"{path}: no such bag")
-    if path.is_dir() and not (path / "metadata.yaml").is_file():
-        raise InputError(f"{path}: no metadata.yaml; name the .db3, .mcap or .bag file itself")
-    if not path.is_dir() and path.suffix not in _SUFFIXES:
-        raise InputError(f"{path}: not a bag; expected a ROS 2 folder, or {', '.join(_SUFFIXES)}")
-    with _reading(path):
-        # Later distributions than Humble put the definitions in the bag.
-        reader = AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE))
-        reader.open()
-    try:
-        yield Bag(path, reader, definitions)
-    finally:
-        reader.close()
 
 
 @contextmanager

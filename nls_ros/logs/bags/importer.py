@@ -3,12 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.logs.bags.file import Bag, open_bag
+from nls_ros.logs.bags.file import Bag
 from nls_ros.logs.bags.routes import Route, find_routes
 from nls_ros.logs.bags.times import TopicTimes, on_one_clock
 from nls_ros.logs.log import Log, Series
@@ -54,7 +55,7 @@ def import_bag(
     `rename` maps the bag's names to the swarm's.
     """
     roster, warnings = Roster(swarm), list[str]()
-    with open_bag(path, definitions) as bag:
+    with closing(Bag(path, definitions)) as bag:
         routes = find_routes(bag.types, hookups, mappings or all_presets(), roster)
         if not routes:
             kinds = _few(sorted(set(bag.types.values()))) or "no messages"
@@ -112,12 +113,9 @@ def _read(
     for done, (topic, received_ns, message) in enumerate(bag.messages(list(by_topic))):
         for route in by_topic[topic]:
             try:
-                readings = route.mapper.read(message)
+                route.readings += [(received_ns, own) for own in route.mapper.read(message)]
             except Misfit as cause:
                 misfits[route, str(cause)] += 1
-                continue
-            route.readings += readings
-            route.received_ns += [received_ns] * len(readings)
         if done % 1000 == 0:
             progress(done / total)
     for (route, why), count in misfits.items():
@@ -134,7 +132,7 @@ def _keep_known(
     radios, robots, ownerless = set[str](), set[str](), set[str]()
     for route in routes:
         kept = []
-        for reading, received_ns in zip(route.readings, route.received_ns, strict=True):
+        for received_ns, reading in route.readings:
             robot, from_id, to_id = (rename.get(name, name) for name in reading[2:5])
             robot = "" if from_id else robot or route.robot or ""
             if not from_id and robot not in roster.robots:
@@ -146,8 +144,8 @@ def _keep_known(
                 if strangers := {from_id, to_id} - roster.mounts.keys():
                     radios |= strangers
                     continue
-            kept.append((reading._replace(robot=robot, from_id=from_id, to_id=to_id), received_ns))
-        route.readings, route.received_ns = [own for own, _ in kept], [own for _, own in kept]
+            kept.append((received_ns, reading._replace(robot=robot, from_id=from_id, to_id=to_id)))
+        route.readings = kept
     for names, cause in (
         (radios, "the swarm file has no radio {} (add it, or use --rename)"),
         (robots, "the swarm file has no robot {} (add it, or use --rename)"),
@@ -161,7 +159,7 @@ def _one_topic_a_sensor(routes: list[Route], warnings: list[str]) -> list[Route]
     """Two IMUs must not be shuffled into one file. The first topic serves."""
     kept, served = [], dict[tuple[str, str], str]()
     for route in routes:
-        robots = set() if route.kind in _OF_RADIOS else {own.robot for own in route.readings}
+        robots = set() if route.kind in _OF_RADIOS else {own.robot for _, own in route.readings}
         if rivals := sorted(robot for robot in robots if (robot, route.kind) in served):
             first = served[rivals[0], route.kind]
             cause = f"{rivals[0]}'s {route.kind} is {first}"
@@ -177,8 +175,8 @@ def _timed(routes: list[Route], warnings: list[str]) -> list[_Row]:
     topics = [
         TopicTimes(
             route.topic,
-            np.array(route.received_ns, np.int64),
-            np.array([reading.stamp_ns or 0 for reading in route.readings], np.int64),
+            np.array([received_ns for received_ns, _ in route.readings], np.int64),
+            np.array([reading.stamp_ns or 0 for _, reading in route.readings], np.int64),
             route.mapper.source.keys.clock == "device",
         )
         for route in routes
@@ -186,7 +184,7 @@ def _timed(routes: list[Route], warnings: list[str]) -> list[_Row]:
     rows = [
         _Row(time_ns, reading, route)
         for route, times_ns in zip(routes, on_one_clock(topics, warnings), strict=True)
-        for time_ns, reading in zip(times_ns.tolist(), route.readings, strict=True)
+        for time_ns, (_, reading) in zip(times_ns.tolist(), route.readings, strict=True)
     ]
     return sorted(rows, key=lambda row: (row.time_ns, row.reading[2:5], row.reading.kind))
 

@@ -18,8 +18,7 @@ class Route:
     mapper: Mapper
     robot: str | None  # For readings that name none
     radio: str = ""  # Likewise; by default the robot's first
-    readings: list[Reading] = field(default_factory=list)
-    received_ns: list[int] = field(default_factory=list)  # Of each reading
+    readings: list[tuple[int, Reading]] = field(default_factory=list)  # With their arrival, in ns
 
     @property
     def kind(self) -> str:

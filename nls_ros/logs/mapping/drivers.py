@@ -1,6 +1,6 @@
 """The drivers that a swarm file gives its robots, with their mappings loaded."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -53,13 +53,12 @@ class Hookup:
         return found
 
 
-def load_drivers(path: Path, swarm: Swarm, robots: Iterable[str] | None = None) -> list[Hookup]:
+def load_drivers(path: Path, swarm: Swarm, robots: Collection[str] | None = None) -> list[Hookup]:
     """Those of the named robots, or of all. `path` is the swarm's file."""
-    wanted = None if robots is None else set(robots)
     chosen = [
         (robot, keys, ("robots", place, "drivers", index))
         for place, robot in enumerate(swarm.robots)
-        if wanted is None or robot.name in wanted
+        if robots is None or robot.name in robots
         for index, keys in enumerate(robot.drivers)
     ]
     if not chosen:

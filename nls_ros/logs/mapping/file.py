@@ -1,22 +1,62 @@
-"""Read and check mapping files, and find the presets."""
+"""Read and check mapping files, and find the presets. docs/reference/mappings.md has the keys."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from nls_ros.logs.mapping.keys import COMMON, KINDS, MappingKeys
 from nls_ros.logs.mapping.syntax import FieldPath, Template, TopicPattern, parse_axes
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.file import check_format
-from nls_ros.swarm.schema import to_data, validate
+from nls_ros.swarm.schema import Section, to_data, validate
 from nls_ros.swarm.sources import SourceKeys
 
+
+class MappingKeys(Section, frozen=True):
+    format: int
+    sources: tuple[SourceKeys, ...]
+    rename: dict[str, str] = {}  # noqa: RUF012
+    usual_topic: str = ""
+
+
+class Kind(NamedTuple):
+    """The keys of one kind of source, beside `_COMMON`."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    either: tuple[tuple[str, ...], ...] = ()  # Just one of these groups is required too.
+
+
+_TIMING = ("time", "time_unit", "clock")
+_COMMON = ("kind", "types", "topic", *_TIMING, "each", "where", "unless", "robot")
+_NOISE = ("sigma", "variance", "default_sigma", "length_unit")
+_KINDS = {
+    # Plain numbers serve for any sensor that has no entry of its own below.
+    **dict.fromkeys(DEVICES, Kind(("values",), ("factor",))),
+    "range": Kind(
+        ("to_id", "range"),
+        ("from_id", "dwm1001_line", "drop_repeats", "copies_within", "shared", *_NOISE),
+    ),
+    "exchange": Kind(("to_id", "ticks"), ("from_id", "shared")),
+    "imu": Kind(
+        ("acceleration", "angular_velocity"), ("acceleration_unit", "rate_unit", "body_axes")
+    ),
+    "odometry": Kind(("velocity", "angular_velocity"), ("length_unit", "rate_unit", "body_axes")),
+    "height": Kind((), ("length_unit", "least", "most"), (("z",), ("distance",))),
+    "fix": Kind(
+        (),
+        ("world_axes", "covariance", *_NOISE),
+        (("position",), ("latitude", "longitude", "altitude")),
+    ),
+    "truth": Kind(
+        ("position",), ("orientation", "w_first", "length_unit", "body_axes", "world_axes")
+    ),
+}
 _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
 _TEMPLATES = ("robot", "from_id", "to_id")
 _PATHS = (
@@ -138,11 +178,11 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
 
 
 def _check_keys(given: dict[str, Any], at: Key, document: Document) -> None:
-    if (kind := KINDS.get(given["kind"])) is None:
-        cause = f"'{given['kind']}' is not allowed; {suggest(given['kind'], KINDS)}"
+    if (kind := _KINDS.get(given["kind"])) is None:
+        cause = f"'{given['kind']}' is not allowed; {suggest(given['kind'], _KINDS)}"
         raise document.error((*at, "kind"), cause)
     for key in given:
-        if key not in (*COMMON, *kind.required, *kind.optional, *chain(*kind.either)):
+        if key not in (*_COMMON, *kind.required, *kind.optional, *chain(*kind.either)):
             raise document.error((*at, key), f"a source of kind {given['kind']} has no such key")
     groups = [group for group in kind.either if not given.keys().isdisjoint(group)]
     if len(groups) > 1:

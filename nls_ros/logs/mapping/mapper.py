@@ -1,6 +1,7 @@
 """Apply a source to the messages of one topic. Any object with the right attributes will do."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -9,13 +10,17 @@ import numpy as np
 from nls_ros.logs.mapping.dwm1001 import parse_line
 from nls_ros.logs.mapping.file import Source
 from nls_ros.logs.mapping.geodesy import MapOnEarth
-from nls_ros.logs.mapping.keys import ACCELERATIONS, METRES, NANOSECONDS, RATES
 from nls_ros.logs.mapping.syntax import FieldPath, Misfit, Scope, is_list
 from nls_ros.maths.arrays import Floats
+from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.hardware import Datum
 from nls_ros.swarm.limits import MAX_ID_LENGTH, MAX_READINGS
 from nls_ros.swarm.samples import SECOND
 
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_ACCELERATIONS = {"m/s2": 1.0, "g": GRAVITY}
+_RATES = {"rad/s": 1.0, "deg/s": math.pi / 180}
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _HEADER_STAMP = FieldPath.parse("header.stamp")
 _LATEST_NS = 4 * 10**9 * SECOND  # A log holds no later time.
 
@@ -42,16 +47,7 @@ class Mapper:
         self._keys, self._paths = source.keys, source.paths
         self._topic = SimpleNamespace(**captures)
         self._earth = MapOnEarth(datum) if datum and source.needs_datum else None
-        self._metres = METRES[source.keys.length_unit]
-        self._values: Callable[[Scope], Iterable[Any]] = {
-            "range": self._range,
-            "exchange": self._exchange,
-            "imu": self._imu,
-            "odometry": self._odometry,
-            "height": self._height,
-            "fix": self._fix,
-            "truth": self._truth,
-        }.get(source.keys.kind, self._plain)
+        self._metres = _METRES[source.keys.length_unit]
 
     def read(self, message: object) -> list[Reading]:
         """Raises Misfit if the message lacks a field. Values are for the agent to judge."""
@@ -78,7 +74,7 @@ class Mapper:
         if self._keys.kind != "height":
             return True
         least, most = (self._number(key, scope) for key in ("least", "most"))
-        height = self._height_read(scope)
+        height = self._height(scope)
         return not (least > 0.0 and height < least) and not 0.0 < most < height
 
     def _number(self, key: str, scope: Scope) -> float:
@@ -109,7 +105,7 @@ class Mapper:
         if all(isinstance(getattr(stamp, part, None), int) for part in ("sec", "nanosec")):
             stamp_ns = stamp.sec * SECOND + stamp.nanosec
         else:
-            unit, count = NANOSECONDS[self._keys.time_unit], path.number(scope)
+            unit, count = _NANOSECONDS[self._keys.time_unit], path.number(scope)
             if not 0 < count < _LATEST_NS:
                 return None
             stamp_ns = int(stamp) * unit + round(count % 1 * unit)  # A float would lose digits.
@@ -157,44 +153,41 @@ class Mapper:
         position = self._paths["position"].vector(scope)
         return (self.source.world_rotation @ position * self._metres).tolist()
 
-    def _plain(self, scope: Scope) -> Iterable[float]:
-        return [path.number(scope) * self._keys.factor for path in self.source.values]
+    def _values(self, scope: Scope) -> Iterable[Any]:
+        keys = self._keys
+        match keys.kind:
+            case "range":
+                return self._paths["range"].number(scope) * self._metres, self._sigma(scope)
+            case "exchange":
+                return [path.integer(scope) for path in self.source.ticks]
+            case "imu":
+                force = self._in_body("acceleration", scope, _ACCELERATIONS[keys.acceleration_unit])
+                return *force, *self._in_body("angular_velocity", scope, _RATES[keys.rate_unit])
+            case "odometry":
+                turn = self._in_body("angular_velocity", scope, _RATES[keys.rate_unit])
+                return *self._in_body("velocity", scope, self._metres), turn[2]
+            case "height":
+                return (self._height(scope) * self._metres,)
+            case "fix":
+                return *self._position(scope), self._sigma(scope)
+            case "truth":
+                orientation = self._orientation(scope)
+                return *self._position(scope), *orientation
+            case _:
+                return [path.number(scope) * keys.factor for path in self.source.values]
 
-    def _range(self, scope: Scope) -> Iterable[float]:
-        return self._paths["range"].number(scope) * self._metres, self._sigma(scope)
-
-    def _exchange(self, scope: Scope) -> Iterable[int]:
-        return [path.integer(scope) for path in self.source.ticks]
-
-    def _imu(self, scope: Scope) -> Iterable[float]:
-        force = self._in_body("acceleration", scope, ACCELERATIONS[self._keys.acceleration_unit])
-        return *force, *self._in_body("angular_velocity", scope, RATES[self._keys.rate_unit])
-
-    def _odometry(self, scope: Scope) -> Iterable[float]:
-        turn = self._in_body("angular_velocity", scope, RATES[self._keys.rate_unit])
-        return *self._in_body("velocity", scope, self._metres), turn[2]
-
-    def _height(self, scope: Scope) -> Iterable[float]:
-        return (self._height_read(scope) * self._metres,)
-
-    def _height_read(self, scope: Scope) -> float:
+    def _height(self, scope: Scope) -> float:
         return self._number("z" if "z" in self._paths else "distance", scope)
 
-    def _fix(self, scope: Scope) -> Iterable[float]:
-        return *self._position(scope), self._sigma(scope)
-
-    def _truth(self, scope: Scope) -> Iterable[float]:
+    def _orientation(self, scope: Scope) -> Any:
+        """The attitude between our axes. A tracker's zeros for a lost body are kept."""
         if "orientation" not in self._paths:
-            return *self._position(scope), 0.0, 0.0, 0.0, 1.0
-        turn = self._paths["orientation"].vector(scope, 4)
-        return *self._position(scope), *self._turned(np.roll(turn, -self._keys.w_first)).tolist()
-
-    def _turned(self, quaternion: Any) -> Any:
-        """The same attitude between our axes. A tracker's zeros for a lost body are kept."""
+            return 0.0, 0.0, 0.0, 1.0
+        quaternion = np.roll(self._paths["orientation"].vector(scope, 4), -self._keys.w_first)
         world, body = self.source.world_rotation, self.source.body_rotation
         if world.trace() == body.trace() == 3.0 or not 0.1 < np.linalg.norm(quaternion) < 10.0:
-            return quaternion
+            return quaternion.tolist()
         from scipy.spatial.transform import Rotation  # A node would wait half a second for it.
 
         turned = world @ Rotation.from_quat(quaternion).as_matrix() @ body.T
-        return Rotation.from_matrix(turned).as_quat()
+        return Rotation.from_matrix(turned).as_quat().tolist()

@@ -8,8 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from nls_ros.api import InputError
-from nls_ros.logs.mapping.file import build_mapping, load_mapping, presets
-from nls_ros.logs.mapping.keys import MappingKeys
+from nls_ros.logs.mapping.file import MappingKeys, build_mapping, load_mapping, presets
 from nls_ros.logs.mapping.mapper import Mapper
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.schema import keys_of
