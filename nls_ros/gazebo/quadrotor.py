@@ -78,7 +78,7 @@ def _imu(flight: Flight, robot: Robot) -> Any:
         readings,
         always_on=True,
         update_rate=world.rates.imu,
-        topic=routes.imu(robot.name).gz_topic_name,
+        topic=f"/{robot.name}/{routes.IMU}",
         gz_frame_id=f"{robot.name}/base_link",
     )
 

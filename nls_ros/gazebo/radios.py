@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from nls_ros.gazebo.flight import TICK_NS, Flight
 from nls_ros.gazebo.walls import crosses
 from nls_ros.logs.log import Series
-from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.arrays import Flags, Floats, Integers
 from nls_ros.offline.simulation.radios import OngoingRadios
 from nls_ros.offline.simulation.stamping import Stamping
 from nls_ros.swarm.samples import SECOND, Range
@@ -62,7 +61,7 @@ class LiveRadios(OngoingRadios):
         first, second = self._ends_at(t, ends)
         return np.asarray(np.linalg.norm(first - second, axis=1))
 
-    def connected(self, t: Floats, ends: Integers, distances: Floats) -> NDArray[np.bool_]:
+    def connected(self, t: Floats, ends: Integers, distances: Floats) -> Flags:
         heard = super().connected(t, ends, distances)
         for wall, blocked in zip(self.world.gazebo.walls, self._blocked(t, ends), strict=True):
             heard &= ~(blocked & (self.random.random(len(t)) < wall.loss))
@@ -75,7 +74,7 @@ class LiveRadios(OngoingRadios):
             errors += blocked * (slowed + self.random.exponential(wall.detour, len(t)))
         return errors
 
-    def _blocked(self, t: Floats, ends: Integers) -> list[NDArray[np.bool_]]:
+    def _blocked(self, t: Floats, ends: Integers) -> list[Flags]:
         keys, places = self.world.gazebo, self._ends_at(t, ends)
         return [crosses(wall, keys.origin[2], *places) for wall in keys.walls]
 

@@ -8,7 +8,7 @@ import yaml
 
 from nls_ros.swarm.document import Document
 
-COMMAND = "cmd_vel"  # In a robot's namespace
+IMU, COMMAND = "imu", "cmd_vel"  # In a robot's namespace
 STEP = "/gazebo/step"
 WORLD = "map"  # True poses take their frame's name from the world's.
 CONTROL = f"/world/{WORLD}/control"  # A service of Gazebo
@@ -22,25 +22,20 @@ class Route(NamedTuple):
     direction: str
 
 
-def imu(robot: str) -> Route:
-    topic = f"/{robot}/imu"
-    return Route(topic, topic, "sensor_msgs/msg/Imu", "gz.msgs.IMU", "GZ_TO_ROS")
-
-
-def truth(robot: str) -> Route:
-    kinds = ("geometry_msgs/msg/PoseStamped", "gz.msgs.Pose")
-    return Route(f"/{robot}/truth", f"/model/{robot}/pose", *kinds, "GZ_TO_ROS")
-
-
-def command(robot: str) -> Route:
-    topic = f"/{robot}/{COMMAND}"
-    return Route(topic, topic, "geometry_msgs/msg/TwistStamped", "gz.msgs.Twist", "ROS_TO_GZ")
+def _routes_of(robot: str) -> list[Route]:
+    imu, command = f"/{robot}/{IMU}", f"/{robot}/{COMMAND}"
+    truth, pose = f"/{robot}/truth", f"/model/{robot}/pose"
+    return [
+        Route(imu, imu, "sensor_msgs/msg/Imu", "gz.msgs.IMU", "GZ_TO_ROS"),
+        Route(truth, pose, "geometry_msgs/msg/PoseStamped", "gz.msgs.Pose", "GZ_TO_ROS"),
+        Route(command, command, "geometry_msgs/msg/TwistStamped", "gz.msgs.Twist", "ROS_TO_GZ"),
+    ]
 
 
 def bridge_configuration(robots: Iterable[str]) -> str:
     """The routes as YAML, which both our own bridge and ros_gz_bridge read."""
     routes = [Route(STEP, STEP, "std_msgs/msg/Empty", "gz.msgs.Empty", "ROS_TO_GZ")]
-    routes += (make(robot) for robot in robots for make in (imu, truth, command))
+    routes += (route for robot in robots for route in _routes_of(robot))
     queues = {"publisher_queue": 100, "subscriber_queue": 100}
     return yaml.safe_dump([route._asdict() | queues for route in routes], sort_keys=False)
 

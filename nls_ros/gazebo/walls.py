@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Flags, Floats
 from nls_ros.offline.simulation.scenario import Wall
 
 
@@ -19,7 +18,7 @@ def placement(wall: Wall, floor_z: float) -> tuple[Floats, float, Floats]:
 
 def crosses(
     wall: Wall, floor_z: float, first: Floats, second: Floats, margin: float = 0.0
-) -> NDArray[np.bool_]:
+) -> Flags:
     """For each row of the two ends, whether the line between them meets the wall.
 
     A line meets a box where it is between all three pairs of faces at once.
