@@ -17,7 +17,7 @@ from nls_ros.analysis.report.curves import Curves
 from nls_ros.estimators import ESTIMATORS
 from nls_ros.motion.models import MODELS
 from nls_ros.offline.simulation.scenario import World
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.hardware import Autopilot, Datum, Driver
 from nls_ros.swarm.schema import Section, keys_of

@@ -14,12 +14,10 @@ from nls_ros.gazebo.routes import COMMAND, STEP
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import stamp_ns
 from nls_ros.ros.epoch import START_NS
-from nls_ros.ros.nodes.pace import Pace
+from nls_ros.ros.nodes.pace import CONNECT_S, LINGER_S, Pace
 from nls_ros.swarm.samples import SECOND, nanoseconds
 
 _LEAD_NS = 5 * TICK_NS  # The most by which the world is ahead of a user's stamped command
-_CONNECT_S = 1.0  # Until a match that this end has seen is surely seen by the other
-_LINGER_S = 1.5  # For the last status to get out
 
 
 class Lockstep:
@@ -74,14 +72,14 @@ class Lockstep:
         absent = [topic for topic in self._ticks if topic not in self._pace.due_ns]
         absent += ["the bridge"] * (not self._steps.get_subscription_count())
         if absent:
-            self._retry_s = time.monotonic() + _CONNECT_S
+            self._retry_s = time.monotonic() + CONNECT_S
         # What is sent before Gazebo has connected is dropped, so the first step is asked for again.
         return absent or ["Gazebo"] * (time.monotonic() < self._retry_s)
 
     def _step(self) -> None:
         if self._pace.now_ns >= self._end_ns:
-            self._node.finished = time.monotonic() > self._pace.moved_s + _LINGER_S
+            self._node.finished = time.monotonic() > self._pace.moved_s + LINGER_S
         else:
             self._asked_ns = max(self._asked_ns, self._pace.now_ns) + TICK_NS
-            self._retry_s = time.monotonic() + _CONNECT_S
+            self._retry_s = time.monotonic() + CONNECT_S
             self._steps.publish(Empty())

@@ -8,15 +8,15 @@ import math
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from rclpy.clock import Clock, ClockType
 from rclpy.qos import QoSProfile
 
 from nls_ros.ros.hardware.frames import in_enu, px4_fields
 from nls_ros.ros.hardware.gate import Gate
 from nls_ros.ros.hardware.report import Report
 from nls_ros.ros.hardware.types import load_type
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.nodes.runtime import STEADY
 from nls_ros.ros.outputs.poses import fill_pose
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Status
@@ -45,7 +45,7 @@ class AutopilotPublisher:
             self._message.header.frame_id = parameters.map_frame
         self._out = node.create_publisher(type(self._message), settings.topic or topic, _LATEST)
         self._report = Report(node, robot.name, "autopilot")
-        node.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_timer(1.0, self._diagnose, clock=STEADY)
 
     def publish(self, estimate: Estimate | None, status: Status, resets: int) -> None:
         gate, message = self._gate, self._message

@@ -5,7 +5,7 @@ from typing import Any
 
 from nls_ros.logs.mapping.drivers import INPUTS, load_drivers, outputs
 from nls_ros.ros.launch.plan import Process
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError

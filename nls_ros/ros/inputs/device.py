@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from nls_ros.maths.arrays import Vector
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.samples import Measurement
 

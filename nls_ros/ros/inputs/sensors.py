@@ -19,7 +19,7 @@ from nls_ros.ros.inputs.imu import ImuMounting
 from nls_ros.ros.inputs.inbox import SensorInbox
 from nls_ros.ros.inputs.messages import DEVICE_INPUTS
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, read_stamps
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop

@@ -7,14 +7,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rosbags import interfaces, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosgraph_msgs.msg import Clock as ClockMessage
+from rosgraph_msgs.msg import Clock
 
 from nls_ros.logs.bags.definitions import define, find_definition
+from nls_ros.ros.nodes.runtime import STEADY
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.samples import SECOND
 
@@ -32,7 +32,7 @@ def record_bag(node: Any, folder: Path) -> Iterator[None]:
     writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
     with writer:
         look = _Recorder(node, writer).look
-        timer = node.create_timer(_LOOK_S, look, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        timer = node.create_timer(_LOOK_S, look, clock=STEADY)
         yield
         timer.cancel()
 
@@ -90,7 +90,7 @@ class _Recorder:
 
     def _write(self, connection: interfaces.Connection, data: bytes) -> None:
         if connection.topic == _CLOCK:
-            stamp = deserialize_message(data, ClockMessage).clock
+            stamp = deserialize_message(data, Clock).clock
             self._now_ns = stamp.sec * SECOND + stamp.nanosec
         self._held.append((connection, data))
         if self._now_ns is not None:

@@ -1,10 +1,5 @@
 """The `adapter` node: one robot's drivers, turned into the topics that its localizer takes."""
 
-import os
-
-# Before NumPy loads. BLAS threads would only spin: the matrices are too small to share out.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import time
 from collections import Counter
 from functools import partial
@@ -12,7 +7,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.serialization import deserialize_message
 
 from nls_ros.logs.mapping.drivers import INPUTS, Hookup, load_drivers, outputs
@@ -22,7 +16,7 @@ from nls_ros.ros.hardware.outputs import Outputs
 from nls_ros.ros.hardware.report import Report
 from nls_ros.ros.hardware.shell import Shell
 from nls_ros.ros.hardware.types import is_installed, load_type
-from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
 from nls_ros.ros.topics import BEST_EFFORT
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import load_swarm
@@ -64,12 +58,11 @@ class Adapter(ConfiguredNode):
         }
         for hookup in self._hookups:
             _check_installed(hookup)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
         if self._shells:
-            self.create_timer(_POLL_S, self._poll, clock=steady)
+            self.create_timer(_POLL_S, self._poll, clock=STEADY)
         # Some drivers make their topic only with their first frame, so the search never ends.
-        self.create_timer(0.5, self._discover, clock=steady)
-        self.create_timer(1.0, self._diagnose, clock=steady)
+        self.create_timer(0.5, self._discover, clock=STEADY)
+        self.create_timer(1.0, self._diagnose, clock=STEADY)
         self.get_logger().info("reading " + ", ".join(own.label for own in self._hookups))
 
     def _discover(self) -> None:

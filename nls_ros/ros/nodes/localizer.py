@@ -1,17 +1,11 @@
 """The `localizer` node: one robot's agent, driven by topics and a timer."""
 
-import os
-
-# Before NumPy loads. BLAS threads would only spin: the matrices are too small to share out.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import gc
 import secrets
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.time import Time
-from rosgraph_msgs.msg import Clock as ClockMessage
+from rosgraph_msgs.msg import Clock
 
 from nls_ros.agent.agent import Agent
 from nls_ros.offline.replay.channel import Channel
@@ -19,13 +13,13 @@ from nls_ros.ros import topics
 from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.inputs.sensors import Sensors
 from nls_ros.ros.network import PeerNetwork
-from nls_ros.ros.nodes.parameters import Parameters
-from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
 from nls_ros.ros.outputs.clocks import ClockPublisher
 from nls_ros.ros.outputs.diagnostics import POLLS, HealthPublisher
 from nls_ros.ros.outputs.neighbours import NeighbourPublisher
 from nls_ros.ros.outputs.poses import PosePublisher
 from nls_ros.ros.outputs.requests import RequestPublisher, with_enough_lead
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Status
 from nls_ros.swarm.file import load_swarm
@@ -65,18 +59,16 @@ class Localizer(ConfiguredNode):
         self._status = Status("starting", reason)
         self._estimate: Estimate | None = None
         self._now_ns = 0
-        # A timer on the host's clock would stand still for as long as that clock is set back.
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._period_ns = nanoseconds(1.0 / parameters.rate)
         if simulated := self.get_clock().ros_time_is_active:
             # On simulated time, the events executor may fire a timer twice and then skip a period.
-            self.create_subscription(ClockMessage, "/clock", self._note_time, topics.SIMULATED_TIME)
-            self._ticks = self.create_publisher(ClockMessage, topics.NEXT_TICK, topics.LATCHED)
+            self.create_subscription(Clock, "/clock", self._note_time, topics.SIMULATED_TIME)
+            self._ticks = self.create_publisher(Clock, topics.NEXT_TICK, topics.LATCHED)
         else:
             now, period_s = self.get_clock().now, 1.0 / parameters.rate
-            self.create_timer(period_s, lambda: self._tick(now().nanoseconds), clock=steady)
+            self.create_timer(period_s, lambda: self._tick(now().nanoseconds), clock=STEADY)
         # On the steady clock, so that a node that waits for /clock can say so.
-        self.create_timer(1.0 / POLLS, self._report, clock=steady)
+        self.create_timer(1.0 / POLLS, self._report, clock=STEADY)
         # rclpy's first log call inspects every module, which would stall a tick.
         self.get_logger().info(f"localizing {name} with {roster.swarm.estimator}")
         self._health.publish_status(0, self._status, 0)
@@ -92,7 +84,7 @@ class Localizer(ConfiguredNode):
 
     def _announce_tick(self) -> None:
         due_ns = (self._now_ns // self._period_ns + 1) * self._period_ns
-        self._ticks.publish(ClockMessage(clock=Time(nanoseconds=due_ns).to_msg()))
+        self._ticks.publish(Clock(clock=Time(nanoseconds=due_ns).to_msg()))
 
     def _tick(self, now_ns: int) -> None:
         agent, network = self._agent, self._network

@@ -1,23 +1,18 @@
 """The `markers` node: draws a whole swarm for RViz, from the topics that it has anyway."""
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before NumPy loads, as in the localizer
-
 import time
 from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from rclpy.clock import Clock, ClockType
 from visualization_msgs.msg import MarkerArray
 
 from nls_ros import msg
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import pose_row, stamp_ns, xyz
 from nls_ros.ros.inputs.stamps import read_stamps
-from nls_ros.ros.nodes.runtime import ConfiguredNode, run_node
+from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
 from nls_ros.ros.view.painter import Painter
 from nls_ros.ros.view.scene import Fixed, Scene
 from nls_ros.swarm.errors import InputError
@@ -61,8 +56,7 @@ class Markers(ConfiguredNode):
                 # Best effort, so that a viewer on a poor link never makes a robot send twice.
                 self.create_subscription(kind, f"/{robot}/{topic}", callback, topics.BEST_EFFORT)
         self._out = self.create_publisher(MarkerArray, topics.MARKERS, 1)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1.0 / parameters.rate, self._publish, clock=steady)
+        self.create_timer(1.0 / parameters.rate, self._publish, clock=STEADY)
 
     def _note_pose(self, robot: str, message: Any) -> None:
         pose, covariance = message.pose.pose, message.pose.covariance.reshape(6, 6)[:3, :3]

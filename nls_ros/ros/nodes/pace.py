@@ -5,15 +5,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.time import Time
-from rosgraph_msgs.msg import Clock as ClockMessage
+from rosgraph_msgs.msg import Clock
 
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time
+from nls_ros.ros.nodes.runtime import STEADY
 from nls_ros.swarm.errors import ProcessFailed
 
 BAG_RECORDER = "bag_recorder"  # A node's name
+CONNECT_S = 1.0  # Until a match that this end has seen is surely seen by the other
+LINGER_S = 1.5  # For the last poses and status to get out
 _MOST_OWED = 10  # Steps that may be taken at once, to catch up with the wall clock
 _RETRY_S, _COMPLAIN_S = 0.2, 15.0
 _PATIENCE_S = 180.0  # A localizer may have to compile first.
@@ -34,14 +36,14 @@ class Pace:
         awaited: Callable[[], list[str]] = list,
     ) -> None:
         self._node, self._ticks, self._step, self._awaited = node, ticks, step, awaited
-        self._clock, self._out = ClockMessage(), node.create_publisher(ClockMessage, "/clock", 10)
+        self._clock, self._out = Clock(), node.create_publisher(Clock, "/clock", 10)
         self.due_ns: dict[str, int] = {}  # By topic
         self.now_ns = self._owed = 0
         self.moved_s = self._retried_s = self._complained_s = time.monotonic()
         for topic in ticks:
             note = partial(self._note, topic)
-            node.create_subscription(ClockMessage, topic, note, topics.LATCHED)
-        node.create_timer(period_s, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            node.create_subscription(Clock, topic, note, topics.LATCHED)
+        node.create_timer(period_s, self._poll, clock=STEADY)
 
     def publish(self, time_ns: int) -> None:
         self.now_ns, self.moved_s = time_ns, time.monotonic()

@@ -15,7 +15,7 @@ from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.inputs.messages import MESSAGES
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, TOPICS, fill_stamps
 from nls_ros.ros.nodes.obedience import Obedience
-from nls_ros.ros.nodes.pace import Pace
+from nls_ros.ros.nodes.pace import CONNECT_S, LINGER_S, Pace
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 from nls_ros.swarm.schema import Section, number
@@ -23,8 +23,6 @@ from nls_ros.swarm.schema import Section, number
 _CLOCK_STEP_NS = SECOND // 100
 _WALL_STEP_NS = SECOND // 200
 _PATIENCE_S = 120.0  # For the localizers to come up, which may have to compile first
-_CONNECT_S = 1.0  # Until a match that this end has seen is surely seen by the other
-_LINGER_S = 1.5  # For the last poses and status to get out
 
 
 class PlaybackParameters(Section, frozen=True):
@@ -127,7 +125,7 @@ class Playback:
         elif now_s >= self._begin_s:
             self._play(now_s - self._begin_s)
             if self._played_ns > self._duration_ns:
-                self._end_s = now_s + _LINGER_S
+                self._end_s = now_s + LINGER_S
                 if self._radios is not None:
                     self._node.get_logger().info(self._radios.account())
 
@@ -143,9 +141,9 @@ class Playback:
             return
         if absent:
             self._node.get_logger().warning(f"playing without a localizer for {', '.join(absent)}")
-        self._begin_s = now_s + _CONNECT_S
+        self._begin_s = now_s + CONNECT_S
         if not self._simulated:
-            self._start_ns = time.time_ns() + nanoseconds(_CONNECT_S)
+            self._start_ns = time.time_ns() + nanoseconds(CONNECT_S)
 
     def _play(self, elapsed_s: float) -> None:
         # Simulated time moves by one step a tick, so on a busy machine it slows, and never leaps.

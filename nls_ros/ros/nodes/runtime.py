@@ -7,6 +7,7 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -17,6 +18,8 @@ from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError, ProcessFailed
 from nls_ros.swarm.schema import Model, keys_of, validate
 
+# For timers: one on the host's clock would stand still for as long as that clock is set back.
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)
 _PATIENCE_S = 0.25  # The longest that a signal waits
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 

@@ -1,9 +1,5 @@
 """The `uwb` node: simulates the radios of a flight in Gazebo, and publishes its time."""
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before NumPy loads
-
 from collections import defaultdict
 from functools import partial
 from typing import Any

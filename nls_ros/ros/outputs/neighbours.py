@@ -6,7 +6,7 @@ from nls_ros import msg
 from nls_ros.agent.agent import Agent
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_pose, set_time, set_xyz
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.samples import nanoseconds
 
 

@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from nls_ros.maths.rotations import compose, inverse, rotate, to_matrix
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_pose, set_time, set_xyz, set_xyzw, xyz, xyzw
-from nls_ros.ros.nodes.parameters import Parameters
+from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.estimate import Estimate
 
