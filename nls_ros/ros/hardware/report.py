@@ -22,16 +22,13 @@ class Report:
             self._said = text
             self._node.get_logger().info(f"{self._part}: {text}")
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
-        now_ns = self._node.get_clock().now().nanoseconds
-        self._out.publish(diagnostics(now_ns, self._robot, self._part, level, text, values))
+        self.send(self._node.get_clock().now().nanoseconds, level, text, values)
 
-
-def diagnostics(
-    now_ns: int, robot: str, part: str, level: bytes, text: str, values: dict[str, str]
-) -> Any:
-    """The message for one part of a robot."""
-    status = DiagnosticStatus(level=level, name=f"{robot}: {part}", message=text, hardware_id=robot)
-    status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
-    message = DiagnosticArray(status=[status])
-    set_time(message.header.stamp, now_ns)
-    return message
+    def send(self, now_ns: int, level: bytes, text: str, values: dict[str, str]) -> None:
+        """Publish at any level, and log nothing."""
+        name = f"{self._robot}: {self._part}"
+        status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=self._robot)
+        status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
+        message = DiagnosticArray(status=[status])
+        set_time(message.header.stamp, now_ns)
+        self._out.publish(message)

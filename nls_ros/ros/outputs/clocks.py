@@ -11,6 +11,7 @@ from nls_ros.ros.conversions import set_time
 from nls_ros.swarm.samples import SECOND
 
 _PERIOD_NS = SECOND // 10
+_FIELDS = [field.name for field in fields(Clock)[1:]]  # The time is in the header.
 
 
 class ClockPublisher:
@@ -29,10 +30,6 @@ class ClockPublisher:
         for clock in self._agent.clocks():
             if clock != self._sent.get(clock.radio):
                 self._sent[clock.radio] = clock
-                self._out.publish(clock_message(clock))
-
-
-def clock_message(clock: Clock) -> Any:
-    message = msg.Clock(**{field.name: getattr(clock, field.name) for field in fields(Clock)[1:]})
-    set_time(message.header.stamp, clock.time_ns)
-    return message
+                message = msg.Clock(**{name: getattr(clock, name) for name in _FIELDS})
+                set_time(message.header.stamp, clock.time_ns)
+                self._out.publish(message)

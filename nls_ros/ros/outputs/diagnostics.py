@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import asdict, replace
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from nls_ros import msg
@@ -14,7 +14,7 @@ from nls_ros.agent.health.statistics import LINK, UWB
 from nls_ros.maths.compiled import COMPILED, compilations
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_time
-from nls_ros.ros.hardware.report import diagnostics
+from nls_ros.ros.hardware.report import Report
 from nls_ros.ros.inputs.inbox import SensorInbox
 from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.faults import Fault, fault
@@ -41,9 +41,7 @@ class HealthPublisher:
         self._estimator = estimator
         self._inboxes = inboxes
         self._status_out = node.create_publisher(msg.Status, topics.STATUS, topics.LATCHED)
-        self._diagnostics_out = node.create_publisher(
-            DiagnosticArray, topics.DIAGNOSTICS, topics.RELIABLE
-        )
+        self._report = Report(node, agent.name, "localizer")
         node.create_service(Trigger, topics.RESET, self._reset)
         self._began_cpu_s = time.process_time()
         self._counted_s = time.monotonic()
@@ -175,5 +173,4 @@ class HealthPublisher:
         texts = [own.text for own in self._faults.values() if own.kind != "stamps"]
         level = max(_LEVELS[status.state], DiagnosticStatus.WARN if texts else DiagnosticStatus.OK)
         text = "; ".join(filter(None, dict.fromkeys([status.state, status.reason, *texts])))
-        message = diagnostics(now_ns, agent.name, "localizer", level, text, values)
-        self._diagnostics_out.publish(message)
+        self._report.send(now_ns, level, text, values)
