@@ -60,13 +60,12 @@ class Post:
                     else:
                         self._counts["outages"] += 1
 
-    def mailed(self, now_ns: int) -> list[str]:
-        """The robots for which a message has arrived."""
-        arrivals = {name: self.receivers[name].next_arrival_ns for name in self._mailed}
-        self._mailed = {name: None for name, time_ns in arrivals.items() if time_ns is not None}
-        return [
-            name for name, time_ns in arrivals.items() if time_ns is not None and time_ns <= now_ns
-        ]
+    def mailed(self, now_ns: int) -> dict[str, int]:
+        """The robots for which a message has arrived, each with the time of its first."""
+        arrivals = ((name, self.receivers[name].next_arrival_ns) for name in self._mailed)
+        awaited = {name: time_ns for name, time_ns in arrivals if time_ns is not None}
+        self._mailed = dict.fromkeys(awaited)
+        return {name: time_ns for name, time_ns in awaited.items() if time_ns <= now_ns}
 
     def counts(self) -> dict[str, float]:
         """A message is delivered, lost or in outage once for each robot that wants it."""

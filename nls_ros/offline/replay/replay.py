@@ -3,6 +3,7 @@
 import time
 from array import array
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,25 +76,25 @@ def replay(
         if progress is not None:
             progress((row + 1) / len(times_ns))
     cpu_s = time.process_time() - began_s
-    tracks = {
-        name: Track(
-            times_ns,
-            poses[i],
-            covariances[i],
-            states[i],
-            post.bytes_sent[name],
-            agent.resets,
-            dict(agent.dropped),
-            agent.status().reason,
-            agent.status().warning,
-            sightings[i].series(),
-            list(clocks[i].values()),
-            velocities[i],
-            dict(agent.sources),
-        )
-        for i, (name, agent) in enumerate(network.agents.items())
-    }
+    tracks = {}
+    for i, (name, agent) in enumerate(network.agents.items()):
+        track = Track(times_ns, poses[i], covariances[i], states[i], velocities=velocities[i])
+        track = replace(track, neighbours=sightings[i].series(), clocks=list(clocks[i].values()))
+        tracks[name] = with_totals(track, agent, post.bytes_sent[name])
     return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster), post.counts())
+
+
+def with_totals(track: Track, agent: Agent, bytes_sent: int) -> Track:
+    """Complete a track with its agent's counts and last status."""
+    return replace(
+        track,
+        bytes_sent=bytes_sent,
+        resets=agent.resets,
+        dropped=dict(agent.dropped),
+        reason=agent.status().reason,
+        warning=agent.status().warning,
+        sources=dict(agent.sources),
+    )
 
 
 def longest_tick_ns(swarm: Swarm) -> int:
@@ -141,14 +142,7 @@ class _Fleet:
         self._deliver(now_ns, feed)
 
     def _deliver(self, until_ns: int, feed: Feed) -> None:
-        while self._post.wakes_agents:
-            arrivals = {
-                name: time_ns
-                for name, receiver in self._receivers.items()
-                if (time_ns := receiver.next_arrival_ns) is not None and time_ns <= until_ns
-            }
-            if not arrivals:
-                return
+        while self._post.wakes_agents and (arrivals := self._post.mailed(until_ns)):
             now_ns = min(arrivals.values())
             samples = feed.until(now_ns)
             woken = [name for name in samples if samples[name] or arrivals.get(name) == now_ns]

@@ -7,8 +7,7 @@ last time come in one batch, and it says what it knew at each output time among 
 import gc
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.feed import as_samples
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.offline.replay.post import Post
-from nls_ros.offline.replay.replay import longest_tick_ns
+from nls_ros.offline.replay.replay import longest_tick_ns, with_totals
 from nls_ros.offline.simulation.noticeboard import Noticeboard
 from nls_ros.offline.simulation.responder import Responder
 from nls_ros.operation.central import Controller, is_central
@@ -43,24 +42,18 @@ def fly(
 ) -> tuple[Log, Run]:
     """Run a log that has no ranges yet. Returns it with those that were taken, and the run."""
     began_s = time.process_time()
-    with _rare_collections():
+    # Python's collector would walk every agent again and again, and agents leave it little.
+    usual_threshold = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
         flight = _Flight(log, radios, channel, alone)
         for row in range(len(flight.times_ns)):
             flight.tick(row)
             if progress is not None:
                 progress((row + 1) / len(flight.times_ns))
-    return replace(log, ranges=flight.ranges), flight.run(time.process_time() - began_s)
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Python's collector would walk every agent again and again, and agents leave it little."""
-    usual = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
     finally:
-        gc.set_threshold(*usual)
+        gc.set_threshold(*usual_threshold)
+    return replace(log, ranges=flight.ranges), flight.run(time.process_time() - began_s)
 
 
 class _Robot:
@@ -104,20 +97,11 @@ class _Robot:
             self.marks[self.row] = as_mark(estimate)
 
     def track(self, bytes_sent: int) -> Track:
-        agent, marks, status = self.agent, self.marks, self.agent.status()
-        return Track(
-            self._times_ns,
-            np.hstack([marks[:, :3], marks[:, MARK_ORIENTATION:MARK_COVARIANCE]]),
-            marks[:, MARK_COVARIANCE:].reshape(-1, 3, 3),
-            self.states,
-            bytes_sent,
-            agent.resets,
-            dict(agent.dropped),
-            status.reason,
-            status.warning,
-            velocities=marks[:, 3:MARK_ORIENTATION],
-            sources=dict(agent.sources),
-        )
+        positions, velocities = self.marks[:, :3], self.marks[:, 3:MARK_ORIENTATION]
+        poses = np.hstack([positions, self.marks[:, MARK_ORIENTATION:MARK_COVARIANCE]])
+        covariances = self.marks[:, MARK_COVARIANCE:].reshape(-1, 3, 3)
+        track = Track(self._times_ns, poses, covariances, self.states, velocities=velocities)
+        return with_totals(track, self.agent, bytes_sent)
 
 
 class _Flight:
