@@ -136,5 +136,4 @@ class _Places:
             grid_ns = (block * self._AT_ONCE + np.arange(self._AT_ONCE)) * self._STEP_NS
             table = [[np.interp(grid_ns, t, axis) for axis in axes] for t, axes in self._tracks]
             self._block, self._table = block, np.array(table).transpose(2, 0, 1).copy()
-        places: Floats = self._table[step]
-        return places
+        return self._table[step]

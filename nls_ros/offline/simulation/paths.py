@@ -130,8 +130,7 @@ def _roam(world: World, random: np.random.Generator) -> Curve:
         course = np.where((ahead < 0) | (ahead > hall), -course, course)
         points.append((points[-1] + course * world.speed * leg).clip(0, hall))
     yaws = random.uniform(-np.pi, np.pi) + random.normal(0, 0.6, len(times)).cumsum()
-    spline: Curve = make_interp_spline(times, np.column_stack([points, yaws]), k=5)
-    return spline
+    return make_interp_spline(times, np.column_stack([points, yaws]), k=5)
 
 
 def _start(world: World, random: np.random.Generator, place: int) -> Floats:
@@ -214,5 +213,4 @@ def _random_walk(world: World, robot: Robot, random: np.random.Generator, place:
         first = random.normal(robot.initial.velocity, deviation)
         velocity = first + robot.acceleration_noise * walk[:, :3]
         walk[:, :3] = (velocity.cumsum(axis=0) - (velocity + first) / 2) * _WALK_STEP
-    line: Curve = make_interp_spline(times, start + walk, k=1)
-    return line
+    return make_interp_spline(times, start + walk, k=1)

@@ -21,7 +21,7 @@ from nls_ros.swarm.schema import Section, keys_of, number, to_data, validate
 _NAMED = Path(__file__).parent / "scenarios"
 _MOST_ROBOTS = 10000
 _MOST_ON_GRID = 1000
-_OF_BOTH = ("scheduler",)  # The radios must know what the robots do.
+_OF_BOTH = ("swarm", "scheduler")  # The radios must know what the robots do.
 
 
 class Rates(Section, frozen=True):
@@ -182,8 +182,6 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
         if words[0] in keys_of(World):
             document.put(tuple(words), value, place)
         elif words[0] in _OF_BOTH:
-            of_sensors.append(override)
-        elif words[0] == "swarm":
             of_sensors.append(override.removeprefix("swarm."))
         else:
             of_robots.append(override)

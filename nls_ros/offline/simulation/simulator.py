@@ -40,8 +40,7 @@ def simulate(scenario: Scenario, seed: int = 0) -> Log:
 
 def await_requests(scenario: Scenario, seed: int) -> tuple[Log, Responder | None]:
     """A run's log. With a scheduler it has no ranges, and comes with the radios that take them."""
-    simulation = _Simulation(scenario, seed)
-    return simulation.await_requests() if scenario.is_scheduled else (simulation.log(), None)
+    return _Simulation(scenario, seed).await_requests()
 
 
 def told_swarm(scenario: Scenario, paths: dict[str, TruePath], seed: int) -> Swarm:
@@ -59,9 +58,19 @@ class _Simulation:
         draw = drag_paths if self._world.path == "drag" else true_paths
         self._paths = paths or draw(self._world, self._swarm, self._random)
 
-    def await_requests(self) -> tuple[Log, Responder]:
-        log = self._with_anchor_fixes(self._without_radios())
-        return log, Responder(OngoingRadios(self._world, self._swarm, self._paths, self._random))
+    def await_requests(self) -> tuple[Log, Responder | None]:
+        log = self._without_radios()
+        if self._scenario.is_scheduled:
+            log = self._with_anchor_fixes(log)
+            ongoing = OngoingRadios(self._world, self._swarm, self._paths, self._random)
+            return log, Responder(ongoing)
+        radios = Radios(self._world, self._swarm, self._paths, self._random)
+        if self._world.uwb.mode != "ranges":
+            stamping = Stamping(radios)
+            log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
+        elif self._world.rates.ranges:
+            log = replace(log, ranges=radios.ranges())
+        return self._with_anchor_fixes(log).from_first_sample(), None
 
     def _without_radios(self) -> Log:
         swarm = self.told_swarm()
@@ -73,16 +82,6 @@ class _Simulation:
             poses = np.hstack([path.position(t), path.attitude(t).as_quat()])
             truth[name] = Series(to_nanoseconds(t), poses)
         return Log(swarm, [], sensors, truth, settling_s=world.settling_time)
-
-    def log(self) -> Log:
-        log = self._without_radios()
-        radios = Radios(self._world, self._swarm, self._paths, self._random)
-        if self._world.uwb.mode != "ranges":
-            stamping = Stamping(radios)
-            log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
-        elif self._world.rates.ranges:
-            log = replace(log, ranges=radios.ranges())
-        return self._with_anchor_fixes(log).from_first_sample()
 
     def _with_anchor_fixes(self, log: Log) -> Log:
         for robot in self._swarm.robots:
@@ -135,5 +134,4 @@ class _Simulation:
     def _read(self, sensor: str, robot: Robot, t: Floats, rate: float) -> Floats:
         """The rows of a sensor's log file."""
         sampling = Sampling(self._world, robot, self._paths[robot.name], t, rate, self._noise)
-        rows: Floats = import_module(f"{__package__}.sensors.{sensor}").read(sampling)
-        return rows
+        return import_module(f"{__package__}.sensors.{sensor}").read(sampling)

@@ -132,5 +132,4 @@ class Stamping:
 
     def _host(self, t: Floats) -> list[int]:
         late = self._radios.random.exponential(self._uwb.host_jitter, len(t))
-        times_ns: list[int] = to_nanoseconds(t + late).tolist()
-        return times_ns
+        return to_nanoseconds(t + late).tolist()

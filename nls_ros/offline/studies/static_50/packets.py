@@ -70,16 +70,11 @@ def exchange(
 ) -> Exchanges:
     """Simulate `count` two-way exchanges for each pair (equations 2.2 and 2.3)."""
     first, second = pairs
-    out, back = thesis_layout.delays(
-        np.tile(layout.distances[pairs][:, None], count), variance, random
-    )
+    distances = np.tile(layout.distances[pairs][:, None], count)
+    out, back = thesis_layout.delays(distances, variance, random)
     sent = thesis_layout.INTERVAL * (np.arange(count) - (count - 1) / 2)
-    times = (
-        sent,
-        sent + out,
-        sent + out + thesis_layout.REPLY,
-        sent + out + thesis_layout.REPLY + back,
-    )
+    replied = sent + out + thesis_layout.REPLY
+    times = (sent, sent + out, replied, replied + back)
     tx1, rx1, tx2, rx2 = (
         (1.0 + skews[node, None]) * time + layout.offsets[node, None]
         for node, time in zip((first, second, second, first), times, strict=True)
