@@ -74,8 +74,7 @@ def command(
             raise InputError("name a SCENARIO or a --log, and not both")
         warn(plan.log.warnings)
         require_ros()
-        from nls_ros.ros.launch.recorder import run_plan
-        from nls_ros.ros.view.watching import Watching
+        from nls_ros.ros.launch.recorder import Watching, run_plan
 
         viewer = rviz_command(plan.log.swarm, scratch) if rviz else []
         if gazebo:

@@ -10,10 +10,9 @@ from scipy.optimize import least_squares
 from nls_ros.estimators.bp.nodes import GaussianNode
 from nls_ros.maths.peaks import make_peak, moments
 from nls_ros.offline.studies.static_50 import packets
-from nls_ros.offline.studies.static_50.bounds import least_variances
 from nls_ros.offline.studies.static_50.network import Measured, Schedule, iterate
 from nls_ros.offline.studies.static_50.study import pool
-from nls_ros.offline.studies.static_50.trial import Case, trial
+from nls_ros.offline.studies.static_50.trial import Case, least_variances, trial
 from nls_ros.offline.studies.thesis_layout import NS_PER_METRE, draw_layout
 from support import nls
 

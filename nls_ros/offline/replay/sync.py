@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from nls_ros.analysis.clocks import clock_accuracy, clock_errors
 from nls_ros.estimators.sync.network import ClockNetwork
 from nls_ros.logs.log import Log
-from nls_ros.offline.replay.tracking import tracked_clocks
-from nls_ros.offline.replay.windows import windowed_clocks
+from nls_ros.offline.replay.clocks import tracked_clocks, windowed_clocks
 from nls_ros.radio.clock import Clock
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.errors import InputError

@@ -12,19 +12,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from nls_ros.agent.fast_forward import FastForward, as_mark
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
-from nls_ros.maths.arrays import Integers
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.rows import MARK_COVARIANCE, MARK_ORIENTATION, MARK_WIDTH
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.feed import as_samples
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.offline.replay.post import Post
 from nls_ros.offline.replay.replay import longest_tick_ns, with_totals
-from nls_ros.offline.simulation.noticeboard import Noticeboard
 from nls_ros.offline.simulation.responder import Responder
+from nls_ros.operation.candidates import Adverts, advert_row
 from nls_ros.operation.central import Controller, is_central
 from nls_ros.swarm.estimate import RangingRequest
 from nls_ros.swarm.messages import Advert, PeerMessage, SpbpQuery
@@ -104,6 +105,38 @@ class _Robot:
         return with_totals(track, self.agent, bytes_sent)
 
 
+class _Noticeboard:
+    """Carries adverts to the robots in reach, in one batch at each robot's turn.
+
+    All hearers keep only the latest advert, so on a perfect link one copy serves.
+    """
+
+    def __init__(self, roster: Roster, reach: float) -> None:
+        self._numbers = roster.robot_numbers
+        self._names, self._reach = roster.robot_names, reach
+        self._near: list[Integers] = []  # By robot
+        self.all = Adverts.blank(np.arange(len(roster.robots)))
+
+    def move(self, places: Floats) -> None:
+        """Say where the robots' radios are, in the roster's order."""
+        pairs = cKDTree(places).query_pairs(self._reach, output_type="ndarray")
+        hearers, senders = np.vstack([pairs, pairs[:, ::-1]]).T
+        ends = np.bincount(hearers, minlength=len(places)).cumsum()
+        order = hearers.astype(np.uint16).argsort(kind="stable")  # A radix sort
+        self._near = np.split(senders[order].astype(np.int64), ends[:-1])
+
+    def post(self, advert: Advert) -> None:
+        number = self._numbers[advert.envelope.origin]
+        self.all.times_ns[number] = advert.envelope.time_ns
+        self.all.values[number] = advert_row(advert)
+
+    def heard_by(self, robot: str) -> Adverts:
+        return self.all.among(self._near[self._numbers[robot]])
+
+    def in_reach(self, robot: str) -> list[str]:
+        return [self._names[number] for number in self._near[self._numbers[robot]].tolist()]
+
+
 class _Flight:
     def __init__(self, log: Log, radios: Responder, channel: Channel, alone: bool) -> None:
         swarm, roster = log.swarm, Roster(log.swarm)
@@ -121,7 +154,7 @@ class _Flight:
             agent = FastForward(roster, name, alone=alone, _shared={} if alone else shared)
             self._robots[name] = _Robot(agent, log.sensors[name], self.times_ns)
         self._post = Post(channel, list(roster.robots), log.truth)
-        self._board = Noticeboard(roster, radios.reach)
+        self._board = _Noticeboard(roster, radios.reach)
         self._perfect = channel == Channel(seed=channel.seed)
         if not self._perfect:
             self._post.in_reach = self._board.in_reach

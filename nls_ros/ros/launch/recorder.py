@@ -1,12 +1,13 @@
 """Run a plan, and record what its robots publish."""
 
+import shutil
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -21,15 +22,21 @@ from nls_ros.ros import topics
 from nls_ros.ros.conversions import pose_row, stamp_ns
 from nls_ros.ros.epoch import START_NS
 from nls_ros.ros.gazebo.witness import Witness
-from nls_ros.ros.launch.plan import Plan
+from nls_ros.ros.launch.plan import Plan, Process, plan_markers
 from nls_ros.ros.launch.processes import Processes
 from nls_ros.ros.nodes.pace import BAG_RECORDER
 from nls_ros.ros.nodes.runtime import make_executor, spin_for
-from nls_ros.ros.view.watching import Watching, watch
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 
 _EMPTY_ROW_PERIOD_NS = SECOND // 10
+
+
+class Watching(NamedTuple):
+    """What `nls swarm` runs beside a swarm for those who watch it."""
+
+    viewer: Sequence[str] = ()  # Its command
+    bag: Path | None = None
 
 
 @contextmanager
@@ -55,7 +62,7 @@ def run_plan(
     with (
         observer(BAG_RECORDER if watching.bag else "recorder") as (node, spin),
         Processes(scratch) as processes,
-        watch(watching, plan, node, processes),
+        _watch(watching, plan, node, processes),
     ):
         recordings = {robot.name: _Recording(node, robot.name) for robot in plan.log.swarm.robots}
         witness = None if plan.flown_ns is None else Witness(node, plan.log)
@@ -70,6 +77,21 @@ def run_plan(
     tracks = {name: own.track(plan.duration_ns) for name, own in recordings.items()}
     run = Run(tracks, sum(own.statuses[-1].cpu_s for own in recordings.values()))
     return run, plan.log if witness is None else witness.log()
+
+
+@contextmanager
+def _watch(watching: Watching, plan: Plan, node: Any, processes: Processes) -> Iterator[None]:
+    with ExitStack() as stack:
+        if watching.bag is not None:
+            from nls_ros.ros.launch.bag import record_bag  # rosbags is slow to import.
+
+            stack.enter_context(record_bag(node, watching.bag))
+            shutil.copy(plan.swarm_file, watching.bag / "swarm.yaml")
+        if watching.viewer or watching.bag is not None:
+            processes.start(plan_markers(plan.swarm_file, walls=plan.walls))
+        if watching.viewer:
+            processes.start(Process("rviz2", "", {}, command=watching.viewer, optional=True))
+        yield
 
 
 def read_sources(status: Any) -> dict[str, Source]:

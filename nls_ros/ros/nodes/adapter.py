@@ -11,26 +11,54 @@ from rclpy.serialization import deserialize_message
 
 from nls_ros.logs.mapping.drivers import INPUTS, Hookup, load_drivers, outputs
 from nls_ros.logs.mapping.live import Tap, Translator
-from nls_ros.logs.mapping.mapper import Mapper
-from nls_ros.ros.hardware.outputs import Outputs
+from nls_ros.logs.mapping.mapper import Mapper, Reading
+from nls_ros.ros.conversions import set_time
 from nls_ros.ros.hardware.report import Report
 from nls_ros.ros.hardware.shell import Shell
 from nls_ros.ros.hardware.types import is_installed, load_type
+from nls_ros.ros.inputs.messages import MESSAGES
 from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
-from nls_ros.ros.topics import BEST_EFFORT
+from nls_ros.ros.topics import BEST_EFFORT, RELIABLE
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.limits import MAX_DRIVER_TOPICS, MAX_MESSAGE_BYTES
 from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.schema import Section
 
 _POLL_S = 0.01
 _SILENCE_S = 2.0
+_LATEST_NS = 2**31 * SECOND  # A header holds no later stamp.
 
 
 class _Parameters(Section, frozen=True):
     swarm_file: str
     robot: str = ""  # By default the last part of the namespace
+
+
+class _Outputs:
+    """Keeps one message of each kind and refills it, since making them costs more than sending."""
+
+    def __init__(self, node: Any, topics: dict[str, str]) -> None:
+        self._messages = {kind: MESSAGES[kind][0]() for kind in topics}
+        self._publishers = {
+            kind: node.create_publisher(MESSAGES[kind][0], topic, RELIABLE)
+            for kind, topic in topics.items()
+        }
+        self.sent = dict.fromkeys(topics, 0)
+        self.types = {own.topic_name: MESSAGES[kind][0] for kind, own in self._publishers.items()}
+
+    def publish(self, reading: Reading) -> None:
+        message, stamp_ns = self._messages[reading.kind], reading.stamp_ns or 0
+        set_time(message.header.stamp, stamp_ns if 0 < stamp_ns < _LATEST_NS else 0)
+        radios = (reading.from_id, reading.to_id) if reading.to_id else ()
+        MESSAGES[reading.kind][1](message, (*radios, *reading.values))
+        if reading.covariance is not None:
+            message.pose.covariance.reshape(6, 6)[:3, :3] = reading.covariance
+        if reading.kind == "odometry":
+            message.pose.pose.orientation.w = 0.0  # So that nothing takes it for a pose
+        self._publishers[reading.kind].publish(message)
+        self.sent[reading.kind] += 1
 
 
 class Adapter(ConfiguredNode):
@@ -43,7 +71,7 @@ class Adapter(ConfiguredNode):
         if not self._hookups:
             raise InputError(f"{parameters.swarm_file}: {name} has no drivers to adapt")
         self._translator = Translator(roster, name)
-        self._outputs = Outputs(self, outputs(self._hookups))
+        self._outputs = _Outputs(self, outputs(self._hookups))
         self._report = Report(self, name, "adapter")
         self._seen: set[tuple[str, str]] = set()  # Topics and types that a driver has claimed
         self._topics: dict[str, Hookup] = {}
