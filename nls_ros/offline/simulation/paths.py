@@ -20,6 +20,7 @@ from nls_ros.swarm.config import GRAVITY, Robot, Swarm
 from nls_ros.swarm.errors import InputError
 
 Curve = Callable[[Floats], Floats]  # From seconds to rows of x, y, z, yaw
+_Group = list[tuple[Robot, Floats]]  # Robots with one drift, each with its first pose
 
 _H = 2e-3  # s, the step of the central differences
 _SPEED_UP = 3.0  # s
@@ -146,7 +147,7 @@ def _start(world: World, random: np.random.Generator, place: int) -> Floats:
 def _drifted(world: World, swarm: Swarm, random: np.random.Generator) -> dict[str, Curve]:
     """The paths of the robots with a drift. Those with the same one are worked out together."""
     in_a_hall, curves = len(swarm.robots) // len(world.corners), {}
-    groups: dict[str, list[tuple[Robot, Floats]]] = {}
+    groups: dict[str, _Group] = {}
     for serial, robot in enumerate(swarm.robots):
         if robot.motion == "drift":
             tile, place = divmod(serial, in_a_hall)
@@ -166,11 +167,7 @@ def _drifted(world: World, swarm: Swarm, random: np.random.Generator) -> dict[st
 
 
 def _solve_drift(
-    world: World,
-    dimensions: int,
-    group: list[tuple[Robot, Floats]],
-    times: Floats,
-    random: np.random.Generator,
+    world: World, dimensions: int, group: _Group, times: Floats, random: np.random.Generator
 ) -> Floats:
     """Positions by time, axis and robot, from the stochastic Heun method."""
     first = group[0][0]

@@ -87,15 +87,13 @@ class _Robot:
         self.marks[rows] = self.agent.coast(samples, self._times_ns[rows])
         return [], True
 
-    def note_state(self) -> None:
-        """A state holds until the next step."""
+    def note(self) -> None:
+        """Keep the estimate and the state of its last step. A state holds until the next."""
+        if not self.marked and (estimate := self.agent.estimate()):
+            self.marks[self.row] = as_mark(estimate)
         del self.states[self.row :]
         self.states += self.states[-1:] * (self.row - len(self.states))
         self.states.append(self.agent.status().state)
-
-    def mark(self) -> None:
-        if estimate := self.agent.estimate():
-            self.marks[self.row] = as_mark(estimate)
 
     def track(self, bytes_sent: int) -> Track:
         positions, velocities = self.marks[:, :3], self.marks[:, 3:MARK_ORIENTATION]
@@ -232,9 +230,7 @@ class _Flight:
 
     def _put_to_sleep(self, name: str) -> None:
         robot = self._robots[name]
-        if not robot.marked:
-            robot.mark()
-        robot.note_state()
+        robot.note()
         alarm = -(-robot.agent.due_ns * self._parts // self._slot_ns) if robot.sleeps else 0
         alarm = max(alarm, self._row + 1)
         if alarm != robot.alarm:

@@ -102,7 +102,8 @@ class Adapter(ConfiguredNode):
     def _consider(self, topic: str, type_name: str) -> None:
         """Subscribe to a topic for the first driver that can read it."""
         for hookup in self._hookups:
-            mappers = [own for own in hookup.mappers(topic, type_name) if _is_input(own)]
+            # Only those whose readings a localizer takes: ground truth must reach no estimator.
+            mappers = [m for m in hookup.mappers(topic, type_name) if m.source.keys.kind in INPUTS]
             if not mappers:
                 continue
             if len(self._seen) >= MAX_DRIVER_TOPICS:
@@ -181,11 +182,6 @@ class Adapter(ConfiguredNode):
             return f"nothing comes on {topics[0]}"
         names = dict.fromkeys(name for source in hookup.sources for _, name in source.types)
         return f"no topic there has the type {' or '.join(names)}; start the driver, or set 'topic'"
-
-
-def _is_input(mapper: Mapper) -> bool:
-    """Whether a localizer takes its readings. Ground truth must reach no estimator."""
-    return mapper.source.keys.kind in INPUTS
 
 
 def _port_taps(hookup: Hookup) -> list[Tap]:

@@ -17,6 +17,8 @@ from nls_ros.offline.studies.static_50.network import Measured
 from nls_ros.offline.studies.thesis_layout import ANCHORS, NS_PER_METRE, Placement
 from nls_ros.radio.lp import fit_clock
 
+Pairs = tuple[Integers, Integers]  # The first node of each, and the second
+
 
 class Exchanges(NamedTuple):
     """A row of two-way exchanges for each pair, which its first begins. Their middle is time 0."""
@@ -39,7 +41,7 @@ class Synchronized(NamedTuple):
     returned: Integers
 
 
-def pairs_within(layout: Placement, reach: float, cooperative: bool) -> tuple[Integers, Integers]:
+def pairs_within(layout: Placement, reach: float, cooperative: bool) -> Pairs:
     """The pairs within `reach`, except pairs of anchors. An anchor is the first of its pair."""
     first, second = np.nonzero(np.triu(layout.distances <= reach, 1))
     kept = (second >= len(ANCHORS)) & (cooperative | (first < len(ANCHORS)))
@@ -47,11 +49,7 @@ def pairs_within(layout: Placement, reach: float, cooperative: bool) -> tuple[In
 
 
 def measure(
-    layout: Placement,
-    pairs: tuple[Integers, Integers],
-    variance: float,
-    one_way: bool,
-    random: np.random.Generator,
+    layout: Placement, pairs: Pairs, variance: float, one_way: bool, random: np.random.Generator
 ) -> Measured:
     """One packet for each pair: equation 2.5, or 3.41 if the clocks are taken as right."""
     first, second = pairs
@@ -62,7 +60,7 @@ def measure(
 
 def exchange(
     layout: Placement,
-    pairs: tuple[Integers, Integers],
+    pairs: Pairs,
     variance: float,
     count: int,
     skews: Floats,
