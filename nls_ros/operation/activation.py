@@ -65,7 +65,14 @@ class RandomAccess(Tdma):
         return int(self._random.integers(self._settings.channels))
 
 
-class Distributed(Tdma):
+class Proposing(Tdma):
+    """Offers a turn in every slot, for the central controller or a subclass to decide on."""
+
+    def next_slot(self, first: int) -> int:
+        return first
+
+
+class Distributed(Proposing):
     """Algorithm 1: take a turn if it removes more variance than the partners gain in `hold`.
 
     The rule assumes independent ranges, so it overrates one that repeats a bias. Therefore a turn
@@ -76,9 +83,6 @@ class Distributed(Tdma):
     _pause = 0  # Slots
     _ranged = False
     _turn: tuple[int, float, float, float] | None = None  # Its time, the error, its rate, the price
-
-    def next_slot(self, first: int) -> int:
-        return first
 
     def delay(self, belief: Body, diffusion: float, near: Candidates, chosen: Integers) -> int:
         slot = self._settings.slot
@@ -101,13 +105,6 @@ class Distributed(Tdma):
 
     def note_range(self) -> None:
         self._ranged = True
-
-
-class Proposing(Tdma):
-    """Offers a turn in every slot, for the central controller to grant."""
-
-    def next_slot(self, first: int) -> int:
-        return first
 
 
 RULES: dict[str, type[Tdma]] = {

@@ -32,15 +32,11 @@ class Links(NamedTuple):
     def among(self, chosen: Integers) -> "Links":
         return Links(self.directions[chosen], self.qualities[chosen], self.variances[chosen])
 
-    def information(self, amounts: Floats) -> Floats:
-        """The information g that each link adds, given its number of ranges."""
-        gathered = amounts * self.qualities
-        return np.asarray(gathered / (1.0 + gathered * self.variances))
-
 
 def error_after(covariance: Floats, links: Links, amounts: Floats) -> float:
     """The objective: the trace of the covariance after an allocation."""
-    added = links.directions.T * links.information(amounts) @ links.directions
+    gathered = amounts * links.qualities
+    added = links.directions.T * (gathered / (1.0 + gathered * links.variances)) @ links.directions
     return float(np.trace(np.linalg.inv(np.linalg.inv(covariance) + added)))
 
 

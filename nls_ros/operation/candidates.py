@@ -33,6 +33,10 @@ class Adverts(NamedTuple):
     def among(self, rows: Integers) -> "Adverts":
         return Adverts(self.robots[rows], self.times_ns[rows], self.values.take(rows, axis=0))
 
+    def positions(self, ages_s: Floats) -> Floats:
+        """Where each robot is so long after its advert, if it has kept its course."""
+        return self.values[:, PLACE:SPEED] + ages_s[:, None] * self.values[:, SPEED:COVARIANCE]
+
 
 def advert_row(advert: Advert) -> tuple[float, ...]:
     return (*advert.position, *advert.velocity, *advert.covariance, *advert.growth)

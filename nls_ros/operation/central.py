@@ -10,15 +10,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.operation.allocation import Links, allocate, whole_ranges
-from nls_ros.operation.candidates import (
-    COVARIANCE,
-    GROWTH,
-    OLDEST_ADVERT_NS,
-    PLACE,
-    SPEED,
-    Adverts,
-    Directory,
-)
+from nls_ros.operation.candidates import COVARIANCE, GROWTH, OLDEST_ADVERT_NS, Adverts, Directory
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import RangingRequest
@@ -88,8 +80,8 @@ class Controller:
             own = slice(size * robot, size * (robot + 1))
             self.errors[own, own] = values[robot, COVARIANCE:GROWTH].reshape(3, 3)[:size, :size]
             self._known[robot] = True
-        moved = values[:, PLACE:SPEED] + ages[:, None] * values[:, SPEED:COVARIANCE]
-        self._places, self._time_ns = np.vstack([self._directory.anchors, moved]), now_ns
+        self._places = np.vstack([self._directory.anchors, adverts.positions(ages)])
+        self._time_ns = now_ns
 
     def _robot(self, radio: str) -> int:
         return self._numbers[radio] - self._anchors

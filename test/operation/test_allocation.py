@@ -2,12 +2,13 @@
 
 from itertools import combinations_with_replacement
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
 from nls_ros.bench.prioritization import random_problem
 from nls_ros.operation.allocation import Links, allocate, error_after, fewest_anchors, whole_ranges
-from nls_ros.operation.programs import second_order_cone, semidefinite
+from nls_ros.operation.programs import information_after, semidefinite
 
 
 def assert_as_good(covariance, links, budget, reference):
@@ -25,6 +26,17 @@ def test_it_is_within_a_hundredth_of_the_semidefinite_program(anchors, robots, b
     for _ in range(3):
         problem = random_problem(random, anchors, robots)
         assert_as_good(*problem, budget, semidefinite(*problem, budget))
+
+
+def second_order_cone(covariance, links, budget):
+    """The distributed program in 2-D, where the eigenvalues are a mean plus or minus a norm."""
+    amounts, information, constraints = information_after(covariance, links, budget, None)
+    mean, apart = cp.trace(information) / 2, cp.Variable()
+    legs = cp.hstack([(information[0, 0] - information[1, 1]) / 2, information[0, 1]])
+    constraints.append(cp.SOC(apart, legs))
+    error = cp.inv_pos(mean - apart) + cp.inv_pos(mean + apart)
+    cp.Problem(cp.Minimize(error), constraints).solve(solver=cp.CLARABEL)
+    return amounts.value.clip(0.0)
 
 
 def test_in_the_plane_the_cone_program_is_the_semidefinite_one():
