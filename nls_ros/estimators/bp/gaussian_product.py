@@ -7,45 +7,18 @@ import math
 
 import numpy as np
 
-from nls_ros.estimators.bp.links import (
-    BLUR,
-    LENGTH,
-    VARIANCE,
-    Problem,
-    State,
-    along_and_across,
-    bearing,
-    curvature_variance,
-    descend,
-    mean_of,
-    miss,
-    root_of,
-    separation,
-    softened,
-    solve_lower,
-)
+from nls_ros.estimators.bp.links import LENGTH, VARIANCE, State, blur, mean_of, miss, softened
+from nls_ros.estimators.bp.modes import Problem, bearing, descend, root_of, solve_lower
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.peaks import MEAN, OFFSET, PEAK, SIZE, WEIGHT, entry
 
 _TRIES = 10
-_WIDEST = 0.25  # Of a link's squared length: the most doubt across it that counts
 _RIVALS = 2  # Other starts that an update tries
 _MARGIN = 1.0  # By which a rival's cost must be lower
 _RIVAL_REACH = 0.7  # Of the links' usual length, from the neighbours' middle
 _SEARCHES = 8  # Starts from which a second mode is sought
 _DISTINCT = 4.0  # Deviations of the belief, from which on a mode is another one
-
-
-@leaf
-def _blur(links: Floats, heard: Floats, last: Floats) -> None:
-    """Linearize over the node's last belief, not at a point: a wide one trusts no tangent."""
-    for k in range(len(links)):
-        squared, _, across = along_and_across(last, separation(mean_of(last), heard[k, 0]))
-        # Without these limits a wide belief would weaken its links so much as to stay wide.
-        across = min(across, _WIDEST * (links[k, LENGTH] ** 2 + links[k, VARIANCE]))
-        links[k, BLUR] += min(across, links[k, VARIANCE])
-        links[k, VARIANCE] += curvature_variance(squared, across)
 
 
 @leaf
@@ -89,7 +62,7 @@ def gaussian_product(
     which `turn` picks, has found a better mode.
     """
     blurred = links.copy()
-    _blur(blurred, heard, last)
+    blur(blurred, heard, last)
     problem = (prior, root_of(prior), blurred, heard)
     belief, rival = np.empty(PEAK), np.empty(PEAK)
     cost = descend(problem, mean_of(last), _TRIES, belief, 0.0)
@@ -108,7 +81,7 @@ def gaussian_product(
 def with_rival(prior: Floats, links: Floats, heard: Floats, belief: Floats) -> Floats:
     """The belief and the best mode outside it, such as its mirror image, weighted by their odds."""
     blurred = links.copy()
-    _blur(blurred, heard, belief)
+    blur(blurred, heard, belief)
     problem, root = (prior, root_of(prior), blurred, heard), root_of(belief)
     peaks, mode, apart = np.empty((2, PEAK)), np.empty(PEAK), np.empty(SIZE)
     own, least = descend(problem, mean_of(belief), _TRIES, mode, 0.0), math.inf

@@ -9,18 +9,8 @@ import math
 
 import numpy as np
 
-from nls_ros.estimators.bp.links import (
-    LENGTH,
-    VARIANCE,
-    Problem,
-    State,
-    bearing,
-    descend,
-    link_cost,
-    mean_of,
-    root_of,
-    solve_lower,
-)
+from nls_ros.estimators.bp.links import LENGTH, VARIANCE, State, link_cost, mean_of
+from nls_ros.estimators.bp.modes import Problem, bearing, descend, root_of, solve_lower
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.peaks import MEAN, PEAK, SIZE, WEIGHT, total_variance
