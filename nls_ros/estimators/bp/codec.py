@@ -31,10 +31,6 @@ class OneWay(Range):
     sign: int = 1  # -1 if `from_id` sent it
 
 
-def sign_of(sample: Range) -> int:
-    return sample.sign if isinstance(sample, OneWay) else 0
-
-
 class LinkId(NamedTuple):
     """A neighbour's ranges make one link, and so do the packets of each direction."""
 
@@ -68,40 +64,32 @@ class Bearer:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Word:
-    """What a neighbour has said, as far as it concerns one listener."""
+    """What this robot says, or what a neighbour has said as far as it concerns this robot."""
 
     peaks: Floats
     bearer: Bearer
     pass_index: int = 0
-    echoes: dict[int, tuple[float, float]] = field(default_factory=dict)  # By the listener's sign
-    ranges: list[Range] = field(default_factory=list)  # From the listener's radios
-    ties: tuple[ClockTie, ...] = ()  # Not yet checked
+    echoes: dict[LinkId, Sequence[float]] = field(default_factory=dict)  # By this robot's link
+    ranges: list[Range] = field(default_factory=list)  # From this robot's radios
+    ties: tuple[ClockTie, ...] = ()  # A neighbour's are not yet checked.
 
 
-def encode(
-    roster: Roster,
-    envelope: Envelope,
-    pass_index: int,
-    peaks: Floats,
-    bearer: Bearer,
-    echoes: dict[LinkId, list[float]],
-    ranges: Sequence[Range],
-    ties: tuple[ClockTie, ...],
-) -> BpBelief:
-    free, (mean, _) = roster.swarm.dimensions, moments(peaks)
+def encode(word: Word, roster: Roster, envelope: Envelope) -> BpBelief:
+    bearer, echoes, ranges = word.bearer, word.echoes, word.ranges
+    free, (mean, _) = roster.swarm.dimensions, moments(word.peaks)
     lower, numbers = np.tril_indices(free), []
-    for peak in peaks:
+    for peak in word.peaks:
         root = cholesky(peak[COVARIANCE:].reshape(SIZE, SIZE))
         numbers += [peak[WEIGHT], *(peak[MEAN : MEAN + free] - mean[:free]), *root[lower]]
     timing: tuple[BpTiming, ...] = ()
     if roster.swarm.bp.clocks != "filter":
         one_way = tuple(isinstance(sample, OneWay) for sample in ranges)
         offset = _bounded([mean[OFFSET], *root[OFFSET, :free], root[OFFSET, OFFSET]])
-        timing = (BpTiming(one_way, tuple(link.sign for link in echoes), offset, ties),)
+        timing = (BpTiming(one_way, tuple(link.sign for link in echoes), offset, word.ties),)
     return BpBelief(
         envelope,
         _digest(roster),
-        pass_index,
+        word.pass_index,
         tuple(mean[:3].tolist()),
         _bounded(numbers),
         _bounded(bearer.velocity),
@@ -140,8 +128,8 @@ def decode(message: BpBelief, roster: Roster, listener: str, most_peaks: int) ->
     pose = message.velocity, message.orientation
     bearer = Bearer(message.envelope.time_ns, message.radio_biases, message.variances, *pose)
     columns = (timing.echo_signs, message.echo_lengths, message.echo_variances)
-    echoes = {
-        -sign: (length, variance)
+    echoes: dict[LinkId, Sequence[float]] = {
+        LinkId(message.envelope.origin, -sign): (length, variance)
         for robot, sign, length, variance in zip(message.echo_robots, *columns, strict=True)
         if robot == roster.robot_numbers[listener]
     }

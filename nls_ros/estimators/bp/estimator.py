@@ -14,24 +14,21 @@ With `bp.clocks`, a static robot's one-way packets become links too, by way of i
 
 import math
 import zlib
-from abc import abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from nls_ros.estimators.base import Context, Cooperative
 from nls_ros.estimators.bp.codec import MOST_RANGES, Bearer, LinkId, OneWay, Word, decode, encode
-from nls_ros.estimators.bp.evidence import evidence_event
 from nls_ros.estimators.bp.links import SIGN, surprises
 from nls_ros.estimators.bp.nodes import GaussianNode, Node, ParticleNode
 from nls_ros.estimators.bp.pool import Links, Pool
 from nls_ros.estimators.bp.timebase import Offset, Timebase
 from nls_ros.estimators.clocks.ties import Clocks
 from nls_ros.estimators.resets import Reset
-from nls_ros.estimators.timeline.anchor_ranges import anchor_event
 from nls_ros.estimators.timeline.estimator import FilterEstimator
+from nls_ros.estimators.timeline.events import anchor_event, evidence_event, timing_event
 from nls_ros.estimators.timeline.timeline import Event
-from nls_ros.estimators.timeline.timings import timing_event
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, make_peak, moments
 from nls_ros.radio.timings import Arrival, Comparison, Timing
@@ -69,9 +66,9 @@ class _Step:
     variance: float = math.inf  # The belief's widest
 
 
-class _Propagation(FilterEstimator, Cooperative):
+class Gbp(FilterEstimator, Cooperative):
     message_type = BpBelief
-    _most_heard: int  # Peaks in a neighbour's belief
+    _most_heard = 1  # Peaks in a neighbour's belief
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         super().__init__(context, prior)
@@ -93,8 +90,8 @@ class _Propagation(FilterEstimator, Cooperative):
         self._step: _Step | None = None
         self._begin(prior.time_ns, prior.widest_variance)
 
-    @abstractmethod
-    def _make_node(self) -> Node: ...
+    def _make_node(self) -> Node:
+        return GaussianNode()
 
     @staticmethod
     def broadcast_period(swarm: Swarm) -> float:
@@ -229,11 +226,10 @@ class _Propagation(FilterEstimator, Cooperative):
                 peaks = peaks.copy()
                 peaks[:, [MEAN + OFFSET, _OFFSET_VARIANCE]] = self._timebase.offset
         told, self._untold = self._untold[-MOST_RANGES:], []
-        envelope = self._context.sender.envelope(step.time_ns)
+        word = Word(peaks, bearer, step.passes_done, echoes, told, ties)
         step.passes_done += 1
         step.deadline_ns = now_ns + nanoseconds(self._settings.timeout)
-        index = step.passes_done - 1
-        return encode(self._roster, envelope, index, peaks, bearer, echoes, told, ties)
+        return encode(word, self._roster, self._context.sender.envelope(step.time_ns))
 
     def _update(self, step: _Step) -> tuple[Bearer, Floats]:
         self._take_back(step)
@@ -304,14 +300,7 @@ class _Propagation(FilterEstimator, Cooperative):
             step.result = None
 
 
-class Gbp(_Propagation):
-    _most_heard = 1
-
-    def _make_node(self) -> Node:
-        return GaussianNode()
-
-
-class Spawn(_Propagation):
+class Spawn(Gbp):
     _most_heard = MAX_PEAKS
 
     def _make_node(self) -> Node:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls_ros.estimators.bp.codec import Bearer, LinkId, Word, sign_of
+from nls_ros.estimators.bp.codec import Bearer, LinkId, OneWay, Word
 from nls_ros.estimators.bp.links import LENGTH, LINK, SIGN, VARIANCE, softened
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import MEAN, PEAK, make_peak
@@ -53,7 +53,8 @@ class Pool:
         return any(neighbour.ranges for neighbour in self._neighbours.values())
 
     def link_of(self, sample: Range) -> LinkId:
-        return LinkId(body_of(self._roster, sample.to_id), sign_of(sample))
+        sign = sample.sign if isinstance(sample, OneWay) else 0
+        return LinkId(body_of(self._roster, sample.to_id), sign)
 
     def add(self, sample: Range) -> None:
         name, sign = self.link_of(sample)
@@ -172,7 +173,7 @@ class Pool:
             row[SIGN] = sign
         elif sign:  # Two synchronized clocks' errors last, so averaging may not cut them.
             noise *= len(ranges)
-        echo = word.echoes.get(sign, (0.0, 0.0))
+        echo = word.echoes.get(link, (0.0, 0.0))
         row[LENGTH] = distance - near_bias - far_bias + echo[0]
         row[VARIANCE] = noise + reuses * len(neighbour.ranges) * shared + echo[1]
         peaks[: len(word.peaks)] = word.peaks

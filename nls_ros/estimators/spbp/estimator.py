@@ -28,10 +28,9 @@ from nls_ros.estimators.clocks.ties import Clocks, Tie
 from nls_ros.estimators.local_filters import FILTERS
 from nls_ros.estimators.local_filters.gaussian import Peers
 from nls_ros.estimators.spbp.beliefs import from_message, to_message
-from nls_ros.estimators.timeline.anchor_ranges import anchor_event
 from nls_ros.estimators.timeline.estimator import FilterEstimator
+from nls_ros.estimators.timeline.events import anchor_event, timing_event
 from nls_ros.estimators.timeline.timeline import Event, Update
-from nls_ros.estimators.timeline.timings import timing_event
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.models import peer_model
