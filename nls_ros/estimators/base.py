@@ -95,6 +95,7 @@ class Cooperative(ABC):
 
     message_type: ClassVar[type[PeerMessage]]
     follows_peers: ClassVar[bool] = True  # Or else its messages name those that they are for
+    wanted: frozenset[str] = NOBODY  # The robots to follow, beside those that this one ranges with
 
     @staticmethod
     def broadcast_period(swarm: Swarm) -> float:
@@ -107,11 +108,6 @@ class Cooperative(ABC):
 
     def forget_peer(self, name: str) -> None:  # noqa: B027
         """Note that the agent has stopped following a robot, or that the robot has restarted."""
-
-    @property
-    def wanted(self) -> frozenset[str]:
-        """The robots to follow, beside those that this one ranges with."""
-        return NOBODY
 
     @property
     def counts_twice(self) -> bool:

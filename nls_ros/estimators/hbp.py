@@ -16,7 +16,7 @@ from nls_ros.estimators.spbp.estimator import Heard, Spbp
 from nls_ros.estimators.timeline.timeline import Update
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import cholesky
-from nls_ros.maths.particles import Misfit, posterior_moments
+from nls_ros.maths.particles import posterior_moments
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.geometry import LEAD, NEAR
 from nls_ros.sensors.range.sensor import range_innovation
@@ -57,24 +57,16 @@ class Hbp(Spbp):
             # Particles give no innovations, by which a robot's health is judged.
             spare = stack.select([self._name])
             sigmas = sigma_update(*spare.arrays, *peers, links, False, False)
+            # The states that the ranges read are sampled. The rest follow linearly.
+            places = stack.index[0, states]
+            root = cholesky(np.ascontiguousarray(stack.covariance[np.ix_(places, places)]))
 
-            def misfit(particles: Floats) -> Floats:
-                return ring_misfits(stack.rows[0], states, particles, *peers, links)
+            def misfit(unit: Floats) -> Floats:
+                return ring_misfits(stack.rows[0], states, unit @ root.T, *peers, links)
 
             random = np.random.default_rng([part % 2**32 for part in seed])
-            _reweigh(stack, states.tolist(), misfit, self._roster.swarm.hbp.particles, random)
+            moments = posterior_moments(misfit, len(root), self._roster.swarm.hbp.particles, random)
+            reshape(stack, places, root, *moments)
             return list(map(range_innovation, samples, sigmas.tolist()))
 
         return apply
-
-
-def _reweigh(
-    stack: Stack, states: list[int], misfit: Misfit, count: int, random: np.random.Generator
-) -> None:
-    """Update a stack by sampling the states that the ranges read. The rest follow linearly."""
-    places = stack.index[0, states]
-    root = cholesky(np.ascontiguousarray(stack.covariance[np.ix_(places, places)]))
-    mean, covariance = posterior_moments(
-        lambda unit: misfit(unit @ root.T), len(root), count, random
-    )
-    reshape(stack, places, root, mean, covariance)

@@ -69,12 +69,7 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         self._inbox: list[JointMessage] = []
         solo = self._start.copy() if independent else None
         self._offer = Offer(context, window, self._reporter, solo)
-        self._wanted: frozenset[str] = frozenset()
         self._offered_ns = self._compared_ns = self._ran_ns = NEVER
-
-    @property
-    def wanted(self) -> frozenset[str]:
-        return self._wanted
 
     @property
     def horizon(self) -> Horizon:
@@ -214,10 +209,10 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         names, sources, before = self._roster.robot_names, self._gossip.sources, self._choice.chosen
         self._choice.review(self._gossip.reachable(), now_ns)
         if self._choice.chosen is not before:
-            self._wanted = frozenset(names[number] for number in self._choice.chosen)
+            self.wanted = frozenset(names[number] for number in self._choice.chosen)
         for name, neighbour in list(self._members.present.items()):
             source = sources.get(self._roster.robot_numbers[name])
-            if name not in self._wanted or source is None or source.life_ns != neighbour.life_ns:
+            if name not in self.wanted or source is None or source.life_ns != neighbour.life_ns:
                 self._members.dismiss(name)
 
     def _compare_with_neighbours(self, now_ns: int) -> None:

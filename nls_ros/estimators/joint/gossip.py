@@ -5,7 +5,7 @@ robot that it cannot hear asks the neighbour with the fewest hops, which adds th
 own messages. Where all hear each other, nobody asks, and nothing is relayed.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -170,7 +170,8 @@ class Gossip:
         asked: set[int] = set()
         for _, message in self.talkers.values():
             if self._own in (pairs := getattr(message, kind)):
-                asked.update(n for n, via in _pairs(pairs) if via == self._own)
+                requests = zip(pairs[::2], pairs[1::2], strict=False)
+                asked.update(n for n, via in requests if via == self._own)
         return asked
 
     def _within_budget(
@@ -195,7 +196,3 @@ class Gossip:
 
 def _has_belief(source: Source, now_ns: int) -> bool:
     return source.belief is not None and now_ns - source.belief_ns <= _BELIEF_FRESH_NS
-
-
-def _pairs(values: tuple[int, ...]) -> Iterator[tuple[int, int]]:
-    return zip(values[::2], values[1::2], strict=False)

@@ -20,7 +20,7 @@ from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import cholesky, factorize, whiten
 from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, LEAD, NEAR, OFFSET, VARIANCE
-from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY, WIDTH
+from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY
 from nls_ros.state.update import correct
 
 _SPREAD = math.sqrt(3.0)
@@ -132,7 +132,7 @@ def _moments(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The ranges' residual, covariance with the stack, and covariances due to it and to peers."""
     count, size = len(links), len(covariance)
-    rows = _join(rows, peer_rows)
+    rows = np.concatenate((rows, peer_rows))
     touched, moved = np.empty(count, np.int64), np.empty((size + STATES, 3), np.int64)
     reach = _TANGENT if linear else _SPREAD
     centre, shift, change = np.empty(count), np.zeros(count), np.empty(count)
@@ -159,16 +159,6 @@ def _moments(
     for k in range(count):
         residual[k] = links[k, DISTANCE] - centre[k] - (0.0 if linear else shift[k])
     return residual, cross, own_covariance, peer_covariance
-
-
-@helper
-def _join(rows: Floats, peer_rows: Floats) -> Floats:
-    joined = np.empty((len(rows) + len(peer_rows), WIDTH))
-    for body in range(len(joined)):
-        for state in range(WIDTH):
-            own = body < len(rows)
-            joined[body, state] = rows[body, state] if own else peer_rows[body - len(rows), state]
-    return joined
 
 
 @leaf

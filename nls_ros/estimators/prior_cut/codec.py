@@ -23,7 +23,6 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_RANGE, MAX_SIGMA, MIN_SIGMA, Fix, Range
 
 _LARGEST = 1e9  # Of any number
-_LOWER = np.tril_indices(3)
 _WRONG_SIZE = drops.malformed("instant of the wrong size")
 
 # The robots, their lives, the mean and the root
@@ -84,11 +83,9 @@ def pack_prior(prior: database.Belief, nodes: Nodes) -> PackedPrior:
 
 def read_prior(
     part: PriorCutInstant, sender: int, nodes: Nodes, instant_ns: int, most_robots: int
-) -> database.Received | None:
-    """The part's prior, if it has one, or else `Dropped`."""
+) -> database.Received:
+    """The part's prior, or else `Dropped`."""
     robots = part.robots
-    if not robots:
-        return None
     if not len(part.lives_ns) == len(robots) == len(set(robots)) <= most_robots:
         raise Dropped(_WRONG_SIZE)
     if max(robots) >= len(nodes.models):

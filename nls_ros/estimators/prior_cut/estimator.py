@@ -57,7 +57,6 @@ class PriorCut(Estimator, Cooperative):
         self._clustered_ns: dict[str, int] = {}  # When each other robot last was
         self._reached_ns = NEVER
         self._ended = database.first - 1  # The last instant whose end has been dealt with
-        self._wanted: frozenset[str] = frozenset()
 
     @staticmethod
     def broadcast_period(swarm: Swarm) -> float:
@@ -71,10 +70,6 @@ class PriorCut(Estimator, Cooperative):
     @property
     def counts_twice(self) -> bool:
         return len(self._latest.lives_ns) > 1
-
-    @property
-    def wanted(self) -> frozenset[str]:
-        return self._wanted
 
     def inputs_changed(self, after_ns: int) -> None:
         self._database.outdate(self._database.number_of(after_ns + 1))
@@ -155,8 +150,8 @@ class PriorCut(Estimator, Cooperative):
         latest_ns.pop(self._name, None)
         most = KEPT_PER_GENERATING * self._settings.nodes
         self._clustered_ns = dict(list(latest_ns.items())[:most])
-        if self._wanted != self._clustered_ns.keys():
-            self._wanted = frozenset(self._clustered_ns)
+        if self.wanted != self._clustered_ns.keys():
+            self.wanted = frozenset(self._clustered_ns)
 
     def _close(self, timeline: range, now_ns: int) -> None:
         """Let go of instants that have left the timeline, once no late sample can change them."""

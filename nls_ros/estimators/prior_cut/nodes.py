@@ -112,7 +112,4 @@ class MobileAnchors:
         self.fixed_ns = {name: t for name, t in self.fixed_ns.items() if t > now_ns - _ANCHORED_NS}
 
 
-@lru_cache(maxsize=1)
-def nodes_of(roster: Roster) -> Nodes:
-    """Agents in one process share them, as they do the roster."""
-    return Nodes(roster)
+nodes_of = lru_cache(maxsize=1)(Nodes)  # Agents in one process share them, as they do the roster.

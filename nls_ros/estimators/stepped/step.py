@@ -121,7 +121,8 @@ class Stepper:
                 fits = fuse_ranges(stack, table, self._roster.swarm)
                 step.link_fits += zip(event.links, fits.tolist(), strict=True)
             elif isinstance(event, Timing):
-                shifts = self._fuse_timing(state, step, name, event, since_ns, shifts)
+                innovations, shifts = self._fuse_timing(state, event, since_ns, shifts)
+                step.reading_fits += ((name, fit) for fit in innovations)
                 continue
             else:
                 state.move(name, time_ns)
@@ -204,22 +205,15 @@ class Stepper:
             yield timing.time_ns, name, timing
 
     def _fuse_timing(
-        self,
-        state: JointState,
-        step: Step,
-        name: str,
-        timing: Timing,
-        since_ns: dict[str, int],
-        shifts: Floats,
-    ) -> Floats:
-        """Fuse a timing. Returns the shifts, with a row for each body that is left in the stack."""
+        self, state: JointState, timing: Timing, since_ns: dict[str, int], shifts: Floats
+    ) -> tuple[list[Innovation], Floats]:
+        """Fuse a timing. The shifts come back with a row for each body left in the stack."""
         stack, bodies = state.stack, state.stack.bodies
         if not (isinstance(timing, Comparison) or self._place(state, timing, since_ns)):
-            step.reading_fits.append((name, dropped_timing(timing, _OUTSIDE)))
-            return _rearranged(shifts, bodies, stack)
+            return [dropped_timing(timing, _OUTSIDE)], _rearranged(shifts, bodies, stack)
         shifts, bodies = _rearranged(shifts, bodies, stack) - stack.rows[:, :SHIFTED], stack.bodies
-        step.reading_fits += ((name, fit) for fit in fuse_timing(self._clocks, stack, timing))
-        return _rearranged(shifts, bodies, stack) + stack.rows[:, :SHIFTED]
+        innovations = fuse_timing(self._clocks, stack, timing)
+        return innovations, _rearranged(shifts, bodies, stack) + stack.rows[:, :SHIFTED]
 
     def _place(self, state: JointState, timing: Timing, since_ns: dict[str, int]) -> bool:
         """Bring a timing's robots to its time, and its anchors into the stack, if all can be."""

@@ -1,8 +1,7 @@
 """How far a pair of clocks' offset strays from a straight line. Offsets are in ticks."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +25,7 @@ def bend(first: Sequence[Any], middle: Sequence[Any], last: Sequence[Any]) -> tu
     return residual, [noise, late * after, late * before * after**2 / 3, (before * after / 2) ** 2]
 
 
-@dataclass(frozen=True)
-class Wander:
+class Wander(NamedTuple):
     """The noise model of a pair of clocks: the powers of four sources of error."""
 
     stamps: float  # Times the variance that the swarm file gives them
@@ -45,14 +43,10 @@ class Wander:
             sum((ppm * clock.ramp_sigma) ** 2 for clock in clocks),
         )
 
-    @property
-    def powers(self) -> tuple[float, float, float, float]:
-        return self.stamps, self.phase, self.skew, self.ramp
-
     def surprise(self, *three: Sequence[Any]) -> float:
         """The number of sigmas by which three offsets miss a straight line."""
         residual, parts = bend(*three)
-        variance = sum(power * part for power, part in zip(self.powers, parts, strict=True))
+        variance = sum(power * part for power, part in zip(self, parts, strict=True))
         return float(abs(residual) / variance**0.5)
 
     def fitted(self, bends: Iterable[tuple[Floats, list[Floats]]]) -> "Wander":
@@ -63,7 +57,7 @@ class Wander:
         """
         residuals, columns = zip(*bends, strict=True)
         squares, parts = np.concatenate(residuals) ** 2, np.hstack(columns)
-        powers = np.array(self.powers)
+        powers = np.array(self)
         for _ in range(_FITTING_PASSES):
             variances = powers @ parts
             shares = powers[:, None] * parts / variances

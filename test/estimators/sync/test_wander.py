@@ -21,4 +21,4 @@ def test_predicted_variances_are_those_of_sampled_paths(source):
     assert sum(predicted) == pytest.approx(np.mean(errors**2), rel=0.08)
 
     residuals, parts = bend(*((grid[row], paths[row], 1.0) for row in (10, 50, 190)))
-    assert np.dot(wander.powers, parts) == pytest.approx(np.mean(residuals**2), rel=0.08)
+    assert np.dot(wander, parts) == pytest.approx(np.mean(residuals**2), rel=0.08)
