@@ -67,7 +67,8 @@ class Document:
         self.places[key] = place
         section: Any = self.data
         for depth, part in enumerate(key, 1):
-            if not _holds(section, part):
+            fits = isinstance(section, list if isinstance(part, int) else dict)
+            if not fits:
                 raise InputError(f"{place}: '{key[depth - 2]}' has no key '{part}'")
             if depth == len(key):
                 self._forget(key, section[part] if isinstance(part, int) else section.get(part))
@@ -136,7 +137,3 @@ def _check_size(text: str, source: str) -> None:
             cause = f"nested more than {MAX_YAML_DEPTH} deep" if deepest > MAX_YAML_DEPTH else many
             line = f":{event.start_mark.line + 1}" if event.start_mark else ""
             raise InputError(f"{source}{line}: {cause}")
-
-
-def _holds(section: object, part: str | int) -> bool:
-    return isinstance(section, list if isinstance(part, int) else dict)
