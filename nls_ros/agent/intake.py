@@ -12,7 +12,7 @@ from nls_ros.agent.health.statistics import UWB, Pulse, Sources
 from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER, keep_sane
-from nls_ros.radio.reader import KINDS, StampReader
+from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
 from nls_ros.sensors.base import chosen_sigma
@@ -26,7 +26,7 @@ from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Batch, InitialPose, Measurement, Range
 from nls_ros.swarm.schema import MAX_COORDINATE
-from nls_ros.swarm.stamps import Burst, Exchange, Stamped, radios_of
+from nls_ros.swarm.stamps import Stamped, TwoWay, radios_of
 
 FUTURE_NS = SECOND  # How far ahead of the agent's time a stamp may be
 _MAX_IN_WINDOW = 10_000  # Identities, of which a range has two and an exchange three
@@ -107,7 +107,7 @@ class Intake:
             kind, take = RangeSensor.name, self._range
             source = self._arrived(self._range_source(sample.from_id, sample.to_id), UWB, now_ns)
         elif isinstance(sample, Stamped):
-            kind, two_way = KINDS[type(sample)], isinstance(sample, Exchange | Burst)
+            kind, two_way = drops.STAMPS[type(sample)], isinstance(sample, TwoWay)
             name = self._range_source(*radios_of(sample)) if two_way else kind
             source = self._arrived(name, UWB, now_ns)
             take = partial(self._stamps, source=source)
@@ -176,7 +176,7 @@ class Intake:
         roster, radios, usable = self._roster, radios_of(sample), list[Measurement]()
         self._check_radios(radios)
         robots = [roster.robot_of(radio) for radio in radios]
-        if self._model.robot.name not in robots[: 2 if isinstance(sample, Exchange | Burst) else 1]:
+        if self._model.robot.name not in robots[: 2 if isinstance(sample, TwoWay) else 1]:
             raise Dropped(_NOT_OURS)
         if self._is_ignored(radios):
             return []
@@ -194,7 +194,7 @@ class Intake:
                 else:
                     raise Dropped(_NO_POSITION)
             except Dropped as cause:
-                self._dropped[cause.drop.of(KINDS[type(sample)])] += 1
+                self._dropped[cause.drop.of(drops.STAMPS[type(sample)])] += 1
         return usable
 
     def _check_radios(self, radios: Sequence[str]) -> None:

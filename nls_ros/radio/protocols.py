@@ -18,6 +18,7 @@ from nls_ros.radio.lp import fit_clock
 from nls_ros.radio.ticks import METRES_PER_TICK, TICKS_PER_SECOND, signed
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy
+from nls_ros.swarm.stamps import Exchange, TwoWay
 
 # For each packet, whether it goes out from the radio that began the exchange
 PROTOCOLS = {
@@ -26,6 +27,7 @@ PROTOCOLS = {
     "ds_twr_responder": (True, False, False),
 }
 _LONGEST = TICKS_PER_SECOND  # Of an exchange
+_MOST_PACKETS = 256  # Each way
 _TOO_LONG = drops.unusable("is too long for its counter, as its answers may be a wrap later")
 _OUT_OF_ORDER = drops.unusable(
     "has stamps that are out of order, or too far apart", Remedy.PROTOCOL
@@ -46,6 +48,19 @@ def twr_packets(stamps: Sequence[int], protocol: str) -> list[Packet]:
         Packet(True, tx, rx) if outward else Packet(False, rx, tx)
         for outward, tx, rx in zip(PROTOCOLS[protocol], stamps[::2], stamps[1::2], strict=False)
     ]
+
+
+def packets_of(sample: TwoWay, protocol: str) -> list[Packet]:
+    """The packets of an exchange or a burst. Raises `Dropped` if a burst is ill-formed."""
+    if isinstance(sample, Exchange):
+        return twr_packets(sample.stamps, protocol)
+    if len(sample.out_tx) != len(sample.out_rx) or len(sample.back_tx) != len(sample.back_rx):
+        raise Dropped(drops.unusable("has unequal numbers of send and receive stamps"))
+    if not all(1 <= len(stamps) <= _MOST_PACKETS for stamps in (sample.out_tx, sample.back_tx)):
+        raise Dropped(drops.unusable(f"must have 1 to {_MOST_PACKETS} packets each way"))
+    out = [Packet(True, tx, rx) for tx, rx in zip(sample.out_tx, sample.out_rx, strict=True)]
+    back = [Packet(False, rx, tx) for tx, rx in zip(sample.back_tx, sample.back_rx, strict=True)]
+    return out + back
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,9 @@
 """Boil raw stamps down to ranges and timings. What cannot be resolved is dropped and counted."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from numbers import Integral
 from typing import NamedTuple
 
@@ -16,20 +17,10 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop, Dropped, Remedy
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import MAX_SIGMA, MIN_SIGMA, SECOND, Range
-from nls_ros.swarm.stamps import (
-    GLOBAL_CLOCK,
-    Burst,
-    Exchange,
-    GlobalTime,
-    Overheard,
-    Stamped,
-    radios_of,
-)
+from nls_ros.swarm.stamps import GLOBAL_CLOCK, GlobalTime, Overheard, Stamped, TwoWay, radios_of
 
-KINDS = {Exchange: "exchange", Burst: "burst", Overheard: "overheard", GlobalTime: "global time"}
 _FARTHEST = 1e4  # m
 _MOST_NEGATIVE = 3.0  # m; a bias or an antenna delay can take a short range below zero.
-_MOST_PACKETS = 256  # Each way
 _MOST_PAIRS = 4096
 _ROUNDING = METRES_PER_TICK / math.sqrt(6)  # m; what whole ticks leave of a packet's two stamps
 _SIGMAS = 6.0  # Beyond which a skew or a scatter is no chance
@@ -70,7 +61,7 @@ class StampReader:
         self._sigma = max(self._ranging.stamp_sigma or self._ranging.sigma, _ROUNDING)
         swarm = roster.swarm
         self._programs = swarm.estimator in ("gbp", "spawn") and swarm.bp.clocks == "lp"
-        self._watches: dict[str, WrapWatch] = {}
+        self._watches = defaultdict[str, WrapWatch](partial(WrapWatch, self._modulus))
         self._trackers: dict[tuple[str, str, bool], SkewTracker] = {}
 
     def read(self, sample: Stamped) -> list[Range | Timing]:
@@ -92,18 +83,15 @@ class StampReader:
             for part in parts:
                 found.append(part)  # What comes before a fault is good.
         except Dropped as cause:
-            self._dropped[cause.drop.of(KINDS[type(sample)])] += 1
+            self._dropped[cause.drop.of(drops.STAMPS[type(sample)])] += 1
         return found
 
-    def _two_way(self, sample: Exchange | Burst) -> Iterator[Range | Timing]:
+    def _two_way(self, sample: TwoWay) -> Iterator[Range | Timing]:
         time_ns, first, second = sample.time_ns, sample.from_id, sample.to_id
-        if isinstance(sample, Exchange):
-            packets = protocols.twr_packets(sample.stamps, self._ranging.protocol)
-        else:
-            packets = _burst_packets(sample)
+        packets = protocols.packets_of(sample, self._ranging.protocol)
         packets = self._at_antennas(packets, first, second)
         lines = self._lines(packets, first, second)
-        counted = self._wraps_counted(time_ns, first, lines.first)
+        counted = self._watches[first].admits(time_ns, lines.first)
         fit = self._fit(time_ns, first, second, lines)
         usual = self._ranging.sigma**2
         sigma = math.sqrt(max(fit.variance + max(usual - self._sigma**2, 0.0), usual))
@@ -124,7 +112,7 @@ class StampReader:
         packets = protocols.unwrapped(self._at_antennas(packets, first, second), modulus)
         heard = [tick - self._delays(listener)[1] for tick in self._checked(sample.heard[:count])]
         lines = self._lines(packets, first, second)
-        counted = self._wraps_counted(time_ns, listener, heard[0])
+        counted = self._watches[listener].admits(time_ns, heard[0])
         own_skew = None
         if count == 2:  # Before the fit, which may fail, so that both trackers start together
             own_skew = self._tracked(time_ns, first, listener, packets[0].first, heard[0], True)
@@ -156,7 +144,7 @@ class StampReader:
         listener, sender = sample.listener_id, sample.from_id
         tx, rx = self._checked((sample.stamps[0], sample.heard[0]))
         tx, rx = tx + self._delays(sender)[0], rx - self._delays(listener)[1]
-        _require_wraps(self._wraps_counted(sample.time_ns, listener, rx))
+        _require_wraps(self._watches[listener].admits(sample.time_ns, rx))
         sigma, modulus = math.sqrt(self._sigma**2 + self._path_variance), self._modulus
         yield Arrival(sample.time_ns, listener, sender, rx % modulus, tx % modulus, sigma)
 
@@ -167,7 +155,7 @@ class StampReader:
             raise Dropped(drops.INVALID_SIGMA)
         if not isinstance(sample.global_ns, Integral):
             raise Dropped(drops.invalid("is not a whole number of nanoseconds"))
-        _require_wraps(self._wraps_counted(sample.time_ns, sample.radio_id, ticks))
+        _require_wraps(self._watches[sample.radio_id].admits(sample.time_ns, ticks))
         reading = ticks_in(int(sample.global_ns)) % self._modulus
         yield Comparison(sample.time_ns, sample.radio_id, GLOBAL_CLOCK, ticks, reading, sigma)
 
@@ -250,11 +238,6 @@ class StampReader:
         skew = self._trackers[key].update(time_ns, other, one, self._sigma)
         return skew and Skew(-skew.value / (1.0 + skew.value), skew.sigma)
 
-    def _wraps_counted(self, time_ns: int, radio: str, ticks: float) -> bool:
-        if radio not in self._watches:
-            self._watches[radio] = WrapWatch(self._modulus)
-        return self._watches[radio].admits(time_ns, ticks)
-
     def _comparison(
         self, time_ns: int, first: str, second: str, lines: Lines, counted: bool
     ) -> Comparison:
@@ -263,16 +246,6 @@ class StampReader:
         ticks = whole % self._modulus, (lines.second + whole - lines.first) % self._modulus
         sigma, skew_sigma = self._sigma * math.sqrt(lines.variance), self._skew_sigma(lines)
         return Comparison(time_ns, first, second, *ticks, sigma, lines.skew, skew_sigma)
-
-
-def _burst_packets(burst: Burst) -> list[Packet]:
-    if len(burst.out_tx) != len(burst.out_rx) or len(burst.back_tx) != len(burst.back_rx):
-        raise Dropped(drops.unusable("has unequal numbers of send and receive stamps"))
-    if not all(1 <= len(stamps) <= _MOST_PACKETS for stamps in (burst.out_tx, burst.back_tx)):
-        raise Dropped(drops.unusable(f"must have 1 to {_MOST_PACKETS} packets each way"))
-    out = [Packet(True, tx, rx) for tx, rx in zip(burst.out_tx, burst.out_rx, strict=True)]
-    back = [Packet(False, rx, tx) for tx, rx in zip(burst.back_tx, burst.back_rx, strict=True)]
-    return out + back
 
 
 def _require_wraps(counted: bool) -> None:

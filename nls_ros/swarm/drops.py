@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple, TypeVar
 
+from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
+
 Checked = TypeVar("Checked")
 
 
@@ -85,6 +87,8 @@ def by_text(counts: Mapping[Drop, int]) -> Counter[str]:
 
 
 MOTION = "motion reading"  # The subject of drops from an IMU or odometry
+# Likewise, by the type of raw stamps
+STAMPS = {Exchange: "exchange", Burst: "burst", Overheard: "overheard", GlobalTime: "global time"}
 
 # Of any kind of sample
 LATE = unusable("is older than the late window", Remedy.LESS_DELAY)

@@ -68,7 +68,8 @@ class GlobalTime:
     sigma_ns: float
 
 
-Stamped = Exchange | Burst | Overheard | GlobalTime
+TwoWay = Exchange | Burst
+Stamped = TwoWay | Overheard | GlobalTime
 
 
 def radios_of(sample: Stamped) -> tuple[str, ...]:
