@@ -8,9 +8,8 @@ from nls_ros.agent.health.faults import Inspector
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.health.status import decide_status
 from nls_ros.agent.intake import Intake
-from nls_ros.agent.output import Output
+from nls_ros.agent.output import Output, relative_poses
 from nls_ros.agent.peers import Peers
-from nls_ros.agent.relative import relative_poses
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators import CENTRAL, estimator_of
@@ -155,13 +154,13 @@ class Agent:
     def _follows(self) -> bool:
         return self._always_follows or self._time.active
 
-    def _begin(self, now_ns: int, has_moved: bool = False) -> None:
+    def _begin(self, now_ns: int) -> None:
         """Forget everything but the counters, and start up from the swarm file."""
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
         self._intake = Intake(context, self.sources)
-        self._tracker = Tracker(self._kind, context, self.sources, now_ns, has_moved)
+        self._tracker = Tracker(self._kind, context, self.sources, now_ns)
         self._inspector = Inspector(self._intake, self._tracker, self.sources, now_ns)
         self._time = Timekeeping(context)
         self._peers = Peers(context, self._tracker.forget_peer, self._tracker.health.confirmation)
@@ -187,9 +186,10 @@ class Agent:
         """Going back is a recording that starts over. Going forward leaves the robot in place."""
         estimate, before = self.estimate() if now_ns > last_ns else None, self._tracker
         self._earlier_resets = self.resets + (before.estimator is not None)
-        self._begin(now_ns, has_moved=estimate is not None and not before.velocity.resting)
+        self._begin(now_ns)
         if estimate is not None:
-            self._tracker.resume(self._output.as_initial(estimate, now_ns))
+            pose = self._output.as_initial(estimate, now_ns)
+            self._tracker.resume(pose, has_moved=not before.rest.resting)
         self._inspector.note_leap(now_ns - last_ns)
 
     def _take_samples(self, samples: Iterable[Sample], now_ns: int) -> None:

@@ -1,15 +1,16 @@
-"""Turn a belief into the estimate that a driver publishes."""
+"""Turn a belief into the estimate, and the neighbours' poses, that a driver publishes."""
 
 import math
 
 import numpy as np
 
+from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.arrays import Floats
-from nls_ros.maths.rotations import quaternion_at, yaw_of
+from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix, vector_at, yaw_of
 from nls_ros.motion.base import MotionModel
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, KINEMATIC, VELOCITY, YAW, axes, kinematics
-from nls_ros.swarm.estimate import Estimate
+from nls_ros.state.layout import ATTITUDE, KINEMATIC, ORIENTATION, VELOCITY, YAW, axes, kinematics
+from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.samples import InitialPose
 
 _HELD_VARIANCE = 1e-6
@@ -17,7 +18,7 @@ _UNSENSED_TILT_SIGMA = 0.2  # rad
 _UNIFORM_ANGLE_VARIANCE = math.pi**2 / 3.0
 
 
-def unestimated_variances(model: MotionModel) -> Floats:
+def _unestimated_variances(model: MotionModel) -> Floats:
     """The variances to publish for the kinematic states that a model does not estimate."""
     variances = np.full(KINEMATIC, _HELD_VARIANCE)
     variances[axes(VELOCITY, model.dimensions)] += model.unestimated_velocity_variance
@@ -30,7 +31,7 @@ def unestimated_variances(model: MotionModel) -> Floats:
 
 class Output:
     def __init__(self, model: MotionModel) -> None:
-        self.unestimated = np.diag(unestimated_variances(model))
+        self.unestimated = np.diag(_unestimated_variances(model))
         self._model = model
 
     def estimate(self, belief: Body) -> Estimate:
@@ -39,8 +40,47 @@ class Output:
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""
-        x, y, z = estimate.position.tolist()
         covariance = estimate.covariance[:3, :3] + self._model.speed**2 * np.eye(3)
         yaw = yaw_of(quaternion_at(estimate.orientation, 0))
         yaw_sigma = math.hypot(math.sqrt(estimate.covariance[YAW, YAW]), 0.1)
-        return InitialPose(time_ns, (x, y, z), covariance, yaw, yaw_sigma)
+        return InitialPose(time_ns, vector_at(estimate.position, 0), covariance, yaw, yaw_sigma)
+
+
+def relative_poses(together: Neighbourhood) -> list[Neighbour]:
+    """The neighbours' poses in a joint belief, relative to its first robot."""
+    stack, models, ages_s = together
+    count, rows = len(models) - 1, stack.rows
+    # The covariance of each neighbour's kinematic states followed by this robot's
+    index = stack.index[:, :KINEMATIC]
+    places = np.hstack([index[1:], index[:1].repeat(count, axis=0)])
+    pairs = stack.covariance[places[:, :, None], places[:, None]]
+    pairs *= (places >= 0)[:, :, None] & (places >= 0)[:, None]
+    missing = np.array([_unestimated_variances(model) for model in models])
+    diagonal = np.arange(2 * KINEMATIC)
+    pairs[:, diagonal, diagonal] += np.hstack([missing[1:], missing[:1].repeat(count, axis=0)])
+
+    apart = rows[1:, :ATTITUDE] - rows[0, :ATTITUDE]
+    difference = np.hstack([np.eye(KINEMATIC), -np.eye(KINEMATIC)])
+    in_world = difference[:ATTITUDE] @ pairs @ difference[:ATTITUDE].T
+
+    # An error in this robot's attitude turns all that it sees the other way.
+    world_from_body = quaternion_at(rows[0], ORIENTATION)
+    to_body = np.array(to_matrix(world_from_body)).T
+    jacobians = np.stack([difference[:3], difference[ATTITUDE:]])[None].repeat(count, axis=0)
+    jacobians[:, 0, :, KINEMATIC + ATTITUDE :] = np.cross(np.eye(3), apart[:, None, :3])
+    jacobians = (to_body @ jacobians).reshape(count, 6, 2 * KINEMATIC)
+    in_body = jacobians @ pairs @ jacobians.transpose(0, 2, 1)
+    body_from_world = inverse(world_from_body)
+    return [
+        Neighbour(
+            models[i + 1].robot.name,
+            ages_s[i + 1],
+            to_body @ apart[i, :3],
+            np.array(compose(body_from_world, tuple(rows[i + 1, ORIENTATION:][:4].tolist()))),
+            (in_body[i] + in_body[i].T) / 2.0,
+            apart[i, :3],
+            apart[i, 3:],
+            (in_world[i] + in_world[i].T) / 2.0,
+        )
+        for i in range(count)
+    ]

@@ -1,4 +1,4 @@
-"""Tell from the IMU when a robot stands still.
+"""Tell from the IMU when a robot stands still, and so what is known of its velocity.
 
 A quiet IMU does not prove it: smooth flight at constant velocity reads the same. So rest is taken
 for granted only from power-up to the first sign of motion. Later it needs the vibration to have
@@ -7,22 +7,25 @@ anchors, heights or fixes that begin to change overrule the IMU.
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from nls_ros.estimators.base import Estimator
 from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.imu import TILT_SIGMA
 from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.base import PositionEvidence
-from nls_ros.sensors.rest import Rest
+from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, POSITION, VELOCITY, axes
 from nls_ros.swarm.config import GRAVITY
-from nls_ros.swarm.samples import SECOND, Range
+from nls_ros.swarm.samples import SECOND, ImuBatch, Range
 
+PERIOD_NS = SECOND // 10
 _WINDOW_NS = SECOND // 4
 _FEWEST_READINGS = 5
 _SETTLE_NS = SECOND  # Of quiet, before a robot that has moved is taken to rest
@@ -56,11 +59,9 @@ class _Trend:
 
 
 class RestDetector:
-    def __init__(self, model: MotionModel, inputs: Inputs, has_moved: bool) -> None:
+    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
         self._model = model
-        self._imu = model.robot.imu
         self._inputs = inputs
-        self._has_moved = has_moved or any(model.robot.initial.velocity)
         self._vibration = 0.0  # m/s², the accelerometer's scatter in recent motion
         self._quiet_since_ns: int | None = None
         self._windows = 0
@@ -68,6 +69,7 @@ class RestDetector:
         # By radio and anchor, or by "" and the axis
         self._trends: dict[tuple[str, str], _Trend] = {}
         self._contradicted = False
+        self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
 
     def note(self, sample: Range | PositionEvidence) -> None:
@@ -86,6 +88,7 @@ class RestDetector:
             self._trends.setdefault(key, _Trend()).add(seconds, metres, sigma)
 
     def contradict(self) -> None:
+        """The estimate has gone astray, perhaps because the robot is not at rest after all."""
         self._contradicted = self.resting
 
     def check(self, time_ns: int, period_ns: int, belief: Body | None) -> Rest | Doubt | None:
@@ -94,7 +97,7 @@ class RestDetector:
         if count < _FEWEST_READINGS:
             return self._end(time_ns) if self.resting else None
         if not self._is_quiet(count, mean, scatter) or (
-            self._has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
+            self.has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
         ):
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
             return self._end(time_ns)
@@ -106,12 +109,12 @@ class RestDetector:
             self._quiet_since_ns = time_ns
         self._windows += 1
         self._level += (mean - self._level) / self._windows
-        self.resting = not self._has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
+        self.resting = not self.has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
 
     def _is_quiet(self, count: int, mean: Floats, scatter: Floats) -> bool:
-        imu = self._imu
+        imu = self._model.robot.imu
         if _size(scatter[:3]) > imu.rest_accel or _size(scatter[3:]) > imu.rest_gyro:
             return False
         noise = np.repeat([_size(scatter[:3]), _size(scatter[3:])], 3) / math.sqrt(count)
@@ -123,7 +126,7 @@ class RestDetector:
         return not self._windows or bool((abs(mean - self._level) < _SIGMAS * noise + _DRIFT).all())
 
     def _has_stopped(self, count: int, scatter: Floats, belief: Body | None) -> bool:
-        stated = self._imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
+        stated = self._model.robot.imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
         if belief is None or _QUIETER * _size(scatter[:3]) >= min(stated, self._vibration):
             return False
         velocity = slice(VELOCITY, VELOCITY + 3)
@@ -143,7 +146,7 @@ class RestDetector:
 
     def _end(self, time_ns: int, overruled: bool = False) -> Doubt | None:
         was_resting = self.resting
-        self.resting, self._has_moved, self._contradicted = False, True, False
+        self.resting, self.has_moved, self._contradicted = False, True, False
         self._quiet_since_ns, self._windows, self._trends = None, 0, {}
         if not was_resting:
             return None
@@ -152,6 +155,39 @@ class RestDetector:
         # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
         sigmas = dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
         return Doubt(time_ns, sigmas | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA))
+
+
+class VelocityPriors:
+    """Tells the estimator that the velocity is zero, or else that it is of a typical size."""
+
+    def __init__(self, model: MotionModel, detector: RestDetector, window_ns: int) -> None:
+        detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
+        self._detector = detector if detects_rest else None
+        self._rests: deque[Rest] = deque(maxlen=window_ns // PERIOD_NS - 1)
+        self._window_ns = window_ns
+        self._bounds_speed = model.robot.typical_speed is not None and VELOCITY in model.states
+        self.active = detects_rest or self._bounds_speed
+
+    def apply(
+        self, estimator: Estimator | None, belief: Body | None, time_ns: int, period_ns: int
+    ) -> None:
+        """Judge the period that ended at `time_ns`. `belief` is a recent one, once there is any."""
+        verdict = self._detector.check(time_ns, period_ns, belief) if self._detector else None
+        if estimator is None or belief is None:
+            return
+        if isinstance(verdict, Rest):
+            self._rests.append(verdict)
+            estimator.add(verdict)
+            return
+        if isinstance(verdict, Doubt):
+            while self._rests and self._rests[0].time_ns <= time_ns - self._window_ns:
+                self._rests.popleft()  # After a stall
+            # Motion is noticed some time after it begins, so the last of the rest is taken back.
+            estimator.add(Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas))
+            while self._rests:
+                estimator.withdraw(self._rests.pop())
+        if self._bounds_speed:
+            estimator.add(SpeedPrior(time_ns, period_ns / SECOND))
 
 
 def _size(scatter: Floats) -> float:

@@ -3,10 +3,10 @@
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.shadows import Shadows
 from nls_ros.agent.health.statistics import Sources
+from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import remedies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
-from nls_ros.agent.velocity import PERIOD_NS, VelocityPriors
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
@@ -30,12 +30,7 @@ class Tracker:
     """
 
     def __init__(
-        self,
-        kind: type[Estimator],
-        context: Context,
-        sources: Sources,
-        now_ns: int,
-        has_moved: bool,
+        self, kind: type[Estimator], context: Context, sources: Sources, now_ns: int
     ) -> None:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
@@ -49,7 +44,8 @@ class Tracker:
         self.startup = Startup(roster, model, inputs, now_ns)
         self.finder = Finder(context)
         self.health = Health(roster, model, sources)
-        self.velocity = VelocityPriors(model, inputs, self._window_ns, has_moved)
+        self.rest = RestDetector(model, inputs)
+        self.velocity = VelocityPriors(model, self.rest, self._window_ns)
         self.estimator: Estimator | None = None
         self.cooperative: Cooperative | None = None
         self.resets = 0
@@ -71,10 +67,10 @@ class Tracker:
         evidence = self._model.sensors.evidence(item)
         if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
             self.startup.note_range(item)
-            self.velocity.note(item)
+            self.rest.note(item)
         elif evidence is not None:
             self.startup.note_position(evidence)
-            self.velocity.note(evidence)
+            self.rest.note(evidence)
             sensor = self._model.sensors.of(item).name
             self.health.confirmation.note_evidence(sensor, evidence, self._supervised)
         self.finder.note(item, evidence)
@@ -83,8 +79,9 @@ class Tracker:
         else:
             self._fuse(self.estimator, item)
 
-    def resume(self, pose: InitialPose) -> None:
+    def resume(self, pose: InitialPose, *, has_moved: bool) -> None:
         """Start from what is left of an earlier estimate."""
+        self.rest.has_moved |= has_moved
         self.startup.tell(pose, independent=False)
         self.finder.tell(pose)
 
@@ -94,7 +91,7 @@ class Tracker:
         elif self.cooperative is not None and type(message) is self.cooperative.message_type:
             self.cooperative.receive(message)
             if message.envelope.sequence > VETERAN_MESSAGES:
-                self.finder.hear_veteran(now_ns, self.velocity.resting)
+                self.finder.hear_veteran(now_ns, self.rest.resting)
 
     def forget_peer(self, name: str) -> None:
         if self.cooperative is not None:
@@ -108,7 +105,7 @@ class Tracker:
             self._checked_ns += self._period_ns
             self.velocity.apply(self.estimator, self._supervised, self._checked_ns, self._period_ns)
         if self.estimator is None:
-            prior = self.startup.prior(now_ns, at_rest=self.velocity.resting)
+            prior = self.startup.prior(now_ns, at_rest=self.rest.resting)
             self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
             if prior is not None:
                 self._start(prior, self.startup.independent, stated=self.startup.has_pose)
@@ -184,7 +181,7 @@ class Tracker:
         startup, finder = self.startup, self.finder
         trusted = startup.mirror_z is None and not self.health.window.astray
         belief = self._supervised if trusted else None
-        outgoing = finder.search.advance(now_ns, self.velocity.resting, belief)
+        outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
             if self.estimator is not None:
@@ -211,7 +208,7 @@ class Tracker:
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
         if health.window.astray:
-            self.velocity.contradict()
+            self.rest.contradict()
         changes = remedies(now_ns, belief, self._model, health, self.startup)
         self.finder.review(now_ns, belief, health, changes, self.counts_twice)
         if changes:
@@ -220,7 +217,7 @@ class Tracker:
             self.astray_ns = now_ns if health.window.astray else self.astray_ns
             located = any(isinstance(change, InitialPose) for change in changes)
             self._count_reset(now_ns, stated=health.confirmation.pending and not located)
-        elif not self.velocity.resting and (
+        elif not self.rest.resting and (
             doubt := self.finder.doubt(belief, now_ns, self._period_ns)
         ):
             estimator.add(doubt)

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nls_ros.agent.relative import relative_poses
+from nls_ros.agent.output import relative_poses
 from nls_ros.estimators.base import Neighbourhood
 from nls_ros.motion.models import motion_model
 from nls_ros.state.layout import ORIENTATION

@@ -1,8 +1,7 @@
 """Take each innovation once, and keep what the status, the faults and recovery ask about them."""
 
 from nls_ros.agent.health.confirmation import Confirmation
-from nls_ros.agent.health.persistence import Persistence
-from nls_ros.agent.health.statistics import InnovationWindow, Sources
+from nls_ros.agent.health.statistics import InnovationWindow, Persistence, Sources
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.base import MotionModel
 from nls_ros.sensors.base import Aids, Innovation

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median
 
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 
@@ -17,6 +18,9 @@ _SILENT_GAPS = 8
 SILENT_NS = 5 * SECOND // 2
 _FEWEST_GAPS, _GAP_MEMORY = 10, 30
 _UNKNOWN_GAP_NS = 2 * SECOND
+_PERSISTENCE_MEMORY = 100  # Ranges
+_RAISE, _CLEAR = 0.5, 0.25  # Five and 2.5 times the statistic's own scatter, or more
+_MOST_LINKS = 512
 
 
 class Sources(dict[str, Source]):
@@ -93,6 +97,31 @@ class InnovationWindow:
     def _is_full(self) -> bool:
         entries = self._entries
         return len(entries) >= _WINDOW_SIZE and entries[-1][0] - entries[0][0] >= _WINDOW_NS
+
+
+class Persistence:
+    """The mean product of each range's innovation and the last one's on that link, in sigmas.
+
+    An honest filter corrects what it sees, so its innovations are white and this is zero. One that
+    is too sure of itself leaves them standing. Their size would be a worse test: a blocked line of
+    sight inflates it, and robots that have convinced each other keep it small for long.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[str, float] = {}
+        self.value = 0.0
+        self.overconfident = False
+
+    def note(self, radio: str, sigmas: float) -> None:
+        # A range far too long is taken for a blocked one, which may last, and says nothing.
+        sigmas = 0.0 if sigmas > 2.0 * OUTLIER_SIGMAS else min(max(sigmas, -2.5), 2.5)
+        last = self._last.pop(radio, None)
+        self._last[radio] = sigmas
+        if len(self._last) > _MOST_LINKS:
+            del self._last[next(iter(self._last))]
+        if last is not None:
+            self.value += (sigmas * last - self.value) / _PERSISTENCE_MEMORY
+            self.overconfident = self.value > (_CLEAR if self.overconfident else _RAISE)
 
 
 @dataclass(slots=True)
