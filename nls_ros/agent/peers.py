@@ -33,7 +33,7 @@ _OTHER_VERSION = drops.invalid("message of another protocol version", Remedy.SAM
 class _Peer:
     linked_ns: int  # When either last ranged with the other
     heard_ns: int  # When its last message came, or else when it was first followed
-    ranged_ns: int | None = None  # When this robot ranged with it
+    ranged_ns: int = NEVER  # When this robot ranged with it
     boot_id: int | None = None
     newest: int = 0  # Of the sequence numbers
     seen: int = 0  # Bit i is set if `newest - i` has come
@@ -53,7 +53,7 @@ class Peers:
         self._wanted: frozenset[str] = frozenset()
         self._counts: dict[str, int] = {}  # Of each robot's messages
         self._counted_from_ns = NEVER
-        self._beacon_due_ns: int | None = None
+        self._beacon_due_ns = NEVER
         self.following: frozenset[str] = frozenset()
 
     def ranged_with(self, name: str, now_ns: int) -> None:
@@ -99,18 +99,14 @@ class Peers:
 
     def beacon(self, now_ns: int, always: bool = True) -> list[PeerMessage]:
         """The beacon, if one is due; unless `always`, only if it names a robot."""
-        early = self._beacon_due_ns is not None and now_ns < self._beacon_due_ns
-        if early and not self._clocks.has_news:
+        if now_ns < self._beacon_due_ns and not self._clocks.has_news:
             return []
         self._beacon_due_ns = now_ns + _BEACON_PERIOD_NS
         for name, peer in list(self._peers.items()):
             if now_ns - peer.linked_ns > _RELEASE_AFTER_NS:
                 self._release(name)
-        recent = tuple(
-            name
-            for name, peer in self._peers.items()
-            if peer.ranged_ns is not None and now_ns - peer.ranged_ns <= _BEACON_MEMORY_NS
-        )
+        since_ns = now_ns - _BEACON_MEMORY_NS
+        recent = [name for name, peer in self._peers.items() if peer.ranged_ns >= since_ns]
         leads = self._clocks.leads(now_ns)
         named = tuple(dict.fromkeys([*leads, *recent]))
         if not (named or always):
@@ -124,7 +120,6 @@ class Peers:
             fault("peer", name, f"it ranges with {name}, but gets no messages from it")
             for name, peer in self._peers.items()
             if listens
-            and peer.ranged_ns is not None
             and peer.ranged_ns - peer.heard_ns > _UNHEARD_NS
             and now_ns - peer.ranged_ns < _UNHEARD_NS
         ]
@@ -143,7 +138,7 @@ class Peers:
     def _make_room(self, now_ns: int) -> bool:
         """Release the peer that this robot has gone longest without ranging to, if long enough."""
         idle = {
-            name: _RELEASE_AFTER_NS if peer.ranged_ns is None else now_ns - peer.ranged_ns
+            name: _RELEASE_AFTER_NS if peer.ranged_ns == NEVER else now_ns - peer.ranged_ns
             for name, peer in self._peers.items()
         }
         if not idle or max(idle.values()) < _REPLACE_AFTER_NS:

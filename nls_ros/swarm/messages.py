@@ -204,17 +204,8 @@ class BpBelief(_Message):
     timing: tuple[BpTiming, ...] = ()
 
 
-PeerMessage = (
-    Beacon
-    | Advert
-    | StartMessage
-    | ClockBelief
-    | SpbpBelief
-    | SpbpQuery
-    | JointMessage
-    | PriorCutMessage
-    | BpBelief
-)
+_OfEstimators = SpbpBelief | SpbpQuery | JointMessage | PriorCutMessage | BpBelief
+PeerMessage = Beacon | Advert | StartMessage | ClockBelief | _OfEstimators
 
 
 class Sender:

@@ -34,7 +34,6 @@ class Startup:
         self._model = model
         self._inputs = inputs
         self._began_ns = now_ns
-        self._window_ns = roster.late_ns
         self.ranges: dict[str, Range] = {}  # The latest to each anchor
         self._height: PositionEvidence | None = None
         self._fix: PositionEvidence | None = None
@@ -99,7 +98,7 @@ class Startup:
             if not self.level:
                 return None
         if (given := self._given) is not None:
-            time_ns = min(max(given.time_ns, now_ns - self._window_ns), now_ns)
+            time_ns = min(max(given.time_ns, now_ns - self._roster.late_ns), now_ns)
             pose = replace(given, time_ns=time_ns)
             self.side_in_doubt = self._straddles_the_anchors(given)
         elif self._fix is None and self._beside_a_wall():

@@ -1,6 +1,5 @@
 """Keep the recent reports of the robots that search together."""
 
-from collections import deque
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -106,12 +105,9 @@ class Archive:
         They may have sent no report yet. Nothing is followed beyond one that needs nothing.
         """
         present = self.present(now_ns)
-        found, queue = {name: None}, deque([name])
-        while queue:
-            near = queue.popleft()
+        found = [name]
+        for near in found:  # It grows meanwhile, so the search is breadth first.
             if near in present and (near == name or present[near].need):
                 others = [robot for robot, own in present.items() if near in own.partners]
-                for other in sorted({*present[near].partners, *others} - found.keys()):
-                    found[other] = None
-                    queue.append(other)
-        return list(found)
+                found += sorted({*present[near].partners, *others}.difference(found))
+        return found

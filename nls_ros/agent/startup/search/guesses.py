@@ -1,13 +1,10 @@
 """Paths to start a descent from: a fresh layout, or a known one with a part folded over."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import NDArray
 
 from nls_ros.agent.startup.search.problem import Problem
 from nls_ros.agent.startup.search.window_fit import KNOT, NO_AXIS, VALUE
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Flags, Floats
 
 _SCALING_STEPS = 40
 _UNLINKED_WEIGHT = 0.15  # Of the length of the shortest chain, for two bodies with no range
@@ -90,10 +87,10 @@ def folds(problem: Problem, paths: Floats) -> list[Floats]:
     return mirror + [folded for _, folded in found]
 
 
-def _parts(problem: Problem, paths: Floats) -> Iterator[NDArray[np.bool_]]:
+def _parts(problem: Problem, paths: Floats) -> list[Flags]:
     """Each robot; and those on either side of each cut across the group's two longest extents."""
     centres = paths.mean(axis=1) - paths.mean(axis=(0, 1))
     parts = [np.ones(len(paths), bool), *np.eye(len(paths), dtype=bool)]
     for along in (centres @ np.linalg.eigh(centres.T @ centres)[1][:, 1:]).T:
         parts += [side for cut in along for side in (along > cut, along < cut)]
-    yield from {part.tobytes(): part for part in parts if part.any()}.values()
+    return list({part.tobytes(): part for part in parts if part.any()}.values())

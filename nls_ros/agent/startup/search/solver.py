@@ -1,7 +1,7 @@
 """Search for a whole group, in rounds, with a bounded share of the processor."""
 
 from collections.abc import Sequence
-from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,9 +45,7 @@ class Solver:
 
     def begin(self, group: Sequence[History], end: int, now_ns: int) -> None:
         """Begin a round, on the window that ends with slot `end`."""
-        frozen = [copy(history) for history in group]
-        for history in frozen:
-            history.slots = history.slots.copy()
+        frozen = [replace(history, slots=history.slots.copy()) for history in group]
         self._round = self._run(sorted(frozen, key=lambda own: own.model.robot.name), end)
         pause_ns = (now_ns - self._began_ns - _EAGER_NS) // 10
         self._next_round_ns = now_ns + min(max(pause_ns, _SHORTEST_PAUSE_NS), _LONGEST_PAUSE_NS)
