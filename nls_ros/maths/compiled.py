@@ -39,25 +39,14 @@ _TYPES = {
     "bool": "b1",
 }
 
-
-_compilations = 0
-
 if COMPILED:
-
-    class _Counter(numba.core.event.Listener):
-        def on_start(self, event: object) -> None:
-            global _compilations
-            _compilations += 1
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    numba.core.event.register("numba:compile", _Counter())
+    _EVENTS = numba.core.event.RecordingListener()  # Each compilation's start, and its end
+    numba.core.event.register("numba:compile", _EVENTS)
 
 
 def compilations() -> int:
     """How many functions this process has compiled, not counting those loaded from the cache."""
-    return _compilations
+    return len(_EVENTS.buffer) // 2 if COMPILED else 0
 
 
 @cache

@@ -46,11 +46,7 @@ def cholesky(matrix: Floats) -> Floats:
 @kernel("matrix")
 def is_positive_definite(matrix: Floats) -> bool:
     """Whether the lower triangle is that of a finite, positive definite matrix."""
-    factor = cholesky(matrix)
-    smallest = 1.0
-    for i in range(len(matrix)):
-        smallest = min(smallest, factor[i, i])
-    return smallest > 0.0
+    return bool(np.diag(cholesky(matrix)).all())
 
 
 @leaf

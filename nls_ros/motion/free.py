@@ -1,10 +1,10 @@
 """Motion models that need no sensor."""
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import kernel
+from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.motion.rows import add_white_acceleration, lift, put_back, transpose_block
+from nls_ros.motion.rows import lift, put_back, transpose_block
 from nls_ros.state.layout import NAVIGATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
@@ -51,6 +51,16 @@ class ConstantVelocity(Static):
 
     def _densities(self) -> tuple[float, float, float]:
         return self.robot.acceleration_noise, 0.0, self.robot.yaw_diffusion
+
+
+@leaf
+def add_white_acceleration(lifted: Floats, density: float, seconds: float) -> None:
+    power = density * density * seconds
+    for i in range(3):
+        lifted[POSITION + i, POSITION + i] += power * seconds * seconds / 3.0
+        lifted[POSITION + i, VELOCITY + i] += power * seconds / 2.0
+        lifted[VELOCITY + i, POSITION + i] += power * seconds / 2.0
+        lifted[VELOCITY + i, VELOCITY + i] += power
 
 
 @kernel("matrix table matrix int float float float float")

@@ -6,31 +6,14 @@ from nls_ros.maths.arrays import Floats, Integers, Matrix, Vector
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate, scaled, to_matrix
 from nls_ros.motion.base import MotionModel
+from nls_ros.motion.free import add_white_acceleration
 from nls_ros.motion.inputs import Inputs, next_piece
 from nls_ros.motion.preintegration import imu_readings
-from nls_ros.motion.rows import (
-    MARK_WIDTH,
-    add_white_acceleration,
-    lift,
-    mark,
-    put_back,
-    transpose_block,
-)
+from nls_ros.motion.rows import MARK_WIDTH, lift, mark, put_back, transpose_block
 from nls_ros.sensors.table import SensorSet
+from nls_ros.state import layout
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.layout import (
-    ACCEL_BIAS,
-    ANGULAR_VELOCITY,
-    ATTITUDE,
-    GYRO_BIAS,
-    MANOEUVRE,
-    NAVIGATION,
-    POSITION,
-    UNKNOWN_YAW_SIGMA,
-    VELOCITY,
-    YAW,
-    axes,
-)
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
@@ -54,6 +37,7 @@ class Inertial(MotionModel):
     batch = ImuBatch
     input_limits = (2e3, 2e3, 2e3, 1e2, 1e2, 1e2)
     max_gap_ns = _MAX_GAP_NS
+    readings_between = staticmethod(imu_readings)
 
     def __init__(self, sensors: SensorSet) -> None:
         super().__init__(sensors)
@@ -69,7 +53,7 @@ class Inertial(MotionModel):
         return (
             self._velocity_sigmas()
             | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA if stated is None else stated)
-            | {YAW: UNKNOWN_YAW_SIGMA}
+            | {layout.YAW: layout.UNKNOWN_YAW_SIGMA}
             | dict.fromkeys(axes(ACCEL_BIAS), self.robot.imu.accel_bias_sigma)
             | dict.fromkeys(axes(GYRO_BIAS), self.robot.imu.gyro_bias_sigma)
         )
@@ -89,9 +73,6 @@ class Inertial(MotionModel):
         marks = np.empty((len(times_ns), MARK_WIDTH))
         _trace(*stack.arrays, body, *inputs.signal, start_ns, times_ns, *self._settings, marks)
         return marks
-
-    def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
-        return imu_readings(before, after, steps, dt)
 
     def wander(self, seconds: float) -> float:
         return self.robot.acceleration_noise**2 * seconds**3 / 3.0
@@ -119,8 +100,8 @@ def _manoeuvring(row: Floats, acceleration: Vector, error_variance: float, dt: f
     """
     share = dt / (dt + _MANOEUVRE_TIME)
     for i in range(2):
-        row[MANOEUVRE + i] += share * (acceleration[i] - row[MANOEUVRE + i])
-    size = row[MANOEUVRE] ** 2 + row[MANOEUVRE + 1] ** 2
+        row[layout.MANOEUVRE + i] += share * (acceleration[i] - row[layout.MANOEUVRE + i])
+    size = row[layout.MANOEUVRE] ** 2 + row[layout.MANOEUVRE + 1] ** 2
     floor = _MANOEUVRE_SIGMAS**2 * error_variance
     return 1.0 if size >= floor else (size / floor) ** 2
 
@@ -213,11 +194,11 @@ def _navigate(
         _add_walks(lifted, densities[kind], 0.5 * dt)
         _push(lifted, lifted.shape[1], rotation, force, dt)
         transpose_block(lifted)
-        _push(lifted, NAVIGATION, rotation, force, dt)
+        _push(lifted, layout.NAVIGATION, rotation, force, dt)
         _add_walks(lifted, densities[kind], 0.5 * dt)
         add_white_acceleration(lifted, densities[kind, 0], dt)
         for i in range(3):
-            row[ANGULAR_VELOCITY + i] = rate[i]
+            row[layout.ANGULAR_VELOCITY + i] = rate[i]
     put_back(covariance, index, body, lifted)
 
 

@@ -26,6 +26,7 @@ class BodyOdometry(MotionModel):
     batch = OdometryBatch
     input_limits = (1e3, 1e3, 1e3, 1e2)
     max_gap_ns = _MAX_GAP_NS
+    readings_between = staticmethod(odometry_readings)
 
     def _own_sigmas(self) -> dict[int, float]:
         return {YAW: UNKNOWN_YAW_SIGMA}
@@ -35,9 +36,6 @@ class BodyOdometry(MotionModel):
         sensed = robot.odometry.velocity_noise, robot.odometry.yaw_rate_noise
         silent = robot.diffusion, robot.yaw_diffusion
         _reckon(*stack.arrays, body, *inputs.signal, *span, *sensed, *silent)
-
-    def readings_between(self, before: Floats, after: Floats, steps: int, dt: float) -> Floats:
-        return odometry_readings(before, after, steps, dt)
 
     def wander(self, seconds: float) -> float:
         return (

@@ -9,7 +9,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.state.layout import NAVIGATION, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.layout import NAVIGATION, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, YAW
 from nls_ros.state.update import scale_state
 
 # A mark of a trail is a row: position, velocity, orientation, and the position's 3-by-3 covariance.
@@ -74,16 +74,6 @@ def transpose_block(lifted: Floats) -> None:
     for i in range(NAVIGATION):
         for j in range(i):
             lifted[i, j], lifted[j, i] = lifted[j, i], lifted[i, j]
-
-
-@leaf
-def add_white_acceleration(lifted: Floats, density: float, seconds: float) -> None:
-    power = density * density * seconds
-    for i in range(3):
-        lifted[POSITION + i, POSITION + i] += power * seconds * seconds / 3.0
-        lifted[POSITION + i, VELOCITY + i] += power * seconds / 2.0
-        lifted[VELOCITY + i, POSITION + i] += power * seconds / 2.0
-        lifted[VELOCITY + i, VELOCITY + i] += power
 
 
 @kernel("matrix table matrix int vector")

@@ -11,21 +11,9 @@ import numpy as np
 
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, TICK, signed
 from nls_ros.radio.wraps import HOST_GAIN
+from nls_ros.sensors.timing import rows
 from nls_ros.sensors.timing.models import ClockModel, clock_model
-from nls_ros.sensors.timing.rows import (
-    BORN_US,
-    CLOCK_PREFIX,
-    CLOCK_STATES,
-    COUNT,
-    ISLAND,
-    LATENESS,
-    NOISE,
-    OFFSET,
-    RAMP,
-    SKEW,
-    TICKS,
-    propagate,
-)
+from nls_ros.sensors.timing.rows import COUNT, ISLAND, LATENESS, NOISE, OFFSET, RAMP, SKEW, TICKS
 from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
 from nls_ros.state.stack import Stack
@@ -33,6 +21,8 @@ from nls_ros.swarm.limits import MAX_RADIOS
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
+_PREFIX = "clock:"  # Of a clock's name in a stack
+_ESTIMATED = [OFFSET, SKEW, RAMP]
 _COARSE_SIGMA = 100.0  # m
 _LEAST_VARIANCE = 1e-12
 _INSTANT = 1e-5  # s; readings so close are one measurement phase, in which a clock holds still.
@@ -78,17 +68,17 @@ class ClockBodies:
         self._masters = [self.name(master) for master in roster.masters]
 
     def name(self, radio: str) -> str:
-        return CLOCK_PREFIX + self.roster.clock_of(radio)
+        return _PREFIX + self.roster.clock_of(radio)
 
     def model(self, name: str) -> ClockModel:
         if name not in self._models:
-            self._models[name] = clock_model(self.roster.clock(name.removeprefix(CLOCK_PREFIX)))
+            self._models[name] = clock_model(self.roster.clock(name.removeprefix(_PREFIX)))
         return self._models[name]
 
     def make_room(self, stack: Stack, names: tuple[str, str], time_ns: int) -> bool:
         """Whether the stack can hold these two clocks. A master always has room."""
         wanted = [n for n in names if n not in stack.bodies and n not in self._masters]
-        others = [n for n in stack.named(CLOCK_PREFIX) if n not in self._masters]
+        others = [n for n in stack.named(_PREFIX) if n not in self._masters]
         for _ in range(len(others) + len(wanted) - self._limit):
             leaving = stack.stalest([n for n in others if n not in names], time_ns)
             if leaving is None:
@@ -99,7 +89,7 @@ class ClockBodies:
 
     def found_island(self, stack: Stack, name: str, ticks: float, time_ns: int) -> None:
         """Add a clock that is its own reference."""
-        taken = [stack.rows[stack.bodies[other], ISLAND] for other in stack.named(CLOCK_PREFIX)]
+        taken = [stack.rows[stack.bodies[other], ISLAND] for other in stack.named(_PREFIX)]
         body = self._add(stack, name, ticks, time_ns, 0.0, 0.0)
         stack.rows[body, ISLAND] = max(taken, default=0.0) + 1.0
 
@@ -128,7 +118,7 @@ class ClockBodies:
         state = (0.0, float(row[SKEW]) / LIGHT, float(row[RAMP]) / LIGHT)
         parts = self.model(name).predict(state, seconds)
         mean, jacobian, noise = (np.ascontiguousarray(part, float) for part in parts)
-        propagate(stack.rows, stack.index, stack.covariance, body, mean, jacobian, noise, scale)
+        rows.propagate(*stack.arrays, body, mean, jacobian, noise, scale)
         late = (time_ns - usual_time_ns(stack, body)) / SECOND - seconds
         row[LATENESS] = (1.0 - HOST_GAIN) * late
         row[TICKS] = (row[TICKS] + elapsed) % self.modulus
@@ -143,7 +133,7 @@ class ClockBodies:
 
     def give_up_island(self, stack: Stack, one: str, other: str) -> None:
         """Two islands have met. The one with no master, or else the smaller, is to enter anew."""
-        island = {n: stack.rows[stack.bodies[n], ISLAND] for n in stack.named(CLOCK_PREFIX)}
+        island = {n: stack.rows[stack.bodies[n], ISLAND] for n in stack.named(_PREFIX)}
         groups = [[n for n in island if island[n] == island[end]] for end in (one, other)]
         stack.remove(*min(groups, key=lambda g: (*(m in g for m in self._masters), len(g))))
 
@@ -153,11 +143,11 @@ class ClockBodies:
         The errors are taken anew from those of one clock. No difference changes by that.
         """
         body = stack.bodies[name]
-        place, rows = stack.index[body, OFFSET], stack.rows
+        place = stack.index[body, OFFSET]
         if stack.covariance[place, place] < _WIDEST_REFERENCE**2:
             return
-        bodies = [stack.bodies[other] for other in stack.named(CLOCK_PREFIX)]
-        bodies = [b for b in bodies if rows[b, ISLAND] == rows[body, ISLAND]]
+        bodies = [stack.bodies[other] for other in stack.named(_PREFIX)]
+        bodies = [b for b in bodies if stack.rows[b, ISLAND] == stack.rows[body, ISLAND]]
         variances = stack.covariance.diagonal()[stack.index[:, OFFSET]]
         recent = (b for b in bodies if stack.times_ns[body] - stack.times_ns[b] < _RECENT_NS)
         chosen = min(recent, key=variances.__getitem__)
@@ -176,8 +166,8 @@ class ClockBodies:
         self, stack: Stack, name: str, ticks: float, time_ns: int, sigma: float, skew_sigma: float
     ) -> int:
         row, variances = blank_row(), np.zeros(STATES)
-        row[TICKS], row[BORN_US] = ticks, time_ns // 1000
+        row[TICKS], row[rows.BORN_US] = ticks, time_ns // 1000
         ramp_sigma = 1e-6 * LIGHT * self.model(name).settings.ramp_sigma
-        variances[CLOCK_STATES] = np.square([sigma, skew_sigma, ramp_sigma]) + _LEAST_VARIANCE
-        stack.add(name, Body(time_ns, row, np.diag(variances)), CLOCK_STATES)
+        variances[_ESTIMATED] = np.square([sigma, skew_sigma, ramp_sigma]) + _LEAST_VARIANCE
+        stack.add(name, Body(time_ns, row, np.diag(variances)), _ESTIMATED)
         return stack.bodies[name]

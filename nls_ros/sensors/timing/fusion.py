@@ -8,7 +8,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 from nls_ros.radio.ticks import HOST_ERROR, LIGHT, METRES_PER_TICK, TICK, elapsed_ticks, signed
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
-from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, linearize_range, link_end
+from nls_ros.sensors.range.geometry import linearize_range, link_end
 from nls_ros.sensors.range.update import PAIR
 from nls_ros.sensors.timing.bodies import ClockBodies, reference_seconds, usual_time_ns
 from nls_ros.sensors.timing.rows import ISLAND, OFFSET, SKEW, STRIKES, TICKS, UNHEARD, fuse_sum
@@ -94,9 +94,7 @@ class ClockFusion:
         if isinstance(meeting, Outcome):
             return meeting
         if stack.bodies is not before:  # A clock's leaving renumbers the bodies.
-            names = list(before)
-            for end in (NEAR + BODY, FAR + BODY):
-                links[0, end] = stack.bodies[names[int(links[0, end])]]
+            links = timing_links(self.bodies.roster, stack, arrival)
         terms = np.array([(meeting.near, OFFSET, 1.0), (meeting.far, OFFSET, -1.0)])
         sigmas = fuse_sum(*stack.arrays, terms, links, meeting.apart, arrival.sigma**2)
         self.bodies.hold_reference(stack, self.bodies.name(arrival.near))

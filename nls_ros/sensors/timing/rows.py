@@ -18,7 +18,6 @@ from nls_ros.sensors.range.update import MOST_TERMS, curvature, list_terms
 from nls_ros.state.parameters import Layout, Parameter
 from nls_ros.state.update import take_step
 
-CLOCK_PREFIX = "clock:"
 _NAMES = "offset skew ramp ticks count lateness island born_us strikes noise unheard"
 _LAYOUT = Layout(map(Parameter, _NAMES.split()))
 (
@@ -34,7 +33,6 @@ _LAYOUT = Layout(map(Parameter, _NAMES.split()))
     NOISE,  # The logarithm of the factor on its model's noise
     UNHEARD,  # s, for which it had been known only from other robots' beliefs
 ) = (_LAYOUT.columns(name).start for name in _NAMES.split())
-CLOCK_STATES = [OFFSET, SKEW, RAMP]
 
 
 @kernel("matrix table matrix int vector matrix matrix float")
