@@ -1,8 +1,5 @@
 """The motion models, by the name that a swarm file gives them."""
 
-from collections.abc import Callable
-from functools import cache, lru_cache
-
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.drifting import Drifting
 from nls_ros.motion.free import Brownian, ConstantVelocity, Static
@@ -27,10 +24,7 @@ def motion_model(roster: Roster, robot: Robot) -> MotionModel:
 
 
 def peer_model(roster: Roster, name: str) -> MotionModel:
-    """Another robot's model. It holds no estimate, so the agents of one process share it."""
-    return _shared_models(roster)(name)
-
-
-@lru_cache(maxsize=1)
-def _shared_models(roster: Roster) -> Callable[[str], MotionModel]:
-    return cache(lambda name: motion_model(roster, roster.robots[name]))
+    """Another robot's model. It holds no estimate, so the agents of one roster share it."""
+    if name not in roster.models:
+        roster.models[name] = motion_model(roster, roster.robots[name])
+    return roster.models[name]

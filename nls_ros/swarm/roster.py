@@ -3,7 +3,7 @@
 import json
 import zlib
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nls_ros.maths.arrays import Vector
 from nls_ros.swarm.config import Anchor, ClockSettings, Robot, Swarm, Transceiver
@@ -31,6 +31,7 @@ class Roster:
         self.late_ns = nanoseconds(swarm.agent.late_window)
         self.robots: dict[str, Robot] = {robot.name: robot for robot in swarm.robots}
         self.anchors: dict[str, Anchor] = {anchor.id: anchor for anchor in swarm.anchors}
+        self.models: dict[str, Any] = {}  # By robot: its motion model, once a peer has needed it
         self.mobile_anchors = frozenset(r.name for r in swarm.robots if r.mobile_anchor)
         self.mounts = {name: Mount(None, 0, (0.0, 0.0, 0.0)) for name in self.anchors}
         self.radios: dict[str, Transceiver] = dict(self.anchors)
