@@ -25,6 +25,8 @@ def _walk(waiting: list[object], seen: set[int]) -> int:
         total += sys.getsizeof(thing)
         if isinstance(thing, np.ndarray):
             waiting.append(thing.base)
+            if not isinstance(thing.base, np.ndarray | bytes | None):
+                total += thing.nbytes  # A kernel allocated it, so its owner reports no size.
         elif isinstance(thing, FunctionType):
             waiting += thing.__closure__ or ()
         else:
