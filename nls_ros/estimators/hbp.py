@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nls_ros.estimators.local_filters.gaussian import as_peers
 from nls_ros.estimators.local_filters.particle_ranges import ring_misfits
 from nls_ros.estimators.local_filters.points import reshape
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
@@ -47,7 +48,8 @@ class Hbp(Spbp):
     def _cooperative_update(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
     ) -> Update:
-        samples, peers, links = self._augment(time_ns, ranges, beliefs)
+        samples, links = self._links(time_ns, ranges, beliefs)
+        peers = as_peers(beliefs.values())
         moving = links[:, NEAR + LEAD].any()
         states = np.array([s for s in self._states if moving or not VELOCITY <= s < ATTITUDE])
         # An event may be applied many times, and must come out the same.

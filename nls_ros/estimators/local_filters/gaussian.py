@@ -4,6 +4,7 @@ The robot is a stack's first body. Onboard sensors are all but linear, and fuse 
 """
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import ClassVar
 
@@ -14,10 +15,15 @@ from nls_ros.estimators.local_filters.points import Carrier
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.base import marks_along
+from nls_ros.state.body import Body
 from nls_ros.state.stack import Stack
 
 Peers = tuple[Floats, Floats]  # The rows and the covariances of the bodies outside a stack
 _REACH = math.sqrt(3.0)  # As in `sigma_ranges`
+
+
+def as_peers(beliefs: Collection[Body]) -> Peers:
+    return np.array([own.row for own in beliefs]), np.array([own.covariance for own in beliefs])
 
 
 class LocalFilter:

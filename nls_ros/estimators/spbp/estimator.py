@@ -26,7 +26,7 @@ import numpy as np
 from nls_ros.estimators.base import Context, Cooperative
 from nls_ros.estimators.clocks.ties import Clocks, Tie
 from nls_ros.estimators.local_filters import FILTERS
-from nls_ros.estimators.local_filters.gaussian import Peers
+from nls_ros.estimators.local_filters.gaussian import as_peers
 from nls_ros.estimators.spbp.beliefs import from_message, to_message
 from nls_ros.estimators.timeline.estimator import FilterEstimator
 from nls_ros.estimators.timeline.events import anchor_event, timing_event
@@ -88,7 +88,7 @@ class Spbp(FilterEstimator, Cooperative):
         self._timeout_ns = nanoseconds(self._settings.timeout)
         # A step stays open while its ranges may come late, and until its last pass times out.
         self._window_ns = max(self._window_ns, self._settings.passes * self._timeout_ns)
-        self._prior = prior
+        self._prior = prior if self._settings.fusion == "conservative" else None  # To restore
         self._states = context.model.range_states
         self._first_step = self._next_step = self._step_of(prior.time_ns)
         self._steps: dict[int, Step] = {}
@@ -267,34 +267,34 @@ class Spbp(FilterEstimator, Cooperative):
         # Covariance intersection weighs two parties, so it takes the neighbours one by one.
         conservative = self._settings.fusion == "conservative"
         groups = [{peer: beliefs[peer]} for peer in beliefs] if conservative else [beliefs]
-        updates = [self._augment(time_ns, ranges, group) for group in groups]
+        updates = [(group, *self._links(time_ns, ranges, group)) for group in groups]
 
         def apply(stack: Stack) -> Sequence[Innovation]:
             innovations: list[Innovation] = []
-            for samples, peers, links in updates:
-                sigmas = self._local.update(stack, peers, links, conservative)
+            for group, samples, links in updates:
+                sigmas = self._local.update(stack, as_peers(group.values()), links, conservative)
                 innovations += map(range_innovation, samples, sigmas.tolist())
-            if conservative:
-                self._restore_priors(stack)
+            if self._prior is not None:
+                self._restore_priors(stack, self._prior)
             return innovations
 
         return apply
 
-    def _restore_priors(self, stack: Stack) -> None:
+    def _restore_priors(self, stack: Stack, prior: Body) -> None:
         """Intersection discounts all that a robot knows, even the priors of its constants.
 
         A bias that nothing observes would then grow without bound. No neighbour's belief replaces
         those priors, so as much of each is given back as keeps it from widening.
         """
-        stack.hold_within(self._name, self._prior, first_state=ACCEL_BIAS)
+        stack.hold_within(self._name, prior, first_state=ACCEL_BIAS)
         for name in stack.named(ANCHOR_PREFIX):
             anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
             stack.hold_within(name, anchor_prior(self._roster.swarm, anchor))
 
-    def _augment(
+    def _links(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]
-    ) -> tuple[list[Range], Peers, Floats]:
-        """Stack the neighbours' beliefs and the ranges to them (equations 36 to 38).
+    ) -> tuple[list[Range], Floats]:
+        """List the ranges to the neighbours, for the augmented update (equations 36 to 38).
 
         Each end of a range is carried to the range's time at its velocity. What it may have
         strayed meanwhile counts as noise, and so do a pair of radios' errors, which have no state.
@@ -313,6 +313,4 @@ class Spbp(FilterEstimator, Cooperative):
                 samples.append(sample)
                 variance = sample.sigma**2 + pair_variance + strayed
                 links.append((*near, *far, sample.distance, variance))
-        rows = np.array([belief.row for belief in beliefs.values()])
-        covariances = np.array([belief.covariance for belief in beliefs.values()])
-        return samples, (rows, covariances), np.array(links)
+        return samples, np.array(links)
