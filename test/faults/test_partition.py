@@ -143,8 +143,12 @@ def test_robots_keep_publishing_through_a_partition_and_recover(ros, tmp_path, m
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # Which is the three of them
     monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
     log = flight(END_S, "rates.ranges=40")
-    # The last robot reaches two anchors only, so it needs the others.
-    reached = [r for r in log.ranges if r.from_id != "r2" or r.to_id in ("a0", "a7", "r0", "r1")]
+    # The last robot reaches two anchors only, at every other try, so it needs the others.
+    reached = [
+        r
+        for i, r in enumerate(log.ranges)
+        if r.from_id != "r2" or r.to_id in ("r0", "r1") or (r.to_id in ("a0", "a7") and i % 2)
+    ]
     log = replace(log, ranges=reached)
     tracks, switch = flown(log, tmp_path)
     usual, packets = replay(log, Channel(LOSS)).tracks, switch.counts
