@@ -6,6 +6,7 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from nls_ros.bench.timing import Comparison, race
+from nls_ros.estimators.local_filters.gaussian import as_peers
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.range.geometry import link_end
@@ -34,8 +35,7 @@ class Problem:
         own, peers = belief(_OWN_STATES), [belief(3) for _ in range(neighbours)]
         self._stack = Stack.empty()
         self._stack.add("robot", own, list(range(_OWN_STATES)))
-        self._peer_rows = np.array([peer.row for peer in peers])
-        self._peer_covariances = np.array([peer.covariance for peer in peers])
+        self._peer_rows, self._peer_covariances = as_peers(peers)
         self._mean = np.concatenate([own.row[:_OWN_STATES], self._peer_rows[:, :3].ravel()])
         self._covariance = block_diag(self._stack.covariance, *self._peer_covariances[:, :3, :3])
         self._ranges = _distances(self._mean) + random.normal(0.0, _SIGMA, neighbours)
