@@ -108,6 +108,12 @@ class Agent:
         self._tracker.belief()  # Which brings the estimator's clocks up to date
         return self._time.readings(self._tracker.estimator, self._now_ns)
 
+    def learnt(self) -> dict[str, float]:
+        """What it now takes its sensors' errors to be, by name. Empty until there is a position."""
+        if self._tracker.belief() is None:
+            return {}
+        return {"ranging.sigma": self._roster.swarm.ranging.sigma}
+
     def status(self) -> Status:
         """How far the estimate can be trusted, and why."""
         return decide_status(self._tracker)
