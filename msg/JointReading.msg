@@ -3,7 +3,7 @@
 uint8 HEIGHT=0     # z, sigma
 uint8 FIX=1        # x, y, z, then the covariance's lower triangle, row by row
 uint8 REST=2       # For how many seconds it stood still, and the gyroscope's mean x, y, z meanwhile
-uint8 SPEED=3      # For how many seconds its velocity was of the size of its typical_speed
+uint8 SPEED=3      # For how many seconds its velocity was of a typical size, and that size
 uint8 DOUBT=4      # Pairs of a state's number and a deviation to add to that state
 uint8 NO_REST=5    # None. It takes back the REST of this time.
 # These begin with their radios, numbered as in ClockTie. Readings are in ticks, and sigmas in m.

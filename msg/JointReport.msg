@@ -10,5 +10,6 @@ float64[] motion    # The running total of its raw readings: a quaternion, a vel
                     # Empty if it has no such sensor.
 uint16[] radios     # Two for each range: its own radio, then the other
 int32[] ages_us     # One for each range: how long before the step's end it was taken
-float32[] ranges    # Two for each range: the distance and its sigma, in m
+float32[] ranges    # Three for each range, in m: the distance, its sigma, and the size of its link's
+                    # slow error
 JointReading[] readings

@@ -110,9 +110,8 @@ class Agent:
 
     def learnt(self) -> dict[str, float]:
         """What it now takes its sensors' errors to be, by name. Empty until there is a position."""
-        if self._tracker.belief() is None:
-            return {}
-        return {"ranging.sigma": self._roster.swarm.ranging.sigma}
+        learner, belief = self._tracker.learner, self._tracker.belief()
+        return {} if learner is None or belief is None else learner.figures(belief)
 
     def status(self) -> Status:
         """How far the estimate can be trusted, and why."""

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from nls_ros.agent.corrections import Corrections
 from nls_ros.agent.health.statistics import UWB, Pulse, Sources
 from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats, Integers
@@ -24,7 +25,7 @@ from nls_ros.swarm.drops import Dropped, Remedy, valid
 from nls_ros.swarm.errors import suggest
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Batch, InitialPose, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range
 from nls_ros.swarm.schema import MAX_COORDINATE
 from nls_ros.swarm.stamps import Stamped, TwoWay, radios_of
 
@@ -57,9 +58,7 @@ class Intake:
         self._ranges = context.model.sensors.by_name[RangeSensor.name]
         self._strangers: dict[str, int] = {}  # When each unknown id last came
         self._stepped_ns = self._oldest_ns = FOREVER
-        robot = context.model.robot
-        correction = robot.imu.correction if robot.motion == "imu" else None
-        self._correction = correction and np.array(correction)
+        self._stated = Corrections(context.roster, context.model.robot)
         self.pulses: dict[str, Pulse] = {}
 
     def advance(self, now_ns: int) -> None:
@@ -89,9 +88,7 @@ class Intake:
             return None
         motion = self._model.robot.motion
         source = self._arrived(motion, motion, now_ns, len(times_ns))
-        if self._correction is not None:
-            with np.errstate(over="ignore"):
-                values = values * self._correction
+        times_ns, values = self._stated.readings(times_ns, values)
         span_ns = self._oldest_ns, now_ns + FUTURE_NS
         kept, *unfit = keep_sane(times_ns, values, self._limits, *span_ns)
         if kept == len(times_ns):
@@ -117,6 +114,8 @@ class Intake:
             take, source = self._reading, self._arrived(kind, kind, now_ns)
         else:
             raise TypeError(f"only the agent itself makes samples of type {type(sample).__name__}")
+        if self._stated.range_delay_ns and isinstance(sample, Range | Stamped):
+            sample = replace(sample, time_ns=sample.time_ns - self._stated.range_delay_ns)
         try:
             if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
                 raise Dropped(drops.LATE if sample.time_ns < self._oldest_ns else drops.EARLY)
@@ -166,7 +165,7 @@ class Intake:
             return []
         self._once((time_ns, near, far, sample.distance), time_ns)
         self._seen[time_ns, near, far, origin] = time_ns
-        distance = max(sample.distance - self._roster.pair_bias(near, far), MIN_SIGMA)
+        distance = self._stated.distance(sample)
         if distance != sample.distance:
             sample = replace(sample, distance=distance)
         return [sample]

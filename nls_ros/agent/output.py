@@ -8,8 +8,18 @@ from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix, vector_at, yaw_of
 from nls_ros.motion.base import MotionModel
+from nls_ros.state.attitude import body_orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, KINEMATIC, ORIENTATION, VELOCITY, YAW, axes, kinematics
+from nls_ros.state.layout import (
+    ATTITUDE,
+    KINEMATIC,
+    MOUNTING,
+    ORIENTATION,
+    VELOCITY,
+    YAW,
+    axes,
+    kinematics,
+)
 from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.samples import InitialPose
 
@@ -36,7 +46,10 @@ class Output:
 
     def estimate(self, belief: Body) -> Estimate:
         covariance = belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated
-        return Estimate(belief.time_ns, *kinematics(belief.row.copy()), covariance)
+        row = belief.row.copy()
+        if row[MOUNTING]:
+            set_orientation(row, body_orientation(row))
+        return Estimate(belief.time_ns, *kinematics(row), covariance)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""

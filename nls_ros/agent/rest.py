@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nls_ros.agent.learning.speed import TypicalSpeed
 from nls_ros.estimators.base import Estimator
 from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats
@@ -21,7 +22,7 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, POSITION, VELOCITY, axes
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, axes
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.samples import SECOND, ImuBatch, Range
 
@@ -62,6 +63,8 @@ class RestDetector:
     def __init__(self, model: MotionModel, inputs: Inputs) -> None:
         self._model = model
         self._inputs = inputs
+        biases = model.constants.covariance.diagonal()[[ACCEL_BIAS, GYRO_BIAS]] ** 0.5
+        self._accel_bias, self._gyro_bias = biases.tolist()
         self._vibration = 0.0  # m/s², the accelerometer's scatter in recent motion
         self._quiet_since_ns: int | None = None
         self._windows = 0
@@ -119,9 +122,9 @@ class RestDetector:
             return False
         noise = np.repeat([_size(scatter[:3]), _size(scatter[3:])], 3) / math.sqrt(count)
         excess_force = abs(math.hypot(*mean[:3].tolist()) - GRAVITY)
-        if excess_force > _SIGMAS * math.hypot(imu.accel_bias_sigma, noise[0]) + _DRIFT[0]:
+        if excess_force > _SIGMAS * math.hypot(self._accel_bias, noise[0]) + _DRIFT[0]:
             return False
-        if abs(mean[3:]).max() > _SIGMAS * math.hypot(imu.gyro_bias_sigma, noise[3]) + _DRIFT[3]:
+        if abs(mean[3:]).max() > _SIGMAS * math.hypot(self._gyro_bias, noise[3]) + _DRIFT[3]:
             return False
         return not self._windows or bool((abs(mean - self._level) < _SIGMAS * noise + _DRIFT).all())
 
@@ -154,31 +157,49 @@ class RestDetector:
             return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP))
         # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
         sigmas = dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
+        sigmas |= dict.fromkeys(axes(GYRO_BIAS), self._gyro_bias * self._model.learns)
         return Doubt(time_ns, sigmas | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA))
 
 
 class VelocityPriors:
     """Tells the estimator that the velocity is zero, or else that it is of a typical size."""
 
-    def __init__(self, model: MotionModel, detector: RestDetector, window_ns: int) -> None:
+    def __init__(
+        self,
+        model: MotionModel,
+        detector: RestDetector,
+        learnt: TypicalSpeed | None,
+        window_ns: int,
+    ) -> None:
         detects_rest = model.batch is ImuBatch and model.robot.imu.detect_rest
         self._detector = detector if detects_rest else None
         self._rests: deque[Rest] = deque(maxlen=window_ns // PERIOD_NS - 1)
         self._window_ns = window_ns
-        self._bounds_speed = model.robot.typical_speed is not None and VELOCITY in model.states
-        self.active = detects_rest or self._bounds_speed
+        self._stated_speed = model.robot.typical_speed if VELOCITY in model.states else None
+        self._learnt_speed = learnt
+        self.active = detects_rest or self._stated_speed is not None or model.learns
 
     def apply(
-        self, estimator: Estimator | None, belief: Body | None, time_ns: int, period_ns: int
-    ) -> None:
-        """Judge the period that ended at `time_ns`. `belief` is a recent one, once there is any."""
+        self,
+        estimator: Estimator | None,
+        belief: Body | None,
+        time_ns: int,
+        period_ns: int,
+        *,
+        aided: bool,
+    ) -> bool:
+        """Judge the period that ended at `time_ns`. Returns whether a rest has ended.
+
+        `belief` is a recent one, once there is any. It is `aided` if a range or a fix has lately
+        fitted. Without those, a robot that keeps its course would be held back for ever.
+        """
         verdict = self._detector.check(time_ns, period_ns, belief) if self._detector else None
         if estimator is None or belief is None:
-            return
+            return False
         if isinstance(verdict, Rest):
             self._rests.append(verdict)
             estimator.add(verdict)
-            return
+            return False
         if isinstance(verdict, Doubt):
             while self._rests and self._rests[0].time_ns <= time_ns - self._window_ns:
                 self._rests.popleft()  # After a stall
@@ -186,8 +207,12 @@ class VelocityPriors:
             estimator.add(Doubt(self._rests[0].time_ns if self._rests else time_ns, verdict.sigmas))
             while self._rests:
                 estimator.withdraw(self._rests.pop())
-        if self._bounds_speed:
-            estimator.add(SpeedPrior(time_ns, period_ns / SECOND))
+        speed = self._stated_speed
+        if self._learnt_speed is not None:
+            speed = self._learnt_speed.bound(belief) if aided else None
+        if speed is not None:
+            estimator.add(SpeedPrior(time_ns, period_ns / SECOND, speed))
+        return verdict is not None
 
 
 def _size(scatter: Floats) -> float:

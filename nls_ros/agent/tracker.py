@@ -1,8 +1,10 @@
 """Start, feed and supervise one robot's estimator."""
 
+from dataclasses import replace
+
 from nls_ros.agent.health.monitor import Health
-from nls_ros.agent.health.shadows import Shadows
 from nls_ros.agent.health.statistics import Sources
+from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import remedies
@@ -14,9 +16,9 @@ from nls_ros.radio.timings import Comparison
 from nls_ros.state.body import Body
 from nls_ros.swarm import drops
 from nls_ros.swarm.messages import PeerMessage, StartMessage
-from nls_ros.swarm.samples import InitialPose, Measurement, Range
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range
 
-_BEHIND_A_WALL = drops.unusable("range is to an anchor behind a wall")
+_BRIDGED_NS = 5 * SECOND  # The longest gap between ranges over which a learnt speed is relied on
 
 
 class Tracker:
@@ -35,7 +37,6 @@ class Tracker:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
         self._window_ns = roster.late_ns
-        self._shadows = Shadows(roster, model) if roster.swarm.agent.expect_walls else None
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._supervised: Body | None = None  # At the last supervision
         self._now_ns = self._started_ns = self._checked_ns = now_ns
@@ -45,7 +46,9 @@ class Tracker:
         self.finder = Finder(context)
         self.health = Health(roster, model, sources)
         self.rest = RestDetector(model, inputs)
-        self.velocity = VelocityPriors(model, self.rest, self._window_ns)
+        self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
+        speed = self.learner.speed if self.learner else None
+        self.velocity = VelocityPriors(model, self.rest, speed, self._window_ns)
         self.estimator: Estimator | None = None
         self.cooperative: Cooperative | None = None
         self.resets = 0
@@ -64,16 +67,18 @@ class Tracker:
         if isinstance(item, InitialPose):
             self._tell(item)
             return
-        evidence = self._model.sensors.evidence(item)
+        plain = self.learner.corrected(item, self._supervised) if self.learner else item
+        evidence = self._model.sensors.evidence(plain)
         if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
-            self.startup.note_range(item)
-            self.rest.note(item)
+            assert isinstance(plain, Range)
+            self.startup.note_range(plain)
+            self.rest.note(replace(item, sigma=plain.sigma))  # A correction's change is no motion.
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.rest.note(evidence)
             sensor = self._model.sensors.of(item).name
             self.health.confirmation.note_evidence(sensor, evidence, self._supervised)
-        self.finder.note(item, evidence)
+        self.finder.note(plain, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)
         else:
@@ -103,7 +108,7 @@ class Tracker:
         self._period_ns = max(now_ns - now_ns % PERIOD_NS - self._checked_ns, 0)
         if self._period_ns:
             self._checked_ns += self._period_ns
-            self.velocity.apply(self.estimator, self._supervised, self._checked_ns, self._period_ns)
+            self._apply_priors(self._checked_ns, self._period_ns)
         if self.estimator is None:
             prior = self.startup.prior(now_ns, at_rest=self.rest.resting)
             self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
@@ -145,6 +150,17 @@ class Tracker:
     def counts_twice(self) -> bool:
         return self.cooperative is not None and self.cooperative.counts_twice
 
+    def _apply_priors(self, time_ns: int, period_ns: int) -> None:
+        estimator, learner = self.estimator, self.learner
+        aided = time_ns - self.health.aided_ns < _BRIDGED_NS
+        doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
+        if learner is None or estimator is None:
+            return
+        if doubted:
+            learner.motion.abandon()
+        if noise := learner.motion.news(time_ns, period_ns):
+            estimator.add(replace(noise, time_ns=max(noise.time_ns, self._started_ns)))
+
     def _tell(self, pose: InitialPose) -> None:
         self.startup.tell(pose, independent=True)
         self.finder.tell(pose)
@@ -161,12 +177,11 @@ class Tracker:
             if not isinstance(sample, Comparison):  # The agent's own clocks have used that.
                 method = self.context.roster.swarm.estimator
                 dropped[drops.expected(f"{method} does not use {sensor.label}")] += 1
-        elif self._shadows is None or not isinstance(sample, Range):
+        elif self.learner is None:
             estimator.add(sample)
-        elif vetted := self._shadows.vet(sample, self._supervised):
-            estimator.add(vetted)
         else:
-            dropped[_BEHIND_A_WALL] += 1
+            for item in self.learner.weigh(sample, self._supervised):
+                estimator.add(item)
 
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
         estimator = self.estimator = self._kind(self.context, prior, independent)
@@ -186,7 +201,7 @@ class Tracker:
             startup.mirror_z = None
             if self.estimator is not None:
                 self.estimator.add(placement.as_pose())
-                self.health.restart(now_ns, stated=False)
+                self._judge_afresh(now_ns, stated=False)
             else:
                 startup.backlog.clear()  # The search has used it.
                 prior = placement.belief
@@ -198,15 +213,20 @@ class Tracker:
 
     def _supervise(self, estimator: Estimator, belief: Body) -> None:
         """Judge the estimate by its innovations, and reopen it if they cannot correct it."""
-        context, health, now_ns = self.context, self.health, self._now_ns
+        context, health, learner, now_ns = self.context, self.health, self.learner, self._now_ns
         for innovation in context.innovations:
             if innovation.drop is not None:
                 context.dropped[innovation.drop] += 1
             else:
                 health.note(innovation)
+                if learner and innovation.fit and innovation.time_ns >= health.judged_from_ns:
+                    learner.ranges.note(innovation, innovation.fit)
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
+        if learner is not None:
+            trusted = not (health.window.astray or self.finder.is_searching)
+            learner.review(belief, trusted=trusted, resting=self.rest.resting)
         if health.window.astray:
             self.rest.contradict()
         changes = remedies(now_ns, belief, self._model, health, self.startup)
@@ -221,7 +241,14 @@ class Tracker:
             doubt := self.finder.doubt(belief, now_ns, self._period_ns)
         ):
             estimator.add(doubt)
+            if learner is not None:
+                learner.motion.abandon()
 
     def _count_reset(self, time_ns: int, *, stated: bool) -> None:
         self.resets += 1
+        self._judge_afresh(time_ns, stated=stated)
+
+    def _judge_afresh(self, time_ns: int, *, stated: bool) -> None:
         self.health.restart(time_ns, stated=stated)
+        if self.learner is not None:
+            self.learner.restart()

@@ -57,6 +57,7 @@ class Estimator(ABC):
     """
 
     supports: ClassVar[frozenset[str]]  # The sensors that it can fuse. The agent drops the rest.
+    holds_pairs: ClassVar[bool] = False  # Whether each link's slow error is one of its states
 
     @abstractmethod
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:

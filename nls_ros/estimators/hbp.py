@@ -58,7 +58,7 @@ class Hbp(Spbp):
         def apply(stack: Stack) -> Sequence[Innovation]:
             # Particles give no innovations, by which a robot's health is judged.
             spare = stack.select([self._name])
-            sigmas = sigma_update(*spare.arrays, *peers, links, False, False)
+            fits = sigma_update(*spare.arrays, *peers, links, False, False)
             # The states that the ranges read are sampled. The rest follow linearly.
             places = stack.index[0, states]
             root = cholesky(np.ascontiguousarray(stack.covariance[np.ix_(places, places)]))
@@ -69,6 +69,6 @@ class Hbp(Spbp):
             random = np.random.default_rng([part % 2**32 for part in seed])
             moments = posterior_moments(misfit, len(root), self._roster.swarm.hbp.particles, random)
             reshape(stack, places, root, *moments)
-            return list(map(range_innovation, samples, sigmas.tolist()))
+            return list(map(range_innovation, samples, fits.tolist()))
 
         return apply

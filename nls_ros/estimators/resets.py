@@ -36,6 +36,7 @@ Reset = InitialPose | Doubt
 def apply_own(stack: Stack, model: MotionModel, item: Measurement | Reset) -> list[Innovation]:
     """Apply a reset or a measurement of one robot alone, which stands at the item's time."""
     if isinstance(item, Doubt):
+        model.layout.activate(stack, stack.bodies[model.robot.name], item.sigmas)
         for state, sigma in item.sigmas.items():
             place = stack.places(model.robot.name, [state])
             stack.covariance[place, place] += sigma**2

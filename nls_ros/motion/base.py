@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import ClassVar
 
 import numpy as np
@@ -38,11 +39,16 @@ class MotionModel(ABC):
     max_gap_ns: ClassVar[int] = 0  # The longest silence that its readings bridge
     linear: ClassVar[bool] = False  # Whether its motion is linear in its states
     stepwise = False  # Whether each reading is the mean since the one before
+    # The keys of the densities that can be learnt, linear and then angular, and the states that
+    # each drives
+    noise_keys: ClassVar[tuple[str, ...]] = ()
+    noise_states: ClassVar[tuple[list[int], ...]] = ()
 
     def __init__(self, sensors: SensorSet) -> None:
         """`sensors` are the robot's others, whose parameters share its row and move with it."""
         self.sensors, self.layout, self.robot = sensors, sensors.layout, sensors.robot
         self.dimensions: int = sensors.roster.swarm.dimensions
+        self.learns = sensors.roster.swarm.learn
         self.has_lever_arms = any(any(radio.offset) for radio in self.robot.radios)
         self._sigmas = self._own_sigmas()
         self.navigation_states = sorted({*axes(POSITION, self.dimensions), *self._sigmas})
@@ -109,6 +115,10 @@ class MotionModel(ABC):
     def constants(self) -> Body:
         """The priors of the robot's biases and other parameters, at a pose that means nothing."""
         return self.prior(InitialPose(0, (0.0, 0.0, 0.0), np.eye(3)))
+
+    @property
+    def stated_noise(self) -> list[float]:
+        return [attrgetter(key)(self.robot) for key in self.noise_keys]
 
     @property
     def speed(self) -> float:

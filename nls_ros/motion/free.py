@@ -4,8 +4,8 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.motion.rows import lift, put_back, transpose_block
-from nls_ros.state.layout import NAVIGATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.motion.rows import density, lift, put_back, transpose_block
+from nls_ros.state.layout import NAVIGATION, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND
 
@@ -39,12 +39,16 @@ class Static(MotionModel):
 class Brownian(Static):
     """The position takes a random walk."""
 
+    noise_keys, noise_states = ("diffusion",), (axes(POSITION),)
+
     def _densities(self) -> tuple[float, float, float]:
         return 0.0, self.robot.diffusion, self.robot.yaw_diffusion
 
 
 class ConstantVelocity(Static):
     """The velocity takes a random walk."""
+
+    noise_keys, noise_states = ("acceleration_noise",), (axes(VELOCITY),)
 
     def _own_sigmas(self) -> dict[int, float]:
         return super()._own_sigmas() | self._velocity_sigmas()
@@ -75,6 +79,10 @@ def _drift(
     yaw_rate: float,
 ) -> None:
     lifted = lift(covariance, index, body)
+    if index[body, VELOCITY] >= 0:
+        acceleration = density(rows[body], 0, acceleration)
+    else:
+        velocity = density(rows[body], 0, velocity)
     for columns in (lifted.shape[1], NAVIGATION):
         for i in range(3):
             for j in range(columns):

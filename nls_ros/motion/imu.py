@@ -9,7 +9,7 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.free import add_white_acceleration
 from nls_ros.motion.inputs import Inputs, next_piece
 from nls_ros.motion.preintegration import imu_readings
-from nls_ros.motion.rows import MARK_WIDTH, lift, mark, put_back, transpose_block
+from nls_ros.motion.rows import MARK_WIDTH, density, lift, mark, put_back, transpose_block
 from nls_ros.sensors.table import SensorSet
 from nls_ros.state import layout
 from nls_ros.state.attitude import orientation, set_orientation
@@ -22,6 +22,8 @@ _MAX_GAP_NS = SECOND // 4
 # Levelling on a mean reading is off by bias and by any acceleration, each over g. The prior allows
 # for 1 m/s². At rest, zero-velocity updates soon refine it, with the right tie to the bias.
 TILT_SIGMA = 0.1  # rad
+
+_CHEAP_ACCEL_BIAS, _CHEAP_GYRO_BIAS = 0.2, 0.02  # m/s² and rad/s: deviations, at power-up
 
 _MANOEUVRE_TIME = 0.5  # s, over which acceleration is smoothed
 _MANOEUVRE_SIGMAS = 3.0
@@ -38,6 +40,7 @@ class Inertial(MotionModel):
     input_limits = (2e3, 2e3, 2e3, 1e2, 1e2, 1e2)
     max_gap_ns = _MAX_GAP_NS
     readings_between = staticmethod(imu_readings)
+    noise_keys, noise_states = ("imu.accel_noise", "imu.gyro_noise"), (axes(VELOCITY), [])
 
     def __init__(self, sensors: SensorSet) -> None:
         super().__init__(sensors)
@@ -49,13 +52,17 @@ class Inertial(MotionModel):
         self._settings = self.dimensions, float(swarm.gravity), np.array([sensed, silent])
 
     def _own_sigmas(self) -> dict[int, float]:
-        stated = self.robot.initial.tilt_sigma
+        stated, imu = self.robot.initial.tilt_sigma, self.robot.imu
+        accel_bias, gyro_bias = imu.accel_bias_sigma, imu.gyro_bias_sigma
+        if self.learns:  # A sigma tells of a calibration only beside the bias that was found.
+            accel_bias = accel_bias if imu.accel_bias else max(accel_bias, _CHEAP_ACCEL_BIAS)
+            gyro_bias = gyro_bias if imu.gyro_bias else max(gyro_bias, _CHEAP_GYRO_BIAS)
         return (
             self._velocity_sigmas()
             | dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA if stated is None else stated)
             | {layout.YAW: layout.UNKNOWN_YAW_SIGMA}
-            | dict.fromkeys(axes(ACCEL_BIAS), self.robot.imu.accel_bias_sigma)
-            | dict.fromkeys(axes(GYRO_BIAS), self.robot.imu.gyro_bias_sigma)
+            | dict.fromkeys(axes(ACCEL_BIAS), accel_bias)
+            | dict.fromkeys(axes(GYRO_BIAS), gyro_bias)
         )
 
     def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
@@ -163,7 +170,9 @@ def _navigate(
 ) -> None:
     """Integrate by the midpoint rule. `densities` has a row for readings and one for silence."""
     row, lifted = rows[body], lift(covariance, index, body)
-    reading = np.zeros(6)
+    reading, densities = np.zeros(6), densities.copy()
+    for i in range(2):
+        densities[0, i] = density(row, i, densities[0, i])
     zero = (0.0, 0.0, 0.0)
     while start_ns < end_ns:
         until_ns, known = next_piece(

@@ -9,6 +9,7 @@ from nls_ros.maths.compiled import kernel, leaf
 
 NEVER = -(2**62)
 FOREVER = 2**62
+_WIDEST_BEND_NS = 250_000_000
 
 
 class Inputs:
@@ -46,6 +47,10 @@ class Inputs:
     def moments(self, after_ns: int, until_ns: int) -> tuple[int, Floats, Floats]:
         """The count, mean and standard deviation of the readings in an interval."""
         return _moments(self.times_ns, self.values, after_ns, until_ns)
+
+    def roughness(self, after_ns: int, until_ns: int) -> tuple[int, Floats]:
+        """How many readings an interval has, and the squared density of white noise that they show."""
+        return _roughness(self.times_ns, self.values, after_ns, until_ns)
 
 
 @leaf
@@ -148,6 +153,23 @@ def _moments(
             deviation[j] += (values[i, j] - mean[j]) ** 2 / max(count - 1, 1)
         deviation[j] **= 0.5
     return count, mean, deviation
+
+
+@kernel("integers matrix int int")
+def _roughness(
+    times_ns: Integers, values: Floats, after_ns: int, until_ns: int
+) -> tuple[int, Floats]:
+    """From second differences, which smooth motion hardly has."""
+    first, end = max(first_after(times_ns, after_ns), 2), first_after(times_ns, until_ns)
+    count, total = 0, np.zeros(values.shape[1])
+    for i in range(first, end):
+        if times_ns[i] - times_ns[i - 2] <= _WIDEST_BEND_NS:
+            count += 1
+            seconds = 0.5e-9 * (times_ns[i] - times_ns[i - 2])
+            for j in range(len(total)):
+                bend = values[i, j] - 2.0 * values[i - 1, j] + values[i - 2, j]
+                total[j] += bend * bend * seconds / 6.0
+    return count, total / max(count, 1)
 
 
 @kernel("integers matrix vector int int")

@@ -4,20 +4,39 @@ import math
 
 import numpy as np
 
-from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.arrays import Floats, Integers, Vector
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs, next_piece
 from nls_ros.motion.preintegration import odometry_readings
-from nls_ros.motion.rows import lift, put_back, transpose_block
+from nls_ros.motion.rows import density, lift, put_back, transpose_block
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.layout import ANGULAR_VELOCITY, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW
+from nls_ros.state.layout import (
+    ACCEL_BIAS,
+    ANGULAR_VELOCITY,
+    GYRO_BIAS,
+    MANOEUVRE,
+    POSITION,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+)
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
 
 _MAX_GAP_NS = SECOND
 _TYPICAL_RATE = 50.0  # Hz
+
+# Its errors have the columns of an IMU's biases. The truth is the reading less the bias, times 1
+# plus the gain.
+VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS = ACCEL_BIAS, ACCEL_BIAS + 1, GYRO_BIAS + 2
+_ERROR_SIGMAS = {VELOCITY_GAIN: 0.05, YAW_RATE_GAIN: 0.05, YAW_RATE_BIAS: 0.01}
+_WALKS = tuple(_ERROR_SIGMAS.items())
+_WALK_TIME = 1800.0  # s, in which each may change by its deviation, as tyres and floors do
+_SMOOTHING_TIME = 1.0  # s
+_MOTION_SIGMAS = 3.0
 
 
 class BodyOdometry(MotionModel):
@@ -27,9 +46,11 @@ class BodyOdometry(MotionModel):
     input_limits = (1e3, 1e3, 1e3, 1e2)
     max_gap_ns = _MAX_GAP_NS
     readings_between = staticmethod(odometry_readings)
+    noise_keys = ("odometry.velocity_noise", "odometry.yaw_rate_noise")
+    noise_states = (axes(POSITION), [YAW])
 
     def _own_sigmas(self) -> dict[int, float]:
-        return {YAW: UNKNOWN_YAW_SIGMA}
+        return {YAW: UNKNOWN_YAW_SIGMA} | (_ERROR_SIGMAS if self.learns else {})
 
     def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
         robot, span = self.robot, (start_ns, end_ns, self.dimensions)
@@ -51,11 +72,30 @@ class BodyOdometry(MotionModel):
 
 
 @leaf
-def _swing(matrix: Floats, columns: int, dx: float, dy: float) -> None:
-    """Multiply from the left by the Jacobian of a move by (dx, dy), which turns with the yaw."""
+def _standing_out(size: float, noise: float) -> float:
+    """From 0 to 1: how far a smoothed reading of this squared size stands out from its noise.
+
+    Only real motion reveals a gain. At rest, a filter would find that the noise needs one of zero.
+    """
+    floor = _MOTION_SIGMAS**2 * noise * noise / _SMOOTHING_TIME
+    return 1.0 if size >= floor else (size / floor) ** 2
+
+
+@leaf
+def _swing(
+    matrix: Floats, columns: int, move: Vector, stretch: float, turn: float, seconds: float
+) -> None:
+    """Multiply from the left by the Jacobian of a move, which turns with the yaw.
+
+    `stretch` and `turn` are the share of the move, and the angle, that a gain of 1 would add.
+    """
     for j in range(columns):
-        matrix[POSITION, j] -= dy * matrix[YAW, j]
-        matrix[POSITION + 1, j] += dx * matrix[YAW, j]
+        half_turn = 0.5 * (turn * matrix[YAW_RATE_GAIN, j] - seconds * matrix[YAW_RATE_BIAS, j])
+        matrix[POSITION, j] -= move[1] * (matrix[YAW, j] + half_turn)
+        matrix[POSITION + 1, j] += move[0] * (matrix[YAW, j] + half_turn)
+        for i in range(3):
+            matrix[POSITION + i, j] += stretch * move[i] * matrix[VELOCITY_GAIN, j]
+        matrix[YAW, j] += 2.0 * half_turn
 
 
 @kernel("matrix table matrix int integers matrix bool int int int float float float float")
@@ -77,6 +117,10 @@ def _reckon(
 ) -> None:
     row, lifted = rows[body], lift(covariance, index, body)
     reading = np.zeros(4)
+    velocity_noise, yaw_rate_noise = (
+        density(row, 0, velocity_noise),
+        density(row, 1, yaw_rate_noise),
+    )
     while start_ns < end_ns:
         until_ns, known = next_piece(
             times_ns, values, stepwise, start_ns, end_ns, _MAX_GAP_NS, reading
@@ -85,6 +129,15 @@ def _reckon(
         start_ns = until_ns
         if not known:
             reading.fill(0.0)
+        reading[3] -= row[YAW_RATE_BIAS] * known
+        for i in range(3):
+            sensed = reading[i if i < 2 else 3] - row[MANOEUVRE + i]
+            row[MANOEUVRE + i] += sensed * seconds / (seconds + _SMOOTHING_TIME)
+        gain, yaw_gain = 1.0 + row[VELOCITY_GAIN], 1.0 + row[YAW_RATE_GAIN]
+        moving = _standing_out(row[MANOEUVRE] ** 2 + row[MANOEUVRE + 1] ** 2, velocity_noise)
+        turn = _standing_out(row[MANOEUVRE + 2] ** 2, yaw_rate_noise) * reading[3] * seconds
+        for i in range(4):
+            reading[i] *= gain if i < 3 else yaw_gain
         half_angle = 0.5 * reading[3] * seconds
         half_turn = from_rotation_vector((0.0, 0.0, half_angle))
         midway = compose(half_turn, orientation(row))
@@ -99,10 +152,13 @@ def _reckon(
 
         half_yaw_noise = 0.5 * seconds * (yaw_rate_noise if known else yaw_diffusion) ** 2
         lifted[YAW, YAW] += half_yaw_noise
-        _swing(lifted, lifted.shape[1], move[0], move[1])
+        step = (move, moving / gain, turn, seconds * yaw_gain * known)
+        _swing(lifted, lifted.shape[1], *step)
         transpose_block(lifted)
-        _swing(lifted, len(lifted), move[0], move[1])
+        _swing(lifted, len(lifted), *step)
         lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
             lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2
+        for state, sigma in _WALKS:
+            lifted[state, state] += sigma * sigma * seconds / _WALK_TIME
     put_back(covariance, index, body, lifted)

@@ -9,11 +9,17 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.state.layout import NAVIGATION, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, YAW
+from nls_ros.state.layout import NAVIGATION, NOISE, ORIENTATION, POSITION, UNKNOWN_YAW_SIGMA, YAW
 from nls_ros.state.update import scale_state
 
 # A mark of a trail is a row: position, velocity, orientation, and the position's 3-by-3 covariance.
 MARK_ORIENTATION, MARK_COVARIANCE, MARK_WIDTH = 6, 10, 19
+
+
+@leaf
+def density(row: Floats, which: int, stated: float) -> float:
+    """The linear density of noise (0) or the angular one (1): as learnt, or else as stated."""
+    return row[NOISE + which] if row[NOISE + which] > 0.0 else stated
 
 
 @leaf

@@ -30,6 +30,19 @@ class Aids(Enum):
     RELATIVE = auto()  # Where it is, from other radios
 
 
+class RangeFit(NamedTuple):
+    """What a range's innovation tells beyond its sigmas, for the learning of its errors."""
+
+    near: str  # The robot's own radio
+    sigma: float  # m, of the noise with which it was fused
+    deviation: float  # m, that was predicted of its residual
+    # Of its pair's slow error after the update; all 0 if the estimator has no state for that
+    slow: float = 0.0  # m
+    slow_variance: float = 0.0
+    prior_variance: float = 0.0
+    age: float = 0.0  # For how many of its time constants it has been changing
+
+
 class Innovation(NamedTuple):
     """How well a sample has fitted the estimate that it corrected."""
 
@@ -40,6 +53,7 @@ class Innovation(NamedTuple):
     nis: float  # The normalized innovation squared
     dof: int  # The mean of an honest `nis`
     drop: Drop | None = None  # Why the sample was not used after all
+    fit: RangeFit | None = None
 
     @classmethod
     def scalar(cls, time_ns: int, sensor: str, link: str, sigmas: float) -> "Innovation":

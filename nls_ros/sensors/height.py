@@ -1,13 +1,18 @@
-"""A height in the world frame, as from a downward rangefinder: z plus a changing bias."""
+"""A height, as from a downward rangefinder: z less the terrain's, plus a changing bias.
+
+The terrain is the floor, at z = 0, until the agent sees the readings jump and doubts it. It is the
+floor again once it has come back to about that level.
+"""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nls_ros.sensors.base import Aids, PositionEvidence, Sensor, chosen_sigma
+from nls_ros.sensors.base import Aids, Innovation, PositionEvidence, Sensor, chosen_sigma
 from nls_ros.state.body import Linearization
-from nls_ros.state.layout import POSITION
+from nls_ros.state.layout import NAVIGATION, POSITION
 from nls_ros.state.parameters import Parameter
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
@@ -17,8 +22,13 @@ from nls_ros.swarm.schema import MAX_COORDINATE
 if TYPE_CHECKING:
     from nls_ros.state.stack import Stack
 
-_BIAS = "height.bias"
-_JACOBIAN = np.ones((1, 2))
+_BIAS, TERRAIN = "height.bias", "height.terrain"
+_JACOBIAN = np.array([[1.0, 1.0, -1.0]])
+_UNEVENNESS = 0.06  # m; mats, and what a rangefinder gets wrong for seconds
+_FLOOR_SIGMA = 0.005  # m
+_LOWEST_STEP = 0.12  # m
+_UNEXPECTED_SIGMAS = 3.0
+_SLOPE_SIGMAS = 2.0  # Of the bias
 
 
 class HeightSensor(Sensor[Height]):
@@ -27,10 +37,22 @@ class HeightSensor(Sensor[Height]):
     fields = ("z",)
     aids = Aids.HEIGHT
 
+    @cached_property
+    def _states(self) -> list[int]:
+        return [POSITION + 2, *(self.layout.columns(name).start for name in (_BIAS, TERRAIN))]
+
+    @cached_property
+    def _bias_sigma(self) -> float:
+        return self.robot.height.bias_sigma or _UNEVENNESS * self.roster.swarm.learn
+
     def parameters(self) -> Sequence[Parameter]:
-        stated = self.robot.height
-        sigma = stated.bias_sigma if self.is_used else 0.0
-        return [Parameter(_BIAS, sigma=(sigma,), time_constant=stated.bias_time)]
+        stated, used = self.robot.height, self.is_used
+        bias, floor = (self._bias_sigma * used,), (_FLOOR_SIGMA * self.roster.swarm.learn,)
+        unstated = not stated.bias_sigma
+        return [
+            Parameter(_BIAS, (0.0,), bias, stated.bias_time, on_demand=unstated, column=NAVIGATION),
+            Parameter(TERRAIN, (0.0,), floor, on_demand=True),
+        ]
 
     def validate(self, sample: Height) -> Height | Drop:
         if not abs(sample.z) < MAX_COORDINATE:
@@ -40,10 +62,24 @@ class HeightSensor(Sensor[Height]):
 
     def linearize(self, stack: "Stack", sample: Height) -> Linearization:
         body = stack.bodies[self.robot.name]
-        states = [POSITION + 2, self.layout.columns(_BIAS).start]
-        z, bias = stack.rows[body].take(states).tolist()
-        residual, noise = np.array([sample.z - z - bias]), np.array([[sample.sigma**2]])
-        return Linearization(residual, stack.index[body].take(states), _JACOBIAN, noise)
+        z, bias, terrain = stack.rows[body].take(self._states).tolist()
+        residual, noise = np.array([sample.z - z - bias + terrain]), np.array([[sample.sigma**2]])
+        return Linearization(residual, stack.index[body].take(self._states), _JACOBIAN, noise)
+
+    def fuse(self, stack: "Stack", samples: Sequence[Height]) -> list[Innovation]:
+        body, (_, bias, terrain) = stack.bodies[self.robot.name], self._states
+        self.layout.activate(stack, body, (bias, terrain))
+        innovations = super().fuse(stack, samples)
+        if (place := stack.index[body, terrain]) < 0:
+            return innovations
+        level, variance = stack.rows[body, terrain], stack.covariance[place, place]
+        beyond = abs(stack.rows[body, bias]) - _SLOPE_SIGMAS * self._bias_sigma
+        if beyond > 0.0 and abs(innovations[-1].sigmas) < _UNEXPECTED_SIGMAS:
+            stack.covariance[place, place] += self._bias_sigma**2  # The ground slopes.
+        elif variance > 2 * _FLOOR_SIGMA**2 and abs(level) < _LOWEST_STEP + min(variance**0.5, 0.2):
+            states, noise = slice(terrain, terrain + 1), np.array([[_FLOOR_SIGMA**2]])
+            stack.update(stack.direct(self.robot.name, states, np.zeros(1), noise))
+        return innovations
 
     def encode(self, sample: Height) -> tuple[float, ...]:
         return sample.z, sample.sigma
@@ -56,5 +92,5 @@ class HeightSensor(Sensor[Height]):
 
     def position_evidence(self, sample: Height) -> PositionEvidence:
         stated, noise = self.robot.height, np.array([[sample.sigma**2]])
-        bias = stated.bias_sigma, stated.bias_time
+        bias = self._bias_sigma, stated.bias_time
         return PositionEvidence(sample.time_ns, (2,), (sample.z,), noise, *bias)

@@ -5,6 +5,7 @@ from typing import Any
 from nls_ros.sensors.base import Sensor
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.height import HeightSensor
+from nls_ros.sensors.noise import NoiseSensor
 from nls_ros.sensors.pressure import Barometer
 from nls_ros.sensors.rest import RestSensor, SpeedSensor
 
@@ -14,6 +15,7 @@ ONBOARD: tuple[type[Sensor[Any]], ...] = (
     Barometer,
     RestSensor,
     SpeedSensor,
+    NoiseSensor,
 )
 # Those that a device feeds, by name. Each has a log file, a topic and a simulation.
 DEVICES = {sensor.name: sensor for sensor in ONBOARD if sensor.fields}

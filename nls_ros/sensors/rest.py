@@ -10,7 +10,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.base import Aids, Innovation, S, Sensor
 from nls_ros.state.body import Linearization
-from nls_ros.state.layout import GYRO_BIAS, VELOCITY, axes
+from nls_ros.state.layout import GYRO_BIAS, NOISE, VELOCITY, axes
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _REST_VELOCITY_SIGMA = 0.02  # m/s
 _SPEED_MEMORY = 1.0  # s, the integral of a velocity's autocorrelation, to both sides
 _SHORTEST, _LONGEST = 1e-3, 1e3  # s, for which one sample may stand
-_FASTEST_TURN = 1e3  # rad/s
+_FASTEST, _FASTEST_TURN = 1e4, 1e3  # m/s, rad/s
 _AT_REST = np.array(axes(VELOCITY) + axes(GYRO_BIAS))
 _ZEROS, _IDENTITY = np.zeros(3), np.eye(3)
 
@@ -36,10 +36,11 @@ class Rest:
 
 @dataclass(frozen=True, slots=True)
 class SpeedPrior:
-    """The robot's velocity was of the size of its `typical_speed` for the last `seconds`."""
+    """The robot's velocity was of the size of `speed` on each axis for the last `seconds`."""
 
     time_ns: int
     seconds: float
+    speed: float
 
 
 class _Inferred(Sensor[S]):
@@ -60,7 +61,8 @@ class RestSensor(_Inferred[Rest]):
     wire_kind = 2
 
     def linearize(self, stack: "Stack", sample: Rest) -> Linearization:
-        rate_variance = self.robot.imu.gyro_noise**2 / sample.seconds + 1e-12
+        density = stack.rows[stack.bodies[self.robot.name], NOISE + 1] or self.robot.imu.gyro_noise
+        rate_variance = density**2 / sample.seconds + 1e-12
         noise = np.diag([_REST_VELOCITY_SIGMA**2] * 3 + [rate_variance] * 3)
         measured = np.concatenate([_ZEROS, sample.mean_rate])
         return stack.direct(self.robot.name, _AT_REST, measured, noise)
@@ -85,15 +87,15 @@ class SpeedSensor(_Inferred[SpeedPrior]):
     def linearize(self, stack: "Stack", sample: SpeedPrior) -> Linearization:
         # A velocity that lasts is one piece of knowledge, however often it is applied. So it enters
         # as white noise with the same low-frequency power, whatever the rate of application.
-        variance = (self.robot.typical_speed or 1.0) ** 2 * _SPEED_MEMORY / sample.seconds
+        variance = sample.speed**2 * _SPEED_MEMORY / sample.seconds
         velocity = slice(VELOCITY, VELOCITY + 3)
         return stack.direct(self.robot.name, velocity, _ZEROS, variance * _IDENTITY)
 
     def encode(self, sample: SpeedPrior) -> tuple[float, ...]:
-        return (sample.seconds,)
+        return sample.seconds, sample.speed
 
     def decode(self, time_ns: int, values: Sequence[float]) -> SpeedPrior | Drop:
         match values:
-            case (seconds,) if _SHORTEST < seconds < _LONGEST:
-                return SpeedPrior(time_ns, seconds)
+            case (seconds, speed) if _SHORTEST < seconds < _LONGEST and 0.0 < speed < _FASTEST:
+                return SpeedPrior(time_ns, seconds, speed)
         return drops.INVALID_READING

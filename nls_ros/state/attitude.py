@@ -3,7 +3,7 @@
 from nls_ros.maths.arrays import Floats, Quaternion
 from nls_ros.maths.compiled import leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, quaternion_at, vector_at
-from nls_ros.state.layout import ATTITUDE, ORIENTATION
+from nls_ros.state.layout import ATTITUDE, MOUNTING, ORIENTATION
 
 
 @leaf
@@ -14,6 +14,14 @@ def orientation(row: Floats) -> Quaternion:
     if turn[0] == 0.0 and turn[1] == 0.0 and turn[2] == 0.0:
         return stored
     return compose(from_rotation_vector(turn), stored)
+
+
+@leaf
+def body_orientation(row: Floats) -> Quaternion:
+    """`orientation`, which is the IMU's, less what has been learnt of that one's mounting."""
+    if row[MOUNTING] == 0.0 and row[MOUNTING + 1] == 0.0:
+        return orientation(row)
+    return compose(orientation(row), from_rotation_vector((row[MOUNTING], row[MOUNTING + 1], 0.0)))
 
 
 @leaf

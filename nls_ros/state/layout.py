@@ -23,18 +23,22 @@ YAW = ATTITUDE + 2
 ACCEL_BIAS = 9
 GYRO_BIAS = 12
 NAVIGATION = 15  # The number of columns that a motion model moves
-SLOTS = 12  # Kernels are compiled for this width, and some take time in proportion to it.
+SLOTS = 18  # Kernels are compiled for this width, and some take time in proportion to it.
 STATES = NAVIGATION + SLOTS
 
 ORIENTATION = STATES
 ANGULAR_VELOCITY = ORIENTATION + 4
-MANOEUVRE = ANGULAR_VELOCITY + 3  # The horizontal acceleration, smoothed
-WIDTH = MANOEUVRE + 2
+MANOEUVRE = ANGULAR_VELOCITY + 3  # What the motion sensor senses horizontally, smoothed
+NOISE = MANOEUVRE + 3  # The motion's learnt densities, linear and angular; 0 for the stated ones
+WIDTH = NOISE + 2
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
 # The slot of the first radio's range bias. It is the same in every robot and anchor, so that a
 # range can be laid out without the other end's `Layout`. Peer messages rely on it too.
 RADIO_BIAS = NAVIGATION + 1
+# What all the ranges that a robot takes have in common, beyond what the swarm file states of it
+RANGE_OFFSET, RANGE_SCALE, RANGE_DELAY = range(STATES - 5, STATES - 2)
+MOUNTING = STATES - 2  # The body's roll and pitch in the frame of ORIENTATION, which is its IMU's
 
 # The deviation of a heading about which nothing is known. A uniform one has 1.8 rad, but sigma
 # points that far out reach the opposite heading, where a range does not say which way to turn.

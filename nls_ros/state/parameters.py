@@ -28,6 +28,7 @@ class Parameter:
         on_demand: It is estimated only from its sensor's first sample on, and so costs nothing on
             a robot without that sensor. Such a parameter is in no belief that robots exchange.
         column: Its first column, if kernels rely on that. By default the first free one.
+        shared: The share of its variance that all robots have in common, as alike radios do.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Parameter:
     walk: float = 0.0
     on_demand: bool = False
     column: int | None = None
+    shared: float = 0.0
 
 
 class Layout:
@@ -45,6 +47,7 @@ class Layout:
     Attributes:
         states: The columns that are estimated from the start, ascending.
         on_demand: Those that may come to be estimated later.
+        shared: The variance that each column has in common with other robots', if it has any.
         changing: Those that `predict` must move, in any stack that has estimated them so far.
     """
 
@@ -57,6 +60,8 @@ class Layout:
         uncertain = {c: own for c, (own, _, sigma) in sorted(self._slots.items()) if sigma}
         self.states = [column for column, own in uncertain.items() if not own.on_demand]
         self.on_demand = [column for column, own in uncertain.items() if own.on_demand]
+        priors = ((column, self._slots[column]) for column in self.states)
+        self.shared = {c: own.shared * sigma**2 for c, (own, _, sigma) in priors if own.shared}
         self.changing = list(filter(self._changes, self.states))
 
     def columns(self, name: str) -> slice:

@@ -111,7 +111,8 @@ class Stack:
 
     def add_state(self, body: int, state: int) -> None:
         """Make room in the covariance for one more state of a body, with a variance of zero."""
-        place, index = self.index[body, :state].max() + 1, self.index.copy()
+        index = self.index.copy()
+        place = index.ravel()[: body * STATES + state].max() + 1
         index[index >= place] += 1
         index[body, state] = place
         self.index = index

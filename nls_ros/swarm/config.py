@@ -160,6 +160,11 @@ class Robot(Section, frozen=True):
     autopilot: Optional[Autopilot] = None
     parameters: dict[str, Any] = {}  # noqa: RUF012
 
+    @property
+    def motion_delay(self) -> float:
+        """By how many seconds the stamps of the sensor that drives its motion are late."""
+        return {"imu": self.imu.delay, "odometry": self.odometry.delay}.get(self.motion, 0.0)
+
 
 class AgentSettings(Section, frozen=True):
     late_window: float = number(0.5, 0.2, 10)  # s
@@ -168,7 +173,6 @@ class AgentSettings(Section, frozen=True):
     degraded_sigma: float = number(1.0, 1e-3, 1e6)  # m
     lost_sigma: float = number(3.0, 1e-3, 1e6)  # m
     master_timeout: float = number(3.0, 0.5, 3600)  # s
-    expect_walls: bool = False
 
 
 class SpbpSettings(Section, frozen=True):

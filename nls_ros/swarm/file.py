@@ -30,6 +30,7 @@ def build_swarm(
         words, value, place = parse_override(override)
         for key in _expand(_qualify(words, place), document.data, (), place):
             document.put(key, value, place)
+    _migrate(document.data)
     check_counts(document)
     _infer_motion(document.data.get("robots"))
     swarm = validate(Swarm, document)
@@ -107,6 +108,12 @@ def _expand(words: list[str], data: Any, key: Key, place: str) -> Iterator[Key]:
     else:
         inner = data.get(words[0]) if isinstance(data, dict) else None
         yield from _expand(words[1:], inner, (*key, words[0]), place)
+
+
+def _migrate(data: dict[str, Any]) -> None:
+    """Take out the keys that files of this format may have, and that no longer say anything."""
+    if isinstance(data.get("agent"), dict):
+        data["agent"].pop("expect_walls", None)
 
 
 def _infer_motion(robots: Any) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nls_ros.maths.arrays import Quaternion, Vector
 from nls_ros.swarm.wire import HEADER_BYTES, Int8, Int16, Int32, Single, wire_end
 
-VERSION = 1
+VERSION = 2
 
 
 def singles(values: Iterable[float]) -> tuple[float, ...]:

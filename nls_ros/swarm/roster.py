@@ -67,7 +67,8 @@ class Roster:
         """A checksum of what two robots' swarm files must share for numbered messages to agree."""
         radios = [(name, *self.mounts[name][:2]) for name in self.radio_ids]
         motions = [self.robots[name].motion for name in self.robot_names]
-        shared = (radios, motions, self.swarm.dimensions, self.swarm.joint.step)
+        swarm = self.swarm
+        shared = (radios, motions, swarm.dimensions, swarm.joint.step, swarm.learn)
         return zlib.crc32(json.dumps(shared).encode())
 
     @cached_property

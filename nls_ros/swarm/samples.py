@@ -40,13 +40,18 @@ class OdometryBatch:
 
 @dataclass(frozen=True, slots=True)
 class Range:
-    """A distance between two radios. A sigma of 0 takes the swarm's default."""
+    """A distance between two radios. A sigma of 0 takes the swarm's default.
+
+    `slow_sigma` is the size of the error that it shares with the link's other ranges. The agent
+    fills that in.
+    """
 
     time_ns: int
     from_id: str
     to_id: str
     distance: float
     sigma: float = 0.0
+    slow_sigma: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,21 +29,21 @@ class Health:
 
     def restart(self, time_ns: int, *, stated: bool) -> None:
         """Judge afresh from this time on. A position that was only `stated` must be confirmed."""
-        self._judged_from_ns = self.aided_ns = time_ns
+        self.judged_from_ns = self.aided_ns = time_ns
         self._height_outliers = 0
         self.window = InnovationWindow()
         self.too_near: set[str] = set()
         self.confirmation.restart(stated)
 
     def note(self, innovation: Innovation) -> None:
-        time_ns, name, link, sigmas, nis, dof, _ = innovation
+        time_ns, name, link, sigmas, nis, dof, _, _ = innovation
         sensor, is_range = self._sensors[name], name == RangeSensor.name
         outlier = abs(sigmas) > OUTLIER_SIGMAS
         if is_range:
             self.persistence.note(link, sigmas)
             self.sources.link(link).fitted(sigmas, nis, outlier)
         self.sources.of(sensor.source(link)).fitted(sigmas, nis / dof, outlier)
-        if time_ns < self._judged_from_ns or sensor.aids in (Aids.CLIMB, Aids.VELOCITY):
+        if time_ns < self.judged_from_ns or sensor.aids in (Aids.CLIMB, Aids.VELOCITY):
             return
         if self.confirmation.pending:
             self.confirmation.note(innovation, fits=not outlier)

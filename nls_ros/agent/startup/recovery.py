@@ -49,4 +49,5 @@ def _misled_biases(model: MotionModel) -> dict[int, float]:
     """Deviations to add to the radios' biases, which have absorbed some of a wrong position."""
     variances = model.constants.covariance.diagonal()
     biases = [state for state in model.range_states if state not in model.navigation_states]
-    return {state: 3.0 * math.sqrt(variances[state]) for state in biases}
+    common = {state: math.sqrt(variances[state]) for state in model.layout.shared}
+    return {state: 3.0 * math.sqrt(variances[state]) for state in biases} | common

@@ -278,8 +278,9 @@ class Gbp(FilterEstimator, Cooperative):
         for sample in fresh:
             if (k := places.get(self._pool.link_of(sample))) is not None:
                 residual = residuals[k] + sample.distance - links.distances[k]
-                sigmas = residual / math.sqrt(variances[k] + self._holds * sample.sigma**2)
-                self._context.innovations.append(range_innovation(sample, sigmas))
+                deviation = math.sqrt(variances[k] + self._holds * sample.sigma**2)
+                fit = residual / deviation, deviation
+                self._context.innovations.append(range_innovation(sample, fit))
 
     def _close(self, step: _Step) -> None:
         self._step = None

@@ -16,7 +16,7 @@ from nls_ros.motion.preintegration import TOTAL_SIZE
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor
 from nls_ros.sensors.table import SensorSet
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, ORIENTATION, POSITION, STATES, kinematics
+from nls_ros.state.layout import ATTITUDE, NOISE, ORIENTATION, POSITION, STATES, kinematics
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, valid
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport, singles
@@ -75,13 +75,13 @@ def from_report(
     """What a robot with this model has measured. Raises `Dropped` if the report is not valid."""
     radios, ages_us, ranges, sensors = report.radios, report.ages_us, report.ranges, model.sensors
     if (
-        not len(radios) == len(ranges) == 2 * len(ages_us) <= 2 * MOST_IN_REPORT
+        not 3 * len(radios) == 2 * len(ranges) == 6 * len(ages_us) <= 6 * MOST_IN_REPORT
         or len(report.readings) > MOST_IN_REPORT
     ):
         raise Dropped(drops.malformed("report of the wrong size"))
     _check_motion(report.motion, model)
     decode = cast(RangeSensor, sensors.by_name[RangeSensor.name]).decode_link
-    encoded = zip(radios[::2], radios[1::2], ranges[::2], ranges[1::2], strict=True)
+    encoded = zip(radios[::2], radios[1::2], ranges[::3], ranges[1::3], ranges[2::3], strict=True)
     timed = zip(ages_us, encoded, strict=True)
     links = [valid(decode(end_ns - 1000 * age_us, values)) for age_us, values in timed]
     readings = [_from_reading(sensors, own, end_ns - 1000 * own.age_us) for own in report.readings]
@@ -93,19 +93,20 @@ def to_belief(
 ) -> JointBelief:
     states, (position, _, turn, _) = model.states, kinematics(tuple(body.row.tolist()))
     head = life_ns, knot.step, number, knot.silences, knot.motion
-    mean, root = tuple(body.row[states].tolist()), to_root(body.covariance[states][:, states])
+    mean = tuple(body.row[[*states, NOISE, NOISE + 1]].tolist())
+    root = to_root(body.covariance[states][:, states])
     return JointBelief(*head, position, turn, independent, mean, root)
 
 
 def from_belief(belief: JointBelief, model: MotionModel, time_ns: int) -> Body:
-    states = model.states
-    if (len(belief.position), len(belief.orientation), len(belief.mean)) != (3, 4, len(states)):
+    states, sent = model.states, [*model.states, NOISE, NOISE + 1]
+    if (len(belief.position), len(belief.orientation), len(belief.mean)) != (3, 4, len(sent)):
         raise Dropped(drops.BELIEF_WRONG_SIZE)
     _check_motion(belief.motion, model)
     _check_finite((*belief.position, *belief.mean), _LARGEST)
     _check_quaternion(belief.orientation)
     row, covariance = model.constants.row.copy(), np.zeros((STATES, STATES))
-    row[POSITION : POSITION + 3], row[states] = belief.position, belief.mean
+    row[POSITION : POSITION + 3], row[sent] = belief.position, belief.mean
     row[ATTITUDE : ATTITUDE + 3], row[ORIENTATION : ORIENTATION + 4] = 0.0, belief.orientation
     covariance[np.ix_(states, states)] = from_root(belief.root, len(states))
     return Body(time_ns, row, covariance)

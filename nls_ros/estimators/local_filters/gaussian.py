@@ -45,7 +45,7 @@ class LocalFilter:
         return self._model.trace(stack, 0, self._inputs, times_ns)
 
     def update(self, stack: Stack, peers: Peers, links: Floats, conservative: bool) -> Floats:
-        """Fuse ranges, as `sigma_update` takes them. Returns the residuals in sigmas."""
+        """Fuse ranges, as `sigma_update` takes them. Returns what that does."""
         return sigma_update(*stack.arrays, *peers, links, conservative, self._linearizes_ranges)
 
 

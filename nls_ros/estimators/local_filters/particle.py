@@ -42,7 +42,7 @@ class Particle(Unscented):
     def update(self, stack: Stack, peers: Peers, links: Floats, conservative: bool) -> Floats:
         # Particles give no innovations, by which a robot's health is judged.
         spare = stack.select([self._model.robot.name])
-        sigmas, states = super().update(spare, peers, links, False), np.array(stack.states(0))
+        fits, states = super().update(spare, peers, links, False), np.array(stack.states(0))
         root, random = own_root(stack, len(states)), self._random(stack.times_ns[0], links.sum())
 
         def misfit(unit: Floats) -> Floats:
@@ -51,7 +51,7 @@ class Particle(Unscented):
         mean, covariance, unit = _reweigh(self._cloud(stack, random), misfit, random)
         reshape(stack, stack.index[0, states], root, mean, covariance)
         stack.cloud = _standardized(unit @ root.T)
-        return sigmas
+        return fits
 
     def _cloud(self, stack: Stack, random: np.random.Generator) -> Floats:
         size = len(stack.states(0))

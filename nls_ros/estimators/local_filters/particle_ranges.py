@@ -35,7 +35,6 @@ def ring_misfits(
         for j in range(len(link)):
             link[j] = links[k, j]
         link[NEAR + BODY], link[FAR + BODY] = 0.0, 1.0
-        far = geometry.place_radio(pair[1], link, FAR, geometry.lever_arm(pair[1], link, FAR))
         jacobian, covariance = geometry.linearize_range(pair, link)[2][1, 0], peer_covariances[peer]
         variance = link[VARIANCE]  # With all that does not depend on the bearing
         for i in range(3, STATES):
@@ -44,14 +43,14 @@ def ring_misfits(
         for p in range(len(particles)):
             for i in range(len(states)):
                 point[states[i]] = row[states[i]] + particles[p, i]
-            near = geometry.place_radio(point, link, NEAR, geometry.lever_arm(point, link, NEAR))
-            apart = (near[0] - far[0], near[1] - far[1], near[2] - far[2])
+            apart = geometry.radios_apart(point, pair[1], link)
             squared, width = apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2 + 1e-12, 0.0
             for i in range(3):
                 for j in range(3):
                     width += apart[i] * covariance[i, j] * apart[j]
             width = variance + width / squared
-            size = (link[DISTANCE] - math.sqrt(squared) - near[3] - far[3]) ** 2 / width
+            predicted = geometry.range_over(point, pair[1], link, math.sqrt(squared))
+            size = (link[DISTANCE] - predicted) ** 2 / width
             if size > OUTLIER_SIGMAS**2:  # Huber's tails
                 size = OUTLIER_SIGMAS * (2.0 * math.sqrt(size) - OUTLIER_SIGMAS)
             misfits[p] += 0.5 * (size + math.log(width))

@@ -19,13 +19,14 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import cholesky, factorize, whiten
 from nls_ros.sensors.range import geometry
-from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, LEAD, NEAR, OFFSET, VARIANCE
-from nls_ros.state.layout import ATTITUDE, POSITION, STATES, VELOCITY
+from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, NEAR, OFFSET, VARIANCE
+from nls_ros.state.layout import ATTITUDE, POSITION, RANGE_OFFSET, STATES, VELOCITY
 from nls_ros.state.update import correct
 
 _SPREAD = math.sqrt(3.0)
 _TANGENT = 1e-3  # Points this near the centre give a range's derivative and nothing of its curve.
 _AXES = 0b111
+_FROM_OFFSET_ON = (1 << STATES) - (1 << RANGE_OFFSET)
 
 # Covariance intersection shrinks the position at the price of all else. This share of its cost is
 # for the other states, so that it does not give away a heading or a bias for a trifle.
@@ -47,10 +48,8 @@ class _Sums(NamedTuple):
 @leaf
 def _range_at(points: Floats, link: Floats) -> float:
     near, far = points[int(link[NEAR + BODY])], points[int(link[FAR + BODY])]
-    return geometry.range_between(
-        geometry.place_radio(near, link, NEAR, geometry.lever_arm(near, link, NEAR)),
-        geometry.place_radio(far, link, FAR, geometry.lever_arm(far, link, FAR)),
-    )
+    distance = geometry.length(geometry.radios_apart(near, far, link))
+    return geometry.range_over(near, far, link, distance)
 
 
 @leaf
@@ -61,14 +60,13 @@ def _find_touched(
 
     Those are a bit for each, and may be too many: that only costs time.
     """
-    count, read = 0, _AXES << POSITION
+    count, read = 0, _AXES << POSITION | _AXES << VELOCITY | _FROM_OFFSET_ON
     for k in range(len(links)):
         touches = False
         for end in (NEAR, FAR):
             if first_body <= links[k, end + BODY] < first_body + bodies:
                 touches = True
                 read |= 1 << int(links[k, end + BIAS])
-                read |= _AXES << VELOCITY if links[k, end + LEAD] != 0.0 else 0
                 for axis in range(3):
                     read |= _AXES << ATTITUDE if links[k, end + OFFSET + axis] != 0.0 else 0
         touched[count] = k
@@ -234,7 +232,8 @@ def sigma_update(
     conservative: bool,
     linear: bool,
 ) -> Floats:
-    """Fuse ranges into a stack, in place (steps 1C to 4C). Returns the residuals in sigmas.
+    """Fuse ranges into a stack, in place (steps 1C to 4C). Returns a row for each: the residual in
+    sigmas, and its predicted deviation.
 
     In `links`, the last peer is body -1, the one before it -2, and so on. Only the stack's part of
     the augmented belief is computed, since the rest would be marginalized out.
@@ -248,16 +247,19 @@ def sigma_update(
         rows, index, covariance, peer_rows, peer_covariances, links, linear
     )
     range_covariance = _innovation_covariance(own, peers, links, 1.0, 1.0)
+    fits = np.empty((len(links), 2))
+    for k in range(len(links)):
+        fits[k, 1] = math.sqrt(range_covariance[k, k])
+        fits[k, 0] = residual[k] / fits[k, 1]
     if conservative:
         weight = _intersection_weight(covariance, index[0], cross, own, peers, links)
         if weight == 1.0:
-            for k in range(len(links)):
-                residual[k] /= math.sqrt(range_covariance[k, k])
-            return residual
+            return fits
         range_covariance = _innovation_covariance(own, peers, links, 1 / weight, 1 / (1 - weight))
         for i in range(len(covariance)):
             for j in range(len(covariance)):
                 covariance[i, j] /= weight
             for k in range(len(links)):
                 cross[k, i] /= weight
-    return correct(rows, index, covariance, cross, range_covariance, residual)
+    correct(rows, index, covariance, cross, range_covariance, residual)
+    return fits

@@ -75,7 +75,7 @@ class Fits:
     """How an instant's measurements fitted, in sigmas; NaN for one that was left out."""
 
     ranges: Floats
-    range_sigmas: Floats
+    range_sigmas: Floats  # A row for each, which also has the predicted deviation
     fixes: Floats
     fix_sigmas: Floats
     readings: list[Innovation] = field(default_factory=list)
@@ -83,7 +83,7 @@ class Fits:
     @classmethod
     def of(cls, range_rows: Collection[RangeRow], fix_rows: Collection[FixRow]) -> "Fits":
         ranges, fixes = _table(range_rows, RANGE_WIDTH), _table(fix_rows, FIX_WIDTH)
-        return cls(ranges, np.full(len(ranges), np.nan), fixes, np.full(len(fixes), np.nan))
+        return cls(ranges, np.full((len(ranges), 2), np.nan), fixes, np.full(len(fixes), np.nan))
 
 
 @dataclass(slots=True, eq=False)

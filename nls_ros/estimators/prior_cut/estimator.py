@@ -170,11 +170,11 @@ class PriorCut(Estimator, Cooperative):
             if nodes.names[int(row[NODE])] == self._name and not math.isnan(sigmas):
                 time_ns = instant.time_ns + int(row[TIME])
                 innovations.append(Innovation.scalar(time_ns, FixSensor.name, "", sigmas))
-        for row, sigmas in zip(fits.ranges.tolist(), fits.range_sigmas.tolist(), strict=True):
+        for row, fit in zip(fits.ranges.tolist(), fits.range_sigmas.tolist(), strict=True):
             if nodes.owners[int(row[NEAR_RADIO])] == self._name and not self._is_anchor:
                 sample = codec.as_range(row, self._roster, instant.time_ns)
                 innovations.append(
                     Innovation.dropped(sample.time_ns, RangeSensor.name, _OUTSIDE)
-                    if math.isnan(sigmas)
-                    else range_innovation(sample, sigmas)
+                    if math.isnan(fit[0])
+                    else range_innovation(sample, fit)
                 )

@@ -19,7 +19,8 @@ from nls_ros.maths.gaussians import add_scaled, condition, factorize
 from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.errors import range_weight
 from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, LEAD, NEAR, VARIANCE
-from nls_ros.sensors.range.update import MOST_TERMS, PAIR, list_terms
+from nls_ros.sensors.range.pairs import PAIR
+from nls_ros.sensors.range.update import MOST_TERMS, list_terms
 from nls_ros.state.layout import POSITION, VELOCITY
 from nls_ros.state.update import take_step, update
 from nls_ros.swarm.samples import SECOND
@@ -85,7 +86,7 @@ def _transform(root: Floats, distance: float, regression: Floats) -> tuple[float
 @helper
 def _fuse_range(
     rows: Floats, index: Integers, covariance: Floats, link: Floats, curvature_weight: float
-) -> float:
+) -> tuple[float, float]:
     predicted, distance, jacobians = geometry.linearize_range(rows, link)
     places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     terms = list_terms(index, link, jacobians, places, jacobian)
@@ -108,7 +109,7 @@ def _fuse_range(
     innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
     step = condition(covariance, cross, innovation_covariance, np.full(1, residual))
     take_step(rows, index, step)
-    return residual / math.sqrt(variance)
+    return residual / math.sqrt(variance), math.sqrt(variance)
 
 
 @helper
@@ -147,7 +148,7 @@ def _first_copy(ranges: Floats, k: int) -> int:
 
 
 @kernel(
-    "matrix table matrix integers matrix matrix matrix matrix float float int int vector vector"
+    "matrix table matrix integers matrix matrix matrix matrix float float int int matrix vector"
 )
 def fuse_in_order(
     rows: Floats,
@@ -194,8 +195,8 @@ def fuse_in_order(
                     link[VARIANCE] += wanders[node, STRAY] * -lead
                 if min(link[NEAR + BODY], link[FAR + BODY]) >= 0:
                     first = _first_copy(ranges, k)
-                    range_sigmas[k] = (
-                        range_sigmas[first]
+                    range_sigmas[k, 0], range_sigmas[k, 1] = (
+                        (range_sigmas[first, 0], range_sigmas[first, 1])
                         if first < k
                         else _fuse_range(rows, index, covariance, link, curvature_weight)
                     )

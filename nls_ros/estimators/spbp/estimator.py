@@ -272,8 +272,8 @@ class Spbp(FilterEstimator, Cooperative):
         def apply(stack: Stack) -> Sequence[Innovation]:
             innovations: list[Innovation] = []
             for group, samples, links in updates:
-                sigmas = self._local.update(stack, as_peers(group.values()), links, conservative)
-                innovations += map(range_innovation, samples, sigmas.tolist())
+                fits = self._local.update(stack, as_peers(group.values()), links, conservative)
+                innovations += map(range_innovation, samples, fits.tolist())
             if self._prior is not None:
                 self._restore_priors(stack, self._prior)
             return innovations

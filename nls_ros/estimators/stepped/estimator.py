@@ -32,6 +32,7 @@ class SteppedEstimator(Estimator, KeepsClocks):
     """Puts one robot's samples into a window, and predicts from its last step to the present."""
 
     supports = WITH_TIMINGS
+    holds_pairs = True
 
     def __init__(self, context: Context, prior: Body, window: Window, open_ns: int) -> None:
         """Steps stay open for `open_ns`, and at least a little longer than the late window."""
@@ -61,7 +62,7 @@ class SteppedEstimator(Estimator, KeepsClocks):
     def add(self, item: Measurement | Reset) -> None:
         if isinstance(item, Range):
             # In single precision, as the robot at its other end may report it
-            numbers = array("f", [item.distance])[0], item.sigma
+            numbers = array("f", [item.distance])[0], item.sigma, item.slow_sigma
             ends = self._name, body_of(self._roster, item.to_id)
             self._add_link(BodyRange(item.time_ns, item.from_id, item.to_id, *numbers, *ends))
         elif isinstance(item, Timing):

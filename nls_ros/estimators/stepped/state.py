@@ -6,6 +6,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, Inputs
 from nls_ros.state.body import Body
+from nls_ros.state.fleet import join_fleet
 from nls_ros.state.layout import ACCEL_BIAS
 from nls_ros.state.stack import Stack
 
@@ -63,6 +64,7 @@ class JointState:
         self.stack.add(member.name, belief, member.model.states)
         self.members[member.name] = member
         self.priors[member.name] = member.model.constants
+        join_fleet(self.stack, member.name, member.model.layout, at_prior=weight == 1.0)
         if weight < 1.0:
             self._restore_priors()
 

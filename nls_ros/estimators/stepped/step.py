@@ -13,7 +13,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
-from nls_ros.sensors.range.errors import PAIR_PREFIX, admit_pair, pair_layout, pair_name
+from nls_ros.sensors.range.pairs import PAIR_PREFIX, pair_name, pair_prior
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.sensors.timing.bodies import ClockBodies
@@ -47,7 +47,7 @@ class Step:
     unrested: set[tuple[str, int]] = field(default_factory=set)  # Rests that were taken back
     # The outcome of the last run
     reading_fits: list[tuple[str, Innovation]] = field(default_factory=list)
-    link_fits: list[tuple[BodyRange, float]] = field(default_factory=list)
+    link_fits: list[tuple[BodyRange, list[float]]] = field(default_factory=list)
     unplaced: list[BodyRange] = field(default_factory=list)  # For want of one of their robots
     crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
 
@@ -90,9 +90,7 @@ class Stepper:
         self, roster: Roster, most_anchors: int, most_pairs: int, most_clocks: int
     ) -> None:
         self._roster = roster
-        self._has_pairs = bool(roster.swarm.ranging.pair_variance)
-        self._pair_layout = pair_layout(roster.swarm.ranging)
-        self._pair_prior = self._pair_layout.prior()
+        self._has_pair_biases = bool(roster.swarm.ranging.pair_bias_sigma)
         self._clocks = ClockFusion(ClockBodies(roster, most_clocks))
         self._most_anchors, self._most_pairs = most_anchors, most_pairs
 
@@ -149,7 +147,7 @@ class Stepper:
         before, state.last_ranges = state.last_ranges, set()
         step.links.sort()
         for link in step.links:
-            time_ns, from_id, to_id, distance, _, near, far = link
+            time_ns, from_id, to_id, distance, _, slow_sigma, near, far = link
             anchor = roster.anchors.get(to_id)
             if since_ns.get(near, end_ns + 1) > time_ns or (
                 anchor is None and since_ns.get(far, end_ns + 1) > time_ns
@@ -165,8 +163,10 @@ class Stepper:
             elif not self._admit_anchor(state, anchor, time_ns):
                 step.crowded_out.append(link)
                 continue
-            if self._has_pairs:
-                self._admit_pair(state, pair_name(from_id, to_id), time_ns)
+            if (slow_sigma or self._has_pair_biases) and (
+                pair := pair_name(from_id, to_id)
+            ) not in state.stack.bodies:
+                self._admit_pair(state.stack, pair, slow_sigma, time_ns)
             state.linked_ns[(near, far) if near < far else (far, near)] = time_ns
             links.append(link)
         return links
@@ -179,15 +179,13 @@ class Stepper:
             state.priors[name] = anchor_prior(swarm, anchor)
         return True
 
-    def _admit_pair(self, state: JointState, name: str, time_ns: int) -> None:
+    def _admit_pair(self, stack: Stack, name: str, slow_sigma: float, time_ns: int) -> None:
         """Give a pair of radios its states, if there is room."""
-        stack = state.stack
-        if name not in stack.bodies and len(pairs := stack.named(PAIR_PREFIX)) >= self._most_pairs:
+        if len(pairs := stack.named(PAIR_PREFIX)) >= self._most_pairs:
             if (stalest := stack.stalest(pairs, time_ns)) is None:
                 return
-            state.remove(stalest)
-        state.priors[name] = self._pair_prior
-        admit_pair(stack, self._pair_layout, name, time_ns)
+            stack.remove(stalest)
+        stack.add_constant(name, pair_prior(self._roster.swarm.ranging, slow_sigma), time_ns)
 
     def _new_timings(
         self, state: JointState, step: Step, since_ns: dict[str, int]

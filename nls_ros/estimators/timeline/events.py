@@ -48,8 +48,7 @@ def anchor_event(roster: Roster, sample: Range, local: LocalFilter) -> Event:
             return ()
         far = link_end(body, roster.mounts[anchor.id])
         links = np.array([(*near, *far, sample.distance, variance)])
-        sigmas = local.update(stack, peers, links, False)
-        return (range_innovation(sample, float(sigmas[0])),)
+        return (range_innovation(sample, local.update(stack, peers, links, False)[0].tolist()),)
 
     return Event(time_ns, apply)
 

@@ -8,7 +8,7 @@ from nls_ros.logs.log import Log, Series
 from nls_ros.logs.spool import let_go
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, ImuBatch, OdometryBatch, Sample
+from nls_ros.swarm.samples import SECOND, ImuBatch, OdometryBatch, Sample, nanoseconds
 
 _LET_GO_NS = 10 * SECOND
 
@@ -31,7 +31,18 @@ class Feed:
 
     def __init__(self, log: Log, roster: Roster) -> None:
         self._roster = roster
-        self._ranges, self._stamps = _Queue(log.ranges), _Queue(log.stamps)
+        # A sample whose stamp is stated to be late is dealt when it was taken, or soon after.
+        robots = roster.robots
+        self._early_ns = {
+            name: max(nanoseconds(own.range_delay), 0) for name, own in robots.items()
+        }
+        self._motion_early_ns = {
+            name: nanoseconds(own.motion_delay) for name, own in robots.items()
+        }
+        self._radios = {
+            early_ns: (_Queue(log.ranges), _Queue(log.stamps))
+            for early_ns in set(self._early_ns.values())
+        }
         self._let_go_ns = 0
         self._series = [
             (name, kind, own[kind]) for name, own in log.sensors.items() for kind in own
@@ -42,19 +53,23 @@ class Feed:
         """Each robot's samples up to a time, less those that were dealt before."""
         samples: dict[str, list[Sample]] = {name: [] for name in self._roster.robots}
         for i, (name, kind, (times_ns, values)) in enumerate(self._series):
-            rows = slice(self._rows_dealt[i], int(times_ns.searchsorted(time_ns, "right")))
+            until_ns = time_ns + (0 if kind in DEVICES else self._motion_early_ns[name])
+            rows = slice(self._rows_dealt[i], int(times_ns.searchsorted(until_ns, "right")))
             if rows.stop > rows.start:
                 samples[name] += as_samples(kind, Series(times_ns[rows], values[rows]))
                 self._rows_dealt[i] = rows.stop
         if self._series and time_ns - self._let_go_ns >= _LET_GO_NS:
             self._let_go_ns = time_ns
             let_go(self._series[0][2].values)  # All share one file.
-        for sample in self._ranges.until(time_ns):
-            if receiver := self._roster.receiver_of(sample.from_id, sample.to_id):
-                samples[receiver].append(sample)
-        for stamped in self._stamps.until(time_ns):
-            for name in self._roster.receivers_of(stamped):
-                samples[name].append(stamped)
+        for early_ns, (ranges, stamps) in self._radios.items():
+            for sample in ranges.until(time_ns + early_ns):
+                receiver = self._roster.receiver_of(sample.from_id, sample.to_id)
+                if receiver and self._early_ns[receiver] == early_ns:
+                    samples[receiver].append(sample)
+            for stamped in stamps.until(time_ns + early_ns):
+                for name in self._roster.receivers_of(stamped):
+                    if self._early_ns[name] == early_ns:
+                        samples[name].append(stamped)
         return samples
 
 

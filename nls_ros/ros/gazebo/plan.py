@@ -36,8 +36,6 @@ def plan_gazebo(name: str, conditions: Conditions, scratch: Path, setup: Setup) 
     seed, name = conditions.channel.seed, as_scenario(name, scratch)
     flight = load_flight(name, conditions.overrides, seed)
     scenario = flight.scenario
-    if scenario.world.gazebo.walls and "expect_walls" not in to_data(scenario.swarm.agent):
-        scenario = replace(scenario, overrides=("agent.expect_walls=true", *scenario.overrides))
     warnings = flight.hazards() if setup.controllers else []
     if scenario.world.path != "formation":
         warnings.append(f"path: {scenario.world.path} is not flown in Gazebo, only the formation")

@@ -1,18 +1,9 @@
-"""What ranges get wrong beyond white noise and each radio's bias."""
+"""The weight of a single range, which a blocked line of sight may have made long."""
 
 import math
 
 from nls_ros.maths.compiled import leaf
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
-from nls_ros.state.layout import NAVIGATION
-from nls_ros.state.parameters import Layout, Parameter
-from nls_ros.state.stack import Stack
-from nls_ros.swarm.config import Ranging
-from nls_ros.swarm.samples import SECOND
-
-# A pair of radios is a body with no position, and these two states.
-PAIR_PREFIX = "pair:"
-PAIR_BIAS, PAIR_DRIFT = NAVIGATION, NAVIGATION + 1
 
 # A blocked line of sight makes a range long, by an exponential amount. The share and the mean set
 # only the size of residual at which that becomes the likelier cause, and do so through logarithms.
@@ -48,25 +39,3 @@ def range_weight(residual: float, variance: float) -> float:
     fading = min(1.0, OUTLIER_SIGMAS**2 / max(sigmas * sigmas, 1e-12))
     odds = BLOCKED_SHARE / (1.0 - BLOCKED_SHARE) * blocked_ratio(residual, deviation)
     return min(fading, max(1.0 / (1.0 + odds), _LEAST_LONG_WEIGHT * fading))
-
-
-def pair_name(one: str, other: str) -> str:
-    """A pair's name in a stack, which is the same whichever radio began the exchange."""
-    return f"{PAIR_PREFIX}{sorted((one, other))}"
-
-
-def pair_layout(ranging: Ranging) -> Layout:
-    """A pair's errors: one that is constant, and one that changes slowly."""
-    bias = Parameter("pair.bias", sigma=(ranging.pair_bias_sigma,), column=PAIR_BIAS)
-    changing = (ranging.drift_sigma,), ranging.drift_time
-    return Layout([bias, Parameter("pair.drift", (0.0,), *changing, column=PAIR_DRIFT)])
-
-
-def admit_pair(stack: Stack, layout: Layout, name: str, time_ns: int) -> None:
-    """Add a pair to the stack if need be, and move its drift on to a time."""
-    if name not in stack.bodies:
-        stack.add_constant(name, layout.prior(), time_ns)
-    body = stack.bodies[name]
-    if time_ns > stack.times_ns[body]:
-        layout.predict(stack, body, (time_ns - stack.times_ns[body]) / SECOND)
-        stack.times_ns[body] = time_ns

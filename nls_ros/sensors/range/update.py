@@ -7,23 +7,34 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.gaussians import add_scaled, condition
-from nls_ros.sensors.range.errors import PAIR_BIAS, PAIR_DRIFT, range_weight
-from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, NEAR, VARIANCE, linearize_range
+from nls_ros.sensors.range import pairs
+from nls_ros.sensors.range.errors import range_weight
+from nls_ros.sensors.range.geometry import (
+    BODY,
+    DISTANCE,
+    FAR,
+    NEAR,
+    VARIANCE,
+    linearize_range,
+    radios_apart,
+)
+from nls_ros.sensors.range.pairs import PAIR, PAIR_BIAS, PAIR_DRIFT, pair_error
 from nls_ros.state.layout import STATES
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm.config import Swarm
 
-PAIR = VARIANCE + 1  # A link's further column: the body that holds its pair's errors, or -1
-MOST_TERMS = 24  # The states that one range can read: ten at each end, and its pair's two
+MOST_TERMS = 30  # The states that one range can read: 15 at one end, 12 at the other, and a pair's
+_CLEARED_SIGMAS = 4.0
 
 
 def fuse_ranges(stack: Stack, links: Floats, swarm: Swarm) -> Floats:
-    """Update the stack in place. Returns the residuals in sigmas.
+    """Update the stack in place. Returns a row of a `RangeFit`'s numbers for each link.
 
     A range's curvature always widens its prediction. With `joint.second_order` it lengthens it too.
     """
-    options = swarm.joint.second_order, swarm.ranging.curvature_weight
+    ranging = swarm.ranging
+    options = swarm.joint.second_order, ranging.curvature_weight, ranging.drift_time, swarm.learn
     return _update(stack.rows, stack.index, stack.covariance, links, *options)
 
 
@@ -32,13 +43,7 @@ def range_terms(stack: Stack, link: Floats) -> tuple[float, Integers, Floats]:
     predicted, _, jacobians = linearize_range(stack.rows, link)
     places, terms = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     count = list_terms(stack.index, link, jacobians, places, terms)
-    return predicted + _pair_error(stack.rows, link), places[:count], terms[0, :count]
-
-
-@leaf
-def _pair_error(rows: Floats, link: Floats) -> float:
-    pair = int(link[PAIR])
-    return rows[pair, PAIR_BIAS] + rows[pair, PAIR_DRIFT] if pair >= 0 else 0.0
+    return predicted + pair_error(stack.rows, link), places[:count], terms[0, :count]
 
 
 @leaf
@@ -91,7 +96,12 @@ def list_terms(
     return count
 
 
-@kernel("matrix table matrix matrix bool float")
+@leaf
+def _slow_place(index: Integers, link: Floats) -> int:
+    return index[int(link[PAIR]), PAIR_DRIFT] if link[PAIR] >= 0 else -1
+
+
+@kernel("matrix table matrix matrix bool float float bool")
 def _update(
     rows: Floats,
     index: Integers,
@@ -99,14 +109,21 @@ def _update(
     links: Floats,
     second_order: bool,
     curvature_weight: float,
+    time_constant: float,
+    learnt: bool,
 ) -> Floats:
     count, size = len(links), len(covariance)
+    for k in range(count - 1, -1, -1):
+        link = links[k]
+        if _slow_place(index, link) >= 0:
+            apart = radios_apart(rows[int(link[NEAR + BODY])], rows[int(link[FAR + BODY])], link)
+            pairs.advance_pair(rows, index, covariance, link, apart, time_constant, learnt)
     cross, innovation_covariance = np.zeros((count, size)), np.zeros((count, count))
-    residuals, sigmas = np.empty(count), np.empty(count)
+    residuals, fits = np.empty(count), np.zeros((count, 6))
     places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     for k in range(count):
         predicted, distance, jacobians = linearize_range(rows, links[k])
-        predicted += _pair_error(rows, links[k])
+        predicted += pair_error(rows, links[k])
         terms = list_terms(index, links[k], jacobians, places, jacobian)
         for i in range(terms):
             add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
@@ -118,7 +135,13 @@ def _update(
         if second_order:
             predicted += _lengthening(covariance, places[:terms], jacobian, distance)
         residuals[k] = links[k, DISTANCE] - predicted
-        sigmas[k] = residuals[k] / math.sqrt(variance)
+        fits[k, 0], fits[k, 1] = residuals[k] / math.sqrt(variance), math.sqrt(variance)
         innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
     take_step(rows, index, condition(covariance, cross, innovation_covariance, residuals))
-    return sigmas
+    for k in range(count):
+        place = _slow_place(index, links[k])
+        if place >= 0:
+            row = rows[int(links[k, PAIR])]
+            fits[k, 2], fits[k, 3] = row[PAIR_DRIFT], covariance[place, place]
+            fits[k, 4], fits[k, 5] = row[pairs.PRIOR], row[pairs.AGE]
+    return fits

@@ -52,7 +52,7 @@ def _ranges(roster: Roster, tracks: Sequence[Track], start: int) -> Iterator[Ser
     pairs = defaultdict(dict)
     for track in tracks:
         for slot in track.history.slots.values():
-            for time_ns, near, far, distance, sigma, _, other in slot.links:
+            for time_ns, near, far, distance, sigma, _, _, other in slot.links:
                 when = (time_ns - start * SLOT_NS) / SLOT_NS
                 first, last = spans[track.name]
                 if far not in roster.anchors:

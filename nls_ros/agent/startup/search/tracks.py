@@ -117,7 +117,9 @@ def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Sta
         if rest := _rest(slots, knot, last):
             apply_own(stack, model, rest)
         elif VELOCITY in model.states:
-            apply_own(stack, model, SpeedPrior(time_ns, _SLOT * (model.speed / speed) ** 2))
+            apply_own(
+                stack, model, SpeedPrior(time_ns, _SLOT * (model.speed / speed) ** 2, model.speed)
+            )
         copy = index[place, :free]
         stack.rows[place + 1, :3] = stack.rows[0, :3]
         stack.covariance[copy] = stack.covariance[:free]

@@ -1,0 +1,1 @@
+"""Learn the sizes of a robot's errors while it runs. docs/methods/learning.md has the method."""

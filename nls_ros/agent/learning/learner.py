@@ -1,0 +1,125 @@
+"""One robot's learning: what it adds to each sample, and what it has found."""
+
+import math
+from dataclasses import replace
+
+from nls_ros.agent.learning.heights import HeightLearner
+from nls_ros.agent.learning.motion import MotionLearner
+from nls_ros.agent.learning.ranges import RangeLearner
+from nls_ros.agent.learning.speed import TypicalSpeed
+from nls_ros.estimators.base import Context
+from nls_ros.estimators.resets import Doubt
+from nls_ros.motion.inputs import NEVER
+from nls_ros.motion.odometry import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
+from nls_ros.radio.timings import Arrival, Difference
+from nls_ros.sensors.height import TERRAIN
+from nls_ros.state import layout
+from nls_ros.state.body import Body
+from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
+
+_REVIEW_NS = 3 * SECOND // 10
+_SETTLED_NS = (
+    2 * SECOND
+)  # For which an estimate must have been trusted before start-up relies on it
+
+
+class Learner:
+    """Learns the sizes of errors. The errors themselves, such as biases, are the filter's states."""
+
+    def __init__(self, context: Context, holds_pairs: bool) -> None:
+        model = self._model = context.model
+        self._ranging = context.roster.swarm.ranging
+        self.ranges = RangeLearner(self._ranging, holds_pairs)
+        self.motion = MotionLearner(model, context.inputs)
+        self._heights = HeightLearner(model)
+        has_velocity = layout.VELOCITY in model.states and model.noise_keys
+        self.speed = TypicalSpeed(model) if has_velocity else None
+        self._terrain = model.layout.columns(TERRAIN).start
+        self._reviewed_ns = NEVER
+        self._trusted_ns: int | None = None  # Since when
+        self._settled = self._candidate = model.constants.row
+
+    def weigh(self, sample: Measurement, belief: Body | None) -> list[Measurement | Doubt]:
+        """What the estimator is to get of a sample."""
+        if isinstance(sample, Range):
+            return [self.ranges.weigh(sample)]
+        if isinstance(sample, Height):
+            height, doubt = self._heights.weigh(sample, belief)
+            return [doubt, height] if doubt else [height]
+        if isinstance(sample, Arrival | Difference):
+            return [sample._replace(sigma=math.hypot(sample.sigma, self.ranges.unstated(sample)))]
+        return [sample]
+
+    def corrected(self, sample: Measurement, belief: Body | None) -> Measurement:
+        """A sample for those that estimate no errors, with what is safely known of them taken out."""
+        if isinstance(sample, Height) and belief is not None and belief.row[self._terrain]:
+            return replace(sample, z=sample.z + float(belief.row[self._terrain]))
+        if not isinstance(sample, Range):
+            return sample
+        offset, scale = self._settled[layout.RANGE_OFFSET : layout.RANGE_SCALE + 1].tolist()
+        distance = max((sample.distance - offset) / (1.0 + scale), 0.0)
+        sigma = max(sample.sigma, self.ranges.white.typical)
+        return Range(sample.time_ns, sample.from_id, sample.to_id, distance, sigma)
+
+    def restart(self) -> None:
+        """The estimate has been replaced or widened."""
+        self._trusted_ns = None
+        self.ranges.restart()
+        self.motion.restart()
+
+    def review(self, belief: Body, *, trusted: bool, resting: bool) -> None:
+        """Learn from the latest belief. One that is not `trusted` teaches only the white noise."""
+        now_ns = belief.time_ns
+        if now_ns - self._reviewed_ns < _REVIEW_NS:
+            return
+        seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
+        self.ranges.review(now_ns, trusted=trusted)
+        if not trusted:
+            self._trusted_ns = None
+            self.motion.abandon()
+            return
+        self.motion.follow(belief)
+        if self.speed is not None and not resting:
+            self.speed.note(belief, seconds)
+        if self._trusted_ns is None or now_ns - self._trusted_ns >= _SETTLED_NS:
+            self._settled = self._settled if self._trusted_ns is None else self._candidate
+            self._trusted_ns, self._candidate = now_ns, belief.row
+
+    def figures(self, belief: Body) -> dict[str, float]:
+        """All that has been learnt, with what was stated included. Most names are keys of the file."""
+        robot, row, ranging = self._model.robot, belief.row.tolist(), self._ranging
+        found = self.ranges.figures()
+        found["ranging.offset"] = ranging.offset + ranging.scale * row[layout.RANGE_OFFSET]
+        found["ranging.scale"] = ranging.scale * (1.0 + row[layout.RANGE_SCALE])
+        for column, radio in enumerate(robot.radios, layout.RADIO_BIAS):
+            found[f"bias.{radio.id}"] = row[column] + found["ranging.offset"] / 2.0
+        found |= zip(self._model.noise_keys, self.motion.densities, strict=True)
+        if self._model.batch is not None:
+            found["range_delay"] = robot.range_delay + row[layout.RANGE_DELAY]
+            found |= self._of_imu(row) if robot.motion == "imu" else self._of_odometry(row)
+        if self.speed is not None:
+            found["typical_speed"] = self.speed.value
+        if self._heights.sigma:
+            found |= {"height.sigma": self._heights.sigma, TERRAIN: row[self._terrain]}
+        return found
+
+    def _of_imu(self, row: list[float]) -> dict[str, float]:
+        imu, found = self._model.robot.imu, {}
+        for key, first in (("accel_bias", layout.ACCEL_BIAS), ("gyro_bias", layout.GYRO_BIAS)):
+            stated = getattr(imu, key) or (0.0, 0.0, 0.0)
+            found |= {
+                f"imu.{key}.{axis}": stated[i] + row[first + i] for i, axis in enumerate("xyz")
+            }
+        if layout.MOUNTING in self._model.states:
+            for i, angle in enumerate(("roll", "pitch")):
+                found[f"imu.tilt.{angle}"] = imu.tilt[i] - row[layout.MOUNTING + i]
+        return found
+
+    def _of_odometry(self, row: list[float]) -> dict[str, float]:
+        stated = self._model.robot.odometry
+        return {
+            "odometry.scale": stated.scale / (1.0 + row[VELOCITY_GAIN]),
+            "odometry.yaw_rate_scale": stated.yaw_rate_scale / (1.0 + row[YAW_RATE_GAIN]),
+            "odometry.yaw_rate_bias": stated.yaw_rate_bias
+            + stated.yaw_rate_scale * row[YAW_RATE_BIAS],
+        }

@@ -1,0 +1,156 @@
+"""Learn how noisy a robot's motion model is."""
+
+import math
+
+import numpy as np
+
+from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER, Inputs
+from nls_ros.sensors.noise import LARGEST_DENSITY, MotionNoise
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import ATTITUDE, NOISE, VELOCITY, axes
+from nls_ros.state.stack import Stack
+from nls_ros.swarm.config import Imu
+from nls_ros.swarm.samples import SECOND, ImuBatch
+
+_STEP = 1.15  # The least factor by which a density changes, since each change is sent
+_REFRESH_NS = 2 * SECOND  # For a neighbour that has missed one
+
+_VIBRATION_MEMORY = 1.0  # s
+_SUDDEN = 4.0  # A change of variance by this factor is followed at once.
+
+_SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = 3 * SECOND // 2, 8 * SECOND
+_OBSERVED = 0.5  # The share of the prediction's variance that measurements are to have taken away
+_LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
+_FIRST_GAIN, _LAST_GAIN = 0.5, 0.1
+_LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
+_CRAWL = 0.03  # m/s
+
+
+class Vibration:
+    """An IMU's noise, from the change between successive readings. No estimate enters it."""
+
+    def __init__(self, stated: Imu, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._variances = [stated.accel_noise**2, stated.gyro_noise**2]
+        # An IMU that shakes less than the usual one still has its scale errors and the like.
+        self._least = (
+            min(stated.accel_noise, Imu().accel_noise),
+            min(stated.gyro_noise, Imu().gyro_noise),
+        )
+
+    def densities(self, time_ns: int, period_ns: int) -> list[float]:
+        """The densities in the period that has just ended."""
+        count, roughness = self._inputs.roughness(time_ns - period_ns, time_ns)
+        for which in range(2 if count else 0):
+            before, seen = (
+                self._variances[which],
+                float(roughness[3 * which : 3 * which + 3].mean()),
+            )
+            if seen > _SUDDEN * before:
+                self._variances[which] = seen
+            else:
+                share = 0.5 if _SUDDEN * seen < before else period_ns / SECOND / _VIBRATION_MEMORY
+                self._variances[which] += min(share, 1.0) * (seen - before)
+        pairs = zip(self._variances, self._least, strict=True)
+        return [max(math.sqrt(variance), least) for variance, least in pairs]
+
+
+class _Trial:
+    """Finds a factor on one density, by dead reckoning from an earlier belief.
+
+    If the density is right, the measurements since then have moved the mean by as much as they
+    have narrowed the covariance.
+    """
+
+    def __init__(self, model: MotionModel, states: list[int], least: float) -> None:
+        self._model, self._least = model, least
+        self._states = [state for state in states if state in model.states]
+        self._stack: Stack | None = None
+        self._began_ns, self._added, self._count = 0, 0.0, 0.0
+        self._moved = False
+        self.factor = 1.0
+
+    def abandon(self) -> None:
+        self._stack = None
+
+    def follow(self, belief: Body, inputs: Inputs, noise: list[float], density: float) -> None:
+        model, stack = self._model, self._stack
+        if stack is not None and stack.times_ns[0] < belief.time_ns:
+            self._added += density**2 * (belief.time_ns - stack.times_ns[0]) / SECOND
+            self._moved |= math.hypot(*belief.row[axes(VELOCITY)]) > _CRAWL
+            stack.rows[0, NOISE : NOISE + len(noise)] = noise
+            model.predict(stack, 0, inputs, belief.time_ns)
+            if belief.time_ns - self._began_ns >= _SHORTEST_TRIAL_NS:
+                self._judge(stack.body(model.robot.name), belief)
+        if self._stack is None and self._states:
+            self._stack = Stack.empty()
+            self._stack.add(model.robot.name, belief, model.navigation_states)
+            self._began_ns, self._added, self._moved = belief.time_ns, 0.0, False
+
+    def _judge(self, reckoned: Body, belief: Body) -> None:
+        states = self._states
+        before = reckoned.covariance.diagonal()[states]
+        taken = before - belief.covariance.diagonal()[states]
+        if (
+            taken / before
+        ).max() < _OBSERVED and belief.time_ns - self._began_ns < _LONGEST_TRIAL_NS:
+            return
+        self._stack, moved = None, belief.row - reckoned.row
+        turn = compose(orientation(belief.row), inverse(orientation(reckoned.row)))
+        moved[axes(ATTITUDE)] = to_rotation_vector(turn)
+        taken = np.maximum(taken, 1e-3 * before)
+        weights = np.minimum(self._added / before, 1.0) ** 0.5 * taken / before
+        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - 1.0
+        step = float(weights @ misses) / math.sqrt(len(states))
+        if step > 0.0 or self._moved:  # Standing still says nothing of the noise in motion.
+            gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)
+            self._count += float(weights.sum())
+            factor = self.factor * math.exp(min(0.5 * gain * step, 1.0))
+            self.factor = min(max(factor, self._least), _MOST_FACTOR)
+
+
+class MotionLearner:
+    """The densities of a robot's motion model: the stated ones or the vibration, times a factor."""
+
+    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
+        self._model, self._inputs = model, inputs
+        self._vibration = Vibration(model.robot.imu, inputs) if model.batch is ImuBatch else None
+        # A Brownian robot's diffusion is what `prior_cut` relies on it to have at least.
+        lowers = self._vibration is None and model.noise_keys != ("diffusion",)
+        least = _LEAST_FACTOR if lowers else 1.0
+        self._trials = [_Trial(model, states, least) for states in model.noise_states]
+        self._sent_ns = NEVER
+        self.densities = model.stated_noise
+
+    def restart(self) -> None:
+        """The belief has been replaced, and its densities perhaps with it."""
+        self._sent_ns = NEVER
+        self.abandon()
+
+    def abandon(self) -> None:
+        """Something other than a measurement has changed the belief."""
+        for trial in self._trials:
+            trial.abandon()
+
+    def follow(self, belief: Body) -> None:
+        for trial, density in zip(self._trials, self.densities, strict=True):
+            trial.follow(belief, self._inputs, self.densities, density)
+
+    def news(self, time_ns: int, period_ns: int) -> MotionNoise | None:
+        """What to tell the estimator of the period that has just ended, if anything."""
+        stated = self._model.stated_noise
+        base = self._vibration.densities(time_ns, period_ns) if self._vibration else stated
+        pairs = zip(base, self._trials, strict=True)
+        found = [min(own * trial.factor, LARGEST_DENSITY) for own, trial in pairs]
+        pairs_seen = zip(found, self.densities, strict=True)
+        if any(not old / _STEP <= new <= old * _STEP for new, old in pairs_seen):
+            self.densities = found
+        elif self.densities == stated or time_ns - self._sent_ns < _REFRESH_NS:
+            return None
+        self._sent_ns = time_ns
+        return MotionNoise(
+            time_ns - min(period_ns, SECOND // 10) + 1000, *[*self.densities, 0.0][:2]
+        )

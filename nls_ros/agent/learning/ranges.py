@@ -1,0 +1,202 @@
+"""Learn each link's white noise, and the size of its slow error, from a robot's innovations.
+
+The white noise shows in the change from one residual to the next, which a wrong position hardly
+alters. The slow error shows in what the ranges alone say of the link's state, with its prior taken
+out again. That counts once for each time constant in which the link has moved, and so only once in
+an hour at rest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nls_ros.agent.learning.sizes import CANDIDATES, Sizes, log_normal
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.radio.timings import Timing
+from nls_ros.sensors.base import Innovation, RangeFit
+from nls_ros.sensors.range.pairs import BLOCKED_SIZE
+from nls_ros.swarm.config import Ranging
+from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
+
+_MOST_LINKS = 64
+_SLOW_GUESS = 0.7  # Of the white noise, where no size is stated
+_WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
+_SLOW = 0.7, 0.5, 0.05
+_WHITE_MEMORY = 100.0  # Ranges of one link
+_SLOW_MEMORY = 8.0  # Time constants
+_WHITE_WEIGHT = 0.6  # Successive changes share a residual.
+_SLOW_WEIGHT = 1.0
+_WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
+_SHORT_PENALTY = 8.0  # No blocked path is short.
+_STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
+_BLOCKED_RUN = 2  # Outliers in a row, on one side
+_BLOCKED_TIME = 2.0  # s, in which the suspicion fades
+_FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
+_OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
+_STATED_MEMORY = 20  # Ranges
+
+
+@dataclass(slots=True)
+class _Link:
+    place: int  # Its row in the tables of evidence
+    white: float  # m
+    slow: float  # m
+    stated: float  # m, the usual sigma of its samples
+    taken_ns: int
+    gap: float = math.inf  # s, the usual time between its ranges
+    fitted_ns: int | None = None
+    residual: float = 0.0  # m, the last one
+    unexplained: float = 0.0  # The variance of that which was not due to white noise
+    run: int = 0  # Outliers in a row; below 0 if they were short
+    suspected: float = 0.0  # m, the size of a jump
+    # Of its slow error: the mean, the variance, the prior's variance, and its age
+    state: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    counted_age: float = 0.0
+
+
+class RangeLearner:
+    """Gives each range its link's sizes. If the estimator `holds_pairs`, it has the slow errors."""
+
+    def __init__(self, ranging: Ranging, holds_pairs: bool) -> None:
+        self._ranging, self._holds_pairs = ranging, holds_pairs
+        self._links: dict[tuple[str, str], _Link] = {}
+        self._changes: list[tuple[int, float, float]] = []  # Link, change, other variance
+        self._white_evidence, self._slow_evidence = np.zeros((2, 0, CANDIDATES))
+        self._reviewed_ns = 0
+        self._begin(ranging.sigma)
+
+    def weigh(self, sample: Range) -> Range:
+        """The range with its learnt sizes. A sigma above its link's usual one stays that much so."""
+        time_ns, near, far = sample.time_ns, sample.from_id, sample.to_id
+        link = self._links.get((near, far)) or self._add(sample)
+        if time_ns > link.taken_ns:
+            gap = (time_ns - link.taken_ns) / SECOND
+            link.gap = gap if link.gap == math.inf else 0.8 * link.gap + 0.2 * gap
+            link.taken_ns = time_ns
+        link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
+        white = max(link.white * sample.sigma / link.stated, MIN_SIGMA)
+        if self._holds_pairs:
+            return Range(time_ns, near, far, sample.distance, white, link.slow)
+        # As white noise that leaves a filter as unsure as the slow error would
+        variance = white**2 + link.slow**2 * (1.0 + _FILTER_MEMORY / max(link.gap, 0.02))
+        return Range(time_ns, near, far, sample.distance, math.sqrt(variance))
+
+    def unstated(self, timing: Timing) -> float:
+        """The deviation that overheard stamps have beyond their sigma, by what ranges have shown."""
+        white = max(self.white.typical**2 - self._ranging.sigma**2, 0.0)
+        return math.sqrt((len(timing.radios) - 1) * (white + _OVERHEARD * self.slow.typical**2))
+
+    def note(self, innovation: Innovation, fit: RangeFit) -> None:
+        if (link := self._links.get((fit.near, innovation.link))) is None:
+            return
+        residual, sigmas = innovation.sigmas * fit.deviation, innovation.sigmas
+        unexplained = max(fit.deviation**2 - fit.sigma**2, 0.0)
+        if fit.prior_variance:
+            link.state = fit[3:]
+        else:
+            seconds = (innovation.time_ns - (link.fitted_ns or 0)) / SECOND
+            self._follow(link, residual, unexplained + link.white**2, abs(seconds))
+        if link.fitted_ns is not None:
+            change = (residual - link.residual) * math.sqrt(0.5)
+            self._changes.append((link.place, change, 0.5 * (unexplained + link.unexplained)))
+        side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
+        link.run = link.run + side if side * link.run > 0 else side
+        link.fitted_ns, link.residual, link.unexplained = innovation.time_ns, residual, unexplained
+
+    def restart(self) -> None:
+        """The estimate has jumped, so the next residuals do not follow on from the last."""
+        for link in self._links.values():
+            link.fitted_ns, link.run = None, 0
+
+    def review(self, now_ns: int, *, trusted: bool) -> None:
+        """Weigh the new evidence. That of slow errors counts only if the position is `trusted`."""
+        seconds, self._reviewed_ns = (now_ns - self._reviewed_ns) / SECOND, now_ns
+        if not self._changes:
+            return
+        links = sorted(self._links.values(), key=lambda link: link.place)
+        for link, white in zip(links, self._white_sizes(), strict=True):
+            link.white = white
+        if not trusted:
+            return
+        self._suspect(links, now_ns, math.exp(-abs(seconds) / _BLOCKED_TIME))
+        for link, slow in zip(links, self._slow_sizes(links), strict=True):
+            slow = max(slow, link.suspected)
+            if not link.slow / _STEP < slow < link.slow * _STEP:
+                link.slow = slow
+
+    def figures(self) -> dict[str, float]:
+        worst: dict[str, float] = {}
+        for (_, far), link in self._links.items():
+            worst[f"link.{far}"] = max(link.slow, worst.get(f"link.{far}", 0.0))
+        return {
+            "ranging.sigma": self.white.typical,
+            "ranging.drift_sigma": self.slow.typical,
+        } | worst
+
+    def _begin(self, sigma: float) -> None:
+        self.white = Sizes(sigma, *_WHITE)
+        self.slow = Sizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma, *_SLOW)
+
+    def _add(self, sample: Range) -> _Link:
+        links, place = self._links, len(self._links)
+        if not links:
+            self._begin(sample.sigma)  # A driver's sigma is a better first guess than the file's.
+        if place < _MOST_LINKS:
+            self._white_evidence = np.pad(self._white_evidence, ((0, 1), (0, 0)))
+            self._slow_evidence = np.pad(self._slow_evidence, ((0, 1), (0, 0)))
+        else:
+            place = links.pop(min(links, key=lambda key: links[key].taken_ns)).place
+            self._white_evidence[place] = self._slow_evidence[place] = 0.0
+            self._changes = [own for own in self._changes if own[0] != place]
+        link = _Link(place, self.white.typical, self.slow.typical, sample.sigma, sample.time_ns)
+        links[sample.from_id, sample.to_id] = link
+        return link
+
+    def _follow(self, link: _Link, residual: float, noise: float, seconds: float) -> None:
+        """Filter the residuals for a slow error, in place of an estimator that does not."""
+        ages, prior = seconds / self._ranging.drift_time, link.slow**2
+        mean, variance, before, age = link.state
+        decay = math.exp(-ages) if before else 0.0
+        variance = prior - decay**2 * (before - variance) * prior / (before or 1.0)
+        gain = variance / (variance + noise)
+        mean = decay * mean + gain * (residual - decay * mean)
+        link.state = mean, (1.0 - gain) * variance, prior, age + min(ages, 2.0)
+
+    def _white_sizes(self) -> list[float]:
+        places, changes, others = np.array(self._changes).T
+        self._changes = []
+        variances, rows = self.white.variances + others[:, None], places.astype(int)
+        usual = log_normal(changes[:, None], variances)
+        wild = log_normal(changes[:, None], _WILD_SIZE**2 * variances) + math.log(_WILD_SHARE)
+        counts = np.bincount(rows, minlength=len(self._white_evidence))
+        self._white_evidence *= np.exp(-counts / _WHITE_MEMORY)[:, None]
+        np.add.at(self._white_evidence, rows, _WHITE_WEIGHT * np.logaddexp(usual, wild))
+        return list(self.white.estimate(self._white_evidence).tolist())
+
+    def _suspect(self, links: list[_Link], now_ns: int, decay: float) -> None:
+        """Take a few links that keep missing for blocked. If many do, the position is at fault."""
+        live = [link for link in links if now_ns - link.taken_ns < 5 * SECOND]
+        doubtful = sum(bool(link.run) or link.slow > 2.0 * BLOCKED_SIZE for link in live)
+        for link in links:
+            link.suspected *= decay
+            if abs(link.run) >= _BLOCKED_RUN and 3 * doubtful <= len(live):
+                link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)
+
+    def _slow_sizes(self, links: list[_Link]) -> list[float]:
+        means, variances, priors, ages = np.array([link.state for link in links]).T
+        weights = (ages - [link.counted_age for link in links]).clip(0.0, 1.0)
+        for link in links:
+            link.counted_age = link.state[3]
+        # What the ranges alone say of each error: a value, with noise
+        informed = (1.0 - variances / np.maximum(priors, 1e-30)).clip(1e-6, 1.0) * (priors > 0.0)
+        informed = np.maximum(informed, 1e-6)
+        values, noises = means / informed, (variances + 1e-12) / informed
+        now = log_normal(values[:, None], self.slow.variances + noises[:, None])
+        now[priors == 0.0] = 0.0
+        large = self.slow.candidates > max(BLOCKED_SIZE, 3.0 * self.white.typical)
+        longer = 1.0 / (1.0 + np.exp((-1.7 * values / np.sqrt(noises)).clip(max=_SHORT_PENALTY)))
+        now += np.log(2.0 * longer)[:, None] * large
+        self._slow_evidence *= np.exp(-weights / _SLOW_MEMORY)[:, None]
+        self._slow_evidence += _SLOW_WEIGHT * weights[:, None] * now
+        return list(self.slow.estimate(self._slow_evidence + now).tolist())

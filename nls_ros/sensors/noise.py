@@ -1,0 +1,50 @@
+"""How noisy a robot has found its motion to be, as a sample, so that it travels like any other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nls_ros.sensors.base import Aids, Innovation, Sensor
+from nls_ros.state.body import Linearization
+from nls_ros.state.layout import NOISE
+from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
+
+if TYPE_CHECKING:
+    from nls_ros.state.stack import Stack
+
+LARGEST_DENSITY = 1e4
+
+
+@dataclass(frozen=True, slots=True)
+class MotionNoise:
+    """From this time on, the motion model has these densities in place of its `stated_noise`."""
+
+    time_ns: int
+    linear: float
+    angular: float
+
+
+class NoiseSensor(Sensor[MotionNoise]):
+    """Measures nothing. It writes the densities into the robot's row, where its model reads them."""
+
+    name = "noise"
+    wire_kind = 10
+    aids = Aids.VELOCITY
+
+    def linearize(self, stack: "Stack", sample: MotionNoise) -> Linearization:
+        return Linearization(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
+
+    def fuse(self, stack: "Stack", samples: Sequence[MotionNoise]) -> list[Innovation]:
+        stack.rows[stack.bodies[self.robot.name], NOISE:] = self.encode(samples[-1])
+        return []
+
+    def encode(self, sample: MotionNoise) -> tuple[float, ...]:
+        return sample.linear, sample.angular
+
+    def decode(self, time_ns: int, values: Sequence[float]) -> MotionNoise | Drop:
+        if len(values) == 2 and all(0.0 <= value <= LARGEST_DENSITY for value in values):
+            return MotionNoise(time_ns, *values)
+        return drops.INVALID_READING
