@@ -15,6 +15,8 @@ from nls_ros.state.layout import (
     KINEMATIC,
     MOUNTING,
     ORIENTATION,
+    RANGE_DELAY,
+    STATES,
     VELOCITY,
     YAW,
     axes,
@@ -49,6 +51,11 @@ class Output:
         row = belief.row.copy()
         if row[MOUNTING]:
             set_orientation(row, body_orientation(row))
+        if row[RANGE_DELAY] < 0.0:  # No stamp is early, so it is the motion sensor's that are late.
+            row[:VELOCITY] -= row[RANGE_DELAY] * row[VELOCITY:ATTITUDE]
+            jacobian = np.eye(KINEMATIC, STATES)
+            jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
+            covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
         return Estimate(belief.time_ns, *kinematics(row), covariance)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:

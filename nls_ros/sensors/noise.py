@@ -25,10 +25,11 @@ class MotionNoise:
     time_ns: int
     linear: float
     angular: float
+    moving: bool  # Whether its links' slow errors change
 
 
 class NoiseSensor(Sensor[MotionNoise]):
-    """Measures nothing. It writes the densities into the robot's row, where its model reads them."""
+    """Measures nothing. It writes into the robot's row, where the kernels read."""
 
     name = "noise"
     wire_kind = 10
@@ -42,9 +43,9 @@ class NoiseSensor(Sensor[MotionNoise]):
         return []
 
     def encode(self, sample: MotionNoise) -> tuple[float, ...]:
-        return sample.linear, sample.angular
+        return sample.linear, sample.angular, sample.moving
 
     def decode(self, time_ns: int, values: Sequence[float]) -> MotionNoise | Drop:
-        if len(values) == 2 and all(0.0 <= value <= LARGEST_DENSITY for value in values):
-            return MotionNoise(time_ns, *values)
+        if len(values) == 3 and all(0.0 <= value <= LARGEST_DENSITY for value in values):
+            return MotionNoise(time_ns, values[0], values[1], bool(values[2]))
         return drops.INVALID_READING

@@ -30,7 +30,8 @@ ORIENTATION = STATES
 ANGULAR_VELOCITY = ORIENTATION + 4
 MANOEUVRE = ANGULAR_VELOCITY + 3  # What the motion sensor senses horizontally, smoothed
 NOISE = MANOEUVRE + 3  # The motion's learnt densities, linear and angular; 0 for the stated ones
-WIDTH = NOISE + 2
+MOVING = NOISE + 2  # 1 if the robot has lately moved, as it says itself; or else 0
+WIDTH = MOVING + 1
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
 # The slot of the first radio's range bias. It is the same in every robot and anchor, so that a

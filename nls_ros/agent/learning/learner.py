@@ -73,7 +73,8 @@ class Learner:
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
-        self.ranges.review(now_ns, trusted=trusted)
+        self.motion.travel.note(belief, self._model.batch is not None)
+        self.ranges.review(now_ns, trusted=trusted, moving=self.motion.travel.moving)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
+from nls_ros.maths.rotations import compose, inverse, to_rotation_vector, yaw_of
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER, Inputs
 from nls_ros.sensors.noise import LARGEST_DENSITY, MotionNoise
@@ -26,6 +26,9 @@ _OBSERVED = 0.5  # The share of the prediction's variance that measurements are 
 _LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
 _FIRST_GAIN, _LAST_GAIN = 0.5, 0.1
 _LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
+_FAR, _FAR_TURN = 0.25, 0.3  # m, rad
+_COASTING_NS = 10 * SECOND
+_LEAST_IMU = 0.3
 _CRAWL = 0.03  # m/s
 
 
@@ -36,7 +39,7 @@ class Vibration:
         self._inputs = inputs
         self._variances = [stated.accel_noise**2, stated.gyro_noise**2]
         # An IMU that shakes less than the usual one still has its scale errors and the like.
-        self._least = (
+        self.least = (
             min(stated.accel_noise, Imu().accel_noise),
             min(stated.gyro_noise, Imu().gyro_noise),
         )
@@ -54,8 +57,27 @@ class Vibration:
             else:
                 share = 0.5 if _SUDDEN * seen < before else period_ns / SECOND / _VIBRATION_MEMORY
                 self._variances[which] += min(share, 1.0) * (seen - before)
-        pairs = zip(self._variances, self._least, strict=True)
+        pairs = zip(self._variances, self.least, strict=True)
         return [max(math.sqrt(variance), least) for variance, least in pairs]
+
+
+class Travel:
+    """Whether a robot has lately moved or turned by more than an estimate at rest wanders."""
+
+    def __init__(self) -> None:
+        self._place: list[float] | None = None
+        self._yaw = 0.0
+        self._moved_ns = NEVER
+        self.moving = False
+
+    def note(self, belief: Body, senses_turns: bool) -> None:
+        place, yaw = belief.row[:3].tolist(), yaw_of(orientation(belief.row))
+        turned = abs(math.remainder(yaw - self._yaw, math.tau)) > _FAR_TURN and senses_turns
+        far = max(_FAR, 2.0 * math.sqrt(belief.widest_variance))
+        if self._place is None or turned or math.dist(place, self._place) > far:
+            self._moved_ns = self._moved_ns if self._place is None else belief.time_ns
+            self._place, self._yaw = place, yaw
+        self.moving = belief.time_ns - self._moved_ns < _COASTING_NS
 
 
 class _Trial:
@@ -119,10 +141,11 @@ class MotionLearner:
         self._model, self._inputs = model, inputs
         self._vibration = Vibration(model.robot.imu, inputs) if model.batch is ImuBatch else None
         # A Brownian robot's diffusion is what `prior_cut` relies on it to have at least.
-        lowers = self._vibration is None and model.noise_keys != ("diffusion",)
-        least = _LEAST_FACTOR if lowers else 1.0
+        least = 1.0 if model.noise_keys == ("diffusion",) else _LEAST_FACTOR
+        least = _LEAST_IMU if self._vibration else least
         self._trials = [_Trial(model, states, least) for states in model.noise_states]
-        self._sent_ns = NEVER
+        self._sent_ns, self._sent_moving = NEVER, False
+        self.travel = Travel()
         self.densities = model.stated_noise
 
     def restart(self) -> None:
@@ -145,12 +168,14 @@ class MotionLearner:
         base = self._vibration.densities(time_ns, period_ns) if self._vibration else stated
         pairs = zip(base, self._trials, strict=True)
         found = [min(own * trial.factor, LARGEST_DENSITY) for own, trial in pairs]
+        if self._vibration:
+            found = list(map(max, found, self._vibration.least))
         pairs_seen = zip(found, self.densities, strict=True)
+        moving = self.travel.moving
         if any(not old / _STEP <= new <= old * _STEP for new, old in pairs_seen):
             self.densities = found
-        elif self.densities == stated or time_ns - self._sent_ns < _REFRESH_NS:
+        elif moving == self._sent_moving and time_ns - self._sent_ns < _REFRESH_NS:
             return None
-        self._sent_ns = time_ns
-        return MotionNoise(
-            time_ns - min(period_ns, SECOND // 10) + 1000, *[*self.densities, 0.0][:2]
-        )
+        self._sent_ns, self._sent_moving = time_ns, moving
+        linear, angular, *_ = *self.densities, 0.0, 0.0
+        return MotionNoise(time_ns - min(period_ns, SECOND // 10) + 1000, linear, angular, moving)

@@ -34,6 +34,8 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 2.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
+_ROUGHNESS = 0.5
+_RC = 0.3
 _STATED_MEMORY = 20  # Ranges
 
 
@@ -75,7 +77,8 @@ class RangeLearner:
             link.gap = gap if link.gap == math.inf else 0.8 * link.gap + 0.2 * gap
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
-        white = max(link.white * sample.sigma / link.stated, MIN_SIGMA)
+        white = math.hypot(link.white, _ROUGHNESS * min(link.slow, _RC))
+        white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
             return Range(time_ns, near, far, sample.distance, white, link.slow)
         # As white noise that leaves a filter as unsure as the slow error would
@@ -109,7 +112,7 @@ class RangeLearner:
         for link in self._links.values():
             link.fitted_ns, link.run = None, 0
 
-    def review(self, now_ns: int, *, trusted: bool) -> None:
+    def review(self, now_ns: int, *, trusted: bool, moving: bool) -> None:
         """Weigh the new evidence. That of slow errors counts only if the position is `trusted`."""
         seconds, self._reviewed_ns = (now_ns - self._reviewed_ns) / SECOND, now_ns
         if not self._changes:
@@ -120,8 +123,10 @@ class RangeLearner:
         if not trusted:
             return
         self._suspect(links, now_ns, math.exp(-abs(seconds) / _BLOCKED_TIME))
-        for link, slow in zip(links, self._slow_sizes(links), strict=True):
-            slow = max(slow, link.suspected)
+        sizes = self._slow_sizes(links)
+        self._resting_floor = self.slow.typical if moving else self._resting_floor
+        for link, slow in zip(links, sizes, strict=True):
+            slow = max(slow, link.suspected, 0.0 if moving else self._resting_floor)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
 
@@ -137,6 +142,7 @@ class RangeLearner:
     def _begin(self, sigma: float) -> None:
         self.white = Sizes(sigma, *_WHITE)
         self.slow = Sizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma, *_SLOW)
+        self._resting_floor = self.slow.typical
 
     def _add(self, sample: Range) -> _Link:
         links, place = self._links, len(self._links)

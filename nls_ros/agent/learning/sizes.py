@@ -5,6 +5,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 
 _STEPS = np.arange(-8, 12) * np.log(2.0) / 2.0  # The candidates' logarithms, about the guess's
+_P = 1.0
 CANDIDATES = len(_STEPS)
 
 
@@ -43,7 +44,8 @@ class Sizes:
         log_typical = self._log_prior + np.log(given_typical).sum(axis=0)
         typical = _shares(np.exp(log_typical - log_typical.max()))
         self.typical = float(typical @ self.candidates)
-        return _shares(likelihoods * ((typical / given_typical) @ self._given)) @ self.candidates
+        own = _shares(likelihoods * ((typical / given_typical) @ self._given))
+        return (own @ self.candidates**_P) ** (1 / _P)
 
 
 def _shares(weights: Floats) -> Floats:

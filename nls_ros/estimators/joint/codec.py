@@ -16,7 +16,7 @@ from nls_ros.motion.preintegration import TOTAL_SIZE
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor
 from nls_ros.sensors.table import SensorSet
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, NOISE, ORIENTATION, POSITION, STATES, kinematics
+from nls_ros.state.layout import ATTITUDE, NOISE, ORIENTATION, POSITION, STATES, WIDTH, kinematics
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, valid
 from nls_ros.swarm.messages import JointBelief, JointMessage, JointReading, JointReport, singles
@@ -93,13 +93,13 @@ def to_belief(
 ) -> JointBelief:
     states, (position, _, turn, _) = model.states, kinematics(tuple(body.row.tolist()))
     head = life_ns, knot.step, number, knot.silences, knot.motion
-    mean = tuple(body.row[[*states, NOISE, NOISE + 1]].tolist())
+    mean = tuple(body.row[[*states, *range(NOISE, WIDTH)]].tolist())
     root = to_root(body.covariance[states][:, states])
     return JointBelief(*head, position, turn, independent, mean, root)
 
 
 def from_belief(belief: JointBelief, model: MotionModel, time_ns: int) -> Body:
-    states, sent = model.states, [*model.states, NOISE, NOISE + 1]
+    states, sent = model.states, [*model.states, *range(NOISE, WIDTH)]
     if (len(belief.position), len(belief.orientation), len(belief.mean)) != (3, 4, len(sent)):
         raise Dropped(drops.BELIEF_WRONG_SIZE)
     _check_motion(belief.motion, model)

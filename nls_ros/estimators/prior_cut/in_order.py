@@ -108,7 +108,7 @@ def _fuse_range(
     variance += link[VARIANCE] + (curvature_weight - 1.0) * max(variance - explained, 0.0)
     innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
     step = condition(covariance, cross, innovation_covariance, np.full(1, residual))
-    take_step(rows, index, step)
+    take_step(rows, index, covariance, step)
     return residual / math.sqrt(variance), math.sqrt(variance)
 
 

@@ -8,12 +8,12 @@ both ends rest. Its size comes with each range, from the robot that has learnt i
 import math
 from functools import lru_cache
 
-from nls_ros.maths.arrays import Floats, Integers, Vector
+from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, leaf
 from nls_ros.maths.gaussians import add_scaled
-from nls_ros.sensors.range.geometry import VARIANCE, length
+from nls_ros.sensors.range.geometry import BODY, FAR, NEAR, VARIANCE
 from nls_ros.state.body import Body
-from nls_ros.state.layout import NAVIGATION
+from nls_ros.state.layout import MOVING, NAVIGATION
 from nls_ros.state.parameters import Layout, Parameter
 from nls_ros.state.update import scale_state, take_step
 from nls_ros.swarm.config import Ranging
@@ -21,8 +21,6 @@ from nls_ros.swarm.config import Ranging
 PAIR_PREFIX = "pair:"
 PAIR_BIAS, PAIR_DRIFT = NAVIGATION, NAVIGATION + 1
 # A pair's other columns, which are no states
-_TRAIL = 0  # A vector that follows the one between its radios, as if dragged by a rope
-_MOVES_FOR = 3  # s, for which it still counts as moving
 _SIZES = 4  # Of the slow error, as the robot at each end has last given it
 PRIOR = 9  # The variance that the slow error would have, had no range been fused
 AGE = 10  # For how many of its time constants the slow error has been changing
@@ -32,8 +30,6 @@ AGE = 10  # For how many of its time constants the slow error has been changing
 PAIR, SIZE, SIDE, GAP = range(VARIANCE + 1, VARIANCE + 5)
 
 BLOCKED_SIZE = 0.3  # m; a larger error comes of something in the way, which may move by itself.
-_ROPE = 0.25  # m; more than an estimate at rest wanders by
-_COASTING = 2.0  # s
 _RESIZED = 1.1  # The least change of the variance that is acted on
 
 
@@ -46,7 +42,7 @@ def pair_name(one: str, other: str) -> str:
 def pair_prior(ranging: Ranging, slow_sigma: float) -> Body:
     bias = Parameter("pair.bias", sigma=(ranging.pair_bias_sigma,), column=PAIR_BIAS)
     prior = Layout([bias, Parameter("pair.drift", sigma=(slow_sigma,), column=PAIR_DRIFT)]).prior()
-    prior.row[PRIOR], prior.row[_TRAIL] = slow_sigma**2, math.nan
+    prior.row[PRIOR] = slow_sigma**2
     return prior
 
 
@@ -54,20 +50,6 @@ def pair_prior(ranging: Ranging, slow_sigma: float) -> Body:
 def pair_error(rows: Floats, link: Floats) -> float:
     pair = int(link[PAIR])
     return rows[pair, PAIR_BIAS] + rows[pair, PAIR_DRIFT] if pair >= 0 else 0.0
-
-
-@leaf
-def _moves(row: Floats, apart: Vector, seconds: float) -> bool:
-    """Whether a link has lately moved by more than an estimate at rest would."""
-    pull = (apart[0] - row[_TRAIL], apart[1] - row[_TRAIL + 1], apart[2] - row[_TRAIL + 2])
-    stretch = length(pull)
-    row[_MOVES_FOR] = _COASTING if stretch > _ROPE else max(row[_MOVES_FOR] - seconds, 0.0)
-    for i in range(3):
-        if math.isnan(stretch):
-            row[_TRAIL + i] = apart[i]
-        elif stretch > _ROPE:
-            row[_TRAIL + i] += pull[i] * (1.0 - _ROPE / stretch)
-    return row[_MOVES_FOR] > 0.0
 
 
 @leaf
@@ -96,7 +78,7 @@ def _resize(rows: Floats, index: Integers, covariance: Floats, pair: int, varian
         information / (1.0 + information * covariance[place, place]),
         covariance[place].copy(),
     )
-    take_step(rows, index, -gain * row[PAIR_DRIFT] * cross)
+    take_step(rows, index, covariance, -gain * row[PAIR_DRIFT] * cross)
     root, sign = math.sqrt(abs(gain)) * cross, math.copysign(1.0, -gain)
     for i in range(len(root)):
         add_scaled(covariance[i], sign * root[i], root)
@@ -109,14 +91,14 @@ def advance_pair(
     index: Integers,
     covariance: Floats,
     link: Floats,
-    apart: Vector,
     time_constant: float,
     learnt: bool,
 ) -> None:
     """Bring a pair's slow error up to a range. One that is not `learnt` changes at rest too."""
     pair = int(link[PAIR])
     row, place = rows[pair], index[pair, PAIR_DRIFT]
-    if _moves(row, apart, link[GAP]) or link[SIZE] > BLOCKED_SIZE or not learnt:
+    moving = rows[int(link[NEAR + BODY]), MOVING] + rows[int(link[FAR + BODY]), MOVING]
+    if moving > 0.0 or link[SIZE] > BLOCKED_SIZE or not learnt:
         renew(row, covariance, place, link[GAP] / time_constant)
     row[_SIZES + int(link[SIDE])] = link[SIZE]
     _resize(rows, index, covariance, pair, max(row[_SIZES], row[_SIZES + 1], 1e-9) ** 2)

@@ -16,7 +16,6 @@ from nls_ros.sensors.range.geometry import (
     NEAR,
     VARIANCE,
     linearize_range,
-    radios_apart,
 )
 from nls_ros.sensors.range.pairs import PAIR, PAIR_BIAS, PAIR_DRIFT, pair_error
 from nls_ros.state.layout import STATES
@@ -114,10 +113,8 @@ def _update(
 ) -> Floats:
     count, size = len(links), len(covariance)
     for k in range(count - 1, -1, -1):
-        link = links[k]
-        if _slow_place(index, link) >= 0:
-            apart = radios_apart(rows[int(link[NEAR + BODY])], rows[int(link[FAR + BODY])], link)
-            pairs.advance_pair(rows, index, covariance, link, apart, time_constant, learnt)
+        if _slow_place(index, links[k]) >= 0:
+            pairs.advance_pair(rows, index, covariance, links[k], time_constant, learnt)
     cross, innovation_covariance = np.zeros((count, size)), np.zeros((count, count))
     residuals, fits = np.empty(count), np.zeros((count, 6))
     places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
@@ -137,7 +134,9 @@ def _update(
         residuals[k] = links[k, DISTANCE] - predicted
         fits[k, 0], fits[k, 1] = residuals[k] / math.sqrt(variance), math.sqrt(variance)
         innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
-    take_step(rows, index, condition(covariance, cross, innovation_covariance, residuals))
+    take_step(
+        rows, index, covariance, condition(covariance, cross, innovation_covariance, residuals)
+    )
     for k in range(count):
         place = _slow_place(index, links[k])
         if place >= 0:
