@@ -157,12 +157,20 @@ def _check_scenario(scenario: Scenario) -> None:
 
 
 def _without_hardware(swarm: Swarm) -> Swarm:
-    """A real robot's drivers, autopilot and sensor conventions are not those of the model."""
+    """A real robot's drivers, autopilot, IMU conventions and calibration are not the model's."""
     data = to_data(swarm)
     for entry in data["robots"]:
         for key in ("drivers", "autopilot", "parameters"):
             entry.pop(key, None)
-        for key in ("axes", "accel_unit", "integrating"):
+        for key in (
+            "axes",
+            "accel_unit",
+            "integrating",
+            "accel_bias",
+            "gyro_bias",
+            "tilt",
+            "delay",
+        ):
             entry.get("imu", {}).pop(key, None)
     return build_swarm(Document("the swarm", data))
 

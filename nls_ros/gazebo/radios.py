@@ -10,7 +10,7 @@ from nls_ros.gazebo.flight import TICK_NS, Flight
 from nls_ros.gazebo.walls import crosses
 from nls_ros.logs.log import Series
 from nls_ros.maths.arrays import Flags, Floats, Integers
-from nls_ros.offline.simulation.radios import OngoingRadios
+from nls_ros.offline.simulation.radios import UNTURNED, OngoingRadios
 from nls_ros.offline.simulation.stamping import Stamping
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Stamped
@@ -22,7 +22,7 @@ class LiveRadios(OngoingRadios):
     def __init__(self, flight: Flight) -> None:
         world, swarm = flight.scenario.world, flight.scenario.swarm
         random = np.random.default_rng([flight.seed, 1])
-        super().__init__(world, swarm, flight.planned_paths(), random)
+        super().__init__(world, swarm, flight.planned_paths(), random, flight.seed)
         self._stamping = None if world.uwb.mode == "ranges" else Stamping(self)
         t, ends = super().schedule() if world.rates.ranges else (np.empty(0), np.empty((0, 2), int))
         order = t.argsort(kind="stable")
@@ -31,10 +31,12 @@ class LiveRadios(OngoingRadios):
         # An attempt waits for the poses at its last packet.
         packets = sum(world.uwb.packets) if world.uwb.mode == "bursts" else 3
         self._held_s = 0.0 if self._stamping is None else 0.75 * packets * world.uwb.spacing
+        self._held_s += max(float(self.delays.max()), 0.0)  # And for its late stamp's time
         self._kept = 3 + math.ceil(2 * self._held_s * SECOND / TICK_NS)
         self._offsets = np.array([r.offset for robot in swarm.robots for r in robot.radios])
         self._times: list[float] = []
         self._places: list[Floats] = []  # Of every radio, at each of those times
+        self._turns: list[Floats] = []  # Its carrier's quaternion, likewise
 
     def true_clocks(self) -> dict[str, Series]:
         return {} if self._stamping is None else self._stamping.true_clocks()
@@ -45,6 +47,8 @@ class LiveRadios(OngoingRadios):
         carried = carriers[:, :3] + Rotation.from_quat(carriers[:, 3:]).apply(self._offsets)
         self._times = [*self._times[-self._kept :], seconds]
         self._places = [*self._places[-self._kept :], np.vstack([self._anchors, carried])]
+        unturned = np.tile(UNTURNED, (len(self._anchors), 1))
+        self._turns = [*self._turns[-self._kept :], np.vstack([unturned, carriers[:, 3:]])]
         reached = int(self._attempts[0].searchsorted(seconds - self._held_s, "right"))
         self._due = slice(self._due.stop if len(self._times) > 1 else reached, reached)
         if self._due.start == reached:
@@ -60,6 +64,11 @@ class LiveRadios(OngoingRadios):
     def distances(self, t: Floats, ends: Integers) -> Floats:
         first, second = self._ends_at(t, ends)
         return np.asarray(np.linalg.norm(first - second, axis=1))
+
+    def poses(self, t: Floats, ends: Integers) -> Floats:
+        after = np.searchsorted(self._times, t).clip(max=len(self._times) - 1)
+        places = np.stack(self._ends_at(t, ends), axis=1)
+        return np.concatenate([places, np.array(self._turns)[after[:, None], ends]], axis=2)
 
     def connected(self, t: Floats, ends: Integers, distances: Floats) -> Flags:
         heard = super().connected(t, ends, distances)

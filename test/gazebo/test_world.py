@@ -83,6 +83,24 @@ def test_a_pair_keeps_its_bias_from_tick_to_tick():
     assert np.std([own[0] for own in by_anchor]) > 0.1
 
 
+def test_ranges_have_the_scenarios_errors_and_come_when_they_are_stamped():
+    def pose_at(t):
+        return [6.85, 7, 2.55, *Rotation.from_euler("z", max(t - 2, 0)).as_quat()]
+
+    errors = "errors={ranging: {antenna_delay: [0.2, 0.2], link_sigma: 0.05, delay: 0.1}}"
+    plain, _ = measured(pose_at, *EXACT, "gazebo.walls=[]")
+    wrong, anchors = measured(pose_at, *EXACT, "gazebo.walls=[]", errors)
+    assert wrong[-1].time_ns <= 4e9
+    pairs = list(zip(plain, wrong, strict=False))
+    assert {round(b.time_ns - a.time_ns, -4) for a, b in pairs} == {100_000_000}
+    added = np.array([b.distance - a.distance for a, b in pairs])
+    assert added.mean() == pytest.approx(0.4, abs=0.06)
+    to = np.array([a.to_id for a, _ in pairs])
+    rests = np.array([a.time_ns < 2e9 for a, _ in pairs])
+    assert max(np.ptp(added[rests & (to == name)]) for name in set(to[rests])) < 0.01
+    assert max(np.ptp(added[to == name]) for name in anchors) > 0.05
+
+
 def test_exchanges_are_stamped_by_clocks_that_drift():
     raw = ("uwb.mode=exchanges", "swarm.ranging.counter_bits=48", "gazebo.walls=[]")
     exchanges, anchors = measured(lambda t: [2.85, 3, 0.95, 0, 0, 0, 1], *EXACT, *raw)

@@ -7,6 +7,7 @@ import numpy as np
 
 from nls_ros.logs.log import to_nanoseconds
 from nls_ros.maths.arrays import Flags, Floats, Integers
+from nls_ros.offline.simulation.link_errors import LinkErrors
 from nls_ros.offline.simulation.paths import TruePath
 from nls_ros.offline.simulation.scenario import World
 from nls_ros.swarm.config import Anchor, Radio, Swarm
@@ -15,13 +16,19 @@ from nls_ros.swarm.samples import Range
 
 _NEIGHBOURS_RATE = 2.0  # Hz, at which it is worked out who is in range of whom
 _NEAREST_RATE = 100.0  # Hz, likewise for who is nearest
+UNTURNED = (0.0, 0.0, 0.0, 1.0)  # An anchor's quaternion
 
 
 class Radios:
     """Radios go by number here: the anchors, then the robots'."""
 
     def __init__(
-        self, world: World, swarm: Swarm, paths: dict[str, TruePath], random: np.random.Generator
+        self,
+        world: World,
+        swarm: Swarm,
+        paths: dict[str, TruePath],
+        random: np.random.Generator,
+        seed: int,
     ) -> None:
         self.world, self.swarm, self.random = world, swarm, random
         self._paths = paths
@@ -33,6 +40,12 @@ class Radios:
         for position, anchor in zip(self._anchors, swarm.anchors, strict=True):
             position[: swarm.dimensions] += self.noise(anchor.position_sigma, swarm.dimensions)
         self._biases = np.array([r.bias + self.noise(swarm.bias_sigma(r), 1)[0] for r in self.all])
+        ids = [radio.id for radio in self.all]
+        self._untold = LinkErrors(world.errors.ranging, world.error_size, ids, seed)
+        self._biases += self._untold.antenna_delays + swarm.ranging.offset / 2
+        self._scale = swarm.ranging.scale * self._untold.scale
+        stated = np.array([*(robot.range_delay for robot in swarm.robots), 0.0])
+        self.delays = stated[self.owners] + self._untold.delay  # s, of each radio's host
 
     def noise(self, sigma: float, *shape: int) -> Floats:
         return self.random.normal(0.0, self.world.noise_scale * sigma, shape)
@@ -45,12 +58,17 @@ class Radios:
         """What comes of some attempts."""
         measured = distances + self.errors(t, ends, self.swarm.ranging.sigma)
         kept = np.flatnonzero(self.connected(t, ends, distances) & (measured > 0.0))
-        kept = kept[t[kept].argsort(kind="stable")]
-        columns = (to_nanoseconds(t)[kept].tolist(), ends[kept].tolist(), measured[kept].tolist())
+        times_ns = to_nanoseconds(t + self.lateness(ends))
+        kept = kept[times_ns[kept].argsort(kind="stable")]
+        columns = (times_ns[kept].tolist(), ends[kept].tolist(), measured[kept].tolist())
         return [
             Range(ns, self.all[a].id, self.all[b].id, d)
             for ns, (a, b), d in zip(*columns, strict=True)
         ]
+
+    def lateness(self, ends: Integers) -> Floats:
+        """By how much each range is stamped late, by the robot that is given it."""
+        return self.delays[np.where(self.owners[ends[:, 0]] < 0, ends[:, 1], ends[:, 0])]
 
     def schedule(self) -> tuple[Floats, Integers]:
         """The time and the two radios of each attempt to range."""
@@ -77,6 +95,18 @@ class Radios:
             places[rows, sides] = self._locate(number, t[rows])
         return np.asarray(np.linalg.norm(places[:, 0] - places[:, 1], axis=1))
 
+    def poses(self, t: Floats, ends: Integers) -> Floats:
+        """By time and end: the radio's position, and its carrier's quaternion."""
+        poses = np.empty((len(t), 2, 7))
+        poses[:, :, 3:] = UNTURNED
+        for number in np.unique(ends):
+            rows, sides = np.nonzero(ends == number)
+            poses[rows, sides, :3] = self._locate(number, t[rows])
+            if self.owners[number] >= 0:
+                path = self._paths[self.swarm.robots[self.owners[number]].name]
+                poses[rows, sides, 3:] = path.attitude(t[rows]).as_quat()
+        return poses
+
     def places(self, t: Floats) -> Floats:
         """By time and radio."""
         return np.stack([self._locate(number, t) for number in range(len(self.all))], axis=1)
@@ -97,6 +127,10 @@ class Radios:
             stated = Roster(self.swarm).pair_bias
             errors += [stated(self.all[a].id, self.all[b].id) for a, b in ends.tolist()]
         errors += blocked * self.random.exponential(self.world.outlier_mean, len(t))
+        if self._scale != 1.0:
+            errors += (self._scale - 1.0) * self.distances(t, ends)
+        if self._untold.by_link and len(t):
+            errors += self._untold.of_links(t, ends, self.poses(t, ends))
         return errors + self._pair_errors(t, ends) if self.swarm.ranging.pair_variance else errors
 
     def _locate(self, number: int, t: Floats) -> Floats:
@@ -166,9 +200,14 @@ class OngoingRadios(Radios):
     """For attempts that come a few at a time: a pair's errors last from one call to the next."""
 
     def __init__(
-        self, world: World, swarm: Swarm, paths: dict[str, TruePath], random: np.random.Generator
+        self,
+        world: World,
+        swarm: Swarm,
+        paths: dict[str, TruePath],
+        random: np.random.Generator,
+        seed: int,
     ) -> None:
-        super().__init__(world, swarm, paths, random)
+        super().__init__(world, swarm, paths, random, seed)
         self._pairs: dict[tuple[int, ...], tuple[float, float, float]] = {}
 
     def _pair_errors(self, t: Floats, ends: Integers) -> Floats:

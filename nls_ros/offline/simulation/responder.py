@@ -50,6 +50,9 @@ class Responder:
             return []
         pairs, t = np.array(ends), np.full(len(ends), time_ns / SECOND)
         distances = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
+        if (lateness := self._radios.lateness(pairs)).any():
+            t = t - lateness  # They are handed over now, so they tell of the past.
+            distances = self._radios.distances(t, pairs)
         ranges = self._radios.measure(t, pairs, distances)
         self._counts["ranges"] += len(ranges)
         return ranges

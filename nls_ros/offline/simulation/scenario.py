@@ -11,6 +11,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.offline.replay.channel import Air, Bursts, Channel, Partition
+from nls_ros.offline.simulation.errors import Errors
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError, suggest
@@ -126,7 +127,13 @@ class World(Section, frozen=True):
     outlier_share: float = number(0.0, 0, 1)
     outlier_mean: float = number(2.0, 0, 1e3)  # m
     noise_scale: float = number(1.0, 0, 100)
+    errors: Errors = Errors()
     gazebo: GazeboKeys = GazeboKeys()
+
+    @property
+    def error_size(self) -> float:
+        """The factor on all of `errors`."""
+        return self.errors.size * self.noise_scale
 
     def times(self, rate: float, phase: float = 0.0) -> Floats:
         """Sample times, on whole microseconds as a log keeps them."""
@@ -190,6 +197,8 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     inner = _swarm_document(data, document, path.parent)
     if min(world.hall) <= 0:
         raise document.error(("hall",), "each side must be longer than 0")
+    for key, cause in world.errors.faults():
+        raise document.error(("errors", *key), cause)
     if world.scatter and (len(world.scatter) != 2 or world.starts or world.path != "model"):
         cause = "expected two corners, with 'path: model' and no starts"
         raise document.error(("scatter",), cause)

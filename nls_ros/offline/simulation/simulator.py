@@ -9,6 +9,7 @@ from nls_ros.logs.log import Log, Series, to_nanoseconds
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.simulation.drag import drag_paths
+from nls_ros.offline.simulation.errors import own_stream
 from nls_ros.offline.simulation.paths import TruePath, true_paths
 from nls_ros.offline.simulation.radios import OngoingRadios, Radios
 from nls_ros.offline.simulation.responder import Responder
@@ -52,7 +53,7 @@ class _Simulation:
     def __init__(
         self, scenario: Scenario, seed: int, paths: dict[str, TruePath] | None = None
     ) -> None:
-        self._scenario = scenario
+        self._scenario, self._seed = scenario, seed
         self._world, self._swarm = scenario.world, scenario.swarm
         self._random = np.random.default_rng(seed)
         draw = drag_paths if self._world.path == "drag" else true_paths
@@ -62,9 +63,9 @@ class _Simulation:
         log = self._without_radios()
         if self._scenario.is_scheduled:
             log = self._with_anchor_fixes(log)
-            ongoing = OngoingRadios(self._world, self._swarm, self._paths, self._random)
+            ongoing = OngoingRadios(self._world, self._swarm, self._paths, self._random, self._seed)
             return log, Responder(ongoing)
-        radios = Radios(self._world, self._swarm, self._paths, self._random)
+        radios = Radios(self._world, self._swarm, self._paths, self._random, self._seed)
         if self._world.uwb.mode != "ranges":
             stamping = Stamping(radios)
             log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
@@ -133,5 +134,6 @@ class _Simulation:
 
     def _read(self, sensor: str, robot: Robot, t: Floats, rate: float) -> Floats:
         """The rows of a sensor's log file."""
-        sampling = Sampling(self._world, robot, self._paths[robot.name], t, rate, self._noise)
+        path, random = self._paths[robot.name], own_stream(self._seed, sensor, robot.name)
+        sampling = Sampling(self._world, robot, path, t, rate, self._noise, random)
         return import_module(f"{__package__}.sensors.{sensor}").read(sampling)

@@ -115,7 +115,8 @@ class Stamping:
         rx = self._receive(sent, senders, receivers, errors[:, None])
         stamps = np.stack([tx, rx], axis=2).reshape(len(t), 2 * len(outward))
 
-        for k, (time_ns, (a, b)) in enumerate(zip(self._host(t), ends.tolist(), strict=True)):
+        times_ns = self._host(t + radios.lateness(ends))
+        for k, (time_ns, (a, b)) in enumerate(zip(times_ns, ends.tolist(), strict=True)):
             if self._uwb.mode == "bursts":
                 parts = (own[k, way] for way in (outward, ~outward) for own in (tx, rx))
                 yield Burst(time_ns, ids[a], ids[b], *(tuple(part.tolist()) for part in parts))
@@ -149,7 +150,8 @@ class Stamping:
             senders = ends[kept][:, sides]
             heard = self._receive(sent[kept], senders, 0 * senders + listener, errors[:, sides])
             columns = (column.tolist() for column in (ends[kept], stamps[kept], heard))
-            for time_ns, pair, own, ticks in zip(self._host(t[kept]), *columns, strict=True):
+            times_ns = self._host(t[kept] + radios.delays[listener])
+            for time_ns, pair, own, ticks in zip(times_ns, *columns, strict=True):
                 from_id, to_id = ids[pair[0]], ids[pair[1]] if len(pair) > 1 else ""
                 yield Overheard(time_ns, ids[listener], from_id, to_id, tuple(own), tuple(ticks))
 
@@ -161,7 +163,8 @@ class Stamping:
             t = t[radios.connected(t, np.full((len(t), 2), number), 0.0 * t)]
             late = radios.noise(world.uwb.global_sigma / SECOND, len(t))
             ticks = self._crystals[number].stamps(t + late, 0).tolist()
-            for time_ns, own, true_ns in zip(self._host(t), ticks, to_nanoseconds(t), strict=True):
+            times_ns = self._host(t + radios.delays[number])
+            for time_ns, own, true_ns in zip(times_ns, ticks, to_nanoseconds(t), strict=True):
                 global_ns = GLOBAL_START_NS + int(true_ns)
                 yield GlobalTime(time_ns, self._ids[number], own, global_ns, world.uwb.global_sigma)
 

@@ -1,4 +1,4 @@
-"""Simulated odometry, with white noise."""
+"""Simulated odometry, with scale errors, a bias of its yaw rate, and white noise."""
 
 import numpy as np
 
@@ -7,8 +7,15 @@ from nls_ros.offline.simulation.sensors.sampling import Sampling
 
 
 def read(sampling: Sampling) -> Floats:
-    _, robot, path, t, rate, noise = sampling
+    world, robot, path, t, rate, noise, random = sampling
+    stated, untold, size = robot.odometry, world.errors.odometry, world.error_size
+    t = t - stated.delay
+    per_density = rate**0.5 * untold.noise_factor**world.errors.size
     velocity = path.attitude(t).inv().apply(path.velocity(t))
-    velocity += noise(robot.odometry.velocity_noise * rate**0.5, len(t), 3)
-    yaw_rate = path.body_rate(t)[:, 2] + noise(robot.odometry.yaw_rate_noise * rate**0.5, len(t))
+    velocity *= stated.scale * random.uniform(*untold.scale) ** size
+    velocity += noise(stated.velocity_noise * per_density, len(t), 3)
+    yaw_rate = path.body_rate(t)[:, 2]
+    yaw_rate = yaw_rate * stated.yaw_rate_scale * random.uniform(*untold.yaw_rate_scale) ** size
+    yaw_rate += stated.yaw_rate_bias + sampling.either_way(untold.yaw_rate_bias, 1)
+    yaw_rate += noise(stated.yaw_rate_noise * per_density, len(t))
     return np.column_stack([velocity, yaw_rate])

@@ -13,7 +13,7 @@ _GROUND, _GROUND_SIGMA = 101_325.0, 1500.0  # Pa
 
 
 def read(sampling: Sampling) -> Floats:
-    _, robot, path, t, rate, noise = sampling
+    _, robot, path, t, rate, noise, _ = sampling
     stated = robot.barometer
     ground = _GROUND + noise(_GROUND_SIGMA)
     scale_height = _GAS_CONSTANT * _TEMPERATURE / GRAVITY * np.exp(noise(stated.scale_sigma))

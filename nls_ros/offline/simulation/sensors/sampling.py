@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
+from nls_ros.offline.simulation.errors import Interval
 from nls_ros.offline.simulation.paths import TruePath
 from nls_ros.offline.simulation.scenario import World
 from nls_ros.swarm.config import Robot
@@ -20,6 +21,12 @@ class Sampling(NamedTuple):
     t: Floats  # s
     rate: float  # Hz
     noise: Callable[..., Floats]  # Takes a sigma and then a shape's sizes, and draws normal errors
+    random: np.random.Generator  # This sensor's own, for the scenario's `errors`
+
+    def either_way(self, interval: Interval, count: int) -> Floats:
+        """Some of the scenario's `errors`: each has a size in the interval, and either sign."""
+        sizes = self.world.error_size * self.random.uniform(*interval, count)
+        return np.asarray(sizes * self.random.choice([-1.0, 1.0], count))
 
     def slow_noise(self, sigma: float, seconds: float) -> Floats:
         """A Gauss-Markov error at each time, which lasts for so many seconds."""
