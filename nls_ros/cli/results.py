@@ -30,6 +30,8 @@ def print_results(summary: dict[str, Any], options: RunOptions) -> None:
         figures = (f"{own[k]:.3f}" if k in own else "-" for k in ("rmse", "nees", "p90", "p99"))
         rows.append((name, *figures, own.get("status", "")))
     print_table(("robot", "RMSE, m", "NEES", "90%, m", "99%, m", "status"), rows)
+    if summary.get("aligned"):
+        click.echo("These errors are after the best rigid fit to the truth.")
     for name, own in robots:
         warn(f"{name} dropped {count}: {cause}" for cause, count in own["dropped"].items())
         if own["warning"]:

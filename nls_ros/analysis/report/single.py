@@ -61,6 +61,8 @@ def _facts(evidence: Evidence) -> str:
         facts.append(f"Errors are scored after the first {summary['settling_s']:g} s.")
     elif not evidence.errors:
         facts.append("There is no truth to score against: judge the run by its residuals.")
+    if summary.get("aligned"):
+        facts.append("The truth is turned and shifted to fit the estimates best.")
     if "runs" in summary:
         facts.append(f"The figures pool {len(summary['runs'])} runs; the charts show the first.")
     if shown < count:
