@@ -25,7 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _CACHED = type(cache(print))
-_SLOW_FIXTURES = {"ros", "browser", "miluv", "tiers"}
+_SLOW_FIXTURES = {"ros", "browser", "miluv", "league", "tiers"}
 
 
 def _is_worker(config):
@@ -159,6 +159,11 @@ def _recordings(name):
 @pytest.fixture(scope="session")
 def miluv():
     return _recordings("miluv")
+
+
+@pytest.fixture(scope="session")
+def league():
+    return _recordings("league")
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ from nls_ros.offline.studies import (
     detection,
     endurance,
     installation,
+    league,
     radio_time,
     stadium,
     sync_12,
@@ -67,6 +68,7 @@ STUDIES = {
     "calibration": Listed(installation.simulated_calibration, 10),
     "detection": Listed(detection.study, 50),
     "endurance": Listed(endurance.study),
+    "league": Listed(league.study, cases=league.RECORDINGS, recording="league"),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),
     "calibration_tiers": Listed(installation.tiers_calibration, recording="tiers/static"),
@@ -90,7 +92,7 @@ STUDIES = {
 @folder_option(
     "--data",
     envvar="NLS_DATA",
-    help="The folder that holds miluv/, hanyang/ and tiers/. Also NLS_DATA.",
+    help="The folder that holds miluv/, league/, hanyang/ and tiers/. Also NLS_DATA.",
 )
 @folder_option(
     "--out",
@@ -132,6 +134,7 @@ def command(
                 data=data,
                 folder=data and data / listed.recording,
             )
+        warn(studies[title].warnings)
         for caption, header, rows in studies[title].tables:
             print_table(header, rows, f"{title}: {caption}" if caption else title)
     if out is not None:

@@ -27,3 +27,4 @@ class Study(NamedTuple):
     tables: list[Table]
     data: dict[str, Any]  # For JSON, so with no NaN
     curves: Sequence[Panel] = ()
+    warnings: Sequence[str] = ()

@@ -1,0 +1,161 @@
+"""The league: real recordings whose swarm files have geometry alone, beside a plain EKF."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nls_ros.analysis.alignment import with_aligned_truth
+from nls_ros.analysis.metrics import accuracy, run_errors
+from nls_ros.logs.cut import cut_log
+from nls_ros.logs.folder import read_log
+from nls_ros.logs.log import Log
+from nls_ros.logs.miluv import import_miluv
+from nls_ros.logs.run import Run
+from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies.plain_ekf import Start, plain_ekf
+from nls_ros.offline.studies.study import Study, Table
+from nls_ros.swarm.config import Initial, Swarm
+from nls_ros.swarm.document import Document
+from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.samples import nanoseconds
+from nls_ros.swarm.schema import to_data
+
+Figures = dict[str, float | None]  # None where nothing could be scored
+
+
+class Recording(NamedTuple):
+    folder: str  # Below the data folder
+    is_miluv: bool = False  # Or else a log folder
+    aligned: bool = False  # Its truth has a frame of its own.
+
+
+RECORDINGS = {
+    "miluv_flight": Recording("miluv/cirObstacles_3_random_0", is_miluv=True),
+    "miluv_full_rate": Recording("miluv/full_rate_30s", is_miluv=True),
+    "iului": Recording("league/iului"),
+    "isas": Recording("league/isas", aligned=True),
+    "starloc": Recording("league/starloc"),
+    "plaza": Recording("league/plaza"),
+    "mrclam": Recording("league/mrclam"),
+}
+_HEADINGS = {
+    "rmse": "RMSE, m",
+    "nees": "NEES",
+    "ready_percent": "ready, %",
+    "ekf_rmse": "EKF, m",
+    "ekf_nees": "NEES",
+    "gated_rmse": "gated, m",
+    "gated_nees": "NEES",
+}
+_TITLE = "default settings and geometry alone, beside a plain EKF without and with a 3-sigma gate"
+_GATE = 3.0  # It helps on some recordings and locks out on others, so both are shown.
+_BORROWED_YAW_SIGMA = 1.0  # rad; a robot may be ready before motion has shown its heading.
+
+
+def study(
+    data: Path, workers: Workers, cases: Collection[str] = RECORDINGS, seconds: float = math.inf
+) -> Study:
+    """Measure the recordings that the data folder has, each for its first `seconds`."""
+    folders = {name: data / RECORDINGS[name].folder for name in cases}
+    found = [name for name in cases if folders[name].is_dir()]
+    warnings = [f"skipped {name}: no folder {folders[name]}" for name in cases if name not in found]
+    if not found:
+        return Study([], {}, warnings=warnings)
+    made = workers.map(_measure, [(RECORDINGS[name], data, seconds) for name in found])
+    rows = [
+        _row(name + " (aligned)" * RECORDINGS[name].aligned, own)
+        for name, own in zip(found, made, strict=True)
+    ]
+    means = {k: _geometric_mean([own[k] for own in made]) for k in _HEADINGS if k.endswith("nees")}
+    table = Table(
+        _TITLE, ["recording", *_HEADINGS.values()], [*rows, _row("geometric mean", means)]
+    )
+    figures = dict(zip(found, made, strict=True)) | {"geometric_mean": means}
+    return Study([table], figures, warnings=warnings)
+
+
+def load_recording(recording: Recording, data: Path) -> Log:
+    """Its ranges and onboard sensors, with no raw stamps, and with nothing tuned."""
+    folder = data / recording.folder
+    log = import_miluv(folder) if recording.is_miluv else read_log(folder)
+    return replace(log, swarm=_geometry_only(log.swarm), stamps=[]).from_first_sample()
+
+
+def _geometry_only(swarm: Swarm) -> Swarm:
+    """Ids, positions, lever arms, the kind of motion, and the initial poses."""
+
+    def only(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
+        return {key: entry[key] for key in keys if key in entry}
+
+    data = only(to_data(swarm), "format", "dimensions")
+    data["anchors"] = [only(to_data(anchor), "id", "position") for anchor in swarm.anchors]
+    data["robots"] = [
+        only(to_data(robot), "name", "motion", "initial")
+        | {"radios": [only(to_data(radio), "id", "offset") for radio in robot.radios]}
+        for robot in swarm.robots
+    ]
+    return build_swarm(Document("the league", data))
+
+
+def _measure(recording: Recording, data: Path, seconds: float) -> Figures:
+    log = cut_log(load_recording(recording, data), end_s=seconds)
+    blind = replace(log, truth={})
+    run = replay(blind)
+    starts = _borrowed_starts(run, log.swarm)
+    runs = (run, plain_ekf(blind, starts), plain_ekf(blind, starts, _GATE))
+    ours, plain, gated = (_score(own, log, recording.aligned) for own in runs)
+    settled = np.concatenate(
+        [
+            np.array(track.states)[track.times_ns >= nanoseconds(log.settling_s)]
+            for track in run.tracks.values()
+        ]
+    )
+    return {
+        "rmse": ours.get("rmse"),
+        "nees": ours.get("nees"),
+        "ready_percent": 100 * float(np.mean(settled == "ready")) if len(settled) else None,
+        "ekf_rmse": plain.get("rmse"),
+        "ekf_nees": plain.get("nees"),
+        "gated_rmse": gated.get("rmse"),
+        "gated_nees": gated.get("nees"),
+    }
+
+
+def _borrowed_starts(run: Run, swarm: Swarm) -> dict[str, Start]:
+    """A plain EKF cannot find itself, so a robot with no `initial` gets our first `ready` pose."""
+    starts = {}
+    for robot in swarm.robots:
+        track = run.tracks[robot.name]
+        if robot.initial.position is None and "ready" in track.states:
+            row = track.states.index("ready")
+            x, y, z = track.poses[row, :3].tolist()
+            forward = Rotation.from_quat(track.poses[row, 3:]).apply([1.0, 0.0, 0.0])
+            yaw = math.atan2(forward[1], forward[0])
+            initial = Initial(position=(x, y, z), yaw=yaw, yaw_sigma=_BORROWED_YAW_SIGMA)
+            starts[robot.name] = Start(int(track.times_ns[row]), initial)
+    return starts
+
+
+def _score(run: Run, log: Log, aligned: bool) -> dict[str, float]:
+    log = (with_aligned_truth(run, log) or log) if aligned else log
+    return accuracy(errors.after(log.settling_s) for errors in run_errors(run, log).values())
+
+
+def _geometric_mean(values: list[float | None]) -> float | None:
+    """None if any is missing, since a mean of the rest would flatter."""
+    known = [value for value in values if value is not None]
+    return float(np.exp(np.mean(np.log(known)))) if len(known) == len(values) else None
+
+
+def _row(label: str, figures: Figures) -> list[str]:
+    cells = {
+        key: "none" if own is None else f"{own:.2f}" if own < 10 else f"{own:.0f}"
+        for key, own in figures.items()
+    }
+    return [label, *(cells.get(key, "") for key in _HEADINGS)]
