@@ -6,36 +6,18 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import add_scaled, cholesky, condition, weigh_down_outliers, whiten
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.layout import POSITION, RANGE_DELAY, STATES, VELOCITY
+from nls_ros.state.layout import STATES
 
 
 @leaf
-def _add_to_state(covariance: Floats, place: int, factor: float, other: int) -> None:
-    """Add a multiple of another state's error to one state's."""
-    for j in range(len(covariance)):
-        covariance[place, j] += factor * covariance[other, j]
-    covariance[place, place] += factor * covariance[place, other]
-    for j in range(len(covariance)):
-        covariance[j, place] = covariance[place, j]
-
-
-@leaf
-def take_step(rows: Floats, index: Integers, covariance: Floats, step: Floats) -> None:
-    """Add a correction, in the covariance's order, to the bodies' rows.
-
-    Ranges tell the position less the delay times the velocity, and only a change of velocity parts
-    the two. A correction is no real change, so the covariance is carried along with it.
-    """
+def take_step(rows: Floats, index: Integers, step: Floats) -> None:
+    """Add a correction, in the covariance's order, to the bodies' rows."""
     for body in range(len(index)):
-        row, delay = rows[body], index[body, RANGE_DELAY]
+        row = rows[body]
         for state in range(STATES):
             if index[body, state] >= 0:
                 row[state] += step[index[body, state]]
         set_orientation(row, orientation(row))
-        for i in range(3 if delay >= 0 else 0):
-            if index[body, VELOCITY + i] >= 0:
-                change = step[index[body, VELOCITY + i]]
-                _add_to_state(covariance, index[body, POSITION + i], change, delay)
 
 
 @helper
@@ -49,9 +31,7 @@ def correct(
 ) -> Floats:
     """Weigh down outliers and update, as `condition` does. Returns the residuals in sigmas."""
     sigmas = weigh_down_outliers(residual, innovation_covariance)
-    take_step(
-        rows, index, covariance, condition(covariance, cross, innovation_covariance, residual)
-    )
+    take_step(rows, index, condition(covariance, cross, innovation_covariance, residual))
     return sigmas
 
 

@@ -60,7 +60,7 @@ class World:
         self.root = self.random.normal(0, 0.04 / size**0.5, (size, 2 * size))
         stack.covariance = self.root @ self.root.T
         self.truth = stack.rows
-        take_step(*stack.arrays, self._error())
+        take_step(stack.rows, stack.index, self._error())
 
     def sensor(self, kind):
         return self.model.sensors.by_name[kind.name]
@@ -68,7 +68,7 @@ class World:
     def estimate(self):
         """A stack whose mean is as far from the truth as its covariance says."""
         stack = self.stack.copy()
-        take_step(*stack.arrays, self._error())
+        take_step(stack.rows, stack.index, self._error())
         return stack
 
     def nees(self, stack):

@@ -21,15 +21,14 @@ _REFRESH_NS = 2 * SECOND  # For a neighbour that has missed one
 _VIBRATION_MEMORY = 1.0  # s
 _SUDDEN = 4.0  # A change of variance by this factor is followed at once.
 
-_SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = 3 * SECOND // 2, 8 * SECOND
+_SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = 3 * SECOND // 2, 15 * SECOND
 _OBSERVED = 0.5  # The share of the prediction's variance that measurements are to have taken away
 _LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
-_FIRST_GAIN, _LAST_GAIN = 0.5, 0.1
+_FIRST_GAIN, _LAST_GAIN = 1.0, 0.2
 _LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
 _FAR, _FAR_TURN = 0.25, 0.3  # m, rad
 _COASTING_NS = 10 * SECOND
 _LEAST_IMU = 0.3
-_CRAWL = 0.03  # m/s
 
 
 class Vibration:
@@ -98,11 +97,11 @@ class _Trial:
     def abandon(self) -> None:
         self._stack = None
 
-    def follow(self, belief: Body, inputs: Inputs, noise: list[float], density: float) -> None:
+    def follow(self, belief: Body, inputs: Inputs, noise: list[float], density: float, moving: bool) -> None:
         model, stack = self._model, self._stack
         if stack is not None and stack.times_ns[0] < belief.time_ns:
             self._added += density**2 * (belief.time_ns - stack.times_ns[0]) / SECOND
-            self._moved |= math.hypot(*belief.row[axes(VELOCITY)]) > _CRAWL
+            self._moved &= moving
             stack.rows[0, NOISE : NOISE + len(noise)] = noise
             model.predict(stack, 0, inputs, belief.time_ns)
             if belief.time_ns - self._began_ns >= _SHORTEST_TRIAL_NS:
@@ -110,7 +109,7 @@ class _Trial:
         if self._stack is None and self._states:
             self._stack = Stack.empty()
             self._stack.add(model.robot.name, belief, model.navigation_states)
-            self._began_ns, self._added, self._moved = belief.time_ns, 0.0, False
+            self._began_ns, self._added, self._moved = belief.time_ns, 0.0, moving
 
     def _judge(self, reckoned: Body, belief: Body) -> None:
         states = self._states
@@ -160,7 +159,7 @@ class MotionLearner:
 
     def follow(self, belief: Body) -> None:
         for trial, density in zip(self._trials, self.densities, strict=True):
-            trial.follow(belief, self._inputs, self.densities, density)
+            trial.follow(belief, self._inputs, self.densities, density, self.travel.moving)
 
     def news(self, time_ns: int, period_ns: int) -> MotionNoise | None:
         """What to tell the estimator of the period that has just ended, if anything."""

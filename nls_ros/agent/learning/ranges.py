@@ -20,7 +20,7 @@ from nls_ros.swarm.config import Ranging
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
 
 _MOST_LINKS = 64
-_SLOW_GUESS = 0.7  # Of the white noise, where no size is stated
+_SLOW_GUESS = 1.2  # Of the white noise, where no size is stated
 _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
 _SLOW = 0.7, 0.5, 0.05
 _WHITE_MEMORY = 100.0  # Ranges of one link
@@ -34,7 +34,9 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 2.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-_ROUGHNESS = 0.5
+_ROUGHNESS = 1.0
+_MARGIN = 1.0
+_POOL, _POOL_MEMORY, _NU, _OKMAX = 1.0, 8.0, 1.0, 0.5
 _RC = 0.3
 _STATED_MEMORY = 20  # Ranges
 
@@ -114,7 +116,7 @@ class RangeLearner:
 
     def review(self, now_ns: int, *, trusted: bool, moving: bool) -> None:
         """Weigh the new evidence. That of slow errors counts only if the position is `trusted`."""
-        seconds, self._reviewed_ns = (now_ns - self._reviewed_ns) / SECOND, now_ns
+        seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
         if not self._changes:
             return
         links = sorted(self._links.values(), key=lambda link: link.place)
@@ -124,9 +126,11 @@ class RangeLearner:
             return
         self._suspect(links, now_ns, math.exp(-abs(seconds) / _BLOCKED_TIME))
         sizes = self._slow_sizes(links)
-        self._resting_floor = self.slow.typical if moving else self._resting_floor
+        if moving:  # Errors in motion may be far larger than those at rest, and take time to show.
+            share = -math.expm1(-seconds / self._ranging.drift_time)
+            self._floor += share * (self.slow.typical - self._floor)
         for link, slow in zip(links, sizes, strict=True):
-            slow = max(slow, link.suspected, 0.0 if moving else self._resting_floor)
+            slow = max(_MARGIN * slow, link.suspected, self._floor)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
 
@@ -136,13 +140,14 @@ class RangeLearner:
             worst[f"link.{far}"] = max(link.slow, worst.get(f"link.{far}", 0.0))
         return {
             "ranging.sigma": self.white.typical,
-            "ranging.drift_sigma": self.slow.typical,
+            "pooled": self.pooled, "ranging.drift_sigma": self.slow.typical,
         } | worst
 
     def _begin(self, sigma: float) -> None:
         self.white = Sizes(sigma, *_WHITE)
         self.slow = Sizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma, *_SLOW)
-        self._resting_floor = self.slow.typical
+        self._floor = self._guess = self.pooled = self.slow.typical
+        self._sums = np.zeros(2)
 
     def _add(self, sample: Range) -> _Link:
         links, place = self._links, len(self._links)
@@ -205,4 +210,9 @@ class RangeLearner:
         now += np.log(2.0 * longer)[:, None] * large
         self._slow_evidence *= np.exp(-weights / _SLOW_MEMORY)[:, None]
         self._slow_evidence += _SLOW_WEIGHT * weights[:, None] * now
-        return list(self.slow.estimate(self._slow_evidence + now).tolist())
+        sizes = self.slow.estimate(self._slow_evidence + now)
+        self._sums *= math.exp(-weights.sum() / len(links) / _POOL_MEMORY)
+        ok = weights * (priors < _OKMAX**2)
+        self._sums += ok @ np.minimum(means**2, 0.25), ok @ informed
+        self.pooled = math.sqrt((self._sums[0] + _NU * self._guess**2) / (self._sums[1] + _NU))
+        return list(np.maximum(sizes, _POOL * self.pooled).tolist())

@@ -25,7 +25,7 @@ def reshape(
     gain = stack.covariance[:, places] @ np.linalg.pinv(root.T)
     change = gain @ (covariance - np.eye(len(root))) @ gain.T
     stack.covariance += (change + change.T) / 2.0
-    take_step(*stack.arrays, gain @ shift)
+    take_step(stack.rows, stack.index, gain @ shift)
 
 
 class Carrier:

@@ -17,11 +17,11 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.maths.gaussians import cholesky, factorize, whiten
+from nls_ros.maths.gaussians import cholesky, condition, factorize, weigh_down_outliers, whiten
 from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, NEAR, OFFSET, VARIANCE
+from nls_ros.sensors.range.update import take_range_step
 from nls_ros.state.layout import ATTITUDE, POSITION, RANGE_OFFSET, STATES, VELOCITY
-from nls_ros.state.update import correct
 
 _SPREAD = math.sqrt(3.0)
 _TANGENT = 1e-3  # Points this near the centre give a range's derivative and nothing of its curve.
@@ -261,5 +261,7 @@ def sigma_update(
                 covariance[i, j] /= weight
             for k in range(len(links)):
                 cross[k, i] /= weight
-    correct(rows, index, covariance, cross, range_covariance, residual)
+    weigh_down_outliers(residual, range_covariance)
+    step = condition(covariance, cross, range_covariance, residual)
+    take_range_step(rows, index, covariance, step)
     return fits

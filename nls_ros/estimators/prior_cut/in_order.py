@@ -20,9 +20,9 @@ from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.errors import range_weight
 from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, LEAD, NEAR, VARIANCE
 from nls_ros.sensors.range.pairs import PAIR
-from nls_ros.sensors.range.update import MOST_TERMS, list_terms
+from nls_ros.sensors.range.update import MOST_TERMS, list_terms, take_range_step
 from nls_ros.state.layout import POSITION, VELOCITY
-from nls_ros.state.update import take_step, update
+from nls_ros.state.update import update
 from nls_ros.swarm.samples import SECOND
 
 # The columns of a table of ranges, and of one of fixes. Both are sorted by time, which is in ns.
@@ -108,7 +108,7 @@ def _fuse_range(
     variance += link[VARIANCE] + (curvature_weight - 1.0) * max(variance - explained, 0.0)
     innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
     step = condition(covariance, cross, innovation_covariance, np.full(1, residual))
-    take_step(rows, index, covariance, step)
+    take_range_step(rows, index, covariance, step)
     return residual / math.sqrt(variance), math.sqrt(variance)
 
 

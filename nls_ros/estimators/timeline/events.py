@@ -102,7 +102,7 @@ def evidence_event(prior: Body, mean: Floats, covariance: Floats) -> Event:
         residual = measured - design @ (stack.rows[0, free] - start)
         change = gain @ cross
         stack.covariance -= (change + change.T) / 2.0
-        take_step(*stack.arrays, gain @ residual)
+        take_step(stack.rows, stack.index, gain @ residual)
         return ()
 
     return Event(prior.time_ns, apply)

@@ -78,7 +78,7 @@ def _resize(rows: Floats, index: Integers, covariance: Floats, pair: int, varian
         information / (1.0 + information * covariance[place, place]),
         covariance[place].copy(),
     )
-    take_step(rows, index, covariance, -gain * row[PAIR_DRIFT] * cross)
+    take_step(rows, index, -gain * row[PAIR_DRIFT] * cross)
     root, sign = math.sqrt(abs(gain)) * cross, math.copysign(1.0, -gain)
     for i in range(len(root)):
         add_scaled(covariance[i], sign * root[i], root)

@@ -18,7 +18,7 @@ from nls_ros.sensors.range.geometry import (
     linearize_range,
 )
 from nls_ros.sensors.range.pairs import PAIR, PAIR_BIAS, PAIR_DRIFT, pair_error
-from nls_ros.state.layout import STATES
+from nls_ros.state.layout import POSITION, RANGE_DELAY, STATES, VELOCITY
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm.config import Swarm
@@ -96,6 +96,25 @@ def list_terms(
 
 
 @leaf
+def take_range_step(rows: Floats, index: Integers, covariance: Floats, step: Floats) -> None:
+    """`take_step` after ranges, which tell the position less the delay times the velocity.
+
+    Only a change of velocity parts those two. A correction is no real change, so the covariance is
+    carried along with it. Otherwise the filter would find a delay in its own corrections.
+    """
+    take_step(rows, index, step)
+    for body in range(len(index)):
+        delay = index[body, RANGE_DELAY]
+        for i in range(3 if delay >= 0 else 0):
+            place, velocity = index[body, POSITION + i], index[body, VELOCITY + i]
+            if velocity >= 0:
+                add_scaled(covariance[place], step[velocity], covariance[delay])
+                covariance[place, place] += step[velocity] * covariance[place, delay]
+                for j in range(len(covariance)):
+                    covariance[j, place] = covariance[place, j]
+
+
+@leaf
 def _slow_place(index: Integers, link: Floats) -> int:
     return index[int(link[PAIR]), PAIR_DRIFT] if link[PAIR] >= 0 else -1
 
@@ -134,9 +153,8 @@ def _update(
         residuals[k] = links[k, DISTANCE] - predicted
         fits[k, 0], fits[k, 1] = residuals[k] / math.sqrt(variance), math.sqrt(variance)
         innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
-    take_step(
-        rows, index, covariance, condition(covariance, cross, innovation_covariance, residuals)
-    )
+    step = condition(covariance, cross, innovation_covariance, residuals)
+    take_range_step(rows, index, covariance, step)
     for k in range(count):
         place = _slow_place(index, links[k])
         if place >= 0:

@@ -115,5 +115,5 @@ def fuse_sum(
             add_scaled(covariance[i], -cross[i], cross)
     for i in range(size):
         cross[i] *= residual / deviation
-    take_step(rows, index, covariance, cross)
+    take_step(rows, index, cross)
     return sigmas
