@@ -192,6 +192,7 @@ def _short_log(tmp_path_factory):
     nls(
         "simulate",
         "formation",
+        "--set=errors.size=0",
         *short.split(),
         "--out",
         folder / "out",

@@ -14,6 +14,7 @@ from nls_ros.api import Agent, ImuBatch, Range, load_scenario, replay, simulate,
 from nls_ros.cli import main
 from nls_ros.estimators import CENTRAL, ESTIMATORS
 from nls_ros.offline.replay.feed import Feed
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.state.body import Body
 from nls_ros.state.layout import STATES, blank_row
 from nls_ros.swarm.config import GRAVITY
@@ -55,8 +56,14 @@ def read_summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+def load_clean(scenario, settings=()):
+    """A scenario whose sensors have only the errors that its swarm states."""
+    return load_scenario(scenario, [NO_ERRORS, *settings])
+
+
 def score(scenario, *settings, seed=0, channel=None, alone=False):
-    world = load_scenario(scenario, [*(f"{k}={v}" for k, v in DEFAULTS.items()), *settings])
+    """Of a clean world, unless the settings have `errors.size=1`."""
+    world = load_clean(scenario, [*(f"{k}={v}" for k, v in DEFAULTS.items()), *settings])
     log = simulate(world, seed)
     return summarize(replay(log, world.channel(channel), alone=alone), log)
 

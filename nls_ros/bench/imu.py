@@ -20,7 +20,7 @@ class Problem:
 
     def __init__(self, batch: int) -> None:
         robot = Robot(name="robot", radios=(Radio(id="r", bias_sigma=0.0),), motion="imu")
-        self._model = motion_model(Roster(Swarm(format=1)), robot)
+        self._model = motion_model(Roster(Swarm(format=1, learn=False)), robot)
         self._stack = Stack.empty()
         prior = self._model.prior(InitialPose(0, (0.0, 0.0, 0.0), np.eye(3), 0.0))
         self._stack.add(robot.name, prior, self._model.states)

@@ -8,7 +8,7 @@ import pytest
 from nls_ros.api import Fix, InitialPose, Range, load_scenario, replay, simulate
 from nls_ros.ros.hardware.gate import Gate
 from nls_ros.swarm.hardware import Autopilot
-from support import Bench, make_swarm
+from support import Bench, load_clean, make_swarm
 
 PAD, HOVER = (5.0, 5.0, 0.2), (7.0, 3.0, 3.0)
 ON_THE_PAD = {"motion": "imu", "initial": {"position": list(PAD), "yaw": 0}}
@@ -90,7 +90,7 @@ def test_wide_fixes_confirm_only_a_position_that_their_mean_fits(off, confirms):
 
 
 def test_robots_confirm_each_other_only_once_one_of_them_has_reached_an_anchor(estimator):
-    log = simulate(load_scenario("formation", ["count=4", "duration=8", f"estimator={estimator}"]))
+    log = simulate(load_clean("formation", ["count=4", "duration=8", f"estimator={estimator}"]))
     ranges = [r for r in log.ranges if r.to_id[0] == "r" or (r.from_id == "r0" and r.time_ns > 4e9)]
     for track in replay(replace(log, ranges=ranges)).tracks.values():
         assert set(track.states[:40]) == {"starting"}

@@ -2,7 +2,8 @@
 
 import pytest
 
-from nls_ros.api import load_scenario, replay, simulate
+from nls_ros.api import replay, simulate
+from support import load_clean
 
 PAIRS = "swarm.pair_biases=[{radios: [a0, r0], bias: 0.6}, {radios: [r1, a6], bias: -0.5}]"
 # With clocks of their own, the anchors' offsets would absorb a bias.
@@ -19,7 +20,7 @@ WIRED = ("swarm.time_masters=[a0, a1, a2, a3, a4, a5, a6, a7]", "swarm.masters_w
 )
 def test_stated_pair_biases_do_not_move_the_estimate(mode):
     def final_position(*settings):
-        log = simulate(load_scenario("formation", ["count=2", "duration=3", *mode, *settings]))
+        log = simulate(load_clean("formation", ["count=2", "duration=3", *mode, *settings]))
         return replay(log).tracks["uav0"].poses[-1, :3]
 
     assert final_position(PAIRS) == pytest.approx(final_position(), abs=0.01)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nls_ros.api import load_scenario, replay, simulate, summarize
+from nls_ros.api import replay, simulate, summarize
+from support import load_clean
 
 CAUSE = "range is to an anchor behind a wall"
 
@@ -13,7 +14,7 @@ CAUSE = "range is to an anchor behind a wall"
 def flown(hidden, until_s, expect_walls=True, detour=1.0):
     """One robot's summary, and how many of its ranges went through a wall."""
     settings = ["count=1", "duration=20", f"agent.expect_walls={expect_walls}"]
-    log, random = simulate(load_scenario("formation", settings)), np.random.default_rng(0)
+    log, random = simulate(load_clean("formation", settings)), np.random.default_rng(0)
     blocked = [r.to_id in hidden and 1e9 < r.time_ns < until_s * 1e9 for r in log.ranges]
     ranges = [
         replace(r, distance=r.distance + own * (0.3 + random.exponential(detour)))
@@ -41,7 +42,7 @@ def test_a_first_range_through_a_wall_does_no_lasting_harm():
 
     def shift(expect_walls):
         settings = ["count=1", "duration=3", f"agent.expect_walls={expect_walls}"]
-        log = simulate(load_scenario("formation", settings))
+        log = simulate(load_clean("formation", settings))
         first, rest = log.ranges[2], log.ranges[3:]
         starts = (replace(first, distance=first.distance + excess) for excess in (0.0, 0.5))
         runs = (replay(replace(log, ranges=[start, *rest])) for start in starts)

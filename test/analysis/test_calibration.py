@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.calibration import calibrate
-from nls_ros.api import InputError, Range, load_scenario, load_swarm, simulate
+from nls_ros.api import InputError, Range, load_swarm, simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log, Series
 from nls_ros.offline.studies.installation import (
@@ -17,7 +17,7 @@ from nls_ros.offline.studies.installation import (
 )
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
-from support import BOX, make_swarm, nls, read_summary
+from support import BOX, load_clean, make_swarm, nls, read_summary
 
 PLACE = (3.0, 4.0, 1.0)
 
@@ -64,7 +64,7 @@ def test_the_written_file_can_be_flown_and_cuts_the_error(tmp_path):
 def test_pairs_that_have_biases_of_their_own_get_them(tmp_path):
     stated = "swarm.pair_biases=[{radios: [a0, r0], bias: 0.3}, {radios: [r1, a5], bias: -0.2}]"
     settings = ["path=roam", "count=3", "duration=20", "swarm.ranging.bias_sigma=0", stated]
-    log = simulate(load_scenario("formation", settings), seed=50)
+    log = simulate(load_clean("formation", settings), seed=50)
     write_log(
         replace(log, swarm=log.swarm.model_copy(update={"pair_biases": ()})), tmp_path / "log"
     )

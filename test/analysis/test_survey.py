@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.survey import survey
-from nls_ros.api import InputError, Range, load_scenario, load_swarm, read_log, simulate
+from nls_ros.api import InputError, Range, load_swarm, read_log, simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log
 from nls_ros.logs.miluv import import_miluv
@@ -17,7 +17,7 @@ from nls_ros.offline.studies.installation import (
     without_positions,
 )
 from nls_ros.swarm.samples import SECOND
-from support import make_swarm, nls, read_summary, refusal
+from support import load_clean, make_swarm, nls, read_summary, refusal
 
 ROOM = np.array([[0, 0, 0], [9, 0, 3], [8, 7, 0], [0, 8, 3], [1, 1, 3], [8, 8, 3], [9, 1, 0.0]])
 ALL = [f"a{i}" for i in range(8)]
@@ -40,9 +40,7 @@ def positions(found):
 
 
 def roaming(*settings):
-    return simulate(
-        load_scenario("formation", ["path=roam", "count=3", "duration=20", *settings]), 50
-    )
+    return simulate(load_clean("formation", ["path=roam", "count=3", "duration=20", *settings]), 50)
 
 
 def test_eight_unknown_anchors_are_found_from_a_flight_with_uncalibrated_radios():

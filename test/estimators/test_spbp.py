@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from nls_ros.api import Agent, Channel, Fix, Range, load_scenario, simulate
+from nls_ros.api import Agent, Channel, Fix, Range, simulate
 from nls_ros.swarm.messages import SpbpBelief
 from nls_ros.swarm.samples import SECOND
-from support import DEFAULTS, TICK_NS, Fleet, make_swarm, score
+from support import DEFAULTS, TICK_NS, Fleet, load_clean, make_swarm, score
 
 
 @pytest.fixture(autouse=True)
@@ -152,7 +152,7 @@ def test_a_robot_among_more_anchors_than_it_keeps_stays_small_and_honest():
     "setting", ["outlier_share=0", "outlier_share=0.1", "swarm.motion=odometry"]
 )
 def test_where_it_is_honest_it_never_warns_of_overconfidence(setting):
-    log = simulate(load_scenario("formation", ["estimator=spbp", setting]), seed=2)
+    log = simulate(load_clean("formation", ["estimator=spbp", setting]), seed=2)
     fleet, warnings = Fleet(log), set()
     for _ in fleet.ticks(30):
         warnings |= {agent.status().warning for agent in fleet.agents.values()}

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from nls_ros.api import load_scenario, simulate
+from nls_ros.api import simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
 from nls_ros.offline.replay.check import check_log
 from nls_ros.swarm.faults import REMEDIES
 from nls_ros.swarm.samples import SECOND
 from room import flight
-from support import ROOT, nls, refusal
+from support import ROOT, load_clean, nls, refusal
 
 
 def with_ranges(change):
@@ -69,7 +69,7 @@ def test_a_sound_log_passes_and_shows_its_sources(short_log):
     ],
 )
 def test_no_false_alarm(settings):
-    log = simulate(load_scenario("formation", ["count=2", "duration=15", *settings.split()]))
+    log = simulate(load_clean("formation", ["count=2", "duration=15", *settings.split()]))
     assert [finding.text for finding in check_log(log).findings] == []
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from nls_ros.api import load_scenario, read_log, simulate
+from nls_ros.api import read_log, simulate
 from nls_ros.logs import long
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.spool import Shelf
@@ -13,7 +13,7 @@ from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.studies import endurance
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
-from support import nls, refusal
+from support import load_clean, nls, refusal
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +52,7 @@ def test_a_log_in_pieces_gives_the_same_outputs(short_log, tmp_path, monkeypatch
 @pytest.mark.parametrize("mode", ["exchanges", "bursts"])
 def test_raw_stamps_are_read_in_pieces_too(tmp_path, mode):
     settings = ["count=2", "duration=4", f"uwb.mode={mode}", "rates.global_time=2"]
-    write_log(simulate(load_scenario("formation", settings)), tmp_path)
+    write_log(simulate(load_clean("formation", settings)), tmp_path)
     cut = long.read_long_log(tmp_path)
     assert isinstance(cut.stamps, Shelf)
     assert_same(cut, read_log(tmp_path))
@@ -71,7 +71,7 @@ def test_what_cannot_be_cut_is_read_whole(short_log, tmp_path):
 def test_a_log_ten_times_as_long_is_gone_through_in_under_twice_the_memory(tmp_path):
     def peak(seconds):
         folder = tmp_path / str(seconds)
-        write_log(simulate(load_scenario("formation", ["count=1", f"duration={seconds}"])), folder)
+        write_log(simulate(load_clean("formation", ["count=1", f"duration={seconds}"])), folder)
         tracemalloc.start()
         log = long.read_long_log(folder)
         feed = Feed(log, Roster(log.swarm))

@@ -41,7 +41,7 @@ def test_a_line_crosses_a_wall_if_and_only_if_a_point_of_it_is_inside(first, sec
 
 def measured(pose_at, *settings, seconds=4):
     """What one robot's radio measures, and the anchors' positions."""
-    flight = load_flight("formation", ["count=1", f"duration={seconds}", *settings], 0)
+    flight = load_flight("formation", ["errors={}", "count=1", f"duration={seconds}", *settings], 0)
     radios, samples = LiveRadios(flight), []
     for t in np.arange(0.005, seconds, 0.02):
         samples += radios.advance(t, np.tile(pose_at(t), (len(flight.starts), 1)))

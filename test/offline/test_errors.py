@@ -9,9 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.analysis.truth import true_places
 from nls_ros.api import InputError, load_scenario, simulate
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.radio.ticks import LIGHT, TICKS_PER_SECOND
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.schema import to_data
 
 EXACT_RADIOS = "swarm.ranging={sigma: 1.0e-6, bias_sigma: 0}"
 ALL = (
@@ -181,6 +183,21 @@ def test_a_rangefinder_measures_to_the_top_of_a_box():
     x, _, z = log.truth["uav0"].values[:, :3].T
     np.testing.assert_allclose(less, 0.7 * ((x >= 7) & (z >= 0.7)), atol=1e-9)
     assert 0.1 < (less > 0.5).mean() < 0.9
+
+
+def test_the_demo_has_errors_and_states_no_noise_figure():
+    demo, clean = (
+        simulate(load_scenario("formation", ["duration=8", *own])) for own in ([], [NO_ERRORS])
+    )
+    assert to_data(demo.swarm).keys() == {"format", "anchors", "robots"}
+    assert to_data(demo.swarm.robots[0]).keys() == {"name", "motion", "radios", "initial"}
+    for log, long_by in ((demo, 0.45), (clean, 0.0)):
+        errors = np.concatenate([own[2] for own in by_link(log).values()])
+        assert np.median(errors) == pytest.approx(long_by, abs=0.1)
+    assert (
+        np.diff(readings(demo, "imu")[400:, 0]).std()
+        > 2 * np.diff(readings(clean, "imu")[400:, 0]).std()
+    )
 
 
 @pytest.mark.parametrize(

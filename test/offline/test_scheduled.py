@@ -13,7 +13,7 @@ from nls_ros.offline.simulation.simulator import await_requests
 from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies.stadium import CASES, scale, study
 from nls_ros.swarm.estimate import RangingRequest
-from support import nls, read_summary, refusal
+from support import load_clean, nls, read_summary, refusal
 
 # A corner of the stadium, where a robot has its turn as seldom
 SMALL = ("count=32", "hall=[50, 50, 50]", "grid=[2, 2, 2]", "scheduler.channels=1")
@@ -22,7 +22,7 @@ TINY = (*SMALL, "count=6", "hall=[30, 30, 30]", "duration=4", "settling_time=2")
 
 @cache
 def flown(*overrides, name="stadium_512", channel=None):
-    log, run = Trial(load_scenario(name, overrides), channel or Channel()).run(0)
+    log, run = Trial(load_clean(name, overrides), channel or Channel()).run(0)
     return log, run, summarize(run, log)
 
 

@@ -5,11 +5,11 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.api import InputError, load_scenario, simulate
 from nls_ros.swarm.config import GRAVITY
-from support import ROOT, score
+from support import ROOT, load_clean, score
 
 
 def test_the_imu_integrates_to_the_truth():
-    log = simulate(load_scenario("formation", ["noise_scale=0", "rates.imu=50", "duration=10"]))
+    log = simulate(load_clean("formation", ["noise_scale=0", "rates.imu=50", "duration=10"]))
     imu, truth = log.sensors["uav0"]["imu"].values, log.truth["uav0"].values
     acceleration = Rotation.from_quat(truth[:, 3:]).apply(imu[:, :3]) - [0, 0, GRAVITY]
     velocity = cumulative_trapezoid(acceleration, dx=0.02, axis=0, initial=0)

@@ -13,10 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nls_ros.api import load_scenario, simulate
+from nls_ros.api import simulate
 from nls_ros.swarm import messages
 from nls_ros.swarm.messages import PeerMessage
-from support import TICK_NS, Fleet
+from support import TICK_NS, Fleet, load_clean
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("ros_types")]
 
@@ -40,7 +40,7 @@ def flight(name):
     """uav0's agent after 2 s, the time, what uav1 last sent, and uav0's next samples and mail."""
     scenario, *own = FLIGHTS[name]
     own += [] if name == "searching" else [f"estimator={name}"]
-    log = simulate(load_scenario(scenario, ["count=2", "duration=4", *own]))
+    log = simulate(load_clean(scenario, ["count=2", "duration=4", *own]))
     fleet, sent = Fleet(log), {}
     for _ in fleet.ticks(2):
         sent |= {type(m): m for m in fleet.sent if m.envelope.origin == "uav1"}

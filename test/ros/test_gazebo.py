@@ -23,7 +23,7 @@ def flying(rig, scenario, *settings):
 
 
 def test_three_quadrotors_fly_a_formation_on_their_estimates(rig, tmp_path):
-    with flying(rig, "formation", "count=3") as swarm:
+    with flying(rig, "formation", "count=3", "errors.size=0") as swarm:
         swarm.finish()
     summary = read_summary(tmp_path / "out")
     assert summary["duration_s"] == pytest.approx(30, abs=0.2)

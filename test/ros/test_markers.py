@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
-from nls_ros.api import Range, load_scenario, simulate
+from nls_ros.api import Range, simulate
 from nls_ros.ros.launch.plan import plan_markers
 from nls_ros.ros.view.scene import Fixed, Scene
 from nls_ros.ros.view.viewer import rviz_command
@@ -17,7 +17,7 @@ from nls_ros.swarm.file import dump_swarm
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.schema import keys_of
-from support import BOX, ROOT, make_swarm
+from support import BOX, ROOT, load_clean, make_swarm
 
 
 def test_the_node_draws_what_the_robots_publish(rig):
@@ -100,7 +100,7 @@ def test_every_parameter_is_documented():
 def test_links_from_raw_stamps_are_rejected_only_if_they_are_long():
     settings = ["count=2", "duration=4", "uwb.mode=exchanges"]
     for more, least, most in (([], 0, 0.03), (["outlier_share=1", "outlier_mean=9"], 0.8, 1)):
-        log = simulate(load_scenario("formation", settings + more), 0)
+        log = simulate(load_clean("formation", settings + more), 0)
         scene = Scene(Roster(log.swarm))
         verdicts = []
         for sample in log.stamps:

@@ -73,7 +73,9 @@ def test_loss_reaches_the_nodes(short_log, tmp_path):
 
 
 def test_time_waits_for_a_frozen_node(rig, tmp_path):
-    with rig.swarm("formation", "--set=count=2", "--set=duration=6") as swarm:
+    with rig.swarm(
+        "formation", "--set=errors.size=0", "--set=count=2", "--set=duration=6"
+    ) as swarm:
         swarm.fly_until(1)
         with swarm.frozen("localizer"):
             assert swarm.child("simulator").is_running()
@@ -86,7 +88,7 @@ def test_time_waits_for_a_frozen_node(rig, tmp_path):
 
 @pytest.mark.parametrize("victim", ["interrupted", "killed", "localizer"])
 def test_no_process_is_left_behind(rig, victim):
-    with rig.swarm("formation", "--set=count=2") as swarm:
+    with rig.swarm("formation", "--set=errors.size=0", "--set=count=2") as swarm:
         swarm.fly_until(0)
         children, said = swarm.end_by(
             swarm.child(victim) if victim == "localizer" else swarm.parent,

@@ -10,6 +10,7 @@ import numpy as np
 from nls_ros.analysis.starts import Start, score_start
 from nls_ros.logs.miluv import import_miluv
 from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.offline.simulation.monte_carlo import Trial
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.workers import Workers
@@ -53,7 +54,7 @@ def _with_flight(found: Study, data: Path) -> Study:
 
 
 def _start(name: str, overrides: tuple[str, ...], seed: int) -> Start:
-    log, run = Trial(load_scenario(name, overrides)).run(seed)
+    log, run = Trial(load_scenario(name, [NO_ERRORS, *overrides])).run(seed)
     return score_start(run, log, _SCENARIOS[name][1])
 
 

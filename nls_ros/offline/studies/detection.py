@@ -7,6 +7,7 @@ import numpy as np
 
 from nls_ros.logs.log import Log
 from nls_ros.offline.replay.check import check_log
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.offline.simulation.workers import Workers
@@ -19,8 +20,14 @@ _ANCHORS = [
     {"id": f"a{i}", "position": [x, y, z]}
     for i, (z, y, x) in enumerate(product((0, 3), (0, 6), (0, 6)))
 ]
-# Settings of `formation` for a 6 by 6 by 3 m room, with an anchor in each corner
-ROOM = ("path=roam", "hall=[6, 6, 3]", "swarm.ranging.sigma=0.05", f"swarm.anchors={_ANCHORS}")
+# Settings of `formation` for a 6 by 6 by 3 m room, with an anchor in each corner and sound sensors
+ROOM = (
+    NO_ERRORS,
+    "path=roam",
+    "hall=[6, 6, 3]",
+    "swarm.ranging.sigma=0.05",
+    f"swarm.anchors={_ANCHORS}",
+)
 _FLIGHT = (*ROOM, "count=1", "duration=30", "rates.ranges=80")
 _CASES = ("sound", "a tenth of the ranges blocked", "two swapped", "one moved 0.5 m, level")
 _OUTCOMES = ("nothing", "named", "named among others", "another fault", "a wrong anchor")

@@ -10,6 +10,7 @@ import numpy as np
 
 from nls_ros.logs.folder import write_log
 from nls_ros.maths.arrays import Floats
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.offline.simulation.workers import Workers
@@ -40,7 +41,8 @@ def study(seed: int, workers: Workers) -> Study:
 def measure(seconds: float, seed: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         log, out = Path(scratch, "log"), Path(scratch, "out")
-        write_log(simulate(load_scenario("formation", [f"duration={seconds}"]), seed), log)
+        scenario = load_scenario("formation", [NO_ERRORS, f"duration={seconds}"])
+        write_log(simulate(scenario, seed), log)
         arguments = ["replay", str(log), "--out", str(out), "--no-report"]
         done = subprocess.run([sys.executable, "-c", _MEASURED, *arguments], capture_output=True)
         if done.returncode:

@@ -17,6 +17,7 @@ from nls_ros.logs.log import Log
 from nls_ros.logs.mapping.file import load_mapping
 from nls_ros.logs.miluv import import_miluv
 from nls_ros.maths.arrays import Floats
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.offline.simulation.workers import Workers
@@ -54,7 +55,7 @@ def _simulated_survey(settings: Sequence[str], biased: bool, seed: int) -> Figur
     if biased:
         log = with_unknown_biases(settings, seed)[0]
     else:
-        log = simulate(load_scenario("formation", settings), seed)
+        log = simulate(load_scenario("formation", [NO_ERRORS, *settings]), seed)
     return survey_accuracy(log, [anchor.id for anchor in log.swarm.anchors])
 
 
@@ -106,7 +107,7 @@ def simulated_calibration(runs: int, seed: int, workers: Workers) -> Study:
 
 def with_unknown_biases(settings: Sequence[str], seed: int) -> tuple[Log, Swarm]:
     """A log whose swarm file states no bias, and the swarm that has the true ones."""
-    scenario = load_scenario("formation", settings)
+    scenario = load_scenario("formation", [NO_ERRORS, *settings])
     data, random = to_data(scenario.swarm), np.random.default_rng([seed, 1])
     for entry in radio_entries(data):
         entry |= {"bias": random.uniform(*_BIASES), "bias_sigma": 0.0}

@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nls_ros import msg
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import message_type
+from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.ros import topics
 from nls_ros.ros.launch.isolation import isolate
 from nls_ros.ros.launch.plan import Conditions, Process, plan_scenario
@@ -36,7 +37,7 @@ def measure_load(seconds: float, estimator: str) -> Load:
     isolate()
     duration = seconds + 6 * _WARM_UP_S  # It must outlast a busy machine's start.
     rates = ["rates.imu=200", "rates.ranges=50"]
-    settings = [f"estimator={estimator}", "count=3", *rates, f"duration={duration}"]
+    settings = [NO_ERRORS, f"estimator={estimator}", "count=3", *rates, f"duration={duration}"]
     with tempfile.TemporaryDirectory(prefix="nls-") as name:
         plan = plan_scenario("formation", Conditions(settings, simulated_time=False), Path(name))
         measured, *peers = plan.localizers

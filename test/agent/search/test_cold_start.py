@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.starts import score_start
-from nls_ros.api import Agent, Range, load_scenario, replay, simulate
+from nls_ros.api import Agent, Range, replay, simulate
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.swarm.messages import StartMessage
-from support import BOX, Bench, Fleet, make_swarm
+from support import BOX, Bench, Fleet, load_clean, make_swarm
 
 pytestmark = pytest.mark.slow
 
@@ -18,7 +18,7 @@ HALL = ("count=5", "hall=[22,20,10]", "duration=20")
 
 
 def cold(scenario, *settings, seed=100):
-    return simulate(load_scenario(scenario, ["priors=false", *settings]), seed)
+    return simulate(load_clean(scenario, ["priors=false", *settings]), seed)
 
 
 def yaw_error(orientation, true):
@@ -96,7 +96,7 @@ def test_with_no_anchors_the_first_robots_give_the_frame(motion):
 
 @pytest.mark.parametrize("stale", [False, True])
 def test_a_robot_that_restarts_out_of_reach_of_anchors_finds_itself_by_its_neighbours(stale):
-    log = simulate(load_scenario("formation", ["path=roam", "duration=20", "estimator=spbp"]), 100)
+    log = simulate(load_clean("formation", ["path=roam", "duration=20", "estimator=spbp"]), 100)
     ranges = [r for r in log.ranges if r.from_id != "r3" or not r.to_id.startswith("a")]
     fleet = Fleet(replace(log, ranges=ranges)).run(10)
     told = log.swarm if stale else cold("formation", "duration=1", "estimator=spbp").swarm
@@ -110,7 +110,7 @@ def test_a_robot_that_restarts_out_of_reach_of_anchors_finds_itself_by_its_neigh
 
 def test_a_robot_that_joins_late_from_its_stated_place_does_not_search():
     settings = ["count=2", "duration=14", "rest=20", "estimator=spbp"]
-    fleet = Fleet(simulate(load_scenario("formation", settings), 100)).run(11)
+    fleet = Fleet(simulate(load_clean("formation", settings), 100)).run(11)
     fleet.agents["uav1"] = Agent(fleet.log.swarm, "uav1", boot_id=1)
     assert not any(isinstance(m, StartMessage) for _ in fleet.ticks(3) for m in fleet.sent)
 
@@ -118,7 +118,7 @@ def test_a_robot_that_joins_late_from_its_stated_place_does_not_search():
 def test_a_carried_robot_finds_itself_by_its_neighbours():
     def standing(place):
         starts = f"starts=[{place}, [1,1,0], [13,1,4], [13,13,0], [1,13,4], [7,1,1]]"
-        log = simulate(load_scenario("formation", ["swarm.motion=static", "duration=9", starts]))
+        log = simulate(load_clean("formation", ["swarm.motion=static", "duration=9", starts]))
         return log, [r for r in log.ranges if r.from_id != "r0" or not r.to_id.startswith("a")]
 
     (log, before), (_, after) = standing([3, 4, 1]), standing([10, 11, 3])
@@ -132,7 +132,7 @@ def test_a_carried_robot_finds_itself_by_its_neighbours():
 @pytest.mark.parametrize(("priors", "talks"), [("true", False), ("false", True)])
 def test_only_robots_that_search_talk_of_it_and_they_stop_when_found(priors, talks):
     settings = ["count=2", "path=roam", "duration=13", f"priors={priors}", "estimator=spbp"]
-    fleet = Fleet(simulate(load_scenario("formation", settings), 100))
+    fleet = Fleet(simulate(load_clean("formation", settings), 100))
     said = [any(isinstance(m, StartMessage) for m in fleet.sent) for _ in fleet.ticks(13)]
     assert (any(said), any(said[-10:])) == (talks, False)
 

@@ -56,7 +56,7 @@ def numbers(element, attribute):
 
 def test_a_report_opens_and_answers_the_pointer(visit, tmp_path):
     settings = "--set count=2 --set duration=6 --set uwb.mode=exchanges"
-    nls("simulate", "formation", *settings.split(), "--out", tmp_path)
+    nls("simulate", "formation", "--set=errors.size=0", *settings.split(), "--out", tmp_path)
     page = visit(tmp_path / "report.html")
     assert page.locator("h2").all_inner_texts() == [
         "Tracks",

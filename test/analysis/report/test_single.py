@@ -12,12 +12,13 @@ from scipy.stats import chi
 from nls_ros.analysis.report.chart import Axis
 from nls_ros.analysis.report.curves import columns, read_curves
 from nls_ros.analysis.residuals import link_residuals
-from nls_ros.api import Range, load_scenario, simulate
+from nls_ros.api import Range, simulate
 from nls_ros.logs.log import Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.samples import SECOND
 from reporting import circling, report
+from support import load_clean
 
 
 def headings(page):
@@ -39,7 +40,7 @@ def test_the_curves_are_those_of_the_errors(tmp_path):
 def test_residuals_allow_for_lever_arms_known_biases_and_raw_stamps():
     settings = ["count=2", "duration=7", "noise_scale=0", "swarm.anchors.a0.bias=0.7"]
     for mode in ("ranges", "exchanges"):
-        log = simulate(load_scenario("formation", [*settings, f"uwb.mode={mode}"]), 0)
+        log = simulate(load_clean("formation", [*settings, f"uwb.mode={mode}"]), 0)
         run = Run({name: Track(*own, None, []) for name, own in log.truth.items()}, 0.0)
         residuals = link_residuals(run, log, ["uav0"])
         assert {("r0", "a0"), ("r0", "r1")} < set(residuals)

@@ -14,7 +14,7 @@ from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import TICK
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
-from support import DEFAULTS, nls, read_summary
+from support import DEFAULTS, load_clean, nls, read_summary
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +25,7 @@ ANCHORS = "swarm.time_masters=[a0, a1, a2, a3, a4, a5, a6, a7]"
 def flown(*settings, scenario="formation"):
     chosen = [f"{key}={value}" for key, value in DEFAULTS.items()]
     small = SMALL if scenario == "formation" else ()
-    log = simulate(load_scenario(scenario, [*small, *chosen, *settings]))
+    log = simulate(load_clean(scenario, [*small, *chosen, *settings]))
     run = replay(log)
     return log, run, summarize(run, log)
 
@@ -162,7 +162,7 @@ def test_a_range_and_the_stamps_of_one_exchange_count_once():
 
 def test_unix_time_changes_nothing(estimator):
     """The agents themselves are given it; a replay would count from the log's first sample."""
-    log = simulate(load_scenario("formation", [*SMALL, "duration=4", f"estimator={estimator}"]))
+    log = simulate(load_clean("formation", [*SMALL, "duration=4", f"estimator={estimator}"]))
 
     def results(epoch_ns):
         agents = [Agent(log.swarm, robot.name) for robot in log.swarm.robots]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Channel, load_scenario, replay, simulate
-from support import ROOT, score
+from support import ROOT, load_clean, score
 
 pytestmark = pytest.mark.slow
 
@@ -96,6 +96,6 @@ def test_what_is_known_beyond_the_neighbourhood_still_reaches_a_robot(monkeypatc
 @pytest.mark.parametrize("estimator", ["joint", "centralized"])
 def test_robots_that_start_from_the_same_anchors_are_no_surer_than_those(estimator):
     settings = "priors=false swarm.motion=static duration=6 swarm.anchors.*.position_sigma=0.5"
-    log = simulate(load_scenario("formation", [*settings.split(), f"estimator={estimator}"]))
+    log = simulate(load_clean("formation", [*settings.split(), f"estimator={estimator}"]))
     for track in replay(log).tracks.values():
         assert track.covariances[-1].diagonal().min() > 0.8 * 0.5**2 / len(log.swarm.anchors)

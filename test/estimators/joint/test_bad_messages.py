@@ -8,17 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nls_ros.api import load_scenario, simulate
+from nls_ros.api import simulate
 from nls_ros.estimators.joint.codec import DOUBT
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.height import HeightSensor
 from nls_ros.sensors.rest import RestSensor
 from nls_ros.swarm.messages import JointMessage, JointReading
-from support import Fleet
+from support import Fleet, load_clean
 
 NAN = math.nan
-LOG = simulate(load_scenario("formation", ["count=2", "duration=4", "rates.ranges=40"]))
+LOG = simulate(load_clean("formation", ["count=2", "duration=4", "rates.ranges=40"]))
 
 
 def flown(change, since=1.5):

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from nls_ros.api import Agent, InitialPose, Range, load_scenario, replay, simulate
+from nls_ros.api import Agent, InitialPose, Range, replay, simulate
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import JointMessage
-from support import Fleet
+from support import Fleet, load_clean
 
 pytestmark = pytest.mark.slow
 
@@ -18,7 +18,7 @@ NAMES = [f"uav{i}" for i in range(4)]
 
 @cache
 def flight(*settings, seconds=22, seed=0):
-    return simulate(load_scenario("formation", ["count=4", f"duration={seconds}", *settings]), seed)
+    return simulate(load_clean("formation", ["count=4", f"duration={seconds}", *settings]), seed)
 
 
 @cache
@@ -127,7 +127,7 @@ def test_a_robot_joins_late_or_restarts(off_at, off_for):
     z, w = fleet.truth("uav3")[5:]
     yaw = 2 * np.arctan2(z, w)
     told = simulate(
-        load_scenario(
+        load_clean(
             "formation",
             [
                 "count=4",

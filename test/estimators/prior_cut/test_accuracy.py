@@ -6,7 +6,7 @@ import pytest
 from nls_ros.api import Channel, InitialPose, load_scenario, replay, simulate, summarize
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import PriorCutMessage
-from support import DEFAULTS, MOTIONS, Fleet, score
+from support import DEFAULTS, MOTIONS, Fleet, load_clean, score
 
 pytestmark = pytest.mark.slow
 
@@ -57,7 +57,7 @@ def test_memory_stays_flat_over_a_run_ten_times_as_long():
 
 def test_a_reset_is_not_undone_by_the_neighbours_narrower_memory():
     settings = ["estimator=prior_cut", "count=3", "duration=3", "swarm.motion=static"]
-    fleet = Fleet(simulate(load_scenario("formation", settings), seed=100)).run(2)
+    fleet = Fleet(simulate(load_clean("formation", settings), seed=100)).run(2)
     fleet.agents["uav0"].step(fleet.now_ns, [InitialPose(fleet.now_ns, (50, 0, 0), 4 * np.eye(3))])
     fleet._feed.until(10**12)  # No more ranges, so that only the priors could pull it back
     sent = [message for _ in fleet.ticks(0.5) for message in fleet.sent]

@@ -8,15 +8,15 @@ from itertools import count
 import numpy as np
 import pytest
 
-from nls_ros.api import Agent, Range, load_scenario, simulate
+from nls_ros.api import Agent, Range, simulate
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import Envelope, PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.roster import Roster
-from support import TICK_NS, Fleet, make_swarm
+from support import TICK_NS, Fleet, load_clean, make_swarm
 
 NAN = math.nan
 SETTINGS = ["estimator=prior_cut", "count=2", "duration=3", "rates.ranges=40", "rates.fix=10"]
-LOG = simulate(load_scenario("formation", SETTINGS), seed=100)
+LOG = simulate(load_clean("formation", SETTINGS), seed=100)
 
 
 def flown(change, since=1.0, seconds=2.0):

@@ -13,6 +13,7 @@ uwb: {links: nearest, nearest: 5}
 fix_sigma: 0.001
 channel: {air: {}}  # Appendix C
 swarm:
+  learn: false
   dimensions: 2
   ranging: {sigma: 0.1, bias_sigma: 0}
   robots:

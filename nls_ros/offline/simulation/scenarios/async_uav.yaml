@@ -14,6 +14,7 @@ uwb: {links: nearest, nearest: 5}
 fix_sigma: 0.001
 channel: {air: {power: 0.5, path_loss_exponent: 2, silence_distance: 20}}
 swarm:
+  learn: false
   ranging: {sigma: 0.1, bias_sigma: 0, curvature_weight: 20}
   agent: {degraded_sigma: 3, lost_sigma: 10}
   joint: {second_order: true}

@@ -11,6 +11,7 @@ radio_range: 22
 rates: {ranges: 0, broadcasts: 10}
 uwb: {mode: bursts, links: all}
 swarm:
+  learn: false
   dimensions: 2
   estimator: gbp
   bp: {clocks: joint}

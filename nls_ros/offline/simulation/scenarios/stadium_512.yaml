@@ -10,6 +10,7 @@ grid: [3, 3, 3]
 radio_range: 52
 rates: {imu: 20}
 swarm:
+  learn: false
   estimator: spbp
   gravity: 0
   ranging: {sigma: 0.1, bias_sigma: 0}

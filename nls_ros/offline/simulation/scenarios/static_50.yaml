@@ -11,6 +11,7 @@ radio_range: 20
 rates: {ranges: 1}
 uwb: {links: all}
 swarm:
+  learn: false
   dimensions: 2
   estimator: spawn
   ranging: {sigma: 1, bias_sigma: 0}

@@ -12,6 +12,7 @@ radio_range: 37.5
 rates: {ranges: 5}
 uwb: {mode: bursts, packets: [10, 10], links: all, together: true, clock_step: 0.2}
 swarm:
+  learn: false
   dimensions: 2
   ranging: {stamp_sigma: 0.2997, sigma: 0.001, bias_sigma: 0}  # 1 ns on each stamp, and no more
   clock: {skew_sigma: 150, skew_noise: 10, phase_noise: 1000, ramp_sigma: 0, adapt: false}
