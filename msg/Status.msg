@@ -18,3 +18,4 @@ uint64 bytes_sent    # To other robots, serialized
 float64 cpu_s        # Processor time of the node since it came up
 Fault[] faults       # What is wrong now, each with its remedy
 Source[] sources
+Figure[] learnt      # What it takes its sensors' errors to be, as of the last second

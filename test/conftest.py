@@ -162,6 +162,11 @@ def miluv():
 
 
 @pytest.fixture(scope="session")
+def league():
+    return _recordings("league")
+
+
+@pytest.fixture(scope="session")
 def tiers():
     return _recordings("tiers")
 

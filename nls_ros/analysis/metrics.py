@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from nls_ros.analysis.clocks import ClockErrors, clock_accuracy, clock_errors
+from nls_ros.analysis.learnt import summarize_learnt
 from nls_ros.analysis.truth import interpolate, valid_poses
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
@@ -102,6 +103,7 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
             "bytes_per_s": track.bytes_sent / duration_s if duration_s else 0.0,
             "dropped": dict(sorted(track.dropped.items())),
         }
+        | summarize_learnt(track.learnt, len(run.tracks))
         for name, track in run.tracks.items()
     }
     return {

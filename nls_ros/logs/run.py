@@ -40,6 +40,8 @@ class Track:
     clocks: list[Clock] = field(default_factory=list)  # Of its radios
     velocities: Floats | None = None
     sources: dict[str, Source] = field(default_factory=dict)  # How each sensor's samples fared
+    # What it took its sensors' errors to be: by name, one value about every second
+    learnt: dict[str, Series] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

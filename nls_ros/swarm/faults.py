@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 REMEDIES = {
+    "delay": "State the delay in the swarm file, or mend the driver's stamps.",
     "absent": "Start its driver, and check the topic's name and type and the robot's `motion`.",
     "silent": "Check its driver, its cable and its power.",
     "stamps": "Stamp with the node's clock in the driver; for a recording, set use_sim_time.",

@@ -24,7 +24,10 @@ def test_the_demo(tmp_path):
     assert 0.5 < summary["nees"] < 2.5
     assert summary["bytes_per_robot_s"] > 1000
     assert len((tmp_path / "uav5.tum").read_text().splitlines()) > 0.8 * 50 * 30
-    assert (tmp_path / "report.html").exists()
+    assert "<h2>Learnt</h2>" in (tmp_path / "report.html").read_text()
+    for robot in summary["robots"].values():
+        assert 0.03 < robot["learnt"]["ranging.sigma"] < 0.3
+        assert 25 < len(robot["learnt_curves"]["t"]) < 35
 
 
 def test_the_flight_through_ros_matches_its_replay(flight, replayed_flight, tmp_path, estimator):

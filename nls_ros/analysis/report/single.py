@@ -13,6 +13,7 @@ from nls_ros.analysis.report import pooled, robots, tracks
 from nls_ros.analysis.report.chart import bars, finite
 from nls_ros.analysis.report.curves import Curves, Evidence, columns, write_curves
 from nls_ros.analysis.report.figures import ACCURACY, COSTS, FIGURES, honesty, value_of, written
+from nls_ros.analysis.report.learnt import learnt_section
 from nls_ros.analysis.report.markup import card, key, named, names_key, page, section, table, tag
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
@@ -40,6 +41,7 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder
         _ranges(evidence, curves),
         _clocks(evidence, curves),
         _sensors(evidence),
+        learnt_section(evidence),
         _status(evidence),
         _cost(evidence),
     )

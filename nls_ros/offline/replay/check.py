@@ -1,10 +1,12 @@
-"""Name what is wrong with a recording: what its robots would have said of themselves."""
+"""Name what is wrong with a recording: its delays, and what its robots say of themselves."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from nls_ros.agent.agent import Agent
 from nls_ros.agent.health.statistics import UWB
+from nls_ros.analysis.delay.remedy import delay_fault
+from nls_ros.analysis.delay.search import find_lags
 from nls_ros.analysis.findings import Checkup, Finding, Findings
 from nls_ros.logs.log import Log
 from nls_ros.offline.replay.replay import replay
@@ -27,10 +29,20 @@ def check_log(log: Log, progress: Callable[[float], None] | None = None) -> Chec
     unread = [text for text in log.warnings if not any(words in text for words in told)]
     seconds = max(log.duration_ns / SECOND, 1e-3)
     found = [Finding(fault("log", "", text.rstrip("."))) for text in unread] + found
+    found = _delays(log, seconds) + found  # A delay upsets the filter, and so causes much else.
     states = {name: agent.status().state for name, agent in last.items()}
     sources = {name: agent.sources for name, agent in last.items()}
     rates = {name: {k: s.received / seconds for k, s in sources[name].items()} for name in last}
     return Checkup(found, states, sources, rates)
+
+
+def _delays(log: Log, seconds: float) -> list[Finding]:
+    lags = find_lags(log)
+    return [
+        Finding(delay_fault(robot, lags[robot.name]), 0.0, seconds, {robot.name: seconds})
+        for robot in log.swarm.robots
+        if robot.name in lags
+    ]
 
 
 def _with_file(own: Fault) -> Fault:

@@ -11,6 +11,7 @@ import numpy as np
 from nls_ros.agent.agent import Agent
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Cooperative
+from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.offline.replay.channel import Channel
@@ -56,6 +57,7 @@ def replay(
     clocks: list[dict[tuple[str, int], Clock]] = [{} for _ in roster.robots]
     states: list[list[str]] = [[] for _ in roster.robots]
     sightings = [_Sightings() for _ in roster.robots]
+    learnt = [LearntCurves() for _ in roster.robots]
 
     began_s = time.process_time()
     for row, now_ns in enumerate(times_ns.tolist()):
@@ -71,6 +73,8 @@ def replay(
             note_clocks(clocks[i], agent.clocks())
             if now_ns % SECOND < tick_ns:
                 sightings[i].add(now_ns, agent.neighbours())
+            if learnt[i].is_due(now_ns):
+                learnt[i].add(now_ns, agent.learnt())
         if _watch is not None and (now_ns % SECOND < tick_ns or row == len(times_ns) - 1):
             _watch(now_ns, network.agents)
         if progress is not None:
@@ -80,12 +84,13 @@ def replay(
     for i, (name, agent) in enumerate(network.agents.items()):
         track = Track(times_ns, poses[i], covariances[i], states[i], velocities=velocities[i])
         track = replace(track, neighbours=sightings[i].series(), clocks=list(clocks[i].values()))
-        tracks[name] = with_totals(track, agent, post.bytes_sent[name])
+        tracks[name] = with_totals(track, agent, post.bytes_sent[name], learnt[i])
     return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster), post.counts())
 
 
-def with_totals(track: Track, agent: Agent, bytes_sent: int) -> Track:
-    """Complete a track with its agent's counts and last status."""
+def with_totals(track: Track, agent: Agent, bytes_sent: int, learnt: LearntCurves) -> Track:
+    """Complete a track with its agent's counts, its last status and what it has learnt."""
+    learnt.add(int(track.times_ns[-1]), agent.learnt())
     return replace(
         track,
         bytes_sent=bytes_sent,
@@ -94,6 +99,7 @@ def with_totals(track: Track, agent: Agent, bytes_sent: int) -> Track:
         reason=agent.status().reason,
         warning=agent.status().warning,
         sources=dict(agent.sources),
+        learnt=learnt.series(),
     )
 
 

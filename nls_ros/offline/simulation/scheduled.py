@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from nls_ros.agent.fast_forward import FastForward, as_mark
+from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
 from nls_ros.maths.arrays import Floats, Integers
@@ -70,6 +71,7 @@ class _Robot:
         self.sleeps = not sensors.keys() - {"imu", "odometry"}
         self.marks = np.full((len(times_ns), MARK_WIDTH), np.nan)
         self.states: list[str] = []
+        self._learnt = LearntCurves()
         self.row = self.alarm = -1  # Of its last step, and of its next at the latest
         self.marked = False  # Whether that row's mark is up to date
 
@@ -94,13 +96,15 @@ class _Robot:
         del self.states[self.row :]
         self.states += self.states[-1:] * (self.row - len(self.states))
         self.states.append(self.agent.status().state)
+        if self._learnt.is_due(now_ns := self._times_ns.item(self.row)):
+            self._learnt.add(now_ns, self.agent.learnt())
 
     def track(self, bytes_sent: int) -> Track:
         positions, velocities = self.marks[:, :3], self.marks[:, 3:MARK_ORIENTATION]
         poses = np.hstack([positions, self.marks[:, MARK_ORIENTATION:MARK_COVARIANCE]])
         covariances = self.marks[:, MARK_COVARIANCE:].reshape(-1, 3, 3)
         track = Track(self._times_ns, poses, covariances, self.states, velocities=velocities)
-        return with_totals(track, self.agent, bytes_sent)
+        return with_totals(track, self.agent, bytes_sent, self._learnt)
 
 
 class _Noticeboard:

@@ -15,6 +15,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.signals import SignalHandlerOptions
 
 from nls_ros import msg
+from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run, Track, note_clocks
 from nls_ros.radio.clock import Clock
@@ -75,7 +76,7 @@ def run_plan(
             played_ns = max(recording.latest_ns for recording in recordings.values())
             progress(played_ns / max(plan.duration_ns, 1))
     tracks = {name: own.track(plan.duration_ns) for name, own in recordings.items()}
-    run = Run(tracks, sum(own.statuses[-1].cpu_s for own in recordings.values()))
+    run = Run(tracks, sum(own.status.cpu_s for own in recordings.values()))
     return run, plan.log if witness is None else witness.log()
 
 
@@ -108,22 +109,34 @@ class _Recording:
         self._rows: list[tuple[float, ...]] = []
         self._times_ns: list[int] = []
         self._clocks: dict[tuple[str, int], Clock] = {}
-        self.statuses = [msg.Status(state=msg.Status.STARTING, reason="it published no status")]
+        self.status = msg.Status(state=msg.Status.STARTING, reason="it published no status")
+        self._changes_ns, self._states = [-START_NS], [self.status.state]
+        self._learnt = LearntCurves()
         pose_topic, status_topic = f"/{robot}/{topics.POSE}", f"/{robot}/{topics.STATUS}"
         node.create_subscription(PoseWithCovarianceStamped, pose_topic, self._note, topics.RELIABLE)
-        node.create_subscription(msg.Status, status_topic, self.statuses.append, topics.LATCHED)
+        node.create_subscription(msg.Status, status_topic, self._note_status, topics.LATCHED)
         clock_topic = f"/{robot}/{topics.CLOCK}"
         node.create_subscription(msg.Clock, clock_topic, self._note_clock, topics.RELIABLE)
 
     @property
     def latest_ns(self) -> int:
-        return max([0, stamp_ns(self.statuses[-1]) - START_NS, *self._times_ns[-1:]])
+        return max([0, self._changes_ns[-1], *self._times_ns[-1:]])
 
     def _note(self, message: Any) -> None:
         pose, time_ns = message.pose.pose, stamp_ns(message) - START_NS
         if not self._times_ns or time_ns > self._times_ns[-1]:
             self._times_ns.append(time_ns)
             self._rows.append((*pose_row(pose), *message.pose.covariance))
+
+    def _note_status(self, message: Any) -> None:
+        self.status, time_ns = message, stamp_ns(message) - START_NS
+        self._changes_ns.append(time_ns)
+        self._states.append(message.state)
+        if time_ns >= 0 and self._learnt.is_due(time_ns):
+            self._note_learnt()
+
+    def _note_learnt(self) -> None:
+        self._learnt.add(self._changes_ns[-1], {own.name: own.value for own in self.status.learnt})
 
     def _note_clock(self, message: Any) -> None:
         clock = Clock.from_message(message)
@@ -134,13 +147,13 @@ class _Recording:
         empty = range(0, first_ns, _EMPTY_ROW_PERIOD_NS)
         times_ns = [*empty, *self._times_ns]
         rows = np.vstack([np.full((len(empty), 43), np.nan), np.reshape(self._rows, (-1, 43))])
-        changes_ns = [stamp_ns(status) - START_NS for status in self.statuses]
-        last = self.statuses[-1]
+        last = self.status
+        self._note_learnt()
         return Track(
             np.array(times_ns, np.int64),
             rows[:, :7],
             rows[:, 7:].reshape(-1, 6, 6)[:, :3, :3],
-            [self.statuses[bisect_right(changes_ns, time_ns) - 1].state for time_ns in times_ns],
+            [self._states[bisect_right(self._changes_ns, time_ns) - 1] for time_ns in times_ns],
             last.bytes_sent,
             last.resets,
             {count.name: count.count for count in last.dropped},
@@ -148,4 +161,5 @@ class _Recording:
             last.warning,
             clocks=list(self._clocks.values()),
             sources=read_sources(last),
+            learnt=self._learnt.series(),
         )

@@ -23,6 +23,7 @@ from nls_ros.swarm.samples import SECOND
 POLLS = 4  # In a second
 _RATE_REPORTS = 4  # Over which the sources' rates are taken
 _MOST_LOGGED = 200
+_LARGEST_FIGURE = 1e38
 _LEVELS = {
     "starting": DiagnosticStatus.WARN,
     "ready": DiagnosticStatus.OK,
@@ -49,6 +50,7 @@ class HealthPublisher:
         self._topic_rates = dict.fromkeys(inboxes, 0.0)
         self._counts: deque[tuple[int, dict[str, int]]] = deque(maxlen=_RATE_REPORTS)
         self._rates: dict[str, float] = {}
+        self._learnt: list[Any] = []
         self._polls = 0
         self._faults: dict[tuple[str, str], Fault] = {}
         self._logged: set[tuple[str, str]] = set()
@@ -64,6 +66,7 @@ class HealthPublisher:
         self._faults = {(own.kind, own.subject): own for own in self._find_faults()}
         if self._polls % POLLS == 0:
             self._measure_rates(now_ns)
+            self._learnt = _figures(self._agent.learnt())
         elif before.keys() == self._faults.keys():
             return
         self.publish_status(now_ns, status, bytes_sent)
@@ -100,6 +103,7 @@ class HealthPublisher:
                 )
                 for name, own in agent.sources.items()
             ],
+            learnt=self._learnt,
         )
         set_time(message.header.stamp, now_ns)
         self._status_out.publish(message)
@@ -174,3 +178,12 @@ class HealthPublisher:
         level = max(_LEVELS[status.state], DiagnosticStatus.WARN if texts else DiagnosticStatus.OK)
         text = "; ".join(filter(None, dict.fromkeys([status.state, status.reason, *texts])))
         self._report.send(now_ns, level, text, values)
+
+
+def _figures(learnt: dict[str, float]) -> list[Any]:
+    """Those that a float32 holds, since a message refuses any other."""
+    return [
+        msg.Figure(name=name, value=float(value))
+        for name, value in learnt.items()
+        if abs(value) < _LARGEST_FIGURE
+    ]
