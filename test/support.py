@@ -29,6 +29,7 @@ MOTIONS = ("imu", "odometry", "constant_velocity", "brownian", "static")
 FLYING = [name for name in ESTIMATORS if name != CENTRAL]
 BOX = [[0, 0, 0], [10, 0, 4], [10, 10, 0], [0, 10, 4], [0, 0, 4], [10, 10, 4]]
 CEILING = [[0, 0, 2.5], [6, 0, 2.5], [6, 6, 2.5], [0, 6, 2.5], [3, -1, 2.5]]
+EXACT_RADIOS = {"bias_sigma": 0, "offset_sigma": 0, "scale_sigma": 0}  # They add no state.
 TICK_NS = SECOND // 10
 DEFAULTS = {}  # Keys of the swarm file that a test has not set; see the fixture `estimator`.
 

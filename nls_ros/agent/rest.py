@@ -191,7 +191,8 @@ class VelocityPriors:
         """Judge the period that ended at `time_ns`. Returns whether a rest has ended.
 
         `belief` is a recent one, once there is any. It is `aided` if a range or a fix has lately
-        fitted. Without those, a robot that keeps its course would be held back for ever.
+        fitted. Without those a robot that keeps its course would be held back for ever, so only a
+        stated speed is then relied on.
         """
         verdict = self._detector.check(time_ns, period_ns, belief) if self._detector else None
         if estimator is None or belief is None:
@@ -208,8 +209,8 @@ class VelocityPriors:
             while self._rests:
                 estimator.withdraw(self._rests.pop())
         speed = self._stated_speed
-        if self._learnt_speed is not None:
-            speed = self._learnt_speed.bound(belief) if aided else None
+        if self._learnt_speed is not None and aided:
+            speed = self._learnt_speed.bound(belief)
         if speed is not None:
             estimator.add(SpeedPrior(time_ns, period_ns / SECOND, speed))
         return verdict is not None

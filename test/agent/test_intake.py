@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from nls_ros.api import Agent, Fix, Height, ImuBatch, InitialPose, Range
 from nls_ros.swarm import drops
-from nls_ros.swarm.messages import SpbpBelief
+from nls_ros.swarm.messages import VERSION, SpbpBelief
 from nls_ros.swarm.samples import SECOND
 from support import TICK_NS, Bench, make_swarm
 
@@ -86,7 +86,7 @@ def test_a_good_belief_is_used():
         (lambda m: {"position": (NAN, 0, 0)}, "not finite"),
         (lambda m: {"orientation": (0, 0, 0, 0)}, "unit quaternion"),
         (lambda m: {"step": 7}, "spbp.step"),
-        (lambda m: {"envelope": replace(m.envelope, version=2)}, "version"),
+        (lambda m: {"envelope": replace(m.envelope, version=VERSION + 1)}, "version"),
         (lambda m: {"envelope": replace(m.envelope, origin="nobody")}, "unknown robot"),
         (lambda m: {"envelope": replace(m.envelope, time_ns=99 * NOW)}, "clock"),
     ],

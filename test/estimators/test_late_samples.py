@@ -10,9 +10,9 @@ from support import FLYING, MOTIONS, TICK_NS
 pytestmark = pytest.mark.parametrize("estimator", FLYING)
 
 
-def fly(estimator, motion, lateness, seconds=8):
+def fly(estimator, motion, lateness, seconds=8, learn=True):
     """The agent after a flight in which each sample arrives `lateness(sample)` ticks late."""
-    settings = [f"swarm.motion={motion}", f"duration={seconds}"]
+    settings = [f"swarm.motion={motion}", f"duration={seconds}", f"learn={learn}"]
     # Samples of one instant are fused in order of arrival, so these rates share none.
     settings += ["rates.height=7.13", "rates.fix=3.01", "rates.pressure=4.37"]
     log = simulate(
@@ -33,8 +33,8 @@ def fly(estimator, motion, lateness, seconds=8):
 def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(estimator, motion):
     random = np.random.default_rng(0)
     punctual, late = (
-        fly(estimator, motion, lambda _: 0),
-        fly(estimator, motion, lambda _: random.integers(0, 5)),
+        fly(estimator, motion, lambda _: 0, learn=False),
+        fly(estimator, motion, lambda _: random.integers(0, 5), learn=False),
     )
     assert not late.dropped
     # These iterate on a static robot's ranges at each step, so a late one has had fewer passes.
@@ -43,6 +43,18 @@ def test_late_and_shuffled_samples_give_the_answer_of_punctual_ones(estimator, m
     late, punctual = late.estimate(), punctual.estimate()
     np.testing.assert_allclose(late.position, punctual.position, atol=metres)
     np.testing.assert_allclose(late.covariance, punctual.covariance, atol=squared)
+
+
+@pytest.mark.parametrize("motion", ["imu", "odometry", "constant_velocity"])
+def test_with_learning_they_give_nearly_that_answer(estimator, motion):
+    """A sample is weighed by what has been learnt when it arrives."""
+    random = np.random.default_rng(0)
+    late = fly(estimator, motion, lambda _: random.integers(0, 5))
+    assert not late.dropped
+    late, punctual = late.estimate(), fly(estimator, motion, lambda _: 0).estimate()
+    sigmas, late_sigmas = (own.covariance.diagonal()[:3] ** 0.5 for own in (punctual, late))
+    assert (abs(late.position - punctual.position) < sigmas).all()
+    np.testing.assert_allclose(late_sigmas, sigmas, rtol=0.25)
 
 
 def test_a_sample_past_the_window_is_dropped_and_counted(estimator):

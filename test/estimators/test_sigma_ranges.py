@@ -6,27 +6,31 @@ from scipy.spatial.transform import Rotation
 from nls_ros.estimators.local_filters.sigma_ranges import sigma_update
 from nls_ros.sensors.range.geometry import link_end
 from nls_ros.sensors.range.update import fuse_ranges
-from nls_ros.state.layout import ORIENTATION, STATES
+from nls_ros.state.layout import MOUNTING, ORIENTATION, RANGE_OFFSET, RANGE_SCALE, STATES
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Mount
 from support import make_swarm, random_body
 
-OWN = [*range(15), 16, 17]
+OWN = [*range(15), 16, 17, RANGE_OFFSET, RANGE_SCALE, MOUNTING, MOUNTING + 1]
 ANCHOR = [0, 1, 2, 16]
 PEER = [*range(9), 16, 17]
 
 
-def radio(row, end):
+def radio(row, end, delay):
     """A radio's position and bias, written out anew with SciPy."""
     _, bias, x, y, z, lead = end
+    lead, mounting = lead - delay, Rotation.from_rotvec([*row[MOUNTING : MOUNTING + 2], 0.0])
     attitude = Rotation.from_rotvec(row[6:9]) * Rotation.from_quat(row[ORIENTATION:][:4])
-    arm = (attitude * Rotation.from_rotvec(lead * row[ORIENTATION + 4 :][:3])).apply([x, y, z])
+    turn = Rotation.from_rotvec(lead * row[ORIENTATION + 4 :][:3])
+    arm = (attitude * mounting * turn).apply([x, y, z])
     return row[:3] + lead * row[3:6] + arm, row[int(bias)]
 
 
 def measure(rows, links):
-    pairs = [[radio(rows[int(end[0])], end) for end in (link[:6], link[6:12])] for link in links]
-    return np.array([np.linalg.norm(a[0] - b[0]) + a[1] + b[1] for a, b in pairs])
+    offset, scale, delay = rows[0][RANGE_OFFSET : RANGE_OFFSET + 3]
+    ends = [[radio(rows[int(end[0])], end, delay) for end in (k[:6], k[6:12])] for k in links]
+    lengths = [(1 + scale) * np.linalg.norm(a[0] - b[0]) + a[1] + b[1] for a, b in ends]
+    return np.array(lengths) + offset
 
 
 def problem(seed, sigma=0.2):
@@ -85,7 +89,7 @@ def test_on_a_narrow_belief_it_agrees_with_the_extended_update():
     bodies, stack, links = problem(0, sigma=1e-3)
     other = stack.copy()
     update(stack, bodies[2:], links[:1].copy())
-    fuse_ranges(other, np.array([[*links[0], -1]]), make_swarm({}))
+    fuse_ranges(other, np.array([[*links[0], -1, 0, 0, 0]]), make_swarm({}))
     assert np.abs(stack.rows[0, :3] - bodies[0].row[:3]).max() > 1e-5
     np.testing.assert_allclose(stack.rows, other.rows, atol=3e-7)
     np.testing.assert_allclose(stack.covariance, other.covariance, atol=1e-10)

@@ -13,7 +13,7 @@ from nls_ros.api import Agent, Fix, Height, ImuBatch, InitialPose, Range
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.config import GRAVITY
-from nls_ros.swarm.messages import Beacon, JointMessage, PriorCutMessage, SpbpBelief
+from nls_ros.swarm.messages import VERSION, Beacon, JointMessage, PriorCutMessage, SpbpBelief
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from room import CORNERS, HERE, THERE, Watched, flight, named, room, settled, shifted
@@ -297,7 +297,7 @@ def enveloped(message, **fields):
         (lambda m: spoilt(m, "negative"), "positive definite"),
         (lambda m: spoilt(m, "short"), "wrong size"),
         (lambda m: enveloped(m, origin="nobody"), "unknown robot"),
-        (lambda m: enveloped(m, version=2), "another protocol version"),
+        (lambda m: enveloped(m, version=VERSION + 1), "another protocol version"),
     ],
 )
 def test_a_peer_sends_bad_messages(change, cause):

@@ -24,7 +24,7 @@ from nls_ros.state.stack import Stack
 from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
-from support import make_swarm
+from support import EXACT_RADIOS, make_swarm
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def own_models(monkeypatch):
 
 def model_of(drift, **keys):
     register_drift_model("own", lambda: drift)
-    swarm = make_swarm({"drift": {"model": "own"}}, ranging={"bias_sigma": 0}, **keys)
+    swarm = make_swarm({"drift": {"model": "own"}}, ranging=EXACT_RADIOS, **keys)
     return motion_model(Roster(swarm), swarm.robots[0])
 
 

@@ -10,7 +10,7 @@ from nls_ros.motion.models import motion_model
 from nls_ros.sensors.range.geometry import linearize_range, link_end
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import MANOEUVRE, ORIENTATION, STATES
+from nls_ros.state.layout import MANOEUVRE, MOUNTING, NOISE, ORIENTATION, RANGE_DELAY, STATES
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Mount, Roster
 from nls_ros.swarm.samples import SECOND
@@ -47,7 +47,7 @@ def test_motion(motion, dimensions, silent):
         readings = random.normal(1.0, 0.3, (len(times_ns), len(model.input_limits)))
         inputs.add(times_ns, readings * np.where(np.arange(readings.shape[1]) < 3, 4.0, 1.0))
     start = random_body(random, states).row
-    start[MANOEUVRE:] = 5.0  # Otherwise the heading's Jacobian is held back on purpose.
+    start[MANOEUVRE:NOISE] = 5.0  # Otherwise the heading's Jacobian is held back on purpose.
     start[[state for state in (3, 4, 5) if state not in states]] = 0.0
     if motion != "imu":
         set_orientation(start, from_yaw(0.7))
@@ -72,9 +72,12 @@ def test_motion(motion, dimensions, silent):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_range(seed):
+@pytest.mark.parametrize("tilted", [False, True])
+def test_range(seed, tilted):
+    """Two Jacobians leave out a learnt mounting, and so are off by that angle times an arm."""
     random = np.random.default_rng(seed)
     rows = np.array([random_body(random, [0]).row for _ in range(2)])
+    rows[:, MOUNTING : MOUNTING + 2] *= tilted
     ends = [link_end(i, Mount("x", 2 * i, tuple(random.normal(0, 0.3, 3))), -0.08) for i in (0, 1)]
     link = np.array([*ends[0], *ends[1], 0.0, 0.0])
 
@@ -90,4 +93,6 @@ def test_range(seed):
         ]
         for body in (0, 1)
     ]
-    np.testing.assert_allclose(linearize_range(rows, link)[2][:, 0], numeric, atol=1e-7)
+    errors = np.abs(linearize_range(rows, link)[2][:, 0] - numeric).max(axis=0)
+    assert errors[:RANGE_DELAY].max() < 1e-7
+    assert errors[RANGE_DELAY:].max() < (0.03 if tilted else 1e-7)

@@ -16,6 +16,7 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, TICKS_PER_SECOND
 from nls_ros.radio.timings import Arrival, Comparison, Difference
+from nls_ros.sensors.noise import MotionNoise, NoiseSensor
 from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.sensors.table import SENSORS
 from nls_ros.sensors.timing.bodies import ClockBodies
@@ -37,7 +38,10 @@ ROBOT = {
     "typical_speed": 0.1,
     "height": {"bias_sigma": 0.1},
 }
-pytestmark = pytest.mark.parametrize("kind", SENSORS.values(), ids=lambda kind: kind.name)
+EVERY = pytest.mark.parametrize("kind", SENSORS.values(), ids=lambda kind: kind.name)
+MEASURING = pytest.mark.parametrize(
+    "kind", [own for own in SENSORS.values() if own is not NoiseSensor], ids=lambda kind: kind.name
+)
 
 
 class World:
@@ -87,7 +91,9 @@ class World:
     def range_to(self, anchor):
         robot, other = self.truth[0], self.truth[self.stack.bodies[f"anchor:{anchor}"]]
         radio = robot[:3] + Rotation.from_quat(robot[ORIENTATION:][:4]).apply(ARM)
-        return np.linalg.norm(radio - other[:3]) + robot[RADIO_BIAS] + other[RADIO_BIAS]
+        radio -= self.parameter("range.delay") * robot[VELOCITY : VELOCITY + 3]
+        distance = (1 + self.parameter("range.scale")) * np.linalg.norm(radio - other[:3])
+        return distance + robot[RADIO_BIAS] + other[RADIO_BIAS] + self.parameter("range.offset")
 
     def clock(self, radio, state):
         return self.truth[self.stack.bodies[f"clock:{radio}"], state]
@@ -100,6 +106,11 @@ class World:
 
     def _error(self):
         return self.root @ self.random.normal(size=self.root.shape[1])
+
+
+def read_height(w):
+    above = w.truth[0, 2] - w.parameter("height.terrain")
+    return Height(w.time_ns, above + w.parameter("height.bias") + w.noise(0.05), 0.05)
 
 
 def read_pressure(w):
@@ -116,7 +127,7 @@ def read_rest(w):
 
 def read_speed(w):
     w.truth[0, VELOCITY : VELOCITY + 3] = w.noise(0.1, 3)
-    return SpeedPrior(w.time_ns, 1.0)
+    return SpeedPrior(w.time_ns, 1.0, 0.1)
 
 
 def read_comparison(w):
@@ -126,13 +137,12 @@ def read_comparison(w):
 
 # A sample from the truth, by a model that is written apart from the sensor's
 READ = {
-    "height": lambda w: Height(
-        w.time_ns, w.truth[0, 2] + w.parameter("height.bias") + w.noise(0.05), 0.05
-    ),
+    "height": read_height,
     "fix": lambda w: Fix(w.time_ns, tuple(w.truth[0, :3] + w.noise(0.05, 3)), 0.0025 * np.eye(3)),
     "pressure": read_pressure,
     "rest": read_rest,
     "speed": read_speed,
+    "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, True),
     "range": lambda w: Range(w.time_ns, "r0", "a0", w.range_to("a0") + w.noise(0.05), 0.05),
     "comparison": read_comparison,
     "arrival": lambda w: Arrival(w.time_ns, *w.readings(w.range_to("a0"), 0.05)),
@@ -148,12 +158,14 @@ def whole_jacobian(stack, measurement):
     return jacobian[:, :-1]  # What is not estimated has gone into the last column.
 
 
+@EVERY
 def test_its_name_and_its_wire_kind_are_its_own(kind):
     others = [own for own in SENSORS.values() if own is not kind]
     assert kind.name not in [own.name for own in others]
     assert kind.wire_kind not in [DOUBT, NO_REST, *(own.wire_kind for own in others)]
 
 
+@MEASURING
 def test_without_noise_it_predicts_its_sample(kind):
     world = World(0, noisy=False)
     sample, sensor = READ[kind.name](world), world.sensor(kind)
@@ -162,6 +174,7 @@ def test_without_noise_it_predicts_its_sample(kind):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@MEASURING
 def test_its_jacobian_is_the_numerical_one(kind, seed):
     world = World(seed)
     sample, sensor, stack = READ[kind.name](world), world.sensor(kind), world.estimate()
@@ -178,6 +191,7 @@ def test_its_jacobian_is_the_numerical_one(kind, seed):
     np.testing.assert_allclose(jacobian, numerical, atol=1e-4)
 
 
+@EVERY
 def test_it_comes_back_from_the_wire(kind):
     world = World(0)
     world.time_ns = 7
@@ -190,6 +204,7 @@ def test_it_comes_back_from_the_wire(kind):
 
 
 @pytest.mark.parametrize("wrong", [np.nan, np.inf, -1e300])
+@EVERY
 def test_it_refuses_absurd_numbers_from_the_wire(kind, wrong):
     world = World(0)
     sensor = world.sensor(kind)
@@ -200,6 +215,7 @@ def test_it_refuses_absurd_numbers_from_the_wire(kind, wrong):
         assert isinstance(decoded, Drop) != unstated_skew, place
 
 
+@MEASURING
 def test_its_update_is_honest(kind):
     """Over 60 seeds, the NIS and the state's NEES lie within their two-sided 99.9% intervals."""
     nis = nees = freedom = states = gained = 0
@@ -222,6 +238,7 @@ def test_its_update_is_honest(kind):
 
 
 @pytest.mark.parametrize("estimator", ["joint", "spbp"])
+@EVERY
 def test_a_late_sample_gives_the_answer_of_a_punctual_one(kind, estimator):
     def belief(arrivals):
         context = Context(world.roster, world.model, Inputs(6), Sender("robot0", 0), Counter())

@@ -277,7 +277,7 @@ class Gbp(FilterEstimator, Cooperative):
         places = {link: k for k, link in enumerate(links.ids)}
         for sample in fresh:
             if (k := places.get(self._pool.link_of(sample))) is not None:
-                residual = residuals[k] + sample.distance - links.distances[k]
+                residual = float(residuals[k] + sample.distance - links.distances[k])
                 deviation = math.sqrt(variances[k] + self._holds * sample.sigma**2)
                 fit = residual / deviation, deviation
                 self._context.innovations.append(range_innovation(sample, fit))

@@ -36,6 +36,10 @@ def placement(**changes):
     return lambda m: replace(m, placements=tuple(replace(p, **changes) for p in m.placements))
 
 
+def without_covariance(message):
+    return placement(root=(0.0,) * len(message.placements[0].root))(message)
+
+
 def test_a_placement_starts_its_robot_but_not_one_that_has_restarted_since():
     good = placing()[1]
     assert hear(good).status().state == "ready"
@@ -55,12 +59,14 @@ def test_a_placement_starts_its_robot_but_not_one_that_has_restarted_since():
         (report(robot=77), "unknown robot"),
         (report(step=2**60), "clock is ahead"),
         (report(motion=(1.0,)), "wrong size"),
-        (report(radios=(0, 1), ages_us=(0,), ranges=(np.nan, 0.1)), "invalid range"),
-        (report(radios=(2, 1), ages_us=(0,), ranges=(1.0, 0.1)), "not its robot's"),
+        (report(radios=(0, 1), ages_us=(0,), ranges=(np.nan, 0.1, 0.0)), "invalid range"),
+        (report(radios=(0, 1), ages_us=(0,), ranges=(1.0, 0.1, -0.1)), "invalid range"),
+        (report(radios=(0, 1), ages_us=(0,), ranges=(1.0, 0.1)), "wrong size"),
+        (report(radios=(2, 1), ages_us=(0,), ranges=(1.0, 0.1, 0.0)), "not its robot's"),
         (placement(robot=77), "unknown robot"),
         (placement(step=2**60), "clock is ahead"),
         (placement(position=(np.inf, 0.0, 0.0)), "not finite"),
-        (placement(root=(0.0,) * 10), "not positive definite"),
+        (without_covariance, "not positive definite"),
         (placement(mean=()), "wrong size"),
     ],
 )

@@ -27,7 +27,7 @@ def swarm_of(**settings):
         for start, sigma, diffusion in zip(STARTS, SIGMAS, DIFFUSIONS, strict=True)
     ]
     keys = {"estimator": "prior_cut", "ranging": {"bias_sigma": 0}, "prior_cut": settings}
-    return make_swarm(*robots, anchors=[], dimensions=2, **keys)
+    return make_swarm(*robots, anchors=[], dimensions=2, learn=False, **keys)
 
 
 @pytest.fixture(autouse=True)

@@ -9,10 +9,10 @@ from nls_ros.estimators.prior_cut.nodes import Nodes
 from nls_ros.sensors.range.errors import range_weight
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Roster
-from support import TICK_NS, make_swarm
+from support import EXACT_RADIOS, TICK_NS, make_swarm
 
 WALKER = {"motion": "brownian"}
-NODES = Nodes(Roster(make_swarm(*[WALKER] * 7, anchors=[], ranging={"bias_sigma": 0})))
+NODES = Nodes(Roster(make_swarm(*[WALKER] * 7, anchors=[], ranging=EXACT_RADIOS)))
 
 
 def stack_of(count):
@@ -62,7 +62,7 @@ def test_a_mobile_anchor_takes_no_generating_place():
 def fused(stack, ranges, fixes=()):
     ranges, fixes = np.array(ranges, float), np.array(fixes, float).reshape(-1, FIX_WIDTH)
     state = (stack.rows, stack.index, stack.covariance, NODES.of(stack))
-    fits = np.zeros(len(ranges)), np.zeros(len(fixes))
+    fits = np.zeros((len(ranges), 2)), np.zeros(len(fixes))
     fuse_in_order(*state, NODES.mounts, NODES.wanders, ranges, fixes, 0.0, 1.0, 0, TICK_NS, *fits)
     return stack
 

@@ -30,7 +30,7 @@ def read(sampling: Sampling) -> Floats:
     densities = size * np.repeat([untold.accel_vibration, untold.gyro_vibration], 3)
     if densities.any():
         readings += densities * rate**0.5 * vibration(path, t, random)
-    return readings
+    return np.ascontiguousarray(readings)
 
 
 def _mounting(sampling: Sampling) -> Rotation:
