@@ -251,6 +251,11 @@ class Swarm(Section, frozen=True):
     robots: tuple[Robot, ...] = ()
     pair_biases: tuple[PairBias, ...] = ()
 
+    @property
+    def offset_sigma(self) -> float:
+        """The prior deviation of what all ranges are long by, beyond their stated biases."""
+        return self.ranging.offset_sigma if self.learn else 0.0
+
     def bias_sigma(self, radio: Transceiver) -> float:
         """The prior deviation of a radio's range bias."""
         return self.ranging.bias_sigma if radio.bias_sigma is None else radio.bias_sigma

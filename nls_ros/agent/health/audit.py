@@ -139,6 +139,8 @@ class _Window:
         self._lasting = cells[..., 5].sum(axis=0) / self._counts
         self._least_noise = 0.1 * cells[..., 4].min()
         self._common = max(map(roster.swarm.bias_sigma, model.robot.radios)) ** 2 + _LEAST_BIAS**2
+        self._offset_sigma = roster.swarm.offset_sigma
+        self._common += self._offset_sigma**2
         self._was_told = model.robot.initial.position is not None
         self._centre = self._stated.mean(axis=0)
         plane = (model.robot.initial.position or (0.0, 0.0, 0.0))[2]
@@ -152,7 +154,10 @@ class _Window:
         return len(ranges) > 3 and bool(ranges[-2] - ranges[1] > 5.0 * radius + 10.0)
 
     def residuals(self, swaps: list[tuple[int, int] | None], thorough: bool) -> list[Floats]:
-        """For each swap of two anchors, or none: a Jacobian and a residual for each range."""
+        """For each swap of two anchors, or none: each range's Jacobian, offset and residual.
+
+        The offset is what all ranges of its snapshot are long by, and the residual is the rest.
+        """
         places = np.repeat(self._places[None], len(swaps), axis=0)
         for own, swap in zip(places, swaps, strict=True):
             if swap is not None:
@@ -169,7 +174,7 @@ class _Window:
 
     def judge(self, found: Floats) -> _Verdict:
         """Test the medians as one snapshot, with an unknown position (Baarda's w-test)."""
-        count, residuals = len(self._names), found[..., -1]
+        count, residuals = len(self._names), found[..., -2:].sum(axis=-1)
         ordered = np.sort(np.where(self._heard, residuals, np.inf), axis=0)
         middle = ordered[[(self._counts - 1) // 2, self._counts // 2], np.arange(count)]
         medians = middle.mean(axis=0)
@@ -177,7 +182,7 @@ class _Window:
         scatter = np.quantile(np.abs(residuals - medians)[self._heard], 0.683) ** 2
         heard = self._heard.sum(axis=1).mean()
         noise = max(scatter * heard / max(heard - self._size, 0.5), self._least_noise)
-        jacobian = (found[..., :-1] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
+        jacobian = (found[..., :-2] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
         covariance = np.diag(self._lasting + _MEDIAN_VARIANCE * noise / self._counts)
         information = np.linalg.inv(covariance + self._common + 1e4 * jacobian @ jacobian.T)
         causes = np.hstack([np.eye(count), np.ones((count, 1))])
@@ -242,7 +247,8 @@ class _Window:
     def _cost(self, found: Floats) -> float:
         """The robust sum of all the squared residuals, in sigmas."""
         squares = found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2
-        return float(np.log1p(squares).sum()) * _ROBUST_SIGMAS**2
+        offset = float(np.median(found[:, 0, -2])) / (self._offset_sigma or 1.0)
+        return float(np.log1p(squares).sum()) * _ROBUST_SIGMAS**2 + len(found) * offset**2
 
     def _descend(self, starts: Floats, places: Floats, iterations: int) -> Floats:
         """Fit with Cauchy weights, whose scale narrows as the fit converges."""
@@ -252,5 +258,7 @@ class _Window:
             return self._weights / (1.0 + residuals**2 * self._weights / scale)
 
         starts = np.broadcast_to(starts, (len(starts), *places.shape[:2], 3))
-        fits = fit_positions(starts, places, self._distances, cauchy, iterations + 1, self._size)
-        return np.concatenate([fits.directions, fits.residuals[..., None]], axis=-1)
+        options = iterations + 1, self._size, None, self._offset_sigma
+        fits = fit_positions(starts, places, self._distances, cauchy, *options)
+        offsets = np.broadcast_to(fits.offsets[..., None], fits.residuals.shape)
+        return np.concatenate([fits.directions, np.stack([offsets, fits.residuals], -1)], axis=-1)

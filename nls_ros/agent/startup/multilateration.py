@@ -21,9 +21,15 @@ class Position(NamedTuple):
 
 
 def multilaterate(
-    anchors: Floats, distances: Floats, sigmas: Floats, height: tuple[float, float] | None
+    anchors: Floats,
+    distances: Floats,
+    sigmas: Floats,
+    height: tuple[float, float] | None,
+    offset_sigma: float = 0.0,
 ) -> Position | None:
     """The best fit, given z and its sigma if known. None if it is poor or ambiguous.
+
+    All ranges may be long by one amount, whose prior deviation is `offset_sigma`.
 
     Anchors in one plane cannot tell its two sides apart. If the plane is level, as on a ceiling,
     the lowest position above the floor is returned, with the other as its `mirror`.
@@ -37,10 +43,11 @@ def multilaterate(
     def huber(residuals: Floats, _: int) -> Floats:
         return _HUBER / np.abs(residuals / sigmas).clip(_HUBER) / sigmas**2
 
-    fits = fit_positions(positions, anchors, distances, huber, _ITERATIONS, height=height)
+    fits = fit_positions(positions, anchors, distances, huber, _ITERATIONS, 3, height, offset_sigma)
     positions, residuals, informations = fits.positions, fits.residuals / sigmas, fits.information
     misfits = np.abs(residuals)
     costs = np.where(misfits < _HUBER, misfits**2 / 2, _HUBER * (misfits - _HUBER / 2)).sum(axis=1)
+    costs += 0.5 * (fits.offsets / (offset_sigma or 1.0)) ** 2
     if np.median(misfits[costs.argmin()]) > 3.0:
         return None
     chosen, *rivals = sorted(

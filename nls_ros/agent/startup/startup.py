@@ -161,7 +161,8 @@ class Startup:
             # The lever arm counts as an error, since the heading is not known.
             sigmas.append(blurred(sample.time_ns, sample.sigma, *unknown, *radio.offset))
         places = np.array([anchor.position for anchor in anchors])
-        found = multilaterate(places, np.array(distances), np.array(sigmas), height)
+        measured = np.array(distances), np.array(sigmas)
+        found = multilaterate(places, *measured, height, swarm.offset_sigma)
         if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
             self.reason = "the ranges to anchors do not settle on one position"
             return None

@@ -5,6 +5,7 @@ heading enters as a cosine and a sine, so every path is linear in the unknowns. 
 *loose*, and not held to the unit circle, the heading has no false minimum.
 """
 
+import math
 from collections.abc import Generator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -27,6 +28,7 @@ _ORIGIN_SIGMA = 100.0  # m, about where it is at each step; it only keeps the ma
 _CIRCLE_SIGMA = 0.05
 _TURN_INFORMATION = 0.3  # That of an angle which may be anything
 _PATH_SIGMA = 0.1  # m, with which a guessed path is followed
+_LEAST_OWN = 0.05  # A radio's own bias, over its half of the shared one, for a regular prior
 _CONVERGED = 0.1  # Of the cost
 _OVERHEAD = 2.0  # Of an iteration, in millions of operations
 
@@ -76,6 +78,11 @@ class Problem:
             [a + b @ unknowns[own] for (a, b), own in zip(centres, self.blocks, strict=True)]
         )
 
+    def strains(self, unknowns: Floats) -> Floats:
+        """The unknowns, with the offset that all radios share taken out of their biases."""
+        alike = self._alike
+        return np.asarray(unknowns - alike * (alike @ unknowns) / (1.0 + alike @ alike))
+
     def following(self, paths: Floats) -> Floats:
         """The unknowns that come closest to these paths, in which NaN means not known."""
         unknowns = np.zeros(self.size)
@@ -100,6 +107,11 @@ class Problem:
         prior[self.turns] = loose
         cost += 0.5 * float(prior @ unknowns**2)
         gradient -= prior * unknowns
+        alike = self._alike / math.sqrt(1.0 + self._alike @ self._alike)
+        cost -= 0.5 * float(alike @ unknowns) ** 2
+        gradient += alike * (alike @ unknowns)
+        biases = np.flatnonzero(alike)
+        information[np.ix_(biases, biases)] -= np.outer(alike[biases], alike[biases])
         prior[self._origins] = _ORIGIN_SIGMA**-2
         if not loose:
             prior[self.turns] = _TURN_INFORMATION
@@ -145,6 +157,8 @@ class Problem:
         ends: dict[tuple[bool, str], tuple[int, int, Floats, Floats, Floats]] = {}
         self.blocks: list[slice] = []
         self.size = 0
+        # Each radio's bias has half of the offset that all ranges share, beside a part of its own.
+        half, bias_sigmas = 0.5 * swarm.offset_sigma, {}
         for body, track in enumerate(self.tracks):
             robot = track.history.model.robot
             radios, (_, _, count) = len(robot.radios), track.components.shape
@@ -162,19 +176,26 @@ class Problem:
                 if radio is None:
                     ends[False, robot.name] = body, self.size, base, jacobian, track.stray
                 else:
-                    base[:, 3], jacobian[:, 3, BIASES + place] = radio.bias, swarm.bias_sigma(radio)
+                    sigma = max(swarm.bias_sigma(radio), _LEAST_OWN * half)
+                    base[:, 3], jacobian[:, 3, BIASES + place] = radio.bias, sigma
+                    bias_sigmas[self.size + BIASES + place] = sigma
                     stray = track.stray + track.arm_variances[place]
                     ends[True, radio.id] = body, self.size, base, jacobian, stray
             self.blocks.append(slice(self.size, self.size + width))
             self.size += width
         for place, name in enumerate(anchors):
             anchor = roster.anchors[name]
-            sigmas = np.array([anchor.position_sigma] * 3 + [swarm.bias_sigma(anchor)])
+            sigma = max(swarm.bias_sigma(anchor), _LEAST_OWN * half)
+            sigmas = np.array([anchor.position_sigma] * 3 + [sigma])
             sigmas[free:3] = 0.0
             base = np.tile([*self.anchors[place], anchor.bias], (knots, 1))
             jacobian = np.tile(np.diag(sigmas)[:, sigmas > 0.0], (knots, 1, 1))
             ends[True, name] = len(self.tracks) + place, self.size, base, jacobian, np.zeros(knots)
             self.size += jacobian.shape[2]
+            bias_sigmas[self.size - 1] = sigma
+        self._alike = np.zeros(self.size)  # The unknowns' prior covariance has its outer product.
+        if half:
+            self._alike[list(bias_sigmas)] = half / np.array(list(bias_sigmas.values()))
         keys = sorted(ends, key=lambda key: key[0])
         self._numbers = {key: number for number, key in enumerate(keys)}
         bodies, firsts, bases, jacobians, strays = zip(*(ends[key] for key in keys), strict=True)

@@ -36,6 +36,7 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
     rivals = [fit for fit in others if fit.cost < best.cost + margin]
     paths, rival_paths = problem.paths(best.unknowns), [problem.paths(r.unknowns) for r in rivals]
 
+    strains = problem.strains(best.unknowns)
     doubts, sigmas, heading_sigmas = [], [], []
     for robot, (track, block) in enumerate(zip(problem.tracks, problem.blocks, strict=True)):
         jacobian = problem.centre(robot)[1][track.last]
@@ -43,7 +44,7 @@ def judge(problem: Problem, best: PathFit, others: Sequence[PathFit]) -> Verdict
         weights = np.linalg.inv(2.5**2 * position_covariance + _SAME**2 * np.eye(3))
         aparts = [other[robot, track.last] - paths[robot, track.last] for other in rival_paths]
         own = capped[(problem.bodies == robot).any(axis=1)]
-        strain = best.unknowns[block][BIASES:]
+        strain = strains[block][BIASES:]
         sigmas.append(float(position_covariance.diagonal().max()) ** 0.5)
         if len(own) < _FEWEST_READINGS or not sigmas[-1] < _WIDEST:
             doubts.append("the ranges so far leave its position open")
