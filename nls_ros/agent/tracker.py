@@ -6,10 +6,12 @@ from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
+from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
-from nls_ros.agent.startup.recovery import remedies
+from nls_ros.agent.startup.recovery import relocation, remedies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
+from nls_ros.estimators.resets import Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
@@ -41,6 +43,7 @@ class Tracker:
         self._supervised: Body | None = None  # At the last supervision
         self._now_ns = self._started_ns = self._checked_ns = now_ns
         self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
+        self._claim: Claim | None = None  # The stated position that the estimate rests on
         self.context = context
         self.startup = Startup(roster, model, inputs, now_ns)
         self.finder = Finder(context)
@@ -72,6 +75,8 @@ class Tracker:
         if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
             assert isinstance(plain, Range)
             self.startup.note_range(plain)
+            if self._claim is not None:
+                self._claim.note_range(plain.time_ns)
             self.rest.note(replace(item, sigma=plain.sigma))  # A correction's change is no motion.
         elif evidence is not None:
             self.startup.note_position(evidence)
@@ -168,6 +173,7 @@ class Tracker:
             self.estimator.add(pose)
             # What was measured at the same instant has been fused before it.
             self._count_reset(pose.time_ns + 1, stated=True)
+            self._claim = Claim(self._model, pose) if self.learner else None
 
     def _fuse(self, estimator: Estimator, sample: Measurement) -> None:
         if sample.time_ns < self._started_ns:
@@ -188,6 +194,7 @@ class Tracker:
         self.cooperative = estimator if isinstance(estimator, Cooperative) else None
         self._started_ns = prior.time_ns
         self.health.restart(prior.time_ns, stated=stated)
+        self._claim = Claim(self._model, prior) if stated and self.learner else None
         while self.startup.backlog:
             self._fuse(estimator, self.startup.backlog.popleft())
 
@@ -229,7 +236,8 @@ class Tracker:
             learner.review(belief, trusted=trusted, resting=self.rest.resting)
         if health.window.astray:
             self.rest.contradict()
-        changes = remedies(now_ns, belief, self._model, health, self.startup)
+        changes = self._refute(belief)
+        changes = changes or remedies(now_ns, belief, self._model, health, self.startup)
         self.finder.review(now_ns, belief, health, changes, self.counts_twice)
         if changes:
             for change in changes:
@@ -244,11 +252,23 @@ class Tracker:
             if learner is not None:
                 learner.motion.abandon()
 
+    def _refute(self, belief: Body) -> list[Reset]:
+        """What to do if the ranges alone contradict a stated position."""
+        if (claim := self._claim) is None:
+            return []
+        claim.follow(belief)
+        if (pose := claim.refutation(self._now_ns, self.startup)) is None:
+            return []
+        self.rest.contradict()
+        self.astray_ns = self._now_ns
+        return relocation(pose, self._model, far_off=claim.far_off)
+
     def _count_reset(self, time_ns: int, *, stated: bool) -> None:
         self.resets += 1
         self._judge_afresh(time_ns, stated=stated)
 
     def _judge_afresh(self, time_ns: int, *, stated: bool) -> None:
         self.health.restart(time_ns, stated=stated)
+        self._claim = None
         if self.learner is not None:
             self.learner.restart()

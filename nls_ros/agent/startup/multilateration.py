@@ -6,6 +6,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.positions import fit_positions
+from nls_ros.swarm.samples import InitialPose
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
 _HUBER = 2.0  # Sigmas
@@ -18,6 +19,10 @@ class Position(NamedTuple):
     mean: Floats
     covariance: Floats
     mirror: Floats | None  # Another position, straight above or below, that fits as well
+
+    def pose(self, time_ns: int) -> InitialPose:
+        x, y, z = self.mean.tolist()
+        return InitialPose(time_ns, (x, y, z), self.covariance)
 
 
 def multilaterate(

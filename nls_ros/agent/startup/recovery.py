@@ -9,9 +9,16 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.imu import TILT_SIGMA
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.swarm.samples import InitialPose
 
 _TOO_WIDE = 3.0  # m; ranges curve so much over a wider belief that they hardly narrow it
 _MOST_DOUBT = 10.0  # m
+_ATTITUDE_DOUBT = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
+
+
+def relocation(pose: InitialPose, model: MotionModel, *, far_off: bool) -> list[Reset]:
+    """Move a belief. One that was `far_off` may have a wrong attitude too, perhaps as the cause."""
+    return [pose, Doubt(pose.time_ns, (_ATTITUDE_DOUBT if far_off else {}) | _misled_biases(model))]
 
 
 def remedies(
@@ -20,20 +27,18 @@ def remedies(
     """What to do to a belief that is astray, too wide, or perhaps mirrored. Mostly nothing."""
     z, variance = float(belief.row[POSITION + 2]), belief.widest_variance
     if health.window.astray:
-        # A wrong attitude is a likely cause, and one that a new position would not mend.
-        attitude = dict.fromkeys(axes(ATTITUDE, 2), TILT_SIGMA) | {YAW: UNKNOWN_YAW_SIGMA}
         if pose := startup.locate(now_ns, model.speed, z):
-            return [pose, Doubt(now_ns, attitude | _misled_biases(model))]
+            return relocation(pose, model, far_off=True)
         deviation = math.sqrt(variance + model.sensors.roster.swarm.ranging.sigma**2)
         offset = min(health.window.typical_sigmas * deviation, _MOST_DOUBT)
         motion = dict.fromkeys(axes(POSITION), offset) | dict.fromkeys(axes(VELOCITY), model.speed)
-        return [Doubt(now_ns, motion | attitude)]
+        return [Doubt(now_ns, motion | _ATTITUDE_DOUBT)]
     if variance > _TOO_WIDE**2:
         pose = startup.locate(now_ns, model.speed, z)
         return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
     if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
         pose = startup.locate(now_ns, model.speed, z)
-        return [pose, Doubt(now_ns, _misled_biases(model))] if pose else []
+        return relocation(pose, model, far_off=False) if pose else []
     if startup.side_in_doubt and (pose := startup.locate(now_ns, model.speed, z)):
         startup.side_in_doubt = False
         far = (pose.position[2] - z) ** 2 > 9.0 * (variance + pose.covariance[2, 2])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nls_ros.agent.startup.multilateration import multilaterate
+from nls_ros.agent.startup.multilateration import Position, multilaterate
 from nls_ros.maths.arrays import Vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, NEVER, Inputs
@@ -131,27 +131,22 @@ class Startup:
                 return fixed
         return self._multilaterate(now_ns, speed, z) or fixed
 
-    def _multilaterate(self, now_ns: int, speed: float, z: float | None) -> InitialPose | None:
-        if now_ns < self._next_try_ns:
-            return None
+    def fit(self, now_ns: int, speed: float, z: float | None, since_ns: int) -> Position | None:
+        """Multilaterate, from the ranges and the height that have come since a time."""
 
         def blurred(time_ns: int, sigma: float, *others: float) -> float:
             return math.hypot(sigma, speed * (now_ns - time_ns) / SECOND, *others)
 
         swarm, robot = self._roster.swarm, self._model.robot
+        ranges, needed = self._evidence(since_ns)
+        if len(ranges) < needed:
+            return None
         height = None
         if swarm.dimensions == 2:
             height = (z or 0.0, _PLANE_SIGMA)
-        elif self._height is not None and now_ns - self._height.time_ns < _OLDEST_RANGE_NS:
+        elif self._height is not None and self._height.time_ns >= since_ns:
             time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
             height = (height_z, blurred(time_ns, math.sqrt(noise[0, 0]), bias_sigma))
-        ranges = [r for r in self.ranges.values() if now_ns - r.time_ns < _OLDEST_RANGE_NS]
-        needed = 4 if height is None else 3
-        if len(ranges) < needed:
-            self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
-            return None
-
-        self._next_try_ns = now_ns + _RETRY_NS
         anchors = [self._roster.anchors[sample.to_id] for sample in ranges]
         distances, sigmas = [], []
         for sample, anchor in zip(ranges, anchors, strict=True):
@@ -164,13 +159,32 @@ class Startup:
         measured = np.array(distances), np.array(sigmas)
         found = multilaterate(places, *measured, height, swarm.offset_sigma)
         if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
+            return None
+        if swarm.dimensions == 2:
+            found.mean[2] = z or 0.0
+        # Doubled, because the filter will meet the biases again as if they were new.
+        return found._replace(covariance=2.0 * found.covariance)
+
+    def _evidence(self, since_ns: int) -> tuple[list[Range], int]:
+        """The ranges since a time, and how many a position takes."""
+        has_height = self._height is not None and self._height.time_ns >= since_ns
+        needed = 3 if has_height or self._model.dimensions == 2 else 4
+        return [own for own in self.ranges.values() if own.time_ns >= since_ns], needed
+
+    def _multilaterate(self, now_ns: int, speed: float, z: float | None) -> InitialPose | None:
+        if now_ns < self._next_try_ns:
+            return None
+        since_ns = now_ns - _OLDEST_RANGE_NS + 1
+        ranges, needed = self._evidence(since_ns)
+        if len(ranges) < needed:
+            self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
+            return None
+        self._next_try_ns = now_ns + _RETRY_NS
+        if (found := self.fit(now_ns, speed, z, since_ns)) is None:
             self.reason = "the ranges to anchors do not settle on one position"
             return None
         self.mirror_z = None if found.mirror is None else float(found.mirror[2])
-        x, y, found_z = found.mean.tolist()
-        position = (x, y, (z or 0.0) if swarm.dimensions == 2 else found_z)
-        # Doubled, because the filter will meet the biases again as if they were new.
-        return InitialPose(now_ns, position, 2.0 * found.covariance)
+        return found.pose(now_ns)
 
     def _straddles_the_anchors(self, pose: InitialPose) -> bool:
         heights = [a.position[2] for a in self._roster.anchors.values() if a.position is not None]

@@ -1,5 +1,6 @@
 """One step of the filter over several robots."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
-from nls_ros.sensors.range.pairs import PAIR_PREFIX, pair_name, pair_prior
+from nls_ros.sensors.range.pairs import PAIR_DRIFT, PAIR_PREFIX, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.sensors.timing.bodies import ClockBodies
@@ -130,6 +131,7 @@ class Stepper:
             shifts += stack.rows[:, :SHIFTED]
             if isinstance(event, InitialPose):
                 shifts[stack.bodies[name]] = 0.0
+                self._renew_pairs(stack, name)
         for name in since_ns:
             state.move(name, end_ns)
 
@@ -186,6 +188,14 @@ class Stepper:
                 return
             stack.remove(stalest)
         stack.add_constant(name, pair_prior(self._roster.swarm.ranging, slow_sigma), time_ns)
+
+    def _renew_pairs(self, stack: Stack, robot: str) -> None:
+        """A robot has been put elsewhere. Its links' slow errors were of the old or wrong place."""
+        for radio in self._roster.robots[robot].radios:
+            for other in self._roster.radio_ids:
+                pair = stack.bodies.get(pair_name(radio.id, other))
+                if pair is not None and (place := stack.index[pair, PAIR_DRIFT]) >= 0:
+                    renew(stack.rows[pair], stack.covariance, place, math.inf)
 
     def _new_timings(
         self, state: JointState, step: Step, since_ns: dict[str, int]

@@ -1,0 +1,56 @@
+"""Test a stated position against the one that ranges alone give.
+
+The filter's innovations are not enough. It bends toward the ranges, puts the rest down to the
+errors that it is learning, and then fits at a place between the two.
+"""
+
+import numpy as np
+
+from nls_ros.agent.startup.startup import Startup
+from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import FOREVER
+from nls_ros.state.body import Body
+from nls_ros.swarm.samples import SECOND, InitialPose
+
+_TRIAL_NS = 2 * SECOND  # From the first range on
+# Squared sigmas. A true position is beyond the first once in a hundred trials.
+_REFUTED, _FAR_OFF = 11.3, 25.0
+
+
+class Claim:
+    """A stated position, carried on by dead reckoning until the first range to an anchor."""
+
+    def __init__(self, model: MotionModel, stated: Body | InitialPose) -> None:
+        self._model, self._stated_ns, self._ranged_ns = model, stated.time_ns, FOREVER
+        self.far_off = False  # Whether it was so wrong that the rest of the pose is in doubt too
+        self._take(stated)
+
+    def note_range(self, time_ns: int) -> None:
+        if time_ns >= self._stated_ns:
+            self._ranged_ns = min(self._ranged_ns, time_ns)
+
+    def follow(self, belief: Body) -> None:
+        if self._stated_ns < belief.time_ns < self._ranged_ns:
+            self._take(belief)
+
+    def refutation(self, now_ns: int, startup: Startup) -> InitialPose | None:
+        """Where the robot is instead, if ranges since the statement put it elsewhere."""
+        if not self._ranged_ns <= now_ns < self._ranged_ns + _TRIAL_NS:
+            return None
+        free, model = self._model.dimensions, self._model
+        found = startup.fit(now_ns, model.speed, float(self._place[2]), since_ns=self._stated_ns)
+        if found is None or found.mirror is not None:
+            return None
+        seconds, apart = (now_ns - self._time_ns) / SECOND, (found.mean - self._place)[:free]
+        moved = model.wander(seconds) + (self._speed * seconds) ** 2
+        covariance = (self._covariance + found.covariance + moved * np.eye(3))[:free, :free]
+        squares = float(apart @ np.linalg.solve(covariance, apart))
+        self.far_off = squares > _FAR_OFF
+        return found.pose(now_ns) if squares > _REFUTED else None
+
+    def _take(self, stated: Body | InitialPose) -> None:
+        self._time_ns, self._covariance = stated.time_ns, stated.covariance[:3, :3]
+        if isinstance(stated, Body):
+            self._place, self._speed = stated.row[:3], float(np.linalg.norm(stated.row[3:6]))
+        else:
+            self._place, self._speed = np.array(stated.position), self._model.speed
