@@ -11,6 +11,7 @@ START = {"position": [5, 5, 2], "position_sigma": 1}
 
 
 def agent_with(local, anchors=([0, 0, 0],), **keys):
+    keys["learn"] = False  # The textbook's filters have fixed noise.
     robot = {"filter": local, "initial": START, **keys.pop("robot", {})}
     swarm = make_swarm(robot, anchors=anchors, estimator="spbp", ranging={"bias_sigma": 0}, **keys)
     agent = Agent(swarm, "robot0")

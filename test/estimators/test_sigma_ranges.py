@@ -33,12 +33,12 @@ def measure(rows, links):
     return np.array(lengths) + offset
 
 
-def problem(seed, sigma=0.2):
+def problem(seed, sigma=0.2, own=OWN):
     """A robot and an anchor in one stack, and two peers, one of them with two ranges."""
     random = np.random.default_rng(seed)
-    bodies = [random_body(random, states, sigma) for states in (OWN, ANCHOR, PEER, PEER)]
+    bodies = [random_body(random, states, sigma) for states in (own, ANCHOR, PEER, PEER)]
     stack = Stack.empty()
-    stack.add("robot", bodies[0], OWN)
+    stack.add("robot", bodies[0], own)
     stack.add("anchor", bodies[1], ANCHOR)
 
     def end(body, place):
@@ -86,7 +86,7 @@ def test_it_is_the_unscented_update_of_the_whole_augmented_state(seed):
 
 
 def test_on_a_narrow_belief_it_agrees_with_the_extended_update():
-    bodies, stack, links = problem(0, sigma=1e-3)
+    bodies, stack, links = problem(0, sigma=1e-3, own=OWN[:-2])  # The mounting's is approximate.
     other = stack.copy()
     update(stack, bodies[2:], links[:1].copy())
     fuse_ranges(other, np.array([[*links[0], -1, 0, 0, 0]]), make_swarm({}))

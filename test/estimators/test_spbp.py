@@ -14,6 +14,7 @@ def _spbp(monkeypatch):
 
 def chain(sigmas, motion="static", **keys):
     """Agents 100 m apart on the x axis, with no anchors. All but the first start 1 m off."""
+    keys["learn"] = False  # For answers in closed form
     robots = [
         {
             "motion": motion,

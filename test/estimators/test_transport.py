@@ -46,12 +46,13 @@ def test_lengths_and_their_rates_that_were_known_stay_known(seed):
 
 
 def test_robots_around_one_anchor_learn_nothing_of_their_bearing(monkeypatch):
-    def narrowest_across():
+    def narrowest_across(learn):
         swarm = make_swarm(
             {"motion": "static", "initial": {"position": [5, 0, 0], "position_sigma": 0.5}},
             {"motion": "static", "initial": {"position": [0, 5, 0], "position_sigma": 0.5}},
             anchors=[[0, 0, 0]],
             estimator="centralized",
+            learn=learn,
         )
         random, shared = np.random.default_rng(0), {}
         agents = [Agent(swarm, robot.name, _shared=shared) for robot in swarm.robots]
@@ -64,6 +65,6 @@ def test_robots_around_one_anchor_learn_nothing_of_their_bearing(monkeypatch):
         return np.linalg.eigvalsh(agents[0].estimate().covariance[:3, :3])[1]
 
     # The two can turn together about the anchor, so only their priors tell the bearing.
-    assert narrowest_across() > 0.85 * 0.5**2 / 2
+    assert min(map(narrowest_across, (False, True))) > 0.85 * 0.5**2 / 2
     monkeypatch.setattr("nls_ros.estimators.stepped.step.transport", lambda *_: None)
-    assert narrowest_across() < 0.5 * 0.5**2 / 2
+    assert narrowest_across(False) < 0.5 * 0.5**2 / 2

@@ -22,7 +22,7 @@ from nls_ros.sensors.table import SENSORS
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.rows import OFFSET, SKEW
 from nls_ros.state.anchors import admit_anchor
-from nls_ros.state.layout import ATTITUDE, GYRO_BIAS, ORIENTATION, RADIO_BIAS, VELOCITY
+from nls_ros.state.layout import ATTITUDE, GYRO_BIAS, ORIENTATION, RADIO_BIAS, RANGE_SCALE, VELOCITY
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm.drops import Drop
@@ -62,7 +62,9 @@ class World:
         clocks.enter(stack, "clock:r0", "clock:a0", TICKS, 0.0, 0)
         size = len(stack.covariance)
         self.root = self.random.normal(0, 0.04 / size**0.5, (size, 2 * size))
+        self.root[stack.index[0, RANGE_SCALE]] /= 5  # It counts times a range's 5 m.
         stack.covariance = self.root @ self.root.T
+        stack.rows[0, model.layout.columns("height.terrain")] = 0.7  # The floor would be exact.
         self.truth = stack.rows
         take_step(stack.rows, stack.index, self._error())
 
@@ -257,6 +259,7 @@ def test_a_late_sample_gives_the_answer_of_a_punctual_one(kind, estimator):
         world.time_ns = tick * TICK_NS
         samples.append(READ[kind.name](world))
     punctual, late, never = belief([1, 2, 3]), belief([5, 4, 3]), belief([1, 2, 0])
-    assert not np.array_equal(punctual[0], never[0])
+    changed = 1 if kind is NoiseSensor else 0  # That one writes into the row.
+    assert not np.array_equal(punctual[changed], never[changed])
     for one, other in zip(punctual, late, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-9)

@@ -4,17 +4,21 @@ The filter's innovations are not enough. It bends toward the ranges, puts the re
 errors that it is learning, and then fits at a place between the two.
 """
 
+import math
+
 import numpy as np
 
 from nls_ros.agent.startup.startup import Startup
+from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.state.body import Body
-from nls_ros.swarm.samples import SECOND, InitialPose
+from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
 _TRIAL_NS = 2 * SECOND  # From the first range on
 # Squared sigmas. A true position is beyond the first once in a hundred trials.
 _REFUTED, _FAR_OFF = 11.3, 25.0
+_SHORT = 1.5  # Sigmas
 
 
 class Claim:
@@ -37,16 +41,28 @@ class Claim:
         """Where the robot is instead, if ranges since the statement put it elsewhere."""
         if not self._ranged_ns <= now_ns < self._ranged_ns + _TRIAL_NS:
             return None
-        free, model = self._model.dimensions, self._model
+        free, model, seconds = self._model.dimensions, self._model, (now_ns - self._time_ns) / SECOND
+        moved = model.wander(seconds) + (self._speed * seconds) ** 2
+        covariance = self._covariance + moved * np.eye(3)
+        fresh = (own for own in startup.ranges.values() if own.time_ns >= self._stated_ns)
+        if not any(self._is_short(own, covariance) for own in fresh):
+            return None
         found = startup.fit(now_ns, model.speed, float(self._place[2]), since_ns=self._stated_ns)
         if found is None or found.mirror is not None:
             return None
-        seconds, apart = (now_ns - self._time_ns) / SECOND, (found.mean - self._place)[:free]
-        moved = model.wander(seconds) + (self._speed * seconds) ** 2
-        covariance = (self._covariance + found.covariance + moved * np.eye(3))[:free, :free]
-        squares = float(apart @ np.linalg.solve(covariance, apart))
+        apart, covariance = (found.mean - self._place)[:free], covariance + found.covariance
+        squares = float(apart @ np.linalg.solve(covariance[:free, :free], apart))
         self.far_off = squares > _FAR_OFF
         return found.pose(now_ns) if squares > _REFUTED else None
+
+    def _is_short(self, sample: Range, covariance: Floats) -> bool:
+        """Long ranges refute nothing: a wall, or a radio that was never calibrated, makes them."""
+        roster = self._model.sensors.roster
+        anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
+        apart = self._place - np.array(anchor.position)
+        length = max(float(np.linalg.norm(apart)), 1e-9)
+        variance = apart @ covariance @ apart / length**2 + math.hypot(sample.sigma, *radio.offset)**2
+        return length + anchor.bias + radio.bias - sample.distance > _SHORT * math.sqrt(variance)
 
     def _take(self, stated: Body | InitialPose) -> None:
         self._time_ns, self._covariance = stated.time_ns, stated.covariance[:3, :3]

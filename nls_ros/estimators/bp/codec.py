@@ -208,5 +208,5 @@ def _ranges(
             raise Dropped(drops.malformed("belief has an invalid range"))
         if roster.robot_of(ids[far]) == listener:
             turned = time_ns, ids[far], ids[near], distance, sigma
-            ranges.append(OneWay(*turned, -1) if one_way else Range(*turned))
+            ranges.append(OneWay(*turned, sign=-1) if one_way else Range(*turned))
     return ranges

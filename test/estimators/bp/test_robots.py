@@ -82,7 +82,7 @@ def test_robots_that_cannot_place_themselves_place_each_other(free, motion, sche
 
 
 def test_ranges_count_once_however_long_static_robots_talk():
-    crowd = Crowd().run(3).run(17, ranging=False)
+    crowd = Crowd(learn=False).run(3).run(17, ranging=False)
     before = crowd.variances()
     np.testing.assert_allclose(crowd.run(15, ranging=False).variances(), before, rtol=0.05)
     assert 0.1**2 / 3 / 6 < before[:, :2].min() < before[:, :2].max() < 0.1**2

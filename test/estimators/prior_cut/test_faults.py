@@ -52,7 +52,7 @@ def test_it_is_used_once_even_if_its_two_stamps_lie_in_two_instants():
                 for i, late_ns in stamps
             }
 
-        agents, _ = flown([walker(0, 0, 1.0), walker(10, 0, 0.01)], 15, samples)
+        agents, _ = flown([walker(0, 0, 1.0), walker(10, 0, 0.01)], 15, samples, learn=False)
         return agents[0].estimate().covariance[0, 0]
 
     assert variance(2) == pytest.approx(variance(1))

@@ -12,7 +12,7 @@ from nls_ros.api import Agent, Range, simulate
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.swarm.messages import Envelope, PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.roster import Roster
-from support import TICK_NS, Fleet, load_clean, make_swarm
+from support import EXACT_RADIOS, TICK_NS, Fleet, load_clean, make_swarm
 
 NAN = math.nan
 SETTINGS = ["estimator=prior_cut", "count=2", "duration=3", "rates.ranges=40", "rates.fix=10"]
@@ -155,7 +155,7 @@ def test_a_flood_is_counted_and_takes_bounded_memory():
 )
 def test_any_one_of_three_conditions_admits_an_instant(limit, robots, radios, admitted):
     walker = {"motion": "brownian", "initial": {"position": [0, 0, 0]}}
-    keys = {"estimator": "prior_cut", "ranging": {"bias_sigma": 0}, "prior_cut": {"nodes": limit}}
+    keys = {"estimator": "prior_cut", "ranging": EXACT_RADIOS, "prior_cut": {"nodes": limit}}
     roster = Roster(make_swarm(*[walker] * 4, anchors=[], dimensions=2, **keys))
     agent = Agent(roster, "robot0")
 
