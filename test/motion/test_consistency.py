@@ -51,13 +51,16 @@ def nees_at_three_instants(log):
             yield error @ np.linalg.solve(estimate.covariance[:size, :size], error) / size
 
 
-def assert_honest(*settings, lowest=None):
-    """The mean NEES at each of three instants is inside its two-sided 99.9% interval."""
-    scenario, means = load_scenario("lone", ["duration=10", *settings]), np.zeros(len(INSTANTS))
-    freedom = RUNS * scenario.swarm.dimensions
+def assert_honest(*settings, lowest=None, learn=False, runs=RUNS):
+    """The mean NEES at each of three instants is inside its two-sided 99.9% interval.
+
+    That interval is of a filter that is told the true figures, and keeps to them.
+    """
+    scenario = load_scenario("lone", ["duration=10", f"learn={learn}", *settings])
+    freedom, means = runs * scenario.swarm.dimensions, np.zeros(len(INSTANTS))
     low, high = chi2.ppf([0.0005, 0.9995], freedom) / freedom
-    for seed in range(RUNS):
-        means += np.fromiter(nees_at_three_instants(simulate(scenario, seed)), float) / RUNS
+    for seed in range(runs):
+        means += np.fromiter(nees_at_three_instants(simulate(scenario, seed)), float) / runs
         assert means.max() < high, means  # Further runs could only add to it.
     assert (lowest or low) < means.min(), means
 
@@ -68,6 +71,13 @@ def test_the_covariance_is_honest(estimator, motion, dimensions):
     assert_honest(
         f"estimator={estimator}", f"swarm.motion={motion}", f"swarm.dimensions={dimensions}"
     )
+
+
+@pytest.mark.parametrize(("motion", "dimensions"), list(zip(MOTIONS, (3, 2, 3, 2, 3), strict=True)))
+def test_one_that_learns_is_honest_or_cautious(estimator, motion, dimensions):
+    """It allows for errors that this world has none of, and that take time to rule out."""
+    settings = f"estimator={estimator}", f"swarm.motion={motion}", f"swarm.dimensions={dimensions}"
+    assert_honest(*settings, lowest=0.15, learn=True, runs=20)
 
 
 @pytest.mark.parametrize("estimator", [name for name in FLYING if name not in ("joint", "spbp")])
