@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, Inputs
+from nls_ros.sensors.range.pairs import PAIR_PREFIX, PRIOR
 from nls_ros.state.body import Body
 from nls_ros.state.fleet import join_fleet
 from nls_ros.state.layout import ACCEL_BIAS
@@ -59,7 +60,7 @@ class JointState:
         if member.name in self.members:
             self.remove(member.name)
         if weight < 1.0:
-            self.stack.covariance /= weight
+            self._discount(weight)
             belief = Body(belief.time_ns, belief.row, belief.covariance / (1.0 - weight))
         self.stack.add(member.name, belief, member.model.states)
         self.members[member.name] = member
@@ -78,7 +79,7 @@ class JointState:
         """Fuse a member's own belief of its position, by covariance intersection as in `admit`."""
         stack, name = self.stack, member.name
         if self.members.get(name) is member and stack.times_ns[stack.bodies[name]] == time_ns:
-            stack.covariance /= weight
+            self._discount(weight)
             noise = covariance / (1 - weight)
             stack.update(stack.direct(name, slice(len(position)), position, noise))
             self._restore_priors()
@@ -88,6 +89,16 @@ class JointState:
         self.members.pop(name, None)
         del self.priors[name]
         self.linked_ns = {ends: t for ends, t in self.linked_ns.items() if name not in ends}
+
+    def _discount(self, weight: float) -> None:
+        """Keep only a share of all information, and so of that in the pairs' priors.
+
+        A pair's prior is later exchanged for another. If its record were left as it was, the ranges
+        would seem to have moved the slow error with no information, and that would multiply it.
+        """
+        stack = self.stack
+        stack.covariance /= weight
+        stack.rows[[stack.bodies[name] for name in stack.named(PAIR_PREFIX)], PRIOR] /= weight
 
     def _restore_priors(self) -> None:
         """Cap bias variances at their priors, because covariance intersection inflates them."""
