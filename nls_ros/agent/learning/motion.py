@@ -29,6 +29,7 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
 _FAR, _FAR_TURN = 0.25, 0.3  # m, rad
 _COASTING_NS = 10 * SECOND
 _LEAST_IMU = 0.3
+_TARGET, _EDGE = 1.6, 1.0
 
 
 class Vibration:
@@ -124,7 +125,7 @@ class _Trial:
         moved[axes(ATTITUDE)] = to_rotation_vector(turn)
         taken = np.maximum(taken, 1e-3 * before)
         weights = np.minimum(self._added / before, 1.0) ** 0.5 * taken / before
-        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - 1.0
+        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - (_TARGET if self.factor >= _EDGE else 1.0)
         step = float(weights @ misses) / math.sqrt(len(states))
         if step > 0.0 or self._moved:  # Standing still says nothing of the noise in motion.
             gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)

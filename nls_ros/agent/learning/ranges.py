@@ -34,9 +34,9 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 2.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-_ROUGHNESS = 1.0
+_ROUGHNESS, _R2, _GATE, _GP = 1.0, 0.5, 1.2, 4
 _MARGIN = 1.0
-_POOL, _POOL_MEMORY, _NU, _OKMAX = 1.0, 8.0, 1.0, 0.5
+_POOL, _POOL_MEMORY, _NU, _OKMAX = 1.3, 8.0, 1.0, 0.3
 _RC = 0.3
 _STATED_MEMORY = 20  # Ranges
 
@@ -79,7 +79,7 @@ class RangeLearner:
             link.gap = gap if link.gap == math.inf else 0.8 * link.gap + 0.2 * gap
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
-        white = math.hypot(link.white, _ROUGHNESS * min(link.slow, _RC))
+        white = math.hypot(link.white, _ROUGHNESS * self._common, _R2 * min(link.slow, _RC))
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
             return Range(time_ns, near, far, sample.distance, white, link.slow)
@@ -129,8 +129,9 @@ class RangeLearner:
         if moving:  # Errors in motion may be far larger than those at rest, and take time to show.
             share = -math.expm1(-seconds / self._ranging.drift_time)
             self._floor += share * (self.slow.typical - self._floor)
+        self._common = _POOL * self.pooled / (1.0 + (_GATE * self.white.typical / self.slow.typical) ** _GP)
         for link, slow in zip(links, sizes, strict=True):
-            slow = max(_MARGIN * slow, link.suspected, self._floor)
+            slow = max(_MARGIN * slow, link.suspected, self._floor, self._common)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
 
@@ -140,14 +141,14 @@ class RangeLearner:
             worst[f"link.{far}"] = max(link.slow, worst.get(f"link.{far}", 0.0))
         return {
             "ranging.sigma": self.white.typical,
-            "pooled": self.pooled, "ranging.drift_sigma": self.slow.typical,
+            "informed": self._sums[1]/(self._sums[2]+1e-9), "pooled": self.pooled, "ranging.drift_sigma": self.slow.typical,
         } | worst
 
     def _begin(self, sigma: float) -> None:
         self.white = Sizes(sigma, *_WHITE)
         self.slow = Sizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma, *_SLOW)
-        self._floor = self._guess = self.pooled = self.slow.typical
-        self._sums = np.zeros(2)
+        self._floor = self._common = self._guess = self.pooled = self.slow.typical
+        self._sums = np.zeros(3)
 
     def _add(self, sample: Range) -> _Link:
         links, place = self._links, len(self._links)
@@ -160,7 +161,8 @@ class RangeLearner:
             place = links.pop(min(links, key=lambda key: links[key].taken_ns)).place
             self._white_evidence[place] = self._slow_evidence[place] = 0.0
             self._changes = [own for own in self._changes if own[0] != place]
-        link = _Link(place, self.white.typical, self.slow.typical, sample.sigma, sample.time_ns)
+        slow = max(self._floor, self._common)
+        link = _Link(place, self.white.typical, slow, sample.sigma, sample.time_ns)
         links[sample.from_id, sample.to_id] = link
         return link
 
@@ -213,6 +215,6 @@ class RangeLearner:
         sizes = self.slow.estimate(self._slow_evidence + now)
         self._sums *= math.exp(-weights.sum() / len(links) / _POOL_MEMORY)
         ok = weights * (priors < _OKMAX**2)
-        self._sums += ok @ np.minimum(means**2, 0.25), ok @ informed
+        self._sums += ok @ np.minimum(means**2, 0.25), ok @ informed, ok.sum()
         self.pooled = math.sqrt((self._sums[0] + _NU * self._guess**2) / (self._sums[1] + _NU))
-        return list(np.maximum(sizes, _POOL * self.pooled).tolist())
+        return list(sizes.tolist())
