@@ -157,7 +157,7 @@ class Tracker:
 
     def _apply_priors(self, time_ns: int, period_ns: int) -> None:
         estimator, learner = self.estimator, self.learner
-        aided = time_ns - self.health.aided_ns < _BRIDGED_NS
+        aided = self.health.aided_ns > max(time_ns - _BRIDGED_NS, self._started_ns)
         doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
         if learner is None or estimator is None:
             return

@@ -10,7 +10,15 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.sensors.base import Innovation
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, STATES, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.state.layout import (
+    POSITION,
+    RANGE_OFFSET,
+    STATES,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+)
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import InitialPose, Measurement
 
@@ -40,6 +48,8 @@ def apply_own(stack: Stack, model: MotionModel, item: Measurement | Reset) -> li
         for state, sigma in item.sigmas.items():
             place = stack.places(model.robot.name, [state])
             stack.covariance[place, place] += sigma**2
+        if RANGE_OFFSET in item.sigmas:  # What is left of them may never be observed again.
+            stack.hold_within(model.robot.name, model.constants, RANGE_OFFSET)
     elif isinstance(item, InitialPose):
         if isinstance(item, Replacement):
             _replace(stack, model, item.belief)

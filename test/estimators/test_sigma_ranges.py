@@ -86,7 +86,7 @@ def test_it_is_the_unscented_update_of_the_whole_augmented_state(seed):
 
 
 def test_on_a_narrow_belief_it_agrees_with_the_extended_update():
-    bodies, stack, links = problem(0, sigma=1e-3, own=OWN[:-2])  # The mounting's is approximate.
+    bodies, stack, links = problem(0, sigma=1e-3, own=OWN[:-3])  # With no scale to widen it
     other = stack.copy()
     update(stack, bodies[2:], links[:1].copy())
     fuse_ranges(other, np.array([[*links[0], -1, 0, 0, 0]]), make_swarm({}))

@@ -130,12 +130,13 @@ def test_a_poor_link_costs_little(channel, passes):
 
 
 @pytest.mark.slow
-def test_where_anchors_are_sparse_only_conservative_and_central_fusion_are_honest():
+@pytest.mark.parametrize(("learn", "nees"), [(False, 100), (True, 10)])
+def test_where_anchors_are_sparse_only_conservative_and_central_fusion_are_honest(learn, nees):
     independent, conservative, central = (
-        score("sparse_anchors", setting)
+        score("sparse_anchors", setting, f"learn={learn}")
         for setting in ("fusion=independent", "fusion=conservative", "estimator=centralized")
     )
-    assert independent["nees"] > 100
+    assert independent["nees"] > nees
     assert all("overconfident" in robot["warning"] for robot in independent["robots"].values())
     assert not any(robot["warning"] for robot in conservative["robots"].values())
     assert conservative["nees"] < 1.5

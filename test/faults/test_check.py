@@ -9,6 +9,7 @@ from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
 from nls_ros.offline.replay.check import check_log
 from nls_ros.swarm.faults import REMEDIES
+from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.samples import SECOND
 from room import flight
 from support import ROOT, load_clean, nls, refusal
@@ -30,13 +31,17 @@ def longer(scale=1.0, by=0.0, to="a"):
     return with_ranges(lambda r: replace(r, distance=r.distance * scale + by * (to in r.to_id)))
 
 
+def not_learning(spoil):
+    return lambda log: replace(spoil(log), swarm=with_overrides(log.swarm, ["learn=false"]))
+
+
 @pytest.mark.parametrize(
     ("spoil", "said", "remedy"),
     [
         (renamed({"a1": "a4", "a4": "a1"}), "anchors a1 and a4 are swapped", "Exchange their ids"),
         (renamed({"a1": "b1"}), "no radio 'b1'", "Add the id"),
         (longer(by=0.5, to="a2"), "the anchor a2 has moved", "nls survey"),
-        (longer(by=0.5), "ranges to all anchors are about 0.", "nls calibrate"),
+        (not_learning(longer(by=0.5)), "ranges to all anchors are about 0.", "nls calibrate"),
         (longer(scale=1000), "hardly in metres", "unit"),
         (longer(by=-99, to="a2"), "range is not a positive, finite distance", "Mend the driver"),
         (with_ranges(lambda r: r.time_ns < 3 * SECOND and r), "nothing is in ranges.csv", "cable"),
@@ -71,6 +76,33 @@ def test_a_sound_log_passes_and_shows_its_sources(short_log):
 def test_no_false_alarm(settings):
     log = simulate(load_clean("formation", ["count=2", "duration=15", *settings.split()]))
     assert [finding.text for finding in check_log(log).findings] == []
+
+
+def uncalibrated(seed, *settings):
+    """Each radio is 0.1 to 0.3 m long, and so each range 0.2 to 0.6 m."""
+    errors = "errors={ranging: {antenna_delay: [0.1, 0.3]}}", "errors.size=1"
+    return flight(8, *errors, *settings, count=2, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("priors", ["true", "false"])
+def test_radios_that_were_never_calibrated_are_no_fault(priors, seed):
+    checkup = check_log(uncalibrated(seed, f"priors={priors}"))
+    assert [finding.text for finding in checkup.findings] == []
+    assert set(checkup.states.values()) == {"ready"}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("spoil", "fault"),
+    [
+        (renamed({"a1": "a4", "a4": "a1"}), ("swapped anchors", "a1 a4")),
+        (longer(by=0.8, to="a2"), ("anchor", "a2")),
+    ],
+)
+def test_such_radios_hide_no_wrong_anchor(spoil, fault, seed):
+    found = [finding.fault for finding in check_log(spoil(uncalibrated(seed))).findings]
+    assert [(own.kind, own.subject) for own in found if "anchor" in own.kind] == [fault]
 
 
 def test_it_takes_a_log_or_live_but_not_both(short_log):

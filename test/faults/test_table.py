@@ -173,6 +173,16 @@ def test_one_anchor_reads_3_m_long(motion):
     bench = settled(motion)
     assert bench.run(10, HERE, errors={"a1": 3.0}) < 0.3
     assert (bench.agent.resets, bench.faults) == (0, {("anchor", "a1")})
+    assert bench.agent.sources["range to a1"].outliers >= 5  # Until the link is known to be bad
+    links = {key: size for key, size in bench.agent.learnt().items() if key.startswith("link.")}
+    assert [key for key, size in links.items() if size > 0.5] == ["link.a1"]
+
+
+def test_a_robot_that_does_not_learn_counts_all_such_ranges_as_outliers():
+    bench = Watched(room({"motion": "imu", "initial": {"position": list(HERE)}}, learn=False))
+    bench.run(2, HERE)
+    assert bench.run(10, HERE, errors={"a1": 3.0}) < 0.3
+    assert (bench.agent.resets, bench.faults) == (0, {("anchor", "a1")})
     assert bench.agent.sources["range to a1"].outliers >= 90
 
 
@@ -267,10 +277,45 @@ def test_radios_have_biases():
     assert bench.faults == set()
 
 
-def test_radios_have_biases_that_the_swarm_file_does_not_allow_for():
-    bench = Watched(room({"motion": "imu"}))
+@pytest.mark.parametrize("keys", [{"learn": False}, {"ranging": {"offset_sigma": 0}}])
+def test_radios_have_biases_that_the_swarm_file_does_not_allow_for(keys):
+    bench = Watched(room({"motion": "imu"}, **keys))
     bench.run(6, HERE, errors={f"a{i}": 0.35 + 0.01 * i for i in range(8)})
     assert bench.faults == {("range bias", "")}
+
+
+def uncalibrated(seed, **robot):
+    """A bench whose radios are each 0.1 to 0.3 m long, and the errors of its ranges."""
+    own, *others = np.random.default_rng(seed).uniform(0.1, 0.3, 1 + len(CORNERS))
+    bench = Watched(room({"motion": "imu"} | robot), seed)
+    return bench, {f"a{i}": own + other for i, other in enumerate(others)}
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("initial", [{}, {"position": list(HERE), "yaw": 0}])
+def test_radios_were_never_calibrated(initial, seed):
+    bench, errors = uncalibrated(seed, initial=initial)
+    for _ in range(70):
+        error = bench.run(0.1, HERE, errors=errors)
+        assert error < 0.4 or bench.state != "ready"
+    assert (bench.state, bench.agent.resets, bench.faults) == ("ready", 0, set())
+    assert bench.nees(HERE) < 4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_such_radios_hide_no_swap(seed):
+    (bench, errors), ids = uncalibrated(seed), {"a1": "a4", "a4": "a1"}
+    bench.spoil = lambda s: replace(s, to_id=ids.get(s.to_id, s.to_id)) if type(s) is Range else s
+    bench.run(6, HERE, errors=errors)
+    assert {own for own in bench.faults if "anchor" in own[0]} == {("swapped anchors", "a1 a4")}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_such_radios_hide_no_anchor_that_has_moved(seed):
+    bench, errors = uncalibrated(seed)
+    errors["a1"] += math.dist(HERE, (7, 0, 0)) - math.dist(HERE, (6, 0, 0))
+    bench.run(6, HERE, errors=errors)
+    assert bench.faults == {("anchor", "a1")}
 
 
 # Peers
@@ -372,12 +417,15 @@ def test_a_peer_is_killed_and_restarts():
     ("estimator", "fusion"),
     [(name, "independent") for name in ("joint", "spbp", "prior_cut")] + [("spbp", "conservative")],
 )
-def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion):
+@pytest.mark.parametrize("learn", [False, True])
+def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion, learn):
     robots = [
         {"motion": "static", "initial": {"position": [10 * i, 0, 0], "position_sigma": sigma}}
         for i, sigma in enumerate((1.0, 2.0))
     ]
-    swarm = make_swarm(*robots, anchors=[], estimator=estimator, spbp={"fusion": fusion})
+    swarm = make_swarm(
+        *robots, anchors=[], estimator=estimator, spbp={"fusion": fusion}, learn=learn
+    )
     agents, random, sent = (
         [Agent(swarm, r.name) for r in swarm.robots],
         np.random.default_rng(0),
@@ -395,7 +443,7 @@ def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion):
         least = np.linalg.eigvalsh(agent.estimate().covariance[:3, :3]).min()
         assumes_independence = estimator != "joint" and fusion == "independent"
         assert least >= 1 / (1 + 1 / 4) or assumes_independence
-        if estimator == "joint":  # It leaves nothing unused, either.
+        if estimator == "joint" and not learn:  # It leaves nothing unused, either.
             assert least == pytest.approx(1 / (1 + 1 / 4), rel=0.02)
             assert abs(agent.neighbours()[0].offset[0]) == pytest.approx(11, abs=0.05)
         assert named(agent.faults()) == ({("overconfident", "")} if assumes_independence else set())

@@ -23,6 +23,7 @@ def test_without_noise_the_estimate_is_exact(motion, dimensions, estimator):
     narrow = "ranging.sigma=1e-3 initial.position_sigma=1e-3 initial.yaw_sigma=1e-3 diffusion=1e-2"
     narrow += " yaw_diffusion=1e-3 acceleration_noise=1e-2 odometry.yaw_rate_noise=1e-3"
     narrow += " odometry.velocity_noise=1e-3 imu.accel_noise=1e-3 imu.gyro_noise=1e-4"
+    narrow += " learn=false"  # It would widen the IMU's biases.
     world = f"noise_scale=0 swarm.motion={motion} swarm.dimensions={dimensions}"
     summary = score("lone", *narrow.split(), *world.split(), f"estimator={estimator}")
     # The tilt's prior cannot be narrowed. Over it, the mean of a lever arm is 1 mm short.

@@ -63,8 +63,8 @@ class World:
         size = len(stack.covariance)
         self.root = self.random.normal(0, 0.04 / size**0.5, (size, 2 * size))
         self.root[stack.index[0, RANGE_SCALE]] /= 5  # It counts times a range's 5 m.
+        self.root[stack.index[0, model.layout.columns("height.terrain")]] /= 10  # A level floor
         stack.covariance = self.root @ self.root.T
-        stack.rows[0, model.layout.columns("height.terrain")] = 0.7  # The floor would be exact.
         self.truth = stack.rows
         take_step(stack.rows, stack.index, self._error())
 

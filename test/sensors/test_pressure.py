@@ -47,13 +47,17 @@ def test_every_estimator_narrows_the_height_by_it(setting):
 
 
 @pytest.mark.parametrize("metres", [-30.0, 1.5, 3.0])
-def test_a_jump_of_the_pressure_does_not_move_the_robot(metres):
-    log = simulate(load_scenario("level_anchors", ["count=1", "duration=20"]))
+@pytest.mark.parametrize("learn", [False, True])
+def test_a_jump_of_the_pressure_does_not_move_the_robot(metres, learn):
+    """Not beyond its deviation, which is wider while it allows for its radios' errors."""
+    log = simulate(load_scenario("level_anchors", ["count=1", "duration=20", f"learn={learn}"]))
     times_ns, values = log.sensors["uav0"]["pressure"]
     jumped = Series(times_ns, values - 12.0 * metres * (times_ns[:, None] > 12e9))
     other = replace(log, sensors={"uav0": log.sensors["uav0"] | {"pressure": jumped}})
-    steady, disturbed = (replay(own).tracks["uav0"].poses[10:, 2] for own in (log, other))
-    assert np.abs(disturbed - steady).max() < 0.3
+    steady, disturbed = (replay(own).tracks["uav0"] for own in (log, other))
+    moved = np.abs(disturbed.poses - steady.poses)[10:, 2]
+    assert (moved < 1.5 * disturbed.covariances[10:, 2, 2] ** 0.5).all()
+    assert moved.max() < (0.5 if learn else 0.3)
 
 
 @pytest.mark.parametrize("fades", [False, True])

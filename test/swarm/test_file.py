@@ -24,6 +24,14 @@ def load(tmp_path):
     return load
 
 
+@pytest.mark.parametrize("value", ["true", "false"])
+def test_a_file_that_expects_walls_still_opens(load, value):
+    old = load(f"{GOOD}agent: {{expect_walls: {value}, max_peers: 5}}\n")
+    assert old == load(f"{GOOD}agent: {{max_peers: 5}}\n")
+    assert load(f"{GOOD}agent:\n  expect_walls: {value}\n") == load(GOOD)
+    assert "expect_walls" not in dump_swarm(old)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

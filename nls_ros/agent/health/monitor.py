@@ -4,12 +4,15 @@ from nls_ros.agent.health.confirmation import Confirmation
 from nls_ros.agent.health.statistics import InnovationWindow, Persistence, Sources
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids, Innovation
 from nls_ros.sensors.range.sensor import RangeSensor
 from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
 
 _SHORT_SIGMAS = 4.5
 _HEIGHT_PATIENCE = 20  # Outliers in a row
+_FIRST_HEIGHTS, _FIRST_HEIGHTS_NS = 3, 2 * SECOND
 
 
 class Health:
@@ -25,12 +28,13 @@ class Health:
         self.sources = sources
         self.persistence = Persistence()
         self.confirmation = Confirmation(roster)
+        self._learns, self._height_has_fitted = roster.swarm.learn, False
         self.restart(0, stated=False)
 
     def restart(self, time_ns: int, *, stated: bool) -> None:
         """Judge afresh from this time on. A position that was only `stated` must be confirmed."""
         self.judged_from_ns = self.aided_ns = time_ns
-        self._height_outliers = 0
+        self._height_outliers, self._first_heights_ns = 0, NEVER
         self.window = InnovationWindow()
         self.too_near: set[str] = set()
         self.confirmation.restart(stated)
@@ -49,12 +53,19 @@ class Health:
             self.confirmation.note(innovation, fits=not outlier)
         if sensor.aids is Aids.HEIGHT:
             self._height_outliers = self._height_outliers + 1 if outlier else 0
+            self._height_has_fitted |= not outlier
+            if not self._height_has_fitted and self._height_outliers == _FIRST_HEIGHTS:
+                self._first_heights_ns = time_ns
             return
         if is_range and sigmas < -_SHORT_SIGMAS:
             self.too_near.add(link)
         if not outlier:
             self.aided_ns = max(self.aided_ns, time_ns)
         self.window.add(time_ns, sigmas, outlier)
+
+    def first_heights_misfit(self, now_ns: int) -> bool:
+        """Whether they have just done so. A filter that learns gives way before later ones can."""
+        return self._learns and now_ns - self._first_heights_ns < _FIRST_HEIGHTS_NS
 
     @property
     def heights_misfit(self) -> bool:

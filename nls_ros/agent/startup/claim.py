@@ -18,7 +18,7 @@ from nls_ros.swarm.samples import SECOND, InitialPose, Range
 _TRIAL_NS = 2 * SECOND  # From the first range on
 # Squared sigmas. A true position is beyond the first once in a hundred trials.
 _REFUTED, _FAR_OFF = 11.3, 25.0
-_SHORT = 1.5  # Sigmas
+_SHORT, _GROSS = 1.5, 4.5  # Sigmas
 
 
 class Claim:
@@ -41,28 +41,37 @@ class Claim:
         """Where the robot is instead, if ranges since the statement put it elsewhere."""
         if not self._ranged_ns <= now_ns < self._ranged_ns + _TRIAL_NS:
             return None
-        free, model, seconds = self._model.dimensions, self._model, (now_ns - self._time_ns) / SECOND
+        free, model, seconds = (
+            self._model.dimensions,
+            self._model,
+            (now_ns - self._time_ns) / SECOND,
+        )
         moved = model.wander(seconds) + (self._speed * seconds) ** 2
         covariance = self._covariance + moved * np.eye(3)
-        fresh = (own for own in startup.ranges.values() if own.time_ns >= self._stated_ns)
-        if not any(self._is_short(own, covariance) for own in fresh):
+        fresh = [own for own in startup.ranges.values() if own.time_ns >= self._stated_ns]
+        # Long ranges refute nothing: a wall, or a radio that was never calibrated, makes them.
+        if not any(self._shortfall(own, self._place, covariance) > _SHORT for own in fresh):
             return None
         found = startup.fit(now_ns, model.speed, float(self._place[2]), since_ns=self._stated_ns)
         if found is None or found.mirror is not None:
             return None
+        if any(self._shortfall(own, *found[:2]) > _GROSS for own in fresh):
+            return None  # An anchor is misplaced, and the fit has no better right than the claim.
         apart, covariance = (found.mean - self._place)[:free], covariance + found.covariance
         squares = float(apart @ np.linalg.solve(covariance[:free, :free], apart))
         self.far_off = squares > _FAR_OFF
         return found.pose(now_ns) if squares > _REFUTED else None
 
-    def _is_short(self, sample: Range, covariance: Floats) -> bool:
-        """Long ranges refute nothing: a wall, or a radio that was never calibrated, makes them."""
+    def _shortfall(self, sample: Range, place: Floats, covariance: Floats) -> float:
+        """By how many sigmas a range is too short for a position."""
         roster = self._model.sensors.roster
         anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
-        apart = self._place - np.array(anchor.position)
+        apart = place - np.array(anchor.position)
         length = max(float(np.linalg.norm(apart)), 1e-9)
-        variance = apart @ covariance @ apart / length**2 + math.hypot(sample.sigma, *radio.offset)**2
-        return length + anchor.bias + radio.bias - sample.distance > _SHORT * math.sqrt(variance)
+        variance = (
+            apart @ covariance @ apart / length**2 + math.hypot(sample.sigma, *radio.offset) ** 2
+        )
+        return (length + anchor.bias + radio.bias - sample.distance) / math.sqrt(variance)
 
     def _take(self, stated: Body | InitialPose) -> None:
         self._time_ns, self._covariance = stated.time_ns, stated.covariance[:3, :3]

@@ -36,13 +36,14 @@ def remedies(
     if variance > _TOO_WIDE**2:
         pose = startup.locate(now_ns, model.speed, z)
         return [pose] if pose and pose.covariance.diagonal().max() < variance / 2.0 else []
-    if health.heights_misfit:  # Believe them only if the ranges allow it; it may be a table.
+    if health.heights_misfit or health.first_heights_misfit(now_ns):
+        # Believe them only if the ranges allow it; it may be a table.
         pose = startup.locate(now_ns, model.speed, z)
         return relocation(pose, model, far_off=False) if pose else []
     if startup.side_in_doubt and (pose := startup.locate(now_ns, model.speed, z)):
         startup.side_in_doubt = False
         far = (pose.position[2] - z) ** 2 > 9.0 * (variance + pose.covariance[2, 2])
-        return [pose] if far or startup.mirror_z is not None else []
+        return relocation(pose, model, far_off=False) if far or startup.mirror_z is not None else []
     if (mirror_z := startup.mirror_z) is not None:
         pose = startup.locate(now_ns, model.speed, z)
         if pose and startup.mirror_z is None:  # A new anchor, a height or a fix has settled it.
@@ -54,5 +55,4 @@ def _misled_biases(model: MotionModel) -> dict[int, float]:
     """Deviations to add to the radios' biases, which have absorbed some of a wrong position."""
     variances = model.constants.covariance.diagonal()
     biases = [state for state in model.range_states if state not in model.navigation_states]
-    common = {state: math.sqrt(variances[state]) for state in model.layout.shared}
-    return {state: 3.0 * math.sqrt(variances[state]) for state in biases} | common
+    return {state: 3.0 * math.sqrt(variances[state]) for state in (*biases, *model.layout.shared)}

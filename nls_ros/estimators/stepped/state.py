@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, Inputs
-from nls_ros.sensors.range.pairs import PAIR_PREFIX, PRIOR
+from nls_ros.sensors.range.pairs import PRIOR
 from nls_ros.state.body import Body
 from nls_ros.state.fleet import join_fleet
 from nls_ros.state.layout import ACCEL_BIAS
@@ -35,6 +35,7 @@ class JointState:
     # The last step's ranges between robots, as their radios and distance. Replaced, never changed.
     last_ranges: set[tuple[str, str, float]] = field(default_factory=set)
     last_comparisons: set[tuple[object, ...]] = field(default_factory=set)  # Likewise
+    pairs: dict[str, tuple[str, str]] = field(default_factory=dict)  # Each one's bodies. Likewise.
 
     def copy(self) -> "JointState":
         return JointState(
@@ -44,6 +45,7 @@ class JointState:
             self.linked_ns.copy(),
             self.last_ranges,
             self.last_comparisons,
+            self.pairs,
         )
 
     def move(self, name: str, time_ns: int) -> None:
@@ -85,7 +87,9 @@ class JointState:
             self._restore_priors()
 
     def remove(self, name: str) -> None:
-        self.stack.remove(name)
+        """Marginalize a robot or an anchor out, and its pairs with it."""
+        self.stack.remove(name, *(pair for pair, ends in self.pairs.items() if name in ends))
+        self.pairs = {pair: ends for pair, ends in self.pairs.items() if name not in ends}
         self.members.pop(name, None)
         del self.priors[name]
         self.linked_ns = {ends: t for ends, t in self.linked_ns.items() if name not in ends}
@@ -98,7 +102,7 @@ class JointState:
         """
         stack = self.stack
         stack.covariance /= weight
-        stack.rows[[stack.bodies[name] for name in stack.named(PAIR_PREFIX)], PRIOR] /= weight
+        stack.rows[[stack.bodies[name] for name in self.pairs], PRIOR] /= weight
 
     def _restore_priors(self) -> None:
         """Cap bias variances at their priors, because covariance intersection inflates them."""

@@ -14,7 +14,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
-from nls_ros.sensors.range.pairs import PAIR_DRIFT, PAIR_PREFIX, pair_name, pair_prior, renew
+from nls_ros.sensors.range.pairs import PAIR_DRIFT, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.sensors.timing.bodies import ClockBodies
@@ -131,7 +131,7 @@ class Stepper:
             shifts += stack.rows[:, :SHIFTED]
             if isinstance(event, InitialPose):
                 shifts[stack.bodies[name]] = 0.0
-                self._renew_pairs(stack, name)
+                self._renew_pairs(state, name)
         for name in since_ns:
             state.move(name, end_ns)
 
@@ -168,7 +168,7 @@ class Stepper:
             if (slow_sigma or self._has_pair_biases) and (
                 pair := pair_name(from_id, to_id)
             ) not in state.stack.bodies:
-                self._admit_pair(state.stack, pair, slow_sigma, time_ns)
+                self._admit_pair(state, pair, link)
             state.linked_ns[(near, far) if near < far else (far, near)] = time_ns
             links.append(link)
         return links
@@ -181,21 +181,24 @@ class Stepper:
             state.priors[name] = anchor_prior(swarm, anchor)
         return True
 
-    def _admit_pair(self, stack: Stack, name: str, slow_sigma: float, time_ns: int) -> None:
+    def _admit_pair(self, state: JointState, name: str, link: BodyRange) -> None:
         """Give a pair of radios its states, if there is room."""
-        if len(pairs := stack.named(PAIR_PREFIX)) >= self._most_pairs:
-            if (stalest := stack.stalest(pairs, time_ns)) is None:
+        stack, pairs = state.stack, state.pairs.copy()
+        if len(pairs) >= self._most_pairs:
+            if (stalest := stack.stalest(list(pairs), link.time_ns)) is None:
                 return
             stack.remove(stalest)
-        stack.add_constant(name, pair_prior(self._roster.swarm.ranging, slow_sigma), time_ns)
+            del pairs[stalest]
+        prior = pair_prior(self._roster.swarm.ranging, link.slow_sigma)
+        stack.add_constant(name, prior, link.time_ns)
+        state.pairs = pairs | {name: (link.near, link.far)}
 
-    def _renew_pairs(self, stack: Stack, robot: str) -> None:
+    def _renew_pairs(self, state: JointState, robot: str) -> None:
         """A robot has been put elsewhere. Its links' slow errors were of the old or wrong place."""
-        for radio in self._roster.robots[robot].radios:
-            for other in self._roster.radio_ids:
-                pair = stack.bodies.get(pair_name(radio.id, other))
-                if pair is not None and (place := stack.index[pair, PAIR_DRIFT]) >= 0:
-                    renew(stack.rows[pair], stack.covariance, place, math.inf)
+        stack = state.stack
+        for pair in (stack.bodies[name] for name, ends in state.pairs.items() if robot in ends):
+            if (place := stack.index[pair, PAIR_DRIFT]) >= 0:
+                renew(stack.rows[pair], stack.covariance, place, math.inf)
 
     def _new_timings(
         self, state: JointState, step: Step, since_ns: dict[str, int]

@@ -105,7 +105,7 @@ def test_an_initial_pose_makes_it_forget_the_ranges_of_the_old_place():
 
 @pytest.mark.parametrize("method", ["spawn"], indirect=True)
 def test_spawn_holds_a_ring_and_then_a_mirror_until_a_range_settles_it(method):
-    crowd = Crowd(count=1)
+    crowd = Crowd(count=1, learn=False)
 
     def peaks(reached):
         crowd.reached[0] = reached

@@ -54,8 +54,10 @@ def test_late_shuffled_and_repeated_messages_give_the_answer_of_punctual_ones():
         np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=1e-11)
 
 
-def test_a_report_is_used_once_even_in_a_new_envelope():
-    log = flight()
+@pytest.mark.parametrize(("learn", "share"), [(False, 1e-3), (True, 0.05)])
+def test_a_report_is_used_once_even_in_a_new_envelope(learn, share):
+    """A further step changes when a robot that learns reviews its figures."""
+    log = flight(f"learn={learn}")
     once, twice = Fleet(log).run(5), Fleet(log)
     for now_ns in twice.ticks(5):
         again = [
@@ -64,12 +66,14 @@ def test_a_report_is_used_once_even_in_a_new_envelope():
         ]
         for agent in twice.agents.values():
             agent.step(now_ns, [], again)
-    assert twice.sigma("uav0") == pytest.approx(once.sigma("uav0"), rel=1e-3)
+    assert twice.sigma("uav0") == pytest.approx(once.sigma("uav0"), rel=share)
 
 
 @pytest.mark.parametrize("estimator", ["joint", "centralized"])
-def test_a_range_that_is_given_to_both_of_its_robots_is_used_once(estimator):
-    log = flight(f"estimator={estimator}", seconds=6)
+@pytest.mark.parametrize(("learn", "share"), [(False, 0.005), (True, 0.05)])
+def test_a_range_that_is_given_to_both_of_its_robots_is_used_once(estimator, learn, share):
+    """Both robots may still learn their links' sizes from it."""
+    log = flight(f"estimator={estimator}", f"learn={learn}", seconds=6)
     copies = [
         Range(r.time_ns + 7_000_000, r.to_id, r.from_id, r.distance)
         for r in log.ranges
@@ -77,7 +81,7 @@ def test_a_range_that_is_given_to_both_of_its_robots_is_used_once(estimator):
     ]
     both = replace(log, ranges=sorted(log.ranges + copies, key=lambda r: r.time_ns))
     once, twice = (np.trace(replay(own).tracks["uav0"].covariances[-1]) for own in (log, both))
-    assert twice == pytest.approx(once, rel=0.005)
+    assert twice == pytest.approx(once, rel=share)
 
 
 def test_a_report_that_comes_after_its_robot_was_forgotten_is_not_used_again():
