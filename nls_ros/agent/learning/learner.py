@@ -74,7 +74,7 @@ class Learner:
             return
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
         self.motion.travel.note(belief, self._model.batch is not None)
-        self.ranges.review(now_ns, trusted=trusted, moving=self.motion.travel.moving)
+        self.ranges.review(now_ns, trusted=trusted, moving=self.motion.travel.moving, speed=self.motion.travel.speed)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()

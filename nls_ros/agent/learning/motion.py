@@ -29,7 +29,7 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
 _FAR, _FAR_TURN = 0.25, 0.3  # m, rad
 _COASTING_NS = 10 * SECOND
 _LEAST_IMU = 0.3
-_TARGET, _EDGE = 1.6, 1.0
+_TARGET = 1.4
 
 
 class Vibration:
@@ -69,6 +69,7 @@ class Travel:
         self._yaw = 0.0
         self._moved_ns = NEVER
         self.moving = False
+        self.speed, self._count = 0.5, 0
 
     def note(self, belief: Body, senses_turns: bool) -> None:
         place, yaw = belief.row[:3].tolist(), yaw_of(orientation(belief.row))
@@ -78,6 +79,9 @@ class Travel:
             self._moved_ns = self._moved_ns if self._place is None else belief.time_ns
             self._place, self._yaw = place, yaw
         self.moving = belief.time_ns - self._moved_ns < _COASTING_NS
+        if self.moving:
+            self._count = min(self._count + 1, 60)
+            self.speed += (math.hypot(*belief.row[axes(VELOCITY)]) - self.speed) / self._count
 
 
 class _Trial:
@@ -125,7 +129,7 @@ class _Trial:
         moved[axes(ATTITUDE)] = to_rotation_vector(turn)
         taken = np.maximum(taken, 1e-3 * before)
         weights = np.minimum(self._added / before, 1.0) ** 0.5 * taken / before
-        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - (_TARGET if self.factor >= _EDGE else 1.0)
+        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - _TARGET
         step = float(weights @ misses) / math.sqrt(len(states))
         if step > 0.0 or self._moved:  # Standing still says nothing of the noise in motion.
             gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)

@@ -34,10 +34,10 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 2.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-_ROUGHNESS, _R2, _GATE, _GP = 1.0, 0.5, 1.2, 4
+_ROUGHNESS, _R2, _GATE, _GP = 1.6, 0.5, 1.2, 4
 _MARGIN = 1.0
-_POOL, _POOL_MEMORY, _NU, _OKMAX = 1.3, 8.0, 1.0, 0.3
-_RC = 0.3
+_POOL, _POOL_MEMORY, _NU, _OKMAX = 0.9, 8.0, 1.0, 0.3
+_RC, _V0, _C = 0.3, 0.25, 1.7
 _STATED_MEMORY = 20  # Ranges
 
 
@@ -114,7 +114,7 @@ class RangeLearner:
         for link in self._links.values():
             link.fitted_ns, link.run = None, 0
 
-    def review(self, now_ns: int, *, trusted: bool, moving: bool) -> None:
+    def review(self, now_ns: int, *, trusted: bool, moving: bool, speed: float) -> None:
         """Weigh the new evidence. That of slow errors counts only if the position is `trusted`."""
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
         if not self._changes:
@@ -129,7 +129,7 @@ class RangeLearner:
         if moving:  # Errors in motion may be far larger than those at rest, and take time to show.
             share = -math.expm1(-seconds / self._ranging.drift_time)
             self._floor += share * (self.slow.typical - self._floor)
-        self._common = _POOL * self.pooled / (1.0 + (_GATE * self.white.typical / self.slow.typical) ** _GP)
+        self._common = _POOL * min(max(math.sqrt(_V0 / max(speed, 1e-3)), 1.0), _C) * self.pooled / (1.0 + (_GATE * self.white.typical / self.slow.typical) ** _GP)
         for link, slow in zip(links, sizes, strict=True):
             slow = max(_MARGIN * slow, link.suspected, self._floor, self._common)
             if not link.slow / _STEP < slow < link.slow * _STEP:
