@@ -65,6 +65,21 @@ class _Verdict(NamedTuple):
     errors: Floats  # m, by which they then are
 
 
+def _test(medians: Floats, information: Floats) -> _Verdict:
+    causes = np.hstack([np.eye(len(medians)), np.ones((len(medians), 1))])
+    gradients = medians @ information @ causes
+    curvatures = np.einsum("ik,ij,jk->k", causes, information, causes)
+    misfit = float(medians @ information @ medians)
+    return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures)
+
+
+def _likelier(one: _Verdict, other: _Verdict) -> _Verdict:
+    """Of two sets of priors, the better one for each cause, and for none."""
+    misfit, left = min(one.misfit, other.misfit), [v.misfit - v.gains for v in (one, other)]
+    errors = np.where(left[0] <= left[1], one.errors, other.errors)
+    return _Verdict(misfit, misfit - np.minimum(left[0], left[1]), errors)
+
+
 class AnchorAudit:
     def __init__(self, roster: Roster, model: MotionModel) -> None:
         self._roster = roster
@@ -140,7 +155,6 @@ class _Window:
         self._least_noise = 0.1 * cells[..., 4].min()
         self._common = max(map(roster.swarm.bias_sigma, model.robot.radios)) ** 2 + _LEAST_BIAS**2
         self._offset_sigma = roster.swarm.offset_sigma
-        self._common += self._offset_sigma**2
         self._was_told = model.robot.initial.position is not None
         self._centre = self._stated.mean(axis=0)
         plane = (model.robot.initial.position or (0.0, 0.0, 0.0))[2]
@@ -185,11 +199,15 @@ class _Window:
         jacobian = (found[..., :-2] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
         covariance = np.diag(self._lasting + _MEDIAN_VARIANCE * noise / self._counts)
         information = np.linalg.inv(covariance + self._common + 1e4 * jacobian @ jacobian.T)
-        causes = np.hstack([np.eye(count), np.ones((count, 1))])
-        gradients = medians @ information @ causes
-        curvatures = np.einsum("ik,ij,jk->k", causes, information, causes)
-        misfit = float(medians @ information @ medians)
-        return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures)
+        strict = _test(medians, information)
+        if not self._offset_sigma:
+            return strict
+        # Radios may be uncalibrated, at the price that the evidence sets on so wide a prior.
+        shared, price = information.sum(axis=0), 1.0 + self._offset_sigma**2 * information.sum()
+        wide = _test(
+            medians, information - np.outer(shared, shared) * self._offset_sigma**2 / price
+        )
+        return _likelier(strict, wide._replace(misfit=wide.misfit + math.log(price)))
 
     def is_sound(self) -> bool:
         """Whether all fits. Single snapshots are tested too, as a swap can hide from medians."""

@@ -22,20 +22,30 @@ def flight(*settings, seconds=22, seed=0):
 
 
 @cache
-def central_tracks():
-    return replay(flight("estimator=centralized")).tracks
+def central_tracks(learn):
+    return replay(flight("estimator=centralized", f"learn={learn}")).tracks
 
 
-def central_sigma(name, now_ns):
-    track = central_tracks()[name]
+def central_sigma(name, now_ns, learn):
+    track = central_tracks(learn)[name]
     return np.trace(track.covariances[track.times_ns.searchsorted(now_ns)]) ** 0.5
 
 
+@pytest.fixture(params=[False, True], ids=["stated", "learnt"])
+def log(request):
+    return flight(f"learn={request.param}")
+
+
 def assert_whole_and_honest(fleet):
-    """All know each other again, and none is surer than the filter that had every sample."""
+    """All know each other again, and none is surer than the filter that had every sample.
+
+    Robots that learn do so from what they have seen, and one that restarts has it all to do again.
+    """
+    learn = fleet.log.swarm.learn
+    least, most = (0.9, 1.5) if learn else (0.97, 1.3)
     for name in NAMES:
         assert set(fleet.neighbours(name)) == set(NAMES) - {name}
-        assert 0.97 < fleet.sigma(name) / central_sigma(name, fleet.now_ns) < 1.3
+        assert least < fleet.sigma(name) / central_sigma(name, fleet.now_ns, learn) < most
         assert fleet.nees(name) < 5
         assert fleet.agents[name].status().state == "ready"
 
@@ -103,17 +113,17 @@ def test_robots_meet_under_other_settings(settings):
     assert fleet.nees("uav0") < 5
 
 
-def test_heavy_loss_and_disorder():
+def test_heavy_loss_and_disorder(log):
     random = np.random.default_rng(0)
     fleet = Fleet(
-        flight(), lambda *_: random.integers(0, 5, random.choice([0, 1, 2], p=[0.4, 0.4, 0.2]))
+        log, lambda *_: random.integers(0, 5, random.choice([0, 1, 2], p=[0.4, 0.4, 0.2]))
     )
     assert_whole_and_honest(fleet.run(15))
 
 
 @pytest.mark.parametrize("silence", [2, 6])
-def test_a_silence_is_bridged_or_else_the_robots_meet_anew(silence):
-    fleet = Fleet(flight()).run(6)
+def test_a_silence_is_bridged_or_else_the_robots_meet_anew(log, silence):
+    fleet = Fleet(log).run(6)
     working, fleet.route = fleet.route, lambda *_: []
     fleet.run(silence)
     assert len(fleet.neighbours("uav0")) == (3 if silence == 2 else 0)
@@ -123,8 +133,7 @@ def test_a_silence_is_bridged_or_else_the_robots_meet_anew(silence):
 
 
 @pytest.mark.parametrize(("off_at", "off_for"), [(0, 7), (6, 0), (6, 5)])
-def test_a_robot_joins_late_or_restarts(off_at, off_for):
-    log = flight()
+def test_a_robot_joins_late_or_restarts(log, off_at, off_for):
     fleet = Fleet(log).run(off_at)
     del fleet.agents["uav3"]
     fleet.run(off_for)
@@ -139,6 +148,7 @@ def test_a_robot_joins_late_or_restarts(off_at, off_for):
                 "duration=1",
                 f"initial.yaw={yaw}",
                 "imu.detect_rest=false",
+                f"learn={log.swarm.learn}",
             ],
         )
     )
@@ -150,25 +160,25 @@ def test_a_robot_joins_late_or_restarts(off_at, off_for):
     assert_whole_and_honest(fleet.run(7))
 
 
-def test_a_robot_whose_estimate_is_replaced_enters_anew():
-    fleet = Fleet(flight()).run(6)
+def test_a_robot_whose_estimate_is_replaced_enters_anew(log):
+    fleet = Fleet(log).run(6)
     pose = InitialPose(fleet.now_ns, tuple(fleet.truth("uav3")[:3] + 0.3), 0.25 * np.eye(3))
     fleet.agents["uav3"].step(fleet.now_ns, [pose])
     assert "uav3" not in fleet.run(0.3).neighbours("uav0")
     assert_whole_and_honest(fleet.run(6))
 
 
-def test_robots_in_a_line_relay_only_what_is_asked_for():
+def test_robots_in_a_line_relay_only_what_is_asked_for(log):
     def relayed(fleet):
         messages = [m for m in fleet.sent if isinstance(m, JointMessage)]
         return [
             sorted({report.robot for report in m.reports} - {i}) for i, m in enumerate(messages)
         ]
 
-    line = Fleet(flight(), lambda a, b, _: [0] * (abs(int(a[-1]) - int(b[-1])) == 1)).run(10)
+    line = Fleet(log, lambda a, b, _: [0] * (abs(int(a[-1]) - int(b[-1])) == 1)).run(10)
     assert relayed(line) == [[], [0, 2, 3], [0, 1, 3], []]
     assert_whole_and_honest(line)
-    assert relayed(Fleet(flight()).run(3)) == [[]] * 4
+    assert relayed(Fleet(log).run(3)) == [[]] * 4
 
 
 def test_the_neighbourhood_and_the_memory_stay_bounded():
