@@ -205,12 +205,16 @@ CEILING, BELOW = [[x, y, 2.5] for x, y, _ in CORNERS[:4]] + [[3, -1, 2.5]], (2, 
 
 
 @pytest.mark.parametrize("initial", [{}, {"position": [3, 3, 2.7], "position_sigma": 2}])
-def test_all_anchors_are_on_the_ceiling(initial):
-    bench = Watched(room({"motion": "imu", "initial": initial}, anchors=CEILING))
+@pytest.mark.parametrize(("offset_sigma", "metres"), [(0.0, 0.2), (0.3, 0.5)])
+def test_all_anchors_are_on_the_ceiling(initial, offset_sigma, metres):
+    """At rest below them, an offset of all ranges looks like a change of height."""
+    robot, ranging = {"motion": "imu", "initial": initial}, {"offset_sigma": offset_sigma}
+    bench = Watched(room(robot, anchors=CEILING, ranging=ranging))
     for _ in range(30):
         bench.run(0.1, BELOW)
         assert bench.state != "ready"
-    assert bench.agent.estimate().position[2] == pytest.approx(0.5, abs=0.2)
+    assert bench.agent.estimate().position[2] == pytest.approx(0.5, abs=metres)
+    assert bench.nees(BELOW) < 3
     assert (bench.state, bench.faults) == ("degraded", {("mirror", "")})
 
 

@@ -36,7 +36,7 @@ ROBOT = {
     "motion": "imu",
     "radios": [{"id": "r0", "offset": list(ARM), "bias": 0.1}],
     "typical_speed": 0.1,
-    "height": {"bias_sigma": 0.1},
+    "height": {"bias_sigma": 0.2},  # So that no bias that is drawn is taken for a slope
 }
 EVERY = pytest.mark.parametrize("kind", SENSORS.values(), ids=lambda kind: kind.name)
 MEASURING = pytest.mark.parametrize(

@@ -229,6 +229,7 @@ class _Window:
         else:
             causes = [*((place,) for place in range(len(names))), (), *pairs]
             misfits = np.array([self.judge(own).misfit for own in swapped]) - savings.clip(max=0.0)
+            misfits += 2.0 * math.log(len(pairs) / len(names))  # Each pair is the less likely.
             costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
             # A gross error leaks into the other residuals, if only by a share of its size.
             most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)

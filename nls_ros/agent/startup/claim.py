@@ -18,7 +18,7 @@ from nls_ros.swarm.samples import SECOND, InitialPose, Range
 _TRIAL_NS = 2 * SECOND  # From the first range on
 # Squared sigmas. A true position is beyond the first once in a hundred trials.
 _REFUTED, _FAR_OFF = 11.3, 25.0
-_SHORT, _GROSS = 1.5, 4.5  # Sigmas
+_SHORT, _CLOSE, _GROSS = 1.5, 2.5, 4.5  # Sigmas
 
 
 class Claim:
@@ -26,6 +26,7 @@ class Claim:
 
     def __init__(self, model: MotionModel, stated: Body | InitialPose) -> None:
         self._model, self._stated_ns, self._ranged_ns = model, stated.time_ns, FOREVER
+        self._roster = model.sensors.roster
         self.far_off = False  # Whether it was so wrong that the rest of the pose is in doubt too
         self._take(stated)
 
@@ -41,37 +42,46 @@ class Claim:
         """Where the robot is instead, if ranges since the statement put it elsewhere."""
         if not self._ranged_ns <= now_ns < self._ranged_ns + _TRIAL_NS:
             return None
-        free, model, seconds = (
-            self._model.dimensions,
-            self._model,
-            (now_ns - self._time_ns) / SECOND,
-        )
+        model, seconds = self._model, (now_ns - self._time_ns) / SECOND
         moved = model.wander(seconds) + (self._speed * seconds) ** 2
-        covariance = self._covariance + moved * np.eye(3)
+        covariance, free = self._covariance + moved * np.eye(3), model.dimensions
         fresh = [own for own in startup.ranges.values() if own.time_ns >= self._stated_ns]
-        # Long ranges refute nothing: a wall, or a radio that was never calibrated, makes them.
-        if not any(self._shortfall(own, self._place, covariance) > _SHORT for own in fresh):
+        if not self._is_contradicted(fresh, covariance):
             return None
         found = startup.fit(now_ns, model.speed, float(self._place[2]), since_ns=self._stated_ns)
         if found is None or found.mirror is not None:
             return None
-        if any(self._shortfall(own, *found[:2]) > _GROSS for own in fresh):
-            return None  # An anchor is misplaced, and the fit has no better right than the claim.
+        if any(self._residual(own, found.mean) < -_GROSS * self._sigma(own) for own in fresh):
+            return None  # An anchor is misplaced, so the fit is no better than the claim.
         apart, covariance = (found.mean - self._place)[:free], covariance + found.covariance
         squares = float(apart @ np.linalg.solve(covariance[:free, :free], apart))
         self.far_off = squares > _FAR_OFF
         return found.pose(now_ns) if squares > _REFUTED else None
 
-    def _shortfall(self, sample: Range, place: Floats, covariance: Floats) -> float:
-        """By how many sigmas a range is too short for a position."""
-        roster = self._model.sensors.roster
+    def _is_contradicted(self, ranges: list[Range], covariance: Floats) -> bool:
+        """Whether at most half of the ranges fit it closely, and one is too short.
+
+        Long ones refute nothing: a wall, or a radio that was never calibrated, makes them.
+        """
+        offset_sigma, fitting, short = self._roster.swarm.offset_sigma, 0, False
+        for sample in ranges:
+            residual, sigma = self._residual(sample, self._place), self._sigma(sample)
+            along = self._place - np.array(self._roster.anchors[sample.to_id].position)
+            variance = along @ covariance @ along / max(along @ along, 1e-12)
+            short |= residual < -_SHORT * math.sqrt(variance + sigma**2)
+            fitting += -_CLOSE * sigma < residual < _CLOSE * math.hypot(sigma, offset_sigma)
+        return short and 2 * fitting <= len(ranges)
+
+    def _residual(self, sample: Range, place: Floats) -> float:
+        anchor, radio = self._roster.anchors[sample.to_id], self._roster.radios[sample.from_id]
+        distance = float(np.linalg.norm(place - np.array(anchor.position)))
+        return sample.distance - distance - anchor.bias - radio.bias
+
+    def _sigma(self, sample: Range) -> float:
+        roster = self._roster
         anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
-        apart = place - np.array(anchor.position)
-        length = max(float(np.linalg.norm(apart)), 1e-9)
-        variance = (
-            apart @ covariance @ apart / length**2 + math.hypot(sample.sigma, *radio.offset) ** 2
-        )
-        return (length + anchor.bias + radio.bias - sample.distance) / math.sqrt(variance)
+        biases = map(roster.swarm.bias_sigma, (anchor, radio))
+        return math.hypot(sample.sigma, anchor.position_sigma, *biases, *radio.offset)
 
     def _take(self, stated: Body | InitialPose) -> None:
         self._time_ns, self._covariance = stated.time_ns, stated.covariance[:3, :3]

@@ -11,6 +11,7 @@ from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.state.body import Body
+from nls_ros.state.layout import POSITION
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
@@ -99,7 +100,7 @@ class Finder:
             if relocated:
                 self.search.seek(self._without_heading, now_ns)
         elif self._was_misinformed(now_ns, health) or (
-            health.window.displaced and self._is_elsewhere(now_ns, health, counts_twice)
+            health.window.displaced and self._is_elsewhere(now_ns, health, remedies, counts_twice)
         ):
             self._has_yaw = False
             self._distrust(self._without_heading if relocated else Need.POSITION, now_ns)
@@ -133,13 +134,18 @@ class Finder:
             return False
         return len(health.too_near) > (0 if health.window.displaced else 1)
 
-    def _is_elsewhere(self, now_ns: int, health: Health, counts_twice: bool) -> bool:
+    def _is_elsewhere(
+        self, now_ns: int, health: Health, remedies: list[Reset], counts_twice: bool
+    ) -> bool:
         """Whether a gross misfit is best explained by the robot's being somewhere else."""
         again, self._misfit_ns = now_ns - self._misfit_ns < _PROBATION_NS, now_ns
         # In time, a filter that counts twice or has no neighbours does this of its own accord.
         if self._told_ns is not None and (counts_twice or self._alone):
             return False
-        return again or health.window.has_short_ranges
+        # From so wide a doubt it may settle in a wrong place, and learn errors that fit there.
+        doubts = (own.sigmas.get(POSITION, 0.0) for own in remedies if isinstance(own, Doubt))
+        lost = self._model.learns and max(doubts, default=0.0) > self._lost_sigma
+        return again or lost or health.window.has_short_ranges
 
     @property
     def _without_heading(self) -> Need:

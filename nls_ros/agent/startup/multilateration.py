@@ -10,7 +10,7 @@ from nls_ros.swarm.samples import InitialPose
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
 _HUBER = 2.0  # Sigmas
-_GROSS = 4.5  # Sigmas
+_GROSS, _USUAL_OFFSET = 4.5, 2.5  # Sigmas
 _ITERATIONS = 30
 _LOWEST_Z = -0.5  # m; robots are taken to be above the world's floor when all else is equal
 
@@ -59,7 +59,8 @@ def multilaterate(
         np.flatnonzero(costs < costs.min() + _RIVAL_COST).tolist(),
         key=lambda i: (positions[i, 2] < _LOWEST_Z, positions[i, 2]),
     )
-    if not _is_confirmed(residuals[chosen], height is not None):
+    strained = abs(fits.offsets[chosen]) > _USUAL_OFFSET * offset_sigma
+    if not _is_confirmed(residuals[chosen], height is not None, strained):
         return None
     mirror = None
     for rival in rivals:
@@ -71,10 +72,11 @@ def multilaterate(
     return Position(positions[chosen], np.linalg.inv(informations[chosen]), mirror)
 
 
-def _is_confirmed(residuals: Floats, has_height: bool) -> bool:
+def _is_confirmed(residuals: Floats, has_height: bool, strained: bool) -> bool:
     """Whether enough readings agree. Any three fit some position, so it takes a fourth.
 
     A blocked range is long. If one is short, a blocked one may have moved the fit: that takes five.
+    So does a fit that is `strained` by an unlikely offset, which one wrong range may pass for.
     """
     agreeing = int((np.abs(residuals) < _GROSS).sum()) + has_height
-    return agreeing >= (5 if residuals.min() < -_GROSS else 4)
+    return agreeing >= (5 if strained or residuals.min() < -_GROSS else 4)

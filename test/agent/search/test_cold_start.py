@@ -27,11 +27,11 @@ def yaw_error(orientation, true):
     return abs(np.angle(np.exp(1j * (yaws[0] - yaws[1]))))
 
 
-def assert_found(run, log, metres):
+def assert_found(run, log, metres, least_nees=0.2):
     start = score_start(run, log, log.duration_ns / 1e9 - 2)
     assert (start.astray, start.ready_s < np.inf) == (0, True)
     assert start.rmse < metres
-    assert 0.2 < start.ready_nees < 2.5
+    assert least_nees < start.ready_nees < 2.5
     for name, track in run.tracks.items():
         assert yaw_error(track.poses[-1, 3:], log.truth[name].values[-1, 3:]) < 0.4
 
@@ -67,12 +67,31 @@ def test_among_anchors_the_position_comes_at_once_and_the_heading_with_motion(es
     assert_found(run, log, 0.3)
 
 
-def test_two_radios_give_the_heading_of_a_robot_at_rest():
+@pytest.mark.parametrize(("learn", "least_nees"), [(False, 0.2), (True, 0.05)])
+def test_two_radios_give_the_heading_of_a_robot_at_rest(learn, least_nees):
+    """At rest it cannot learn that its links have no slow errors."""
     radios = "swarm.radios=[{id: f, offset: [0.4, 0, 0]}, {id: b, offset: [-0.4, 0, 0]}]"
-    log = cold("formation", "count=1", "duration=4", "rest=9", radios)
+    log = cold("formation", "count=1", "duration=4", "rest=9", radios, f"learn={learn}")
     run = replay(log)
-    assert_found(run, log, 0.3)
+    assert_found(run, log, 0.3, least_nees)
     assert run.tracks["uav0"].reason == ""
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("anchors", ["a0 a1 a2 a3 a4 a5 a6 a7", "a0 a3 a5"], ids=["all", "three"])
+def test_robots_whose_radios_were_never_calibrated_start_rightly(anchors, seed):
+    """With three anchors each, only the search can place them."""
+    errors = "errors={ranging: {antenna_delay: [0.1, 0.3]}}", "errors.size=1"
+    log = cold("formation", "count=4", "path=roam", "duration=14", *errors, seed=seed)
+    numbers = [int(name[1]) for name in anchors.split()]
+
+    def is_heard(sample):
+        return (
+            sample.to_id[0] == "r" or (int(sample.to_id[1]) - int(sample.from_id[1])) % 8 in numbers
+        )
+
+    log = replace(log, ranges=list(filter(is_heard, log.ranges)))
+    assert_found(replay(log), log, 0.4)
 
 
 @pytest.mark.parametrize("motion", ["odometry", "static"])
@@ -150,8 +169,11 @@ def test_a_robot_that_has_hung_on_one_link_is_not_ready_as_soon_as_more_return()
     assert bench.state == "ready"
 
 
-def test_it_does_not_start_from_three_ranges_that_the_fourth_contradicts():
-    bench = Bench(make_swarm({"motion": "static"}, anchors=BOX[:4]))
-    bench.run(1, (2, 3, 1), errors={"a0": 2.0})
+@pytest.mark.parametrize(("offset_sigma", "metres"), [(0.0, 2.0), (0.3, 4.0)])
+def test_it_does_not_start_from_three_ranges_that_the_fourth_contradicts(offset_sigma, metres):
+    """Among four anchors, one range that is 2 m long is like radios that were never calibrated."""
+    ranging = {"offset_sigma": offset_sigma}
+    bench = Bench(make_swarm({"motion": "static"}, anchors=BOX[:4], ranging=ranging))
+    bench.run(1, (2, 3, 1), errors={"a0": metres})
     assert bench.state == "starting"
     assert bench.run(1, (2, 3, 1)) < 0.3

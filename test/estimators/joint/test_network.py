@@ -50,8 +50,10 @@ def assert_whole_and_honest(fleet):
         assert fleet.agents[name].status().state == "ready"
 
 
-def test_late_shuffled_and_repeated_messages_give_the_answer_of_punctual_ones():
-    random, log = np.random.default_rng(0), flight()
+def test_late_shuffled_and_repeated_messages_give_the_answer_of_punctual_ones(log):
+    """Or nearly that, if what had come by then has gone into what a robot learnt."""
+    random = np.random.default_rng(0)
+    metres, squared = (5e-3, 5e-4) if log.swarm.learn else (1e-9, 1e-11)
     punctual, troubled = Fleet(log).run(10), Fleet(log).run(3)
     # Delays of up to two ticks, since a report travels in two messages, leave no gap to bridge.
     troubled.route = lambda *_: [random.integers(0, 2), *random.integers(0, 9, 2)]
@@ -60,8 +62,8 @@ def test_late_shuffled_and_repeated_messages_give_the_answer_of_punctual_ones():
     troubled.run(1)
     for name in NAMES:
         ours, theirs = troubled.agents[name].estimate(), punctual.agents[name].estimate()
-        np.testing.assert_allclose(ours.position, theirs.position, atol=1e-9)
-        np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=1e-11)
+        np.testing.assert_allclose(ours.position, theirs.position, atol=metres)
+        np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=squared)
 
 
 @pytest.mark.parametrize(("learn", "share"), [(False, 1e-3), (True, 0.05)])
