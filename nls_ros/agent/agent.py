@@ -92,7 +92,9 @@ class Agent:
         belief = self._tracker.belief()
         if belief is None:
             return None
-        return self._output.estimate(self._tracker.finder.published(belief))
+        return self._output.estimate(
+            self._tracker.finder.published(self._tracker.mirror.widen(belief))
+        )
 
     def neighbours(self) -> list[Neighbour]:
         """The other robots that it estimates, as seen from it now. Only `joint` has any."""

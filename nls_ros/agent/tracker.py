@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
@@ -45,6 +46,7 @@ class Tracker:
         self.startup = Startup(roster, model, inputs, now_ns)
         self.finder = Finder(context)
         self.health = Health(roster, model, sources)
+        self.mirror = Mirror(roster.swarm)
         self.rest = RestDetector(model, inputs)
         self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
         speed = self.learner.speed if self.learner else None
@@ -224,6 +226,7 @@ class Tracker:
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
+        self.mirror.note(belief)
         if learner is not None:
             trusted = not (health.window.astray or self.finder.is_searching)
             learner.review(belief, trusted=trusted, resting=self.rest.resting)

@@ -49,7 +49,7 @@ class Inputs:
         return _moments(self.times_ns, self.values, after_ns, until_ns)
 
     def roughness(self, after_ns: int, until_ns: int) -> tuple[int, Floats]:
-        """How many readings an interval has, and the squared density of white noise that they show."""
+        """How many readings an interval has, and the squared density of their white noise."""
         return _roughness(self.times_ns, self.values, after_ns, until_ns)
 
 

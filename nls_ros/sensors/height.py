@@ -28,7 +28,6 @@ _UNEVENNESS = 0.06  # m; mats, and what a rangefinder gets wrong for seconds
 _FLOOR_SIGMA = 0.005  # m
 _LOWEST_STEP = 0.12  # m
 _UNEXPECTED_SIGMAS = 3.0
-_K = 1.0
 _SLOPE_SIGMAS = 2.0  # Of the bias
 
 
@@ -78,7 +77,7 @@ class HeightSensor(Sensor[Height]):
         sigmas = innovations[-1].sigmas
         if abs(level) > _LOWEST_STEP:  # What is above the floor is seldom flat, or sharp-edged.
             surprise = min(max(sigmas**2 - 1.0, 0.0), _UNEXPECTED_SIGMAS**2)
-            stack.covariance[place, place] += _K * surprise * samples[-1].sigma ** 2
+            stack.covariance[place, place] += surprise * samples[-1].sigma ** 2
         if beyond > 0.0 and abs(sigmas) < _UNEXPECTED_SIGMAS:
             stack.covariance[place, place] += self._bias_sigma**2  # The ground slopes.
         elif variance > 2 * _FLOOR_SIGMA**2 and abs(level) < _LOWEST_STEP + min(variance**0.5, 0.2):

@@ -10,7 +10,7 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.base import Aids, Innovation, S, Sensor
 from nls_ros.state.body import Linearization
-from nls_ros.state.layout import GYRO_BIAS, NOISE, RANGE_DELAY, VELOCITY, axes
+from nls_ros.state.layout import GYRO_BIAS, NOISE, VELOCITY, axes
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
 
@@ -90,13 +90,6 @@ class SpeedSensor(_Inferred[SpeedPrior]):
         variance = sample.speed**2 * _SPEED_MEMORY / sample.seconds
         velocity = slice(VELOCITY, VELOCITY + 3)
         return stack.direct(self.robot.name, velocity, _ZEROS, variance * _IDENTITY)
-
-    def fuse(self, stack: "Stack", samples: Sequence[SpeedPrior]) -> list[Innovation]:
-        """Its residuals are far from white, and would push the ranges' delay on and on."""
-        delays = stack.rows[:, RANGE_DELAY].copy()
-        super().fuse(stack, samples)
-        stack.rows[:, RANGE_DELAY] = delays
-        return []
 
     def encode(self, sample: SpeedPrior) -> tuple[float, ...]:
         return sample.seconds, sample.speed

@@ -66,6 +66,8 @@ def _why_degraded(tracker: Tracker, belief: Body, unaided_ns: int) -> str:
     if (mirror_z := startup.mirror_z) is not None:
         cause = f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
         return f"{cause}; give a height, a fix or an initial pose"
+    if tracker.mirror.widen(belief).widest_variance > limit**2:
+        return "the anchors lie in one plane, and it may have crossed that; give a height or a fix"
     if tracker.finder.settling.in_doubt:
         return "the position has only just narrowed, and may still be off"
     return ""

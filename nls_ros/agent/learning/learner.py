@@ -7,6 +7,7 @@ from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
 from nls_ros.agent.learning.speed import TypicalSpeed
+from nls_ros.agent.learning.travel import Travel
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.resets import Doubt
 from nls_ros.motion.inputs import NEVER
@@ -18,19 +19,18 @@ from nls_ros.state.body import Body
 from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
-_SETTLED_NS = (
-    2 * SECOND
-)  # For which an estimate must have been trusted before start-up relies on it
+_SETTLED_NS = 2 * SECOND  # For which an estimate is trusted before start-up relies on it
 
 
 class Learner:
-    """Learns the sizes of errors. The errors themselves, such as biases, are the filter's states."""
+    """Learns the sizes of errors. Errors that last, such as biases, are the filter's states."""
 
     def __init__(self, context: Context, holds_pairs: bool) -> None:
         model = self._model = context.model
         self._ranging = context.roster.swarm.ranging
         self.ranges = RangeLearner(self._ranging, holds_pairs)
-        self.motion = MotionLearner(model, context.inputs)
+        self._travel = Travel()
+        self.motion = MotionLearner(model, context.inputs, self._travel)
         self._heights = HeightLearner(model)
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
@@ -51,7 +51,7 @@ class Learner:
         return [sample]
 
     def corrected(self, sample: Measurement, belief: Body | None) -> Measurement:
-        """A sample for those that estimate no errors, with what is safely known of them taken out."""
+        """A sample with its settled errors taken out, for start-up, which estimates none."""
         if isinstance(sample, Height) and belief is not None and belief.row[self._terrain]:
             return replace(sample, z=sample.z + float(belief.row[self._terrain]))
         if not isinstance(sample, Range):
@@ -73,8 +73,8 @@ class Learner:
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
-        self.motion.travel.note(belief, self._model.batch is not None)
-        self.ranges.review(now_ns, trusted=trusted, moving=self.motion.travel.moving, speed=self.motion.travel.speed)
+        self._travel.note(belief, senses_turns=self._model.batch is not None)
+        self.ranges.review(now_ns, seconds, self._travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()
@@ -87,7 +87,7 @@ class Learner:
             self._trusted_ns, self._candidate = now_ns, belief.row
 
     def figures(self, belief: Body) -> dict[str, float]:
-        """All that has been learnt, with what was stated included. Most names are keys of the file."""
+        """All that has been learnt, on top of what was stated. Most names are keys of the file."""
         robot, row, ranging = self._model.robot, belief.row.tolist(), self._ranging
         found = self.ranges.figures()
         found["ranging.offset"] = ranging.offset + ranging.scale * row[layout.RANGE_OFFSET]
@@ -105,7 +105,8 @@ class Learner:
         return found
 
     def _of_imu(self, row: list[float]) -> dict[str, float]:
-        imu, found = self._model.robot.imu, {}
+        imu = self._model.robot.imu
+        found: dict[str, float] = {}
         for key, first in (("accel_bias", layout.ACCEL_BIAS), ("gyro_bias", layout.GYRO_BIAS)):
             stated = getattr(imu, key) or (0.0, 0.0, 0.0)
             found |= {

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from nls_ros.maths.rotations import compose, inverse, to_rotation_vector, yaw_of
+from nls_ros.agent.learning.travel import Travel
+from nls_ros.maths.rotations import compose, inverse, to_rotation_vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER, Inputs
 from nls_ros.sensors.noise import LARGEST_DENSITY, MotionNoise
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ATTITUDE, NOISE, VELOCITY, axes
+from nls_ros.state.layout import ATTITUDE, NOISE, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.config import Imu
 from nls_ros.swarm.samples import SECOND, ImuBatch
@@ -26,10 +27,8 @@ _OBSERVED = 0.5  # The share of the prediction's variance that measurements are 
 _LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
 _FIRST_GAIN, _LAST_GAIN = 1.0, 0.2
 _LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
-_FAR, _FAR_TURN = 0.25, 0.3  # m, rad
-_COASTING_NS = 10 * SECOND
-_LEAST_IMU = 0.3
-_TARGET = 1.4
+_LEAST_IMU_FACTOR = 0.3
+_USUAL_MISS = 1.4  # Where the density is right; over 1, since the ranges' own errors add to it
 
 
 class Vibration:
@@ -47,11 +46,9 @@ class Vibration:
     def densities(self, time_ns: int, period_ns: int) -> list[float]:
         """The densities in the period that has just ended."""
         count, roughness = self._inputs.roughness(time_ns - period_ns, time_ns)
+        axes_seen = roughness.tolist()
         for which in range(2 if count else 0):
-            before, seen = (
-                self._variances[which],
-                float(roughness[3 * which : 3 * which + 3].mean()),
-            )
+            before, seen = self._variances[which], sum(axes_seen[3 * which : 3 * which + 3]) / 3
             if seen > _SUDDEN * before:
                 self._variances[which] = seen
             else:
@@ -59,29 +56,6 @@ class Vibration:
                 self._variances[which] += min(share, 1.0) * (seen - before)
         pairs = zip(self._variances, self.least, strict=True)
         return [max(math.sqrt(variance), least) for variance, least in pairs]
-
-
-class Travel:
-    """Whether a robot has lately moved or turned by more than an estimate at rest wanders."""
-
-    def __init__(self) -> None:
-        self._place: list[float] | None = None
-        self._yaw = 0.0
-        self._moved_ns = NEVER
-        self.moving = False
-        self.speed, self._count = 0.5, 0
-
-    def note(self, belief: Body, senses_turns: bool) -> None:
-        place, yaw = belief.row[:3].tolist(), yaw_of(orientation(belief.row))
-        turned = abs(math.remainder(yaw - self._yaw, math.tau)) > _FAR_TURN and senses_turns
-        far = max(_FAR, 2.0 * math.sqrt(belief.widest_variance))
-        if self._place is None or turned or math.dist(place, self._place) > far:
-            self._moved_ns = self._moved_ns if self._place is None else belief.time_ns
-            self._place, self._yaw = place, yaw
-        self.moving = belief.time_ns - self._moved_ns < _COASTING_NS
-        if self.moving:
-            self._count = min(self._count + 1, 60)
-            self.speed += (math.hypot(*belief.row[axes(VELOCITY)]) - self.speed) / self._count
 
 
 class _Trial:
@@ -102,7 +76,9 @@ class _Trial:
     def abandon(self) -> None:
         self._stack = None
 
-    def follow(self, belief: Body, inputs: Inputs, noise: list[float], density: float, moving: bool) -> None:
+    def follow(
+        self, belief: Body, inputs: Inputs, noise: list[float], density: float, moving: bool
+    ) -> None:
         model, stack = self._model, self._stack
         if stack is not None and stack.times_ns[0] < belief.time_ns:
             self._added += density**2 * (belief.time_ns - stack.times_ns[0]) / SECOND
@@ -120,16 +96,15 @@ class _Trial:
         states = self._states
         before = reckoned.covariance.diagonal()[states]
         taken = before - belief.covariance.diagonal()[states]
-        if (
-            taken / before
-        ).max() < _OBSERVED and belief.time_ns - self._began_ns < _LONGEST_TRIAL_NS:
+        overdue = belief.time_ns - self._began_ns >= _LONGEST_TRIAL_NS
+        if (taken / before).max() < _OBSERVED and not overdue:
             return
         self._stack, moved = None, belief.row - reckoned.row
         turn = compose(orientation(belief.row), inverse(orientation(reckoned.row)))
         moved[axes(ATTITUDE)] = to_rotation_vector(turn)
         taken = np.maximum(taken, 1e-3 * before)
         weights = np.minimum(self._added / before, 1.0) ** 0.5 * taken / before
-        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - _TARGET
+        misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - _USUAL_MISS
         step = float(weights @ misses) / math.sqrt(len(states))
         if step > 0.0 or self._moved:  # Standing still says nothing of the noise in motion.
             gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)
@@ -139,17 +114,16 @@ class _Trial:
 
 
 class MotionLearner:
-    """The densities of a robot's motion model: the stated ones or the vibration, times a factor."""
+    """A motion model's densities: the stated ones or the vibration, times a factor."""
 
-    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
-        self._model, self._inputs = model, inputs
+    def __init__(self, model: MotionModel, inputs: Inputs, travel: Travel) -> None:
+        self._model, self._inputs, self._travel = model, inputs, travel
         self._vibration = Vibration(model.robot.imu, inputs) if model.batch is ImuBatch else None
         # A Brownian robot's diffusion is what `prior_cut` relies on it to have at least.
         least = 1.0 if model.noise_keys == ("diffusion",) else _LEAST_FACTOR
-        least = _LEAST_IMU if self._vibration else least
+        least = _LEAST_IMU_FACTOR if self._vibration else least
         self._trials = [_Trial(model, states, least) for states in model.noise_states]
         self._sent_ns, self._sent_moving = NEVER, False
-        self.travel = Travel()
         self.densities = model.stated_noise
 
     def restart(self) -> None:
@@ -164,7 +138,7 @@ class MotionLearner:
 
     def follow(self, belief: Body) -> None:
         for trial, density in zip(self._trials, self.densities, strict=True):
-            trial.follow(belief, self._inputs, self.densities, density, self.travel.moving)
+            trial.follow(belief, self._inputs, self.densities, density, self._travel.moving)
 
     def news(self, time_ns: int, period_ns: int) -> MotionNoise | None:
         """What to tell the estimator of the period that has just ended, if anything."""
@@ -175,7 +149,7 @@ class MotionLearner:
         if self._vibration:
             found = list(map(max, found, self._vibration.least))
         pairs_seen = zip(found, self.densities, strict=True)
-        moving = self.travel.moving
+        moving = self._travel.moving
         if any(not old / _STEP <= new <= old * _STEP for new, old in pairs_seen):
             self.densities = found
         elif moving == self._sent_moving and time_ns - self._sent_ns < _REFRESH_NS:

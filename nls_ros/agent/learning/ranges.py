@@ -1,9 +1,7 @@
-"""Learn each link's white noise, and the size of its slow error, from a robot's innovations.
+"""Give each range the sizes of its link's white noise and slow error, learnt from innovations.
 
 The white noise shows in the change from one residual to the next, which a wrong position hardly
-alters. The slow error shows in what the ranges alone say of the link's state, with its prior taken
-out again. That counts once for each time constant in which the link has moved, and so only once in
-an hour at rest.
+alters.
 """
 
 import math
@@ -12,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.agent.learning.sizes import CANDIDATES, Sizes, log_normal
+from nls_ros.agent.learning.slow import SlowSizes
+from nls_ros.agent.learning.travel import Travel
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.base import Innovation, RangeFit
@@ -22,22 +22,16 @@ from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
 _MOST_LINKS = 64
 _SLOW_GUESS = 1.2  # Of the white noise, where no size is stated
 _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
-_SLOW = 0.7, 0.5, 0.05
 _WHITE_MEMORY = 100.0  # Ranges of one link
-_SLOW_MEMORY = 8.0  # Time constants
 _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
-_SLOW_WEIGHT = 1.0
 _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
-_SHORT_PENALTY = 8.0  # No blocked path is short.
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 2.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-_ROUGHNESS, _R2, _GATE, _GP = 1.6, 0.5, 1.2, 4
-_MARGIN = 1.0
-_POOL, _POOL_MEMORY, _NU, _OKMAX = 0.9, 8.0, 1.0, 0.3
-_RC, _V0, _C = 0.3, 0.25, 1.7
+# Real slow errors move in jumps. So a range's sigma has these shares of the common and its own.
+_COMMON_ROUGHNESS, _OWN_ROUGHNESS = 1.6, 0.5
 _STATED_MEMORY = 20  # Ranges
 
 
@@ -56,22 +50,20 @@ class _Link:
     suspected: float = 0.0  # m, the size of a jump
     # Of its slow error: the mean, the variance, the prior's variance, and its age
     state: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
-    counted_age: float = 0.0
 
 
 class RangeLearner:
-    """Gives each range its link's sizes. If the estimator `holds_pairs`, it has the slow errors."""
+    """One robot's links. If its estimator `holds_pairs`, that estimates their slow errors."""
 
     def __init__(self, ranging: Ranging, holds_pairs: bool) -> None:
         self._ranging, self._holds_pairs = ranging, holds_pairs
         self._links: dict[tuple[str, str], _Link] = {}
         self._changes: list[tuple[int, float, float]] = []  # Link, change, other variance
-        self._white_evidence, self._slow_evidence = np.zeros((2, 0, CANDIDATES))
-        self._reviewed_ns = 0
+        self._white_evidence = np.zeros((0, CANDIDATES))
         self._begin(ranging.sigma)
 
     def weigh(self, sample: Range) -> Range:
-        """The range with its learnt sizes. A sigma above its link's usual one stays that much so."""
+        """The range with its learnt sizes. A sigma above its link's usual one stays above."""
         time_ns, near, far = sample.time_ns, sample.from_id, sample.to_id
         link = self._links.get((near, far)) or self._add(sample)
         if time_ns > link.taken_ns:
@@ -79,7 +71,8 @@ class RangeLearner:
             link.gap = gap if link.gap == math.inf else 0.8 * link.gap + 0.2 * gap
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
-        white = math.hypot(link.white, _ROUGHNESS * self._common, _R2 * min(link.slow, _RC))
+        rough = _COMMON_ROUGHNESS * self.slow.common, _OWN_ROUGHNESS * min(link.slow, BLOCKED_SIZE)
+        white = math.hypot(link.white, *rough)
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
             return Range(time_ns, near, far, sample.distance, white, link.slow)
@@ -88,7 +81,7 @@ class RangeLearner:
         return Range(time_ns, near, far, sample.distance, math.sqrt(variance))
 
     def unstated(self, timing: Timing) -> float:
-        """The deviation that overheard stamps have beyond their sigma, by what ranges have shown."""
+        """The deviation that overheard stamps have beyond their sigma, as ranges show it."""
         white = max(self.white.typical**2 - self._ranging.sigma**2, 0.0)
         return math.sqrt((len(timing.radios) - 1) * (white + _OVERHEARD * self.slow.typical**2))
 
@@ -114,9 +107,8 @@ class RangeLearner:
         for link in self._links.values():
             link.fitted_ns, link.run = None, 0
 
-    def review(self, now_ns: int, *, trusted: bool, moving: bool, speed: float) -> None:
-        """Weigh the new evidence. That of slow errors counts only if the position is `trusted`."""
-        seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
+    def review(self, now_ns: int, seconds: float, travel: Travel, *, trusted: bool) -> None:
+        """Weigh the evidence of the last `seconds`. Slow errors need a `trusted` position."""
         if not self._changes:
             return
         links = sorted(self._links.values(), key=lambda link: link.place)
@@ -124,31 +116,24 @@ class RangeLearner:
             link.white = white
         if not trusted:
             return
-        self._suspect(links, now_ns, math.exp(-abs(seconds) / _BLOCKED_TIME))
-        sizes = self._slow_sizes(links)
-        if moving:  # Errors in motion may be far larger than those at rest, and take time to show.
-            share = -math.expm1(-seconds / self._ranging.drift_time)
-            self._floor += share * (self.slow.typical - self._floor)
-        self._common = _POOL * min(max(math.sqrt(_V0 / max(speed, 1e-3)), 1.0), _C) * self.pooled / (1.0 + (_GATE * self.white.typical / self.slow.typical) ** _GP)
-        for link, slow in zip(links, sizes, strict=True):
-            slow = max(_MARGIN * slow, link.suspected, self._floor, self._common)
+        self._suspect(links, now_ns, math.exp(-seconds / _BLOCKED_TIME))
+        states = np.array([link.state for link in links])
+        sizes = self.slow.estimate(states, self.white.typical, travel, seconds)
+        for link, size in zip(links, sizes.tolist(), strict=True):
+            slow = max(size, link.suspected)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
 
     def figures(self) -> dict[str, float]:
-        worst: dict[str, float] = {}
+        found = {"ranging.sigma": self.white.typical, "ranging.drift_sigma": self.slow.typical}
         for (_, far), link in self._links.items():
-            worst[f"link.{far}"] = max(link.slow, worst.get(f"link.{far}", 0.0))
-        return {
-            "ranging.sigma": self.white.typical,
-            "informed": self._sums[1]/(self._sums[2]+1e-9), "pooled": self.pooled, "ranging.drift_sigma": self.slow.typical,
-        } | worst
+            found[f"link.{far}"] = max(link.slow, found.get(f"link.{far}", 0.0))
+        return found
 
     def _begin(self, sigma: float) -> None:
+        ranging = self._ranging
         self.white = Sizes(sigma, *_WHITE)
-        self.slow = Sizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma, *_SLOW)
-        self._floor = self._common = self._guess = self.pooled = self.slow.typical
-        self._sums = np.zeros(3)
+        self.slow = SlowSizes(ranging.drift_sigma or _SLOW_GUESS * sigma, ranging.drift_time)
 
     def _add(self, sample: Range) -> _Link:
         links, place = self._links, len(self._links)
@@ -156,13 +141,12 @@ class RangeLearner:
             self._begin(sample.sigma)  # A driver's sigma is a better first guess than the file's.
         if place < _MOST_LINKS:
             self._white_evidence = np.pad(self._white_evidence, ((0, 1), (0, 0)))
-            self._slow_evidence = np.pad(self._slow_evidence, ((0, 1), (0, 0)))
         else:
             place = links.pop(min(links, key=lambda key: links[key].taken_ns)).place
-            self._white_evidence[place] = self._slow_evidence[place] = 0.0
+            self._white_evidence[place] = 0.0
             self._changes = [own for own in self._changes if own[0] != place]
-        slow = max(self._floor, self._common)
-        link = _Link(place, self.white.typical, slow, sample.sigma, sample.time_ns)
+        self.slow.clear(place)
+        link = _Link(place, self.white.typical, self.slow.least, sample.sigma, sample.time_ns)
         links[sample.from_id, sample.to_id] = link
         return link
 
@@ -195,26 +179,3 @@ class RangeLearner:
             link.suspected *= decay
             if abs(link.run) >= _BLOCKED_RUN and 3 * doubtful <= len(live):
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)
-
-    def _slow_sizes(self, links: list[_Link]) -> list[float]:
-        means, variances, priors, ages = np.array([link.state for link in links]).T
-        weights = (ages - [link.counted_age for link in links]).clip(0.0, 1.0)
-        for link in links:
-            link.counted_age = link.state[3]
-        # What the ranges alone say of each error: a value, with noise
-        informed = (1.0 - variances / np.maximum(priors, 1e-30)).clip(1e-6, 1.0) * (priors > 0.0)
-        informed = np.maximum(informed, 1e-6)
-        values, noises = means / informed, (variances + 1e-12) / informed
-        now = log_normal(values[:, None], self.slow.variances + noises[:, None])
-        now[priors == 0.0] = 0.0
-        large = self.slow.candidates > max(BLOCKED_SIZE, 3.0 * self.white.typical)
-        longer = 1.0 / (1.0 + np.exp((-1.7 * values / np.sqrt(noises)).clip(max=_SHORT_PENALTY)))
-        now += np.log(2.0 * longer)[:, None] * large
-        self._slow_evidence *= np.exp(-weights / _SLOW_MEMORY)[:, None]
-        self._slow_evidence += _SLOW_WEIGHT * weights[:, None] * now
-        sizes = self.slow.estimate(self._slow_evidence + now)
-        self._sums *= math.exp(-weights.sum() / len(links) / _POOL_MEMORY)
-        ok = weights * (priors < _OKMAX**2)
-        self._sums += ok @ np.minimum(means**2, 0.25), ok @ informed, ok.sum()
-        self.pooled = math.sqrt((self._sums[0] + _NU * self._guess**2) / (self._sums[1] + _NU))
-        return list(sizes.tolist())

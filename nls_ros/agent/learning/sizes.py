@@ -5,7 +5,6 @@ import numpy as np
 from nls_ros.maths.arrays import Floats
 
 _STEPS = np.arange(-8, 12) * np.log(2.0) / 2.0  # The candidates' logarithms, about the guess's
-_P = 1.0
 CANDIDATES = len(_STEPS)
 
 
@@ -45,7 +44,7 @@ class Sizes:
         typical = _shares(np.exp(log_typical - log_typical.max()))
         self.typical = float(typical @ self.candidates)
         own = _shares(likelihoods * ((typical / given_typical) @ self._given))
-        return (own @ self.candidates**_P) ** (1 / _P)
+        return np.asarray(own @ self.candidates)
 
 
 def _shares(weights: Floats) -> Floats:

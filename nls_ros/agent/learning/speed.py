@@ -9,15 +9,14 @@ from nls_ros.state.layout import VELOCITY, axes
 _MEMORY, _GUESS_WEIGHT = 30.0, 5.0  # s of motion
 _SLOWEST = 0.3  # m/s
 _MATTERS = 0.3  # The velocity's deviation, over the speed, from which the bound adds anything
-_MARGIN = 1.4
-_G = 1.0
+_MARGIN = 1.4  # Robots go in bursts, and a bound at the mean would slow them and so shrink itself.
 
 
 class TypicalSpeed:
     """The root mean square of the horizontal velocity on one axis, its own doubt included."""
 
     def __init__(self, model: MotionModel) -> None:
-        self._square, self._weight = (_G * model.speed / _MARGIN) ** 2, _GUESS_WEIGHT
+        self._square, self._weight = (model.speed / _MARGIN) ** 2, _GUESS_WEIGHT
 
     @property
     def value(self) -> float:
