@@ -10,12 +10,14 @@ from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import relocation, remedies
+from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
 from nls_ros.estimators.resets import Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
+from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.body import Body
 from nls_ros.swarm import drops
 from nls_ros.swarm.messages import PeerMessage, StartMessage
@@ -39,7 +41,7 @@ class Tracker:
     ) -> None:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
-        self._window_ns = roster.late_ns
+        self._window_ns, self._has_frame = roster.late_ns, not has_no_frame(roster)
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._supervised: Body | None = None  # At the last supervision
         self._now_ns = self._started_ns = self._checked_ns = now_ns
@@ -73,19 +75,26 @@ class Tracker:
             self._tell(item)
             return
         plain = self.learner.corrected(item, self._supervised) if self.learner else item
-        evidence = self._model.sensors.evidence(plain)
+        evidence, steady = self._model.sensors.evidence(plain), plain
+        if isinstance(plain, Range) and isinstance(item, Range):
+            # Those that compare ranges over time would take a correction's change for motion.
+            steady = replace(plain, distance=item.distance)
         if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
             assert isinstance(plain, Range)
+            assert isinstance(steady, Range)
             self.startup.note_range(plain)
             if self._claim is not None:
                 self._claim.note_range(plain.time_ns)
-            self.rest.note(replace(item, sigma=plain.sigma))  # A correction's change is no motion.
+            self.rest.note(steady)
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.rest.note(evidence)
             sensor = self._model.sensors.of(item).name
             self.health.confirmation.note_evidence(sensor, evidence, self._supervised)
-        self.finder.note(plain, evidence)
+            self.mirror.settle(evidence.covariance[-1, -1])
+        elif isinstance(item, Pressure):
+            self.mirror.settle()
+        self.finder.note(steady, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)
         else:
@@ -160,6 +169,7 @@ class Tracker:
     def _apply_priors(self, time_ns: int, period_ns: int) -> None:
         estimator, learner = self.estimator, self.learner
         aided = self.health.aided_ns > max(time_ns - _BRIDGED_NS, self._started_ns)
+        aided &= self._has_frame  # Or else the whole swarm may keep its course unseen.
         doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
         if learner is None or estimator is None:
             return
@@ -170,6 +180,7 @@ class Tracker:
 
     def _tell(self, pose: InitialPose) -> None:
         self.startup.tell(pose, independent=True)
+        self.mirror.settle(pose.covariance[2, 2])
         self.finder.tell(pose)
         if self.estimator is not None and pose.time_ns >= self._started_ns:
             self.estimator.add(pose)
@@ -196,7 +207,10 @@ class Tracker:
         self.cooperative = estimator if isinstance(estimator, Cooperative) else None
         self._started_ns = prior.time_ns
         self.health.restart(prior.time_ns, stated=stated)
-        self._claim = Claim(self._model, prior) if stated and self.learner else None
+        if stated and self.learner is not None:
+            self._claim = Claim(self._model, prior)
+            for sample in self.startup.ranges.values():
+                self._claim.note_range(sample.time_ns)
         while self.startup.backlog:
             self._fuse(estimator, self.startup.backlog.popleft())
 

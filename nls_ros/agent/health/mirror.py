@@ -11,6 +11,7 @@ from nls_ros.swarm.samples import SECOND
 
 _LEVEL = 0.1  # m; anchors whose heights deviate by less cannot tell above from below.
 _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken to measure it
+_TELLING = 1.0  # m; a wider height does not say which side it is on.
 _MEMORY = 20.0  # s
 _NEGLIGIBLE = 0.02
 _Z, _CLIMB = POSITION + 2, VELOCITY + 2
@@ -41,6 +42,11 @@ class Mirror:
                 apart += belief.row[_CLIMB] ** 2 / variances[_CLIMB]
             # Ranges measure the square of the height, whose likelihood is this at the plane.
             self._chance = max(self._chance, 0.5 * math.exp(-apart / 8.0))
+
+    def settle(self, z_variance: float = 0.0) -> None:
+        """Its height or its climb has been measured, or stated, by other means than ranges."""
+        if z_variance < _TELLING**2:
+            self._chance = 0.0
 
     def widen(self, belief: Body) -> Body:
         if self._plane_z is None or self._chance <= _NEGLIGIBLE:

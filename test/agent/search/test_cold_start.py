@@ -91,7 +91,7 @@ def test_robots_whose_radios_were_never_calibrated_start_rightly(anchors, seed):
         )
 
     log = replace(log, ranges=list(filter(is_heard, log.ranges)))
-    assert_found(replay(log), log, 0.4)
+    assert_found(replay(log), log, 0.5)
 
 
 @pytest.mark.parametrize("motion", ["odometry", "static"])

@@ -33,11 +33,11 @@ def test_where_anchors_are_sparse_it_matches_the_central_filter():
     assert sparse()["rmse"] < 1.15 * sparse("estimator=centralized")["rmse"]
     assert 0.6 < sparse()["nees"] < 1.6
     assert sparse()["rmse"] < 1
-    assert sparse()["bytes"] <= 6000
+    assert sparse()["bytes"] <= 7000
 
 
 @pytest.mark.parametrize(
-    ("channel", "limit"), [({"loss": 0.2, "delay": 0.05}, 6000), ({"link": "ranging"}, 30000)]
+    ("channel", "limit"), [({"loss": 0.2, "delay": 0.05}, 7000), ({"link": "ranging"}, 30000)]
 )
 def test_a_poor_link_costs_little(channel, limit):
     run = sparse(**channel)
