@@ -10,7 +10,6 @@ from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import relocation, remedies
-from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
 from nls_ros.estimators.resets import Reset
@@ -41,7 +40,8 @@ class Tracker:
     ) -> None:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
-        self._window_ns, self._has_frame = roster.late_ns, not has_no_frame(roster)
+        self._window_ns = roster.late_ns
+        self._anchored = bool(roster.anchors or roster.mobile_anchors)
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._supervised: Body | None = None  # At the last supervision
         self._now_ns = self._started_ns = self._checked_ns = now_ns
@@ -169,7 +169,7 @@ class Tracker:
     def _apply_priors(self, time_ns: int, period_ns: int) -> None:
         estimator, learner = self.estimator, self.learner
         aided = self.health.aided_ns > max(time_ns - _BRIDGED_NS, self._started_ns)
-        aided &= self._has_frame  # Or else the whole swarm may keep its course unseen.
+        aided &= self._anchored  # Or else the whole swarm may keep its course unseen.
         doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
         if learner is None or estimator is None:
             return

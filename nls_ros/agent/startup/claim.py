@@ -80,8 +80,8 @@ class Claim:
     def _sigma(self, sample: Range) -> float:
         roster = self._roster
         anchor, radio = roster.anchors[sample.to_id], roster.radios[sample.from_id]
-        biases = map(roster.swarm.bias_sigma, (anchor, radio))
-        return math.hypot(sample.sigma, anchor.position_sigma, *biases, *radio.offset)
+        biases, arm = map(roster.swarm.bias_sigma, (anchor, radio)), roster.mounts[radio.id]
+        return math.hypot(sample.sigma, anchor.position_sigma, *biases, *arm.offset_body)
 
     def _take(self, stated: Body | InitialPose) -> None:
         self._time_ns, self._covariance = stated.time_ns, stated.covariance[:3, :3]
