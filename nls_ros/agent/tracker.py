@@ -247,7 +247,8 @@ class Tracker:
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
-        self.mirror.note(belief)
+        if self._model.speed:  # A robot that cannot move crosses nothing.
+            self.mirror.note(belief)
         if learner is not None:
             trusted = not (health.window.astray or self.finder.is_searching)
             learner.review(belief, trusted=trusted, resting=self.rest.resting)
