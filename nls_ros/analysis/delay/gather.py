@@ -26,7 +26,9 @@ def gather(log: Log, spans: Mapping[str, Floats]) -> dict[str, Ranges]:
         near, far = sample.from_id, sample.to_id
         near, far = pair = (far, near) if near in roster.anchors else (near, far)
         mount, anchor = roster.mounts.get(near), roster.anchors.get(far)
-        if mount is None or mount.robot not in spans or anchor is None or anchor.position is None:
+        if mount is None or mount.robot is None or mount.robot not in spans:
+            continue
+        if anchor is None or anchor.position is None:
             continue
         time_s = sample.time_ns / SECOND
         if abs(time_s - kept_s.get(pair, -np.inf)) < _LEAST_GAP_S:

@@ -62,14 +62,15 @@ def _plan(robot: Robot, readings: Series) -> _Plan:
     room_s = last_s - first_s - 2 * reach_s - length_s
     count = min(round(2 * room_s / length_s) + 1, _MOST_WINDOWS) if room_s >= 0 else 0
     starts_s = first_s + reach_s + np.linspace(0, room_s, count)
-    return _Plan(_LAG_STEP_S * np.arange(-steps, steps + 1), np.c_[starts_s, starts_s + length_s])
+    lags_s = np.linspace(-reach_s, reach_s, 2 * steps + 1)
+    return _Plan(lags_s, np.c_[starts_s, starts_s + length_s])
 
 
 def _matches(log: Log, robot: Robot, plan: _Plan, ranges: Ranges) -> Iterator[Match]:
     lags_s, dimensions = plan.lags_s + _stated_lag_s(robot), log.swarm.dimensions
     for span in plan.spans:
         rows = slice(*ranges.seconds.searchsorted(span))
-        own = Ranges(*(column[rows] for column in ranges))
+        own = Ranges._make(column[rows] for column in ranges)
         start_s, end_s = span + lags_s[[0, -1]]
         readings = _readings(log.sensors[robot.name][robot.motion], robot, start_s, end_s)
         if readings is None or len(set(map(tuple, own.anchors.tolist()))) < _LEAST_ANCHORS:
