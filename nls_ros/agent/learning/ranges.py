@@ -20,14 +20,14 @@ from nls_ros.swarm.config import Ranging
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
 
 _MOST_LINKS = 64
-_SLOW_GUESS = 1.2  # Of the white noise, where no size is stated
+_SLOW_GUESS = 1.1  # Of the white noise, where no size is stated
 _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
 _WHITE_MEMORY = 100.0  # Ranges of one link
 _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
 _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
-_BLOCKED_TIME = 2.0  # s, in which the suspicion fades
+_BLOCKED_TIME = 5.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
 # Real slow errors move in jumps. So a range's sigma has these shares of the common and its own.
@@ -131,9 +131,8 @@ class RangeLearner:
         return found
 
     def _begin(self, sigma: float) -> None:
-        ranging = self._ranging
         self.white = Sizes(sigma, *_WHITE)
-        self.slow = SlowSizes(ranging.drift_sigma or _SLOW_GUESS * sigma, ranging.drift_time)
+        self.slow = SlowSizes(self._ranging.drift_sigma or _SLOW_GUESS * sigma)
 
     def _add(self, sample: Range) -> _Link:
         links, place = self._links, len(self._links)

@@ -24,12 +24,17 @@ class Sizes:
         doubt: The deviation of that guess's logarithm.
         spread: That of a link's about the typical one's.
         odd_share: Of the links, that may have any larger size.
+        none_share: The chance that there is no such error, which the smallest size stands for.
     """
 
-    def __init__(self, guess: float, doubt: float, spread: float, odd_share: float) -> None:
+    def __init__(
+        self, guess: float, doubt: float, spread: float, odd_share: float, none_share: float = 0.0
+    ) -> None:
         self.candidates = guess * np.exp(_STEPS)
         self.variances = self.candidates**2
-        self._log_prior = -np.hypot(1.0, _STEPS / doubt)  # With heavy tails: it may be far off.
+        prior = (1.0 - none_share) * _shares(np.exp(-np.hypot(1.0, _STEPS / doubt)))  # Heavy tails
+        prior[0] += none_share
+        self._log_prior, self._guess = np.log(prior), guess
         above = _STEPS - _STEPS[:, None]
         usual, odd = np.exp(-0.5 * (above / spread) ** 2), 1.0 * (above >= 0.0)
         # By the typical size and the link's: the chance of the second, given the first
@@ -42,9 +47,9 @@ class Sizes:
         given_typical = likelihoods @ self._given.T
         log_typical = self._log_prior + np.log(given_typical).sum(axis=0)
         typical = _shares(np.exp(log_typical - log_typical.max()))
-        self.typical = float(typical @ self.candidates)
+        self.typical = self._guess * float(np.exp(typical @ _STEPS))
         own = _shares(likelihoods * ((typical / given_typical) @ self._given))
-        return np.asarray(own @ self.candidates)
+        return np.asarray(self._guess * np.exp(own @ _STEPS))
 
 
 def _shares(weights: Floats) -> Floats:

@@ -13,12 +13,14 @@ from nls_ros.agent.learning.travel import Travel
 from nls_ros.maths.arrays import Floats
 from nls_ros.sensors.range.pairs import BLOCKED_SIZE
 
-_DOUBT, _SPREAD, _ODD_SHARE = 0.7, 0.5, 0.05  # Of `Sizes`
+_DOUBT, _SPREAD, _ODD_SHARE, _NONE_SHARE = 0.7, 0.5, 0.05, 0.25  # Of `Sizes`
 _MEMORY = 8.0  # Time constants
 _SHORT_PENALTY = 8.0  # No blocked path is short.
 _LARGEST_POOLED = 0.5  # m
 _COMMON_SHARE = 0.9  # Of the pooled size; the rest of the error counts as white.
 _EVIDENT = 1.2  # The typical slow size over the white one, at which the pooled size counts half
+_POOLED_SHARE = 0.4  # Of the pooled size, which stands in for a typical one that is lower
+_GUESS_TIME = 2.0  # s of motion, in which the first guess fades
 _CREEP, _MOST_WIDENING = 0.25, 1.7  # m/s
 
 
@@ -34,9 +36,9 @@ class SlowSizes:
         least: m, the same, or what is left of the first guess if that is more.
     """
 
-    def __init__(self, guess: float, time_constant: float) -> None:
-        self._sizes = Sizes(guess, _DOUBT, _SPREAD, _ODD_SHARE)
-        self._guess, self._time_constant = guess, time_constant
+    def __init__(self, guess: float) -> None:
+        self._sizes = Sizes(guess, _DOUBT, _SPREAD, _ODD_SHARE, _NONE_SHARE)
+        self._guess = guess
         self._evidence = np.zeros((0, CANDIDATES))
         self._counted_ages = np.zeros(0)
         self._squares = self._explained = 0.0
@@ -83,11 +85,11 @@ class SlowSizes:
     def _update_least(self, white: float, travel: Travel, seconds: float) -> None:
         typical = self._sizes.typical
         pooled = math.sqrt((self._squares + self._guess**2) / (self._explained + 1.0))
-        evident = 1.0 / (1.0 + (_EVIDENT * white / typical) ** 4)
+        evident = 1.0 / (1.0 + (_EVIDENT * white / max(typical, _POOLED_SHARE * pooled)) ** 4)
         # The errors of a robot that creeps outlast their time constant, and so average out less.
         widening = min(max(math.sqrt(_CREEP / max(travel.speed, 1e-3)), 1.0), _MOST_WIDENING)
         self.common = _COMMON_SHARE * pooled * evident * widening
         if travel.moving:  # Errors in motion may be far larger than at rest, and take time to show.
-            share = -math.expm1(-seconds / self._time_constant)
+            share = -math.expm1(-seconds / _GUESS_TIME)
             self._in_motion += share * (typical - self._in_motion)
         self.least = max(self.common, self._in_motion)
