@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from nls_ros.agent.certainty import Certainty, certainties
 from nls_ros.agent.health.faults import Inspector
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.health.status import decide_status
@@ -112,6 +113,11 @@ class Agent:
         """What it now takes its sensors' errors to be, by name. Empty until there is a position."""
         learner, belief = self._tracker.learner, self._tracker.belief()
         return {} if learner is None or belief is None else learner.figures(belief)
+
+    def certainties(self) -> dict[str, Certainty]:
+        """How well it knows those figures of `learnt` that are states of its filter."""
+        belief = self._tracker.belief()
+        return {} if belief is None else certainties(self._model, belief)
 
     def status(self) -> Status:
         """How far the estimate can be trusted, and why."""

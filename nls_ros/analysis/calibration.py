@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.figures import Figure, radio_entries, with_figures
 from nls_ros.swarm.file import build_swarm
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.schema import to_data
@@ -31,6 +32,9 @@ _EVIDENCE = 3.0  # The logarithm of the odds at which pairs are held to have bia
 _INFORMED = 0.5  # The share of its prior variance that the data must take from a pair's bias
 _UNDETERMINED = 0.2  # m; a radio whose ranges' biases are in more doubt keeps the swarm file's.
 _STILL = 0.3  # m
+_SCALE_INFORMED = 0.5  # The share of its prior deviation that the scale may keep
+_UNSEEN = 0.1  # The share of the time for which they may fail to
+_GLANCE = 2.0  # s, in which a robot's links are to fix its position, with one to spare
 
 
 class Bias(NamedTuple):
@@ -46,42 +50,65 @@ class Calibration:
     tracked: frozenset[str]  # The robots whose truth was used
     noise: float  # m; what is left of a range's error
     notes: list[str]  # What the data could not determine
+    doubts: list[str]  # Those of the notes by which the whole result may be wrong
+    scale: Bias | None = None  # A range over its distance, if that was fitted
 
 
 def calibrate(
-    log: Log, source: str = "the log", *, truth: bool = True, pairs: bool = True
+    log: Log,
+    source: str = "the log",
+    *,
+    truth: bool = True,
+    pairs: bool = True,
+    scale_sigma: float = 0.0,
 ) -> Calibration:
-    """Estimate a log's range biases. Paths come from the truth, or else are estimated too."""
-    notes = list[str]()
-    network = _network(log if truth else replace(log, truth={}), source, notes)
-    fit = learn(network, network.problem, _start(network), _LEAST_SCALES)
+    """Estimate a log's range biases. Paths come from the truth, or else are estimated too.
+
+    Given a prior `scale_sigma`, the ranges' scale is estimated as well, if the truth tells it.
+    """
+    notes, log = list[str](), log if truth else replace(log, truth={})
+    network = _network(log, source, notes, scale_sigma if log.truth else 0.0)
+    start = _start(network)
+    fit = learn(network, network.with_scale(start), start, _LEAST_SCALES)
     plain = _without_pairs(fit)
     has_pairs = _evidence(fit) > _evidence(plain) + _EVIDENCE
     biases = _Biases(network, fit if has_pairs else plain)
+    scale = biases.scale
+    if scale and (scale.sigma > _SCALE_INFORMED * scale_sigma or not 0.5 <= scale.value <= 2.0):
+        return calibrate(log, source, pairs=pairs)
     radios = biases.of_radios()
     if not radios:
         remedy = "record truth, or move the robots among anchors whose positions are known"
         raise InputError(f"{source}: its ranges do not determine any bias; {remedy}")
-    own = biases.of_pairs(radios) if pairs and has_pairs else {}
-    notes += misfits(network, fit.solution.x) + _caveats(network, fit.solution.x, radios, own)
-    if pairs and not own:
+    # On a path that is itself estimated, a pair's slow errors would pass for a bias of its own.
+    blind = bool(network.robots) and _longest_change(network, fit.solution.x) > _STILL
+    own = biases.of_pairs(radios) if pairs and has_pairs and not blind else {}
+    doubts = misfits(network, fit.solution.x)
+    notes += doubts + _caveats(network, fit.solution.x, radios, own)
+    if pairs and has_pairs and blind:
+        notes.append("without truth, only the spread of the pairs' own biases is written")
+    elif pairs and not own:
         notes.append("the data shows no pair to have a bias of its own, so none is written")
     left = biases.pair_sigma if has_pairs and not own else 0.0
     if own:
         radios = biases.with_pairs_known(radios, own)
     swarm = _written(log.swarm, radios, own, left)
+    if scale:
+        swarm = with_figures(swarm, [Figure("ranging.scale", round(scale.value, 4))])
     noise = float(np.sqrt(np.mean(fit.problem.sigmas**2)))
-    return Calibration(swarm, radios, own, network.tracked, noise, notes)
+    return Calibration(swarm, radios, own, network.tracked, noise, notes, doubts, scale)
 
 
-def _network(log: Log, source: str, notes: list[str]) -> SurveyNetwork:
+def _network(log: Log, source: str, notes: list[str], scale_sigma: float) -> SurveyNetwork:
     """The problem to solve. It omits stated pair biases, which depend on the old radio biases."""
     roster = Roster(log.swarm)
     ranges = _placed(log, roster, usable_ranges(log, roster, notes), notes)
+    ranges = _followed(log, roster, ranges, notes)
     check_any(ranges, source, notes)
     unpaired = Document("the swarm", to_data(log.swarm) | {"pair_biases": []})
     log = replace(log, swarm=build_swarm(unpaired, needs_robots=False))
-    priors = BiasPriors(dict.fromkeys(roster.radios, _RADIO_SIGMA), _COMMON_SIGMA, _PAIR_SIGMA)
+    radios = dict.fromkeys(roster.radios, _RADIO_SIGMA)
+    priors = BiasPriors(radios, _COMMON_SIGMA, _PAIR_SIGMA, scale_sigma)
     return SurveyNetwork(log, Roster(log.swarm), ranges, priors, frozenset(log.truth))
 
 
@@ -100,6 +127,24 @@ def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Range
             kept[rows] &= (covered := np.isfinite(places[:, 0]))
             if covered.mean() < 0.9:
                 notes.append(f"{robot}'s truth covers {covered.mean():.0%} of {radio}'s ranges")
+    return ranges.only(kept)
+
+
+def _followed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Ranges:
+    """Drop the ranges of robots that have too few to show their paths, and nothing else that does."""
+    pair_of, kept, rare = ranges.pairs()[1], np.ones(len(ranges.times), bool), []
+    for name, robot in roster.robots.items():
+        if robot.motion == "static" or name in log.truth or "fix" in log.sensors.get(name, ()):
+            continue
+        numbers = [roster.radio_numbers[radio.id] for radio in robot.radios]
+        if (rows := np.isin(ranges.ends, numbers).any(axis=1)).any():
+            glances = (ranges.times[rows] - ranges.times[rows].min()) // _GLANCE
+            links = np.unique(np.c_[glances.astype(np.int64), pair_of[rows]], axis=0)
+            if np.quantile(np.bincount(links[:, 0]), _UNSEEN) <= log.swarm.dimensions:
+                kept[rows] = False
+                rare.append(name)
+    if rare:
+        notes.append(f"the ranges of {', '.join(rare)} are too rare to give a path without truth")
     return ranges.only(kept)
 
 
@@ -135,9 +180,16 @@ class _Biases:
         self._network = network
         rows = sparse.vstack([network.radio_biases, network.pair_biases], "csr")
         self._means = rows @ fit.solution.x
-        self._covariance = posterior(fit.problem, fit.solution.x).covariance(rows)
+        normal = posterior(fit.problem, fit.solution.x)
+        self._covariance = normal.covariance(rows)
         self._places = {key: i for i, key in enumerate([*network.radios, *network.pairs])}
         self.pair_sigma = _PAIR_SIGMA * fit.scales["pairs"]
+        self.scale: Bias | None = None
+        self._gain = 1.0  # The new scale over the stated one. A radio's bias counts after it.
+        if network.bias_priors.scale:
+            self._gain += float((network.scale_error @ fit.solution.x)[0])
+            sigma = float(normal.covariance(network.scale_error)[0, 0]) ** 0.5
+            self.scale = Bias(network.log.swarm.ranging.scale * self._gain, sigma)
 
     def of_radios(self) -> dict[str, Bias]:
         network, found = self._network, {}
@@ -145,7 +197,7 @@ class _Biases:
             sums = [self._variance(*pair, pair) for pair in network.pairs if radio in pair]
             if min(sums) < _UNDETERMINED**2:
                 value = network.roster.radios[radio].bias + self._means[self._places[radio]]
-                found[radio] = Bias(float(value), self._variance(radio) ** 0.5)
+                found[radio] = Bias(float(value) / self._gain, self._variance(radio) ** 0.5)
         return found
 
     def of_pairs(self, radios: dict[str, Bias]) -> dict[tuple[str, str], Bias]:
@@ -223,12 +275,6 @@ def _longest_change(network: SurveyNetwork, x: Floats) -> float:
     """The most that the distance of any pair changes."""
     lengths, pair_of = network.problem.lengths(x), network.ranges.pairs()[1]
     return max(float(np.ptp(lengths[pair_of == pair])) for pair in range(len(network.pairs)))
-
-
-def radio_entries(swarm: dict[str, Any]) -> list[dict[str, Any]]:
-    """The anchors and the robots' radios, in the data of a swarm file."""
-    mounted = (radio for robot in swarm.get("robots", []) for radio in robot["radios"])
-    return [*swarm.get("anchors", []), *mounted]
 
 
 def _written(

@@ -56,6 +56,7 @@ def link_residuals(run: Run, log: Log, robots: Collection[str]) -> dict[tuple[st
     for pair in sorted(links, key=lambda pair: (order[pair[0]], order[pair[1]])):
         times_ns, measured = np.array(list(links[pair])), np.array(list(links[pair].values()))
         near, far = (_positions(roster, run, radio, times_ns) for radio in pair)
+        measured = (measured - log.swarm.ranging.offset) / log.swarm.ranging.scale
         errors = measured - np.linalg.norm(near - far, axis=0) - known_bias(roster, *pair)
         if (kept := np.isfinite(errors) & (times_ns >= log.settling_s * 1e9)).any():
             rows = np.flatnonzero(kept)[times_ns[kept].argsort()]

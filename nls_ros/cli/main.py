@@ -20,7 +20,7 @@ _COMMANDS = {
     "import": "Make a log folder from a bag or a data set.",
     "check": "Name what is wrong with a recording or a running swarm.",
     "survey": "Find the anchors' positions from a log's ranges.",
-    "calibrate": "Find the radios' range biases from a log.",
+    "calibrate": "Find the sensors' errors from a log.",
     "reproduce": "Measure the accuracy figures of the documentation.",
     "bench": "Measure speed, beside FilterPy, GTSAM and an idle node.",
     "compile": "Compile the inner loops now, so that no node has to.",

@@ -1,5 +1,6 @@
 """The kinds of option, and the options, that several commands share."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
@@ -27,6 +28,15 @@ SETTINGS = click.option(
 FOLDER_OUT = folder_option("--out", required=True, help="The output folder.")
 SWARM_IN = file_option("--swarm", help="In place of the log's own.")
 SWARM_OUT = file_option("--out", required=True, help="The swarm file to write.")
+START = click.option(
+    "--start",
+    default=0.0,
+    metavar="S",
+    help="Begin this long after the first sample, without the swarm file's initial poses.",
+)
+END = click.option(
+    "--end", default=math.inf, metavar="S", help="Stop this long after the first sample."
+)
 
 _OPTIONS = (
     FOLDER_OUT,

@@ -1,6 +1,5 @@
 """`nls replay`."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import click
 
 from nls_ros.analysis.alignment import with_aligned_truth
 from nls_ros.analysis.metrics import summarize
-from nls_ros.cli.options import PATH, RunOptions, run_options
+from nls_ros.cli.options import END, PATH, START, RunOptions, run_options
 from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar, warn
 from nls_ros.logs.cut import cut_log
@@ -22,13 +21,8 @@ from nls_ros.swarm.file import parse_override, with_overrides
 @click.command("replay")
 @click.argument("folder", metavar="LOG", type=PATH)
 @run_options
-@click.option(
-    "--start",
-    default=0.0,
-    metavar="S",
-    help="Begin this long after the first sample, without the swarm file's initial poses.",
-)
-@click.option("--end", default=math.inf, metavar="S", help="Stop this long after the first sample.")
+@START
+@END
 @click.option("--align", is_flag=True, help="Score after the best rigid fit to the truth.")
 def command(folder: Path, options: RunOptions, start: float, end: float, align: bool) -> None:
     """Run one agent per robot over a log folder, causally."""

@@ -27,6 +27,7 @@ from nls_ros.offline.studies import (
     stadium,
     sync_12,
     thesis_sync,
+    warm_start,
 )
 from nls_ros.offline.studies.experiments import EXPERIMENTS
 from nls_ros.offline.studies.shape import tiers_shape
@@ -69,6 +70,7 @@ STUDIES = {
     "detection": Listed(detection.study, 50),
     "endurance": Listed(endurance.study),
     "league": Listed(league.study, cases=league.RECORDINGS, recording="league"),
+    "warm_start": Listed(warm_start.study, cases=league.RECORDINGS, recording="league"),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),
     "calibration_tiers": Listed(installation.tiers_calibration, recording="tiers/static"),

@@ -45,7 +45,7 @@ def cut_log(log: Log, start_s: float = 0.0, end_s: float = math.inf) -> Log:
 
     part = replace(
         log,
-        swarm=_started_later(log.swarm) if start_s else log.swarm,
+        swarm=_started_later(log.swarm) if start_s and log.swarm.robots else log.swarm,
         ranges=samples(log.ranges),
         stamps=samples(log.stamps),
         sensors={name: rows(own) for name, own in log.sensors.items()},

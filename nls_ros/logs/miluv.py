@@ -34,29 +34,7 @@ _COUNTER_BITS = 32
 _IMU = [f"{name}.{axis}" for name in ("linear_acceleration", "angular_velocity") for axis in "xyz"]
 _POSE = [f"pose.position.{axis}" for axis in "xyz"] + [f"pose.orientation.{a}" for a in "xyzw"]
 _SHORTEST_HEIGHT = 0.3  # m; the rangefinder reads just under this for anything nearer
-
-# These describe the vehicles and the room, and are the same for every experiment. The IMU's figures
-# are for flight, where vibration is 20 times the noise on the bench; its bias covers a mounting
-# error of up to 3°. The floor has mats and obstacles on it, which the height's bias stands for.
-_RANGING = {
-    "sigma": 0.25,
-    "bias_sigma": 0.05,
-    "protocol": "ds_twr_responder",
-    "counter_bits": _COUNTER_BITS,
-    "stamp_sigma": 0.05,
-}
-_VEHICLE = {"typical_speed": 0.65}
-_WITH_IMU = {
-    "motion": "imu",
-    "imu": {
-        "accel_noise": 0.05,
-        "gyro_noise": 0.003,
-        "accel_bias_sigma": 0.3,
-        "gyro_bias_sigma": 0.003,
-    },
-    "height": {"sigma": 0.1, "bias_sigma": 0.08},
-}
-_WITHOUT_IMU = {"motion": "constant_velocity", "acceleration_noise": 0.5, "yaw_diffusion": 0.3}
+_RANGING = {"protocol": "ds_twr_responder", "counter_bits": _COUNTER_BITS}
 
 
 def import_miluv(
@@ -90,8 +68,8 @@ def import_miluv(
     for name in robots:
         radios = [{"id": k, "offset": v} for k, v in _vectors(tags, name).items()]
         start = {"initial": _initial(truth[name])} if initial and name in truth else {}
-        motion = _WITH_IMU if "imu" in sensors[name] else _WITHOUT_IMU
-        entries.append({"name": name, "radios": radios, **start, **_VEHICLE, **motion})
+        motion = "imu" if "imu" in sensors[name] else "constant_velocity"
+        entries.append({"name": name, "motion": motion, "radios": radios, **start})
     data = {
         "format": 1,
         "ranging": _RANGING,

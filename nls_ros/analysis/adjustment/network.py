@@ -1,7 +1,7 @@
 """State a log as a least-squares problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class BiasPriors(NamedTuple):
     radios: dict[str, float]
     common: float  # Of one more bias, which all radios share
     pairs: float
+    scale: float = 0.0  # Of a range over its distance; see `with_scale`
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class SurveyNetwork:
     def layout(self) -> Unknowns:
         anchors = [name for name in self.roster.anchors if name in self.radios]
         extra = len(self.radios) + 1 + (len(self.pairs) if self.detail.headings else 0)
+        extra += bool(self.bias_priors.scale)
         return Unknowns(anchors, self.robots, self.ranges.times, self.detail, extra)
 
     @cached_property
@@ -76,7 +78,21 @@ class SurveyNetwork:
     @cached_property
     def pair_biases(self) -> Sparse:
         """The matrix that gives each pair's bias. A coarse network has none."""
-        return self.layout.pick(self.layout.extra[len(self.radios) + 1 :])
+        count = len(self.pairs) if self.detail.headings else 0
+        return self.layout.pick(self.layout.extra[len(self.radios) + 1 :][:count])
+
+    @cached_property
+    def scale_error(self) -> Sparse:
+        """The row that gives the share by which ranges are long. There is none without a prior."""
+        return self.layout.pick(self.layout.extra[-1:][: bool(self.bias_priors.scale)])
+
+    def with_scale(self, x: Floats) -> Problem:
+        """The problem in which that share counts, of the distances at `x`."""
+        problem = self.problem
+        if not self.bias_priors.scale:
+            return problem
+        stretches = sparse.csr_matrix(problem.lengths(x)[:, None]) @ self.scale_error
+        return replace(problem, biases=problem.biases + stretches)
 
     @cached_property
     def reach(self) -> float:
@@ -249,6 +265,7 @@ class SurveyNetwork:
             "radios": _rows(pick(self.layout.extra[:count]), 0.0, sigmas),
             "common": _rows(pick(self.layout.extra[count]), 0.0, priors.common),
             "pairs": _rows(self.pair_biases, 0.0, priors.pairs),
+            "scale": _rows(self.scale_error, 0.0, priors.scale),
         }
 
 

@@ -32,7 +32,10 @@ class Ranges(NamedTuple):
 
 
 def usable_ranges(log: Log, roster: Roster, notes: list[str]) -> Ranges:
-    """The log's valid ranges, each once. A logged range replaces its own raw exchange."""
+    """The log's valid ranges, each once, less the stated offset, scale and delays.
+
+    A logged range replaces its own raw exchange.
+    """
     dropped = Counter[str]()
     given = {(sample.time_ns, *sorted((sample.from_id, sample.to_id))) for sample in log.ranges}
     reader, samples = StampReader(roster, Counter()), list(log.ranges)
@@ -43,15 +46,19 @@ def usable_ranges(log: Log, roster: Roster, notes: list[str]) -> Ranges:
             found = [part for part in reader.read(stamps) if isinstance(part, Range)]
             dropped["exchanges gave no range"] += not found
             samples += found
-    rows, numbers = {}, roster.radio_numbers
+    rows, numbers, ranging = {}, roster.radio_numbers, roster.swarm.ranging
+    delays = {name: robot.range_delay for name, robot in roster.robots.items()}
     for sample in samples:
         if not (0.0 < sample.distance < MAX_RANGE and 0.0 <= sample.sigma < MAX_SIGMA):
             dropped["ranges have no valid distance or sigma"] += 1
         elif sample.from_id != sample.to_id and {sample.from_id, sample.to_id} <= numbers.keys():
             ends = sorted((numbers[sample.from_id], numbers[sample.to_id]))
-            sigma = max(sample.sigma or roster.swarm.ranging.sigma, MIN_SIGMA)
-            rows[(sample.time_ns / SECOND, *ends, sample.distance)] = sigma
-    table = np.array([(*row, sigma) for row, sigma in sorted(rows.items())]).reshape(-1, 5)
+            sigma = max(sample.sigma or ranging.sigma, MIN_SIGMA)
+            time = sample.time_ns / SECOND
+            delay = delays.get(roster.receiver_of(sample.from_id, sample.to_id) or "", 0.0)
+            distance = (sample.distance - ranging.offset) / ranging.scale
+            rows[(time, *ends, distance)] = (time - delay, *ends, distance, sigma)
+    table = np.array(sorted(rows.values())).reshape(-1, 5)
     table = max(np.split(table, 1 + np.flatnonzero(np.diff(table[:, 0]) > _LONGEST_GAP)), key=len)
     dropped["ranges are over 10 min from the rest, and are not used"] = len(rows) - len(table)
     notes += (f"{count} {cause}" for cause, count in dropped.items() if count)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nls_ros.analysis.adjustment.ranges import usable_ranges
-from nls_ros.analysis.calibration import calibrate, radio_entries
+from nls_ros.analysis.calibration import calibrate
 from nls_ros.analysis.residuals import known_bias
 from nls_ros.analysis.survey import aligned, survey
 from nls_ros.analysis.truth import true_places
@@ -24,6 +24,7 @@ from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies.study import Study, Table
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.document import Document
+from nls_ros.swarm.figures import radio_entries
 from nls_ros.swarm.file import build_swarm
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.schema import to_data

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -21,10 +21,7 @@ from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies.plain_ekf import Start, plain_ekf
 from nls_ros.offline.studies.study import Study, Table
 from nls_ros.swarm.config import Initial, Swarm
-from nls_ros.swarm.document import Document
-from nls_ros.swarm.file import build_swarm
 from nls_ros.swarm.samples import nanoseconds
-from nls_ros.swarm.schema import to_data
 
 Figures = dict[str, float | None]  # None where nothing could be scored
 
@@ -62,9 +59,7 @@ def study(
     data: Path, workers: Workers, cases: Collection[str] = RECORDINGS, seconds: float = math.inf
 ) -> Study:
     """Measure the recordings that the data folder has, each for its first `seconds`."""
-    folders = {name: data / RECORDINGS[name].folder for name in cases}
-    found = [name for name in cases if folders[name].is_dir()]
-    warnings = [f"skipped {name}: no folder {folders[name]}" for name in cases if name not in found]
+    found, warnings = present(data, cases)
     if not found:
         return Study([], {}, warnings=warnings)
     made = workers.map(_measure, [(RECORDINGS[name], data, seconds) for name in found])
@@ -80,27 +75,19 @@ def study(
     return Study([table], figures, warnings=warnings)
 
 
+def present(data: Path, cases: Collection[str]) -> tuple[list[str], list[str]]:
+    """The cases that the data folder has, and a warning of each other."""
+    folders = {name: data / RECORDINGS[name].folder for name in cases}
+    found = [name for name in cases if folders[name].is_dir()]
+    missing = (name for name in cases if name not in found)
+    return found, [f"skipped {name}: no folder {folders[name]}" for name in missing]
+
+
 def load_recording(recording: Recording, data: Path) -> Log:
-    """Its ranges and onboard sensors, with no raw stamps, and with nothing tuned."""
+    """Its ranges and onboard sensors, with no raw stamps."""
     folder = data / recording.folder
     log = import_miluv(folder) if recording.is_miluv else read_log(folder)
-    return replace(log, swarm=_geometry_only(log.swarm), stamps=[]).from_first_sample()
-
-
-def _geometry_only(swarm: Swarm) -> Swarm:
-    """Ids, positions, lever arms, the kind of motion, and the initial poses."""
-
-    def only(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
-        return {key: entry[key] for key in keys if key in entry}
-
-    data = only(to_data(swarm), "format", "dimensions")
-    data["anchors"] = [only(to_data(anchor), "id", "position") for anchor in swarm.anchors]
-    data["robots"] = [
-        only(to_data(robot), "name", "motion", "initial")
-        | {"radios": [only(to_data(radio), "id", "offset") for radio in robot.radios]}
-        for robot in swarm.robots
-    ]
-    return build_swarm(Document("the league", data))
+    return replace(log, stamps=[]).from_first_sample()
 
 
 def _measure(recording: Recording, data: Path, seconds: float) -> Figures:
@@ -109,7 +96,7 @@ def _measure(recording: Recording, data: Path, seconds: float) -> Figures:
     run = replay(blind)
     starts = _borrowed_starts(run, log.swarm)
     runs = (run, plain_ekf(blind, starts), plain_ekf(blind, starts, _GATE))
-    ours, plain, gated = (_score(own, log, recording.aligned) for own in runs)
+    ours, plain, gated = (score(own, log, recording.aligned) for own in runs)
     settled = np.concatenate(
         [
             np.array(track.states)[track.times_ns >= nanoseconds(log.settling_s)]
@@ -142,7 +129,8 @@ def _borrowed_starts(run: Run, swarm: Swarm) -> dict[str, Start]:
     return starts
 
 
-def _score(run: Run, log: Log, aligned: bool) -> dict[str, float]:
+def score(run: Run, log: Log, aligned: bool) -> dict[str, float]:
+    """The accuracy past the log's settling time."""
     log = (with_aligned_truth(run, log) or log) if aligned else log
     return accuracy(errors.after(log.settling_s) for errors in run_errors(run, log).values())
 

@@ -1,0 +1,108 @@
+"""The figures of the ranges, on which the robots of a swarm have to agree."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from nls_ros.analysis.lessons.history import History, Settled, rounded
+from nls_ros.swarm.config import Ranging, Swarm
+from nls_ros.swarm.figures import Figure
+
+MARGIN = 2.0  # On a deviation from one run, whose slow errors the next does not share
+# The least deviations that are written, since radios change with warmth, and hosts with load
+LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
+_LEAST_WHITE = 0.02  # m
+
+
+def reopened(swarm: Swarm) -> Iterator[Figure]:
+    """The priors to learn from: a narrow one may have come from the very same log. 0 stays 0."""
+    for key in LEAST_SIGMAS:
+        if 0.0 < getattr(swarm.ranging, key) < (usual := getattr(Ranging(), key)):
+            yield Figure(f"ranging.{key}", usual)
+
+
+def ranging_figures(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
+    everyone = list(histories.values())
+    yield from _line(swarm.ranging, everyone)
+    yield from _radio_biases(swarm, histories)
+    yield from _delays(swarm, histories)
+    yield from _sizes(swarm.ranging, everyone)
+
+
+def _line(stated: Ranging, histories: list[History]) -> Iterator[Figure]:
+    """The offset and the scale. Each makes up for the other's error, so they go together."""
+    names = ("ranging.offset", "ranging.scale")
+    sure = [own for own in histories if any(map(own.observed, names))]
+    for name in names:
+        if found := [own for own in (history.error(name) for history in sure) if own]:
+            key = name.removeprefix("ranging.")
+            value, sigma = _cautious(_pooled(found), getattr(stated, key))
+            yield Figure(name, rounded(min(max(value, 0.5), 2.0) if "scale" in name else value))
+            prior = max(own.priors.get(name, 0.0) for own in sure)
+            yield width(f"{key}_sigma", sigma, prior)
+
+
+def _pooled(found: list[Settled]) -> Settled:
+    """Robots share their ranges, so many of them are no surer than a typical one."""
+    values, sigmas = np.array(found).T
+    value = float(np.median(values))
+    return Settled(value, max(float(np.median(sigmas)), math.sqrt(np.mean((values - value) ** 2))))
+
+
+def _cautious(found: Settled, stated: float) -> Settled:
+    """Move from what is stated only as far as the change stands out (James and Stein)."""
+    change = found.value - stated
+    held = change * min((MARGIN * found.sigma) ** 2 / max(change**2, 1e-18), 1.0)
+    return Settled(found.value - held, math.hypot(found.sigma, held / MARGIN))
+
+
+def width(key: str, sigma: float, prior: float) -> Figure:
+    """The prior deviation for the next run, from what is left of this one's."""
+    return Figure(f"ranging.{key}", rounded(min(max(MARGIN * sigma, LEAST_SIGMAS[key]), prior)))
+
+
+def _radio_biases(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
+    """Those of the robots' radios. The learnt figure includes half of the offset."""
+    for robot in swarm.robots:
+        history = histories[robot.name]
+        offset = history.error("ranging.offset") or Settled(swarm.ranging.offset, 0.0)
+        for radio in robot.radios:
+            if found := history.observed(f"bias.{radio.id}"):
+                yield Figure("bias", rounded(found.value - offset.value / 2.0), radio=radio.id)
+
+
+def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
+    """The prior is the swarm's, so it narrows only if every robot has observed its delay."""
+    timed = {name: own for name, own in histories.items() if "range_delay" in own.priors}
+    found = {
+        robot.name: _cautious(delay, robot.range_delay)
+        for robot in swarm.robots
+        if (delay := histories[robot.name].observed("range_delay"))
+    }
+    for name, delay in found.items():
+        yield Figure("range_delay", round(min(max(delay.value, -1.0), 60.0), 3), name)
+    if found and len(found) == len(timed):
+        prior = max(own.priors["range_delay"] for own in timed.values())
+        yield width("delay_sigma", max(own.sigma for own in found.values()), prior)
+
+
+def _sizes(stated: Ranging, histories: list[History]) -> Iterator[Figure]:
+    """Slow errors show only in motion. Without them, a small white noise would promise too much."""
+    whites, slows = [], []
+    for own in histories:
+        links = [size for size in map(own.size, own.names("link.")) if size]
+        white = own.size("ranging.sigma", at_rest_too=True)
+        if white and own.names("link."):
+            whites.append(white)
+        if links:
+            slows.append(max(float(np.median(links)), own.size("ranging.drift_sigma") or 0.0))
+    slow = float(np.median(slows)) if slows else 0.0
+    if whites:
+        # Start-up and recovery take `sigma` for all of a range's error.
+        least = min(max(slow, _LEAST_WHITE), stated.sigma)
+        white = max(float(np.median(whites)), least)
+        if slow or white > stated.sigma:
+            yield Figure("ranging.sigma", rounded(white))
+    if slow:
+        yield Figure("ranging.drift_sigma", rounded(slow))
