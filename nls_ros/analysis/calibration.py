@@ -131,7 +131,7 @@ def _placed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Range
 
 
 def _followed(log: Log, roster: Roster, ranges: Ranges, notes: list[str]) -> Ranges:
-    """Drop the ranges of robots that have too few to show their paths, and nothing else that does."""
+    """Drop the ranges of robots that have too few to show their paths, and no truth or fixes."""
     pair_of, kept, rare = ranges.pairs()[1], np.ones(len(ranges.times), bool), []
     for name, robot in roster.robots.items():
         if robot.motion == "static" or name in log.truth or "fix" in log.sensors.get(name, ()):

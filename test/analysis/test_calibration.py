@@ -51,13 +51,22 @@ def test_each_radios_bias_is_recovered_and_no_pairs_is_made_up(truth):
 def test_the_written_file_can_be_flown_and_cuts_the_error(tmp_path):
     log, _ = with_unknown_biases(["path=roam", "count=2", "duration=10"], seed=50)
     write_log(log, tmp_path / "log")
-    nls("replay", tmp_path / "log", "--out", tmp_path / "before", "--no-report")
+
+    def flown(name):
+        """With the figures frozen, and with learning."""
+        for learn in ("false", "true"):
+            options = ("--out", tmp_path / name / learn, "--no-report", "--set", f"learn={learn}")
+            nls("replay", tmp_path / "log", *options)
+            yield read_summary(tmp_path / name / learn)
+
+    frozen_before, before = flown("before")
     printed = nls("calibrate", tmp_path / "log", "--out", tmp_path / "swarm.yaml")
     assert "with the truth of uav0, uav1" in printed
     (tmp_path / "swarm.yaml").replace(tmp_path / "log/swarm.yaml")
-    nls("replay", tmp_path / "log", "--out", tmp_path / "after", "--no-report")
-    before, after = read_summary(tmp_path / "before"), read_summary(tmp_path / "after")
-    assert after["rmse"] < 0.7 * before["rmse"]
+    frozen_after, after = flown("after")
+    assert frozen_after["rmse"] < 0.7 * frozen_before["rmse"]
+    assert after["rmse"] < before["rmse"]
+    assert 0.3 < frozen_after["nees"] < 2
     assert 0.3 < after["nees"] < 2
 
 
@@ -100,6 +109,15 @@ def test_calibrating_again_does_not_add_the_biases_twice():
     log = standing(0.4)
     again = calibrate(replace(log, swarm=calibrate(log).swarm))
     assert total_bias(again.swarm, "r0", "a2") == pytest.approx(0.4, abs=0.015)
+
+
+def test_a_stated_offset_and_scale_are_not_taken_for_biases():
+    log = standing(0.4 + 0.05 * np.linalg.norm(np.subtract(BOX, PLACE), axis=1))
+    swarm = make_swarm({"motion": "static"}, ranging={"offset": 0.4, "scale": 1.05})
+    found = calibrate(replace(log, swarm=swarm), scale_sigma=0.02)
+    assert found.scale is None  # Distances that never change do not tell it from the biases.
+    sums = [total_bias(found.swarm, "r0", f"a{i}") for i in range(6)]
+    assert sums == pytest.approx([0] * 6, abs=0.015)
 
 
 def test_an_anchor_without_a_position_is_left_to_the_survey():

@@ -7,10 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from nls_ros.api import read_log
+from nls_ros.logs.miluv import import_miluv
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.timings import Difference
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.schema import to_data
 from nls_ros.swarm.stamps import Exchange, Overheard
 from support import nls, refusal
 
@@ -26,6 +28,15 @@ def test_the_flight_has_each_range_once_and_true_lever_arms(flight):
             height.times_ns, truth.times_ns, truth.values[:, 2]
         )
         assert abs(errors.mean()) < 0.05
+
+
+@pytest.mark.parametrize("name", ["cirObstacles_3_random_0", "full_rate_30s"])
+def test_the_swarm_file_has_no_noise_figure(miluv, name):
+    data = to_data(import_miluv(miluv / name).swarm)
+    assert data.keys() == {"format", "ranging", "time_masters", "anchors", "robots"}
+    assert data["ranging"].keys() == {"protocol", "counter_bits"}
+    assert all(own.keys() == {"id", "position"} for own in data["anchors"])
+    assert all(own.keys() == {"name", "motion", "initial", "radios"} for own in data["robots"])
 
 
 def read_rows(path):
@@ -55,7 +66,7 @@ def test_the_ticks_give_the_radios_own_ranges(miluv, tmp_path, name):
 
 
 def test_what_is_overheard_agrees_with_the_motion_capture(flight):
-    log = read_log(flight)
+    log = read_log(flight, ["ranging.sigma=0.25", "ranging.stamp_sigma=0.05"])  # As measured
     roster = Roster(log.swarm)
 
     def place(radio, time_ns):

@@ -9,6 +9,7 @@ import pytest
 from nls_ros.api import load_scenario, simulate, summarize
 from nls_ros.logs.folder import write_log
 from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies import warm_start
 from nls_ros.offline.studies.league import RECORDINGS, load_recording, study
 from nls_ros.offline.studies.plain_ekf import plain_ekf
 from nls_ros.swarm.schema import to_data
@@ -57,12 +58,14 @@ def test_a_folder_with_no_recording_gives_warnings_alone(tmp_path):
     assert nls("reproduce", "league", "--data", tmp_path).count("skipped") == len(RECORDINGS)
 
 
-def test_a_recording_keeps_geometry_alone(miluv):
-    log = load_recording(RECORDINGS["miluv_full_rate"], miluv.parent)
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_recording_has_geometry_alone(miluv, league, name):
+    log = load_recording(RECORDINGS[name], league.parent)
     data = to_data(log.swarm)
     assert not log.stamps
-    assert data.keys() == {"format", "anchors", "robots"}
-    assert all(own.keys() == {"name", "motion", "initial", "radios"} for own in data["robots"])
+    assert data.keys() <= {"format", "dimensions", "ranging", "time_masters", "anchors", "robots"}
+    assert data.get("ranging", {}).keys() <= {"protocol", "counter_bits"}
+    assert all(own.keys() <= {"name", "motion", "initial", "radios"} for own in data["robots"])
 
 
 def test_the_table_on_the_start_of_real_recordings(league):
@@ -74,3 +77,13 @@ def test_the_table_on_the_start_of_real_recordings(league):
     ]
     for name in ("isas", "mrclam"):
         assert max(found.data[name]["rmse"], found.data[name]["ekf_rmse"]) < 0.6
+
+
+def test_a_calibration_from_half_a_real_recording_serves_the_other_half(league):
+    found = warm_start.study(league.parent, Workers(), ("starloc", "plaza"))
+    assert [len(table.rows) for table in found.tables] == [2, 2]
+    for own in found.data.values():
+        whole, restarted = own["whole"], own["restarted"]
+        assert whole["calibrated"]["rmse"] < 1.1 * whole["geometry"]["rmse"]
+        assert restarted["calibrated"]["rmse"] < restarted["geometry"]["rmse"]
+        assert restarted["calibrated"]["nees"] < 2.5

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nls_ros.analysis.calibration import Calibration
-from nls_ros.analysis.lessons.history import rounded
+from nls_ros.analysis.lessons.caution import rounded
 from nls_ros.analysis.lessons.ranging import width
 from nls_ros.swarm.config import Ranging, Swarm
 from nls_ros.swarm.figures import Figure

@@ -1,11 +1,11 @@
 """What one robot's curves have settled on, and which of them the run has observed at all."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from nls_ros.analysis.lessons.caution import Settled
 from nls_ros.logs.log import Series
 from nls_ros.logs.run import Track
 from nls_ros.maths.arrays import Flags, Floats
@@ -14,11 +14,6 @@ _LEAST_SECONDS = 5  # Of being ready, or of moving
 _OBSERVED = 0.7  # The share of its prior deviation that an error may keep
 _SPAN = 11  # s, within which a moving robot gets far
 _FAR, _FAR_SIGMAS = 0.3, 3.0  # m, and deviations of the position
-
-
-class Settled(NamedTuple):
-    value: float
-    sigma: float
 
 
 class History:
@@ -83,8 +78,3 @@ def _moving(positions: Floats, covariances: Floats) -> Flags:
 
 def _last(values: Floats, share: float) -> Floats:
     return values[int(len(values) * (1.0 - share)) :]
-
-
-def rounded(value: float) -> float:
-    """To four decimals, or to three digits where it is smaller than that would show."""
-    return round(value, 4) if abs(value) >= 0.01 else round(float(f"{value:.3g}"), 6)

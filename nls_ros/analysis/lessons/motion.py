@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from operator import attrgetter
 
-from nls_ros.analysis.lessons.history import History, rounded
+from nls_ros.analysis.lessons.caution import Settled, cautious, rounded
+from nls_ros.analysis.lessons.history import History
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.figures import Figure
 
@@ -20,6 +21,9 @@ _SIZES = {
     "typical_speed": (0.3, 1e3),
     "height.sigma": (0.02, 1e3),
 }
+# These come from a few trials of dead reckoning, and the others straight from readings or speeds.
+_TRIED = ("odometry.velocity_noise", "odometry.yaw_rate_noise", "acceleration_noise", "diffusion")
+_TRIED_SIGMA = 0.3  # Of such a size's logarithm
 _ODOMETRY = {"scale": (0.2, 5.0), "yaw_rate_scale": (0.2, 5.0), "yaw_rate_bias": (-1.0, 1.0)}
 # By how much a cheap IMU's biases may differ at its next power-up, in m/s² and rad/s
 _TURN_ON = {"accel_bias": 0.1, "gyro_bias": 0.01}
@@ -33,8 +37,11 @@ def motion_figures(robot: Robot, history: History) -> Iterator[Figure]:
 def _sizes(robot: Robot, history: History) -> Iterator[tuple[str, float]]:
     for key, (least, most) in _SIZES.items():
         if (size := history.size(key)) is not None:
-            least = min(least, attrgetter(key)(robot) or least)
-            yield key, rounded(min(max(size, least), most))
+            stated = attrgetter(key)(robot)
+            if key in _TRIED and stated and size:
+                factor = cautious(Settled(math.log(size / stated), _TRIED_SIGMA), 0.0)
+                size = stated * math.exp(factor.value)
+            yield key, rounded(min(max(size, min(least, stated or least)), most))
 
 
 def _imu(robot: Robot, history: History) -> Iterator[tuple[str, float | tuple[float, ...]]]:

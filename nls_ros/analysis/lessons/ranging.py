@@ -5,19 +5,19 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nls_ros.analysis.lessons.history import History, Settled, rounded
+from nls_ros.analysis.lessons.caution import MARGIN, Settled, cautious, rounded
+from nls_ros.analysis.lessons.history import History
 from nls_ros.swarm.config import Ranging, Swarm
 from nls_ros.swarm.figures import Figure
 
-MARGIN = 2.0  # On a deviation from one run, whose slow errors the next does not share
 # The least deviations that are written, since radios change with warmth, and hosts with load
-LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
+_LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
 _LEAST_WHITE = 0.02  # m
 
 
 def reopened(swarm: Swarm) -> Iterator[Figure]:
     """The priors to learn from: a narrow one may have come from the very same log. 0 stays 0."""
-    for key in LEAST_SIGMAS:
+    for key in _LEAST_SIGMAS:
         if 0.0 < getattr(swarm.ranging, key) < (usual := getattr(Ranging(), key)):
             yield Figure(f"ranging.{key}", usual)
 
@@ -37,7 +37,7 @@ def _line(stated: Ranging, histories: list[History]) -> Iterator[Figure]:
     for name in names:
         if found := [own for own in (history.error(name) for history in sure) if own]:
             key = name.removeprefix("ranging.")
-            value, sigma = _cautious(_pooled(found), getattr(stated, key))
+            value, sigma = cautious(_pooled(found), getattr(stated, key))
             yield Figure(name, rounded(min(max(value, 0.5), 2.0) if "scale" in name else value))
             prior = max(own.priors.get(name, 0.0) for own in sure)
             yield width(f"{key}_sigma", sigma, prior)
@@ -50,16 +50,9 @@ def _pooled(found: list[Settled]) -> Settled:
     return Settled(value, max(float(np.median(sigmas)), math.sqrt(np.mean((values - value) ** 2))))
 
 
-def _cautious(found: Settled, stated: float) -> Settled:
-    """Move from what is stated only as far as the change stands out (James and Stein)."""
-    change = found.value - stated
-    held = change * min((MARGIN * found.sigma) ** 2 / max(change**2, 1e-18), 1.0)
-    return Settled(found.value - held, math.hypot(found.sigma, held / MARGIN))
-
-
 def width(key: str, sigma: float, prior: float) -> Figure:
     """The prior deviation for the next run, from what is left of this one's."""
-    return Figure(f"ranging.{key}", rounded(min(max(MARGIN * sigma, LEAST_SIGMAS[key]), prior)))
+    return Figure(f"ranging.{key}", rounded(min(max(MARGIN * sigma, _LEAST_SIGMAS[key]), prior)))
 
 
 def _radio_biases(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
@@ -76,7 +69,7 @@ def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
     """The prior is the swarm's, so it narrows only if every robot has observed its delay."""
     timed = {name: own for name, own in histories.items() if "range_delay" in own.priors}
     found = {
-        robot.name: _cautious(delay, robot.range_delay)
+        robot.name: cautious(delay, robot.range_delay)
         for robot in swarm.robots
         if (delay := histories[robot.name].observed("range_delay"))
     }
