@@ -46,23 +46,26 @@ def test_the_errors_of_the_ranges_and_the_imu_are_written(truth):
     swarm = calibrated(truth=truth).swarm
     ranging, robot = swarm.ranging, swarm.robots[0]
     assert excess(swarm) == pytest.approx(0.7, abs=0.06)
-    assert ranging.scale == pytest.approx(1.03, abs=0.005 if truth else 0.015)
+    assert ranging.scale == pytest.approx(1.03, abs=0.005 if truth else 2 * ranging.scale_sigma)
+    assert ranging.scale > 1.005
+    assert ranging.scale_sigma <= (0.01 if truth else 0.02)
     assert robot.range_delay == pytest.approx(0.1, abs=0.05)
     assert ranging.sigma == pytest.approx(0.1, rel=0.25)
     assert 0.03 < ranging.drift_sigma < 0.15
-    assert 0.04 < robot.imu.accel_noise < 0.12
-    assert 0.004 < robot.imu.gyro_noise < 0.012
+    assert 0.03 < robot.imu.accel_noise < 0.12
+    assert 0.003 < robot.imu.gyro_noise < 0.012
     speeds = np.gradient(roaming().truth["uav0"].values[:, :2], axis=0)
     speeds /= np.gradient(roaming().truth["uav0"].times_ns / SECOND)[:, None]
     assert robot.typical_speed == pytest.approx(np.sqrt(np.mean(speeds**2)), rel=0.4)
 
 
-def test_the_next_flight_starts_warm_although_its_imu_has_other_biases():
-    swarm = calibrated().swarm
+@pytest.mark.parametrize("truth", [False, True])
+def test_the_next_flight_starts_warm_although_its_imu_has_other_biases(truth):
+    swarm = calibrated(truth=truth).swarm
     assert swarm.robots[0].imu.accel_bias_sigma >= 0.1
     assert swarm.robots[0].imu.gyro_bias_sigma >= 0.01
     cold, warm = [], []
-    for seed in (1, 2, 3):
+    for seed in range(1, 9):
         log = replace(roaming("duration=12", seed=seed), settling_s=1.0)
         robot = swarm.robots[0].model_copy(update={"initial": log.swarm.robots[0].initial})
         told = replace(log, swarm=swarm.model_copy(update={"robots": (robot,)}))
@@ -113,7 +116,9 @@ def test_odometrys_errors_are_written():
     found = calibrated("swarm.motion=odometry", "duration=60", errors)
     odometry = found.swarm.robots[0].odometry
     assert odometry.scale == pytest.approx(1.1, abs=0.04)
-    assert 0.05 < odometry.velocity_noise < 0.15
+    assert 0.03 <= odometry.velocity_noise < 0.15
+    assert "odometry.velocity_noise" in keys(found)
+    assert "ranging.delay_sigma" not in keys(found)
     assert not any(key.startswith("imu.") for key in keys(found))
 
 

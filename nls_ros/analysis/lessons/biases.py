@@ -20,6 +20,9 @@ def bias_figures(fit: Calibration, learnt: Swarm, scale_sigma: float) -> Iterato
     if fit.scale is not None:
         yield Figure("ranging.scale", fit.swarm.ranging.scale)
         yield width("scale_sigma", fit.scale.sigma, scale_sigma)
+        if learnt.ranging.offset_sigma:
+            doubt = float(np.median([own.sigma for own in fit.radios.values()]))
+            yield width("offset_sigma", doubt, learnt.ranging.offset_sigma)
     lingering = _LINGERING * learnt.ranging.drift_sigma
     radios = Roster(learnt).radios
     changes = np.array([own.value - radios[name].bias for name, own in fit.radios.items()])

@@ -14,7 +14,7 @@ class Settled(NamedTuple):
 def cautious(found: Settled, stated: float) -> Settled:
     """Move from what is stated only as far as the change stands out (James and Stein)."""
     change = found.value - stated
-    held = change * min((MARGIN * found.sigma) ** 2 / max(change**2, 1e-18), 1.0)
+    held = change * min(found.sigma**2 / max(change**2, 1e-18), 1.0)
     return Settled(found.value - held, math.hypot(found.sigma, held / MARGIN))
 
 

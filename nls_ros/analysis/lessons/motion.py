@@ -23,7 +23,7 @@ _SIZES = {
 }
 # These come from a few trials of dead reckoning, and the others straight from readings or speeds.
 _TRIED = ("odometry.velocity_noise", "odometry.yaw_rate_noise", "acceleration_noise", "diffusion")
-_TRIED_SIGMA = 0.3  # Of such a size's logarithm
+_TRIED_SIGMA = 0.5  # Of such a size's logarithm
 _ODOMETRY = {"scale": (0.2, 5.0), "yaw_rate_scale": (0.2, 5.0), "yaw_rate_bias": (-1.0, 1.0)}
 # By how much a cheap IMU's biases may differ at its next power-up, in m/s² and rad/s
 _TURN_ON = {"accel_bias": 0.1, "gyro_bias": 0.01}

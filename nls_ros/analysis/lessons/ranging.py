@@ -12,6 +12,7 @@ from nls_ros.swarm.figures import Figure
 
 # The least deviations that are written, since radios change with warmth, and hosts with load
 _LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
+_OFFSET, _SCALE = "ranging.offset", "ranging.scale"
 _LEAST_WHITE = 0.02  # m
 
 
@@ -22,25 +23,33 @@ def reopened(swarm: Swarm) -> Iterator[Figure]:
             yield Figure(f"ranging.{key}", usual)
 
 
-def ranging_figures(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
+def ranging_figures(
+    swarm: Swarm, histories: Mapping[str, History], usual_range: float
+) -> Iterator[Figure]:
+    """`swarm` is the one that was replayed, and `usual_range` the log's median range in m."""
     everyone = list(histories.values())
-    yield from _line(swarm.ranging, everyone)
+    yield from _line(swarm.ranging, everyone, usual_range)
     yield from _radio_biases(swarm, histories)
     yield from _delays(swarm, histories)
     yield from _sizes(swarm.ranging, everyone)
 
 
-def _line(stated: Ranging, histories: list[History]) -> Iterator[Figure]:
+def _line(stated: Ranging, histories: list[History], usual_range: float) -> Iterator[Figure]:
     """The offset and the scale. Each makes up for the other's error, so they go together."""
-    names = ("ranging.offset", "ranging.scale")
-    sure = [own for own in histories if any(map(own.observed, names))]
-    for name in names:
-        if found := [own for own in (history.error(name) for history in sure) if own]:
-            key = name.removeprefix("ranging.")
-            value, sigma = cautious(_pooled(found), getattr(stated, key))
-            yield Figure(name, rounded(min(max(value, 0.5), 2.0) if "scale" in name else value))
-            prior = max(own.priors.get(name, 0.0) for own in sure)
-            yield width(f"{key}_sigma", sigma, prior)
+    sure = [own for own in histories if own.observed(_OFFSET) or own.observed(_SCALE)]
+    offsets, scales = ([*filter(None, (own.error(n) for own in sure))] for n in (_OFFSET, _SCALE))
+    held = 0.0  # m; what a usual range is long by, that the written scale does not tell
+    if scales:
+        found = _pooled(scales)
+        # With a known offset, nothing could make up for what is held back.
+        scale = cautious(found, stated.scale) if offsets else found
+        held = (found.value - scale.value) * usual_range / found.value
+        yield Figure(_SCALE, rounded(min(max(scale.value, 0.5), 2.0)))
+        yield width("scale_sigma", scale.sigma, stated.scale_sigma)
+    if offsets:
+        offset = _pooled(offsets)
+        yield Figure(_OFFSET, rounded(offset.value + held))
+        yield width("offset_sigma", math.hypot(offset.sigma, held / MARGIN), stated.offset_sigma)
 
 
 def _pooled(found: list[Settled]) -> Settled:
@@ -59,15 +68,17 @@ def _radio_biases(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Fi
     """Those of the robots' radios. The learnt figure includes half of the offset."""
     for robot in swarm.robots:
         history = histories[robot.name]
-        offset = history.error("ranging.offset") or Settled(swarm.ranging.offset, 0.0)
+        offset = history.error(_OFFSET) or Settled(swarm.ranging.offset, 0.0)
         for radio in robot.radios:
             if found := history.observed(f"bias.{radio.id}"):
                 yield Figure("bias", rounded(found.value - offset.value / 2.0), radio=radio.id)
 
 
 def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
-    """The prior is the swarm's, so it narrows only if every robot has observed its delay."""
-    timed = {name: own for name, own in histories.items() if "range_delay" in own.priors}
+    """The prior is the swarm's, so it narrows only if every robot has observed its delay.
+
+    One with odometry does not count: the noise of its readings passes for changes of speed.
+    """
     found = {
         robot.name: cautious(delay, robot.range_delay)
         for robot in swarm.robots
@@ -75,8 +86,9 @@ def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
     }
     for name, delay in found.items():
         yield Figure("range_delay", round(min(max(delay.value, -1.0), 60.0), 3), name)
-    if found and len(found) == len(timed):
-        prior = max(own.priors["range_delay"] for own in timed.values())
+    timed = [own for own in swarm.robots if own.motion in ("imu", "odometry")]
+    if found and all(own.name in found and own.motion == "imu" for own in timed):
+        prior = swarm.ranging.delay_sigma
         yield width("delay_sigma", max(own.sigma for own in found.values()), prior)
 
 

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from nls_ros.agent.agent import Agent
+from nls_ros.analysis.adjustment.ranges import usable_ranges
 from nls_ros.analysis.calibration import Calibration, calibrate
 from nls_ros.analysis.delay.remedy import delay_figure
 from nls_ros.analysis.delay.search import find_lags
@@ -20,6 +23,7 @@ from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.figures import Figure, with_figures, with_initials
 from nls_ros.swarm.file import with_overrides
+from nls_ros.swarm.roster import Roster
 
 _FOR_THE_FIT = ("ranging.scale", "range_delay")  # What the fit of the biases takes as known
 _FROM_THE_FIT = ("ranging.offset", "bias")
@@ -85,7 +89,9 @@ def _learnt(log: Log, progress: Callable[[float], None] | None) -> tuple[list[Fi
         return [], []
     swarm = with_figures(log.swarm, reopened(log.swarm))
     histories = _histories(replace(log, swarm=swarm, truth={}), progress)
-    figures = list(ranging_figures(swarm, histories))
+    distances = usable_ranges(log, Roster(swarm), []).distances
+    usual_range = float(np.median(distances)) if len(distances) else 0.0
+    figures = list(ranging_figures(swarm, histories, usual_range))
     for robot in swarm.robots:
         figures += motion_figures(robot, histories[robot.name])
     notes = []
