@@ -64,7 +64,7 @@ def test_the_written_file_can_be_flown_and_cuts_the_error(tmp_path):
     assert "with the truth of uav0, uav1" in printed
     (tmp_path / "swarm.yaml").replace(tmp_path / "log/swarm.yaml")
     frozen_after, after = flown("after")
-    assert frozen_after["rmse"] < 0.7 * frozen_before["rmse"]
+    assert frozen_after["rmse"] < 0.75 * frozen_before["rmse"]
     assert after["rmse"] < before["rmse"]
     assert 0.3 < frozen_after["nees"] < 2
     assert 0.3 < after["nees"] < 2

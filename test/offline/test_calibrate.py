@@ -56,7 +56,7 @@ def test_the_errors_of_the_ranges_and_the_imu_are_written(truth):
     assert 0.003 < robot.imu.gyro_noise < 0.012
     speeds = np.gradient(roaming().truth["uav0"].values[:, :2], axis=0)
     speeds /= np.gradient(roaming().truth["uav0"].times_ns / SECOND)[:, None]
-    assert robot.typical_speed == pytest.approx(np.sqrt(np.mean(speeds**2)), rel=0.4)
+    assert 0.9 < robot.typical_speed / np.sqrt(np.mean(speeds**2)) < 1.8
 
 
 @pytest.mark.parametrize("truth", [False, True])
@@ -85,6 +85,7 @@ def test_calibrating_again_doubles_nothing_and_narrows_little(settings):
     assert after.gyro_bias == pytest.approx(before.gyro_bias, abs=0.003)
     assert after.accel_bias == pytest.approx(before.accel_bias, abs=0.08)
     assert after.accel_noise == pytest.approx(before.accel_noise, rel=0.3)
+    assert twice.robots[0].typical_speed == pytest.approx(once.robots[0].typical_speed, rel=0.15)
     for key in ("offset_sigma", "scale_sigma", "delay_sigma", "sigma", "drift_sigma"):
         assert getattr(twice.ranging, key) == pytest.approx(getattr(once.ranging, key), rel=0.4)
 
@@ -120,6 +121,14 @@ def test_odometrys_errors_are_written():
     assert "odometry.velocity_noise" in keys(found)
     assert "ranging.delay_sigma" not in keys(found)
     assert not any(key.startswith("imu.") for key in keys(found))
+
+
+def test_manoeuvres_and_a_rangefinders_noise_are_written():
+    log = roaming("swarm.motion=constant_velocity", "rates.height=10", "swarm.height.sigma=0.2")
+    stated = with_overrides(log.swarm, ["acceleration_noise=3", "height.sigma=0.1"])
+    robot = calibrate_log(replace(log, swarm=stated), truth=False).swarm.robots[0]
+    assert 0.2 < robot.acceleration_noise < 2.5
+    assert robot.height.sigma == pytest.approx(0.2, rel=0.25)
 
 
 def test_a_large_delay_is_mended_once():

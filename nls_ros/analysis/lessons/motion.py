@@ -19,11 +19,12 @@ _SIZES = {
     "acceleration_noise": (0.1, 1e3),
     "diffusion": (0.2, 1e3),
     "typical_speed": (0.3, 1e3),
-    "height.sigma": (0.02, 1e3),
+    "height.sigma": (0.06, 1e3),
 }
 # These come from a few trials of dead reckoning, and the others straight from readings or speeds.
 _TRIED = ("odometry.velocity_noise", "odometry.yaw_rate_noise", "acceleration_noise", "diffusion")
 _TRIED_SIGMA = 0.5  # Of such a size's logarithm
+_LIVELIER = 1.4  # By how much the next run may be; too small a size does more harm than too large
 _ODOMETRY = {"scale": (0.2, 5.0), "yaw_rate_scale": (0.2, 5.0), "yaw_rate_bias": (-1.0, 1.0)}
 # By how much a cheap IMU's biases may differ at its next power-up, in m/s² and rad/s
 _TURN_ON = {"accel_bias": 0.1, "gyro_bias": 0.01}
@@ -38,7 +39,10 @@ def _sizes(robot: Robot, history: History) -> Iterator[tuple[str, float]]:
     for key, (least, most) in _SIZES.items():
         if (size := history.size(key)) is not None:
             stated = attrgetter(key)(robot)
-            if key in _TRIED and stated and size:
+            if key == "typical_speed":
+                size *= _LIVELIER
+            elif key in _TRIED and stated and size:
+                size = max(size, min(_LIVELIER * size, stated))
                 factor = cautious(Settled(math.log(size / stated), _TRIED_SIGMA), 0.0)
                 size = stated * math.exp(factor.value)
             yield key, rounded(min(max(size, min(least, stated or least)), most))
