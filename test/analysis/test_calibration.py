@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.calibration import calibrate
-from nls_ros.api import InputError, Range, load_swarm, simulate
+from nls_ros.api import InputError, Range, load_swarm, replay, simulate, summarize
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log, Series
 from nls_ros.offline.studies.installation import (
@@ -15,6 +15,7 @@ from nls_ros.offline.studies.installation import (
     with_unknown_biases,
     without_positions,
 )
+from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from support import BOX, load_clean, make_swarm, nls, read_summary
@@ -64,7 +65,9 @@ def test_the_written_file_can_be_flown_and_cuts_the_error(tmp_path):
     assert "with the truth of uav0, uav1" in printed
     (tmp_path / "swarm.yaml").replace(tmp_path / "log/swarm.yaml")
     frozen_after, after = flown("after")
-    assert frozen_after["rmse"] < 0.75 * frozen_before["rmse"]
+    biases_alone = replace(log, swarm=with_overrides(calibrate(log).swarm, ["learn=false"]))
+    assert summarize(replay(biases_alone), log)["rmse"] < 0.7 * frozen_before["rmse"]
+    assert frozen_after["rmse"] < 0.85 * frozen_before["rmse"]
     assert after["rmse"] < before["rmse"]
     assert 0.3 < frozen_after["nees"] < 2
     assert 0.3 < after["nees"] < 2

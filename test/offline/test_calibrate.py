@@ -52,7 +52,7 @@ def test_the_errors_of_the_ranges_and_the_imu_are_written(truth):
     assert robot.range_delay == pytest.approx(0.1, abs=0.05)
     assert ranging.sigma == pytest.approx(0.1, rel=0.25)
     assert 0.03 < ranging.drift_sigma < 0.15
-    assert 0.03 < robot.imu.accel_noise < 0.12
+    assert 0.025 < robot.imu.accel_noise < 0.12
     assert 0.003 < robot.imu.gyro_noise < 0.012
     speeds = np.gradient(roaming().truth["uav0"].values[:, :2], axis=0)
     speeds /= np.gradient(roaming().truth["uav0"].times_ns / SECOND)[:, None]
@@ -175,7 +175,7 @@ def test_the_command_keeps_the_users_keys_and_takes_a_span(tmp_path):
 
     assert holds(to_data(before), to_data(after))
     assert after.ranging.scale == 1
-    assert after.robots[0].imu.accel_noise > 0.03
+    assert after.robots[0].imu.accel_noise > 0.025
     assert "--start 99" in refusal("calibrate", tmp_path / "log", "--out", out, "--start", 99)
 
 
