@@ -131,6 +131,19 @@ def test_manoeuvres_and_a_rangefinders_noise_are_written():
     assert robot.height.sigma == pytest.approx(0.2, rel=0.25)
 
 
+def test_overheard_stamps_keep_the_stated_scale():
+    settings = (
+        "count=2",
+        "duration=10",
+        "rates.ranges=20",
+        "uwb.mode=exchanges",
+        "uwb.listen=true",
+    )
+    found = calibrated(*settings, truth=True)
+    assert not keys(found) & {"ranging.scale", "ranging.scale_sigma"}
+    assert excess(found.swarm) == pytest.approx(0.7, abs=0.15)
+
+
 def test_a_large_delay_is_mended_once():
     log = roaming()
     times_ns, values = log.sensors["uav0"]["imu"]

@@ -5,10 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from nls_ros.analysis.adjustment.ranges import usable_ranges
 from nls_ros.analysis.lessons.caution import MARGIN, Settled, cautious, rounded
 from nls_ros.analysis.lessons.history import History
+from nls_ros.logs.log import Log
 from nls_ros.swarm.config import Ranging, Swarm
 from nls_ros.swarm.figures import Figure
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime
 
 # The least deviations that are written, since radios change with warmth, and hosts with load
 _LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
@@ -23,29 +27,36 @@ def reopened(swarm: Swarm) -> Iterator[Figure]:
             yield Figure(f"ranging.{key}", usual)
 
 
-def ranging_figures(
-    swarm: Swarm, histories: Mapping[str, History], usual_range: float
-) -> Iterator[Figure]:
-    """`swarm` is the one that was replayed, and `usual_range` the log's median range in m."""
-    everyone = list(histories.values())
-    yield from _line(swarm.ranging, everyone, usual_range)
+def is_overheard(log: Log) -> bool:
+    """Whether it has one-way stamps, from which a stated scale is not taken out."""
+    return not all(isinstance(own, Exchange | Burst | GlobalTime) for own in log.stamps)
+
+
+def ranging_figures(log: Log, histories: Mapping[str, History]) -> Iterator[Figure]:
+    """`log` is the one that was replayed."""
+    swarm, everyone = log.swarm, list(histories.values())
+    yield from _line(log, everyone)
     yield from _radio_biases(swarm, histories)
     yield from _delays(swarm, histories)
     yield from _sizes(swarm.ranging, everyone)
 
 
-def _line(stated: Ranging, histories: list[History], usual_range: float) -> Iterator[Figure]:
+def _line(log: Log, histories: list[History]) -> Iterator[Figure]:
     """The offset and the scale. Each makes up for the other's error, so they go together."""
+    stated, distances = log.swarm.ranging, usable_ranges(log, Roster(log.swarm), []).distances
+    if not len(distances):
+        return
     sure = [own for own in histories if own.observed(_OFFSET) or own.observed(_SCALE)]
     offsets, scales = ([*filter(None, (own.error(n) for own in sure))] for n in (_OFFSET, _SCALE))
     held = 0.0  # m; what a usual range is long by, that the written scale does not tell
     if scales:
-        found = _pooled(scales)
-        # With a known offset, nothing could make up for what is held back.
-        scale = cautious(found, stated.scale) if offsets else found
-        held = (found.value - scale.value) * usual_range / found.value
-        yield Figure(_SCALE, rounded(min(max(scale.value, 0.5), 2.0)))
-        yield width("scale_sigma", scale.sigma, stated.scale_sigma)
+        found, written = _pooled(scales), stated.scale
+        if not is_overheard(log):
+            # With a known offset, nothing could make up for what is held back.
+            written, sigma = cautious(found, stated.scale) if offsets else found
+            yield Figure(_SCALE, rounded(min(max(written, 0.5), 2.0)))
+            yield width("scale_sigma", sigma, stated.scale_sigma)
+        held = (found.value - written) * float(np.median(distances))
     if offsets:
         offset = _pooled(offsets)
         yield Figure(_OFFSET, rounded(offset.value + held))

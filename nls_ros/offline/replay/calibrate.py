@@ -4,17 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from nls_ros.agent.agent import Agent
-from nls_ros.analysis.adjustment.ranges import usable_ranges
 from nls_ros.analysis.calibration import Calibration, calibrate
 from nls_ros.analysis.delay.remedy import delay_figure
 from nls_ros.analysis.delay.search import find_lags
 from nls_ros.analysis.lessons.biases import bias_figures
 from nls_ros.analysis.lessons.history import History
 from nls_ros.analysis.lessons.motion import motion_figures
-from nls_ros.analysis.lessons.ranging import ranging_figures, reopened
+from nls_ros.analysis.lessons.ranging import is_overheard, ranging_figures, reopened
 from nls_ros.logs.cut import cut_log
 from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log
@@ -23,7 +20,6 @@ from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.figures import Figure, with_figures, with_initials
 from nls_ros.swarm.file import with_overrides
-from nls_ros.swarm.roster import Roster
 
 _FOR_THE_FIT = ("ranging.scale", "range_delay")  # What the fit of the biases takes as known
 _FROM_THE_FIT = ("ranging.offset", "bias")
@@ -63,7 +59,7 @@ def _calibrate(
     log = replace(log, swarm=with_figures(log.swarm, delays))
     learnt, notes = _learnt(log, progress)
     known = with_figures(log.swarm, (own for own in learnt if own.key in _FOR_THE_FIT))
-    scale_sigma = with_figures(known, reopened(known)).ranging.scale_sigma
+    scale_sigma = with_figures(known, reopened(known)).ranging.scale_sigma * (not is_overheard(log))
     try:
         fit = calibrate(
             replace(log, swarm=known), source, truth=truth, pairs=pairs, scale_sigma=scale_sigma
@@ -88,10 +84,9 @@ def _learnt(log: Log, progress: Callable[[float], None] | None) -> tuple[list[Fi
     if not log.swarm.robots:
         return [], []
     swarm = with_figures(log.swarm, reopened(log.swarm))
-    histories = _histories(replace(log, swarm=swarm, truth={}), progress)
-    distances = usable_ranges(log, Roster(swarm), []).distances
-    usual_range = float(np.median(distances)) if len(distances) else 0.0
-    figures = list(ranging_figures(swarm, histories, usual_range))
+    blind = replace(log, swarm=swarm, truth={})
+    histories = _histories(blind, progress)
+    figures = list(ranging_figures(blind, histories))
     for robot in swarm.robots:
         figures += motion_figures(robot, histories[robot.name])
     notes = []
