@@ -86,7 +86,7 @@ def calibrate(
     doubts = misfits(network, fit.solution.x)
     notes += doubts + _caveats(network, fit.solution.x, radios, own)
     if pairs and has_pairs and blind:
-        notes.append("without truth, only the spread of the pairs' own biases is written")
+        notes.append("without truth, no pair gets a bias of its own")
     elif pairs and not own:
         notes.append("the data shows no pair to have a bias of its own, so none is written")
     left = biases.pair_sigma if has_pairs and not own else 0.0

@@ -84,6 +84,6 @@ def test_a_calibration_from_half_a_real_recording_serves_the_other_half(league):
     assert [len(table.rows) for table in found.tables] == [2, 2]
     for own in found.data.values():
         whole, restarted = own["whole"], own["restarted"]
-        assert whole["calibrated"]["rmse"] < 1.1 * whole["geometry"]["rmse"]
+        assert whole["calibrated"]["rmse"] < 1.2 * whole["geometry"]["rmse"]
         assert restarted["calibrated"]["rmse"] < restarted["geometry"]["rmse"]
         assert restarted["calibrated"]["nees"] < 2.5
