@@ -89,7 +89,7 @@ def calibrate(
         notes.append("without truth, no pair gets a bias of its own")
     elif pairs and not own:
         notes.append("the data shows no pair to have a bias of its own, so none is written")
-    left = biases.pair_sigma if has_pairs and not own else 0.0
+    left = biases.pair_sigma if has_pairs and not (own or blind) else 0.0
     if own:
         radios = biases.with_pairs_known(radios, own)
     swarm = _written(log.swarm, radios, own, left)

@@ -90,6 +90,10 @@ def test_pairs_that_have_biases_of_their_own_get_them(tmp_path):
     assert swarm.pair_biases == ()
     assert 0.03 < swarm.ranging.pair_bias_sigma < 0.15
 
+    nls("calibrate", tmp_path / "log", "--out", tmp_path / "blind.yaml", "--no-truth")
+    swarm = load_swarm(tmp_path / "blind.yaml")
+    assert (swarm.pair_biases, swarm.ranging.pair_bias_sigma) == ((), 0)
+
 
 def test_one_tag_gives_only_sums_and_a_silent_radio_keeps_its_bias():
     excess = [0.2, 0.5, 0.3, 0.4, 0.6, 0.0]

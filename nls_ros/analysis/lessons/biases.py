@@ -32,9 +32,6 @@ def bias_figures(fit: Calibration, learnt: Swarm, scale_sigma: float) -> Iterato
     for (radio, (value, sigma)), excess in zip(fit.radios.items(), held, strict=True):
         yield Figure("bias", round(value - excess, 4), radio=radio)
         yield Figure("bias_sigma", rounded(math.hypot(sigma, lingering)), radio=radio)
-    stated, spread = learnt.ranging.pair_bias_sigma, fit.swarm.ranging.pair_bias_sigma
-    if not fit.tracked and stated < spread < learnt.ranging.drift_sigma:
-        yield Figure("ranging.pair_bias_sigma", stated)  # Slow errors alone would leave as much.
     # The offset no longer holds what radios have in common, so the others' prior must cover it.
     others = [own for name, own in radios.items() if name not in fit.radios]
     if any(own.bias_sigma is None for own in others):
