@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nls_ros.analysis.calibration import calibrate
-from nls_ros.api import InputError, Range, load_swarm, simulate
+from nls_ros.api import InputError, Range, load_swarm, replay, simulate, summarize
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Log, Series
 from nls_ros.offline.studies.installation import (
@@ -15,6 +15,7 @@ from nls_ros.offline.studies.installation import (
     with_unknown_biases,
     without_positions,
 )
+from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 from support import BOX, load_clean, make_swarm, nls, read_summary
@@ -51,13 +52,24 @@ def test_each_radios_bias_is_recovered_and_no_pairs_is_made_up(truth):
 def test_the_written_file_can_be_flown_and_cuts_the_error(tmp_path):
     log, _ = with_unknown_biases(["path=roam", "count=2", "duration=10"], seed=50)
     write_log(log, tmp_path / "log")
-    nls("replay", tmp_path / "log", "--out", tmp_path / "before", "--no-report")
+
+    def flown(name):
+        """With the figures frozen, and with learning."""
+        for learn in ("false", "true"):
+            options = ("--out", tmp_path / name / learn, "--no-report", "--set", f"learn={learn}")
+            nls("replay", tmp_path / "log", *options)
+            yield read_summary(tmp_path / name / learn)
+
+    frozen_before, before = flown("before")
     printed = nls("calibrate", tmp_path / "log", "--out", tmp_path / "swarm.yaml")
     assert "with the truth of uav0, uav1" in printed
     (tmp_path / "swarm.yaml").replace(tmp_path / "log/swarm.yaml")
-    nls("replay", tmp_path / "log", "--out", tmp_path / "after", "--no-report")
-    before, after = read_summary(tmp_path / "before"), read_summary(tmp_path / "after")
-    assert after["rmse"] < 0.7 * before["rmse"]
+    frozen_after, after = flown("after")
+    biases_alone = replace(log, swarm=with_overrides(calibrate(log).swarm, ["learn=false"]))
+    assert summarize(replay(biases_alone), log)["rmse"] < 0.7 * frozen_before["rmse"]
+    assert frozen_after["rmse"] < 0.85 * frozen_before["rmse"]
+    assert after["rmse"] < before["rmse"]
+    assert 0.3 < frozen_after["nees"] < 2
     assert 0.3 < after["nees"] < 2
 
 
@@ -77,6 +89,10 @@ def test_pairs_that_have_biases_of_their_own_get_them(tmp_path):
     swarm = load_swarm(tmp_path / "radios.yaml")
     assert swarm.pair_biases == ()
     assert 0.03 < swarm.ranging.pair_bias_sigma < 0.15
+
+    nls("calibrate", tmp_path / "log", "--out", tmp_path / "blind.yaml", "--no-truth")
+    swarm = load_swarm(tmp_path / "blind.yaml")
+    assert (swarm.pair_biases, swarm.ranging.pair_bias_sigma) == ((), 0)
 
 
 def test_one_tag_gives_only_sums_and_a_silent_radio_keeps_its_bias():
@@ -100,6 +116,15 @@ def test_calibrating_again_does_not_add_the_biases_twice():
     log = standing(0.4)
     again = calibrate(replace(log, swarm=calibrate(log).swarm))
     assert total_bias(again.swarm, "r0", "a2") == pytest.approx(0.4, abs=0.015)
+
+
+def test_a_stated_offset_and_scale_are_not_taken_for_biases():
+    log = standing(0.4 + 0.05 * np.linalg.norm(np.subtract(BOX, PLACE), axis=1))
+    swarm = make_swarm({"motion": "static"}, ranging={"offset": 0.4, "scale": 1.05})
+    found = calibrate(replace(log, swarm=swarm), scale_sigma=0.02)
+    assert found.scale is None  # Distances that never change do not tell it from the biases.
+    sums = [total_bias(found.swarm, "r0", f"a{i}") for i in range(6)]
+    assert sums == pytest.approx([0] * 6, abs=0.015)
 
 
 def test_an_anchor_without_a_position_is_left_to_the_survey():
