@@ -16,6 +16,7 @@ from nls_ros.state.layout import (
     ACCEL_BIAS,
     ANGULAR_VELOCITY,
     GYRO_BIAS,
+    JITTER,
     MANOEUVRE,
     POSITION,
     UNKNOWN_YAW_SIGMA,
@@ -147,6 +148,8 @@ def _reckon(
         for i in range(dimensions):
             row[POSITION + i] += move[i]
             row[VELOCITY + i] = velocity[i]
+        steady = rotate(midway, (gain * row[MANOEUVRE], gain * row[MANOEUVRE + 1], 0.0))
+        row[JITTER], row[JITTER + 1] = velocity[0] - steady[0], velocity[1] - steady[1]
         set_orientation(row, compose(half_turn, midway))
         row[ANGULAR_VELOCITY + 2] = reading[3]
 

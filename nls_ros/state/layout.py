@@ -29,7 +29,8 @@ STATES = NAVIGATION + SLOTS
 ORIENTATION = STATES
 ANGULAR_VELOCITY = ORIENTATION + 4
 MANOEUVRE = ANGULAR_VELOCITY + 3  # What the motion sensor senses horizontally, smoothed
-NOISE = MANOEUVRE + 3  # The motion's learnt densities, linear and angular; 0 for the stated ones
+JITTER = MANOEUVRE + 3  # How far odometry's last reading is off the smoothed one, along x and y
+NOISE = JITTER + 2  # The motion's learnt densities, linear and angular; 0 for the stated ones
 MOVING = NOISE + 2  # 1 if the robot has lately moved, as it says itself; or else 0
 WIDTH = MOVING + 1
 

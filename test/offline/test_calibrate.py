@@ -131,7 +131,7 @@ def test_manoeuvres_and_a_rangefinders_noise_are_written():
     assert robot.height.sigma == pytest.approx(0.2, rel=0.25)
 
 
-def test_overheard_stamps_keep_the_stated_scale():
+def test_a_log_with_overheard_stamps_is_calibrated_too():
     settings = (
         "count=2",
         "duration=10",
@@ -140,7 +140,6 @@ def test_overheard_stamps_keep_the_stated_scale():
         "uwb.listen=true",
     )
     found = calibrated(*settings, truth=True)
-    assert not keys(found) & {"ranging.scale", "ranging.scale_sigma"}
     assert excess(found.swarm) == pytest.approx(0.7, abs=0.15)
 
 

@@ -20,7 +20,7 @@ from nls_ros.swarm.config import Ranging
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
 
 _MOST_LINKS = 64
-_SLOW_GUESS = 1.1  # Of the white noise, where no size is stated
+_SLOW_GUESS = 1.2  # Of the white noise, where no size is stated
 _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
 _WHITE_MEMORY = 100.0  # Ranges of one link
 _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
@@ -30,8 +30,9 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _BLOCKED_TIME = 5.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-# Real slow errors move in jumps. So a range's sigma has these shares of the common and its own.
-_COMMON_ROUGHNESS, _OWN_ROUGHNESS = 1.6, 0.5
+# Real slow errors move in jumps, so a range's sigma has shares of the common size and of its own.
+# The first share grows where ranges come faster than the jumps do.
+_ROUGH_TIME, _MOST_ROUGHNESS, _OWN_ROUGHNESS = 0.15, 2.5, 0.5  # s; shares
 _STATED_MEMORY = 20  # Ranges
 
 
@@ -71,7 +72,8 @@ class RangeLearner:
             link.gap = gap if link.gap == math.inf else 0.8 * link.gap + 0.2 * gap
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
-        rough = _COMMON_ROUGHNESS * self.slow.common, _OWN_ROUGHNESS * min(link.slow, BLOCKED_SIZE)
+        share = min(max(math.sqrt(_ROUGH_TIME / link.gap), 1.0), _MOST_ROUGHNESS)
+        rough = share * self.slow.common, _OWN_ROUGHNESS * min(link.slow, BLOCKED_SIZE)
         white = math.hypot(link.white, *rough)
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:

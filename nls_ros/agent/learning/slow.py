@@ -20,7 +20,7 @@ _LARGEST_POOLED = 0.5  # m
 _COMMON_SHARE = 0.9  # Of the pooled size; the rest of the error counts as white.
 _EVIDENT = 1.2  # The typical slow size over the white one, at which the pooled size counts half
 _POOLED_SHARE = 0.4  # Of the pooled size, which stands in for a typical one that is lower
-_GUESS_TIME = 2.0  # s of motion, in which the first guess fades
+_GUESS_TIME = 3.0  # s of motion, in which the first guess fades
 _CREEP, _MOST_WIDENING = 0.25, 1.7  # m/s
 
 

@@ -12,7 +12,6 @@ from nls_ros.logs.log import Log
 from nls_ros.swarm.config import Ranging, Swarm
 from nls_ros.swarm.figures import Figure
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime
 
 # The least deviations that are written, since radios change with warmth, and hosts with load
 _LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
@@ -25,11 +24,6 @@ def reopened(swarm: Swarm) -> Iterator[Figure]:
     for key in _LEAST_SIGMAS:
         if 0.0 < getattr(swarm.ranging, key) < (usual := getattr(Ranging(), key)):
             yield Figure(f"ranging.{key}", usual)
-
-
-def is_overheard(log: Log) -> bool:
-    """Whether it has one-way stamps, from which a stated scale is not taken out."""
-    return not all(isinstance(own, Exchange | Burst | GlobalTime) for own in log.stamps)
 
 
 def ranging_figures(log: Log, histories: Mapping[str, History]) -> Iterator[Figure]:
@@ -50,12 +44,11 @@ def _line(log: Log, histories: list[History]) -> Iterator[Figure]:
     offsets, scales = ([*filter(None, (own.error(n) for own in sure))] for n in (_OFFSET, _SCALE))
     held = 0.0  # m; what a usual range is long by, that the written scale does not tell
     if scales:
-        found, written = _pooled(scales), stated.scale
-        if not is_overheard(log):
-            # With a known offset, nothing could make up for what is held back.
-            written, sigma = cautious(found, stated.scale) if offsets else found
-            yield Figure(_SCALE, rounded(min(max(written, 0.5), 2.0)))
-            yield width("scale_sigma", sigma, stated.scale_sigma)
+        found = _pooled(scales)
+        # With a known offset, nothing could make up for what is held back.
+        written, sigma = cautious(found, stated.scale) if offsets else found
+        yield Figure(_SCALE, rounded(min(max(written, 0.5), 2.0)))
+        yield width("scale_sigma", sigma, stated.scale_sigma)
         held = (found.value - written) * float(np.median(distances))
     if offsets:
         offset = _pooled(offsets)

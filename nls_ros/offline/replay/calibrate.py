@@ -11,7 +11,7 @@ from nls_ros.analysis.delay.search import find_lags
 from nls_ros.analysis.lessons.biases import bias_figures
 from nls_ros.analysis.lessons.history import History
 from nls_ros.analysis.lessons.motion import motion_figures
-from nls_ros.analysis.lessons.ranging import is_overheard, ranging_figures, reopened
+from nls_ros.analysis.lessons.ranging import ranging_figures, reopened
 from nls_ros.logs.cut import cut_log
 from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log
@@ -59,7 +59,7 @@ def _calibrate(
     log = replace(log, swarm=with_figures(log.swarm, delays))
     learnt, notes = _learnt(log, progress)
     known = with_figures(log.swarm, (own for own in learnt if own.key in _FOR_THE_FIT))
-    scale_sigma = with_figures(known, reopened(known)).ranging.scale_sigma * (not is_overheard(log))
+    scale_sigma = with_figures(known, reopened(known)).ranging.scale_sigma
     try:
         fit = calibrate(
             replace(log, swarm=known), source, truth=truth, pairs=pairs, scale_sigma=scale_sigma

@@ -18,6 +18,7 @@ from nls_ros.state.attitude import body_orientation, orientation
 from nls_ros.state.layout import (
     ANGULAR_VELOCITY,
     ATTITUDE,
+    JITTER,
     MOUNTING,
     POSITION,
     RADIO_BIAS,
@@ -107,6 +108,10 @@ def linearize_range(rows: Floats, link: Floats) -> tuple[float, float, Floats]:
                 jacobians[side, k, ATTITUDE + i] = torque[i]
                 rate = direction[i] * row[VELOCITY + i] + in_body[i] * row[ANGULAR_VELOCITY + i]
                 jacobians[0, k, RANGE_DELAY] -= rate
+            # The noise of one reading is no motion, and would draw the delay towards 0.
+            jacobians[0, k, RANGE_DELAY] += (
+                direction[0] * row[JITTER] + direction[1] * row[JITTER + 1]
+            )
             jacobians[side, k, MOUNTING], jacobians[side, k, MOUNTING + 1] = in_body[0], in_body[1]
         jacobians[side, 0, int(link[end + BIAS])] = 1.0
     jacobians[0, 0, RANGE_OFFSET], jacobians[0, 0, RANGE_SCALE] = 1.0, distance

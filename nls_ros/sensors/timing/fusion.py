@@ -61,7 +61,8 @@ class ClockFusion:
             return self.compare(stack, timing)
         links = timing_links(self.bodies.roster, stack, timing)
         if isinstance(timing, Difference):
-            sigmas = fuse_sum(*stack.arrays, _NO_TERMS, links, timing.metres, timing.sigma**2)
+            metres = timing.metres - self._stated(stack, links)
+            sigmas = fuse_sum(*stack.arrays, _NO_TERMS, links, metres, timing.sigma**2)
             return Outcome(sigmas)
         return self._arrive(stack, timing, links)
 
@@ -96,9 +97,21 @@ class ClockFusion:
         if stack.bodies is not before:  # A clock's leaving renumbers the bodies.
             links = timing_links(self.bodies.roster, stack, arrival)
         terms = np.array([(meeting.near, OFFSET, 1.0), (meeting.far, OFFSET, -1.0)])
-        sigmas = fuse_sum(*stack.arrays, terms, links, meeting.apart, arrival.sigma**2)
+        apart = meeting.apart - self._stated(stack, links)
+        sigmas = fuse_sum(*stack.arrays, terms, links, apart, arrival.sigma**2)
         self.bodies.hold_reference(stack, self.bodies.name(arrival.near))
         return _USED if meeting.entered else Outcome(sigmas)
+
+    def _stated(self, stack: Stack, links: Floats) -> float:
+        """What the swarm file's offset and scale add to the first link, less the second."""
+        ranging = self.bodies.roster.swarm.ranging
+        if ranging.scale == 1.0:
+            return ranging.offset * (len(links) == 1)
+        first, *second = (
+            ranging.offset + (ranging.scale - 1.0) * linearize_range(stack.rows, link)[0]
+            for link in links
+        )
+        return first - sum(second)
 
     def _meet(
         self, stack: Stack, timing: Comparison | Arrival, flight: float, jump: float
