@@ -1,0 +1,152 @@
+"""Errors that the swarm file does not state are learnt, and learning hides nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import CEILING, Bench, make_swarm
+
+from nls_ros.analysis.metrics import accuracy, run_errors
+from nls_ros.api import load_scenario, replay, simulate
+from nls_ros.logs.log import Series
+from nls_ros.swarm.file import with_overrides
+from nls_ros.swarm.samples import SECOND
+
+GROUND = ("swarm.dimensions=2", "swarm.robots.*.motion=odometry", "path=roam")
+
+
+def world(errors, *settings, seed=1):
+    keys = [f"errors={{{errors}}}", "count=3", "duration=30", "settling_time=10", *settings]
+    return simulate(load_scenario("formation", keys), seed)
+
+
+def flown(log, *settings):
+    """The accuracy, and each robot's track."""
+    log = replace(log, swarm=with_overrides(log.swarm, settings))
+    run = replay(log)
+    errors = run_errors(run, log).values()
+    return accuracy(own.after(log.settling_s) for own in errors), list(run.tracks.values())
+
+
+def last(tracks, name):
+    return [track.learnt[name].values[-1] for track in tracks]
+
+
+@pytest.mark.parametrize(
+    ("errors", "settings", "name", "value", "tolerance"),
+    [
+        ("ranging: {antenna_delay: [0.2, 0.2]}", (), "ranging.offset", 0.4, 0.1),
+        ("ranging: {scale: 1.05}", (), "ranging.scale", 1.05, 0.01),
+        ("ranging: {delay: 0.2}", ("speed=2",), "range_delay", 0.2, 0.04),
+        ("ranging: {link_sigma: 0.2}", (), "ranging.drift_sigma", 0.2, 0.1),
+        ("imu: {accel_vibration: 0.3, gyro_vibration: 0.03}", (), "imu.accel_noise", 0.3, 0.2),
+        ("odometry: {scale: [1.2, 1.2]}", GROUND, "odometry.scale", 1.2, 0.04),
+        ("ranging: {delay: 0.15}", (*GROUND, "speed=2"), "range_delay", 0.15, 0.05),
+    ],
+)
+def test_an_error_is_learnt_where_frozen_figures_fail(errors, settings, name, value, tolerance):
+    log = world(errors, *settings)
+    (learnt, tracks), (frozen, _) = flown(log), flown(log, "learn=false")
+    assert last(tracks, name) == pytest.approx([value] * 3, abs=tolerance)
+    assert 0.3 < learnt["nees"] < 2.2 < frozen["nees"]
+    assert learnt["rmse"] < frozen["rmse"]
+    assert not any(track.resets for track in tracks)
+
+
+@pytest.mark.parametrize("estimator", ["joint", "spbp", "prior_cut"])
+def test_each_estimator_gains_on_the_demos_errors(estimator):
+    log = simulate(load_scenario("formation", ["count=4", "settling_time=10"]), 2)
+    chosen = f"estimator={estimator}"
+    (learnt, _), (frozen, _) = flown(log, chosen), flown(log, chosen, "learn=false")
+    assert learnt["rmse"] < 0.7 * frozen["rmse"]
+    assert learnt["nees"] < 2.5
+
+
+def test_joint_learns_what_centralized_does():
+    log = simulate(load_scenario("formation", ["count=4", "duration=20"]), 3)
+    (ours, tracks), (best, central) = flown(log), flown(log, "estimator=centralized")
+    assert ours["rmse"] == pytest.approx(best["rmse"], rel=0.1)
+    assert last(tracks, "ranging.offset") == pytest.approx(
+        last(central, "ranging.offset"), abs=0.02
+    )
+
+
+@pytest.mark.parametrize("sigma", [0.02, 0.4])
+def test_the_white_noise_is_found_from_a_wrong_guess(sigma):
+    found, tracks = flown(world("", f"swarm.ranging.sigma={sigma}"), "ranging.sigma=0.1")
+    assert last(tracks, "ranging.sigma") == pytest.approx([sigma] * 3, rel=0.45)
+    assert 0.3 < found["nees"] < 2
+
+
+def test_learning_costs_little_where_the_file_is_right():
+    logs = [world("", seed=seed) for seed in range(4)]
+    learnt = [flown(log)[0]["rmse"] for log in logs]
+    frozen = [flown(log, "learn=false")[0]["rmse"] for log in logs]
+    assert np.linalg.norm(learnt) < 1.15 * np.linalg.norm(frozen)
+
+
+def test_a_blocked_link_between_robots_stands_out():
+    log = world("")
+    one, other = (robot.radios[0].id for robot in log.swarm.robots[:2])
+    ranges = [
+        replace(own, distance=own.distance + 0.8 * ({own.from_id, own.to_id} == {one, other}))
+        for own in log.ranges
+    ]
+    (found, tracks), (clear, _) = flown(replace(log, ranges=ranges)), flown(log)
+    assert last(tracks[:1], f"link.{other}")[0] > 0.4 > 4 * last(tracks[:1], "link.a0")[0]
+    assert found["rmse"] < 1.25 * clear["rmse"]
+
+
+def test_a_large_gyro_bias_is_found_at_rest():
+    log = world("", "rest=4", "duration=4", "settling_time=0")
+    times_ns, values = log.sensors["uav0"]["imu"]
+    biased = {"uav0": {"imu": Series(times_ns, values + np.eye(6)[5] * 0.05)}}
+    _, tracks = flown(replace(log, sensors=log.sensors | biased))
+    assert last(tracks, "imu.gyro_bias.z") == pytest.approx([0.05, 0, 0], abs=0.008)
+
+
+def test_a_step_in_the_floor_is_terrain():
+    log = world("", "rates.height=20", "count=1")
+    times_ns, values = log.sensors["uav0"]["height"]
+    over = (times_ns > 12 * SECOND) & (times_ns < 22 * SECOND)
+    heights = {"height": Series(times_ns, values - 0.7 * over[:, None])}
+    found, (track,) = flown(replace(log, sensors={"uav0": log.sensors["uav0"] | heights}))
+    times_ns, levels = track.learnt["height.terrain"]
+    seen = np.interp(np.array([10, 17, 28]) * SECOND, times_ns, levels)
+    assert seen == pytest.approx([0, 0.7, 0], abs=0.12)
+    assert found["rmse"] < 0.2
+    assert found["nees"] < 2
+
+
+def test_a_displaced_robot_is_not_explained_away_as_noise():
+    start = {"motion": "imu", "initial": {"position": [3, 3, 1], "yaw": 0}}
+    bench = Bench(make_swarm(start))
+    bench.run(20, [3, 3, 1])
+    before = bench.agent.learnt()
+    assert bench.run(4, [4.5, 4, 1]) < 0.3
+    after = bench.agent.learnt()
+    assert bench.agent.resets
+    assert after["ranging.sigma"] < 1.5 * before["ranging.sigma"]
+    assert after["ranging.offset"] == pytest.approx(0, abs=0.1)
+
+
+def test_the_height_stays_in_doubt_after_a_visit_to_the_anchors_plane():
+    def height(seconds):
+        return 1.5 + 1.0 * np.sin(np.clip(seconds / 20, 0, 1) * np.pi) ** 2
+
+    start = {"motion": "constant_velocity", "initial": {"position": [3, 3, 1.5]}}
+    visitor, stayer = (Bench(make_swarm(start, anchors=CEILING)) for _ in range(2))
+    visitor.run(20, lambda seconds: [3, 3, height(seconds)])
+    stayer.run(20, [3, 3, 0.5])
+    assert visitor.sigmas()[2] > 0.6
+    assert visitor.state == "degraded"
+    assert stayer.state == "ready"
+
+
+@pytest.mark.slow
+def test_an_hour_at_rest_leaves_the_take_off_honest():
+    hour = ("count=2", "rest=3600", "duration=3615", "settling_time=3600", "rates.imu=50")
+    log = simulate(load_scenario("formation", [*hour, "rates.ranges=10"]), 1)
+    found, tracks = flown(log, "estimator=centralized")
+    assert found["nees"] < 2
+    assert not any(track.resets for track in tracks)
