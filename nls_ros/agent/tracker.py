@@ -240,9 +240,11 @@ class Tracker:
         for innovation in context.innovations:
             if innovation.drop is not None:
                 context.dropped[innovation.drop] += 1
-            else:
+            elif learner is None or innovation.fit is None:
                 health.note(innovation)
-                if learner and innovation.fit and innovation.time_ns >= health.judged_from_ns:
+            else:
+                health.note(learner.ranges.judged(innovation, innovation.fit))
+                if innovation.time_ns >= health.judged_from_ns:
                     learner.ranges.note(innovation, innovation.fit)
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)

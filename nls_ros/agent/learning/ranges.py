@@ -13,8 +13,10 @@ from nls_ros.agent.learning.sizes import CANDIDATES, Sizes, log_normal
 from nls_ros.agent.learning.slow import SlowSizes
 from nls_ros.agent.learning.travel import Travel
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.base import Innovation, RangeFit
+from nls_ros.sensors.range.errors import range_weight
 from nls_ros.sensors.range.pairs import BLOCKED_SIZE
 from nls_ros.swarm.config import Ranging
 from nls_ros.swarm.samples import MIN_SIGMA, SECOND, Range
@@ -44,6 +46,7 @@ class _Link:
     stated: float  # m, the usual sigma of its samples
     taken_ns: int
     gap: float = math.inf  # s, the usual time between its ranges
+    single: float = 0.0  # The variance of one of its ranges, white and slow together
     fitted_ns: int | None = None
     residual: float = 0.0  # m, the last one
     unexplained: float = 0.0  # The variance of that which was not due to white noise
@@ -78,6 +81,7 @@ class RangeLearner:
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
             return Range(time_ns, near, far, sample.distance, white, link.slow)
+        link.single = white**2 + link.slow**2
         # As white noise that leaves a filter as unsure as the slow error would
         variance = white**2 + link.slow**2 * (1.0 + _FILTER_MEMORY / max(link.gap, 0.02))
         return Range(time_ns, near, far, sample.distance, math.sqrt(variance))
@@ -87,6 +91,15 @@ class RangeLearner:
         white = max(self.white.typical**2 - self._ranging.sigma**2, 0.0)
         return math.sqrt((len(timing.radios) - 1) * (white + _OVERHEARD * self.slow.typical**2))
 
+    def judged(self, innovation: Innovation, fit: RangeFit) -> Innovation:
+        """A range's innovation without what `weigh` has added for the sake of its successors."""
+        link = self._links.get((fit.near, innovation.link))
+        if link is None or not 0.0 < link.single < fit.sigma**2:
+            return innovation
+        variance = max(fit.deviation**2 - fit.sigma**2, 0.0) + link.single
+        sigmas = innovation.sigmas * fit.deviation / math.sqrt(variance)
+        return innovation._replace(sigmas=sigmas, nis=sigmas * sigmas)
+
     def note(self, innovation: Innovation, fit: RangeFit) -> None:
         if (link := self._links.get((fit.near, innovation.link))) is None:
             return
@@ -95,7 +108,8 @@ class RangeLearner:
         if fit.prior_variance:
             link.state = fit[3:]
         else:
-            seconds = (innovation.time_ns - (link.fitted_ns or 0)) / SECOND
+            last_ns = NEVER if link.fitted_ns is None else link.fitted_ns
+            seconds = (innovation.time_ns - last_ns) / SECOND
             self._follow(link, residual, unexplained + link.white**2, abs(seconds))
         if link.fitted_ns is not None:
             change = (residual - link.residual) * math.sqrt(0.5)
@@ -107,7 +121,10 @@ class RangeLearner:
     def restart(self) -> None:
         """The estimate has jumped, so the next residuals do not follow on from the last."""
         for link in self._links.values():
-            link.fitted_ns, link.run = None, 0
+            link.fitted_ns, link.run, link.suspected = None, 0, 0.0
+            # What a wrong position made of its slow error says nothing of the link.
+            link.slow, link.state = self.slow.least, (0.0, 0.0, 0.0, 0.0)
+            self.slow.clear(link.place)
 
     def review(self, now_ns: int, seconds: float, travel: Travel, *, trusted: bool) -> None:
         """Weigh the evidence of the last `seconds`. Slow errors need a `trusted` position."""
@@ -157,7 +174,9 @@ class RangeLearner:
         mean, variance, before, age = link.state
         decay = math.exp(-ages) if before else 0.0
         variance = prior - decay**2 * (before - variance) * prior / (before or 1.0)
-        gain = variance / (variance + noise)
+        # One blocked range is no slow error. A run of them is left to `_suspect`.
+        weight = range_weight(residual - decay * mean, variance + noise)
+        gain = weight * variance / (variance + noise)
         mean = decay * mean + gain * (residual - decay * mean)
         link.state = mean, (1.0 - gain) * variance, prior, age + min(ages, 2.0)
 
