@@ -2,7 +2,8 @@
 
 A quiet IMU does not prove it: smooth flight at constant velocity reads the same. So rest is taken
 for granted only from power-up to the first sign of motion. Later it needs the vibration to have
-died down, as when motors stop, and a velocity estimate that allows for zero. Either way, ranges to
+died down, as when motors stop, and a velocity estimate that allows for zero. A robot that was only
+bumped rests again once it has stayed on its spot, as quiet as before. In every case, ranges to
 anchors, heights or fixes that begin to change overrule the IMU.
 """
 
@@ -33,6 +34,7 @@ _SETTLE_NS = SECOND  # Of quiet, before a robot that has moved is taken to rest
 _SIGMAS = 4.0  # The margin of each test
 _CLIP = 5.0  # Sigmas
 _QUIETER = 3.0  # Times than in motion, both as stated and as seen
+_AS_QUIET = 1.3  # Times the scatter at the last rest
 _VIBRATION_MEMORY = 30  # Checks
 _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
 _CREEP = 0.1  # m/s
@@ -72,6 +74,8 @@ class RestDetector:
         # By radio and anchor, or by "" and the axis
         self._trends: dict[tuple[str, str], _Trend] = {}
         self._contradicted = False
+        self._resting_scatter = 0.0  # m/s², the accelerometer's at the last rest
+        self.settled = False  # It has long stayed on one spot, as others have found.
         self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
 
@@ -105,7 +109,8 @@ class RestDetector:
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
             return self._end(time_ns)
         if self._contradicted or self._lengths_change():
-            self._vibration = 0.0  # Quiet is no sign of rest until there has been new vibration.
+            # Quiet is no sign of rest until there has been new vibration.
+            self._vibration = self._resting_scatter = 0.0
             return self._end(time_ns, overruled=True)
 
         if self._quiet_since_ns is None:
@@ -113,6 +118,9 @@ class RestDetector:
         self._windows += 1
         self._level += (mean - self._level) / self._windows
         self.resting = not self.has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
+        if self.resting:
+            seen = _size(scatter[:3])
+            self._resting_scatter += (seen - self._resting_scatter) / _VIBRATION_MEMORY
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
 
@@ -130,7 +138,9 @@ class RestDetector:
 
     def _has_stopped(self, count: int, scatter: Floats, belief: Body | None) -> bool:
         stated = self._model.robot.imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
-        if belief is None or _QUIETER * _size(scatter[:3]) >= min(stated, self._vibration):
+        died_down = _QUIETER * _size(scatter[:3]) < min(stated, self._vibration)
+        as_before = self.settled and self._vibration < _AS_QUIET * self._resting_scatter
+        if belief is None or not (died_down or as_before):
             return False
         velocity = slice(VELOCITY, VELOCITY + 3)
         sigmas = np.sqrt(belief.covariance.diagonal()[velocity])

@@ -254,6 +254,9 @@ class Tracker:
         if learner is not None:
             trusted = not (health.window.astray or self.finder.is_searching)
             learner.review(belief, trusted=trusted, resting=self.rest.resting)
+            self.rest.settled = learner.travel.settled
+            if trusted and (doubt := learner.doubt(belief)):
+                estimator.add(doubt)
         if health.window.astray:
             self.rest.contradict()
         changes = self._refute(belief)

@@ -25,7 +25,7 @@ class MotionNoise:
     time_ns: int
     linear: float
     angular: float
-    moving: bool  # Whether its links' slow errors change
+    moving: int  # As in the row's column of that name
 
 
 class NoiseSensor(Sensor[MotionNoise]):
@@ -46,6 +46,8 @@ class NoiseSensor(Sensor[MotionNoise]):
         return sample.linear, sample.angular, sample.moving
 
     def decode(self, time_ns: int, values: Sequence[float]) -> MotionNoise | Drop:
-        if len(values) == 3 and all(0.0 <= value <= LARGEST_DENSITY for value in values):
-            return MotionNoise(time_ns, values[0], values[1], bool(values[2]))
+        match values:
+            case (*densities, moving) if len(densities) == 2 and moving in (-1, 0, 1):
+                if all(0.0 <= own <= LARGEST_DENSITY for own in densities):
+                    return MotionNoise(time_ns, densities[0], densities[1], int(moving))
         return drops.INVALID_READING

@@ -31,7 +31,7 @@ ANGULAR_VELOCITY = ORIENTATION + 4
 MANOEUVRE = ANGULAR_VELOCITY + 3  # What the motion sensor senses horizontally, smoothed
 JITTER = MANOEUVRE + 3  # How far odometry's last reading is off the smoothed one, along x and y
 NOISE = JITTER + 2  # The motion's learnt densities, linear and angular; 0 for the stated ones
-MOVING = NOISE + 2  # 1 if the robot has lately moved, as it says itself; or else 0
+MOVING = NOISE + 2  # 1 if the body has lately moved, -1 if it has long been still, or else 0
 WIDTH = MOVING + 1
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes

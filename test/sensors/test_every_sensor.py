@@ -144,7 +144,7 @@ READ = {
     "pressure": read_pressure,
     "rest": read_rest,
     "speed": read_speed,
-    "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, True),
+    "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),
     "range": lambda w: Range(w.time_ns, "r0", "a0", w.range_to("a0") + w.noise(0.05), 0.05),
     "comparison": read_comparison,
     "arrival": lambda w: Arrival(w.time_ns, *w.readings(w.range_to("a0"), 0.05)),

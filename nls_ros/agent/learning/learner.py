@@ -19,6 +19,7 @@ from nls_ros.state.body import Body
 from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
+_LONGEST_DELAY = 0.2  # s; `nls check` finds longer ones.
 _SETTLED_NS = 2 * SECOND  # For which an estimate is trusted before start-up relies on it
 
 
@@ -29,12 +30,13 @@ class Learner:
         model = self._model = context.model
         self._ranging = context.roster.swarm.ranging
         self.ranges = RangeLearner(self._ranging, holds_pairs)
-        self._travel = Travel()
-        self.motion = MotionLearner(model, context.inputs, self._travel)
+        self.travel = Travel()
+        self.motion = MotionLearner(model, context.inputs, self.travel)
         self._heights = HeightLearner(model)
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
+        self._usual_delay = 2.0 * self._ranging.delay_sigma
         self._reviewed_ns = NEVER
         self._trusted_ns: int | None = None  # Since when
         self._settled = self._candidate = model.constants.row
@@ -64,6 +66,7 @@ class Learner:
     def restart(self) -> None:
         """The estimate has been replaced or widened."""
         self._trusted_ns = None
+        self.travel.restart()
         self.ranges.restart()
         self.motion.restart()
 
@@ -73,8 +76,8 @@ class Learner:
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
-        self._travel.note(belief, senses_turns=self._model.batch is not None)
-        self.ranges.review(now_ns, seconds, self._travel, trusted=trusted)
+        self.travel.note(belief, senses_turns=self._model.batch is not None)
+        self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()
@@ -85,6 +88,13 @@ class Learner:
         if self._trusted_ns is None or now_ns - self._trusted_ns >= _SETTLED_NS:
             self._settled = self._settled if self._trusted_ns is None else self._candidate
             self._trusted_ns, self._candidate = now_ns, belief.row
+
+    def doubt(self, belief: Body) -> Doubt | None:
+        """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
+        if not 0.0 < self._usual_delay < min(abs(belief.row[layout.RANGE_DELAY]), _LONGEST_DELAY):
+            return None
+        sigma, self._usual_delay = self._usual_delay, 2.0 * self._usual_delay
+        return Doubt(belief.time_ns, {layout.RANGE_DELAY: sigma})
 
     def figures(self, belief: Body) -> dict[str, float]:
         """All that has been learnt, on top of what was stated. Most names are keys of the file."""

@@ -71,7 +71,7 @@ class _Trial:
         self._stack: Stack | None = None
         self._began_ns, self._added, self._count = 0, 0.0, 0.0
         self._moved = False
-        self.factor = 1.0
+        self.factor = self._found = 1.0  # The second is the last in motion.
 
     def abandon(self) -> None:
         self._stack = None
@@ -106,11 +106,13 @@ class _Trial:
         weights = np.minimum(self._added / before, 1.0) ** 0.5 * taken / before
         misses = np.minimum(moved[states] ** 2 / taken, _LARGEST_MISS) - _USUAL_MISS
         step = float(weights @ misses) / math.sqrt(len(states))
-        if step > 0.0 or self._moved:  # Standing still says nothing of the noise in motion.
-            gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)
+        gain = max(_FIRST_GAIN / (1.0 + 0.3 * self._count), _LAST_GAIN)
+        # Standing still says nothing of the noise in motion, and only takes back what it has added.
+        if step > 0.0 or self._moved:
             self._count += float(weights.sum())
-            factor = self.factor * math.exp(min(0.5 * gain * step, 1.0))
-            self.factor = min(max(factor, self._least), _MOST_FACTOR)
+        factor = self.factor * math.exp(min(0.5 * gain * step, 1.0))
+        self.factor = min(max(factor, self._least if self._moved else self._found), _MOST_FACTOR)
+        self._found = self.factor if self._moved else self._found
 
 
 class MotionLearner:
@@ -123,7 +125,7 @@ class MotionLearner:
         least = 1.0 if model.noise_keys == ("diffusion",) else _LEAST_FACTOR
         least = _LEAST_IMU_FACTOR if self._vibration else least
         self._trials = [_Trial(model, states, least) for states in model.noise_states]
-        self._sent_ns, self._sent_moving = NEVER, False
+        self._sent_ns, self._sent_moving = NEVER, 0
         self.densities = model.stated_noise
 
     def restart(self) -> None:
@@ -149,7 +151,7 @@ class MotionLearner:
         if self._vibration:
             found = list(map(max, found, self._vibration.least))
         pairs_seen = zip(found, self.densities, strict=True)
-        moving = self._travel.moving
+        moving = self._travel.moving - self._travel.settled
         if any(not old / _STEP <= new <= old * _STEP for new, old in pairs_seen):
             self.densities = found
         elif moving == self._sent_moving and time_ns - self._sent_ns < _REFRESH_NS:

@@ -9,9 +9,32 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import VELOCITY, axes
 from nls_ros.swarm.samples import SECOND
 
-_FAR, _FAR_TURN = 0.25, 0.3  # m, rad
-_COASTING_NS = 10 * SECOND
+_STEP = 0.25, 2.0, 0.3  # What counts as motion: m, deviations and rad
+_SPOT = 0.5, 5.0, 1.0  # What counts as leaving, which an estimate's noise must not in an hour
+_COASTING_NS, _SETTLING_NS = 10 * SECOND, 40 * SECOND
+_NARROWER = 4.0  # A belief whose variance is so many times less makes a better mark.
+_YAW_DRIFT = 0.008  # rad from one belief to the next, which a gyroscope's bias may cause
 _SPEED_MEMORY = 60  # Beliefs
+
+
+class _Mark:
+    """A pose to measure from, which moves up to the robot whenever that has got far from it."""
+
+    def __init__(self, metres: float, sigmas: float, radians: float) -> None:
+        self._metres, self._sigmas, self._radians = metres, sigmas, radians
+        self._place: list[float] = []
+        self._yaw, self._variance = 0.0, math.inf
+
+    def is_left(self, place: list[float], yaw: float, variance: float) -> bool:
+        left = False
+        if self._place:  # A change within either belief's doubt may be a mere correction.
+            far = max(self._metres, self._sigmas * math.sqrt(max(variance, self._variance)))
+            turn = math.remainder(yaw - self._yaw, math.tau)
+            self._yaw += min(max(turn, -_YAW_DRIFT), _YAW_DRIFT)
+            left = abs(turn) > self._radians or math.dist(place, self._place) > far
+        if left or _NARROWER * variance < self._variance:
+            self._place, self._yaw, self._variance = place, yaw, variance
+        return left
 
 
 class Travel:
@@ -19,23 +42,29 @@ class Travel:
 
     Attributes:
         moving: It has lately moved or turned by more than an estimate at rest wanders.
+        settled: It has long stayed on one spot, parked or hovering. It is then not `moving`.
         speed: m/s, its mean while moving. Infinite until it has moved.
     """
 
     def __init__(self) -> None:
-        self._place: list[float] | None = None
-        self._yaw, self._moved_ns, self._count = 0.0, NEVER, 0
-        self.moving, self.speed = False, math.inf
+        self._step, self._spot = _Mark(*_STEP), _Mark(*_SPOT)
+        self._moved_ns, self._arrived_ns, self._count = NEVER, NEVER, 0
+        self.moving, self.settled, self.speed = False, False, math.inf
 
     def note(self, belief: Body, *, senses_turns: bool) -> None:
-        place, yaw = belief.row[:3].tolist(), yaw_of(orientation(belief.row))
-        turned = abs(math.remainder(yaw - self._yaw, math.tau)) > _FAR_TURN and senses_turns
-        far = max(_FAR, 2.0 * math.sqrt(belief.widest_variance))
-        if self._place is None or turned or math.dist(place, self._place) > far:
-            self._moved_ns = self._moved_ns if self._place is None else belief.time_ns
-            self._place, self._yaw = place, yaw
-        self.moving = belief.time_ns - self._moved_ns < _COASTING_NS
+        now_ns, yaw = belief.time_ns, yaw_of(orientation(belief.row)) * senses_turns
+        pose = belief.row[:3].tolist(), yaw, belief.widest_variance
+        if self._step.is_left(*pose):
+            self._moved_ns = now_ns
+        if self._spot.is_left(*pose) or self._arrived_ns == NEVER:
+            self._arrived_ns = now_ns
+        self.settled = now_ns - self._arrived_ns > _SETTLING_NS
+        self.moving = now_ns - self._moved_ns < _COASTING_NS and not self.settled
         if self.moving:
             speed, mean = math.hypot(*belief.row[axes(VELOCITY)]), self.speed if self._count else 0
             self._count = min(self._count + 1, _SPEED_MEMORY)
             self.speed = mean + (speed - mean) / self._count
+
+    def restart(self) -> None:
+        """The estimate has jumped, so its errors are to be measured afresh."""
+        self._arrived_ns, self.settled = NEVER, False

@@ -17,10 +17,10 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.maths.gaussians import cholesky, condition, factorize, weigh_down_outliers, whiten
+from nls_ros.maths.gaussians import cholesky, factorize, weigh_down_outliers, whiten
 from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.geometry import BIAS, BODY, DISTANCE, FAR, NEAR, OFFSET, VARIANCE
-from nls_ros.sensors.range.update import take_range_step
+from nls_ros.sensors.range.update import correct_by_ranges
 from nls_ros.state.layout import ATTITUDE, POSITION, RANGE_OFFSET, STATES, VELOCITY
 
 _SPREAD = math.sqrt(3.0)
@@ -262,6 +262,5 @@ def sigma_update(
             for k in range(len(links)):
                 cross[k, i] /= weight
     weigh_down_outliers(residual, range_covariance)
-    step = condition(covariance, cross, range_covariance, residual)
-    take_range_step(rows, index, covariance, step)
+    correct_by_ranges(rows, index, covariance, cross, range_covariance, residual)
     return fits

@@ -15,12 +15,12 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel, leaf
-from nls_ros.maths.gaussians import add_scaled, condition, factorize
+from nls_ros.maths.gaussians import add_scaled, factorize
 from nls_ros.sensors.range import geometry
 from nls_ros.sensors.range.errors import range_weight
 from nls_ros.sensors.range.geometry import BODY, DISTANCE, FAR, LEAD, NEAR, VARIANCE
 from nls_ros.sensors.range.pairs import PAIR
-from nls_ros.sensors.range.update import MOST_TERMS, list_terms, take_range_step
+from nls_ros.sensors.range.update import MOST_TERMS, correct_by_ranges, list_terms
 from nls_ros.state.layout import POSITION, VELOCITY
 from nls_ros.state.update import update
 from nls_ros.swarm.samples import SECOND
@@ -107,8 +107,7 @@ def _fuse_range(
     residual = link[DISTANCE] - predicted - shift
     variance += link[VARIANCE] + (curvature_weight - 1.0) * max(variance - explained, 0.0)
     innovation_covariance = np.full((1, 1), variance / range_weight(residual, variance))
-    step = condition(covariance, cross, innovation_covariance, np.full(1, residual))
-    take_range_step(rows, index, covariance, step)
+    correct_by_ranges(rows, index, covariance, cross, innovation_covariance, np.full(1, residual))
     return residual / math.sqrt(variance), math.sqrt(variance)
 
 

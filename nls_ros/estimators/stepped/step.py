@@ -17,6 +17,7 @@ from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.pairs import PAIR_DRIFT, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
+from nls_ros.sensors.rest import Rest
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.fusion import ClockFusion
 from nls_ros.sensors.timing.sensor import dropped_timing, fuse_timing
@@ -125,9 +126,12 @@ class Stepper:
                 continue
             else:
                 state.move(name, time_ns)
-                shifts -= stack.rows[:, :SHIFTED]
+                before = stack.rows[:, :SHIFTED].copy()
                 for fit in apply_own(stack, state.members[name].model, event):
                     step.reading_fits.append((name, fit))
+                if isinstance(event, Rest):  # It undoes the prediction, so no link has turned.
+                    continue
+                shifts -= before
             shifts += stack.rows[:, :SHIFTED]
             if isinstance(event, InitialPose):
                 shifts[stack.bodies[name]] = 0.0

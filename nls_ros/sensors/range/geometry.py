@@ -32,6 +32,7 @@ from nls_ros.swarm.roster import Mount
 
 BODY, BIAS, OFFSET, LEAD = 0, 1, 2, 5
 NEAR, FAR, DISTANCE, VARIANCE = 0, 6, 12, 13
+_CRAWL = 0.35  # m/s
 
 
 def link_end(body: int, mount: Mount, lead_s: float = 0.0) -> tuple[float, ...]:
@@ -80,6 +81,12 @@ def length(vector: Vector) -> float:
     return math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
 
 
+@leaf
+def real_share(row: Floats) -> float:
+    """From 0 to 1: how much of a velocity shows the delay. A crawl may be the filter's noise."""
+    return min(length(vector_at(row, VELOCITY)) / _CRAWL, 1.0) ** 4
+
+
 @kernel("matrix vector")
 def linearize_range(rows: Floats, link: Floats) -> tuple[float, float, Floats]:
     """The predicted range, the distance in it, and a Jacobian of each end's radio.
@@ -98,6 +105,7 @@ def linearize_range(rows: Floats, link: Floats) -> tuple[float, float, Floats]:
     for side in range(2):
         end, row = (FAR, far_row) if side else (NEAR, near_row)
         arm, body_from_world = lever_arm(row, link, end, delay), inverse(orientation(row))
+        share = real_share(row)
         for k in range(3):
             direction = scaled(directions[k], -1.0 if side else 1.0)
             torque = cross(arm, direction)
@@ -106,12 +114,10 @@ def linearize_range(rows: Floats, link: Floats) -> tuple[float, float, Floats]:
                 jacobians[side, k, POSITION + i] = direction[i]
                 jacobians[side, k, VELOCITY + i] = direction[i] * (link[end + LEAD] - delay)
                 jacobians[side, k, ATTITUDE + i] = torque[i]
-                rate = direction[i] * row[VELOCITY + i] + in_body[i] * row[ANGULAR_VELOCITY + i]
+                # The noise of one reading is no motion, and would draw the delay towards 0.
+                steady = row[VELOCITY + i] - (row[JITTER + i] if i < 2 else 0.0)
+                rate = share * direction[i] * steady + in_body[i] * row[ANGULAR_VELOCITY + i]
                 jacobians[0, k, RANGE_DELAY] -= rate
-            # The noise of one reading is no motion, and would draw the delay towards 0.
-            jacobians[0, k, RANGE_DELAY] += (
-                direction[0] * row[JITTER] + direction[1] * row[JITTER + 1]
-            )
             jacobians[side, k, MOUNTING], jacobians[side, k, MOUNTING + 1] = in_body[0], in_body[1]
         jacobians[side, 0, int(link[end + BIAS])] = 1.0
     jacobians[0, 0, RANGE_OFFSET], jacobians[0, 0, RANGE_SCALE] = 1.0, distance

@@ -22,6 +22,7 @@ PAIR_PREFIX = "pair:"
 PAIR_BIAS, PAIR_DRIFT = NAVIGATION, NAVIGATION + 1
 # A pair's other columns, which are no states
 _SIZES = 4  # Of the slow error, as the robot at each end has last given it
+_COUNT = 11  # Of its ranges since the slow error last changed
 PRIOR = 9  # The variance that the slow error would have, had no range been fused
 AGE = 10  # For how many of its time constants the slow error has been changing
 
@@ -30,6 +31,7 @@ AGE = 10  # For how many of its time constants the slow error has been changing
 PAIR, SIZE, SIDE, GAP = range(VARIANCE + 1, VARIANCE + 5)
 
 BLOCKED_SIZE = 0.3  # m; a larger error comes of something in the way, which may move by itself.
+_ENOUGH = 30  # Ranges, after which an error that stays as it is counts as measured
 _RESIZED = 1.1  # The least change of the variance that is acted on
 
 
@@ -97,8 +99,11 @@ def advance_pair(
     """Bring a pair's slow error up to a range. One that is not `learnt` changes at rest too."""
     pair = int(link[PAIR])
     row, place = rows[pair], index[pair, PAIR_DRIFT]
-    moving = rows[int(link[NEAR + BODY]), MOVING] + rows[int(link[FAR + BODY]), MOVING]
-    if moving > 0.0 or link[SIZE] > BLOCKED_SIZE or not learnt:
+    near, far = rows[int(link[NEAR + BODY]), MOVING], rows[int(link[FAR + BODY]), MOVING]
+    changing = max(near, far) > 0.0 or link[SIZE] > BLOCKED_SIZE or not learnt
+    if changing:
         renew(row, covariance, place, link[GAP] / time_constant)
+    row[MOVING] = 0.0 if changing or row[_COUNT] < _ENOUGH else min(near, far)
+    row[_COUNT] = 0.0 if changing else row[_COUNT] + 1.0
     row[_SIZES + int(link[SIDE])] = link[SIZE]
     _resize(rows, index, covariance, pair, max(row[_SIZES], row[_SIZES + 1], 1e-9) ** 2)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.compiled import kernel, leaf
+from nls_ros.maths.compiled import helper, kernel, leaf
 from nls_ros.maths.gaussians import add_scaled, condition
 from nls_ros.sensors.range import pairs
 from nls_ros.sensors.range.errors import range_weight
@@ -16,13 +16,15 @@ from nls_ros.sensors.range.geometry import (
     NEAR,
     VARIANCE,
     linearize_range,
+    real_share,
 )
 from nls_ros.sensors.range.pairs import PAIR, PAIR_BIAS, PAIR_DRIFT, pair_error
-from nls_ros.state.layout import POSITION, RANGE_DELAY, STATES, VELOCITY
+from nls_ros.state.layout import MOVING, POSITION, RANGE_DELAY, RANGE_OFFSET, STATES, VELOCITY
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm.config import Swarm
 
+_HELD = (PAIR_DRIFT, *range(RANGE_OFFSET, STATES))  # In a robot, the first is a radio's bias.
 MOST_TERMS = 30  # The states that one range can read: 15 at one end, 12 at the other, and a pair's
 _CLEARED_SIGMAS = 4.0
 
@@ -95,21 +97,51 @@ def list_terms(
     return count
 
 
-@leaf
-def take_range_step(rows: Floats, index: Integers, covariance: Floats, step: Floats) -> None:
-    """`take_step` after ranges, which tell the position less the delay times the velocity.
+@helper
+def _held_places(rows: Floats, index: Integers) -> Integers:
+    """The places of the range errors of the robots, and the pairs, that have long been still."""
+    places, count = np.empty(index.size, np.int64), 0
+    for body in range(len(index)):
+        for state in _HELD:
+            if rows[body, MOVING] < 0.0 and index[body, state] >= 0:
+                places[count] = index[body, state]
+                count += 1
+    return places[:count]
 
-    Only a change of velocity parts those two. A correction is no real change, so the covariance is
-    carried along with it. Otherwise the filter would find a delay in its own corrections.
+
+@helper
+def correct_by_ranges(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    cross: Floats,
+    innovation_covariance: Floats,
+    residuals: Floats,
+) -> None:
+    """Update a stack, as `condition` does, but learn nothing from the filter's own corrections.
+
+    What has long been still has no more to tell of its errors, and their estimates would only
+    wander. So they count, but are not updated (Schmidt). And ranges tell the position less the
+    delay times the velocity, so the covariance is carried along with a correction of the velocity.
     """
+    held = _held_places(rows, index)
+    before = np.empty((len(held), len(held)))
+    for i in range(len(held)):
+        for j in range(len(held)):
+            before[i, j] = covariance[held[i], held[j]]
+    step = condition(covariance, cross, innovation_covariance, residuals)
+    for i in range(len(held)):
+        step[held[i]] = 0.0
+        for j in range(len(held)):
+            covariance[held[i], held[j]] = before[i, j]
     take_step(rows, index, step)
     for body in range(len(index)):
-        delay = index[body, RANGE_DELAY]
+        delay, share = index[body, RANGE_DELAY], real_share(rows[body])
         for i in range(3 if delay >= 0 else 0):
             place, velocity = index[body, POSITION + i], index[body, VELOCITY + i]
             if velocity >= 0:
-                add_scaled(covariance[place], step[velocity], covariance[delay])
-                covariance[place, place] += step[velocity] * covariance[place, delay]
+                add_scaled(covariance[place], share * step[velocity], covariance[delay])
+                covariance[place, place] += share * step[velocity] * covariance[place, delay]
                 for j in range(len(covariance)):
                     covariance[j, place] = covariance[place, j]
 
@@ -153,8 +185,7 @@ def _update(
         residuals[k] = links[k, DISTANCE] - predicted
         fits[k, 0], fits[k, 1] = residuals[k] / math.sqrt(variance), math.sqrt(variance)
         innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
-    step = condition(covariance, cross, innovation_covariance, residuals)
-    take_range_step(rows, index, covariance, step)
+    correct_by_ranges(rows, index, covariance, cross, innovation_covariance, residuals)
     for k in range(count):
         place = _slow_place(index, links[k])
         if place >= 0:
