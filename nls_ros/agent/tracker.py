@@ -253,10 +253,9 @@ class Tracker:
             self.mirror.note(belief)
         if learner is not None:
             trusted = not (health.window.astray or self.finder.is_searching)
-            learner.review(belief, trusted=trusted, resting=self.rest.resting)
+            for reopening in learner.review(belief, trusted=trusted, resting=self.rest.resting):
+                estimator.add(reopening)
             self.rest.settled = learner.travel.settled
-            if trusted and (doubt := learner.doubt(belief)):
-                estimator.add(doubt)
         if health.window.astray:
             self.rest.contradict()
         changes = self._refute(belief)

@@ -28,6 +28,7 @@ _UNEVENNESS = 0.06  # m; mats, and what a rangefinder gets wrong for seconds
 _FLOOR_SIGMA = 0.005  # m
 _LOWEST_STEP = 0.12  # m
 _UNEXPECTED_SIGMAS = 3.0
+_WALK = 0.03  # m from one reading to the next, of terrain that is off the floor
 _SLOPE_SIGMAS = 2.0  # Of the bias
 
 
@@ -77,10 +78,10 @@ class HeightSensor(Sensor[Height]):
         sigmas = innovations[-1].sigmas
         if abs(level) > _LOWEST_STEP:  # What is above the floor is seldom flat, or sharp-edged.
             surprise = min(max(sigmas**2 - 1.0, 0.0), _UNEXPECTED_SIGMAS**2)
-            stack.covariance[place, place] += surprise * samples[-1].sigma ** 2
+            stack.covariance[place, place] += surprise * samples[-1].sigma ** 2 + _WALK**2
         if beyond > 0.0 and abs(sigmas) < _UNEXPECTED_SIGMAS:
             stack.covariance[place, place] += self._bias_sigma**2  # The ground slopes.
-        elif variance > 2 * _FLOOR_SIGMA**2 and abs(level) < _LOWEST_STEP + min(variance**0.5, 0.2):
+        elif 2 * _FLOOR_SIGMA**2 < variance < 0.2**2 and abs(level) < _LOWEST_STEP + variance**0.5:
             states, noise = slice(terrain, terrain + 1), np.array([[_FLOOR_SIGMA**2]])
             stack.update(stack.direct(self.robot.name, states, np.zeros(1), noise))
         return innovations

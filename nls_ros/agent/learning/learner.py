@@ -70,26 +70,33 @@ class Learner:
         self.ranges.restart()
         self.motion.restart()
 
-    def review(self, belief: Body, *, trusted: bool, resting: bool) -> None:
-        """Learn from the latest belief. One that is not `trusted` teaches only the white noise."""
+    def review(self, belief: Body, *, trusted: bool, resting: bool) -> list[Doubt]:
+        """Learn from the latest belief, and return what to doubt of it.
+
+        One that is not `trusted` teaches only the white noise.
+        """
         now_ns = belief.time_ns
         if now_ns - self._reviewed_ns < _REVIEW_NS:
-            return
+            return []
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
         self.travel.note(belief, senses_turns=self._model.batch is not None)
         self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()
-            return
+            return []
         self.motion.follow(belief)
         if self.speed is not None and not resting:
             self.speed.note(belief, seconds)
         if self._trusted_ns is None or now_ns - self._trusted_ns >= _SETTLED_NS:
             self._settled = self._settled if self._trusted_ns is None else self._candidate
             self._trusted_ns, self._candidate = now_ns, belief.row
+        slope = (
+            self._heights.slope(belief, self.ranges.misses(now_ns)) if self._heights.sigma else None
+        )
+        return [doubt for doubt in (slope, self._reopen_delay(belief)) if doubt]
 
-    def doubt(self, belief: Body) -> Doubt | None:
+    def _reopen_delay(self, belief: Body) -> Doubt | None:
         """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
         if not 0.0 < self._usual_delay < min(abs(belief.row[layout.RANGE_DELAY]), _LONGEST_DELAY):
             return None

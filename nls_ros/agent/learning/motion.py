@@ -26,7 +26,7 @@ _SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = 3 * SECOND // 2, 15 * SECOND
 _OBSERVED = 0.5  # The share of the prediction's variance that measurements are to have taken away
 _LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
 _FIRST_GAIN, _LAST_GAIN = 0.5, 0.15
-_LEAST_FACTOR, _MOST_FACTOR = 0.2, 30.0
+_LEAST_FACTOR, _MOST_FACTOR = 0.7, 30.0  # A calm robot may yet dart, and wheels may yet slip.
 _LEAST_IMU_FACTOR = 0.3
 _USUAL_MISS = 1.4  # Where the density is right; over 1, since the ranges' own errors add to it
 
@@ -131,6 +131,8 @@ class MotionLearner:
     def restart(self) -> None:
         """The belief has been replaced, and its densities perhaps with it."""
         self._sent_ns = NEVER
+        for trial in self._trials:
+            trial.factor = max(trial.factor, 1.0)
         self.abandon()
 
     def abandon(self) -> None:

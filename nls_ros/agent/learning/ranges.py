@@ -35,7 +35,7 @@ _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
 # Real slow errors move in jumps, so a range's sigma has shares of the common size and of its own.
 # The first share grows where ranges come faster than the jumps do.
 _ROUGH_TIME, _MOST_ROUGHNESS, _OWN_ROUGHNESS = 0.15, 2.5, 0.5  # s; shares
-_STATED_MEMORY = 20  # Ranges
+_STATED_MEMORY, _MISS_MEMORY = 20, 4  # Ranges
 
 
 @dataclass(slots=True)
@@ -50,6 +50,7 @@ class _Link:
     fitted_ns: int | None = None
     residual: float = 0.0  # m, the last one
     unexplained: float = 0.0  # The variance of that which was not due to white noise
+    miss: float = 0.0  # m, its recent residuals' mean, with the estimated slow error put back
     run: int = 0  # Outliers in a row; below 0 if they were short
     suspected: float = 0.0  # m, the size of a jump
     # Of its slow error: the mean, the variance, the prior's variance, and its age
@@ -114,6 +115,8 @@ class RangeLearner:
         if link.fitted_ns is not None:
             change = (residual - link.residual) * math.sqrt(0.5)
             self._changes.append((link.place, change, 0.5 * (unexplained + link.unexplained)))
+        whole = residual + link.state[0] * bool(fit.prior_variance)
+        link.miss += (whole - link.miss) / _MISS_MEMORY
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
         link.run = link.run + side if side * link.run > 0 else side
         link.fitted_ns, link.residual, link.unexplained = innovation.time_ns, residual, unexplained
@@ -121,7 +124,7 @@ class RangeLearner:
     def restart(self) -> None:
         """The estimate has jumped, so the next residuals do not follow on from the last."""
         for link in self._links.values():
-            link.fitted_ns, link.run, link.suspected = None, 0, 0.0
+            link.fitted_ns, link.run, link.suspected, link.miss = None, 0, 0.0, 0.0
             # What a wrong position made of its slow error says nothing of the link.
             link.slow, link.state = self.slow.least, (0.0, 0.0, 0.0, 0.0)
             self.slow.clear(link.place)
@@ -142,6 +145,11 @@ class RangeLearner:
             slow = max(size, link.suspected)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
+
+    def misses(self, now_ns: int) -> dict[str, float]:
+        """By far radio: how much longer the ranges have lately been than the position implies."""
+        recent = (item for item in self._links.items() if now_ns - item[1].taken_ns < 2 * SECOND)
+        return {far: link.miss for (_, far), link in recent}
 
     def figures(self) -> dict[str, float]:
         found = {"ranging.sigma": self.white.typical, "ranging.drift_sigma": self.slow.typical}

@@ -23,6 +23,7 @@ PAIR_BIAS, PAIR_DRIFT = NAVIGATION, NAVIGATION + 1
 # A pair's other columns, which are no states
 _SIZES = 4  # Of the slow error, as the robot at each end has last given it
 _COUNT = 11  # Of its ranges since the slow error last changed
+_LENGTH = 12  # m, the link's when it last changed by more than an estimate at rest wanders
 PRIOR = 9  # The variance that the slow error would have, had no range been fused
 AGE = 10  # For how many of its time constants the slow error has been changing
 
@@ -32,6 +33,7 @@ PAIR, SIZE, SIDE, GAP = range(VARIANCE + 1, VARIANCE + 5)
 
 BLOCKED_SIZE = 0.3  # m; a larger error comes of something in the way, which may move by itself.
 _ENOUGH = 30  # Ranges, after which an error that stays as it is counts as measured
+_WANDER = 0.75  # m
 _RESIZED = 1.1  # The least change of the variance that is acted on
 
 
@@ -52,6 +54,17 @@ def pair_prior(ranging: Ranging, slow_sigma: float) -> Body:
 def pair_error(rows: Floats, link: Floats) -> float:
     pair = int(link[PAIR])
     return rows[pair, PAIR_BIAS] + rows[pair, PAIR_DRIFT] if pair >= 0 else 0.0
+
+
+@leaf
+def steady_length(rows: Floats, link: Floats, distance: float) -> float:
+    """The length that the scale is taken to act on. An estimate's jitter would shrink the scale."""
+    pair = int(link[PAIR])
+    if pair < 0:
+        return distance
+    if abs(distance - rows[pair, _LENGTH]) > _WANDER:
+        rows[pair, _LENGTH] = distance
+    return float(rows[pair, _LENGTH])
 
 
 @leaf

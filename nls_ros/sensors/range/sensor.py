@@ -1,5 +1,6 @@
 """A range as a sensor. `geometry` has its model, `errors` its noise, and `update` its kernel."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ RADIO_BIASES = "range.bias"
 MOUNTING_SIGMA = 0.04  # rad
 _REPEATS = 10  # How often the errors of a pair with no place in the state are taken to recur
 _SHARED_OFFSET, _SHARED_SCALE, _SHARED_DELAY = 0.99, 0.98, 0.85  # Of their variances
+_OTHER_MAKE = 0.5  # Of the offset's deviation, by which a robot's radio may differ from the rest
 _NOT_OURS = drops.invalid("is not between this robot and another radio", Remedy.SAME_SETTINGS)
 _NO_POSITION = drops.invalid("is to an anchor with no position", Remedy.SURVEY)
 _NO_DISTANCE = drops.invalid("is not a positive, finite distance")
@@ -65,10 +67,15 @@ class RangeSensor(Sensor[Range]):
     def parameters(self) -> Sequence[Parameter]:
         radios, swarm = self.robot.radios, self.roster.swarm
         means, sigmas = tuple(radio.bias for radio in radios), tuple(map(swarm.bias_sigma, radios))
-        biases = Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)
         if not swarm.learn:
-            return [biases]
+            return [Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)]
         ranging, motion = swarm.ranging, self.robot.motion
+        other_make = _OTHER_MAKE * ranging.offset_sigma
+        sigmas = tuple(
+            math.hypot(sigma, other_make * (radio.bias_sigma is None))
+            for radio, sigma in zip(radios, sigmas, strict=True)
+        )
+        biases = Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)
         # With no anchor, the ranges are what defines a metre. With no motion sensor, likewise time.
         scale = ranging.scale_sigma * bool(swarm.anchors or self.roster.mobile_anchors)
         delay = ranging.delay_sigma * (motion in ("imu", "odometry"))

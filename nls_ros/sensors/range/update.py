@@ -19,7 +19,15 @@ from nls_ros.sensors.range.geometry import (
     real_share,
 )
 from nls_ros.sensors.range.pairs import PAIR, PAIR_BIAS, PAIR_DRIFT, pair_error
-from nls_ros.state.layout import MOVING, POSITION, RANGE_DELAY, RANGE_OFFSET, STATES, VELOCITY
+from nls_ros.state.layout import (
+    MOVING,
+    POSITION,
+    RANGE_DELAY,
+    RANGE_OFFSET,
+    RANGE_SCALE,
+    STATES,
+    VELOCITY,
+)
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm.config import Swarm
@@ -172,6 +180,7 @@ def _update(
     for k in range(count):
         predicted, distance, jacobians = linearize_range(rows, links[k])
         predicted += pair_error(rows, links[k])
+        jacobians[0, 0, RANGE_SCALE] = pairs.steady_length(rows, links[k], distance)
         terms = list_terms(index, links[k], jacobians, places, jacobian)
         for i in range(terms):
             add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
