@@ -30,7 +30,7 @@ class Learner:
         model = self._model = context.model
         self._ranging = context.roster.swarm.ranging
         self.ranges = RangeLearner(self._ranging, holds_pairs)
-        self.travel = Travel()
+        self.travel = Travel(model.robot.motion)
         self.motion = MotionLearner(model, context.inputs, self.travel)
         self._heights = HeightLearner(model)
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
@@ -79,7 +79,7 @@ class Learner:
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return []
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
-        self.travel.note(belief, senses_turns=self._model.batch is not None)
+        self.travel.note(belief)
         self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None

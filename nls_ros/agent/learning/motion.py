@@ -27,7 +27,7 @@ _OBSERVED = 0.5  # The share of the prediction's variance that measurements are 
 _LARGEST_MISS = 9.0  # Squared sigmas, so that one wrong position cannot pass for noise
 _FIRST_GAIN, _LAST_GAIN = 0.5, 0.15
 _LEAST_FACTOR, _MOST_FACTOR = 0.7, 30.0  # A calm robot may yet dart, and wheels may yet slip.
-_LEAST_IMU_FACTOR = 0.3
+_LEAST_IMU_FACTOR, _LEAST_TURN_FACTOR = 0.3, 0.2
 _USUAL_MISS = 1.4  # Where the density is right; over 1, since the ranges' own errors add to it
 
 
@@ -124,7 +124,8 @@ class MotionLearner:
         # A Brownian robot's diffusion is what `prior_cut` relies on it to have at least.
         least = 1.0 if model.noise_keys == ("diffusion",) else _LEAST_FACTOR
         least = _LEAST_IMU_FACTOR if self._vibration else least
-        self._trials = [_Trial(model, states, least) for states in model.noise_states]
+        floors = zip(model.noise_states, (least, _LEAST_TURN_FACTOR), strict=False)
+        self._trials = [_Trial(model, states, floor) for states, floor in floors]
         self._sent_ns, self._sent_moving = NEVER, 0
         self.densities = model.stated_noise
 

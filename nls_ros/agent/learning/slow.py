@@ -17,11 +17,10 @@ _DOUBT, _SPREAD, _ODD_SHARE, _NONE_SHARE = 0.7, 0.5, 0.05, 0.25  # Of `Sizes`
 _MEMORY = 8.0  # Time constants
 _SHORT_PENALTY = 8.0  # No blocked path is short.
 _LARGEST_POOLED = 0.5  # m
-_COMMON_SHARE = 0.9  # Of the pooled size; the rest of the error counts as white.
 _EVIDENT = 1.2  # The typical slow size over the white one, at which the pooled size counts half
 _POOLED_SHARE = 0.4  # Of the pooled size, which stands in for a typical one that is lower
 _GUESS_TIME = 3.0  # s of motion, in which the first guess fades
-_CREEP, _MOST_WIDENING = 0.25, 1.7  # m/s
+_CREEP, _MOST_WIDENING = 0.3, 2.0  # m/s
 
 
 class SlowSizes:
@@ -88,7 +87,7 @@ class SlowSizes:
         evident = 1.0 / (1.0 + (_EVIDENT * white / max(typical, _POOLED_SHARE * pooled)) ** 4)
         # The errors of a robot that creeps outlast their time constant, and so average out less.
         widening = min(max(math.sqrt(_CREEP / max(travel.speed, 1e-3)), 1.0), _MOST_WIDENING)
-        self.common = _COMMON_SHARE * pooled * evident * widening
+        self.common = pooled * evident * widening
         if travel.moving:  # Errors in motion may be far larger than at rest, and take time to show.
             share = -math.expm1(-seconds / _GUESS_TIME)
             self._in_motion += share * (typical - self._in_motion)

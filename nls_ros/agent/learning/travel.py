@@ -9,11 +9,13 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import VELOCITY, axes
 from nls_ros.swarm.samples import SECOND
 
-_STEP = 0.25, 2.0, 0.3  # What counts as motion: m, deviations and rad
-_SPOT = 0.5, 5.0, 1.0  # What counts as leaving, which an estimate's noise must not in an hour
+_STEP, _STEP_TURN = 0.2, 0.25  # What counts as motion, in m and rad
+# The same in deviations. The poorer the motion sensor, the more an estimate at rest jitters.
+_STEP_SIGMAS, _UNSENSED_SIGMAS = {"odometry": 1.0, "imu": 2.0}, 3.5
+_SPOT = 0.5, 5.0, 1.0  # m, deviations and rad that count as leaving, as jitter never may
 _COASTING_NS, _SETTLING_NS = 10 * SECOND, 40 * SECOND
 _NARROWER = 4.0  # A belief whose variance is so many times less makes a better mark.
-_YAW_DRIFT = 0.008  # rad from one belief to the next, which a gyroscope's bias may cause
+_YAW_DRIFT = 0.003  # rad from one belief to the next, which a gyroscope's bias may cause
 _SPEED_MEMORY = 60  # Beliefs
 
 
@@ -46,13 +48,15 @@ class Travel:
         speed: m/s, its mean while moving. Infinite until it has moved.
     """
 
-    def __init__(self) -> None:
-        self._step, self._spot = _Mark(*_STEP), _Mark(*_SPOT)
+    def __init__(self, motion: str) -> None:
+        self._senses_turns = motion in _STEP_SIGMAS
+        self._step = _Mark(_STEP, _STEP_SIGMAS.get(motion, _UNSENSED_SIGMAS), _STEP_TURN)
+        self._spot = _Mark(*_SPOT)
         self._moved_ns, self._arrived_ns, self._count = NEVER, NEVER, 0
         self.moving, self.settled, self.speed = False, False, math.inf
 
-    def note(self, belief: Body, *, senses_turns: bool) -> None:
-        now_ns, yaw = belief.time_ns, yaw_of(orientation(belief.row)) * senses_turns
+    def note(self, belief: Body) -> None:
+        now_ns, yaw = belief.time_ns, yaw_of(orientation(belief.row)) * self._senses_turns
         pose = belief.row[:3].tolist(), yaw, belief.widest_variance
         if self._step.is_left(*pose):
             self._moved_ns = now_ns

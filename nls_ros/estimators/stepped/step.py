@@ -22,7 +22,6 @@ from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.fusion import ClockFusion
 from nls_ros.sensors.timing.sensor import dropped_timing, fuse_timing
 from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior
-from nls_ros.state.layout import MOVING
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
 from nls_ros.swarm.config import Anchor
@@ -143,7 +142,6 @@ class Stepper:
         oldest_ns = end_ns - _LINK_MEMORY_NS
         state.linked_ns = {ends: t for ends, t in state.linked_ns.items() if t > oldest_ns}
         if events and state.linked_ns:
-            shifts[stack.rows[:, MOVING] < 0.0] = 0.0  # On one spot, they only undo predictions.
             ends = [stack.bodies[name] for pair in state.linked_ns for name in pair]
             transport(stack, np.array(ends, np.int64).reshape(-1, 2), shifts)
 

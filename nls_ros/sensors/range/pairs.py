@@ -33,6 +33,7 @@ PAIR, SIZE, SIDE, GAP = range(VARIANCE + 1, VARIANCE + 5)
 
 BLOCKED_SIZE = 0.3  # m; a larger error comes of something in the way, which may move by itself.
 _ENOUGH = 30  # Ranges, after which an error that stays as it is counts as measured
+_UNMEASURED = 0.5  # In the column MOVING, of a pair that is to be updated however still all is
 _WANDER = 0.75  # m
 _RESIZED = 1.1  # The least change of the variance that is acted on
 
@@ -62,7 +63,7 @@ def steady_length(rows: Floats, link: Floats, distance: float) -> float:
     pair = int(link[PAIR])
     if pair < 0:
         return distance
-    if abs(distance - rows[pair, _LENGTH]) > _WANDER:
+    if rows[pair, _COUNT] == 0.0 or abs(distance - rows[pair, _LENGTH]) > _WANDER:
         rows[pair, _LENGTH] = distance
     return float(rows[pair, _LENGTH])
 
@@ -116,7 +117,7 @@ def advance_pair(
     changing = max(near, far) > 0.0 or link[SIZE] > BLOCKED_SIZE or not learnt
     if changing:
         renew(row, covariance, place, link[GAP] / time_constant)
-    row[MOVING] = 0.0 if changing or row[_COUNT] < _ENOUGH else min(near, far)
+    row[MOVING] = _UNMEASURED if changing or row[_COUNT] < _ENOUGH else min(near, far)
     row[_COUNT] = 0.0 if changing else row[_COUNT] + 1.0
     row[_SIZES + int(link[SIDE])] = link[SIZE]
     _resize(rows, index, covariance, pair, max(row[_SIZES], row[_SIZES + 1], 1e-9) ** 2)

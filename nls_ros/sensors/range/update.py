@@ -107,11 +107,16 @@ def list_terms(
 
 @helper
 def _held_places(rows: Floats, index: Integers) -> Integers:
-    """The places of the range errors of the robots, and the pairs, that have long been still."""
+    """The places of the range errors of all that has long been still. Anchors go with the rest."""
     places, count = np.empty(index.size, np.int64), 0
+    least, most = 0.0, 0.0
     for body in range(len(index)):
+        least, most = min(least, rows[body, MOVING]), max(most, rows[body, MOVING])
+    is_quiet = least < 0.0 and most < 1.0
+    for body in range(len(index)):
+        is_held = rows[body, MOVING] < 0.0 or (is_quiet and rows[body, MOVING] == 0.0)
         for state in _HELD:
-            if rows[body, MOVING] < 0.0 and index[body, state] >= 0:
+            if is_held and index[body, state] >= 0:
                 places[count] = index[body, state]
                 count += 1
     return places[:count]
