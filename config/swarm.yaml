@@ -1,8 +1,5 @@
 # Two drones and a rover in a 6 x 6 x 3 m room. docs/reference/swarm-file.md has the keys.
 format: 1
-ranging:
-  sigma: 0.1        # m
-  bias_sigma: 0.05  # m, of each radio
 anchors:            # At two heights, so that ranges tell above from below
   - {id: a0, position: [0, 0, 0.2]}
   - {id: a1, position: [6, 0, 3.0]}
@@ -14,8 +11,6 @@ robots:
     radios:
       - {id: r0, offset: [0.15, 0, 0]}
     initial: {position: [1, 2, 0], position_sigma: 0.5, yaw: 0.0, yaw_sigma: 0.1}
-    typical_speed: 0.7
-    imu: {accel_noise: 0.05, gyro_noise: 0.003, accel_bias_sigma: 0.2, gyro_bias_sigma: 0.003}
   - name: uav1      # With no `initial`, it finds its position from the anchors.
     motion: constant_velocity
     radios:
