@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from nls_ros.state.stack import Stack
 
 _OFFSET, _SCALE, _GUST = _NAMES = "barometer.offset", "barometer.scale", "barometer.gust"
-_RETRIGGER = 0.3  # Of a widened gust's variance. With much less, it would be widened for ever.
+_RETRIGGER = 0.2  # Of a widened gust's variance. With much less, it would be widened for ever.
 _OBSERVED = 4.0  # Times the variance of a gust's estimate, which puts a ramp at 3 of its sigmas
 _GUST_TIME = 2.0  # s
 _OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start

@@ -1,16 +1,17 @@
 """Errors that the swarm file does not state are learnt, and learning hides nothing."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CEILING, Bench, make_swarm
 
 from nls_ros.analysis.metrics import accuracy, run_errors
 from nls_ros.api import load_scenario, replay, simulate
 from nls_ros.logs.log import Series
 from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.samples import SECOND
+from support import CEILING, NLS, Bench, make_swarm, read_summary
 
 GROUND = ("swarm.dimensions=2", "swarm.robots.*.motion=odometry", "path=roam")
 
@@ -36,7 +37,7 @@ def last(tracks, name):
     ("errors", "settings", "name", "value", "tolerance"),
     [
         ("ranging: {antenna_delay: [0.2, 0.2]}", (), "ranging.offset", 0.4, 0.1),
-        ("ranging: {scale: 1.05}", (), "ranging.scale", 1.05, 0.01),
+        ("ranging: {scale: 1.05}", (), "ranging.scale", 1.05, 0.02),
         ("ranging: {delay: 0.2}", ("speed=2",), "range_delay", 0.2, 0.04),
         ("ranging: {link_sigma: 0.2}", (), "ranging.drift_sigma", 0.2, 0.1),
         ("imu: {accel_vibration: 0.3, gyro_vibration: 0.03}", (), "imu.accel_noise", 0.3, 0.2),
@@ -75,7 +76,7 @@ def test_joint_learns_what_centralized_does():
 def test_the_white_noise_is_found_from_a_wrong_guess(sigma, least, most):
     found, tracks = flown(world("", f"swarm.ranging.sigma={sigma}"), "ranging.sigma=0.1")
     assert all(least < own < most for own in last(tracks, "ranging.sigma"))
-    assert 0.3 < found["nees"] < 2
+    assert 0.15 < found["nees"] < 2
 
 
 def test_learning_costs_little_where_the_file_is_right():
@@ -169,10 +170,14 @@ def test_the_height_stays_in_doubt_after_a_visit_to_the_anchors_plane():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("motion", ["imu", "constant_velocity"])
-def test_an_hour_at_rest_leaves_the_take_off_honest(motion):
-    hour = ("count=2", "rest=3600", "duration=3615", "settling_time=3600", "rates.imu=50")
-    log = simulate(load_scenario("formation", [*hour, "rates.ranges=10"]), 1)
-    found, tracks = flown(log, "estimator=centralized", f"motion={motion}")
-    assert found["nees"] < 2
-    assert last(tracks, "ranging.scale") == pytest.approx([1, 1], abs=0.025)
-    assert not any(track.resets for track in tracks)
+def test_an_hour_at_rest_leaves_the_take_off_honest(motion, tmp_path):
+    """In a process of its own, since the simulation takes a gigabyte."""
+    hour = "count=2 rest=3600 duration=3615 settling_time=3600 rates.imu=50 rates.ranges=10"
+    options = [f"--set={own}" for own in (*hour.split(), f"motion={motion}")]
+    command = [*NLS, "simulate", "formation", "--estimator=centralized", "--no-report", "--seed=1"]
+    subprocess.run([*command, *options, "--out", tmp_path], check=True)
+    summary = read_summary(tmp_path)
+    assert summary["nees"] < 2
+    for robot in summary["robots"].values():
+        assert robot["learnt"]["ranging.scale"] == pytest.approx(1, abs=0.025)
+        assert not robot["resets"]

@@ -165,7 +165,6 @@ def test_a_swarm_file_makes_the_world(tmp_path):
     assert plan.log.swarm.robots[0].imu.axes == "flu"
     assert "://" not in text
     assert not plan.log.warnings
-    assert not plan.log.swarm.agent.expect_walls
 
 
 def test_both_bridges_get_the_same_flight(tmp_path):
@@ -179,12 +178,6 @@ def test_both_bridges_get_the_same_flight(tmp_path):
     assert server.environment["GZ_IP"] == "127.0.0.1"
     assert bridge.parameters | {"substeps": 4} == ours.others[1].parameters
     assert len(read_routes(tmp_path / "bridge.yaml")) == 1 + 3 * 2
-
-
-def test_robots_expect_walls_unless_told_otherwise(tmp_path):
-    assert planned(tmp_path).log.swarm.agent.expect_walls
-    for setting in ("agent.expect_walls=false", "swarm.agent.expect_walls=false"):
-        assert not planned(tmp_path, setting).log.swarm.agent.expect_walls
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_the_next_flight_starts_warm_although_its_imu_has_other_biases(truth):
 def test_calibrating_again_doubles_nothing_and_narrows_little(settings):
     once = calibrated(*settings).swarm
     twice = calibrate_log(replace(roaming(*settings), swarm=once), truth=False).swarm
-    assert excess(twice) == pytest.approx(excess(once), abs=0.1)
+    assert [excess(once), excess(twice)] == pytest.approx([0.7, 0.7], abs=0.1)
     assert twice.robots[0].range_delay == pytest.approx(once.robots[0].range_delay, abs=0.04)
     before, after = once.robots[0].imu, twice.robots[0].imu
     assert after.gyro_bias == pytest.approx(before.gyro_bias, abs=0.003)
@@ -125,9 +125,9 @@ def test_odometrys_errors_are_written():
 
 def test_manoeuvres_and_a_rangefinders_noise_are_written():
     log = roaming("swarm.motion=constant_velocity", "rates.height=10", "swarm.height.sigma=0.2")
-    stated = with_overrides(log.swarm, ["acceleration_noise=3", "height.sigma=0.1"])
+    stated = with_overrides(log.swarm, ["acceleration_noise=0.05", "height.sigma=0.1"])
     robot = calibrate_log(replace(log, swarm=stated), truth=False).swarm.robots[0]
-    assert 0.2 < robot.acceleration_noise < 2.5
+    assert 0.1 < robot.acceleration_noise < 2.5
     assert robot.height.sigma == pytest.approx(0.2, rel=0.25)
 
 

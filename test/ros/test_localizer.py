@@ -13,6 +13,7 @@ from nls_ros.swarm.samples import SECOND
 from support import make_swarm
 
 HERE = (2.0, 3.0, 1.0)
+CALIBRATED = {"offset_sigma": 0, "scale_sigma": 0}  # So that a single link tells a distance
 AT_HERE = {"initial": {"position": list(HERE), "yaw": math.pi / 2}}
 
 
@@ -202,7 +203,7 @@ def test_an_overconfident_spbp_says_so_in_its_diagnostics(rig, m):
         {"motion": "static", "initial": {"position": [x, 0, 0], "position_sigma": 1e-3}}
         for x in (0, 5)
     ]
-    swarm = make_swarm(*sure, estimator="spbp", ranging={"bias_sigma": 0})
+    swarm = make_swarm(*sure, estimator="spbp", ranging={"bias_sigma": 0}, learn=False)
     rig.start(swarm)
     diagnostics, peer = rig.listen(m.Diagnostics, "/diagnostics"), Agent(swarm, "robot1")
     ranges = rig.talk(m.nls.Range, "/robot0/uwb/range")
@@ -225,7 +226,7 @@ def test_prior_cut_places_a_robot_by_its_neighbours_broadcasts(rig, m):
         {"motion": "static", "initial": {"position": [x, 0, 0], "position_sigma": sigma}}
         for x, sigma in ((0, 0.5), (20, 1e-3))
     ]
-    swarm = make_swarm(*robots, estimator="prior_cut", ranging={"bias_sigma": 0})
+    swarm = make_swarm(*robots, estimator="prior_cut", ranging={"bias_sigma": 0} | CALIBRATED)
     rig.start(swarm)
     poses, peer = rig.listen(m.Pose, "/robot0/nls/pose"), Agent(swarm, "robot1")
     told = rig.listen(m.nls.PriorCutMessage, "/robot0/nls/belief/prior_cut", BEST_EFFORT)
@@ -253,7 +254,7 @@ def test_belief_propagation_uses_a_range_that_only_a_neighbour_was_given(rig, m,
         {"motion": "static", "initial": {"position": [x, 0, 0], "position_sigma": sigma}}
         for x, sigma in ((0, 0.5), (20, 1e-3))
     ]
-    swarm = make_swarm(*robots, estimator=method)
+    swarm = make_swarm(*robots, estimator=method, ranging=CALIBRATED)
     rig.start(swarm)
     poses, peer = rig.listen(m.Pose, "/robot0/nls/pose"), Agent(swarm, "robot1")
     statuses = rig.listen(m.nls.Status, "/robot0/nls/status")

@@ -180,6 +180,7 @@ def test_without_noise_it_predicts_its_sample(kind):
 def test_its_jacobian_is_the_numerical_one(kind, seed):
     world = World(seed)
     sample, sensor, stack = READ[kind.name](world), world.sensor(kind), world.estimate()
+    stack.rows[0, 3:6] += (0.4, -0.3, 0.2)  # A crawl is taken not to show the ranges' delay.
 
     def residual(step):
         moved = stack.copy()

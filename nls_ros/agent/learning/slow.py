@@ -41,11 +41,11 @@ class SlowSizes:
         self._evidence = np.zeros((0, CANDIDATES))
         self._counted_ages = np.zeros(0)
         self._squares = self._explained = 0.0
-        self._in_motion = self.common = self.least = guess
+        self._pooled = self._in_motion = self.common = self.least = guess
 
     @property
     def typical(self) -> float:
-        return max(self._sizes.typical, self.common)
+        return max(self._sizes.typical, self._pooled)
 
     def clear(self, place: int) -> None:
         """Make room for a new link: in the place of an old one, or after the last."""
@@ -87,7 +87,7 @@ class SlowSizes:
         evident = 1.0 / (1.0 + (_EVIDENT * white / max(typical, _POOLED_SHARE * pooled)) ** 4)
         # The errors of a robot that creeps outlast their time constant, and so average out less.
         widening = min(max(math.sqrt(_CREEP / max(travel.speed, 1e-3)), 1.0), _MOST_WIDENING)
-        self.common = pooled * evident * widening
+        self._pooled, self.common = pooled * evident, pooled * evident * widening
         if travel.moving:  # Errors in motion may be far larger than at rest, and take time to show.
             share = -math.expm1(-seconds / _GUESS_TIME)
             self._in_motion += share * (typical - self._in_motion)

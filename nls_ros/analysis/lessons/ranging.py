@@ -17,6 +17,7 @@ from nls_ros.swarm.roster import Roster
 _LEAST_SIGMAS = {"offset_sigma": 0.05, "scale_sigma": 0.005, "delay_sigma": 0.03}
 _OFFSET, _SCALE = "ranging.offset", "ranging.scale"
 _LEAST_WHITE = 0.02  # m
+_MANY_RANGES = 1000
 
 
 def reopened(swarm: Swarm) -> Iterator[Figure]:
@@ -32,7 +33,7 @@ def ranging_figures(log: Log, histories: Mapping[str, History]) -> Iterator[Figu
     yield from _line(log, everyone)
     yield from _radio_biases(swarm, histories)
     yield from _delays(swarm, histories)
-    yield from _sizes(swarm.ranging, everyone)
+    yield from _sizes(swarm.ranging, everyone, len(log.ranges) + len(log.stamps) < _MANY_RANGES)
 
 
 def _line(log: Log, histories: list[History]) -> Iterator[Figure]:
@@ -96,17 +97,17 @@ def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
         yield width("delay_sigma", max(own.sigma for own in found.values()), prior)
 
 
-def _sizes(stated: Ranging, histories: list[History]) -> Iterator[Figure]:
-    """Slow errors show only in motion. Without them, a small white noise would promise too much."""
+def _sizes(stated: Ranging, histories: list[History], are_few: bool) -> Iterator[Figure]:
+    """Slow errors show only in motion, and in many ranges. Without them, no size is lowered."""
     whites, slows = [], []
     for own in histories:
-        links = [size for size in map(own.size, own.names("link.")) if size]
         white = own.size("ranging.sigma", at_rest_too=True)
         if white and own.names("link."):
             whites.append(white)
-        if links:
-            slows.append(max(float(np.median(links)), own.size("ranging.drift_sigma") or 0.0))
+            slows += filter(None, [own.size("ranging.drift_sigma")])
     slow = float(np.median(slows)) if slows else 0.0
+    if are_few and slow < max(stated.drift_sigma, stated.sigma):
+        slow = 0.0
     if whites:
         # Start-up and recovery take `sigma` for all of a range's error.
         least = min(max(slow, _LEAST_WHITE), stated.sigma)

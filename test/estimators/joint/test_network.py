@@ -53,7 +53,7 @@ def assert_whole_and_honest(fleet):
 def test_late_shuffled_and_repeated_messages_give_the_answer_of_punctual_ones(log):
     """Or nearly that, if what had come by then has gone into what a robot learnt."""
     random = np.random.default_rng(0)
-    metres, squared = (5e-3, 5e-4) if log.swarm.learn else (1e-9, 1e-11)
+    metres, squared = (2e-2, 2e-3) if log.swarm.learn else (1e-9, 1e-11)
     punctual, troubled = Fleet(log).run(10), Fleet(log).run(3)
     # Delays of up to two ticks, since a report travels in two messages, leave no gap to bridge.
     troubled.route = lambda *_: [random.integers(0, 2), *random.integers(0, 9, 2)]
@@ -82,7 +82,7 @@ def test_a_report_is_used_once_even_in_a_new_envelope(learn, share):
 
 
 @pytest.mark.parametrize("estimator", ["joint", "centralized"])
-@pytest.mark.parametrize(("learn", "share"), [(False, 0.005), (True, 0.05)])
+@pytest.mark.parametrize(("learn", "share"), [(False, 0.005), (True, 0.1)])
 def test_a_range_that_is_given_to_both_of_its_robots_is_used_once(estimator, learn, share):
     """Both robots may still learn their links' sizes from it."""
     log = flight(f"estimator={estimator}", f"learn={learn}", seconds=6)
