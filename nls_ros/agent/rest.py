@@ -28,6 +28,7 @@ from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.samples import SECOND, ImuBatch, Range
 
 PERIOD_NS = SECOND // 10
+_BOUND_NS = 4 * PERIOD_NS  # Between uses of a learnt speed, each of which costs an update
 _WINDOW_NS = SECOND // 4
 _FEWEST_READINGS = 5
 _SETTLE_NS = SECOND  # Of quiet, before a robot that has moved is taken to rest
@@ -220,7 +221,9 @@ class VelocityPriors:
                 estimator.withdraw(self._rests.pop())
         speed = self._stated_speed
         if self._learnt_speed is not None and aided:
-            speed = self._learnt_speed.bound(belief)
+            is_due = time_ns // _BOUND_NS > (time_ns - period_ns) // _BOUND_NS
+            speed = self._learnt_speed.bound(belief) if is_due else None
+            period_ns = max(period_ns, _BOUND_NS)
         if speed is not None:
             estimator.add(SpeedPrior(time_ns, period_ns / SECOND, speed))
         return verdict is not None
