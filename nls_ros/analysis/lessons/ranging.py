@@ -99,7 +99,8 @@ def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
 
 def _sizes(stated: Ranging, histories: list[History], are_few: bool) -> Iterator[Figure]:
     """Slow errors show only in motion, and in many ranges. Without them, no size is lowered."""
-    whites, slows = [], []
+    whites: list[float] = []
+    slows: list[float] = []
     for own in histories:
         white = own.size("ranging.sigma", at_rest_too=True)
         if white and own.names("link."):
