@@ -133,7 +133,12 @@ def compare_stadium(*overrides: str) -> Whole:
 
 
 def _simulate(folder: str, overrides: tuple[str, ...]) -> tuple[float, float]:
-    program = "from nls_ros.cli.main import main; main()"
+    """Its CPU time and peak memory. The peak that `wait4` gives would include this process's."""
+    status = Path(folder) / "status"
+    program = (
+        "import atexit, shutil; from nls_ros.cli.main import main;"
+        f" atexit.register(shutil.copyfile, '/proc/self/status', {str(status)!r}); main()"
+    )
     command = [sys.executable, "-c", program, "simulate", _SCENARIO, "--out", folder]
     command += [f"--set={override}" for override in overrides]
     one_core = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -143,7 +148,8 @@ def _simulate(folder: str, overrides: tuple[str, ...]) -> tuple[float, float]:
         if child.returncode:
             output.seek(0)
             raise ProcessFailed(f"nls simulate {_SCENARIO} failed: {output.read().decode()}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    peak_kb = int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return usage.ru_utime + usage.ru_stime, peak_kb / 1024
 
 
 def _cpu_s(function: Callable[[], object]) -> float:

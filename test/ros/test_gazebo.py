@@ -32,7 +32,8 @@ def test_three_quadrotors_fly_a_formation_on_their_estimates(rig, tmp_path):
     for name, slot in load_flight("formation", ["count=3"], 0).slots.items():
         robot, track = summary["robots"][name], np.loadtxt(tmp_path / "out" / f"{name}.tum")
         assert (robot["status"], robot["resets"]) == ("ready", 0)
-        assert robot["dropped"]["range is to an anchor behind a wall"] > 10
+        links = (own for key, own in robot["learnt_curves"]["values"].items() if "link.a" in key)
+        assert max(size or 0 for own in links for size in own) > 0.3  # Behind a wall
         assert track[0, 3] < 1 < 2 < track[-1, 3]
         assert max(math.dist(row[1:4], slot.pose(row[0])[:3]) for row in track if row[0] > 8) < 0.7
 

@@ -27,7 +27,8 @@ def test_the_demo(tmp_path):
     assert len((tmp_path / "uav5.tum").read_text().splitlines()) > 0.8 * 50 * 30
     assert "<h2>Learnt</h2>" in (tmp_path / "report.html").read_text()
     for robot in summary["robots"].values():
-        assert 0.03 < robot["learnt"]["ranging.sigma"] < 0.3
+        sizes = robot["learnt"]["ranging.sigma"], robot["learnt"]["ranging.drift_sigma"]
+        assert 0.03 < np.hypot(*sizes) < 0.3
         assert 25 < len(robot["learnt_curves"]["t"]) < 35
 
 

@@ -29,6 +29,7 @@ _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
 _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
+_NEW_FITS = 5  # Of a link's first ranges, a single long one is enough.
 _BLOCKED_TIME = 5.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
@@ -51,6 +52,7 @@ class _Link:
     residual: float = 0.0  # m, the last one
     unexplained: float = 0.0  # The variance of that which was not due to white noise
     miss: float = 0.0  # m, its recent residuals' mean, with the estimated slow error put back
+    fits: int = 0  # How many of its ranges have been fused
     run: int = 0  # Outliers in a row; below 0 if they were short
     suspected: float = 0.0  # m, the size of a jump
     # Of its slow error: the mean, the variance, the prior's variance, and its age
@@ -119,6 +121,10 @@ class RangeLearner:
         link.miss += (whole - link.miss) / _MISS_MEMORY
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
         link.run = link.run + side if side * link.run > 0 else side
+        link.fits += 1
+        # A new link has no good record. If its ranges come often, it is soon cleared again.
+        if side > 0 and link.fits <= _NEW_FITS and link.gap < _FILTER_MEMORY:
+            link.run = max(link.run, _BLOCKED_RUN)
         link.fitted_ns, link.residual, link.unexplained = innovation.time_ns, residual, unexplained
 
     def restart(self) -> None:

@@ -64,6 +64,7 @@ def test_a_report_opens_and_answers_the_pointer(visit, tmp_path):
         "Ranges",
         "Clocks",
         "Sensors",
+        "Learnt",
         "Status",
         "Cost",
     ]
