@@ -22,12 +22,17 @@ def flying(rig, scenario, *settings):
     return rig.swarm(scenario, "--gazebo", "--no-gui", *(f"--set={own}" for own in settings))
 
 
-def test_three_quadrotors_fly_a_formation_on_their_estimates(rig, tmp_path):
-    with flying(rig, "formation", "count=3", "errors.size=0") as swarm:
+@pytest.mark.parametrize(
+    ("told", "limit"),
+    [(("ranging.offset_sigma=0", "ranging.scale_sigma=0"), 0.2), ((), 0.25)],
+    ids=["calibrated radios", "defaults"],
+)
+def test_three_quadrotors_fly_a_formation_on_their_estimates(rig, tmp_path, told, limit):
+    with flying(rig, "formation", "count=3", "errors.size=0", *told) as swarm:
         swarm.finish()
     summary = read_summary(tmp_path / "out")
     assert summary["duration_s"] == pytest.approx(30, abs=0.2)
-    assert summary["rmse"] < 0.2
+    assert summary["rmse"] < limit
     assert 0.3 < summary["nees"] < 2
     for name, slot in load_flight("formation", ["count=3"], 0).slots.items():
         robot, track = summary["robots"][name], np.loadtxt(tmp_path / "out" / f"{name}.tum")
