@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.agent.learning.speed import TypicalSpeed
+from nls_ros.agent.learning.travel import Travel
 from nls_ros.estimators.base import Estimator
 from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats
@@ -63,9 +64,8 @@ class _Trend:
 
 
 class RestDetector:
-    def __init__(self, model: MotionModel, inputs: Inputs) -> None:
-        self._model = model
-        self._inputs = inputs
+    def __init__(self, model: MotionModel, inputs: Inputs, travel: Travel | None) -> None:
+        self._model, self._inputs, self._travel = model, inputs, travel
         biases = model.constants.covariance.diagonal()[[ACCEL_BIAS, GYRO_BIAS]] ** 0.5
         self._accel_bias, self._gyro_bias = biases.tolist()
         self._vibration = 0.0  # m/s², the accelerometer's scatter in recent motion
@@ -76,7 +76,6 @@ class RestDetector:
         self._trends: dict[tuple[str, str], _Trend] = {}
         self._contradicted = False
         self._resting_scatter = 0.0  # m/s², the accelerometer's at the last rest
-        self.settled = False  # It has long stayed on one spot, as others have found.
         self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
 
@@ -140,7 +139,8 @@ class RestDetector:
     def _has_stopped(self, count: int, scatter: Floats, belief: Body | None) -> bool:
         stated = self._model.robot.imu.accel_noise * math.sqrt(count * SECOND / _WINDOW_NS)
         died_down = _QUIETER * _size(scatter[:3]) < min(stated, self._vibration)
-        as_before = self.settled and self._vibration < _AS_QUIET * self._resting_scatter
+        settled = self._travel is not None and self._travel.settled
+        as_before = settled and self._vibration < _AS_QUIET * self._resting_scatter
         if belief is None or not (died_down or as_before):
             return False
         velocity = slice(VELOCITY, VELOCITY + 3)

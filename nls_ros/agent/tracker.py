@@ -41,7 +41,6 @@ class Tracker:
         roster, model, inputs = context.roster, context.model, context.inputs
         self._kind, self._model = kind, model
         self._window_ns = roster.late_ns
-        self._anchored = bool(roster.anchors or roster.mobile_anchors)
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._supervised: Body | None = None  # At the last supervision
         self._now_ns = self._started_ns = self._checked_ns = now_ns
@@ -52,9 +51,9 @@ class Tracker:
         self.finder = Finder(context)
         self.health = Health(roster, model, sources)
         self.mirror = Mirror(roster.swarm)
-        self.rest = RestDetector(model, inputs)
         self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
-        speed = self.learner.speed if self.learner else None
+        speed, travel = (self.learner.speed, self.learner.travel) if self.learner else (None, None)
+        self.rest = RestDetector(model, inputs, travel)
         self.velocity = VelocityPriors(model, self.rest, speed, self._window_ns)
         self.estimator: Estimator | None = None
         self.cooperative: Cooperative | None = None
@@ -63,11 +62,14 @@ class Tracker:
 
     def add_motion(self, times_ns: Integers, values: Floats) -> None:
         """Take readings of the IMU or the odometry."""
+        is_first = self.context.inputs.latest_ns == NEVER
         changed_ns, repeats = self.context.inputs.add(times_ns, values)
         if repeats:
             self.context.dropped[drops.REPEAT.of(drops.MOTION)] += repeats
         if self.estimator is not None:
             self.estimator.inputs_changed(changed_ns)
+            if is_first and self.finder.has_yaw and (belief := self.belief()):
+                self._restate_heading(self.estimator, belief)
 
     def add(self, item: Measurement | InitialPose) -> None:
         """Take what has passed the intake: to start-up first, and then to the estimator."""
@@ -169,7 +171,7 @@ class Tracker:
     def _apply_priors(self, time_ns: int, period_ns: int) -> None:
         estimator, learner = self.estimator, self.learner
         aided = self.health.aided_ns > max(time_ns - _BRIDGED_NS, self._started_ns)
-        aided &= self._anchored  # Or else the whole swarm may keep its course unseen.
+        aided &= self.context.roster.is_anchored  # Or the whole swarm may keep its course unseen.
         doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
         if learner is None or estimator is None:
             return
@@ -177,6 +179,11 @@ class Tracker:
             learner.motion.abandon()
         if noise := learner.motion.news(time_ns, period_ns):
             estimator.add(replace(noise, time_ns=max(noise.time_ns, self._started_ns)))
+
+    def _restate_heading(self, estimator: Estimator, belief: Body) -> None:
+        """A robot that has waited on its spot for its motion sensor still faces as was stated."""
+        if pose := self.startup.restated_heading(belief):
+            estimator.add(pose)
 
     def _tell(self, pose: InitialPose) -> None:
         self.startup.tell(pose, independent=True)
@@ -205,7 +212,7 @@ class Tracker:
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
         estimator = self.estimator = self._kind(self.context, prior, independent)
         self.cooperative = estimator if isinstance(estimator, Cooperative) else None
-        self._started_ns = prior.time_ns
+        self._started_ns, self.startup.first = prior.time_ns, prior
         self.health.restart(prior.time_ns, stated=stated)
         if stated and self.learner is not None:
             self._claim = Claim(self._model, prior)
@@ -255,7 +262,6 @@ class Tracker:
             trusted = not (health.window.astray or self.finder.is_searching)
             for reopening in learner.review(belief, trusted=trusted, resting=self.rest.resting):
                 estimator.add(reopening)
-            self.rest.settled = learner.travel.settled
         if health.window.astray:
             self.rest.contradict()
         changes = self._refute(belief)

@@ -33,6 +33,7 @@ class Roster:
         self.anchors: dict[str, Anchor] = {anchor.id: anchor for anchor in swarm.anchors}
         self.models: dict[str, Any] = {}  # By robot: its motion model, once a peer has needed it
         self.mobile_anchors = frozenset(r.name for r in swarm.robots if r.mobile_anchor)
+        self.is_anchored = bool(self.anchors or self.mobile_anchors)
         self.mounts = {name: Mount(None, 0, (0.0, 0.0, 0.0)) for name in self.anchors}
         self.radios: dict[str, Transceiver] = dict(self.anchors)
         for robot in swarm.robots:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nls_ros.api import Fix, InitialPose
-from support import BOX, CEILING, MOTIONS, Bench, make_swarm
+from support import BOX, CEILING, MOTIONS, TICK_NS, Bench, make_swarm
 
 pytestmark = pytest.mark.usefixtures("estimator")
 
@@ -42,3 +42,16 @@ def test_a_fix_or_an_initial_pose_is_a_start(kind):
     bench = Bench(make_swarm({}, anchors=[]))
     assert bench.run(0.1, HERE, extra=lambda now_ns: [kind(now_ns, HERE, 0.01 * np.eye(3))]) < 1e-9
     np.testing.assert_allclose(bench.sigmas()[:3], 0.1, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("place", "is_kept"), [((2, 3, 1), True), ((5, 5, 1), False)])
+def test_a_stated_heading_waits_for_a_late_imu_unless_the_robot_has_left(place, is_kept):
+    robot = {"motion": "imu", "initial": {"position": [2, 3, 1], "yaw": 1.5}}
+    bench = Bench(make_swarm(robot))
+    for tick in range(1, 101):
+        bench.now_ns += TICK_NS
+        position = np.add((2, 3, 1), min(tick / 60, 1) * np.subtract(place, (2, 3, 1)))
+        bench.agent.step(bench.now_ns, bench.samples(position)[1:])
+    assert bench.sigmas()[8] > 0.7
+    assert bench.run(2, place) < 0.3
+    assert (bench.state, bench.sigmas()[8] < 0.2) == ("ready", is_kept)

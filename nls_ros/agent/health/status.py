@@ -78,7 +78,7 @@ def _overconfidence(tracker: Tracker) -> str:
     roster, sources = tracker.context.roster, tracker.health.sources
     if tracker.health.persistence.overconfident:
         return _PERSISTENT + USE_JOINT
-    if roster.anchors or roster.mobile_anchors or FixSensor.name in sources:
+    if roster.is_anchored or FixSensor.name in sources:
         return ""
     ranges = sources.get("robot ranges")
     return _ECHOING + USE_JOINT if ranges and ranges.fused >= _ECHOES else ""

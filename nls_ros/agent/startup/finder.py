@@ -34,7 +34,7 @@ class Finder:
         self._drifts = has_no_frame(context.roster)
         self._heading = UnknownHeading(context.model)
         self._told_ns: int | None = None  # When it started from a stated pose that still stands
-        self._has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
+        self.has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
         self._alone = context.alone
         robot = context.model.robot  # From a wide prior, ranges misfit for a while in any case.
         self._is_doubted = robot.initial.position_sigma <= _NARROW and not robot.mobile_anchor
@@ -102,12 +102,12 @@ class Finder:
         elif self._was_misinformed(now_ns, health) or (
             health.window.displaced and self._is_elsewhere(now_ns, health, remedies, counts_twice)
         ):
-            self._has_yaw = False
+            self.has_yaw = False
             self._distrust(self._without_heading if relocated else Need.POSITION, now_ns)
         elif told or self._drifts or belief.widest_variance <= self._lost_sigma**2:
             self._narrow_ns = now_ns
         elif now_ns - self._narrow_ns > _LOST_NS:
-            self._has_yaw = False
+            self.has_yaw = False
             self.search.seek(Need.POSITION, now_ns)
 
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
@@ -122,7 +122,7 @@ class Finder:
         return self._heading.widen(belief) if self.lacks_heading else belief
 
     def _distrust(self, need: Need, now_ns: int) -> None:
-        self._told_ns, self._has_yaw, self._starts_at_rest = None, False, False
+        self._told_ns, self.has_yaw, self._starts_at_rest = None, False, False
         self._heading = UnknownHeading(self._model)
         self.search.seek(need, now_ns, afresh=True)
 
@@ -150,4 +150,4 @@ class Finder:
     @property
     def _without_heading(self) -> Need:
         """What a robot with a position still needs: a heading, if it has an IMU or odometry."""
-        return Need.NOTHING if self._model.batch is None or self._has_yaw else Need.HEADING
+        return Need.NOTHING if self._model.batch is None or self.has_yaw else Need.HEADING

@@ -23,6 +23,7 @@ _OLDEST_RANGE_NS = 10 * SECOND
 _RETRY_NS = SECOND // 2
 _WIDEST_START = 2.0  # m; a filter does not reliably converge from a wider deviation
 _WALL = 0.3  # m; anchors this near one upright plane are left to the search
+_STAYED_SIGMAS = 2.5
 _PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
 
 
@@ -48,6 +49,7 @@ class Startup:
             covariance = initial.position_sigma**2 * np.eye(3)
             self._given = InitialPose(now_ns, initial.position, covariance, *self._stated_yaw)
         self.backlog: deque[Measurement] = deque(maxlen=1000)  # What came before the start
+        self.first: Body | None = None  # The belief that the estimator has started from
         self.reason = "no samples yet"
         self.level = True  # False while its IMU does not say where up is, which bars any start
         self.independent = True  # Of other robots' priors: it rests on no range or old estimate.
@@ -117,6 +119,18 @@ class Startup:
         x, y, z = found.row[:3].tolist()
         pose = InitialPose(found.time_ns, (x, y, z), found.covariance[:3, :3], *self._stated_yaw)
         return self._model.prior(pose, self._find_up() if self._levels else None)
+
+    def restated_heading(self, belief: Body) -> InitialPose | None:
+        """The belief's position with the first heading, if it has long waited where it started."""
+        if (first := self.first) is None or belief.time_ns - first.time_ns < SECOND:
+            return None
+        if self._given is not None and self._given.time_ns > first.time_ns:
+            return None
+        x, y, z = place = belief.row[:3].tolist()
+        variance = first.widest_variance + belief.widest_variance
+        if math.dist(place, first.row[:3]) > _STAYED_SIGMAS * math.sqrt(variance):
+            return None
+        return InitialPose(belief.time_ns, (x, y, z), belief.covariance[:3, :3], *self._stated_yaw)
 
     def locate(self, now_ns: int, speed: float, z: float | None = None) -> InitialPose | None:
         """The position by multilateration or the latest fix. In 2-D, `z` is the robot's plane."""

@@ -1,10 +1,10 @@
 """The league: real recordings whose swarm files have geometry alone, beside a plain EKF."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -23,6 +23,7 @@ from nls_ros.offline.studies.study import Study, Table
 from nls_ros.swarm.config import Initial, Swarm
 from nls_ros.swarm.samples import nanoseconds
 
+T = TypeVar("T")
 Figures = dict[str, float | None]  # None where nothing could be scored
 
 
@@ -59,28 +60,35 @@ def study(
     data: Path, workers: Workers, cases: Collection[str] = RECORDINGS, seconds: float = math.inf
 ) -> Study:
     """Measure the recordings that the data folder has, each for its first `seconds`."""
-    found, warnings = present(data, cases)
-    if not found:
+    made, warnings = measure_each(_measure, data, workers, cases, seconds)
+    if not made:
         return Study([], {}, warnings=warnings)
-    made = workers.map(_measure, [(RECORDINGS[name], data, seconds) for name in found])
-    rows = [
-        _row(name + " (aligned)" * RECORDINGS[name].aligned, own)
-        for name, own in zip(found, made, strict=True)
-    ]
-    means = {k: _geometric_mean([own[k] for own in made]) for k in _HEADINGS if k.endswith("nees")}
+    rows = [_row(label_of(name), own) for name, own in made.items()]
+    keys = [key for key in _HEADINGS if key.endswith("nees")]
+    means = {key: _geometric_mean([own[key] for own in made.values()]) for key in keys}
     table = Table(
         _TITLE, ["recording", *_HEADINGS.values()], [*rows, _row("geometric mean", means)]
     )
-    figures = dict(zip(found, made, strict=True)) | {"geometric_mean": means}
-    return Study([table], figures, warnings=warnings)
+    return Study([table], made | {"geometric_mean": means}, warnings=warnings)
 
 
-def present(data: Path, cases: Collection[str]) -> tuple[list[str], list[str]]:
-    """The cases that the data folder has, and a warning of each other."""
+def measure_each(
+    measure: Callable[[Recording, Path, float], T],
+    data: Path,
+    workers: Workers,
+    cases: Collection[str],
+    seconds: float,
+) -> tuple[dict[str, T], list[str]]:
+    """Measure the cases that the data folder has, and give a warning of each other."""
     folders = {name: data / RECORDINGS[name].folder for name in cases}
     found = [name for name in cases if folders[name].is_dir()]
-    missing = (name for name in cases if name not in found)
-    return found, [f"skipped {name}: no folder {folders[name]}" for name in missing]
+    warnings = [f"skipped {name}: no folder {folders[name]}" for name in cases if name not in found]
+    jobs = [(RECORDINGS[name], data, seconds) for name in found]
+    return dict(zip(found, workers.map(measure, jobs) if jobs else [], strict=True)), warnings
+
+
+def label_of(name: str) -> str:
+    return name + " (aligned)" * RECORDINGS[name].aligned
 
 
 def load_recording(recording: Recording, data: Path) -> Log:

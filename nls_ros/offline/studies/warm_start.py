@@ -10,7 +10,14 @@ from nls_ros.logs.log import Log
 from nls_ros.offline.replay.calibrate import calibrate_log
 from nls_ros.offline.replay.replay import replay
 from nls_ros.offline.simulation.workers import Workers
-from nls_ros.offline.studies.league import RECORDINGS, Recording, load_recording, present, score
+from nls_ros.offline.studies.league import (
+    RECORDINGS,
+    Recording,
+    label_of,
+    load_recording,
+    measure_each,
+    score,
+)
 from nls_ros.offline.studies.study import Study, Table
 from nls_ros.swarm.samples import SECOND
 
@@ -27,11 +34,9 @@ def study(
     data: Path, workers: Workers, cases: Collection[str] = RECORDINGS, seconds: float = math.inf
 ) -> Study:
     """Measure the recordings that the data folder has, each cut to its first `seconds`."""
-    found, warnings = present(data, cases)
-    if not found:
+    figures, warnings = measure_each(_measure, data, workers, cases, seconds)
+    if not figures:
         return Study([], {}, warnings=warnings)
-    made = workers.map(_measure, [(RECORDINGS[name], data, seconds) for name in found])
-    figures = dict(zip(found, made, strict=True))
     header = ["recording", *(cell for file in _FILES for cell in (f"{file}, m", "NEES"))]
     tables = [
         Table(title, header, [_row(name, own[way]) for name, own in figures.items()])
@@ -61,4 +66,4 @@ def _row(name: str, scores: Scores) -> list[str]:
         for own in scores.values()
         for key, digits in (("rmse", 3), ("nees", 2))
     )
-    return [name + " (aligned)" * RECORDINGS[name].aligned, *cells]
+    return [label_of(name), *cells]

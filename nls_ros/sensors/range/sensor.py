@@ -77,7 +77,7 @@ class RangeSensor(Sensor[Range]):
         )
         biases = Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)
         # With no anchor, the ranges are what defines a metre. With no motion sensor, likewise time.
-        scale = ranging.scale_sigma * bool(swarm.anchors or self.roster.mobile_anchors)
+        scale = ranging.scale_sigma * self.roster.is_anchored
         delay = ranging.delay_sigma * (motion in ("imu", "odometry"))
         # Only the line between two radios shows how the body lies.
         tilt = MOUNTING_SIGMA * (motion == "imu" and len({radio.offset for radio in radios}) > 1)
