@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nls_ros.agent.health.protection import protection_level
 from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix, vector_at, yaw_of
@@ -56,7 +57,8 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
-        return Estimate(belief.time_ns, *kinematics(row), covariance)
+        bound = float(protection_level(covariance[:3, :3]))
+        return Estimate(belief.time_ns, *kinematics(row), covariance, bound)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:
         """A pose to start again from, after a break of about a second's motion."""

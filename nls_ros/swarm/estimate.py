@@ -1,5 +1,6 @@
 """What an agent tells its driver."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +26,12 @@ class Estimate:
     orientation: Floats  # World from body: x, y, z, w
     angular_velocity: Floats  # rad/s, body frame
     covariance: Floats
+    bound: float = math.inf  # m, a radius that the position's error passes once in 1,000 times
+
+    @property
+    def yaw_sigma(self) -> float:
+        """The heading's deviation, in rad."""
+        return math.sqrt(self.covariance[8, 8])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
