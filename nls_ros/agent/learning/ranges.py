@@ -26,6 +26,7 @@ _SLOW_GUESS = 1.2  # Of the white noise, where no size is stated
 _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
 _WHITE_MEMORY = 100.0  # Ranges of one link
 _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
+_FRESH_SHARE = 0.5  # Of a prediction's variance; the rest is the same at the link's next range.
 _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
@@ -33,9 +34,9 @@ _NEW_FITS = 5  # Of a link's first ranges, a single long one is enough.
 _BLOCKED_TIME = 5.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
-# Real slow errors move in jumps, so a range's sigma has shares of the common size and of its own.
-# The first share grows where ranges come faster than the jumps do.
-_ROUGH_TIME, _MOST_ROUGHNESS, _OWN_ROUGHNESS = 0.15, 2.5, 0.5  # s; shares
+# Real slow errors move in jumps, so a range's sigma has its own size and a share of the common one.
+# That share grows where ranges come faster than the jumps do.
+_ROUGH_TIME, _MOST_ROUGHNESS = 0.15, 2.5  # s; the largest share
 _STATED_MEMORY, _MISS_MEMORY = 20, 4  # Ranges
 
 
@@ -79,7 +80,7 @@ class RangeLearner:
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
         share = min(max(math.sqrt(_ROUGH_TIME / link.gap), 1.0), _MOST_ROUGHNESS)
-        rough = share * self.slow.common, _OWN_ROUGHNESS * min(link.slow, BLOCKED_SIZE)
+        rough = share * self.slow.common, min(link.slow, BLOCKED_SIZE)
         white = math.hypot(link.white, *rough)
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
@@ -116,7 +117,8 @@ class RangeLearner:
             self._follow(link, residual, unexplained + link.white**2, abs(seconds))
         if link.fitted_ns is not None:
             change = (residual - link.residual) * math.sqrt(0.5)
-            self._changes.append((link.place, change, 0.5 * (unexplained + link.unexplained)))
+            other = _FRESH_SHARE * 0.5 * (unexplained + link.unexplained)
+            self._changes.append((link.place, change, other))
         whole = residual + link.state[0] * bool(fit.prior_variance)
         link.miss += (whole - link.miss) / _MISS_MEMORY
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
