@@ -27,6 +27,8 @@ _WHITE = 0.7, 0.3, 0.03  # The doubt, spread and odd share of `Sizes`
 _WHITE_MEMORY = 100.0  # Ranges of one link
 _WHITE_WEIGHT = 0.6  # Successive changes share a residual.
 _FRESH_SHARE = 0.5  # Of a prediction's variance; the rest is the same at the link's next range.
+_USUAL_RATE = 10.0  # Ranges a second
+_STALE_TIME = 4.0  # s between two ranges, at which their change counts half: much else is in it.
 _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as large
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
@@ -66,7 +68,8 @@ class RangeLearner:
     def __init__(self, ranging: Ranging, holds_pairs: bool) -> None:
         self._ranging, self._holds_pairs = ranging, holds_pairs
         self._links: dict[tuple[str, str], _Link] = {}
-        self._changes: list[tuple[int, float, float]] = []  # Link, change, other variance
+        # Each has its link, the change of the residual, that one's other variance, and its seconds
+        self._changes: list[tuple[int, float, float, float]] = []
         self._white_evidence = np.zeros((0, CANDIDATES))
         self._begin(ranging.sigma)
 
@@ -118,7 +121,8 @@ class RangeLearner:
         if link.fitted_ns is not None:
             change = (residual - link.residual) * math.sqrt(0.5)
             other = _FRESH_SHARE * 0.5 * (unexplained + link.unexplained)
-            self._changes.append((link.place, change, other))
+            gap = abs(innovation.time_ns - link.fitted_ns) / SECOND
+            self._changes.append((link.place, change, other, gap))
         whole = residual + link.state[0] * bool(fit.prior_variance)
         link.miss += (whole - link.miss) / _MISS_MEMORY
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
@@ -142,13 +146,15 @@ class RangeLearner:
         if not self._changes:
             return
         links = sorted(self._links.values(), key=lambda link: link.place)
+        # A first guess gives way to evidence, and not to time alone.
+        weighed = min(seconds, len(self._changes) / _USUAL_RATE)
         for link, white in zip(links, self._white_sizes(), strict=True):
             link.white = white
         if not trusted:
             return
         self._suspect(links, now_ns, math.exp(-seconds / _BLOCKED_TIME))
         states = np.array([link.state for link in links])
-        sizes = self.slow.estimate(states, self.white.typical, travel, seconds)
+        sizes = self.slow.estimate(states, self.white.typical, travel, weighed)
         for link, size in zip(links, sizes.tolist(), strict=True):
             slow = max(size, link.suspected)
             if not link.slow / _STEP < slow < link.slow * _STEP:
@@ -197,14 +203,15 @@ class RangeLearner:
         link.state = mean, (1.0 - gain) * variance, prior, age + min(ages, 2.0)
 
     def _white_sizes(self) -> list[float]:
-        places, changes, others = np.array(self._changes).T
+        places, changes, others, gaps = np.array(self._changes).T
         self._changes = []
         variances, rows = self.white.variances + others[:, None], places.astype(int)
         usual = log_normal(changes[:, None], variances)
         wild = log_normal(changes[:, None], _WILD_SIZE**2 * variances) + math.log(_WILD_SHARE)
         counts = np.bincount(rows, minlength=len(self._white_evidence))
         self._white_evidence *= np.exp(-counts / _WHITE_MEMORY)[:, None]
-        np.add.at(self._white_evidence, rows, _WHITE_WEIGHT * np.logaddexp(usual, wild))
+        weights = _WHITE_WEIGHT / (1.0 + gaps / _STALE_TIME)
+        np.add.at(self._white_evidence, rows, weights[:, None] * np.logaddexp(usual, wild))
         return list(self.white.estimate(self._white_evidence).tolist())
 
     def _suspect(self, links: list[_Link], now_ns: int, decay: float) -> None:

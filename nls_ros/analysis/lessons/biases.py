@@ -27,11 +27,13 @@ def bias_figures(fit: Calibration, learnt: Swarm, scale_sigma: float) -> Iterato
     radios = Roster(learnt).radios
     changes = np.array([own.value - radios[name].bias for name, own in fit.radios.items()])
     # Without truth, radios differ only as far as that stands out from the slow errors.
-    share = 0.0 if fit.tracked or fit.pairs else min(lingering**2 / max(changes.var(), 1e-18), 1.0)
+    slow = 0.0 if fit.tracked or fit.pairs else learnt.ranging.drift_sigma
+    share = min(slow**2 / max(changes.var(), 1e-18), 1.0)
     held = (share * (changes - changes.mean())).tolist()
     for (radio, (value, sigma)), excess in zip(fit.radios.items(), held, strict=True):
         yield Figure("bias", round(value - excess, 4), radio=radio)
-        yield Figure("bias_sigma", rounded(math.hypot(sigma, lingering)), radio=radio)
+        doubt = share * learnt.ranging.bias_sigma + (1.0 - share) * math.hypot(sigma, lingering)
+        yield Figure("bias_sigma", rounded(doubt), radio=radio)
     # The offset no longer holds what radios have in common, so the others' prior must cover it.
     others = [own for name, own in radios.items() if name not in fit.radios]
     if any(own.bias_sigma is None for own in others):

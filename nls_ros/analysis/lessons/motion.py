@@ -25,6 +25,7 @@ _SIZES = {
 _TRIED = ("odometry.velocity_noise", "odometry.yaw_rate_noise", "acceleration_noise", "diffusion")
 _TRIED_SIGMA = 0.5  # Of such a size's logarithm
 _LIVELIER = 1.4  # By how much the next run may be; too small a size does more harm than too large
+_FASTER = 2.0  # A stated speed holds a robot back between ranges too, which a learnt one does not.
 _ODOMETRY = {"scale": (0.2, 5.0), "yaw_rate_scale": (0.2, 5.0), "yaw_rate_bias": (-1.0, 1.0)}
 # By how much a cheap IMU's biases may differ at its next power-up, in m/s² and rad/s
 _TURN_ON = {"accel_bias": 0.1, "gyro_bias": 0.01}
@@ -40,7 +41,7 @@ def _sizes(robot: Robot, history: History) -> Iterator[tuple[str, float]]:
         if (size := history.size(key)) is not None:
             stated = attrgetter(key)(robot)
             if key == "typical_speed":
-                size *= _LIVELIER
+                size *= _FASTER
             elif key in _TRIED and stated and size:
                 size = max(size, min(_LIVELIER * size, stated))
                 factor = cautious(Settled(math.log(size / stated), _TRIED_SIGMA), 0.0)
