@@ -1,8 +1,9 @@
 # How far a robot's estimate can be trusted. Sent once a second, and at each change of state.
+# Add fields at the end only, so that an earlier version's bags can still be read.
 
 string STARTING=starting  # No position yet
-string READY=ready
-string DEGRADED=degraded  # Usable, but see the reason
+string READY=ready        # The error is within the bound. Fly on this alone.
+string DEGRADED=degraded  # Nothing is promised; see the reason
 string LOST=lost          # Do not fly on it
 
 std_msgs/Header header
@@ -19,3 +20,5 @@ float64 cpu_s        # Processor time of the node since it came up
 Fault[] faults       # What is wrong now, each with its remedy
 Source[] sources
 Figure[] learnt      # What it takes its sensors' errors to be, as of the last second
+float64 bound        # m, a radius that the position's error passes once in 1,000 times; or infinite
+string withheld      # Why its autopilot gets no pose; empty if it does, or if the robot has none

@@ -46,6 +46,14 @@ def write_bag(folder, rows, definitions=(), form="sqlite3"):
     return path
 
 
+def serialized(name, fields, definitions):
+    """One message, as a ROS 2 bag holds it."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    for own, text in definitions.items():
+        store.register(get_types_from_msg(text, _full(own)))
+    return bytes(store.serialize_cdr(_message(store, _full(name), fields), _full(name)))
+
+
 def without_definitions(path):
     """Make an SQLite bag like one of Humble's, which has only the names of its types."""
     with closing(sqlite3.connect(next(path.glob("*.db3")))) as database, database:

@@ -24,7 +24,8 @@ def circling(count, seconds=10, rate=10, sigma=0.1, **keys):
         true = circle + random.uniform([2, 2, 1], [8, 8, 3])
         truth[robot.name] = Series(times_ns, np.c_[true, level])
         poses = np.c_[true + random.normal(0, sigma, true.shape), level]
-        tracks[robot.name] = Track(times_ns, poses, covariances, ["ready"] * len(times_ns), 9000)
+        states, bounds = ["ready"] * len(times_ns), np.full(len(times_ns), 5 * sigma)
+        tracks[robot.name] = Track(times_ns, poses, covariances, states, 9000, bounds=bounds)
         distances = np.linalg.norm(true - np.array(BOX)[anchors], axis=1).tolist()
         own = zip(times_ns.tolist(), anchors.tolist(), distances, strict=True)
         ranges += [Range(t, robot.radios[0].id, f"a{n}", distance) for t, n, distance in own]

@@ -10,11 +10,15 @@ from nls_ros.agent.agent import Agent
 from nls_ros.estimators.base import Sleeps
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER
-from nls_ros.motion.rows import MARK_COVARIANCE
+from nls_ros.motion.rows import MARK_COVARIANCE, MARK_WIDTH
 from nls_ros.operation.candidates import Adverts
+from nls_ros.state.layout import YAW
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.messages import PeerMessage
 from nls_ros.swarm.samples import Sample
+
+# What an estimate's mark has after the columns of `motion.rows`
+MARK_YAW_VARIANCE, MARK_BOUND, ESTIMATE_WIDTH = range(MARK_WIDTH, MARK_WIDTH + 3)
 
 
 class FastForward(Agent):
@@ -44,6 +48,7 @@ class FastForward(Agent):
         """Take the motion since the last step. Returns a mark of the estimate at each time.
 
         The times are after that step, and up to `due_ns`. The last of them becomes the present.
+        A bound may be NaN, and so may the yaw's variance before the last time.
         """
         estimator: Any = self._tracker.estimator  # It `Sleeps`, or else `due_ns` is the present.
         self._now_ns = end_ns = int(times_ns[-1])
@@ -54,6 +59,9 @@ class FastForward(Agent):
             return np.array([as_mark(self._output.estimate(belief)) for belief in beliefs])
         if self._model.dimensions == 2:
             marks[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
+        marks = np.hstack([marks, np.full((len(marks), ESTIMATE_WIDTH - MARK_WIDTH), np.nan)])
+        variance = estimator.belief(end_ns).covariance[YAW, YAW]
+        marks[-1, MARK_YAW_VARIANCE] = variance + self._output.unestimated[YAW, YAW]
         return marks
 
     def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
@@ -69,6 +77,7 @@ class FastForward(Agent):
 
 
 def as_mark(estimate: Estimate) -> Floats:
-    """An estimate as a row of a trail, which `motion.rows` lays out."""
+    """An estimate as a row of a trail, which `motion.rows` lays out, and two more columns."""
     parts = (estimate.position, estimate.velocity, estimate.orientation)
-    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel()])
+    more = estimate.covariance[YAW, YAW], estimate.bound
+    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel(), more])

@@ -9,10 +9,16 @@ from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import REMEDIES, Fault, fault
 
 _START_S = 10.0
-_OF_A_START = ("absent", "dropping", "imu", "mirror", "misfit", "peer", "reset")
+_OF_A_START = ("absent", "dropping", "imu", "mirror", "misfit", "peer")
 _OF_ANCHORS = ("swapped anchors", "anchor", "range bias")
 _OUTWEIGHED = 4  # Times as often, by another verdict on the anchors
 _DEGRADED_SHARE = 0.5
+_RESET = fault(
+    "reset",
+    "",
+    "its estimate was reset",
+    "Unless the robot was carried or told where it is, check its initial pose and the anchors.",
+)
 
 
 @dataclass
@@ -48,14 +54,26 @@ class Findings:
         self._found: dict[tuple[str, str], Finding] = {}
         self._states: dict[str, Counter[str]] = defaultdict(Counter)
         self._last_s: dict[str, float] = {}
+        self._resets: dict[str, int] = {}
 
     def note(
-        self, robot: str, time_s: float, state: str, why: str, faults: Iterable[Fault]
+        self,
+        robot: str,
+        time_s: float,
+        state: str,
+        why: str,
+        faults: Iterable[Fault],
+        resets: int = 0,
     ) -> None:
+        """`resets` is the robot's count. A rise of it is a fault, also if the robot names none."""
         self._last_s[robot] = time_s
         self._states[robot][state] += 1
-        unready = [_not_ready(state, why)] * (state != "ready")
-        for own in (*faults, *unready):
+        found = [*faults, *[_not_ready(state, why)] * (state != "ready")]
+        before = self._resets.get(robot, 0 if self._start_s else resets)
+        self._resets[robot] = resets
+        if resets > before and not any(own.kind in ("reset", "time jump") for own in found):
+            found.append(_RESET)
+        for own in found:
             finding = self._found.setdefault((own.kind, own.subject), Finding(own, time_s))
             finding.last_s = finding.robots[robot] = time_s
             finding.texts[own.text] += 1

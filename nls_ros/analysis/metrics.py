@@ -1,12 +1,13 @@
 """Score a run against the truth."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from nls_ros.analysis.clocks import ClockErrors, clock_accuracy, clock_errors
+from nls_ros.analysis.integrity import Promises, integrity
 from nls_ros.analysis.learnt import summarize_learnt
 from nls_ros.analysis.truth import interpolate, valid_poses
 from nls_ros.logs.log import Log, Series
@@ -67,6 +68,13 @@ def run_errors(run: Run, log: Log) -> dict[str, Errors]:
     }
 
 
+def run_promises(run: Run, errors: Mapping[str, Errors]) -> dict[str, Promises]:
+    """What every robot promised, beside the errors of those that have any."""
+    scored = {name: (own.seconds, own.distances) for name, own in errors.items()}
+    unscored = np.empty(0), np.empty(0)
+    return {name: Promises.of(own, *scored.get(name, unscored)) for name, own in run.tracks.items()}
+
+
 def run_clock_errors(run: Run, log: Log) -> dict[str, ClockErrors]:
     return {name: clock_errors(own.clocks, log) for name, own in run.tracks.items() if own.clocks}
 
@@ -90,10 +98,13 @@ def accuracy(parts: Iterable[Errors]) -> dict[str, float]:
 def summarize(run: Run, log: Log) -> dict[str, Any]:
     """The content of summary.json."""
     duration_s = log.duration_ns / SECOND
-    settled = {name: errors.after(log.settling_s) for name, errors in run_errors(run, log).items()}
+    errors = run_errors(run, log)
+    settled = {name: own.after(log.settling_s) for name, own in errors.items()}
+    promises = run_promises(run, errors)
     clocks = {name: own.after(log.settling_s) for name, own in run_clock_errors(run, log).items()}
     robots: dict[str, dict[str, Any]] = {
         name: accuracy([settled[name]] if name in settled else [])
+        | integrity([promises[name]], log.settling_s)
         | clock_accuracy([clocks[name]] if name in clocks else [])
         | {
             "status": track.states[-1] if track.states else "starting",
@@ -116,6 +127,7 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
         **({"channel": run.channel} if run.channel else {}),
         **run.radio,
         **accuracy(settled.values()),
+        **integrity(promises.values(), log.settling_s),
         **clock_accuracy(clocks.values()),
         **_neighbour_accuracy(run, log),
         "robots": robots,

@@ -18,7 +18,7 @@ from nls_ros.swarm.estimate import Source
 _HEADER = ("t", "x", "y", "z", "qx", "qy", "qz", "qw", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 _CLOCK_HEADER = ("t", "radio", "ticks", "master_ticks", "skew_ppm", "sigma_ns", "master", "keeper")
 _UPPER = np.triu_indices(3)
-_POSE, _REST = "%s" + ",%.6f" * 3 + ",%.10g" * 4, ",%.10g" * 6 + ",%s\n"
+_POSE, _REST = "%s" + ",%.6f" * 3 + ",%.10g" * 4, ",%.10g" * 6 + ",%s"
 _format_time = lru_cache(maxsize=4096)(format_time)  # Robots mostly share their times.
 
 
@@ -42,6 +42,8 @@ class Track:
     sources: dict[str, Source] = field(default_factory=dict)  # How each sensor's samples fared
     # What it took its sensors' errors to be: by name, one value about every second
     learnt: dict[str, Series] = field(default_factory=dict)
+    yaw_sigmas: Floats | None = None  # rad
+    bounds: Floats | None = None  # m, the protection levels
 
 
 @dataclass(frozen=True)
@@ -73,17 +75,27 @@ def write_run(run: Run, summary: dict[str, Any], epoch_ns: int, folder: Path) ->
 def _write_track(track: Track, epoch_ns: int, path: Path) -> None:
     """No cell needs quoting, and the module `csv` would take most of a large swarm's time."""
     covariances = track.covariances[:, _UPPER[0], _UPPER[1]]
-    rows = zip(track.times_ns.tolist(), track.poses, covariances, track.states, strict=True)
+    columns = track.times_ns.tolist(), track.poses, covariances, track.states
+    yaw_sigmas, bounds = (_cells(own, len(track.poses)) for own in (track.yaw_sigmas, track.bounds))
+    rows = zip(*columns, yaw_sigmas, bounds, strict=True)
     with path.open("w") as table, path.with_suffix(".tum").open("w") as poses:
-        table.write(",".join([*_HEADER, "status\n"]))
-        for time_ns, pose, covariance, state in rows:
+        table.write(",".join([*_HEADER, "status", "yaw_sigma", "bound\n"]))
+        for time_ns, pose, covariance, state, yaw_sigma, bound in rows:
             t = _format_time(epoch_ns + time_ns)
             if math.isfinite(pose[0]):
                 cells = _POSE % (t, *pose.tolist())
                 poses.write(cells.replace(",", " ") + "\n")
-                table.write(cells + _REST % (*covariance.tolist(), state))
+                cells += _REST % (*covariance.tolist(), state)
+                table.write(f"{cells},{yaw_sigma},{bound}\n")
             else:
-                table.write(f"{t}{',' * len(_HEADER)}{state}\n")
+                table.write(f"{t}{',' * len(_HEADER)}{state},,\n")
+
+
+def _cells(values: Floats | None, count: int) -> list[str]:
+    """A column's cells, which are empty where it is not known."""
+    if values is None:
+        return [""] * count
+    return ["" if math.isnan(value) else f"{value:.6g}" for value in values.tolist()]
 
 
 def write_clocks(clocks: list[Clock], epoch_ns: int, folder: Path) -> None:

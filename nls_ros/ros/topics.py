@@ -16,6 +16,7 @@ UWB = (RANGE, EXCHANGE, BURST, PASSIVE, GLOBAL_TIME)
 INITIAL_POSE = "initialpose"
 TRUTH = "truth"
 POSE = "nls/pose"
+BOUND = "nls/bound"
 ODOMETRY_OUT = "nls/odometry"
 NEIGHBOURS = "nls/neighbours"
 CLOCK = "nls/clock"

@@ -4,6 +4,8 @@ import json
 import numpy as np
 import pytest
 
+from nls_ros.api import replay
+from nls_ros.logs.folder import read_log
 from support import nls, read_summary, refusal
 
 
@@ -15,9 +17,13 @@ def test_the_output_folder(short_log, tmp_path):
 
     with (out / "uav0.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert ",".join(header) == "t,x,y,z,qx,qy,qz,qw,cxx,cxy,cxz,cyy,cyz,czz,status"
-    assert rows[0] == ["0.0", *[""] * 13, "starting"]
-    assert (len(rows), rows[-1][-1]) == (71, "ready")
+    assert ",".join(header) == "t,x,y,z,qx,qy,qz,qw,cxx,cxy,cxz,cyy,cyz,czz,status,yaw_sigma,bound"
+    assert rows[0] == ["0.0", *[""] * 13, "starting", "", ""]
+    assert (len(rows), rows[-1][14]) == (71, "ready")
+    track = replay(read_log(short_log)).tracks["uav0"]
+    written = np.array([row[15:] for row in rows[50:]], float)
+    assert written == pytest.approx(np.c_[track.yaw_sigmas, track.bounds][50:], rel=1e-5)
+    assert (written[:, 1] > 3 * track.covariances[50:, 2, 2] ** 0.5).all()
     poses = np.array([row[:8] for row in rows if row[1]], float)
     np.testing.assert_array_equal(np.loadtxt(out / "uav0.tum"), poses)
 
@@ -27,6 +33,8 @@ def test_the_output_folder(short_log, tmp_path):
     assert summary["robots"]["uav0"]["rmse"] == pytest.approx(
         np.sqrt(3 * np.mean(errors**2)), abs=1e-5
     )
+    median = summary["robots"]["uav0"]["bound_median"]
+    assert median == pytest.approx(np.median(written[:, 1]), rel=1e-5)
     assert {"estimator", "duration_s", "cpu_s", "bytes_per_robot_s", "nees", "p90", "p99"} < set(
         summary
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from nls_ros.analysis.findings import Findings
 from nls_ros.api import simulate
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
@@ -103,6 +104,35 @@ def test_radios_that_were_never_calibrated_are_no_fault(priors, seed):
 def test_such_radios_hide_no_wrong_anchor(spoil, fault, seed):
     found = [finding.fault for finding in check_log(spoil(uncalibrated(seed))).findings]
     assert [(own.kind, own.subject) for own in found if "anchor" in own.kind] == [fault]
+
+
+def test_a_truth_beyond_the_bound_is_a_fault(tmp_path):
+    log = flight(7, count=2)
+    log.truth["uav1"].values[150:200, 0] += 3  # From 3 to 4 s
+    write_log(log, tmp_path)
+    (said,) = [own for own in nls("check", tmp_path, status=1).splitlines() if "Fault" in own]
+    assert said.startswith("Fault (uav1; 3 to 4 s): the error passed the bound for 1")
+
+
+def test_a_reset_is_a_fault_also_at_the_start():
+    log = flight(7, count=1)
+    moved = renamed({f"a{i}": f"a{i ^ 1}" for i in range(8)})(log).ranges  # As across the room
+    ranges = [own for own in moved if own.time_ns < 2 * SECOND]
+    ranges += [own for own in log.ranges if own.time_ns > 2 * SECOND]
+    swarm = with_overrides(log.swarm, ["robots.uav0.initial={}"])
+    findings = check_log(replace(log, swarm=swarm, ranges=ranges, truth={})).findings
+    assert [own.first_s < 5 for own in findings if own.fault.kind == "reset"] == [True]
+
+
+@pytest.mark.parametrize(
+    ("from_the_start", "counts", "kinds"),
+    [(True, [1, 1], ["reset"]), (False, [1, 1], []), (False, [1, 2, 2], ["reset"])],
+)
+def test_a_reset_that_no_robot_names_is_a_fault_if_it_was_seen(from_the_start, counts, kinds):
+    findings = Findings(from_the_start)
+    for second, resets in enumerate(counts):
+        findings.note("uav0", second, "ready", "", [], resets)
+    assert [own.fault.kind for own in findings.wrong()] == kinds
 
 
 def test_it_takes_a_log_or_live_but_not_both(short_log):

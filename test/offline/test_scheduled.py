@@ -50,6 +50,8 @@ def test_agents_that_sleep_say_what_agents_stepped_at_every_reading_say():
     for name, track in run.tracks.items():
         np.testing.assert_allclose(track.poses, stepped.tracks[name].poses, atol=1e-7)
         np.testing.assert_allclose(track.covariances, stepped.tracks[name].covariances, atol=1e-9)
+        np.testing.assert_allclose(track.bounds, stepped.tracks[name].bounds, rtol=1e-6)
+        np.testing.assert_allclose(track.yaw_sigmas, stepped.tracks[name].yaw_sigmas, rtol=0.01)
         assert track.dropped == {}
     assert (
         simulate(load_scenario("stadium_512", [*TINY, "scheduler.slot=0.2"])).ranges == log.ranges

@@ -42,6 +42,7 @@ def test_the_node_draws_what_the_robots_publish(rig):
     ranges = [msg.Range(from_id="r0", to_id=to, range=distance) for to, distance in ends]
     sent = {
         "nls/pose": [pose, wild],
+        "nls/bound": [msg.Bound(bound=1.25)],
         "truth": [truth],
         "nls/status": [msg.Status(state="degraded")],
         "uwb/range": ranges,
@@ -59,7 +60,7 @@ def test_the_node_draws_what_the_robots_publish(rig):
         return {(m.ns, m.id): m for a in arrays[-1:] for m in a.markers if m.action == action}
 
     def has_heard_all():
-        wanted = {"trails", "truth", "links", "rejected_links"}
+        wanted = {"trails", "bounds", "truth", "links", "rejected_links"}
         return wanted <= {kind for kind, _ in latest()} and "degraded" in name()
 
     def name():
@@ -76,6 +77,8 @@ def test_the_node_draws_what_the_robots_publish(rig):
     body = drawn["robots", 0]
     assert (xyz(body.pose.position), body.color.r, body.color.g) == ((3, 4, 0), 1, 0.75)
     assert xyz(drawn["truth", 0].pose.position) == (3.1, 4, 0)
+    sphere = drawn["bounds", 0]
+    assert (xyz(sphere.pose.position), xyz(sphere.scale)) == ((3, 4, 0), (2.5, 2.5, 2.5))
     ellipsoid = drawn["covariances", 0]
     axes = Rotation.from_quat(xyzw(ellipsoid.pose.orientation)).as_matrix() * xyz(ellipsoid.scale)
     assert axes @ axes.T == pytest.approx(6**2 * covariance)
@@ -83,7 +86,8 @@ def test_the_node_draws_what_the_robots_publish(rig):
     assert [xyz(point) for point in drawn["rejected_links", 0].points] == [(10, 10, 0), (3, 4, 0)]
 
     del sent["uwb/range"]
-    rig.until(lambda: ("rejected_links", 0) not in latest(), send)
+    sent["nls/bound"] = [msg.Bound(bound=math.inf)]
+    rig.until(lambda: not {("rejected_links", 0), ("bounds", 0)} & latest().keys(), send)
     rig.until(lambda: name() == "robot0\nsilent")
     deleted = {m.ns for array in arrays for m in array.markers if m.action == Marker.DELETE}
     assert {"links", "rejected_links"} <= deleted

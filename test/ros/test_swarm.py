@@ -51,6 +51,7 @@ def test_nodes_that_must_relay_match_their_replay(tmp_path):
     replayed, shared, flown = (
         read_summary(tmp_path / name) for name in ("replay", "shared", "ros")
     )
+    assert flown["bound_median"] == pytest.approx(replayed["bound_median"], rel=0.15)
     assert flown["bytes_per_robot_s"] > 1.05 * shared["bytes_per_robot_s"]
     assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.15)
     assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
@@ -66,7 +67,7 @@ def test_nodes_with_no_initial_find_themselves_as_in_their_replay(tmp_path):
             (tmp_path / side / f"{name}.csv").read_text().splitlines()[-1].split(",")
             for side in ("replay", "ros")
         )
-        assert flown[-1] == "ready"
+        assert flown[14] == "ready"
         assert [*map(float, flown[1:3])] == pytest.approx([*map(float, replayed[1:3])], abs=0.3)
 
 
@@ -89,6 +90,10 @@ def test_time_waits_for_a_frozen_node(rig, tmp_path):
         seconds = np.loadtxt(tmp_path / "out" / f"{name}.tum")[:, 0]
         assert (seconds[0] < 1, seconds[-1]) == (True, pytest.approx(6))
         assert np.diff(seconds) == pytest.approx(0.02)
+        rows = np.genfromtxt(tmp_path / "out" / f"{name}.csv", delimiter=",", names=True)[-100:]
+        assert len(set(rows["bound"])) > 90  # Each pose's own, and not the last status's
+        assert (rows["bound"] > 3 * rows["czz"] ** 0.5).all()
+        assert ((rows["yaw_sigma"] > 0.01) & (rows["yaw_sigma"] < 0.2)).all()
 
 
 @pytest.mark.parametrize("victim", ["interrupted", "killed", "localizer"])

@@ -9,7 +9,7 @@ from typing import Any, Literal, Optional
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from nls_ros.analysis.metrics import run_clock_errors, run_errors
+from nls_ros.analysis.metrics import run_clock_errors, run_errors, run_promises
 from nls_ros.analysis.report.chart import finite
 from nls_ros.analysis.report.markup import COLOURS
 from nls_ros.analysis.residuals import link_residuals
@@ -46,6 +46,7 @@ class Curves(BaseModel):
     settling_s: float
     error: Curve  # m, RMS
     claimed: Curve  # m, the RMS that the covariances give
+    bound: Curve = []  # m, RMS; an earlier version's file has none.
     nees: Curve
     outage: Curve  # The share of errors above each size
     residuals: Curve  # The share of ranges that has each residual, per metre
@@ -97,6 +98,7 @@ class Evidence:
         self.run, self.log, self.summary = run, log, summary
         self.duration_s = max(log.duration_ns / SECOND, _SHORTEST_BIN_S)
         self.errors = {name: own for name, own in run_errors(run, log).items() if len(own.seconds)}
+        self.promises = run_promises(run, self.errors)
         self.clock_errors = {
             name: own for name, own in run_clock_errors(run, log).items() if len(own.seconds)
         }
@@ -127,6 +129,7 @@ class Evidence:
         claims = [(own.seconds, own.covariances) for own in errors] or [
             (own.times_ns / SECOND, own.covariances[:, :size, :size]) for own in tracks.values()
         ]
+        promises = [self.promises[name] for name in self.errors or tracks]
         clocks = self.clock_errors.values()
         clock_claims = [(own.seconds, own.sigma_ns) for own in clocks] or [
             tuple(np.array([(c.time_ns / SECOND, c.sigma_ns) for c in own.clocks]).T)
@@ -141,6 +144,7 @@ class Evidence:
             settling_s=self.log.settling_s,
             error=self.pooled(((own.seconds, own.distances) for own in errors), 2),
             claimed=self.pooled(((s, np.einsum("nii->n", c).clip(0) ** 0.5) for s, c in claims), 2),
+            bound=self.pooled(((own.seconds, own.bounds) for own in promises), 2),
             nees=self.pooled((own.seconds, own.nees) for own in errors),
             outage=_outage(finite(own.after(self.log.settling_s).distances for own in errors)),
             residuals=_histogram(finite(own.values for own in self.residuals.values())),

@@ -1,7 +1,10 @@
 """The numbers of a summary, as a reader wants them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+from nls_ros.analysis.report.markup import card, table
 
 
 class Figure(NamedTuple):
@@ -26,6 +29,12 @@ ACCURACY = {
     "clock_nees": Figure("Network time NEES"),
     "skew_rmse_ppm": Figure("Skew RMSE", "ppm"),
 }
+INTEGRITY = {
+    "ready_share": Figure("Ready", "% of the time", 100),
+    "bound_median": Figure("Median bound", "m"),
+    "over_bound_share": Figure("Over the bound", "% of ready time", 100),
+    "over_bound_by": Figure("Farthest over the bound", "m"),
+}
 COSTS = {
     "bytes_per_robot_s": Figure("Sent per robot", "kB/s", 1e-3),
     "cpu_share": Figure("CPU per robot", "% of a core", 100),
@@ -43,7 +52,7 @@ COSTS = {
     "channel.lost": Figure("Messages lost"),
     "channel.air_time_s": Figure("Messages' air time", "s"),
 }
-FIGURES = ACCURACY | COSTS
+FIGURES = ACCURACY | INTEGRITY | COSTS
 
 
 def value_of(summary: Mapping[str, Any], key: str) -> float | None:
@@ -66,6 +75,13 @@ def written(value: float | None) -> str:
         return "\N{EN DASH}"
     is_whole = abs(value) >= 99.95 or value == round(value)
     return f"{value:,.0f}" if is_whole and abs(value) < 1e12 else f"{value:#.3g}"
+
+
+def figures_card(title: str, summary: Mapping[str, Any], names: Iterable[str]) -> Element | None:
+    """A table of those of the named figures that the summary has."""
+    values = {name: value for name in names if (value := value_of(summary, name)) is not None}
+    rows = [(FIGURES[name].heading, written(value)) for name, value in values.items()]
+    return card(title, table((), rows)) if rows else None
 
 
 def honesty(nees: float) -> tuple[str, str]:

@@ -30,12 +30,13 @@ def shade_settling(chart: Chart, settling_s: float) -> None:
 
 
 def position_error(runs: Sequence[Curves]) -> Element | None:
-    return _error_and_claim(runs, "position", "m", [(own.error, own.claimed) for own in runs])
+    curves = [(own.error, own.claimed, own.bound) for own in runs]
+    return _error_and_claim(runs, "position", "m", curves)
 
 
 def clock_error(runs: Sequence[Curves]) -> Element | None:
-    pairs = [(own.clock_error, own.clock_claimed) for own in runs]
-    return _error_and_claim(runs, "network time", "ns", pairs)
+    curves = [(own.clock_error, own.clock_claimed, Curve()) for own in runs]
+    return _error_and_claim(runs, "network time", "ns", curves)
 
 
 def nees(runs: Sequence[Curves], freedom: int = 0) -> Element | None:
@@ -90,18 +91,22 @@ def ready(runs: Sequence[Curves]) -> Element:
 
 
 def _error_and_claim(
-    runs: Sequence[Curves], what: str, unit: str, pairs: Sequence[tuple[Curve, Curve]]
+    runs: Sequence[Curves], what: str, unit: str, curves: Sequence[tuple[Curve, Curve, Curve]]
 ) -> Element | None:
-    if not any(claim for _, claim in pairs):
+    """Each run has an error, a claim and a bound, any of which may be empty."""
+    if not any(claim for _, claim, _ in curves):
         return None
-    scored = any(error for error, _ in pairs)
-    lines = [columns(curve) for pair in pairs for curve in pair]
-    late = [settled(*line, runs[n // 2].settling_s) for n, line in enumerate(lines)]
+    scored = any(error for error, _, _ in curves)
+    lines = [columns(curve) for own in curves for curve in own]
+    late = [settled(*line, runs[n // 3].settling_s) for n, line in enumerate(lines)]
     chart = _timed(runs, _scale(f"RMS, {unit}", late))
-    for colour, error, claim in zip(_colours(runs), lines[::2], lines[1::2], strict=True):
+    for place, colour in enumerate(_colours(runs)):
+        error, claim, bound = lines[3 * place : 3 * place + 3]
+        chart.line(*bound, f"dotted {colour}")
         chart.line(*claim, f"claim {colour}" if scored else colour)
         chart.line(*error, colour)
     entries = [("error", "line"), ("what the robots claim", "line claim")] * scored
+    entries += [("bound", "line dotted")] * any(bound for _, _, bound in curves)
     title = f"{'Error' if scored else 'Uncertainty'} of {what}, all robots"
     return card(title, chart.element(f"{title}, against time"), key(*entries))
 

@@ -18,7 +18,7 @@ _SIGMAS = 3.0
 _STRETCHES = 100  # Of a series, from each of which its lowest and its highest point are drawn
 _MOST_LINKS = 72
 _STATUS_STEPS = 400
-_STRIP_WIDTH = 362
+STRIP_WIDTH = 362
 _WORST_FIRST = ("lost", "starting", "degraded", "ready")
 
 Strip = tuple[Floats, Floats | None, Floats]  # Seconds, errors, and their deviations
@@ -36,7 +36,7 @@ def position_errors(evidence: Evidence) -> Element | None:
             (seconds, errors.offsets[:, n] if errors else None, sigmas[:, n])
             for n in range(len(axes))
         ]
-        width, reach = _STRIP_WIDTH * 3 // len(axes), _reach(evidence, strips)
+        width, reach = STRIP_WIDTH * 3 // len(axes), _reach(evidence, strips)
         panels.append(named(name, f"c{place}"))
         panels += [
             _strip(evidence, own, reach, width, f"c{place}", f"{name}, {axis}")
@@ -54,7 +54,7 @@ def clock_errors(evidence: Evidence) -> Element | None:
         if (errors := evidence.clock_errors.get(name)) is not None:
             order = errors.seconds.argsort(kind="stable")
             own = (errors.seconds[order], errors.phase_ns[order], errors.sigma_ns[order])
-            chart = _strip(evidence, own, _reach(evidence, [own]), _STRIP_WIDTH, f"c{place}", name)
+            chart = _strip(evidence, own, _reach(evidence, [own]), STRIP_WIDTH, f"c{place}", name)
             panels.append(tag("div", "", named(name, f"c{place}"), chart))
     title = "Error of each robot's network time in ns, in its 3-sigma band, against time in s"
     return card(title, tag("div", "wrapped", *panels), classes="full") if panels else None
@@ -66,7 +66,7 @@ def skews(evidence: Evidence) -> Element | None:
         clocks = sorted(evidence.run.tracks[name].clocks, key=lambda c: (c.radio, c.time_ns))
         for radio, own in groupby(clocks, lambda clock: clock.radio):
             seconds, ppm = np.array([(c.time_ns / SECOND, c.skew_ppm) for c in own]).T
-            rows = _extremes(ppm)
+            rows = extremes(ppm)
             lines.append((*with_gaps(seconds[rows], ppm[rows]), f"c{place}", radio))
     if not lines:
         return None
@@ -113,7 +113,7 @@ def residuals_in_time(evidence: Evidence) -> Element:
         own = [series for pair, series in evidence.residuals.items() if colours[pair] == colour]
         times_ns, values = map(np.concatenate, zip(*own, strict=True))
         order = times_ns.argsort()
-        rows = order[_extremes(values[order])]
+        rows = order[extremes(values[order])]
         dots[colour] = times_ns[rows] / SECOND, values[rows]
     sizes = Axis.around("measured less predicted, m", *(values for _, values in dots.values()))
     chart = Chart(time_axis(evidence.duration_s), sizes)
@@ -184,16 +184,16 @@ def _strip(
     seconds, errors, sigmas = strip
     chart = Chart(time_axis(evidence.duration_s, ""), Axis("", -reach, reach), width, 116)
     shade_settling(chart, evidence.log.settling_s)
-    rows = _extremes(sigmas)
+    rows = extremes(sigmas)
     times, band = with_gaps(seconds[rows], _SIGMAS * sigmas[rows])
     chart.band(times, -band, band, colour)
     if errors is not None:
-        rows = _extremes(errors)
+        rows = extremes(errors)
         chart.line(*with_gaps(seconds[rows], errors[rows]), f"thin {colour}")
     return chart.element(description)
 
 
-def _extremes(values: Floats) -> Integers:
+def extremes(values: Floats) -> Integers:
     """The rows to draw of a series. Unlike an even sample, they keep every spike."""
     rows = np.flatnonzero(np.isfinite(values))
     if len(rows) <= 2 * _STRETCHES:

@@ -9,10 +9,20 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from nls_ros.agent.health.statistics import LINK
+from nls_ros.analysis.integrity import breach
 from nls_ros.analysis.report import pooled, robots, tracks
 from nls_ros.analysis.report.chart import bars, finite
 from nls_ros.analysis.report.curves import Curves, Evidence, columns, write_curves
-from nls_ros.analysis.report.figures import ACCURACY, COSTS, FIGURES, honesty, value_of, written
+from nls_ros.analysis.report.figures import (
+    ACCURACY,
+    COSTS,
+    FIGURES,
+    figures_card,
+    honesty,
+    value_of,
+    written,
+)
+from nls_ros.analysis.report.integrity import integrity_section
 from nls_ros.analysis.report.learnt import learnt_section
 from nls_ros.analysis.report.markup import card, key, named, names_key, page, section, table, tag
 from nls_ros.logs.log import Log
@@ -24,6 +34,7 @@ _ROBOT_COLUMNS = {
     "nees": "NEES",
     "p90": "90%, m",
     "p99": "99%, m",
+    "bound_median": "Bound, m",
     "clock_rmse_ns": "Time, ns",
     "resets": "Resets",
 }
@@ -38,6 +49,7 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder
     sections = (
         _tracks(evidence, curves),
         _accuracy(evidence, curves),
+        integrity_section(evidence),
         _ranges(evidence, curves),
         _clocks(evidence, curves),
         _sensors(evidence),
@@ -45,7 +57,7 @@ def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder
         _status(evidence),
         _cost(evidence),
     )
-    top = (tag("div", "tiles", *_tiles(evidence, curves)), *_warnings(log))
+    top = (tag("div", "tiles", *_tiles(evidence, curves)), *_alarms(summary), *_warnings(log))
     text = page(title, _facts(evidence), top, sections)
     (folder / "report.html").write_text(text, encoding="utf-8")
     write_curves(curves, folder)
@@ -83,7 +95,7 @@ def _tiles(evidence: Evidence, curves: Curves) -> Iterator[Element]:
             if len(values):
                 yield _tile(label, written(float(np.median(values))), "m", "")
     second = "clock_rmse_ns" if "clock_rmse_ns" in summary else "p99"
-    for name in ("rmse", "nees", second, "bytes_per_robot_s", "cpu_share"):
+    for name in ("rmse", "nees", "bound_median", second, "bytes_per_robot_s", "cpu_share"):
         if (value := value_of(summary, name)) is not None:
             word, state = honesty(value) if name == "nees" else (FIGURES[name].unit, "")
             yield _tile(FIGURES[name].label, written(value), word, state)
@@ -95,6 +107,19 @@ def _tiles(evidence: Evidence, curves: Curves) -> Iterator[Element]:
 def _tile(label: str, number: str, unit: str, state: str) -> Element:
     after = tag("small", state and f"pill {state}", unit)
     return tag("div", "", tag("span", "", label), tag("b", "", number), after)
+
+
+def _alarms(summary: Mapping[str, Any]) -> list[Element]:
+    """A line for each robot whose promise was broken, and one for all that were reset."""
+    robots = summary["robots"].items()
+    lines = [f"{name}: {broken}" for name, own in robots if (broken := breach(own))]
+    if (more := len(lines) - _MOST_WARNINGS) > 0:
+        lines[_MOST_WARNINGS:] = [f"And {more} more robots passed their bounds"]
+    if reset := [name for name, own in robots if own["resets"]]:
+        if (more := len(reset) - _MOST_WARNINGS) > 0:
+            reset[_MOST_WARNINGS:] = [f"{more} more"]
+        lines.append(f"{', '.join(reset)}: the estimate was reset; nls check may say why")
+    return [tag("p", "warning", line) for line in lines]
 
 
 def _warnings(log: Log) -> list[Element]:
@@ -132,7 +157,7 @@ def _accuracy(evidence: Evidence, curves: Curves) -> Element:
         pooled.position_error([curves]),
         pooled.nees([curves], freedom),
         pooled.outage([curves]),
-        _figures("In figures", evidence.summary, ACCURACY),
+        figures_card("In figures", evidence.summary, ACCURACY),
         robots.position_errors(evidence),
     )
 
@@ -226,7 +251,7 @@ def _status(evidence: Evidence) -> Element:
     header = ["Robot", *map(_ROBOT_COLUMNS.get, keys), "At the end", tag("div", "notes", "Notes")]
     return section(
         "Status",
-        "What each robot said of its own estimate. Fly only on ready or degraded.",
+        "What each robot said of its own estimate. Fly on ready alone.",
         robots.statuses(evidence),
         card("Each robot", table(header, rows), classes="full"),
     )
@@ -238,11 +263,5 @@ def _cost(evidence: Evidence) -> Element:
         "Cost",
         "Bytes are of the serialized messages between robots, without the transport's headers.",
         card("Sent by each robot", bars("kB/s", evidence.shown, rates)),
-        _figures("Bytes and CPU", evidence.summary, COSTS),
+        figures_card("Bytes and CPU", evidence.summary, COSTS),
     )
-
-
-def _figures(title: str, summary: Mapping[str, Any], names: Mapping[str, object]) -> Element | None:
-    values = {name: value for name in names if (value := value_of(summary, name)) is not None}
-    rows = [(FIGURES[name].heading, written(value)) for name, value in values.items()]
-    return card(title, table((), rows)) if rows else None

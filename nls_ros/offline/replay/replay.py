@@ -54,6 +54,7 @@ def replay(
     poses = np.full((len(roster.robots), len(times_ns), 7), np.nan)
     covariances = np.full((len(roster.robots), len(times_ns), 3, 3), np.nan)
     velocities = np.full((len(roster.robots), len(times_ns), 3), np.nan)
+    yaw_sigmas, bounds = np.full((2, len(roster.robots), len(times_ns)), np.nan)
     clocks: list[dict[tuple[str, int], Clock]] = [{} for _ in roster.robots]
     states: list[list[str]] = [[] for _ in roster.robots]
     sightings = [_Sightings() for _ in roster.robots]
@@ -70,6 +71,7 @@ def replay(
                 poses[i, row, :3], poses[i, row, 3:] = estimate.position, estimate.orientation
                 covariances[i, row] = estimate.covariance[:3, :3]
                 velocities[i, row] = estimate.velocity
+                yaw_sigmas[i, row], bounds[i, row] = estimate.yaw_sigma, estimate.bound
             note_clocks(clocks[i], agent.clocks())
             if now_ns % SECOND < tick_ns:
                 sightings[i].add(now_ns, agent.neighbours())
@@ -83,6 +85,7 @@ def replay(
     tracks = {}
     for i, (name, agent) in enumerate(network.agents.items()):
         track = Track(times_ns, poses[i], covariances[i], states[i], velocities=velocities[i])
+        track = replace(track, yaw_sigmas=yaw_sigmas[i], bounds=bounds[i])
         track = replace(track, neighbours=sightings[i].series(), clocks=list(clocks[i].values()))
         tracks[name] = with_totals(track, agent, post.bytes_sent[name], learnt[i])
     return Run(tracks, cpu_s, footprint(network.agents.values(), shared=roster), post.counts())

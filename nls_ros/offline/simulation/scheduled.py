@@ -14,7 +14,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from nls_ros.agent.fast_forward import FastForward, as_mark
+from nls_ros.agent.fast_forward import (
+    ESTIMATE_WIDTH,
+    MARK_BOUND,
+    MARK_YAW_VARIANCE,
+    FastForward,
+    as_mark,
+)
+from nls_ros.agent.health.protection import protection_level
 from nls_ros.logs.learnt import LearntCurves
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.run import Run, Track
@@ -69,7 +76,7 @@ class _Robot:
             for kind, series in sensors.items()
         ]
         self.sleeps = not sensors.keys() - {"imu", "odometry"}
-        self.marks = np.full((len(times_ns), MARK_WIDTH), np.nan)
+        self.marks = np.full((len(times_ns), ESTIMATE_WIDTH), np.nan)
         self.states: list[str] = []
         self._learnt = LearntCurves()
         self.row = self.alarm = -1  # Of its last step, and of its next at the latest
@@ -87,6 +94,10 @@ class _Robot:
             return samples, False
         rows = slice(last + 1, row + 1)
         self.marks[rows] = self.agent.coast(samples, self._times_ns[rows])
+        variances = self.marks[last : row + 1, MARK_YAW_VARIANCE]
+        if row - last > 1 and np.isnan(variances[1]):  # Unaided, a variance grows about evenly.
+            step = (variances[-1] - variances[0]) / (row - last)
+            variances[1:-1] = variances[0] + step * np.arange(1, row - last)
         return [], True
 
     def note(self) -> None:
@@ -100,11 +111,25 @@ class _Robot:
             self._learnt.add(now_ns, self.agent.learnt())
 
     def track(self, bytes_sent: int) -> Track:
+        # Its last step may have done no more than answer a question.
+        self.states += self.states[-1:] * (len(self.marks) - len(self.states))
         positions, velocities = self.marks[:, :3], self.marks[:, 3:MARK_ORIENTATION]
         poses = np.hstack([positions, self.marks[:, MARK_ORIENTATION:MARK_COVARIANCE]])
-        covariances = self.marks[:, MARK_COVARIANCE:].reshape(-1, 3, 3)
+        covariances = self.marks[:, MARK_COVARIANCE:MARK_WIDTH].reshape(-1, 3, 3)
         track = Track(self._times_ns, poses, covariances, self.states, velocities=velocities)
+        bounds = _with_coasted(self.marks[:, MARK_BOUND], covariances)
+        track = replace(track, yaw_sigmas=self.marks[:, MARK_YAW_VARIANCE] ** 0.5, bounds=bounds)
         return with_totals(track, self.agent, bytes_sent, self._learnt)
+
+
+def _with_coasted(bounds: Floats, covariances: Floats) -> Floats:
+    """Fill in the bounds between steps. Each keeps what the last step's had beyond its Gaussian."""
+    placed = np.isfinite(covariances[:, 0, 0])
+    plain = np.full(len(bounds), np.nan)
+    plain[placed] = protection_level(covariances[placed])
+    stepped = ~np.isnan(bounds)
+    last_step = np.maximum.accumulate(np.arange(len(bounds)) * stepped)
+    return np.where(stepped, bounds, plain + np.fmax(bounds - plain, 0.0)[last_step])
 
 
 class _Noticeboard:

@@ -65,9 +65,14 @@ class AutopilotPublisher:
         self._out.publish(message)
         self._sent += 1
 
-    def _diagnose(self) -> None:
+    def problems(self) -> list[str]:
+        """Why the autopilot gets nothing; empty if it gets poses."""
         gate = self._gate
         problems = [f"nothing is sent, as {gate.withheld}"] if gate.withheld else []
         if not self._out.get_subscription_count():
             problems.append(f"nothing listens on {self._out.topic_name}")
-        self._report.publish(problems, {"sent": str(self._sent), "jumps": str(gate.jumps)})
+        return problems
+
+    def _diagnose(self) -> None:
+        counts = {"sent": str(self._sent), "jumps": str(self._gate.jumps)}
+        self._report.publish(self.problems(), counts)

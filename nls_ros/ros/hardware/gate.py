@@ -10,13 +10,15 @@ from nls_ros.swarm.samples import SECOND
 
 _LONGEST_GAP_NS = 4 * SECOND // 10  # PX4 stops fusing after this.
 _JUMP, _TURN = 0.5, 0.35  # m and rad, beyond what the twist explains
+_BOUND_PER_SIGMA = 4.2  # The bound of an error along one axis, in its deviations
 _FARTHEST = 1e5  # m; autopilots' single precision resolves 8 mm there.
 
 
 class Gate:
-    """It opens on `ready` alone, and then stays open through a `degraded` that is narrow enough.
+    """It opens on `ready` alone, and then stays open through a `degraded` whose bound is narrow.
 
     An autopilot that loses its position in flight is worse off than one with a wide covariance.
+    A reset makes a new estimate, which must open the gate anew.
     """
 
     def __init__(self, settings: Autopilot) -> None:
@@ -29,7 +31,7 @@ class Gate:
 
     def admits(self, estimate: Estimate | None, status: Status, resets: int) -> bool:
         """Call it at each tick. `resets` is the agent's count."""
-        was_open, last = not self.withheld, self._last
+        was_open, last = not self.withheld and resets == self._resets, self._last
         self.withheld = self._objection(estimate, status, was_open)
         if self.withheld or estimate is None:
             return False
@@ -37,9 +39,7 @@ class Gate:
             return False
         had_heading = self.has_heading and was_open
         self.has_heading = had_heading or self._knows_heading(estimate)
-        if last is not None and (
-            not was_open or resets != self._resets or _has_jumped(last, estimate, had_heading)
-        ):
+        if last is not None and (not was_open or _has_jumped(last, estimate, had_heading)):
             self.jumps += 1
         self._last, self._resets = estimate, resets
         return True
@@ -53,8 +53,8 @@ class Gate:
         parts = estimate.position, estimate.velocity, estimate.orientation, estimate.covariance
         if not all(np.isfinite(part).all() for part in parts):
             return "the estimate is not finite"
-        if np.linalg.eigvalsh(estimate.covariance[:3, :3])[-1] > settings.max_sigma**2:
-            return f"the position's deviation is over max_sigma, {settings.max_sigma:g} m"
+        if not estimate.bound <= (widest := _BOUND_PER_SIGMA * settings.max_sigma):
+            return f"the bound is over {widest:g} m, which is {_BOUND_PER_SIGMA} times max_sigma"
         if np.abs(estimate.position).max() > _FARTHEST:
             return "the map's origin is over 100 km away; move it nearer"
         if not (is_open or settings.north_aligned or self._knows_heading(estimate)):
@@ -63,7 +63,7 @@ class Gate:
         return ""
 
     def _knows_heading(self, estimate: Estimate) -> bool:
-        return bool(estimate.covariance[8, 8] <= self._settings.max_yaw_sigma**2)
+        return estimate.yaw_sigma <= self._settings.max_yaw_sigma
 
 
 def _has_jumped(last: Estimate, estimate: Estimate, had_heading: bool) -> bool:

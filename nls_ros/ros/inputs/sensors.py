@@ -10,13 +10,13 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from nls_ros import msg
-from nls_ros.maths.rotations import IDENTITY, quaternion_at, to_matrix, yaw_of
+from nls_ros.maths.rotations import IDENTITY, quaternion_at, to_matrix
 from nls_ros.ros import topics
-from nls_ros.ros.conversions import xyz, xyzw
-from nls_ros.ros.inputs.device import Arrived, sigma_of
-from nls_ros.ros.inputs.fix import read_position
+from nls_ros.ros.conversions import xyz
+from nls_ros.ros.inputs.device import Arrived
 from nls_ros.ros.inputs.imu import ImuMounting
 from nls_ros.ros.inputs.inbox import SensorInbox
+from nls_ros.ros.inputs.initial import read_initial_pose
 from nls_ros.ros.inputs.messages import DEVICE_INPUTS
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, read_stamps
 from nls_ros.ros.parameters import Parameters
@@ -24,7 +24,7 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import Estimate
-from nls_ros.swarm.samples import ImuBatch, InitialPose, OdometryBatch, Range, Sample
+from nls_ros.swarm.samples import ImuBatch, OdometryBatch, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 _IMU_LACKS = drops.invalid("IMU message lacks acceleration or angular velocity")
@@ -35,6 +35,7 @@ class Sensors:
         self, node: Any, parameters: Parameters, robot: Robot, dropped: Counter[Drop]
     ) -> None:
         self._parameters = parameters
+        self._robot = robot
         self._dropped = dropped
         position, rpy = parameters.imu_position, parameters.imu_rpy
         self._mounting = ImuMounting(position, rpy, robot.imu.correction)
@@ -56,7 +57,7 @@ class Sensors:
             listen(Odometry, topics.ODOMETRY_IN, parameters.odom_latency)
 
     def take(self, last_tick_ns: int, now_ns: int, estimate: Estimate | None) -> list[Sample]:
-        """Return the samples that have arrived. `estimate` gives the robot's tilt."""
+        """Return the samples that have arrived. `estimate` gives the robot's tilt and height."""
         samples: list[Sample] = []
         stamps: list[Stamped] = []
         for topic, inbox in self.inboxes.items():
@@ -76,7 +77,7 @@ class Sensors:
                     # A person's click holds from when it arrives, whatever their computer's clock.
                     timed = [(now_ns, message) for _, message in timed]
                 known = self._parameters, to_matrix(attitude)[2]
-                samples += self._samples(topic, (Arrived(*own, *known) for own in timed))
+                samples += self._samples(topic, (Arrived(*own, *known) for own in timed), estimate)
         # One counter may be read on several topics, and is best followed in order.
         samples += sorted(stamps, key=lambda sample: sample.time_ns)
         return samples
@@ -100,19 +101,16 @@ class Sensors:
         rows = [(*xyz(m.twist.twist.linear), m.twist.twist.angular.z) for _, m in timed]
         return OdometryBatch(np.array([t for t, _ in timed], np.int64), np.array(rows))
 
-    def _samples(self, topic: str, arrivals: Iterable[Arrived]) -> Iterator[Sample]:
-        read = _initial_pose if topic == topics.INITIAL_POSE else DEVICE_INPUTS[topic].read
-        for sample in map(read, arrivals):
+    def _samples(
+        self, topic: str, arrivals: Iterable[Arrived], estimate: Estimate | None
+    ) -> Iterator[Sample]:
+        for arrived in arrivals:
+            sample: Sample | Drop
+            if topic == topics.INITIAL_POSE:
+                sample = read_initial_pose(arrived, self._robot, estimate)
+            else:
+                sample = DEVICE_INPUTS[topic].read(arrived)
             if isinstance(sample, Drop):
                 self._dropped[sample] += 1
             else:
                 yield sample
-
-
-def _initial_pose(arrived: Arrived) -> InitialPose | Drop:
-    if isinstance(fix := read_position(arrived, topics.INITIAL_POSE), Drop):
-        return fix
-    orientation = xyzw(arrived.message.pose.pose.orientation)
-    yaw = yaw_of(orientation) if any(orientation) else None
-    yaw_sigma = sigma_of(arrived.message.pose.covariance[35])
-    return InitialPose(fix.time_ns, fix.position, fix.covariance, yaw, yaw_sigma)

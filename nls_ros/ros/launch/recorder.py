@@ -1,5 +1,6 @@
 """Run a plan, and record what its robots publish."""
 
+import math
 import shutil
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -103,11 +104,12 @@ def read_sources(status: Any) -> dict[str, Source]:
 
 
 class _Recording:
-    """One robot's `nls/pose`, `nls/status` and `nls/clock`, on the log's times."""
+    """One robot's `nls/pose`, `nls/bound`, `nls/status` and `nls/clock`, on the log's times."""
 
     def __init__(self, node: Any, robot: str) -> None:
         self._rows: list[tuple[float, ...]] = []
         self._times_ns: list[int] = []
+        self._bounds = {-START_NS: math.nan}  # By time
         self._clocks: dict[tuple[str, int], Clock] = {}
         self.status = msg.Status(state=msg.Status.STARTING, reason="it published no status")
         self._changes_ns, self._states = [-START_NS], [self.status.state]
@@ -115,6 +117,8 @@ class _Recording:
         pose_topic, status_topic = f"/{robot}/{topics.POSE}", f"/{robot}/{topics.STATUS}"
         node.create_subscription(PoseWithCovarianceStamped, pose_topic, self._note, topics.RELIABLE)
         node.create_subscription(msg.Status, status_topic, self._note_status, topics.LATCHED)
+        bound_topic = f"/{robot}/{topics.BOUND}"
+        node.create_subscription(msg.Bound, bound_topic, self._note_bound, topics.RELIABLE)
         clock_topic = f"/{robot}/{topics.CLOCK}"
         node.create_subscription(msg.Clock, clock_topic, self._note_clock, topics.RELIABLE)
 
@@ -128,7 +132,11 @@ class _Recording:
             self._times_ns.append(time_ns)
             self._rows.append((*pose_row(pose), *message.pose.covariance))
 
+    def _note_bound(self, message: Any) -> None:
+        self._bounds[stamp_ns(message) - START_NS] = message.bound
+
     def _note_status(self, message: Any) -> None:
+        self._note_bound(message)  # For the first poses, should `nls/bound` connect later
         self.status, time_ns = message, stamp_ns(message) - START_NS
         self._changes_ns.append(time_ns)
         self._states.append(message.state)
@@ -147,6 +155,8 @@ class _Recording:
         empty = range(0, first_ns, _EMPTY_ROW_PERIOD_NS)
         times_ns = [*empty, *self._times_ns]
         rows = np.vstack([np.full((len(empty), 43), np.nan), np.reshape(self._rows, (-1, 43))])
+        known_ns, bounds = map(np.array, zip(*sorted(self._bounds.items()), strict=True))
+        bounds = bounds[known_ns.searchsorted(times_ns, "right") - 1]
         last = self.status
         self._note_learnt()
         return Track(
@@ -162,4 +172,6 @@ class _Recording:
             clocks=list(self._clocks.values()),
             sources=read_sources(last),
             learnt=self._learnt.series(),
+            yaw_sigmas=rows[:, -1] ** 0.5,
+            bounds=np.where(np.isnan(rows[:, 0]), np.nan, bounds),
         )

@@ -52,6 +52,7 @@ class Idle(ConfiguredNode):
         self._ticks = 0
         self._every = [
             (1, sender(PoseWithCovarianceStamped(), topics.POSE)),
+            (1, sender(msg.Bound(), topics.BOUND)),
             (1, sender(Odometry(), topics.ODOMETRY_OUT)),
             (1, sender(TFMessage(transforms=[TransformStamped()]), topics.TF)),
             (_RATE // 10, lambda: beliefs.publish(self._belief)),

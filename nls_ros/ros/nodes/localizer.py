@@ -1,6 +1,7 @@
 """The `localizer` node: one robot's agent, driven by topics and a timer."""
 
 import gc
+import math
 import secrets
 from typing import Any
 
@@ -51,10 +52,12 @@ class Localizer(ConfiguredNode):
         scheduled = roster.swarm.scheduler.activation != "none"
         self._requests = RequestPublisher(self) if scheduled else None
         self._clocks = ClockPublisher(self, agent)
-        self._health = HealthPublisher(self, agent, roster.swarm.estimator, self._sensors.inboxes)
         self._autopilot: AutopilotPublisher | None = None
         if parameters.autopilot:
             self._autopilot = AutopilotPublisher(self, parameters, roster.swarm, robot)
+        self._has_autopilot = robot.autopilot is not None
+        inboxes = self._sensors.inboxes
+        self._health = HealthPublisher(self, agent, swarm.estimator, inboxes, self._withheld)
         reason = "no time yet; with use_sim_time, /clock must be published"
         self._status = Status("starting", reason)
         self._estimate: Estimate | None = None
@@ -95,6 +98,7 @@ class Localizer(ConfiguredNode):
         if self._requests is not None:
             self._requests.publish(agent.ranging_request)
         self._estimate, self._status = agent.estimate(), agent.status()
+        self._health.bound = math.inf if self._estimate is None else self._estimate.bound
         if self._autopilot is not None:
             self._autopilot.publish(self._estimate, self._status, agent.resets)
         if self._health.has_news(self._status):  # Before the pose that it is about
@@ -106,6 +110,11 @@ class Localizer(ConfiguredNode):
             self._neighbours.publish(self._estimate.time_ns)
         self._clocks.publish(now_ns)
         network.follow(agent.following, agent.keeps_time)
+
+    def _withheld(self) -> str:
+        if self._autopilot is not None:
+            return "; ".join(self._autopilot.problems())
+        return "the localizer's parameter autopilot is false" if self._has_autopilot else ""
 
     def _report(self) -> None:
         self._health.poll(self._now_ns, self._status, self._network.bytes_sent)

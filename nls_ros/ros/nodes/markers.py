@@ -12,6 +12,7 @@ from nls_ros import msg
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import pose_row, stamp_ns, xyz
 from nls_ros.ros.inputs.stamps import read_stamps
+from nls_ros.ros.inputs.statuses import StatusInbox
 from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
 from nls_ros.ros.view.painter import Painter
 from nls_ros.ros.view.scene import Fixed, Scene
@@ -47,7 +48,7 @@ class Markers(ConfiguredNode):
             for kind, topic, note in (
                 (PoseWithCovarianceStamped, topics.POSE, self._note_pose),
                 (PoseStamped, topics.TRUTH, self._note_truth),
-                (msg.Status, topics.STATUS, self._note_status),
+                (msg.Bound, topics.BOUND, self._note_bound),
                 (msg.Range, topics.RANGE, self._note_range),
                 (msg.Exchange, topics.EXCHANGE, self._note_stamps),
                 (msg.Burst, topics.BURST, self._note_stamps),
@@ -55,6 +56,9 @@ class Markers(ConfiguredNode):
                 callback = partial(note, robot)
                 # Best effort, so that a viewer on a poor link never makes a robot send twice.
                 self.create_subscription(kind, f"/{robot}/{topic}", callback, topics.BEST_EFFORT)
+        self._statuses = {
+            robot: StatusInbox(self, f"/{robot}/{topics.STATUS}") for robot in self._scene.figures
+        }
         self._out = self.create_publisher(MarkerArray, topics.MARKERS, 1)
         self.create_timer(1.0 / parameters.rate, self._publish, clock=STEADY)
 
@@ -66,8 +70,8 @@ class Markers(ConfiguredNode):
         numbers = (*xyz(message.pose.position), *_LEVEL)
         self._scene.note_truth(robot, Fixed(stamp_ns(message), numbers, _EXACT))
 
-    def _note_status(self, robot: str, message: Any) -> None:
-        self._scene.note_state(robot, message.state, time.monotonic())
+    def _note_bound(self, robot: str, message: Any) -> None:
+        self._scene.note_bound(robot, message.bound)
 
     def _note_range(self, robot: str, message: Any) -> None:
         ends = (message.from_id, message.to_id)
@@ -77,6 +81,9 @@ class Markers(ConfiguredNode):
         self._scene.note_stamps(robot, read_stamps(stamp_ns(message), message))
 
     def _publish(self) -> None:
+        for robot, inbox in self._statuses.items():
+            for status in inbox.take():
+                self._scene.note_state(robot, status.state, time.monotonic())
         self._out.publish(MarkerArray(markers=self._painter.draw(time.monotonic())))
 
 

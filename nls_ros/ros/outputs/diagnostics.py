@@ -1,7 +1,9 @@
 """Publish a robot's status and diagnostics, and serve its reset."""
 
+import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -35,12 +37,19 @@ _TOPICS = {"imu": (topics.IMU,), "odometry": (topics.ODOMETRY_IN,), UWB: topics.
 
 class HealthPublisher:
     def __init__(
-        self, node: Any, agent: Agent, estimator: str, inboxes: dict[str, SensorInbox]
+        self,
+        node: Any,
+        agent: Agent,
+        estimator: str,
+        inboxes: dict[str, SensorInbox],
+        withheld: Callable[[], str],
     ) -> None:
+        """`withheld` says why the autopilot gets no pose, if it gets none."""
         self._node = node
         self._agent = agent
         self._estimator = estimator
         self._inboxes = inboxes
+        self._withheld = withheld
         self._status_out = node.create_publisher(msg.Status, topics.STATUS, topics.LATCHED)
         self._report = Report(node, agent.name, "localizer")
         node.create_service(Trigger, topics.RESET, self._reset)
@@ -51,6 +60,7 @@ class HealthPublisher:
         self._counts: deque[tuple[int, dict[str, int]]] = deque(maxlen=_RATE_REPORTS)
         self._rates: dict[str, float] = {}
         self._learnt: list[Any] = []
+        self.bound = math.inf  # m, of the last pose
         self._polls = 0
         self._faults: dict[tuple[str, str], Fault] = {}
         self._logged: set[tuple[str, str]] = set()
@@ -104,6 +114,8 @@ class HealthPublisher:
                 for name, own in agent.sources.items()
             ],
             learnt=self._learnt,
+            bound=self.bound,
+            withheld=self._withheld(),
         )
         set_time(message.header.stamp, now_ns)
         self._status_out.publish(message)
@@ -154,6 +166,7 @@ class HealthPublisher:
 
     def _publish_diagnostics(self, now_ns: int, status: Status) -> None:
         agent, values = self._agent, {"state": status.state, "estimator": self._estimator}
+        values["bound, m"] = f"{self.bound:.2f}"
         values |= {"compiled": str(COMPILED), "compilations": str(compilations())}
         values |= {"resets": str(agent.resets), "following": ", ".join(sorted(agent.following))}
         values |= {f"fault: {own.text}": own.remedy for own in self._faults.values()}

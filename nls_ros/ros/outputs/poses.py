@@ -1,4 +1,4 @@
-"""Publish an estimate as a pose, an odometry and a transform."""
+"""Publish an estimate as a pose with its bound, an odometry and a transform."""
 
 import math
 from typing import Any
@@ -8,6 +8,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
+from nls_ros import msg
 from nls_ros.maths.rotations import compose, inverse, rotate, to_matrix
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import set_pose, set_time, set_xyz, set_xyzw, xyz, xyzw
@@ -30,6 +31,7 @@ class PosePublisher:
         self._pose = PoseWithCovarianceStamped()
         header = self._pose.header
         header.frame_id = parameters.map_frame
+        self._bound = msg.Bound(header=header)
         self._odometry = Odometry(header=header, child_frame_id=base_frame, pose=self._pose.pose)
         self._twist_covariance = self._odometry.twist.covariance.reshape(6, 6)
         densities = {"imu": robot.imu.gyro_noise, "odometry": robot.odometry.yaw_rate_noise}
@@ -39,6 +41,7 @@ class PosePublisher:
         transform = TransformStamped(header=header, child_frame_id=child)
         self._transforms = TFMessage(transforms=[transform])
         self._pose_out = node.create_publisher(type(self._pose), topics.POSE, topics.RELIABLE)
+        self._bound_out = node.create_publisher(msg.Bound, topics.BOUND, topics.RELIABLE)
         self._odometry_out = node.create_publisher(Odometry, topics.ODOMETRY_OUT, topics.RELIABLE)
         self._tf_out = node.create_publisher(TFMessage, topics.TF, topics.RELIABLE)
 
@@ -47,6 +50,8 @@ class PosePublisher:
         position, orientation = estimate.position.tolist(), estimate.orientation.tolist()
         twist = self._odometry.twist.twist
         fill_pose(self._pose, estimate)
+        self._bound.bound = estimate.bound
+        self._bound_out.publish(self._bound)  # Before the pose that it is about
         self._pose_out.publish(self._pose)
 
         world_from_body = np.array(to_matrix(orientation))

@@ -135,6 +135,11 @@ class Painter:
         set_xyz(ellipsoid.scale, (2 * _ELLIPSOID_SIGMAS * variances.clip(1e-6) ** 0.5).tolist())
         set_pose(ellipsoid.pose, fixed.pose[:3], Rotation.from_matrix(axes).as_quat().tolist())
         yield ellipsoid
+        if figure.bound is not None:
+            sphere = self._marker("bounds", number, Marker.SPHERE, 1.0, _colour(colour, 0.12))
+            set_xyz(sphere.scale, (2.0 * figure.bound,) * 3)
+            set_xyz(sphere.pose.position, fixed.pose[:3])
+            yield sphere
         yield from self._draw_trail("trails", number, fixed, 0.11, _TRAILS[number % len(_TRAILS)])
 
     def _draw_truth(self, number: int, truth: Fixed) -> Iterator[Any]:

@@ -52,6 +52,7 @@ class Figure:
     reader: StampReader
     poses: deque[Fixed] = field(default_factory=lambda: deque(maxlen=_MOST_POSES))
     truth: Fixed | None = None
+    bound: float | None = None  # m
     waiting: deque[Range] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING))
     # By the two radios and whether it was rejected: this robot's time until which it is shown
     links: dict[tuple[str, str, bool], int] = field(default_factory=dict)
@@ -85,6 +86,9 @@ class Scene:
     def note_truth(self, robot: str, fixed: Fixed) -> None:
         if fixed.is_sane:
             self.figures[robot].truth = fixed
+
+    def note_bound(self, robot: str, bound: float) -> None:
+        self.figures[robot].bound = bound if 0.0 < bound < MAX_SIGMA else None
 
     def note_state(self, robot: str, state: str, now_s: float) -> None:
         self.figures[robot].said, self.figures[robot].said_s = state, now_s

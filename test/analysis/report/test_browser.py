@@ -61,6 +61,7 @@ def test_a_report_opens_and_answers_the_pointer(visit, tmp_path):
     assert page.locator("h2").all_inner_texts() == [
         "Tracks",
         "Accuracy",
+        "Integrity",
         "Ranges",
         "Clocks",
         "Sensors",

@@ -1,5 +1,6 @@
 """`nls compare`."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -33,6 +34,21 @@ def test_runs_stand_side_by_side(folders, tmp_path):
     outage = re.search("Error outage.*?</figure>", page)[0]
     assert re.findall(r"line bold (c\d)", outage) == ["c0", "c1"]
     assert all(text in said for text in (*errors, "rough", str(blind)))
+
+
+def test_a_folder_of_the_first_release_has_no_bounds_and_still_opens(folders, tmp_path):
+    for name in ("summary.json", "curves.json"):
+        whole = json.loads((folders[0] / name).read_text())
+        for part in (whole, *whole.get("robots", {}).values()):
+            for key in [key for key in part if "bound" in key or key == "ready_share"]:
+                del part[key]
+        (folders[0] / name).write_text(json.dumps(whole))
+    nls("compare", *folders, "--out", tmp_path / "both.html")
+    page = (tmp_path / "both.html").read_text()
+    assert row(page, "Median bound, m") == ["\N{EN DASH}", "2"]
+    errors = re.search("Error of position.*?</figure>", page)[0]
+    lines = re.findall(r'<path class="line (.*?)"', errors)
+    assert lines == ["claim c0", "c0", "dotted c1", "claim c1", "c1"]
 
 
 @pytest.mark.parametrize(

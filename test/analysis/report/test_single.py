@@ -31,6 +31,7 @@ def test_the_curves_are_those_of_the_errors(tmp_path):
     assert columns(curves.claimed)[1] == pytest.approx(0.2 * 3**0.5, rel=1e-3)
     assert columns(curves.error)[1].mean() == pytest.approx(0.2 * 3**0.5, rel=0.03)
     assert columns(curves.nees)[1].mean() == pytest.approx(1, rel=0.05)
+    assert columns(curves.bound)[1] == pytest.approx(1.0)
     sizes, shares = columns(curves.outage)
     assert shares == pytest.approx(chi.sf(sizes / 0.2, 3), abs=0.03)
     edges, densities = columns(curves.residuals)
@@ -65,14 +66,44 @@ def test_without_truth_it_shows_what_it_can(tmp_path):
     assert headings(report(run, log, tmp_path)) == [
         "Tracks",
         "Accuracy",
+        "Integrity",
         "Ranges",
         "Status",
         "Cost",
     ]
     page = report(run, replace(log, truth={}), tmp_path)
-    assert headings(page) == ["Tracks", "Uncertainty", "Ranges", "Status", "Cost"]
+    assert headings(page) == ["Tracks", "Uncertainty", "Integrity", "Ranges", "Status", "Cost"]
     assert "NEES" not in page
+    assert "Stanford" not in page
     assert "<b>0.173</b>" in page  # What the robots claim
+
+
+def test_a_broken_promise_and_a_reset_head_the_page(tmp_path):
+    run, log = circling(2)
+    assert 'class="warning"' not in report(run, log, tmp_path)
+    run.tracks["robot0"].poses[20:30, 0] += 3
+    run.tracks["robot0"].states[27:31] = ["lost"] * 4
+    run.tracks["robot1"] = replace(run.tracks["robot1"], resets=1)
+    page = report(run, log, tmp_path)
+    broken, reset = re.findall('<p class="warning">(.*?)</p>', page)
+    assert broken.startswith("robot0: the error passed the bound for 7.2% of the time")
+    assert reset.startswith("robot1: the estimate was reset")
+    diagram = re.search("Stanford diagram.*?</figure>", page)[0]
+    counts = re.findall(r"</i>([a-z, ]+): (\d+)", diagram)
+    assert counts == [
+        ("not ready", "4"),
+        ("ready, within the bound", "191"),
+        ("ready, over it", "7"),
+    ]
+
+    def points(classes):
+        path = re.search(f'class="line {classes}" d="(.*?)"', diagram)[1]
+        return np.array(re.findall(r"[ML]([\d.]+) ([\d.]+)", path), float).T
+
+    diagonal = points("reference")
+    for colour, side in (("ready", -1), ("lost", 1)):  # Pixels count downward.
+        across, down = points(f"dots rare {colour}")
+        assert set(np.sign(down - np.interp(across, *diagonal))) == {side}
 
 
 def test_the_cost_of_ranging_is_shown_where_it_is_known(tmp_path):
@@ -117,14 +148,20 @@ def test_a_large_swarm_makes_a_small_page_that_hides_no_fault(tmp_path):
 
 def never_placed(run, log):
     for track in run.tracks.values():
-        track.poses[:], track.covariances[:] = np.nan, np.nan
+        track.poses[:], track.covariances[:], track.bounds[:] = np.nan, np.nan, np.nan
         track.states[:] = ["starting"] * len(track.states)
     return run, log
 
 
 def one_instant(run, log):
     tracks = {
-        name: Track(own.times_ns[:1], own.poses[:1], own.covariances[:1], own.states[:1])
+        name: Track(
+            own.times_ns[:1],
+            own.poses[:1],
+            own.covariances[:1],
+            own.states[:1],
+            bounds=own.bounds[:1],
+        )
         for name, own in run.tracks.items()
     }
     return Run(tracks, 0.0), replace(log, ranges=log.ranges[:1])
@@ -142,6 +179,7 @@ def exact_and_still(run, log):
 
 
 def bad_numbers(run, log):
+    run.tracks["robot0"].bounds[60:63] = np.inf, np.nan, 0
     ends = [("r0", "a0", np.nan), ("r0", "a0", np.inf), ("r0", "r0", 1), ("r0", "nobody", 1)]
     truth = log.truth | {"robot1": Series(np.array([0]), np.full((1, 7), np.nan))}
     return run, replace(log, ranges=[Range(10 * SECOND, *own) for own in ends], truth=truth)

@@ -21,7 +21,7 @@ RIGHT_WING_DOWN_30 = (S15, 0, 0, C15)
 def estimate(orientation=LEVEL, **changes):
     vectors = map(np.array, ([1.0, 2, 3], [0.4, 0.5, 0.6], orientation, [0.1, 0.2, 0.3]))
     covariance = np.diag(np.arange(1, 10) / 100)
-    return replace(Estimate(1_700_000_000_123_456_789, *vectors, covariance), **changes)
+    return replace(Estimate(1_700_000_000_123_456_789, *vectors, covariance, 0.7), **changes)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,8 @@ def test_it_opens_on_ready_and_stays_open_through_degraded():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"covariance": np.diag([1.1] + [0.01] * 8)}, "over max_sigma"),
+        ({"bound": 4.3}, "the bound is over 4.2 m"),
+        ({"bound": math.nan}, "the bound is over 4.2 m"),
         ({"velocity": np.full(3, np.nan)}, "not finite"),
         ({"position": np.array([465_000.0, 5_249_000.0, 0.0])}, "100 km"),
     ],
@@ -101,6 +102,21 @@ def test_it_closes_on_what_cannot_be_flown(changes, reason):
     assert flight.tick()
     assert not flight.tick(**changes)
     assert reason in flight.gate.withheld
+
+
+def test_max_sigma_sets_the_widest_bound():
+    flight = Flight(max_sigma=0.1)
+    assert (flight.tick(bound=0.43), flight.tick(bound=0.41)) == (False, True)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"state": "degraded"}, {"covariance": np.diag([0.01] * 8 + [1.0])}]
+)
+def test_after_a_reset_the_estimate_must_open_it_anew(changes):
+    flight = Flight()
+    assert (flight.tick(), flight.tick(**changes)) == (True, True)
+    assert [flight.tick(resets=1, **changes) for _ in range(2)] == [False, False]
+    assert (flight.tick(resets=1), flight.gate.jumps) == (True, 1)
 
 
 def test_a_heading_is_needed_to_begin_unless_the_map_is_aligned_with_north():
