@@ -11,6 +11,18 @@ from nls_ros.swarm.samples import SECOND
 
 FORMATS = ("ros1", "sqlite3", "mcap")
 EPOCH_NS = 1_700_000_000 * SECOND
+# Some types as the first release recorded them. Fields are separated by commas here.
+_FIRST_FIELDS = {
+    "Status": "std_msgs/Header header, string robot, string estimator, string state, "
+    "string reason, string warning, uint32 resets, string[] following, Count[] dropped, "
+    "uint64 bytes_sent, float64 cpu_s, Fault[] faults, Source[] sources",
+    "Count": "string name, uint64 count",
+    "Fault": "string kind, string subject, string text, string remedy",
+    "Source": "string name, float32 rate, uint64 received, uint64 rejected, uint64 fused, "
+    "uint64 outliers, float32 innovation, float32 nis",
+    "Range": "std_msgs/Header header, string from_id, string to_id, float64 range, float64 sigma",
+}
+FIRST_RELEASE = {f"nls_ros/{name}": own.replace(", ", "\n") for name, own in _FIRST_FIELDS.items()}
 
 
 def stamped(seconds, epoch_ns=EPOCH_NS, **fields):
@@ -92,4 +104,6 @@ def _value(store, kind, given):
     inner, length = kind[1]
     if inner[0].name == "NAME":
         return [_value(store, inner, item) for item in given or ()]
+    if inner[1][0] == "string":
+        return list(given or ())
     return np.array(given or [0] * length, inner[1][0])

@@ -6,31 +6,16 @@ import subprocess
 import numpy as np
 import pytest
 
-from bagging import serialized
+from bagging import FIRST_RELEASE, serialized
 from nls_ros.agent.health.protection import gaussian_radius
 from nls_ros.ros.launch.plan import plan_markers
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.file import dump_swarm
 from nls_ros.swarm.samples import SECOND
 from room import HERE, room
-from support import NLS, ROOT
+from support import NLS
 
 PX4 = {"kind": "px4", "package": "driver_msgs"}
-# nls_ros/Status, as the first release sent and recorded it
-FIRST_STATUS = """std_msgs/Header header
-string robot
-string estimator
-string state
-string reason
-string warning
-uint32 resets
-string[] following
-Count[] dropped
-uint64 bytes_sent
-float64 cpu_s
-Fault[] faults
-Source[] sources
-"""
 
 
 class Drone:
@@ -168,10 +153,8 @@ def test_the_first_releases_status_is_still_read(rig):
 
     from nls_ros import msg
 
-    parts = ("Count", "Fault", "Source")
-    definitions = {f"nls_ros/{own}": (ROOT / f"msg/{own}.msg").read_text() for own in parts}
     fields = {"robot": "robot0", "state": "ready", "sources": [{"name": "imu", "rate": 99.5}]}
-    raw = serialized("nls_ros/Status", fields, definitions | {"nls_ros/Status": FIRST_STATUS})
+    raw = serialized("nls_ros/Status", fields, FIRST_RELEASE)
     (rig.folder / "swarm.yaml").write_text(dump_swarm(room({})))
     rig.processes.start(plan_markers(rig.folder / "swarm.yaml"))
     arrays, statuses = (

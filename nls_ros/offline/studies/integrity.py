@@ -117,7 +117,8 @@ def _blocked_anchors(log: Log, robot: str) -> set[str]:
     for anchor in log.swarm.anchors:
         if link := [own for own in log.ranges if (own.from_id, own.to_id) == (radio.id, anchor.id)]:
             seconds, distances = np.array([(own.time_ns / SECOND, own.distance) for own in link]).T
-            apart = true_places(log.truth[robot], seconds, radio.offset, False) - anchor.position
+            places = true_places(log.truth[robot], seconds, radio.offset, still=False)
+            apart = places - np.array(anchor.position)
             excess[anchor.id] = np.nanpercentile(distances - np.linalg.norm(apart, axis=1), 25)
     return {name for name, own in excess.items() if own > min(excess.values()) + _BLOCKED}
 

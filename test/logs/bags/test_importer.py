@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bagging import EPOCH_NS, FORMATS, stamped, without_definitions, write_bag, xyz
+from bagging import EPOCH_NS, FIRST_RELEASE, FORMATS, stamped, without_definitions, write_bag, xyz
 from nls_ros.api import read_log
 from nls_ros.logs.bags.importer import import_bag
 from nls_ros.offline.studies.installation import tiers_swarm
@@ -43,6 +43,13 @@ def importing(tmp_path):
     (tmp_path / "acme.yaml").write_text(VENDOR_MAPPING)
     options = "--swarm", tmp_path / "swarm.yaml", "--out", tmp_path / "log"
     return lambda bag, *more: ("import", "bag", bag, *options, *more)
+
+
+def test_a_bag_of_the_first_release_is_imported_whole(importing, tmp_path):
+    status = 0.2, "/robot0/nls/status", "nls_ros/Status", stamped(0.2, state="ready")
+    rows = [an_imu(0), a_range(0.1), status, a_range(0.5, "a1")]
+    nls(*importing(write_bag(tmp_path, rows, FIRST_RELEASE, "mcap")))
+    assert [own.to_id for own in read_log(tmp_path / "log").ranges] == ["a0", "a1"]
 
 
 @pytest.mark.parametrize("form", FORMATS)
