@@ -44,25 +44,25 @@ class FastForward(Agent):
     def _sleeps(self) -> bool:
         return issubclass(self._kind, Sleeps)
 
-    def coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
-        """Take the motion since the last step. Returns a mark of the estimate at each time.
+    def coast(self, readings: Iterable[Sample], times_ns: Integers, marks: Floats) -> None:
+        """Take the motion since the last step, and fill in a mark of the estimate at each time.
 
         The times are after that step, and up to `due_ns`. The last of them becomes the present.
-        A bound may be NaN, and so may the yaw's variance before the last time.
+        The bounds may be left as they are, and so may the yaw's variances but for the last.
         """
         estimator: Any = self._tracker.estimator  # It `Sleeps`, or else `due_ns` is the present.
         self._now_ns = end_ns = int(times_ns[-1])
         self._tracker.skip_to(end_ns)
         self._take_samples(readings, end_ns)
-        if (marks := estimator.trace(times_ns)) is None:
+        if (traced := estimator.trace(times_ns)) is None:
             beliefs = map(estimator.belief, times_ns.tolist())
-            return np.array([as_mark(self._output.estimate(belief)) for belief in beliefs])
+            marks[:] = [as_mark(self._output.estimate(belief)) for belief in beliefs]
+            return
         if self._model.dimensions == 2:
-            marks[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
-        marks = np.hstack([marks, np.full((len(marks), ESTIMATE_WIDTH - MARK_WIDTH), np.nan)])
+            traced[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
+        marks[:, :MARK_WIDTH] = traced
         variance = estimator.belief(end_ns).covariance[YAW, YAW]
         marks[-1, MARK_YAW_VARIANCE] = variance + self._output.unestimated[YAW, YAW]
-        return marks
 
     def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
         """Answer questions, which is all that a step before `due_ns` would do."""

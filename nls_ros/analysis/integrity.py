@@ -1,7 +1,7 @@
 """Score the promise of `ready`: how often it is made, and whether the error keeps to the bound."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.samples import SECOND
 
 RISK = 1e-3  # The share of `ready` time for which an error may pass its bound
+_RISK_OF_ONE = 1e-2
 
 
 class Promises(NamedTuple):
@@ -59,9 +60,16 @@ def integrity(parts: Iterable[Promises], settling_s: float) -> dict[str, float]:
     return figures
 
 
-def breach(figures: dict[str, float]) -> str:
-    """In what way these figures break the promise; empty if they keep it."""
-    if (share := figures.get("over_bound_share", 0.0)) <= RISK:
-        return ""
-    most = f"by up to {figures['over_bound_by']:.2f} m"
-    return f"the error passed the bound for {share:.1%} of the time that it was ready, {most}"
+def breaches(summary: Mapping[str, Any]) -> dict[str, str]:
+    """How each robot broke the promise, from the figures of a run and those under its `robots`.
+
+    One robot's short run has too few poses to show 1 in 1,000. So where the swarm as a whole kept
+    to that, a robot is named only if it is far over.
+    """
+    allowed = RISK if summary.get("over_bound_share", 0.0) > RISK else _RISK_OF_ONE
+    return {
+        name: f"the error passed the bound for {share:.1%} of the time that it was ready, "
+        f"by up to {own['over_bound_by']:.2f} m"
+        for name, own in summary["robots"].items()
+        if (share := own.get("over_bound_share", 0.0)) > allowed
+    }

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nls_ros.analysis.integrity import breach
+from nls_ros.analysis.integrity import breaches
 from nls_ros.analysis.report.single import write_report
 from nls_ros.cli.options import RunOptions
 from nls_ros.cli.terminal import print_table, warn
@@ -35,11 +35,10 @@ def print_results(summary: dict[str, Any], options: RunOptions) -> None:
         click.echo("These errors are after the best rigid fit to the truth.")
     for name, own in robots:
         warn(f"{name} dropped {count}: {cause}" for cause, count in own["dropped"].items())
-        if broken := breach(own):
-            warn([f"{name}: {broken}"])
         if own["warning"]:
             warn([f"{name}: {own['warning']}"])
         if own["reason"]:
             warn([f"{name} ended {own['status']}: {own['reason']}"])
+    warn([f"{name}: {text}" for name, text in breaches(summary).items()][:_MOST_ROWS])
     name = "report.html" if options.report else "summary.json"
     click.echo(f"{'Report' if options.report else 'Summary'}: {(options.out / name).absolute()}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nls_ros.analysis.integrity import Promises, breach, integrity
+from nls_ros.analysis.integrity import Promises, breaches, integrity
 from nls_ros.analysis.metrics import summarize
 from nls_ros.logs.run import Track
 from nls_ros.offline.simulation.monte_carlo import Outcome, pool
@@ -33,9 +33,8 @@ def test_a_promise_counts_from_the_first_pose_and_only_while_ready():
     assert first == pytest.approx([10 / 101, 2.5, 1, 0.5], abs=1e-3)
     assert second == pytest.approx([0, 0, 31 / 51, 0.7])
     assert both == pytest.approx([10 / 182, 2.5, 82 / 102, 0.5], abs=1e-3)
-    assert "9.9% of the time that it was ready, by up to 2.50 m" in breach(
-        summary["robots"]["robot0"]
-    )
+    said = "the error passed the bound for 9.9% of the time that it was ready, by up to 2.50 m"
+    assert breaches(summary) == {"robot0": said}
 
 
 def test_runs_are_pooled():
@@ -46,9 +45,11 @@ def test_runs_are_pooled():
     assert [own["over_bound_share"] for own in pooled["runs"]] == pytest.approx([0, 10 / 182])
 
 
-def test_one_error_in_a_thousand_is_no_breach():
-    assert (breach({"over_bound_share": 0.001}), breach({})) == ("", "")
-    assert breach({"over_bound_share": 0.0011, "over_bound_by": 0.1})
+@pytest.mark.parametrize(("of_all", "named"), [(0.001, ["c"]), (0.0011, ["b", "c"])])
+def test_one_error_in_a_thousand_is_no_breach_unless_one_robot_has_far_more(of_all, named):
+    shares = {"a": 0.001, "b": 0.003, "c": 0.011}
+    robots = {name: {"over_bound_share": own, "over_bound_by": 1} for name, own in shares.items()}
+    assert list(breaches({"over_bound_share": of_all, "robots": robots | {"d": {}}})) == named
 
 
 def test_shares_are_of_time_and_not_of_rows():

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from nls_ros.agent.health.statistics import LINK
-from nls_ros.analysis.integrity import breach
+from nls_ros.analysis.integrity import breaches
 from nls_ros.analysis.report import pooled, robots, tracks
 from nls_ros.analysis.report.chart import bars, finite
 from nls_ros.analysis.report.curves import Curves, Evidence, columns, write_curves
@@ -111,11 +111,10 @@ def _tile(label: str, number: str, unit: str, state: str) -> Element:
 
 def _alarms(summary: Mapping[str, Any]) -> list[Element]:
     """A line for each robot whose promise was broken, and one for all that were reset."""
-    robots = summary["robots"].items()
-    lines = [f"{name}: {broken}" for name, own in robots if (broken := breach(own))]
+    lines = [f"{name}: {text}" for name, text in breaches(summary).items()]
     if (more := len(lines) - _MOST_WARNINGS) > 0:
         lines[_MOST_WARNINGS:] = [f"And {more} more robots passed their bounds"]
-    if reset := [name for name, own in robots if own["resets"]]:
+    if reset := [name for name, own in summary["robots"].items() if own["resets"]]:
         if (more := len(reset) - _MOST_WARNINGS) > 0:
             reset[_MOST_WARNINGS:] = [f"{more} more"]
         lines.append(f"{', '.join(reset)}: the estimate was reset; nls check may say why")

@@ -8,7 +8,7 @@ from nls_ros.agent.health.statistics import UWB
 from nls_ros.analysis.delay.remedy import delay_fault
 from nls_ros.analysis.delay.search import find_lags
 from nls_ros.analysis.findings import Checkup, Finding, Findings
-from nls_ros.analysis.integrity import breach, integrity
+from nls_ros.analysis.integrity import breaches, integrity
 from nls_ros.analysis.metrics import run_errors, run_promises
 from nls_ros.logs.log import Log
 from nls_ros.logs.run import Run
@@ -52,12 +52,13 @@ def checked_replay(
 
 def _breaches(run: Run, log: Log) -> list[Finding]:
     """The robots that the truth shows to have been `ready` beyond their bounds."""
-    found = []
-    for name, own in run_promises(run, run_errors(run, log)).items():
-        if text := breach(integrity([own], log.settling_s)):
-            first_s, last_s = own.seconds[own.passed > 0][[0, -1]].tolist()
-            broken = fault("bound", name, text, _OF_A_BREACH)
-            found.append(Finding(broken, first_s, last_s, {name: last_s}))
+    promises, found = run_promises(run, run_errors(run, log)), []
+    robots = {name: integrity([own], log.settling_s) for name, own in promises.items()}
+    figures = {**integrity(promises.values(), log.settling_s), "robots": robots}
+    for name, text in breaches(figures).items():
+        first_s, last_s = promises[name].seconds[promises[name].passed > 0][[0, -1]].tolist()
+        broken = fault("bound", name, text, _OF_A_BREACH)
+        found.append(Finding(broken, first_s, last_s, {name: last_s}))
     return found
 
 

@@ -77,6 +77,7 @@ class _Robot:
         ]
         self.sleeps = not sensors.keys() - {"imu", "odometry"}
         self.marks = np.full((len(times_ns), ESTIMATE_WIDTH), np.nan)
+        self._yaw_variances_on_waking = np.full(len(times_ns), np.nan)
         self.states: list[str] = []
         self._learnt = LearntCurves()
         self.row = self.alarm = -1  # Of its last step, and of its next at the latest
@@ -93,11 +94,8 @@ class _Robot:
         if row - last < 2 and row >= self.alarm:
             return samples, False
         rows = slice(last + 1, row + 1)
-        self.marks[rows] = self.agent.coast(samples, self._times_ns[rows])
-        variances = self.marks[last : row + 1, MARK_YAW_VARIANCE]
-        if row - last > 1 and np.isnan(variances[1]):  # Unaided, a variance grows about evenly.
-            step = (variances[-1] - variances[0]) / (row - last)
-            variances[1:-1] = variances[0] + step * np.arange(1, row - last)
+        self.agent.coast(samples, self._times_ns[rows], self.marks[rows])
+        self._yaw_variances_on_waking[row] = self.marks[row, MARK_YAW_VARIANCE]
         return [], True
 
     def note(self) -> None:
@@ -117,12 +115,23 @@ class _Robot:
         poses = np.hstack([positions, self.marks[:, MARK_ORIENTATION:MARK_COVARIANCE]])
         covariances = self.marks[:, MARK_COVARIANCE:MARK_WIDTH].reshape(-1, 3, 3)
         track = Track(self._times_ns, poses, covariances, self.states, velocities=velocities)
-        bounds = _with_coasted(self.marks[:, MARK_BOUND], covariances)
-        track = replace(track, yaw_sigmas=self.marks[:, MARK_YAW_VARIANCE] ** 0.5, bounds=bounds)
+        variances = _all_variances(self.marks[:, MARK_YAW_VARIANCE], self._yaw_variances_on_waking)
+        bounds = _all_bounds(self.marks[:, MARK_BOUND], covariances)
+        track = replace(track, yaw_sigmas=variances**0.5, bounds=bounds)
         return with_totals(track, self.agent, bytes_sent, self._learnt)
 
 
-def _with_coasted(bounds: Floats, covariances: Floats) -> Floats:
+def _all_variances(after_steps: Floats, on_waking: Floats) -> Floats:
+    """Fill in a variance between steps, where nothing aids it and it grows about evenly."""
+    rows, stepped = np.arange(len(after_steps)), ~np.isnan(after_steps)
+    last = np.maximum.accumulate(rows * stepped)
+    following = np.minimum.accumulate(np.where(stepped, rows, rows[-1])[::-1])[::-1]
+    share = (rows - last) / np.maximum(following - last, 1)
+    between = (1.0 - share) * after_steps[last] + share * on_waking[following]
+    return np.where(stepped, after_steps, between)
+
+
+def _all_bounds(bounds: Floats, covariances: Floats) -> Floats:
     """Fill in the bounds between steps. Each keeps what the last step's had beyond its Gaussian."""
     placed = np.isfinite(covariances[:, 0, 0])
     plain = np.full(len(bounds), np.nan)
