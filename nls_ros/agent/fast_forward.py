@@ -10,11 +10,15 @@ from nls_ros.agent.agent import Agent
 from nls_ros.estimators.base import Sleeps
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER
-from nls_ros.motion.rows import MARK_COVARIANCE
+from nls_ros.motion.rows import MARK_COVARIANCE, MARK_WIDTH
 from nls_ros.operation.candidates import Adverts
+from nls_ros.state.layout import YAW
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.messages import PeerMessage
 from nls_ros.swarm.samples import Sample
+
+# What an estimate's mark has after the columns of `motion.rows`
+MARK_YAW_VARIANCE, MARK_BOUND, ESTIMATE_WIDTH = range(MARK_WIDTH, MARK_WIDTH + 3)
 
 
 class FastForward(Agent):
@@ -40,21 +44,25 @@ class FastForward(Agent):
     def _sleeps(self) -> bool:
         return issubclass(self._kind, Sleeps)
 
-    def coast(self, readings: Iterable[Sample], times_ns: Integers) -> Floats:
-        """Take the motion since the last step. Returns a mark of the estimate at each time.
+    def coast(self, readings: Iterable[Sample], times_ns: Integers, marks: Floats) -> None:
+        """Take the motion since the last step, and fill in a mark of the estimate at each time.
 
         The times are after that step, and up to `due_ns`. The last of them becomes the present.
+        The bounds may be left as they are, and so may the yaw's variances but for the last.
         """
         estimator: Any = self._tracker.estimator  # It `Sleeps`, or else `due_ns` is the present.
         self._now_ns = end_ns = int(times_ns[-1])
         self._tracker.skip_to(end_ns)
         self._take_samples(readings, end_ns)
-        if (marks := estimator.trace(times_ns)) is None:
+        if (traced := estimator.trace(times_ns)) is None:
             beliefs = map(estimator.belief, times_ns.tolist())
-            return np.array([as_mark(self._output.estimate(belief)) for belief in beliefs])
+            marks[:] = [as_mark(self._output.estimate(belief)) for belief in beliefs]
+            return
         if self._model.dimensions == 2:
-            marks[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
-        return marks
+            traced[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
+        marks[:, :MARK_WIDTH] = traced
+        variance = estimator.belief(end_ns).covariance[YAW, YAW]
+        marks[-1, MARK_YAW_VARIANCE] = variance + self._output.unestimated[YAW, YAW]
 
     def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
         """Answer questions, which is all that a step before `due_ns` would do."""
@@ -69,6 +77,7 @@ class FastForward(Agent):
 
 
 def as_mark(estimate: Estimate) -> Floats:
-    """An estimate as a row of a trail, which `motion.rows` lays out."""
+    """An estimate as a row of a trail, which `motion.rows` lays out, and two more columns."""
     parts = (estimate.position, estimate.velocity, estimate.orientation)
-    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel()])
+    more = estimate.covariance[YAW, YAW], estimate.bound
+    return np.concatenate([*parts, estimate.covariance[:3, :3].ravel(), more])

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from nls_ros.analysis.integrity import breaches
 from nls_ros.analysis.report.single import write_report
 from nls_ros.cli.options import RunOptions
 from nls_ros.cli.terminal import print_table, warn
@@ -38,5 +39,6 @@ def print_results(summary: dict[str, Any], options: RunOptions) -> None:
             warn([f"{name}: {own['warning']}"])
         if own["reason"]:
             warn([f"{name} ended {own['status']}: {own['reason']}"])
+    warn([f"{name}: {text}" for name, text in breaches(summary).items()][:_MOST_ROWS])
     name = "report.html" if options.report else "summary.json"
     click.echo(f"{'Report' if options.report else 'Summary'}: {(options.out / name).absolute()}")
