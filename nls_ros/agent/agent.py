@@ -9,7 +9,7 @@ from nls_ros.agent.health.faults import Inspector
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.health.status import decide_status
 from nls_ros.agent.intake import Intake
-from nls_ros.agent.output import Output, relative_poses
+from nls_ros.agent.output import relative_poses
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.tracker import Tracker
@@ -59,7 +59,6 @@ class Agent:
             refuse_central(roster.swarm)
         self._shared = _shared if roster.swarm.estimator == CENTRAL else None
         self._model = motion_model(roster, roster.robot(robot))
-        self._output = Output(self._model)
         self._sender = Sender(robot, boot_id)
         self._alone = alone
         self._may_send = not alone or robot in roster.mobile_anchors
@@ -90,12 +89,7 @@ class Agent:
 
     def estimate(self) -> Estimate | None:
         """The estimate at the time of the last step, or None until there is a position."""
-        belief = self._tracker.belief()
-        if belief is None:
-            return None
-        return self._output.estimate(
-            self._tracker.finder.published(self._tracker.mirror.widen(belief))
-        )
+        return self._tracker.estimate()
 
     def neighbours(self) -> list[Neighbour]:
         """The other robots that it estimates, as seen from it now. Only `joint` has any."""
@@ -201,7 +195,7 @@ class Agent:
         self._earlier_resets = self.resets + (before.estimator is not None)
         self._begin(now_ns)
         if estimate is not None:
-            pose = self._output.as_initial(estimate, now_ns)
+            pose = before.output.as_initial(estimate, now_ns)
             self._tracker.resume(pose, has_moved=not before.rest.resting)
         self._inspector.note_leap(now_ns - last_ns)
 

@@ -56,13 +56,13 @@ class FastForward(Agent):
         self._take_samples(readings, end_ns)
         if (traced := estimator.trace(times_ns)) is None:
             beliefs = map(estimator.belief, times_ns.tolist())
-            marks[:] = [as_mark(self._output.estimate(belief)) for belief in beliefs]
+            marks[:] = [as_mark(self._tracker.output.estimate(belief)) for belief in beliefs]
             return
         if self._model.dimensions == 2:
-            traced[:, MARK_COVARIANCE:] += self._output.unestimated[:3, :3].ravel()
+            traced[:, MARK_COVARIANCE:] += self._tracker.output.unestimated[:3, :3].ravel()
         marks[:, :MARK_WIDTH] = traced
         variance = estimator.belief(end_ns).covariance[YAW, YAW]
-        marks[-1, MARK_YAW_VARIANCE] = variance + self._output.unestimated[YAW, YAW]
+        marks[-1, MARK_YAW_VARIANCE] = variance + self._tracker.output.unestimated[YAW, YAW]
 
     def reply(self, questions: Iterable[PeerMessage]) -> list[PeerMessage]:
         """Answer questions, which is all that a step before `due_ns` would do."""

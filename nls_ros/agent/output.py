@@ -47,7 +47,8 @@ class Output:
         self.unestimated = np.diag(_unestimated_variances(model))
         self._model = model
 
-    def estimate(self, belief: Body) -> Estimate:
+    def estimate(self, belief: Body, separation: float = 0.0) -> Estimate:
+        """`separation` is how far off the latest ranges show the belief to be, in m."""
         covariance = belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated
         row = belief.row.copy()
         if row[MOUNTING]:
@@ -57,7 +58,7 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
-        bound = float(protection_level(covariance[:3, :3]))
+        bound = float(protection_level(covariance[:3, :3])) + separation
         return Estimate(belief.time_ns, *kinematics(row), covariance, bound)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:

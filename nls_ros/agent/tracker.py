@@ -1,11 +1,14 @@
 """Start, feed and supervise one robot's estimator."""
 
 from dataclasses import replace
+from typing import cast
 
 from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
+from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
+from nls_ros.agent.output import Output
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
@@ -19,6 +22,7 @@ from nls_ros.radio.timings import Comparison
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.body import Body
 from nls_ros.swarm import drops
+from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.messages import PeerMessage, StartMessage
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range
 
@@ -42,8 +46,9 @@ class Tracker:
         self._kind, self._model = kind, model
         self._window_ns = roster.late_ns
         self._belief: Body | None = None  # At the last step, once it has been asked for
+        self._estimate: Estimate | None = None  # Likewise
         self._supervised: Body | None = None  # At the last supervision
-        self._now_ns = self._started_ns = self._checked_ns = now_ns
+        self._now_ns = self._started_ns = self._checked_ns = self._jumped_ns = now_ns
         self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
         self._claim: Claim | None = None  # The stated position that the estimate rests on
         self.context = context
@@ -51,6 +56,8 @@ class Tracker:
         self.finder = Finder(context)
         self.health = Health(roster, model, sources)
         self.mirror = Mirror(roster.swarm)
+        self.separation = Separation(roster)
+        self.output = Output(model)
         self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
         speed, travel = (self.learner.speed, self.learner.travel) if self.learner else (None, None)
         self.rest = RestDetector(model, inputs, travel)
@@ -151,13 +158,21 @@ class Tracker:
 
     def skip_to(self, now_ns: int) -> None:
         """Make this the time of `belief`."""
-        self._now_ns, self._belief = now_ns, None
+        self._now_ns, self._belief, self._estimate = now_ns, None, None
 
     def belief(self) -> Body | None:
         """The robot's state at the last step."""
         if self._belief is None and self.estimator is not None:
             self._belief = self.estimator.belief(self._now_ns)
         return self._belief
+
+    def estimate(self) -> Estimate | None:
+        """What is published of the belief: it is widened by all that the filter leaves out."""
+        if self._estimate is None and (belief := self.belief()) is not None:
+            assert self.estimator is not None
+            belief = self.finder.published(self.mirror.widen(self.estimator.vouched(belief)))
+            self._estimate = self.output.estimate(belief, self.separation.metres)
+        return self._estimate
 
     @property
     def wanted(self) -> frozenset[str]:
@@ -203,11 +218,12 @@ class Tracker:
             if not isinstance(sample, Comparison):  # The agent's own clocks have used that.
                 method = self.context.roster.swarm.estimator
                 dropped[drops.expected(f"{method} does not use {sensor.label}")] += 1
-        elif self.learner is None:
-            estimator.add(sample)
-        else:
-            for item in self.learner.weigh(sample, self._supervised):
-                estimator.add(item)
+            return
+        for item in self.learner.weigh(sample, self._supervised) if self.learner else [sample]:
+            estimator.add(item)
+            to_anchor = isinstance(item, Range) and item.to_id in self.context.roster.anchors
+            if to_anchor and self._supervised and self._supervised.time_ns > self._jumped_ns:
+                self.separation.note(cast(Range, item), self._supervised)
 
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
         estimator = self.estimator = self._kind(self.context, prior, independent)
@@ -256,6 +272,7 @@ class Tracker:
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
+        self.separation.review(now_ns)
         if self._model.speed:  # A robot that cannot move crosses nothing.
             self.mirror.note(belief)
         if learner is not None:
@@ -297,6 +314,7 @@ class Tracker:
 
     def _judge_afresh(self, time_ns: int, *, stated: bool) -> None:
         self.health.restart(time_ns, stated=stated)
-        self._claim = None
+        self._claim, self._jumped_ns = None, time_ns
+        self.separation.restart()
         if self.learner is not None:
             self.learner.restart()

@@ -90,6 +90,10 @@ class Estimator(ABC):
     def belief(self, now_ns: int) -> Body:
         """The robot's own state now, from all that has been added."""
 
+    def vouched(self, belief: Body) -> Body:
+        """Its latest belief, with a covariance that holds also where the method's own does not."""
+        return belief
+
 
 class Cooperative(ABC):
     """An estimator that exchanges messages with its neighbours."""

@@ -7,6 +7,7 @@ from typing import Literal
 from nls_ros.maths.arrays import Floats
 
 State = Literal["starting", "ready", "degraded", "lost"]
+BOUND_SIGMAS = 4.2  # The bound of a position that is in doubt along one axis, in its deviations
 _MEMORY = 50  # Innovations
 _LARGEST_SIGMAS = 10.0
 

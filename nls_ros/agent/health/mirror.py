@@ -48,8 +48,12 @@ class Mirror:
         if z_variance < _TELLING**2:
             self._chance = 0.0
 
+    @property
+    def in_doubt(self) -> bool:
+        return self._chance > _NEGLIGIBLE
+
     def widen(self, belief: Body) -> Body:
-        if self._plane_z is None or self._chance <= _NEGLIGIBLE:
+        if self._plane_z is None or not self.in_doubt:
             return belief
         covariance = belief.covariance.copy()
         apart = 2.0 * (belief.row[_Z] - self._plane_z)

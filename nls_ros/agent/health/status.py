@@ -3,7 +3,7 @@
 from nls_ros.agent.tracker import Tracker
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.state.body import Body
-from nls_ros.swarm.estimate import Status
+from nls_ros.swarm.estimate import BOUND_SIGMAS, Status
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _UNAIDED_DEGRADED_NS = 5 * SECOND
@@ -23,7 +23,7 @@ def decide_status(tracker: Tracker) -> Status:
     """The worst state for which there is a reason, or else `ready`."""
     belief, finder, confirmation = tracker.belief(), tracker.finder, tracker.health.confirmation
     search = finder.search.doubt if finder.is_searching and tracker.startup.level else ""
-    if belief is None or tracker.estimator is None:
+    if belief is None or tracker.estimator is None or (estimate := tracker.estimate()) is None:
         return Status("starting", _joined(tracker.startup.reason, search))
     # A robot that cannot move needs no aiding.
     judged_ns = belief.time_ns - tracker.estimator.horizon.lag_ns
@@ -33,26 +33,25 @@ def decide_status(tracker: Tracker) -> Status:
         return Status("starting", _joined(confirmation.reason, search), warning)
     if finder.is_searching:
         return Status("lost", _joined("it is searching for its position", search), warning)
-    if reason := _why_lost(tracker, belief, unaided_ns):
+    if reason := _why_lost(tracker, estimate.bound, unaided_ns):
         return Status("lost", reason, warning)
-    if reason := _why_degraded(tracker, belief, unaided_ns):
+    if reason := _why_degraded(tracker, belief, estimate.bound, unaided_ns):
         return Status("degraded", reason, warning)
     reason = "the heading is not known yet" if finder.lacks_heading else ""
     return Status("ready", reason, warning) if reason or warning else _READY
 
 
-def _why_lost(tracker: Tracker, belief: Body, unaided_ns: int) -> str:
-    limit = tracker.context.roster.swarm.agent.lost_sigma
-    if belief.widest_variance > limit**2:
-        return f"the position's deviation is over {limit:g} m"
+def _why_lost(tracker: Tracker, bound: float, unaided_ns: int) -> str:
+    if bound > (limit := BOUND_SIGMAS * tracker.context.roster.swarm.agent.lost_sigma):
+        return f"the position's bound is over {limit:.3g} m"
     return "no range or fix has fitted for 15 s" if unaided_ns > _UNAIDED_LOST_NS else ""
 
 
-def _why_degraded(tracker: Tracker, belief: Body, unaided_ns: int) -> str:
+def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int) -> str:
     context, health, startup = tracker.context, tracker.health, tracker.startup
-    model, limit = context.model, context.roster.swarm.agent.degraded_sigma
-    if belief.widest_variance > limit**2:
-        return f"the position's deviation is over {limit:g} m"
+    model, limit = context.model, BOUND_SIGMAS * context.roster.swarm.agent.degraded_sigma
+    if bound > limit and not tracker.mirror.in_doubt:
+        return f"the position's bound is over {limit:.3g} m"
     if unaided_ns > _UNAIDED_DEGRADED_NS:
         return "no range or fix has fitted for 5 s"
     if model.batch is not None and belief.time_ns - context.inputs.latest_ns > model.max_gap_ns:
@@ -66,7 +65,7 @@ def _why_degraded(tracker: Tracker, belief: Body, unaided_ns: int) -> str:
     if (mirror_z := startup.mirror_z) is not None:
         cause = f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
         return f"{cause}; give a height, a fix or an initial pose"
-    if tracker.mirror.widen(belief).widest_variance > limit**2:
+    if bound > limit:
         return "the anchors lie in one plane, and it may have crossed that; give a height or a fix"
     if tracker.finder.settling.in_doubt:
         return "the position has only just narrowed, and may still be off"

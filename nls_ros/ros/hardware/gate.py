@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from nls_ros.swarm.estimate import Estimate, Status
+from nls_ros.swarm.estimate import BOUND_SIGMAS, Estimate, Status
 from nls_ros.swarm.hardware import Autopilot
 from nls_ros.swarm.samples import SECOND
 
 _LONGEST_GAP_NS = 4 * SECOND // 10  # PX4 stops fusing after this.
 _JUMP, _TURN = 0.5, 0.35  # m and rad, beyond what the twist explains
-_BOUND_PER_SIGMA = 4.2  # The bound of an error along one axis, in its deviations
+
 _FARTHEST = 1e5  # m; autopilots' single precision resolves 8 mm there.
 
 
@@ -53,8 +53,8 @@ class Gate:
         parts = estimate.position, estimate.velocity, estimate.orientation, estimate.covariance
         if not all(np.isfinite(part).all() for part in parts):
             return "the estimate is not finite"
-        if not estimate.bound <= (widest := _BOUND_PER_SIGMA * settings.max_sigma):
-            return f"the bound is over {widest:g} m, which is {_BOUND_PER_SIGMA} times max_sigma"
+        if not estimate.bound <= (widest := BOUND_SIGMAS * settings.max_sigma):
+            return f"the bound is over {widest:g} m, which is {BOUND_SIGMAS} times max_sigma"
         if np.abs(estimate.position).max() > _FARTHEST:
             return "the map's origin is over 100 km away; move it nearer"
         if not (is_open or settings.north_aligned or self._knows_heading(estimate)):

@@ -1,0 +1,96 @@
+"""How far the estimate is from where the latest ranges to anchors alone would put the robot.
+
+A filter trusts its motion model, and lags when that is wrong: with a wrong heading, in a dart or on
+a ramp. The ranges show it at once, long before the innovations are judged.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nls_ros.maths.arrays import Vector
+from nls_ros.maths.rotations import rotate
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND, Range
+
+_MEMORY, _OLDEST = 0.3, 1.0  # s
+_MOST_LINKS = 64
+_WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
+_CHANCE = 6.0  # Squared sigmas of separation that noise alone often gives
+_LONG = 2.0  # Sigmas, beyond which one range that is too long is taken as blocked
+
+
+@dataclass(slots=True)
+class _Link:
+    time_ns: int
+    direction: Vector = (0.0, 0.0, 0.0)  # From the anchor
+    residual: float = 0.0  # m, the mean of its latest
+    count: float = 0.0  # Of the ranges in that mean
+    variance: float = 0.0
+
+
+class Separation:
+    """A solution separation, between the filter and a fit of the ranges' residuals.
+
+    Attributes:
+        metres: How much of it noise does not explain.
+        level_squares: Its horizontal part, in squared sigmas.
+    """
+
+    def __init__(self, roster: Roster) -> None:
+        self._roster, self._free = roster, roster.swarm.dimensions
+        self._links: dict[tuple[str, str], _Link] = {}
+        self.metres = self.level_squares = 0.0
+
+    def restart(self) -> None:
+        """The estimate has jumped, so the residuals so far say nothing of it."""
+        self._links.clear()
+        self.metres = self.level_squares = 0.0
+
+    def note(self, sample: Range, belief: Body) -> None:
+        """Take a range to an anchor, with its learnt sigmas, and a belief of about its time."""
+        roster, row, key = self._roster, belief.row.tolist(), (sample.from_id, sample.to_id)
+        anchor, mount = roster.anchors[sample.to_id], roster.mounts[sample.from_id]
+        if (link := self._links.get(key)) is None:
+            if len(self._links) >= _MOST_LINKS:
+                return
+            link = self._links[key] = _Link(sample.time_ns)
+        assert anchor.position is not None
+        lead = (sample.time_ns - belief.time_ns) / SECOND - max(row[RANGE_DELAY], 0.0)
+        arm = rotate(orientation(belief.row), mount.offset_body)
+        x, y, z = (row[i] + lead * row[3 + i] + arm[i] - anchor.position[i] for i in range(3))
+        length = max(math.hypot(x, y, z), 1e-3)
+        biases = anchor.bias + row[RADIO_BIAS + mount.place] + row[RANGE_OFFSET]
+        residual = sample.distance - length * (1.0 + row[RANGE_SCALE]) - biases
+        link.count = 1.0 + link.count * math.exp(
+            -abs(sample.time_ns - link.time_ns) / SECOND / _MEMORY
+        )
+        link.residual += (residual - link.residual) / link.count
+        link.time_ns, link.direction = sample.time_ns, (x / length, y / length, z / length)
+        lasting = sample.slow_sigma, roster.swarm.bias_sigma(anchor), anchor.position_sigma
+        link.variance = sample.sigma**2 / link.count + sum(own * own for own in lasting)
+
+    def review(self, now_ns: int) -> None:
+        oldest_ns, free = now_ns - _OLDEST * SECOND, self._free
+        self._links = {key: own for key, own in self._links.items() if own.time_ns > oldest_ns}
+        self.metres = self.level_squares = 0.0
+        rows = [(*own.direction, own.residual, own.variance) for own in self._links.values()]
+        if sum(row[3] * row[3] / row[4] for row in rows) <= _CHANCE:
+            return
+        table = np.array(rows)
+        table = table[:, :4] / np.sqrt(table[:, 4:])
+        jacobian, residuals = table[:, :free], table[:, 3]
+        worst = int(residuals.argmax())
+        if len(residuals) > 1:
+            others = np.abs(np.delete(residuals, worst)).max()
+            residuals[worst] = min(residuals[worst], _LONG + 2.0 * others)
+        gradient = jacobian.T @ residuals
+        covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(free) / _WIDEST**2)
+        apart = covariance @ gradient
+        squares = float(apart @ gradient)
+        self.metres = math.hypot(*apart.tolist()) * max(1.0 - _CHANCE / max(squares, 1e-9), 0.0)
+        self.level_squares = float(apart[:2] @ np.linalg.solve(covariance[:2, :2], apart[:2]))
