@@ -12,15 +12,16 @@ from nls_ros.agent.output import Output
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
-from nls_ros.agent.startup.recovery import relocation, remedies
+from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
-from nls_ros.estimators.resets import Reset
+from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.body import Body
+from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.messages import PeerMessage, StartMessage
@@ -170,8 +171,8 @@ class Tracker:
         """What is published of the belief: it is widened by all that the filter leaves out."""
         if self._estimate is None and (belief := self.belief()) is not None:
             assert self.estimator is not None
-            belief = self.finder.published(self.mirror.widen(self.estimator.vouched(belief)))
-            self._estimate = self.output.estimate(belief, self.separation.metres)
+            belief = self.finder.published(self.estimator.vouched(belief))
+            self._estimate = self.mirror.widen(self.output.estimate(belief, self.separation.metres))
         return self._estimate
 
     @property
@@ -245,6 +246,7 @@ class Tracker:
         outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
+            self.mirror.settle()  # The search has tried both sides.
             if self.estimator is not None:
                 self.estimator.add(placement.as_pose())
                 self._judge_afresh(now_ns, stated=False)
@@ -272,7 +274,7 @@ class Tracker:
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
         self._supervised = belief
-        self.separation.review(now_ns)
+        self.separation.review(belief)
         if self._model.speed:  # A robot that cannot move crosses nothing.
             self.mirror.note(belief)
         if learner is not None:
@@ -284,6 +286,9 @@ class Tracker:
         changes = self._refute(belief)
         changes = changes or remedies(now_ns, belief, self._model, health, self.startup)
         self.finder.review(now_ns, belief, health, changes, self.counts_twice)
+        turned = any(isinstance(own, Doubt) and YAW in own.sigmas for own in changes)
+        if self.finder.try_heading(now_ns, belief, self.separation.level_squares, astray=turned):
+            changes = changes or misdirection(now_ns, self._model, self.separation.metres)
         if changes:
             for change in changes:
                 estimator.add(change)
@@ -302,11 +307,13 @@ class Tracker:
         if (claim := self._claim) is None:
             return []
         claim.follow(belief)
-        if (pose := claim.refutation(self._now_ns, self.startup)) is None:
+        if (pose := claim.refutation(self._now_ns, self.startup, belief)) is None:
             return []
+        # One that is under way has restarted in flight, and faces any way.
+        far_off = claim.far_off or self.rest.has_moved
         self.rest.contradict()
         self.astray_ns = self._now_ns
-        return relocation(pose, self._model, far_off=claim.far_off)
+        return relocation(pose, self._model, far_off=far_off)
 
     def _count_reset(self, time_ns: int, *, stated: bool) -> None:
         self.resets += 1

@@ -1,12 +1,14 @@
 """How likely a robot is to have crossed a level plane of anchors unnoticed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, VELOCITY
 from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import SECOND
 
 _LEVEL = 0.1  # m; anchors whose heights deviate by less cannot tell above from below.
@@ -21,7 +23,7 @@ class Mirror:
     """Near the plane, a height and a climb overlap their mirror image, and a filter picks one.
 
     Afterwards both fit alike. So the chance of the other is kept for a while, and widens the
-    covariance that is published.
+    covariance and the bound that are published.
     """
 
     def __init__(self, swarm: Swarm) -> None:
@@ -52,10 +54,11 @@ class Mirror:
     def in_doubt(self) -> bool:
         return self._chance > _NEGLIGIBLE
 
-    def widen(self, belief: Body) -> Body:
+    def widen(self, estimate: Estimate) -> Estimate:
+        """The covariance weighs the mirror image by its chance, and the bound reaches round it."""
         if self._plane_z is None or not self.in_doubt:
-            return belief
-        covariance = belief.covariance.copy()
-        apart = 2.0 * (belief.row[_Z] - self._plane_z)
+            return estimate
+        covariance = estimate.covariance.copy()
+        apart = 2.0 * abs(float(estimate.position[2]) - self._plane_z)
         covariance[_Z, _Z] += (self._chance - _NEGLIGIBLE) * apart**2
-        return belief._replace(covariance=covariance)
+        return replace(estimate, covariance=covariance, bound=estimate.bound + apart)

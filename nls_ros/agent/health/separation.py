@@ -11,6 +11,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Vector
 from nls_ros.maths.rotations import rotate
+from nls_ros.motion.inputs import NEVER
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE
@@ -20,7 +21,8 @@ from nls_ros.swarm.samples import SECOND, Range
 _MEMORY, _OLDEST = 0.3, 1.0  # s
 _MOST_LINKS = 64
 _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
-_CHANCE = 6.0  # Squared sigmas of separation that noise alone often gives
+_CHANCE = 3.0  # Squared sigmas of separation that noise alone often gives
+_ASTRAY, _ASTRAY_NS = 25.0, SECOND  # Squared sigmas that put the filter in doubt, and for how long
 _LONG = 2.0  # Sigmas, beyond which one range that is too long is taken as blocked
 
 
@@ -43,8 +45,13 @@ class Separation:
 
     def __init__(self, roster: Roster) -> None:
         self._roster, self._free = roster, roster.swarm.dimensions
+        self._astray_ns = NEVER
         self._links: dict[tuple[str, str], _Link] = {}
         self.metres = self.level_squares = 0.0
+
+    def contradicts(self, now_ns: int) -> bool:
+        """Whether it has just been gross. A filter that runs away outruns its separation too."""
+        return now_ns - self._astray_ns < _ASTRAY_NS
 
     def restart(self) -> None:
         """The estimate has jumped, so the residuals so far say nothing of it."""
@@ -74,12 +81,12 @@ class Separation:
         lasting = sample.slow_sigma, roster.swarm.bias_sigma(anchor), anchor.position_sigma
         link.variance = sample.sigma**2 / link.count + sum(own * own for own in lasting)
 
-    def review(self, now_ns: int) -> None:
-        oldest_ns, free = now_ns - _OLDEST * SECOND, self._free
+    def review(self, belief: Body) -> None:
+        oldest_ns, free = belief.time_ns - _OLDEST * SECOND, self._free
         self._links = {key: own for key, own in self._links.items() if own.time_ns > oldest_ns}
         self.metres = self.level_squares = 0.0
         rows = [(*own.direction, own.residual, own.variance) for own in self._links.values()]
-        if sum(row[3] * row[3] / row[4] for row in rows) <= _CHANCE:
+        if sum(row[3] * row[3] / row[4] for row in rows) <= 2.0 * _CHANCE:
             return
         table = np.array(rows)
         table = table[:, :4] / np.sqrt(table[:, 4:])
@@ -91,6 +98,9 @@ class Separation:
         gradient = jacobian.T @ residuals
         covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(free) / _WIDEST**2)
         apart = covariance @ gradient
-        squares = float(apart @ gradient)
+        covariance += belief.covariance[:free, :free]
+        squares = float(apart @ np.linalg.solve(covariance, apart))
         self.metres = math.hypot(*apart.tolist()) * max(1.0 - _CHANCE / max(squares, 1e-9), 0.0)
+        if squares > _ASTRAY:
+            self._astray_ns = belief.time_ns
         self.level_squares = float(apart[:2] @ np.linalg.solve(covariance[:2, :2], apart[:2]))

@@ -58,6 +58,8 @@ def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int)
         return "no IMU data" if model.batch is ImuBatch else "no odometry"
     if health.window.is_doubtful:
         return "over a third of the ranges and fixes do not fit"
+    if tracker.separation.contradicts(belief.time_ns):
+        return "the latest ranges put it somewhere else"
     if health.heights_misfit:
         return "the heights do not fit"
     if startup.side_in_doubt and len(startup.ranges) >= 4:

@@ -38,25 +38,31 @@ class Claim:
         if self._stated_ns < belief.time_ns < self._ranged_ns:
             self._take(belief)
 
-    def refutation(self, now_ns: int, startup: Startup) -> InitialPose | None:
+    def refutation(self, now_ns: int, startup: Startup, belief: Body) -> InitialPose | None:
         """Where the robot is instead, if ranges since the statement put it elsewhere."""
         if not self._ranged_ns <= now_ns < self._ranged_ns + _TRIAL_NS:
             return None
         model, seconds = self._model, (now_ns - self._time_ns) / SECOND
         moved = model.wander(seconds) + (self._speed * seconds) ** 2
-        covariance, free = self._covariance + moved * np.eye(3), model.dimensions
+        covariance = self._covariance + moved * np.eye(3)
         fresh = [own for own in startup.ranges.values() if own.time_ns >= self._stated_ns]
-        if not self._is_contradicted(fresh, covariance):
+        bent = self._squares(belief.row[:3], covariance) > _REFUTED
+        if not (bent or self._is_contradicted(fresh, covariance)):
             return None
         found = startup.fit(now_ns, model.speed, float(self._place[2]), since_ns=self._stated_ns)
         if found is None or found.mirror is not None:
             return None
         if any(self._residual(own, found.mean) < -_GROSS * self._sigma(own) for own in fresh):
             return None  # An anchor is misplaced, so the fit is no better than the claim.
-        apart, covariance = (found.mean - self._place)[:free], covariance + found.covariance
-        squares = float(apart @ np.linalg.solve(covariance[:free, :free], apart))
+        squares = self._squares(found.mean, covariance + found.covariance)
         self.far_off = squares > _FAR_OFF
-        return found.pose(now_ns) if squares > _REFUTED else None
+        return found.pose(now_ns) if bent or squares > _REFUTED else None
+
+    def _squares(self, place: Floats, covariance: Floats) -> float:
+        """How far a place is from the stated one, in squared sigmas."""
+        free = self._model.dimensions
+        apart = (place - self._place)[:free]
+        return float(apart @ np.linalg.solve(covariance[:free, :free], apart))
 
     def _is_contradicted(self, ranges: list[Range], covariance: Floats) -> bool:
         """Whether at most half of the ranges fit it closely, and one is too short.

@@ -1,8 +1,10 @@
 """Decide when a robot must search for its position or its heading."""
 
+import math
+
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
-from nls_ros.agent.startup.heading import UnknownHeading
+from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.search.search import Placement, Search
@@ -12,12 +14,14 @@ from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION
+from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
 VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this robot.
 # A robot that is at rest knows it between these times after its start.
 _REST_SEEN_NS, _TAKE_OFF_NS = SECOND // 2, 3 * SECOND // 2
+_NAMED_NS = 10 * SECOND
 _NARROW = 1.0  # m
 _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remedy gave it
 
@@ -35,6 +39,8 @@ class Finder:
         self._heading = UnknownHeading(context.model)
         self._told_ns: int | None = None  # When it started from a stated pose that still stands
         self.has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
+        self._stated = self._on_trial(context.model.robot.initial.yaw)
+        self._wrong_yaw: tuple[int, float] | None = None  # When that was found, and by how much
         self._alone = context.alone
         robot = context.model.robot  # From a wide prior, ranges misfit for a while in any case.
         self._is_doubted = robot.initial.position_sigma <= _NARROW and not robot.mobile_anchor
@@ -54,18 +60,20 @@ class Finder:
         self._narrow_ns = now_ns
         if told:
             self._told_ns = now_ns
-        else:
-            self.search.seek(self._without_heading if located else Need.POSITION, now_ns)
+        self.search.seek(self._without_heading if located or told else Need.POSITION, now_ns)
 
     @property
     def lacks_heading(self) -> bool:
         return self.search.need == Need.HEADING
 
     def tell(self, pose: InitialPose) -> None:
-        """Give up any search, since the robot has been told where it is."""
+        """Search no more for what the robot has been told."""
         self.settling.excuse(pose.time_ns + self._window_ns)
         self._told_ns, self._starts_at_rest = pose.time_ns, False
-        self.search.seek(Need.NOTHING, NEVER)
+        if pose.yaw is not None:
+            self.has_yaw, self._stated = True, self._on_trial(pose.yaw)
+        still = self._without_heading if self.search.need else Need.NOTHING
+        self.search.seek(still, pose.time_ns, afresh=True)
 
     def note(self, sample: Measurement, evidence: PositionEvidence | None) -> None:
         if evidence is not None and len(evidence.axes) == 3:
@@ -83,6 +91,9 @@ class Finder:
         if found := self.search.placement(now_ns):
             self._narrow_ns = now_ns
             self.settling.excuse(now_ns)
+            if found.has_heading and (stated := self._stated) is not None:
+                stated.compare(found.belief)
+                self._stated, self._wrong_yaw = None, (now_ns, stated.wrong_by)
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
 
@@ -110,6 +121,28 @@ class Finder:
             self.has_yaw = False
             self.search.seek(Need.POSITION, now_ns)
 
+    def try_heading(self, now_ns: int, belief: Body, squares: float, *, astray: bool) -> bool:
+        """Search for the heading if the estimate has gone `astray`, or a stated one fails.
+
+        `squares` is how far the ranges put the robot from the belief, in squared sigmas. Returns
+        whether a search has begun.
+        """
+        if (stated := self._stated) is not None:
+            stated.note(belief, squares)
+            self._stated = stated if stated.is_on_trial or self.search.need else None
+        failed = stated is not None and stated.has_failed and self.has_yaw
+        if not (astray or failed) or self._model.batch is None or self.search.need:
+            return False
+        self._distrust(Need.HEADING, now_ns)
+        return True
+
+    def faults(self, now_ns: int) -> list[Fault]:
+        found_ns, angle = self._wrong_yaw or (NEVER, 0.0)
+        if not angle or now_ns - found_ns > _NAMED_NS:
+            return []
+        text = f"its motion shows the stated heading to be {abs(math.degrees(angle)):.0f}° off"
+        return [fault("heading", "", text)]
+
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
         """What to add to the belief of a robot that is not at rest."""
         if not self.lacks_heading:
@@ -120,6 +153,9 @@ class Finder:
 
     def published(self, belief: Body) -> Body:
         return self._heading.widen(belief) if self.lacks_heading else belief
+
+    def _on_trial(self, yaw: float | None) -> StatedHeading | None:
+        return None if yaw is None or self._model.batch is None else StatedHeading(self._model, yaw)
 
     def _distrust(self, need: Need, now_ns: int) -> None:
         self._told_ns, self.has_yaw, self._starts_at_rest = None, False, False

@@ -1,18 +1,69 @@
-"""Keep a filter honest while its robot's heading is not known."""
+"""Keep a filter honest while its robot's heading is not known, or only stated."""
 
 import math
 
 import numpy as np
 
 from nls_ros.estimators.resets import Doubt
+from nls_ros.maths.rotations import rotate, vector_at, yaw_of
 from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER
+from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import MANOEUVRE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
+from nls_ros.state.layout import (
+    ANGULAR_VELOCITY,
+    MANOEUVRE,
+    POSITION,
+    UNKNOWN_YAW_SIGMA,
+    VELOCITY,
+    YAW,
+    axes,
+)
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _MEMORY = 2.0  # s, for which motion keeps its direction
 _LEAST_MOTION = 0.05  # m/s² for an IMU, m/s for odometry
 _PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find the heading itself
+_TRIAL_MOTION = 6.0  # m/s gained by an IMU, m gone by odometry
+_MISS, _MOST_MISSES = 16.0, 2  # Squared sigmas; beliefs in a row
+_WRONG = 0.5  # rad
+
+
+class StatedHeading:
+    """A heading that the robot was told. It is on trial until enough motion has gone well.
+
+    Attributes:
+        wrong_by: rad, once a search has found another heading; until then 0.
+    """
+
+    def __init__(self, model: MotionModel, yaw: float) -> None:
+        self._sensed = axes(MANOEUVRE if model.batch is ImuBatch else VELOCITY, 2)
+        self._yaw, self._noted_ns = yaw, NEVER  # Carried on by the rate of turn alone
+        self._motion, self._misses = 0.0, 0
+        self.wrong_by = 0.0
+
+    @property
+    def is_on_trial(self) -> bool:
+        return self._motion < _TRIAL_MOTION
+
+    @property
+    def has_failed(self) -> bool:
+        return self._misses >= _MOST_MISSES
+
+    def note(self, belief: Body, squares: float) -> None:
+        """`squares` is how far the ranges put the robot from the belief, in squared sigmas."""
+        seconds = min((belief.time_ns - self._noted_ns) / SECOND, 1.0) * (self._noted_ns != NEVER)
+        self._noted_ns = belief.time_ns
+        rate = rotate(orientation(belief.row), vector_at(belief.row, ANGULAR_VELOCITY))
+        self._yaw += seconds * rate[2]
+        if not self.has_failed:
+            self._motion += seconds * max(math.hypot(*belief.row[self._sensed]) - _LEAST_MOTION, 0)
+            self._misses = self._misses + 1 if self._motion and squares > _MISS else 0
+
+    def compare(self, found: Body) -> None:
+        apart = math.remainder(self._yaw - yaw_of(orientation(found.row)), math.tau)
+        if abs(apart) > _WRONG + 2.0 * math.sqrt(found.covariance[YAW, YAW]):
+            self.wrong_by = apart
 
 
 class UnknownHeading:

@@ -21,6 +21,13 @@ def relocation(pose: InitialPose, model: MotionModel, *, far_off: bool) -> list[
     return [pose, Doubt(pose.time_ns, (_ATTITUDE_DOUBT if far_off else {}) | _misled_biases(model))]
 
 
+def misdirection(now_ns: int, model: MotionModel, metres: float) -> list[Reset]:
+    """Reopen a belief that a wrong heading has taken so many metres astray."""
+    position = dict.fromkeys(axes(POSITION, 2), 2.0 * metres)
+    velocity = dict.fromkeys(axes(VELOCITY, 2), 2.0 * model.speed)
+    return [Doubt(now_ns, position | velocity | _ATTITUDE_DOUBT)]
+
+
 def remedies(
     now_ns: int, belief: Body, model: MotionModel, health: Health, startup: Startup
 ) -> list[Reset]:
