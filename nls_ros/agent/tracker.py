@@ -248,7 +248,8 @@ class Tracker:
             startup.mirror_z = None
             self.mirror.settle()  # The search has tried both sides.
             if self.estimator is not None:
-                self.estimator.add(placement.as_pose())
+                for change in relocation(placement.as_pose(), self._model, far_off=False):
+                    self.estimator.add(change)
                 self._judge_afresh(now_ns, stated=False)
             else:
                 startup.backlog.clear()  # The search has used it.

@@ -61,4 +61,6 @@ class Mirror:
         covariance = estimate.covariance.copy()
         apart = 2.0 * abs(float(estimate.position[2]) - self._plane_z)
         covariance[_Z, _Z] += (self._chance - _NEGLIGIBLE) * apart**2
-        return replace(estimate, covariance=covariance, bound=estimate.bound + apart)
+        # In the plane itself, ranges tell less of the height than a filter comes to believe.
+        reach = max(apart, 2.0 * math.sqrt(estimate.covariance[_Z, _Z]))
+        return replace(estimate, covariance=covariance, bound=estimate.bound + reach)

@@ -20,6 +20,7 @@ from nls_ros.swarm.samples import SECOND, Range
 
 _MEMORY, _OLDEST = 0.3, 1.0  # s
 _MOST_LINKS = 64
+_FEWEST_ANCHORS = 3  # With fewer, a bad range may be all there is to it.
 _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
 _CHANCE = 3.0  # Squared sigmas of separation that noise alone often gives
 _ASTRAY, _ASTRAY_NS = 25.0, SECOND  # Squared sigmas that put the filter in doubt, and for how long
@@ -101,6 +102,8 @@ class Separation:
         covariance += belief.covariance[:free, :free]
         squares = float(apart @ np.linalg.solve(covariance, apart))
         self.metres = math.hypot(*apart.tolist()) * max(1.0 - _CHANCE / max(squares, 1e-9), 0.0)
+        if len({anchor for _, anchor in self._links}) < _FEWEST_ANCHORS:
+            return
         if squares > _ASTRAY:
             self._astray_ns = belief.time_ns
         self.level_squares = float(apart[:2] @ np.linalg.solve(covariance[:2, :2], apart[:2]))
