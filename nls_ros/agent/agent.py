@@ -9,12 +9,11 @@ from nls_ros.agent.health.faults import Inspector
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.health.status import decide_status
 from nls_ros.agent.intake import Intake
-from nls_ros.agent.output import relative_poses
 from nls_ros.agent.peers import Peers
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators import CENTRAL, estimator_of
-from nls_ros.estimators.base import Context, Cooperative, KeepsClocks, SeesNeighbours
+from nls_ros.estimators.base import Context, Cooperative, KeepsClocks
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.models import motion_model
 from nls_ros.operation.candidates import Adverts
@@ -93,10 +92,7 @@ class Agent:
 
     def neighbours(self) -> list[Neighbour]:
         """The other robots that it estimates, as seen from it now. Only `joint` has any."""
-        estimator = self._tracker.estimator
-        if self._now_ns is None or not isinstance(estimator, SeesNeighbours):
-            return []
-        return relative_poses(estimator.neighbourhood(self._now_ns))
+        return self._tracker.neighbours()
 
     def clocks(self) -> list[Clock]:
         """The latest reading of each of its radios that has network time."""

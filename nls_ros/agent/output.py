@@ -93,6 +93,7 @@ def relative_poses(together: Neighbourhood) -> list[Neighbour]:
     jacobians[:, 0, :, KINEMATIC + ATTITUDE :] = np.cross(np.eye(3), apart[:, None, :3])
     jacobians = (to_body @ jacobians).reshape(count, 6, 2 * KINEMATIC)
     in_body = jacobians @ pairs @ jacobians.transpose(0, 2, 1)
+    bounds = protection_level(in_body[:, :3, :3]).tolist()
     body_from_world = inverse(world_from_body)
     return [
         Neighbour(
@@ -104,6 +105,7 @@ def relative_poses(together: Neighbourhood) -> list[Neighbour]:
             apart[i, :3],
             apart[i, 3:],
             (in_world[i] + in_world[i].T) / 2.0,
+            bounds[i],
         )
         for i in range(count)
     ]

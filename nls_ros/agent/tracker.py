@@ -8,13 +8,13 @@ from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
-from nls_ros.agent.output import Output
+from nls_ros.agent.output import Output, relative_poses
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
-from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator
+from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator, SeesNeighbours
 from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
@@ -23,7 +23,7 @@ from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.body import Body
 from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
-from nls_ros.swarm.estimate import Estimate
+from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.messages import PeerMessage, StartMessage
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range
 
@@ -174,6 +174,12 @@ class Tracker:
             belief = self.finder.published(self.estimator.vouched(belief))
             self._estimate = self.mirror.widen(self.output.estimate(belief, self.separation.metres))
         return self._estimate
+
+    def neighbours(self) -> list[Neighbour]:
+        """The other robots in the estimator's state, as seen from this one at the last step."""
+        if not isinstance(self.estimator, SeesNeighbours):
+            return []
+        return relative_poses(self.estimator.neighbourhood(self._now_ns))
 
     @property
     def wanted(self) -> frozenset[str]:

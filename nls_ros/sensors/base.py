@@ -54,6 +54,7 @@ class Innovation(NamedTuple):
     dof: int  # The mean of an honest `nis`
     drop: Drop | None = None  # Why the sample was not used after all
     fit: RangeFit | None = None
+    by_peer: bool = False  # A range to this robot that the robot at `link` has taken
 
     @classmethod
     def scalar(cls, time_ns: int, sensor: str, link: str, sigmas: float) -> "Innovation":

@@ -52,6 +52,7 @@ class Neighbour:
     offset: Floats  # m
     velocity: Floats  # m/s
     offset_covariance: Floats
+    bound: float = math.inf  # m, the protection level of `position`
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
 
 _SHORT_SIGMAS = 4.5
+_OWN_RANGES_NS = 5 * SECOND  # With none for so long, those that peers take stand in for them.
 _HEIGHT_PATIENCE = 20  # Outliers in a row
 _FIRST_HEIGHTS, _FIRST_HEIGHTS_NS = 3, 2 * SECOND
 
@@ -29,6 +30,7 @@ class Health:
         self.persistence = Persistence()
         self.confirmation = Confirmation(roster)
         self._learns, self._height_has_fitted = roster.swarm.learn, False
+        self._ranged_ns = NEVER
         self.restart(0, stated=False)
 
     def restart(self, time_ns: int, *, stated: bool) -> None:
@@ -40,9 +42,15 @@ class Health:
         self.confirmation.restart(stated)
 
     def note(self, innovation: Innovation) -> None:
-        time_ns, name, link, sigmas, nis, dof, _, _ = innovation
+        time_ns, name, link, sigmas, nis, dof, *_ = innovation
         sensor, is_range = self._sensors[name], name == RangeSensor.name
         outlier = abs(sigmas) > OUTLIER_SIGMAS
+        if not innovation.by_peer:
+            self._ranged_ns = time_ns if is_range else self._ranged_ns
+        elif time_ns - self._ranged_ns < _OWN_RANGES_NS:
+            # A peer's misfit is as likely its own fault, so this robot's ranges are the judge.
+            self.aided_ns = self.aided_ns if outlier else max(self.aided_ns, time_ns)
+            return
         if is_range:
             self.persistence.note(link, sigmas)
             self.sources.link(link).fitted(sigmas, nis, outlier)

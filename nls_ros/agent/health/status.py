@@ -10,6 +10,7 @@ _UNAIDED_DEGRADED_NS = 5 * SECOND
 _UNAIDED_LOST_NS = 15 * SECOND
 _ECHOES = 20  # Ranges to robots, in a swarm that nothing holds in place
 _READY = Status("ready")
+_RELATIVE = "with no anchors the swarm has drifted, so only its relative poses are narrow"
 _PERSISTENT = (
     "overconfident: the ranges keep missing in the same way, so the covariance is too small"
 )
@@ -33,12 +34,29 @@ def decide_status(tracker: Tracker) -> Status:
         return Status("starting", _joined(confirmation.reason, search), warning)
     if finder.is_searching:
         return Status("lost", _joined("it is searching for its position", search), warning)
-    if reason := _why_lost(tracker, estimate.bound, unaided_ns):
+    bound, relative = _judged_bound(tracker, estimate.bound)
+    if reason := _why_lost(tracker, bound, unaided_ns):
         return Status("lost", reason, warning)
-    if reason := _why_degraded(tracker, belief, estimate.bound, unaided_ns):
+    if reason := _why_degraded(tracker, belief, bound, unaided_ns):
         return Status("degraded", reason, warning)
-    reason = "the heading is not known yet" if finder.lacks_heading else ""
+    reason = _joined("the heading is not known yet" * finder.lacks_heading, _RELATIVE * relative)
     return Status("ready", reason, warning) if reason or warning else _READY
+
+
+def _judged_bound(tracker: Tracker, bound: float) -> tuple[float, bool]:
+    """The bound that the status rests on, and whether that is of a relative pose.
+
+    A swarm that nothing holds in place drifts as a whole, and is flown by its relative poses. The
+    narrowest counts, since one neighbour may be lost while this robot is not.
+    """
+    limit = BOUND_SIGMAS * tracker.context.roster.swarm.agent.degraded_sigma
+    if bound <= limit or _is_held(tracker):
+        return bound, False
+    return min([bound, *(own.bound for own in tracker.neighbours())]), True
+
+
+def _is_held(tracker: Tracker) -> bool:
+    return tracker.context.roster.is_anchored or FixSensor.name in tracker.health.sources
 
 
 def _why_lost(tracker: Tracker, bound: float, unaided_ns: int) -> str:
@@ -76,12 +94,11 @@ def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int)
 
 def _overconfidence(tracker: Tracker) -> str:
     """The warning, if any, for an estimator that takes its neighbours' beliefs as independent."""
-    roster, sources = tracker.context.roster, tracker.health.sources
     if tracker.health.persistence.overconfident:
         return _PERSISTENT + USE_JOINT
-    if roster.is_anchored or FixSensor.name in sources:
+    if _is_held(tracker):
         return ""
-    ranges = sources.get("robot ranges")
+    ranges = tracker.health.sources.get("robot ranges")
     return _ECHOING + USE_JOINT if ranges and ranges.fused >= _ECHOES else ""
 
 

@@ -54,13 +54,19 @@ class Step:
     crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
 
     def innovations(self, robot: str) -> list[Innovation]:
-        """How one robot's measurements fared in the last run."""
+        """How one robot's measurements, and the ranges to it, fared in the last run."""
         crowded_ns = [link.time_ns for link in self.crowded_out if link.near == robot]
         return [
             *(fit for name, fit in self.reading_fits if name == robot),
             *(range_innovation(link, fit) for link, fit in self.link_fits if link.near == robot),
+            *(_by_peer(link, fit[0]) for link, fit in self.link_fits if link.far == robot),
             *(Innovation.dropped(time_ns, RangeSensor.name, _CROWDED) for time_ns in crowded_ns),
         ]
+
+
+def _by_peer(link: BodyRange, sigmas: float) -> Innovation:
+    name = RangeSensor.name
+    return Innovation(link.time_ns, name, link.from_id, sigmas, sigmas * sigmas, 1, by_peer=True)
 
 
 class _Batch(NamedTuple):
@@ -126,12 +132,12 @@ class Stepper:
                 continue
             else:
                 state.move(name, time_ns)
-                before = stack.rows[:, :SHIFTED].copy()
+                if not isinstance(event, Rest):
+                    shifts -= stack.rows[:, :SHIFTED]
                 for fit in apply_own(stack, state.members[name].model, event):
                     step.reading_fits.append((name, fit))
                 if isinstance(event, Rest):  # It undoes the prediction, so no link has turned.
                     continue
-                shifts -= before
             shifts += stack.rows[:, :SHIFTED]
             if isinstance(event, InitialPose):
                 shifts[stack.bodies[name]] = 0.0

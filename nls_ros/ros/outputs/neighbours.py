@@ -29,7 +29,7 @@ class NeighbourPublisher:
         neighbours = self._agent.neighbours()
         self._entries += (msg.Neighbour() for _ in range(len(neighbours) - len(self._entries)))
         for entry, neighbour in zip(self._entries, neighbours, strict=False):
-            entry.robot, entry.age = neighbour.name, neighbour.age
+            entry.robot, entry.age, entry.bound = neighbour.name, neighbour.age, neighbour.bound
             set_pose(entry.pose.pose, neighbour.position.tolist(), neighbour.orientation.tolist())
             entry.pose.covariance[:] = neighbour.covariance.ravel()
             set_xyz(entry.offset, neighbour.offset.tolist())
