@@ -165,7 +165,7 @@ def test_the_height_stays_in_doubt_after_a_visit_to_the_anchors_plane():
     visitor.run(20, lambda seconds: [3, 3, height(seconds)])
     stayer.run(20, [3, 3, 1])
     assert visitor.sigmas()[2] > 1 > stayer.sigmas()[2]
-    assert (visitor.state, stayer.state) == ("degraded", "ready")
+    assert visitor.agent.estimate().bound > 3 > 2 * stayer.agent.estimate().bound  # To its image
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from nls_ros.maths.rotations import rotate
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE
+from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE, VELOCITY
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
@@ -24,7 +24,8 @@ _FEWEST_ANCHORS = 3  # With fewer, a bad range may be all there is to it.
 _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
 _CHANCE = 3.0  # Squared sigmas of separation that noise alone often gives
 _ASTRAY, _ASTRAY_NS = 25.0, SECOND  # Squared sigmas that put the filter in doubt, and for how long
-_LONG = 2.0  # Sigmas, beyond which one range that is too long is taken as blocked
+_LAG = 0.1  # s, by which ranges may be late before that has been learnt
+_USELESS = 0.75  # m; a link with a wider deviation bears nothing out.
 
 
 @dataclass(slots=True)
@@ -41,7 +42,7 @@ class Separation:
 
     Attributes:
         metres: How much of it noise does not explain.
-        level_squares: Its horizontal part, in squared sigmas.
+        level_squares: Its horizontal part in squared sigmas, as far as no delay explains it.
     """
 
     def __init__(self, roster: Roster) -> None:
@@ -57,6 +58,7 @@ class Separation:
     def restart(self) -> None:
         """The estimate has jumped, so the residuals so far say nothing of it."""
         self._links.clear()
+        self._astray_ns = NEVER
         self.metres = self.level_squares = 0.0
 
     def note(self, sample: Range, belief: Body) -> None:
@@ -90,12 +92,14 @@ class Separation:
         if sum(row[3] * row[3] / row[4] for row in rows) <= 2.0 * _CHANCE:
             return
         table = np.array(rows)
-        table = table[:, :4] / np.sqrt(table[:, 4:])
-        jacobian, residuals = table[:, :free], table[:, 3]
-        worst = int(residuals.argmax())
-        if len(residuals) > 1:
-            others = np.abs(np.delete(residuals, worst)).max()
-            residuals[worst] = min(residuals[worst], _LONG + 2.0 * others)
+        sigmas, ordered = (
+            np.sqrt(table[:, 4]),
+            sorted(row[3] for row in rows if row[4] < _USELESS**2),
+        )
+        # A long range may only be blocked. It counts as far as short ones, or most, bear it out.
+        borne_out = max(-ordered[0], ordered[(len(ordered) - 1) // 4]) if ordered else 0.0
+        residuals = np.minimum(table[:, 3], 1.5 * borne_out + sigmas) / sigmas
+        jacobian = table[:, :free] / sigmas[:, None]
         gradient = jacobian.T @ residuals
         covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(free) / _WIDEST**2)
         apart = covariance @ gradient
@@ -106,4 +110,6 @@ class Separation:
             return
         if squares > _ASTRAY:
             self._astray_ns = belief.time_ns
-        self.level_squares = float(apart[:2] @ np.linalg.solve(covariance[:2, :2], apart[:2]))
+        lag = _LAG * belief.row[VELOCITY : VELOCITY + 2]
+        level = covariance[:2, :2] + np.outer(lag, lag)
+        self.level_squares = float(apart[:2] @ np.linalg.solve(level, apart[:2]))

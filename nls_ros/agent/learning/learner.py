@@ -20,6 +20,7 @@ from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
 _LONGEST_DELAY = 0.2  # s; `nls check` finds longer ones.
+_DELAY_STEP = 1.5  # A delay is reopened at so many deviations, and as it grows by this factor.
 _SETTLED_NS = 2 * SECOND  # For which an estimate is trusted before start-up relies on it
 
 
@@ -36,7 +37,7 @@ class Learner:
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
-        self._usual_delay = 2.0 * self._ranging.delay_sigma
+        self._usual_delay = _DELAY_STEP * self._ranging.delay_sigma
         self._reviewed_ns = NEVER
         self._trusted_ns: int | None = None  # Since when
         self._settled = self._candidate = model.constants.row
@@ -100,8 +101,8 @@ class Learner:
         """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
         if not 0.0 < self._usual_delay < min(abs(belief.row[layout.RANGE_DELAY]), _LONGEST_DELAY):
             return None
-        sigma, self._usual_delay = self._usual_delay, 2.0 * self._usual_delay
-        return Doubt(belief.time_ns, {layout.RANGE_DELAY: sigma})
+        self._usual_delay *= _DELAY_STEP
+        return Doubt(belief.time_ns, {layout.RANGE_DELAY: 2.0 * self._ranging.delay_sigma})
 
     def figures(self, belief: Body) -> dict[str, float]:
         """All that has been learnt, on top of what was stated. Most names are keys of the file."""
