@@ -89,7 +89,7 @@ class Separation:
         self._links = {key: own for key, own in self._links.items() if own.time_ns > oldest_ns}
         self.metres = self.level_squares = 0.0
         rows = [(*own.direction, own.residual, own.variance) for own in self._links.values()]
-        if sum(row[3] * row[3] / row[4] for row in rows) <= 2.0 * _CHANCE:
+        if sum(row[3] * row[3] / row[4] for row in rows) <= len(rows) + _CHANCE:
             return
         table = np.array(rows)
         sigmas, ordered = (
