@@ -39,6 +39,8 @@ def decide_status(tracker: Tracker) -> Status:
         return Status("lost", reason, warning)
     if reason := _why_degraded(tracker, belief, bound, unaided_ns):
         return Status("degraded", reason, warning)
+    if finder.settling.in_doubt and not relative:
+        return Status("degraded", "the position has only just narrowed, and may be off", warning)
     reason = _joined("the heading is not known yet" * finder.lacks_heading, _RELATIVE * relative)
     return Status("ready", reason, warning) if reason or warning else _READY
 
@@ -87,8 +89,6 @@ def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int)
         return f"{cause}; give a height, a fix or an initial pose"
     if bound > limit:
         return "the anchors lie in one plane, and it may have crossed that; give a height or a fix"
-    if tracker.finder.settling.in_doubt:
-        return "the position has only just narrowed, and may still be off"
     return ""
 
 
