@@ -11,7 +11,9 @@ from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.samples import SECOND
 
-_LEVEL = 0.1  # m; anchors whose heights deviate by less cannot tell above from below.
+# Anchors cannot tell above from below if their heights deviate by less than so many m, or than such
+# a share of their horizontal deviation.
+_LEVEL, _LEVEL_SHARE = 0.1, 0.033
 _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken to measure it
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
 _MEMORY = 20.0  # s
@@ -27,9 +29,12 @@ class Mirror:
     """
 
     def __init__(self, swarm: Swarm) -> None:
-        heights = [anchor.position[2] for anchor in swarm.anchors if anchor.position]
-        level = swarm.dimensions == 3 and len(heights) >= 3 and np.std(heights) < _LEVEL
-        self._plane_z = float(np.mean(heights)) if level else None
+        places = np.array([anchor.position for anchor in swarm.anchors if anchor.position])
+        self._plane_z: float | None = None
+        if swarm.dimensions == 3 and len(places) >= 3:
+            *across, up = places.std(axis=0).tolist()
+            if up < max(_LEVEL, _LEVEL_SHARE * sum(across) / 2.0):
+                self._plane_z = float(places[:, 2].mean())
         self._chance, self._noted_ns = 0.0, 0
 
     def note(self, belief: Body) -> None:
