@@ -27,3 +27,4 @@ float32[] distances         # m
 float32[] sigmas            # m
 
 BpTiming[] timing           # One if the swarm file sets bp.clocks, and else none
+Voucher[] vouchers          # One if its witness has news, and else none

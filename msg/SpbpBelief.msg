@@ -17,3 +17,4 @@ float64[] radio_biases       # m, in the order of the robot's radios
 uint8[] states               # What each row of the covariance stands for, ascending
 float64[] covariance         # Lower triangle, row by row
 ClockTie[] clocks            # Of those of its radios that have network time
+Voucher[] vouchers           # One if its witness has news, and else none

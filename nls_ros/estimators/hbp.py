@@ -30,6 +30,10 @@ from nls_ros.swarm.samples import Range
 
 
 class Hbp(Spbp):
+    @property
+    def _holds_anchors(self) -> bool:
+        return False
+
     def _add_range(self, sample: Range) -> None:
         """An anchor's message joins the product like any neighbour's."""
         self._add_to_step(body_of(self._roster, sample.to_id), sample)

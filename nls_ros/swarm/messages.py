@@ -71,6 +71,18 @@ class ClockBelief(_Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Voucher:
+    time_ns: int
+    position: Vector
+    velocity: Vector
+    orientation: Quaternion
+    angular_velocity: Vector
+    radio_biases: tuple[float, ...]
+    states: tuple[Int8, ...]
+    covariance: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class SpbpBelief(_Message):
     step: int
     pass_index: Int8
@@ -82,6 +94,7 @@ class SpbpBelief(_Message):
     states: tuple[Int8, ...]
     covariance: tuple[float, ...]
     clocks: tuple[ClockTie, ...] = ()
+    vouchers: tuple[Voucher, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,6 +186,7 @@ class PriorCutMessage(_Message):
     swarm_digest: Int32
     step_ns: Int32
     instants: tuple[PriorCutInstant, ...]
+    vouchers: tuple[Voucher, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -202,6 +216,7 @@ class BpBelief(_Message):
     distances: tuple[Single, ...] = ()
     sigmas: tuple[Single, ...] = ()
     timing: tuple[BpTiming, ...] = ()
+    vouchers: tuple[Voucher, ...] = ()
 
 
 _OfEstimators = SpbpBelief | SpbpQuery | JointMessage | PriorCutMessage | BpBelief

@@ -14,7 +14,7 @@ With `bp.clocks`, a static robot's one-way packets become links too, by way of i
 
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from nls_ros.estimators.resets import Reset
 from nls_ros.estimators.timeline.estimator import FilterEstimator
 from nls_ros.estimators.timeline.events import anchor_event, evidence_event, timing_event
 from nls_ros.estimators.timeline.timeline import Event
+from nls_ros.estimators.witness.witness import Witness
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.peaks import COVARIANCE, MEAN, OFFSET, SIZE, make_peak, moments
 from nls_ros.radio.timings import Arrival, Comparison, Timing
@@ -88,6 +89,8 @@ class Gbp(FilterEstimator, Cooperative):
         if swarm.bp.clocks != "filter" and not context.model.speed and not others:
             self._timebase = Timebase(context.roster, radio.id)
         self._step: _Step | None = None
+        if context.model.learns:
+            self._witness = Witness(context, prior)
         self._begin(prior.time_ns, prior.widest_variance)
 
     def _make_node(self) -> Node:
@@ -161,11 +164,17 @@ class Gbp(FilterEstimator, Cooperative):
             timed = latest and timebase and sample.time_ns >= timebase.since_ns
             if sample.time_ns >= self._began_ns and (timed or not isinstance(sample, OneWay)):
                 self._pool.add(sample)
+                if self._witness and not isinstance(sample, OneWay):
+                    self._witness.add(sample)
+        if self._witness:
+            self._witness.vouchers.hear(origin, message.vouchers)
         if self._step is not None:
             self._step.news = True
 
     def forget_peer(self, name: str) -> None:
         self._pool.forget(name)
+        if self._witness:
+            self._witness.vouchers.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         time_ns = now_ns - now_ns % self._step_ns
@@ -229,7 +238,10 @@ class Gbp(FilterEstimator, Cooperative):
         word = Word(peaks, bearer, step.passes_done, echoes, told, ties)
         step.passes_done += 1
         step.deadline_ns = now_ns + nanoseconds(self._settings.timeout)
-        return encode(word, self._roster, self._context.sender.envelope(step.time_ns))
+        message = encode(word, self._roster, self._context.sender.envelope(step.time_ns))
+        if self._witness and (vouchers := self._witness.voucher()):
+            return replace(message, vouchers=vouchers)
+        return message
 
     def _update(self, step: _Step) -> tuple[Bearer, Floats]:
         self._take_back(step)

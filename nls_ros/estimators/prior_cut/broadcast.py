@@ -8,7 +8,7 @@ from nls_ros.estimators.prior_cut.nodes import Nodes
 from nls_ros.motion.inputs import NEVER
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Remedy
-from nls_ros.swarm.messages import PeerMessage, PriorCutInstant, PriorCutMessage
+from nls_ros.swarm.messages import PriorCutInstant, PriorCutMessage
 from nls_ros.swarm.samples import nanoseconds
 
 # Instants end at the same time on all robots, whose long messages would then collide. So each robot
@@ -57,7 +57,7 @@ class Broadcast:
                 self._waiting.append(codec.to_part(number, news))
         self._due_ns = (ended + 1) * self._database.step_ns + self._wait_ns
 
-    def due(self, timeline: range, now_ns: int) -> list[PeerMessage]:
+    def due(self, timeline: range, now_ns: int) -> list[PriorCutMessage]:
         next_ns, self._asked_ns = 2 * now_ns - self._asked_ns, now_ns
         parts: list[PriorCutInstant] = []
         if next_ns > self._due_ns:

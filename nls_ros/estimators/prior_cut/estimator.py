@@ -6,6 +6,7 @@ docs/methods/prior-cut.md lists where this departs from the paper, and why.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from nls_ros.estimators.prior_cut.nodes import nodes_of
 from nls_ros.estimators.prior_cut.reception import Reception
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
 from nls_ros.estimators.resets import Reset
-from nls_ros.motion.inputs import NEVER
+from nls_ros.estimators.witness.witness import Witness
+from nls_ros.motion.inputs import FOREVER, NEVER
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.range.sensor import RangeSensor, range_innovation
@@ -57,6 +59,9 @@ class PriorCut(Estimator, Cooperative):
         self._clustered_ns: dict[str, int] = {}  # When each other robot last was
         self._reached_ns = NEVER
         self._ended = database.first - 1  # The last instant whose end has been dealt with
+        cooperates = len(roster.robots) > 1
+        self._witness = Witness(context, prior) if context.model.learns and cooperates else None
+        self._reception.on_range = self._witness.add if self._witness else None
 
     @staticmethod
     def broadcast_period(swarm: Swarm) -> float:
@@ -65,7 +70,8 @@ class PriorCut(Estimator, Cooperative):
     @property
     def horizon(self) -> Horizon:
         lag_ns = max(self._late_ns + 2 * self._step_ns, self._settings.instants * self._step_ns)
-        return Horizon(lag_ns, self._database.first * self._step_ns)
+        witnessed_ns = self._witness.oldest_input_ns if self._witness else FOREVER
+        return Horizon(lag_ns, min(self._database.first * self._step_ns, witnessed_ns))
 
     @property
     def counts_twice(self) -> bool:
@@ -73,9 +79,13 @@ class PriorCut(Estimator, Cooperative):
 
     def inputs_changed(self, after_ns: int) -> None:
         self._database.outdate(self._database.number_of(after_ns + 1))
+        if self._witness:
+            self._witness.inputs_changed(after_ns)
 
     def add(self, item: Measurement | Reset) -> None:
         """Ranges and fixes are shared, as in the paper. All else stays with this robot."""
+        if self._witness:
+            self._witness.add(item)
         instant = self._instant_at(item.time_ns)
         if isinstance(item, Range):
             ranges = {codec.range_row(item, self._roster, instant.time_ns)}
@@ -90,10 +100,18 @@ class PriorCut(Estimator, Cooperative):
     def withdraw(self, item: Measurement) -> None:
         instant = self._instant_at(item.time_ns)
         instant.readings = [kept for kept in instant.readings if kept is not item]
+        if self._witness:
+            self._witness.withdraw(item)
 
     def receive(self, message: PriorCutMessage) -> None:
         if not self._is_anchor:
             self._reception.inbox.append(message)
+            if self._witness:
+                self._witness.vouchers.hear(message.envelope.origin, message.vouchers)
+
+    def forget_peer(self, name: str) -> None:
+        if self._witness:
+            self._witness.vouchers.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         timeline = self._database.timeline(now_ns, self._settings.instants)
@@ -103,10 +121,17 @@ class PriorCut(Estimator, Cooperative):
             self._choose_wanted(now_ns)
             self._broadcast.prepare(timeline, ended)
             self._close(timeline, now_ns)
-        return self._broadcast.due(timeline, now_ns)
+        messages = self._broadcast.due(timeline, now_ns)
+        if self._witness:
+            self._witness.advance(now_ns, self.belief)
+            return [replace(own, vouchers=self._witness.voucher()) for own in messages]
+        return [*messages]
 
     def belief(self, now_ns: int) -> Body:
         return self._update(now_ns).stack.body(self._name)
+
+    def vouched(self, belief: Body) -> Body:
+        return self._witness.vouched(belief) if self._witness else belief
 
     @property
     def _is_anchor(self) -> bool:

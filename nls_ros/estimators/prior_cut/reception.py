@@ -1,16 +1,19 @@
 """Put what the neighbours broadcast into the database (Cong et al., sections V-E and V-F)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.database import NO_ROOM, Belief, Database, Instant, Measurements
-from nls_ros.estimators.prior_cut.in_order import NODE
+from nls_ros.estimators.prior_cut.in_order import FAR_RADIO, NODE
 from nls_ros.estimators.prior_cut.nodes import nodes_of
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy
 from nls_ros.swarm.messages import PriorCutInstant, PriorCutMessage
+from nls_ros.swarm.samples import Range
 
 _TOO_OLD = drops.unusable("message is older than prior_cut.instants", Remedy.FASTER_LINK)
 
@@ -28,7 +31,9 @@ class Reception:
         self._robots: set[int] = set()  # Of the most recent local prior, and their radios
         self._radios: set[int] = set()
         self._is_full = False
+        self._name, self._roster = context.model.robot.name, context.roster
         self.inbox: list[PriorCutMessage] = []
+        self.on_range: Callable[[Range], None] | None = None  # Of each that ends on this robot
 
     def read(self, timeline: range, latest: Belief) -> None:
         """Empty the inbox. `latest` is the most recent local prior."""
@@ -70,6 +75,12 @@ class Reception:
         if not (prior or any(new)) or not self._admits(part):
             return
         offered = instant.consider(prior) if prior else []
+        if self.on_range is not None:
+            for row in sorted(ranges - instant.ranges):
+                if nodes.owners[row[FAR_RADIO]] == self._name:
+                    offset_ns, near, far, distance, sigma = row
+                    turned = offset_ns, far, near, distance, sigma
+                    self.on_range(codec.as_range(turned, self._roster, instant.time_ns))
         if not instant.merge(new, own=False):
             self._dropped[NO_ROOM] += len(new.ranges) + len(new.fixes)
             new = Measurements.none()

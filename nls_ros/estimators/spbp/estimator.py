@@ -29,8 +29,9 @@ from nls_ros.estimators.local_filters import FILTERS
 from nls_ros.estimators.local_filters.gaussian import as_peers
 from nls_ros.estimators.spbp.beliefs import from_message, to_message
 from nls_ros.estimators.timeline.estimator import FilterEstimator
-from nls_ros.estimators.timeline.events import anchor_event, timing_event
+from nls_ros.estimators.timeline.events import anchor_event, restore_priors, timing_event
 from nls_ros.estimators.timeline.timeline import Event, Update
+from nls_ros.estimators.witness.witness import Witness
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.models import peer_model
@@ -38,9 +39,7 @@ from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.range.geometry import link_end
 from nls_ros.sensors.range.sensor import range_innovation
-from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ACCEL_BIAS
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
 from nls_ros.swarm.config import SpbpSettings, Swarm
@@ -93,6 +92,14 @@ class Spbp(FilterEstimator, Cooperative):
         self._first_step = self._next_step = self._step_of(prior.time_ns)
         self._steps: dict[int, Step] = {}
         self._neighbours: dict[str, _PeerBeliefs] = {}
+        independently = self._settings.fusion == "independent" and len(self._roster.robots) > 1
+        if context.model.learns and (independently or not self._holds_anchors):
+            self._witness = Witness(context, prior)
+
+    @property
+    def _holds_anchors(self) -> bool:
+        """Whether anchors' biases are states. As noise they would be averaged, and so forgotten."""
+        return self._local.holds_anchors
 
     @property
     def counts_twice(self) -> bool:
@@ -149,6 +156,8 @@ class Spbp(FilterEstimator, Cooperative):
             self._context.dropped[cause.drop] += 1
             return
         beliefs[message.step, message.pass_index] = Heard(belief, ties)
+        if self._witness:
+            self._witness.vouchers.hear(origin, message.vouchers)
         oldest_ns = belief.time_ns - self._window_ns - _OLDEST_BELIEF_NS
         while len(beliefs) > _MAX_KEPT or next(iter(beliefs.values())).body.time_ns < oldest_ns:
             del beliefs[next(iter(beliefs))]
@@ -158,6 +167,8 @@ class Spbp(FilterEstimator, Cooperative):
 
     def forget_peer(self, name: str) -> None:
         self._neighbours.pop(name, None)
+        if self._witness:
+            self._witness.vouchers.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         self._begin_steps(now_ns)
@@ -220,6 +231,8 @@ class Spbp(FilterEstimator, Cooperative):
         stack, master = self._timeline.stack_at(time_ns), self._roster.masters[0]
         body = stack.body(self._name)
         message = to_message(body, self._states, len(radios), envelope, number, pass_index)
+        if self._witness and (told := self._witness.voucher(repeat=not self.follows_peers)):
+            message = replace(message, vouchers=told)
         if self._settings.fusion == "conservative" or len(stack.bodies) == 1:
             return message
         ties = [self._clocks.direct_tie(stack, radio.id, master, time_ns) for radio in radios]
@@ -275,21 +288,10 @@ class Spbp(FilterEstimator, Cooperative):
                 fits = self._local.update(stack, as_peers(group.values()), links, conservative)
                 innovations += map(range_innovation, samples, fits.tolist())
             if self._prior is not None:
-                self._restore_priors(stack, self._prior)
+                restore_priors(stack, self._roster, self._name, self._prior)
             return innovations
 
         return apply
-
-    def _restore_priors(self, stack: Stack, prior: Body) -> None:
-        """Intersection discounts all that a robot knows, even the priors of its constants.
-
-        A bias that nothing observes would then grow without bound. No neighbour's belief replaces
-        those priors, so as much of each is given back as keeps it from widening.
-        """
-        stack.hold_within(self._name, prior, first_state=ACCEL_BIAS)
-        for name in stack.named(ANCHOR_PREFIX):
-            anchor = self._roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
-            stack.hold_within(name, anchor_prior(self._roster.swarm, anchor))
 
     def _links(
         self, time_ns: int, ranges: dict[str, list[Range]], beliefs: dict[str, Body]

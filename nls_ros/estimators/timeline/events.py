@@ -17,14 +17,14 @@ from nls_ros.sensors.table import SensorSet
 from nls_ros.sensors.timing.sensor import dropped_timing
 from nls_ros.state.anchors import ANCHOR_PREFIX, admit_anchor, anchor_prior
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, STATES, WIDTH
+from nls_ros.state.layout import ACCEL_BIAS, POSITION, STATES, WIDTH
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
 from nls_ros.swarm import drops
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
-_NO_PEERS = (np.empty((0, WIDTH)), np.empty((0, STATES, STATES)))
+NO_PEERS = (np.empty((0, WIDTH)), np.empty((0, STATES, STATES)))
 # A listener meets the same error of a sender's belief in every packet, so each uses only a share.
 _REUSES = 4.0
 _NO_ROOM = drops.expected("overheard stamps are of an anchor that there is no room for")
@@ -43,7 +43,7 @@ def anchor_event(roster: Roster, sample: Range, local: LocalFilter) -> Event:
             prior = anchor_prior(roster.swarm, anchor)
             body, peers = -1, (prior.row[None], prior.covariance[None])
         elif (admitted := admit_anchor(stack, roster.swarm, anchor, time_ns, limit)) is not None:
-            body, peers = admitted, _NO_PEERS
+            body, peers = admitted, NO_PEERS
         else:
             return ()
         far = link_end(body, roster.mounts[anchor.id])
@@ -51,6 +51,18 @@ def anchor_event(roster: Roster, sample: Range, local: LocalFilter) -> Event:
         return (range_innovation(sample, local.update(stack, peers, links, False)[0].tolist()),)
 
     return Event(time_ns, apply)
+
+
+def restore_priors(stack: Stack, roster: Roster, robot: str, prior: Body) -> None:
+    """Intersection discounts all that a robot knows, even the priors of its constants.
+
+    A bias that nothing observes would then grow without bound. No neighbour's belief replaces
+    those priors, so as much of each is given back as keeps it from widening.
+    """
+    stack.hold_within(robot, prior, first_state=ACCEL_BIAS)
+    for name in stack.named(ANCHOR_PREFIX):
+        anchor = roster.anchors[name.removeprefix(ANCHOR_PREFIX)]
+        stack.hold_within(name, anchor_prior(roster.swarm, anchor))
 
 
 def timing_event(

@@ -1,0 +1,1 @@
+"""A second, conservative filter, which vouches for the estimates of the papers' methods."""
