@@ -74,12 +74,11 @@ class ClockBelief(_Message):
 class Voucher:
     time_ns: int
     position: Vector
-    velocity: Vector
-    orientation: Quaternion
-    angular_velocity: Vector
-    radio_biases: tuple[float, ...]
-    states: tuple[Int8, ...]
-    covariance: tuple[float, ...]
+    velocity: tuple[Single, ...] = field(metadata={"length": 3})
+    orientation: tuple[Single, ...] = field(metadata={"length": 4})
+    variances: tuple[Single, ...] = field(metadata={"length": 2})
+    radio_biases: tuple[Single, ...]
+    root: tuple[Single, ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """A body's Gaussian as a message, and back."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION, POSITION, RADIO_BIAS, STATES, WIDTH, kinematics
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped
-from nls_ros.swarm.messages import Envelope, SpbpBelief, Voucher
+from nls_ros.swarm.messages import Envelope, SpbpBelief
 
 _LARGEST = 1e15  # Of any number in a belief; squares and sums of such stay finite
 _FAULTS = (drops.BELIEF_NOT_FINITE, drops.BELIEF_NOT_UNIT, drops.BELIEF_NOT_POSITIVE)
@@ -21,31 +20,14 @@ _FAULTS = (drops.BELIEF_NOT_FINITE, drops.BELIEF_NOT_UNIT, drops.BELIEF_NOT_POSI
 def to_message(
     body: Body, states: tuple[int, ...], radios: int, envelope: Envelope, step: int, pass_index: int
 ) -> SpbpBelief:
-    return SpbpBelief(envelope, step, pass_index, *_fields(body, states, radios))
-
-
-def to_voucher(body: Body, states: tuple[int, ...], radios: int) -> Voucher:
-    return Voucher(body.time_ns, *_fields(body, states, radios))
+    row = tuple(body.row.tolist())
+    biases = row[RADIO_BIAS : RADIO_BIAS + radios]
+    triangle = tuple(body.covariance.take(_triangle(states)[0]).tolist())
+    return SpbpBelief(envelope, step, pass_index, *kinematics(row), biases, states, triangle)
 
 
 def from_message(message: SpbpBelief, states: tuple[int, ...], radios: int) -> Body:
     """The belief of a robot that should have these states and radios, or else `Dropped`."""
-    return _read(message, message.envelope.time_ns, states, radios)
-
-
-def from_voucher(voucher: Voucher, states: tuple[int, ...], radios: int) -> Body:
-    return _read(voucher, voucher.time_ns, states, radios)
-
-
-def _fields(body: Body, states: tuple[int, ...], radios: int) -> tuple[Any, ...]:
-    row = tuple(body.row.tolist())
-    triangle = tuple(body.covariance.take(_triangle(states)[0]).tolist())
-    return *kinematics(row), row[RADIO_BIAS : RADIO_BIAS + radios], states, triangle
-
-
-def _read(
-    message: SpbpBelief | Voucher, time_ns: int, states: tuple[int, ...], radios: int
-) -> Body:
     lower, places = _triangle(states)
     p, v, q, w = message.position, message.velocity, message.orientation, message.angular_velocity
     biases, triangle = message.radio_biases, message.covariance
@@ -56,7 +38,7 @@ def _read(
     numbers = np.fromiter((*p, *v, *q, *w, *biases, *triangle), float, sum(sizes))
     if fault := _unpack(numbers, places, row, covariance):
         raise Dropped(_FAULTS[fault - 1])
-    return Body(time_ns, row, covariance)
+    return Body(message.envelope.time_ns, row, covariance)
 
 
 @kernel("vector integers vector matrix")

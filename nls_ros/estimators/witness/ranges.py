@@ -21,6 +21,8 @@ from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, Range
 
 _MOST_RANGES = 32  # In one update, whose cost is cubic in them
+_RECENT_NS = SECOND
+_NARROW = 1.5  # m
 
 
 class StepRanges:
@@ -64,8 +66,19 @@ class StepRanges:
                 links.append(self._link(sample, body, 0.0, 0.0))
         if not links:
             return []
-        fits = sigma_update(*stack.arrays, *NO_PEERS, np.array(links), False, False)
+        fits = sigma_update(*stack.arrays, *NO_PEERS, np.array(links), False, self._is_held(stack))
         return list(map(range_innovation, samples, fits.tolist()))
+
+    def _is_held(self, stack: Stack) -> bool:
+        """Whether anchors alone hold the position, so that ranges may go by their tangents.
+
+        Sigma points suit a ring. But near a plane of anchors they draw the mean into that plane,
+        where no range tells the height.
+        """
+        free, since_ns = self._model.dimensions, self._time_ns - _RECENT_NS
+        used_ns = (stack.times_ns[stack.bodies[name]] for name in stack.named(ANCHOR_PREFIX))
+        is_narrow = stack.covariance.diagonal()[:free].max() < _NARROW**2
+        return bool(is_narrow) and sum(own > since_ns for own in used_ns) > free
 
     def _fuse_peer(self, stack: Stack, peer: str, belief: Body, samples: list[Range]) -> bool:
         if not _knows_more(belief, stack, self._model.dimensions):

@@ -16,11 +16,10 @@ import numpy as np
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.local_filters.gaussian import LocalFilter
 from nls_ros.estimators.resets import Replacement, Reset, apply_own
-from nls_ros.estimators.spbp.beliefs import to_voucher
 from nls_ros.estimators.timeline.events import timing_event
 from nls_ros.estimators.timeline.timeline import Event, Timeline
 from nls_ros.estimators.witness.ranges import StepRanges
-from nls_ros.estimators.witness.vouchers import Vouchers
+from nls_ros.estimators.witness.vouchers import Vouchers, to_voucher
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.compiled import kernel
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
@@ -165,8 +164,7 @@ class Witness:
         ):
             self._restart(self.vouched(estimate(now_ns)))
         elif sigma <= self._lost_sigma:
-            states, radios = self._model.range_states, len(self._model.robot.radios)
-            self._told = (to_voucher(own, states, radios),)
+            self._told = (to_voucher(own, len(self._model.robot.radios)),)
         self._is_aided = False
 
     def _restart(self, vouched: Body) -> None:
