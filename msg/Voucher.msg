@@ -8,3 +8,4 @@ float32[2] variances    # The largest of a velocity, and of a small rotation
 float32[] radio_biases  # m, in the order of the robot's radios
 # The Cholesky factor of the covariance of x, y, z and those biases: its lower triangle, row by row
 float32[] root
+bool held               # It rests on anchors or fixes, and takes nothing from neighbours.

@@ -79,6 +79,7 @@ class Voucher:
     variances: tuple[Single, ...] = field(metadata={"length": 2})
     radio_biases: tuple[Single, ...]
     root: tuple[Single, ...]
+    held: bool
 
 
 @dataclass(frozen=True, slots=True)

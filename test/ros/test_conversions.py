@@ -21,6 +21,7 @@ from nls_ros.swarm.messages import (
     SpbpBelief,
     SpbpQuery,
     StartMessage,
+    Voucher,
 )
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
 
@@ -42,6 +43,10 @@ vectors = several(numbers, 3, 3)
 uint16s = st.integers(0, 2**16 - 1)
 tie = st.builds(ClockTie, *[uint16s] * 4, *[int64s] * 3, *[numbers] * 5, several(numbers, 6, 6))
 ties = several(tie, most=3)
+single = st.floats(allow_nan=False, width=32)
+sized = (several(single, size, size) for size in (3, 4, 2))
+voucher = st.builds(Voucher, int64s, vectors, *sized, *[several(single)] * 2, st.booleans())
+vouchers = several(voucher, most=2)
 beliefs = st.builds(
     SpbpBelief,
     envelopes,
@@ -55,6 +60,7 @@ beliefs = st.builds(
     several(uint8s),
     several(numbers),
     ties,
+    vouchers,
 )
 singles, int32s = several(st.floats(allow_nan=False, width=32)), st.integers(-(2**31), 2**31 - 1)
 identity = (int64s, int64s, uint16s, uint16s, several(numbers))
@@ -102,13 +108,22 @@ prior = (several(uint16s), several(int64s), several(numbers), singles)
 ranges = (several(uint32s), several(uint16s), several(uint16s), singles, singles)
 fixes = (several(uint32s), several(uint16s), several(numbers), singles)
 instants = several(st.builds(PriorCutInstant, int64s, *prior, *ranges, *fixes), most=3)
-prior_cut = st.builds(PriorCutMessage, envelopes, uint32s, uint32s, instants)
+prior_cut = st.builds(PriorCutMessage, envelopes, uint32s, uint32s, instants, vouchers)
 three, four = (several(st.floats(allow_nan=False, width=32), size, size) for size in (3, 4))
 bearer = (three, four, three, singles)
 told = (several(uint16s), singles, singles, several(int64s), *ranges[1:])
 timing = st.builds(BpTiming, several(st.booleans()), several(st.integers(-128, 127)), singles, ties)
 bp = st.builds(
-    BpBelief, envelopes, uint32s, uint8s, vectors, singles, *bearer, *told, several(timing)
+    BpBelief,
+    envelopes,
+    uint32s,
+    uint8s,
+    vectors,
+    singles,
+    *bearer,
+    *told,
+    several(timing),
+    vouchers,
 )
 adverts = st.builds(
     Advert, envelopes, vectors, vectors, several(numbers, 9, 9), several(numbers, 2, 2)

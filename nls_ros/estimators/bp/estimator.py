@@ -167,14 +167,14 @@ class Gbp(FilterEstimator, Cooperative):
                 if self._witness and not isinstance(sample, OneWay):
                     self._witness.add(sample)
         if self._witness:
-            self._witness.vouchers.hear(origin, message.vouchers)
+            self._witness.hear(origin, message.vouchers)
         if self._step is not None:
             self._step.news = True
 
     def forget_peer(self, name: str) -> None:
         self._pool.forget(name)
         if self._witness:
-            self._witness.vouchers.forget(name)
+            self._witness.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         time_ns = now_ns - now_ns % self._step_ns

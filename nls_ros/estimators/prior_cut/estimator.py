@@ -107,11 +107,11 @@ class PriorCut(Estimator, Cooperative):
         if not self._is_anchor:
             self._reception.inbox.append(message)
             if self._witness:
-                self._witness.vouchers.hear(message.envelope.origin, message.vouchers)
+                self._witness.hear(message.envelope.origin, message.vouchers)
 
     def forget_peer(self, name: str) -> None:
         if self._witness:
-            self._witness.vouchers.forget(name)
+            self._witness.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         timeline = self._database.timeline(now_ns, self._settings.instants)

@@ -7,7 +7,7 @@ import numpy as np
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.database import NO_ROOM, Belief, Database, Instant, Measurements
-from nls_ros.estimators.prior_cut.in_order import FAR_RADIO, NODE
+from nls_ros.estimators.prior_cut.in_order import NODE
 from nls_ros.estimators.prior_cut.nodes import nodes_of
 from nls_ros.estimators.prior_cut.update import KEPT_PER_GENERATING, Updater
 from nls_ros.swarm import drops
@@ -76,9 +76,8 @@ class Reception:
             return
         offered = instant.consider(prior) if prior else []
         if self.on_range is not None:
-            for row in sorted(ranges - instant.ranges):
-                if nodes.owners[row[FAR_RADIO]] == self._name:
-                    offset_ns, near, far, distance, sigma = row
+            for offset_ns, near, far, distance, sigma in sorted(ranges - instant.ranges):
+                if nodes.owners[far] == self._name:
                     turned = offset_ns, far, near, distance, sigma
                     self.on_range(codec.as_range(turned, self._roster, instant.time_ns))
         if not instant.merge(new, own=False):

@@ -40,7 +40,7 @@ class AskedSpbp(Spbp, Sleeps):
         return due_ns
 
     def trace(self, times_ns: Integers) -> Floats | None:
-        return None if self._witness else self._timeline.trace(times_ns)
+        return self._timeline.trace(times_ns)
 
     def receive(self, message: SpbpQuery) -> None:  # type: ignore[override]
         origin, number = message.envelope.origin, message.envelope.time_ns // self._step_ns

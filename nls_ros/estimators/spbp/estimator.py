@@ -157,7 +157,7 @@ class Spbp(FilterEstimator, Cooperative):
             return
         beliefs[message.step, message.pass_index] = Heard(belief, ties)
         if self._witness:
-            self._witness.vouchers.hear(origin, message.vouchers)
+            self._witness.hear(origin, message.vouchers)
         oldest_ns = belief.time_ns - self._window_ns - _OLDEST_BELIEF_NS
         while len(beliefs) > _MAX_KEPT or next(iter(beliefs.values())).body.time_ns < oldest_ns:
             del beliefs[next(iter(beliefs))]
@@ -168,7 +168,7 @@ class Spbp(FilterEstimator, Cooperative):
     def forget_peer(self, name: str) -> None:
         self._neighbours.pop(name, None)
         if self._witness:
-            self._witness.vouchers.forget(name)
+            self._witness.forget(name)
 
     def advance(self, now_ns: int) -> list[PeerMessage]:
         self._begin_steps(now_ns)

@@ -1,9 +1,9 @@
 """Vouch for an estimate whose own covariance counts some information twice.
 
 The witness is a second filter of the robot alone. It has the same sensors and the same ranges to
-anchors, but takes from a neighbour only what that one's witness vouches for, and by covariance
-intersection. So its covariance W holds whatever the robots have in common. If the estimate lies d
-from its mean, the estimate's mean squared error is W + d dᵀ, however the estimate was made.
+anchors, but takes from a neighbour only what that one's witness vouches for, and so that no echo
+counts. So its covariance W holds. If the estimate lies d from its mean, the estimate's mean squared
+error is W + d dᵀ, however the estimate was made.
 """
 
 import math
@@ -18,7 +18,7 @@ from nls_ros.estimators.local_filters.gaussian import LocalFilter
 from nls_ros.estimators.resets import Replacement, Reset, apply_own
 from nls_ros.estimators.timeline.events import timing_event
 from nls_ros.estimators.timeline.timeline import Event, Timeline
-from nls_ros.estimators.witness.ranges import StepRanges
+from nls_ros.estimators.witness.ranges import StepRanges, is_held
 from nls_ros.estimators.witness.vouchers import Vouchers, to_voucher
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.compiled import kernel
@@ -31,9 +31,10 @@ from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, KINEMATIC, VELOCITY
 from nls_ros.swarm.messages import Voucher
-from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Fix, InitialPose, Measurement, Range
 
 _STEP_NS = SECOND // 5
+_MOST_IN_STEP = 256  # Ranges
 _DEVICE_GAP_NS = SECOND // 11  # Readings that come sooner cost more than they would add.
 _OF_DEVICES = tuple(sensor.sample_type for sensor in DEVICES.values())
 # In units of agent.lost_sigma: a witness this wide starts again from the estimate, with this doubt
@@ -54,14 +55,14 @@ class Witness:
         self._own_events: deque[tuple[Measurement | Reset, Event]] = deque()
         self._read_ns: dict[type, int] = {}  # Each device's latest reading
         self._ranges: dict[int, list[Range]] = {}  # By the end of their step
-        self._updates: dict[int, Event] = {}  # Likewise
+        self._updates: dict[int, StepRanges] = {}  # Likewise
         self._outdated: set[int] = set()
         self._outliers: deque[bool] = deque(maxlen=_JUDGED)
         self._placed_ns = self._closed_ns = self._stepped_ns = prior.time_ns
         self._overhears = False
         self._is_aided = False  # In the last step
         self._told: tuple[Voucher, ...] = ()
-        self.vouchers = Vouchers(context)
+        self._vouchers = Vouchers(context)
 
     @property
     def oldest_input_ns(self) -> int:
@@ -71,7 +72,9 @@ class Witness:
         if isinstance(item, Range):
             if item.time_ns >= max(self._placed_ns, self._closed_ns):
                 end_ns = item.time_ns + -item.time_ns % _STEP_NS
-                self._ranges.setdefault(end_ns, []).append(item)
+                samples = self._ranges.setdefault(end_ns, [])
+                samples.append(item)
+                del samples[:-_MOST_IN_STEP]
                 self._outdated.add(end_ns)
         elif isinstance(item, Timing):
             self._add_timing(item)
@@ -89,14 +92,24 @@ class Witness:
     def inputs_changed(self, after_ns: int) -> None:
         self._timeline.inputs_changed(after_ns)
 
+    def hear(self, peer: str, vouchers: tuple[Voucher, ...]) -> None:
+        """Take what a neighbour's message carries."""
+        if vouchers:
+            self._vouchers.hear(peer, vouchers[0])
+            self._outdated.update(t for t, step in self._updates.items() if peer in step.unplaced)
+
+    def forget(self, peer: str) -> None:
+        self._vouchers.forget(peer)
+
     def advance(self, now_ns: int, estimate: Callable[[int], Body]) -> None:
         """Fuse the steps that have ended. `estimate` gives the estimator's belief at a time."""
         for end_ns in sorted(own for own in self._outdated if own <= now_ns):
             self._outdated.remove(end_ns)
             if end_ns in self._updates:
-                self._timeline.remove(self._updates[end_ns])
-            step = StepRanges(self._context, end_ns, self._ranges[end_ns], self.vouchers)
-            self._updates[end_ns] = step.event
+                self._timeline.remove(self._updates[end_ns].event)
+            samples = self._ranges[end_ns]
+            step = StepRanges(self._context, end_ns, samples, self._vouchers, self._fixed_ns)
+            self._updates[end_ns] = step
             self._timeline.insert(step.event)
             self._is_aided |= step.is_aided
         if now_ns - now_ns % _STEP_NS > self._stepped_ns:
@@ -116,6 +129,10 @@ class Witness:
         if not repeat:
             self._told = ()
         return told
+
+    @property
+    def _fixed_ns(self) -> int:
+        return self._read_ns.get(Fix, NEVER)
 
     def _belief(self, time_ns: int) -> Body:
         return self._timeline.stack_at(time_ns).body(self._name)
@@ -164,7 +181,8 @@ class Witness:
         ):
             self._restart(self.vouched(estimate(now_ns)))
         elif sigma <= self._lost_sigma:
-            self._told = (to_voucher(own, len(self._model.robot.radios)),)
+            held = is_held(self._timeline.stack_at(now_ns), self._model.dimensions, self._fixed_ns)
+            self._told = (to_voucher(own, len(self._model.robot.radios), held=held),)
         self._is_aided = False
 
     def _restart(self, vouched: Body) -> None:

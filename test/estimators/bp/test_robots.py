@@ -71,13 +71,17 @@ class Crowd:
         (2, "brownian", "synchronous", 0.3),
     ],
 )
-def test_robots_that_cannot_place_themselves_place_each_other(free, motion, schedule, loss):
-    crowd = Crowd(free, motion, loss=loss, bp={"schedule": schedule})
+@pytest.mark.parametrize("learn", [False, True])
+def test_robots_that_cannot_place_themselves_place_each_other(free, motion, schedule, loss, learn):
+    crowd = Crowd(free, motion, loss=loss, bp={"schedule": schedule}, learn=learn)
     if free == 3:
         crowd.reached = [[0, 1, 3], [1, 2, 3], [2, 0, 1], [3, 0, 2], []]
-    crowd.run(40)
-    assert np.linalg.norm(crowd.errors(), axis=1).max() < 0.25
-    assert {agent.status().state for agent in crowd.agents} == {"ready"}
+    errors = np.linalg.norm(crowd.run(40).errors(), axis=1)
+    assert errors.max() < 0.25
+    if learn:  # The witnesses cannot follow a solution that rests on loops alone.
+        assert (errors < [agent.estimate().bound for agent in crowd.agents]).all()
+    else:
+        assert {agent.status().state for agent in crowd.agents} == {"ready"}
     assert np.mean(crowd.errors()[:, :free] ** 2 / crowd.variances()[:, :free]) < 4
 
 
