@@ -11,17 +11,21 @@ import numpy as np
 
 from nls_ros.maths.arrays import Vector
 from nls_ros.maths.rotations import rotate
+from nls_ros.motion.inputs import NEVER
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE
+from nls_ros.state.layout import RADIO_BIAS, RANGE_DELAY, RANGE_OFFSET, RANGE_SCALE, VELOCITY
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
 _MEMORY, _OLDEST = 0.3, 1.0  # s
 _MOST_LINKS = 64
+_FEWEST_ANCHORS = 3  # With fewer, a bad range may be all there is to it.
 _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
-_CHANCE = 6.0  # Squared sigmas of separation that noise alone often gives
-_LONG = 2.0  # Sigmas, beyond which one range that is too long is taken as blocked
+_CHANCE = 3.0  # Squared sigmas of separation that noise alone often gives
+_ASTRAY, _ASTRAY_NS = 25.0, SECOND  # Squared sigmas that put the filter in doubt, and for how long
+_LAG = 0.1  # s, by which ranges may be late before that has been learnt
+_USELESS = 0.75  # m; a link with a wider deviation bears nothing out.
 
 
 @dataclass(slots=True)
@@ -38,17 +42,23 @@ class Separation:
 
     Attributes:
         metres: How much of it noise does not explain.
-        level_squares: Its horizontal part, in squared sigmas.
+        level_squares: Its horizontal part in squared sigmas, as far as no delay explains it.
     """
 
     def __init__(self, roster: Roster) -> None:
         self._roster, self._free = roster, roster.swarm.dimensions
+        self._astray_ns = NEVER
         self._links: dict[tuple[str, str], _Link] = {}
         self.metres = self.level_squares = 0.0
+
+    def contradicts(self, now_ns: int) -> bool:
+        """Whether it has just been gross. A filter that runs away outruns its separation too."""
+        return now_ns - self._astray_ns < _ASTRAY_NS
 
     def restart(self) -> None:
         """The estimate has jumped, so the residuals so far say nothing of it."""
         self._links.clear()
+        self._astray_ns = NEVER
         self.metres = self.level_squares = 0.0
 
     def note(self, sample: Range, belief: Body) -> None:
@@ -74,23 +84,32 @@ class Separation:
         lasting = sample.slow_sigma, roster.swarm.bias_sigma(anchor), anchor.position_sigma
         link.variance = sample.sigma**2 / link.count + sum(own * own for own in lasting)
 
-    def review(self, now_ns: int) -> None:
-        oldest_ns, free = now_ns - _OLDEST * SECOND, self._free
+    def review(self, belief: Body) -> None:
+        oldest_ns, free = belief.time_ns - _OLDEST * SECOND, self._free
         self._links = {key: own for key, own in self._links.items() if own.time_ns > oldest_ns}
         self.metres = self.level_squares = 0.0
         rows = [(*own.direction, own.residual, own.variance) for own in self._links.values()]
-        if sum(row[3] * row[3] / row[4] for row in rows) <= _CHANCE:
+        if sum(row[3] * row[3] / row[4] for row in rows) <= len(rows) + _CHANCE:
             return
         table = np.array(rows)
-        table = table[:, :4] / np.sqrt(table[:, 4:])
-        jacobian, residuals = table[:, :free], table[:, 3]
-        worst = int(residuals.argmax())
-        if len(residuals) > 1:
-            others = np.abs(np.delete(residuals, worst)).max()
-            residuals[worst] = min(residuals[worst], _LONG + 2.0 * others)
+        sigmas, ordered = (
+            np.sqrt(table[:, 4]),
+            sorted(row[3] for row in rows if row[4] < _USELESS**2),
+        )
+        # A long range may only be blocked. It counts as far as short ones, or most, bear it out.
+        borne_out = max(-ordered[0], ordered[(len(ordered) - 1) // 4]) if ordered else 0.0
+        residuals = np.minimum(table[:, 3], 1.5 * borne_out + sigmas) / sigmas
+        jacobian = table[:, :free] / sigmas[:, None]
         gradient = jacobian.T @ residuals
         covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(free) / _WIDEST**2)
         apart = covariance @ gradient
-        squares = float(apart @ gradient)
+        covariance += belief.covariance[:free, :free]
+        squares = float(apart @ np.linalg.solve(covariance, apart))
         self.metres = math.hypot(*apart.tolist()) * max(1.0 - _CHANCE / max(squares, 1e-9), 0.0)
-        self.level_squares = float(apart[:2] @ np.linalg.solve(covariance[:2, :2], apart[:2]))
+        if len({anchor for _, anchor in self._links}) < _FEWEST_ANCHORS:
+            return
+        if squares > _ASTRAY:
+            self._astray_ns = belief.time_ns
+        lag = _LAG * belief.row[VELOCITY : VELOCITY + 2]
+        level = covariance[:2, :2] + np.outer(lag, lag)
+        self.level_squares = float(apart[:2] @ np.linalg.solve(level, apart[:2]))
