@@ -130,14 +130,15 @@ def test_a_poor_link_costs_little(channel, passes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("learn", "nees"), [(False, 100), (True, 10)])
-def test_where_anchors_are_sparse_only_conservative_and_central_fusion_are_honest(learn, nees):
+@pytest.mark.parametrize("learn", [False, True])
+def test_where_anchors_are_sparse_independent_fusion_is_honest_only_with_a_witness(learn):
     independent, conservative, central = (
         score("sparse_anchors", setting, f"learn={learn}")
         for setting in ("fusion=independent", "fusion=conservative", "estimator=centralized")
     )
-    assert independent["nees"] > nees
-    assert all("overconfident" in robot["warning"] for robot in independent["robots"].values())
+    assert independent["nees"] < 1.5 if learn else independent["nees"] > 100
+    warned = {"overconfident" in robot["warning"] for robot in independent["robots"].values()}
+    assert warned == {not learn}
     assert not any(robot["warning"] for robot in conservative["robots"].values())
     assert conservative["nees"] < 1.5
     assert central["nees"] < 2
@@ -154,7 +155,7 @@ def test_a_robot_among_more_anchors_than_it_keeps_stays_small_and_honest():
     "setting", ["outlier_share=0", "outlier_share=0.1", "swarm.motion=odometry"]
 )
 def test_where_it_is_honest_it_never_warns_of_overconfidence(setting):
-    log = simulate(load_clean("formation", ["estimator=spbp", setting]), seed=2)
+    log = simulate(load_clean("formation", ["estimator=spbp", "learn=false", setting]), seed=2)
     fleet, warnings = Fleet(log), set()
     for _ in fleet.ticks(30):
         warnings |= {agent.status().warning for agent in fleet.agents.values()}

@@ -445,7 +445,7 @@ def test_two_robots_with_no_anchors_range_1000_times(estimator, fusion, learn):
         ]
     for agent in agents:
         least = np.linalg.eigvalsh(agent.estimate().covariance[:3, :3]).min()
-        assumes_independence = estimator != "joint" and fusion == "independent"
+        assumes_independence = estimator != "joint" and fusion == "independent" and not learn
         assert least >= 1 / (1 + 1 / 4) or assumes_independence
         if estimator == "joint" and not learn:  # It leaves nothing unused, either.
             assert least == pytest.approx(1 / (1 + 1 / 4), rel=0.02)

@@ -29,7 +29,8 @@ def decide_status(tracker: Tracker) -> Status:
     # A robot that cannot move needs no aiding.
     judged_ns = belief.time_ns - tracker.estimator.horizon.lag_ns
     unaided_ns = judged_ns - tracker.health.aided_ns if tracker.context.model.speed else 0
-    warning = _overconfidence(tracker) if tracker.counts_twice else ""
+    unvouched = tracker.counts_twice and not tracker.context.model.learns  # It has no witness.
+    warning = _overconfidence(tracker) if unvouched else ""
     if confirmation.pending:
         return Status("starting", _joined(confirmation.reason, search), warning)
     if finder.is_searching:

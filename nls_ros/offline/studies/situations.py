@@ -165,9 +165,6 @@ SITUATIONS = {
     "spbp_few_anchors": Situation(
         (_FOUR_ANCHORS, "count=5", "estimator=spbp"),
         partial(_in_reach, anchors={0: [0, 1], 1: [1, 2], 2: [2, 3], 3: [3]}),
-        of_all=["overconfident"],
     ),
-    "prior_cut_no_anchors": Situation(
-        (_anchors(), "estimator=prior_cut"), of_all=["overconfident"]
-    ),
+    "prior_cut_no_anchors": Situation((_anchors(), "estimator=prior_cut")),
 }
