@@ -226,7 +226,10 @@ class Tracker:
                 method = self.context.roster.swarm.estimator
                 dropped[drops.expected(f"{method} does not use {sensor.label}")] += 1
             return
-        for item in self.learner.weigh(sample, self._supervised) if self.learner else [sample]:
+        if self.learner is None:
+            estimator.add(sample)
+            return
+        for item in self.learner.weigh(sample, self._supervised):
             estimator.add(item)
             to_anchor = isinstance(item, Range) and item.to_id in self.context.roster.anchors
             if to_anchor and self._supervised and self._supervised.time_ns > self._jumped_ns:

@@ -127,6 +127,8 @@ class Finder:
         `squares` is how far the ranges put the robot from the belief, in squared sigmas. Returns
         whether a search has begun.
         """
+        if not self._model.learns:  # Frozen figures may be too narrow for such a test.
+            return False
         if (stated := self._stated) is not None:
             stated.note(belief, squares)
             self._stated = stated if stated.is_on_trial or self.search.need else None
