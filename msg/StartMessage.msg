@@ -9,4 +9,6 @@ uint16[] hears            # The robots whose messages reach the sender, and so n
 uint16[] solves           # The robots that the sender is solving for
 uint8[] needs             # One for each report: what its robot needed then
 JointReport[] reports     # In that of a robot that needed nothing, a fix is its own estimate.
-JointBelief[] placements  # Where robots have been found, each for the life that its reports had
+# Where robots have been found, each for the life that its reports had. One that is not
+# `independent` is a neighbour's copy of a robot that may have restarted, and has the life that it is of.
+JointBelief[] placements

@@ -13,6 +13,7 @@ from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
 from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
+from nls_ros.agent.startup.restart import offer_copies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator, SeesNeighbours
 from nls_ros.estimators.resets import Doubt, Reset
@@ -54,7 +55,7 @@ class Tracker:
         self._claim: Claim | None = None  # The stated position that the estimate rests on
         self.context = context
         self.startup = Startup(roster, model, inputs, now_ns)
-        self.finder = Finder(context)
+        self.finder = Finder(context, now_ns)
         self.health = Health(roster, model, sources)
         self.mirror = Mirror(roster.swarm)
         self.separation = Separation(roster)
@@ -119,10 +120,11 @@ class Tracker:
     def receive(self, message: PeerMessage, now_ns: int) -> None:
         if isinstance(message, StartMessage):
             self.finder.search.receive(message, now_ns)
-        elif self.cooperative is not None and type(message) is self.cooperative.message_type:
-            self.cooperative.receive(message)
+        elif issubclass(self._kind, Cooperative) and type(message) is self._kind.message_type:
+            if self.cooperative is not None:
+                self.cooperative.receive(message)
             if message.envelope.sequence > VETERAN_MESSAGES:
-                self.finder.hear_veteran(now_ns, self.rest.resting)
+                self.finder.hear_veteran(message.envelope.origin, now_ns, self.rest.resting)
 
     def forget_peer(self, name: str) -> None:
         if self.cooperative is not None:
@@ -249,6 +251,8 @@ class Tracker:
         startup, finder = self.startup, self.finder
         trusted = startup.mirror_z is None and not self.health.window.astray
         belief = self._supervised if trusted else None
+        if trusted and not finder.is_searching and isinstance(self.estimator, SeesNeighbours):
+            offer_copies(finder.search, self.estimator, self.context, now_ns)
         outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
@@ -264,6 +268,15 @@ class Tracker:
                     prior = startup.with_stated_yaw(prior)
                 # The search has widened it enough to pass for independent.
                 self._start(prior, independent=True, stated=False)
+            return outgoing
+        confirmed = None if self.health.confirmation.pending else belief
+        if taken := finder.take_back(now_ns, startup, confirmed, has_moved=self.rest.has_moved):
+            # A new filter, since the copy shares its errors with the neighbours in the old one.
+            prior, stated = taken
+            startup.backlog.clear()
+            startup.mirror_z, startup.side_in_doubt, self._supervised = None, False, None
+            self._judge_afresh(now_ns, stated=stated)
+            self._start(prior, independent=False, stated=stated)
         return outgoing
 
     def _supervise(self, estimator: Estimator, belief: Body) -> None:

@@ -145,12 +145,23 @@ class Neighbourhood(NamedTuple):
     ages_s: list[float]  # For how long each one's motion has been guessed
 
 
+class Copy(NamedTuple):
+    """One robot's estimate of another, as of that one's last report."""
+
+    life_ns: int  # When the other's own estimate, which this follows, began
+    belief: Body
+
+
 class SeesNeighbours(ABC):
     """An estimator whose state has other robots."""
 
     @abstractmethod
     def neighbourhood(self, now_ns: int) -> Neighbourhood:
         """The robot together with its neighbours now."""
+
+    def copy_of(self, name: str) -> Copy | None:
+        """What it knew of a robot before that one may have restarted, if it keeps such copies."""
+        return None
 
 
 class Sleeps(ABC):

@@ -5,13 +5,17 @@ import math
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
 from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading
+from nls_ros.agent.startup.restart import Restart
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.search.search import Placement, Search
+from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.resets import Doubt, Reset
+from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import PositionEvidence
+from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION
 from nls_ros.swarm.faults import Fault, fault
@@ -29,7 +33,7 @@ _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remed
 class Finder:
     """Starts and ends a robot's search, by what it is told and how its estimate fares."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, now_ns: int) -> None:
         self._model = context.model
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
@@ -47,8 +51,10 @@ class Finder:
         senses_rest = robot.motion == "imu" and robot.imu.detect_rest
         self._starts_at_rest = senses_rest and not any(robot.initial.velocity)
         self._misfit_ns = NEVER
+        self._began_ns = now_ns
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
         self.search = Search(context)
+        self._restart = Restart(context, now_ns)
 
     @property
     def is_searching(self) -> bool:
@@ -71,6 +77,7 @@ class Finder:
         self.settling.excuse(pose.time_ns + self._window_ns)
         self._told_ns, self._starts_at_rest = pose.time_ns, False
         if pose.yaw is not None:
+            self._restart.close()
             self.has_yaw, self._stated = True, self._on_trial(pose.yaw)
         still = self._without_heading if self.search.need else Need.NOTHING
         self.search.seek(still, pose.time_ns, afresh=True)
@@ -80,22 +87,58 @@ class Finder:
             self.settling.excuse(sample.time_ns + self._window_ns)
         self.search.note(sample)
 
-    def hear_veteran(self, now_ns: int, resting: bool) -> None:
+    def hear_veteran(self, name: str, now_ns: int, resting: bool) -> None:
         """A peer has been running for long. If this robot has come up moving, it has restarted."""
-        if resting or self._told_ns is None or not self._starts_at_rest:
+        if self._restart.is_open(now_ns):
+            self.search.ask_also(name)
+        if resting or not self._starts_at_rest:
             return
-        if _REST_SEEN_NS <= now_ns - self._told_ns <= _TAKE_OFF_NS:
+        since_ns = self._began_ns if self._told_ns is None else self._told_ns
+        if not _REST_SEEN_NS <= now_ns - since_ns <= _TAKE_OFF_NS:
+            return
+        if self._told_ns is not None:
             self._distrust(Need.POSITION, now_ns)
+        elif self.has_yaw and not self.is_searching:  # Only the heading was stated.
+            self._distrust(Need.HEADING, now_ns)
 
     def placement(self, now_ns: int) -> Placement | None:
         if found := self.search.placement(now_ns):
             self._narrow_ns = now_ns
             self.settling.excuse(now_ns)
+            if found.has_heading:
+                self._restart.close()
             if found.has_heading and (stated := self._stated) is not None:
                 stated.compare(found.belief)
                 self._stated, self._wrong_yaw = None, (now_ns, stated.wrong_by)
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
+
+    def take_back(
+        self, now_ns: int, startup: Startup, belief: Body | None, *, has_moved: bool
+    ) -> tuple[Body, bool] | None:
+        """A start from a neighbour's copy of this robot, and whether its position is unconfirmed.
+
+        `belief` is a recent one, if measurements have confirmed its position.
+        """
+        if not self._restart.hear(self.search.own_copies(), now_ns) or not self.search.need:
+            return None
+        if not startup.level or (self._told_ns is not None and not has_moved):
+            return None  # One that stands where it was told starts as at power-up.
+        located = None
+        if belief is not None and self.lacks_heading:
+            located = belief.row[:3], self.published(belief).covariance[:3, :3]
+        z = None if belief is None else float(belief.row[POSITION + 2])
+        fit = startup.fit(now_ns, self._model.speed, z, since_ns=now_ns - SECOND)
+        if fit is not None and fit.mirror is None:
+            located = fit.mean, fit.covariance
+        if (prior := self._restart.belief(now_ns, located)) is None:
+            return None
+        self.settling.excuse(now_ns)
+        self._narrow_ns, self._told_ns = now_ns, now_ns if located is None else None
+        self._starts_at_rest, self.has_yaw = False, True
+        self._stated = self._on_trial(yaw_of(orientation(prior.row)))
+        self.search.seek(Need.NOTHING, now_ns)
+        return prior, located is None
 
     def review(
         self, now_ns: int, belief: Body, health: Health, remedies: list[Reset], counts_twice: bool

@@ -8,7 +8,14 @@ bring a robot in, and to carry what is known beyond. Both go by covariance inter
 
 from collections.abc import Iterable
 
-from nls_ros.estimators.base import Context, Cooperative, Horizon, Neighbourhood, SeesNeighbours
+from nls_ros.estimators.base import (
+    Context,
+    Cooperative,
+    Copy,
+    Horizon,
+    Neighbourhood,
+    SeesNeighbours,
+)
 from nls_ros.estimators.joint import codec
 from nls_ros.estimators.joint.choice import Choice
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
@@ -126,6 +133,9 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
                 stack.covariance[places, places] += member.model.wander(ages_s[body])
         return Neighbourhood(stack, [member.model for member in members], ages_s)
 
+    def copy_of(self, name: str) -> Copy | None:
+        return self._members.copy_of(name)
+
     def _add_link(self, link: BodyRange) -> None:
         super()._add_link(link)
         self._reporter.links.append(link)
@@ -196,6 +206,8 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
         name, time_ns = model.robot.name, belief.step * self._window.step_ns
         body = codec.from_belief(belief, model, time_ns)
         source.belief, source.belief_ns = belief, now_ns
+        if name in members.present:
+            members.note_belief(name, belief, body)
         if name in members.present or belief.robot not in self._choice.chosen:
             return
         if not source.reports or time_ns < now_ns - _OLDEST_BELIEF_NS:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nls_ros.estimators.base import Copy
 from nls_ros.estimators.joint.codec import Knot, NoRest, Shared
+from nls_ros.estimators.joint.copies import Copies
 from nls_ros.estimators.resets import Doubt
 from nls_ros.estimators.stepped.state import JointState, Member
 from nls_ros.estimators.stepped.window import Window
@@ -16,6 +18,7 @@ from nls_ros.radio.timings import Timing
 from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.sensors.rest import Rest
 from nls_ros.state.body import Body
+from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped
 from nls_ros.swarm.messages import JointBelief
@@ -46,6 +49,7 @@ class Members:
         # When the filter last took in something that other robots' sensors may have gone into
         self._mixed_ns = NEVER if independent else FOREVER
         self._last_whole = window.closed  # The step of the latest entry at full weight
+        self._copies = Copies(window)
         self.present: dict[str, Guest] = {}
 
     def admit(self, model: MotionModel, belief: JointBelief, body: Body, now_ns: int) -> None:
@@ -61,6 +65,7 @@ class Members:
         else:
             self._last_whole = max(self._last_whole, entry)
         self._ever.add(name)
+        self._copies.note_belief(name, belief, body)
         inputs = Inputs(len(model.input_limits), stepwise=True)
         member = Member(model, inputs, body.time_ns, known_ns=body.time_ns)
         knot = Knot(belief.step, belief.silences, belief.motion)
@@ -68,10 +73,22 @@ class Members:
         self._window.edit(entry).changes.append(lambda state: state.admit(member, body, weight))
 
     def dismiss(self, name: str) -> None:
-        member = self.present.pop(name).member
-        window = self._window
+        guest, window = self.present.pop(name), self._window
+        member = guest.member
+        self._copies.keep(member, guest.life_ns, guest.knot)
         number = max(window.step_of(member.known_ns), window.current) + 1
         window.edit(number).changes.append(lambda state: state.dismiss(member))
+
+    def copy_of(self, name: str) -> Copy | None:
+        guest, copies = self.present.get(name), self._copies
+        current = (
+            None if guest is None else copies.of_member(guest.member, guest.life_ns, guest.knot)
+        )
+        return current or copies.of_former(name)
+
+    def note_belief(self, name: str, belief: JointBelief, body: Body) -> None:
+        """A member has sent its own belief again."""
+        self._copies.note_belief(name, belief, body)
 
     def intersect(
         self, name: str, step: int, position: Floats, covariance: Floats, weight: float, now_ns: int
@@ -128,6 +145,8 @@ class Members:
             number = window.step_of(reading.time_ns)
             if isinstance(reading, Doubt):  # Better late than never
                 number = max(number, window.closed + 1)
+                if YAW in reading.sigmas:
+                    self._copies.note_heading_doubt(name, reading.time_ns)
             if not window.closed < number <= last:
                 lost += 1
                 continue

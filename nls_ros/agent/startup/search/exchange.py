@@ -25,6 +25,8 @@ class Exchange:
         self._copies: dict[int, int] = {}  # That are yet to be sent of each placement
         self.archive = Archive(context.roster)
         self.placements: dict[int, JointBelief] = {}  # By robot
+        self.own_copies: list[JointBelief] = []  # Neighbours' estimates of this robot, yet unread
+        self.witnesses: set[str] = set()  # Robots that may have one, and so are asked as well
 
     @property
     def askers(self) -> set[str]:
@@ -57,7 +59,7 @@ class Exchange:
             self._dropped[cause.drop] += 1
 
     def place(self, placement: JointBelief, now_ns: int) -> None:
-        """Take a belief that a solver has found for a robot. Raises `Dropped` if not valid."""
+        """Take a solver's belief or a neighbour's copy of a robot. Raises `Dropped` if invalid."""
         roster, known = self._roster, self.placements.get(placement.robot)
         if placement.robot >= len(roster.robots):
             raise Dropped(drops.UNKNOWN_ROBOT)
@@ -65,7 +67,10 @@ class Exchange:
             raise Dropped(drops.CLOCK_AHEAD)
         if placement.step * SLOT_NS < now_ns - OLDEST_PLACEMENT_NS:
             return
-        if known is None or known.step < placement.step:
+        if placement.robot == self._number and not placement.independent:
+            codec.from_belief(placement, peer_model(roster, self._name), 0)
+            self.own_copies = [*self.own_copies[1 - LARGEST_GROUP :], placement]
+        elif known is None or known.step < placement.step:
             codec.from_belief(placement, peer_model(roster, roster.robot_names[placement.robot]), 0)
             self.placements[placement.robot] = placement
             if placement.robot != self._number:
@@ -82,7 +87,7 @@ class Exchange:
         """The message to send, if anyone listens. `group` is whom this robot searches with."""
         roster, numbers, askers = self._roster, self._roster.robot_numbers, self.askers
         others = [name for name in group[: 2 * LARGEST_GROUP] if name != self._name]
-        audience = sorted(askers.union(others))[:_MOST_PARTS]
+        audience = sorted(askers.union(others, self.witnesses if need else ()))[:_MOST_PARTS]
         # For each robot that is searching, the robots that it hears for itself
         direct = [{numbers[name], *self._heard[name][1].hears} for name in askers]
         relayed = [own for own in self._news if any(own[0].robot not in one for one in direct)]

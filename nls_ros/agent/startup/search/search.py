@@ -20,7 +20,7 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import UNKNOWN_YAW_SIGMA, YAW
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.drops import Dropped
-from nls_ros.swarm.messages import JointReport, PeerMessage, StartMessage
+from nls_ros.swarm.messages import JointBelief, JointReport, PeerMessage, StartMessage
 from nls_ros.swarm.samples import SECOND, Fix, ImuBatch, Measurement, Range
 
 _ROUND_DELAY_NS = SECOND // 5  # After a slot's end, by when the group's reports should be in
@@ -65,6 +65,29 @@ class Search:
         if leader := self._exchange.leader:
             return f"{leader} is searching for its group"
         return self._solver.doubt if self._solver else ""
+
+    @property
+    def askers(self) -> dict[str, int]:
+        """The robots that are asking this one, with when each began to search."""
+        histories = self._exchange.archive.histories
+        names = sorted(self._exchange.askers.intersection(histories))
+        return {name: histories[name].life_ns for name in names}
+
+    def ask_also(self, name: str) -> None:
+        """Address a robot in any search, though this one may have no range of its own to it."""
+        self._exchange.witnesses.add(name)
+
+    def offer(self, copy: JointBelief, now_ns: int) -> None:
+        """Send an asker this robot's copy of it, unless that has been done."""
+        try:
+            self._exchange.place(copy, now_ns)
+        except Dropped as cause:
+            self._context.dropped[cause.drop] += 1
+
+    def own_copies(self) -> list[JointBelief]:
+        """The neighbours' copies of this robot that have come since the last call."""
+        copies, self._exchange.own_copies = self._exchange.own_copies, []
+        return copies
 
     def oldest_input_ns(self, now_ns: int) -> int:
         return now_ns - OLDEST_PLACEMENT_NS if self.active else FOREVER
