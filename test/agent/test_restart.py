@@ -172,3 +172,19 @@ def test_a_reset_on_the_pad_starts_as_at_power_up(initial):
     assert is_offered(fleet, 3) == (not initial)
     assert (agent.status().state, agent.resets) == ("ready", 1)
     assert agent.estimate().yaw_sigma == pytest.approx(0.1 if initial else 1.0, rel=0.1)
+
+
+def test_a_robot_that_is_only_the_to_of_its_ranges_is_ready_with_no_fault():
+    fleet = Fleet(hovering(25, neighbours=3, keep=only_peers_range)).run(3)
+    agent = fleet.agents["robot0"]
+    for _ in range(20):
+        assert len(served(fleet, 1)) == 10
+        assert (agent.status().state, agent.faults()) == ("ready", [])
+
+
+def test_its_silent_radio_is_named_once_its_peers_ranges_to_it_end():
+    def keep(sample):
+        return only_peers_range(sample) and (sample.to_id != "r0" or sample.time_ns < 4 * SECOND)
+
+    agent = Fleet(hovering(11, neighbours=3, keep=keep)).run(10).agents["robot0"]
+    assert ("absent", "uwb") in {(fault.kind, fault.subject) for fault in agent.faults()}

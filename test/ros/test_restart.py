@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from hovering import HOVER, hovering
+from hovering import HOVER, hovering, only_peers_range
 
 from nls_ros.api import ImuBatch
 from nls_ros.maths.rotations import yaw_of
@@ -116,3 +116,16 @@ def test_in_a_hover_the_autopilot_gets_no_wrong_pose_and_right_ones_within_3_s(r
     assert (status.state, status.withheld) == ("ready", "")
     times_ns = flight.served_since(upset_ns)
     assert upset_ns + rig.step_ns < times_ns[0] <= upset_ns + 3 * SECOND
+
+
+def test_a_robot_that_is_only_the_to_of_its_ranges_stays_ready_with_no_fault(rig):
+    flight = Flight(rig, hovering(19, neighbours=3, keep=only_peers_range))
+    flight.run(7)
+    assert flight.reported().state == "ready"
+    hover_ns, count = rig.now_ns, len(flight.statuses["robot0"])
+    flight.run(11)  # Past the 15 s after which a robot with no ranges is `lost`
+    flight.reported()
+    statuses = flight.statuses["robot0"]
+    assert {status.state for status in statuses[count:]} == {"ready"}
+    assert flight.served_since(hover_ns)
+    assert [fault.text for status in statuses[count:] for fault in status.faults] == []

@@ -75,7 +75,11 @@ class Inspector:
     def _silences(self, now_ns: int) -> list[Fault]:
         """The inputs that give nothing. Each fault's subject is the input's name."""
         pulses, motion = self._intake.pulses, self._model.robot.motion
-        expected = [motion] * (self._model.batch is not None) + [UWB] * ("fix" not in pulses)
+        # A robot that is only ever the `to` of its ranges gets them from its peers.
+        fitting = now_ns - self._tracker.health.aided_ns < _RECENT_NS
+        by_peers = fitting and self._sources.get("robot ranges", Source()).fused > 0
+        needs_uwb = "fix" not in pulses and not by_peers
+        expected = [motion] * (self._model.batch is not None) + [UWB] * needs_uwb
         found = [
             fault("absent", name, f"nothing has come on {name}")
             for name in expected
