@@ -11,6 +11,7 @@ from nls_ros.agent.health.status import decide_status
 from nls_ros.agent.intake import Intake
 from nls_ros.agent.output import Output, relative_poses
 from nls_ros.agent.peers import Peers
+from nls_ros.agent.screening.screen import Screen
 from nls_ros.agent.timekeeping import Timekeeping
 from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators import CENTRAL, estimator_of
@@ -81,6 +82,8 @@ class Agent:
         """
         now_ns = self._keep_time(now_ns)
         self._take_samples(samples, now_ns)
+        if self._screen.is_due(now_ns):  # On the last step's belief, which has been worked out
+            self._screen.review(now_ns, self._tracker.belief())
         self._tracker.begin_step(now_ns)
         self._take_messages(messages, now_ns)
         beliefs, searching = self._tracker.advance(now_ns)
@@ -174,7 +177,8 @@ class Agent:
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
         self._intake = Intake(context, self.sources)
         self._tracker = Tracker(self._kind, context, self.sources, now_ns)
-        self._inspector = Inspector(self._intake, self._tracker, self.sources, now_ns)
+        self._screen = Screen(self._tracker, self.sources, now_ns)
+        self._inspector = Inspector(self._intake, self._screen, self._tracker, self.sources, now_ns)
         self._time = Timekeeping(context)
         self._peers = Peers(context, self._tracker.forget_peer, self._tracker.health.confirmation)
         self._scheduler: Scheduler | None = None
@@ -210,7 +214,8 @@ class Agent:
         stamps: list[Stamped] = []
         for sample in samples:
             if isinstance(sample, Batch):
-                if readings := self._intake.readings(sample, now_ns):
+                readings = self._intake.readings(sample, now_ns)
+                if readings and self._screen.admits_motion(*readings):
                     self._tracker.add_motion(*readings)
             elif isinstance(sample, Stamped):
                 stamps.append(sample)
@@ -225,7 +230,8 @@ class Agent:
         for item in self._intake.items(sample, now_ns):
             if isinstance(item, _OF_RADIOS):
                 self._note_radios(item, now_ns)
-            self._tracker.add(item)
+            if self._screen.admits(item):
+                self._tracker.add(item)
 
     def _note_radios(self, item: Range | Timing, now_ns: int) -> None:
         """Tell the peers, the scheduler and the clocks which radios have been heard."""

@@ -44,6 +44,10 @@ class Inputs:
             first = int(self.times_ns.searchsorted(before_ns, "right")) - 1
             self.times_ns, self.values = self.times_ns[first:], self.values[first:]
 
+    def clear(self) -> None:
+        """Drop all readings, as if none had come."""
+        self.times_ns, self.values, self.latest_ns = self.times_ns[:0], self.values[:0], NEVER
+
     def moments(self, after_ns: int, until_ns: int) -> tuple[int, Floats, Floats]:
         """The count, mean and standard deviation of the readings in an interval."""
         return _moments(self.times_ns, self.values, after_ns, until_ns)

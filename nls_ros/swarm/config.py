@@ -99,16 +99,18 @@ class Imu(Section, frozen=True):
     rest_accel: float = number(0.35, 0, 1e2)  # m/s², the most that readings scatter at rest
     rest_gyro: float = number(0.05, 0, 1e1)  # rad/s, likewise
     accel_unit: Literal["m/s2", "g"] = "m/s2"
+    gyro_unit: Literal["rad/s", "deg/s"] = "rad/s"
     axes: Literal["flu", "frd"] = "flu"
 
     @property
     def correction(self) -> tuple[float, ...] | None:
-        """The factors that bring a reading to m/s², and to forward, left and up, if any must."""
-        if (self.accel_unit, self.axes) == ("m/s2", "flu"):
+        """The factors that bring a reading to SI units, and to forward, left and up, if any must."""
+        if (self.accel_unit, self.gyro_unit, self.axes) == ("m/s2", "rad/s", "flu"):
             return None
         scale = GRAVITY if self.accel_unit == "g" else 1.0
+        rate = math.radians(1.0) if self.gyro_unit == "deg/s" else 1.0
         flip = -1.0 if self.axes == "frd" else 1.0
-        return scale, scale * flip, scale * flip, 1.0, flip, flip
+        return scale, scale * flip, scale * flip, rate, rate * flip, rate * flip
 
 
 class Odometry(Section, frozen=True):

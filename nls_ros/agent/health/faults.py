@@ -7,6 +7,7 @@ from nls_ros.agent.health.audit import AnchorAudit
 from nls_ros.agent.health.statistics import LINK, SILENT_NS, UWB, Sources
 from nls_ros.agent.health.status import USE_JOINT
 from nls_ros.agent.intake import Intake
+from nls_ros.agent.screening.screen import Screen
 from nls_ros.agent.tracker import Tracker
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop, Severity
@@ -32,9 +33,10 @@ class _Counts(NamedTuple):
 class Inspector:
     """Looks at the last few seconds of an agent's counts and events."""
 
-    def __init__(self, intake: Intake, tracker: Tracker, sources: Sources, now_ns: int) -> None:
+    def __init__(self, intake: Intake, screen: Screen, tracker: Tracker, sources: Sources, now_ns: int) -> None:
         roster, self._model = tracker.context.roster, tracker.context.model
         self._intake, self._tracker, self._sources = intake, tracker, sources
+        self._screen = screen
         self._audit = AnchorAudit(roster, self._model)
         self._began_ns = now_ns
         scheduled = roster.swarm.scheduler.activation != "none"
@@ -60,6 +62,7 @@ class Inspector:
             self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
         then = history[0]
         found = self._silences(now_ns) + self._tracker.startup.faults()
+        found += self._screen.faults(now_ns)
         found += self._intake.faults(now_ns - _RECENT_NS)
         found += _drop_faults(then, counts)
         found += self._audit.faults or _misfits(then, counts)

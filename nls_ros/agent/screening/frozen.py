@@ -1,0 +1,156 @@
+"""Tell a driver that repeats an old reading from a sensor whose reading stays the same.
+
+Equal values prove nothing: scales are coarse, commands are steady, and robots stand still. An input
+is frozen if its noise has vanished, or if the robot has gone where it would have to read otherwise.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+
+from nls_ros.agent.health.statistics import UWB
+from nls_ros.agent.screening.reckoning import Reckoning
+from nls_ros.agent.screening.repeats import Channel, Habits, Run
+from nls_ros.agent.tracker import Tracker
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.sensors.base import Aids
+from nls_ros.state.body import Body
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement, Range
+
+_MOST_LINKS = 256
+_HEARD_NS = 3 * SECOND
+_NAMED_NS = SECOND  # A shorter run is set aside, but is no fault.
+_LEAST_CHANGE, _CHANGE_SIGMAS, _CHANGE_QUANTA = 0.3, 3.0, 3.0  # The first in m
+_STIRRED_NS, _CREEP = SECOND, 0.05  # The second in m/s, at which a stirring robot crosses a quantum
+_FEWEST_ANCHORS = 3  # A robot can keep its distance from fewer.
+_PASCALS_PER_METRE = 12.0
+
+
+class Frozen:
+    """Follows the runs of each link, of all ranges together, and of each other input."""
+
+    def __init__(self, tracker: Tracker, reckoning: Reckoning) -> None:
+        self._tracker, self._reckoning = tracker, reckoning
+        self._roster, self._model = tracker.context.roster, tracker.context.model
+        self._ranges = Run(Habits())
+        self._links: dict[tuple[str, str], Channel] = {}
+        self._inputs: dict[str, Channel] = defaultdict(lambda: Channel(Habits()))
+        self._resets = 0
+
+    def holds_range(self, sample: Range) -> bool:
+        """Take a range. Returns whether it is to be set aside."""
+        key, links, time_ns = (sample.from_id, sample.to_id), self._links, sample.time_ns
+        if (link := links.get(key)) is None:
+            if len(links) >= _MOST_LINKS:
+                del links[min(links, key=lambda own: links[own].last_ns)]
+            link = links[key] = Channel(self._ranges.habits)
+        if not link.note(time_ns, sample.distance, sample.distance):
+            self._ranges.end(time_ns)
+            return False
+        self._ranges.extend(time_ns)
+        link.frozen |= self._ranges.frozen
+        return link.frozen
+
+    def holds_sample(self, name: str, sample: Measurement) -> bool:
+        """Likewise for a height, a fix or a pressure."""
+        sensor = self._model.sensors.by_name[name]
+        values = sensor.encode(sample)[: 3 if sensor.aids is Aids.POSITION else 1]
+        return self._holds(name, sample.time_ns, values, values[0])
+
+    def holds_motion(self, times_ns: Integers, values: Floats) -> bool:
+        """Likewise for motion readings, of which a batch's last few are enough."""
+        name, held = self._model.robot.motion, False
+        for time_ns, row in zip(times_ns[-2:].tolist(), values[-2:].tolist(), strict=True):
+            held = self._holds(name, time_ns, tuple(row), row[0])
+        return held
+
+    def review(self, now_ns: int, period_ns: int, belief: Body | None) -> dict[str, float]:
+        """Judge the runs. Returns the inputs that have just frozen, and for how many seconds."""
+        runs: list[tuple[str, str, Run]] = [(UWB, "", self._ranges)]
+        runs += [(UWB, far, link) for (_, far), link in self._links.items() if link.repeats > 1]
+        runs += [(name, "", channel) for name, channel in self._inputs.items()]
+        runs = [
+            (name, far, run)
+            for name, far, run in runs
+            if run.repeats > 1 and not run.frozen and now_ns - run.last_ns < _HEARD_NS
+        ]
+        has_jumped, self._resets = self._tracker.resets != self._resets, self._tracker.resets
+        found: dict[str, float] = {}
+        if not runs:
+            return found
+        stirs = self._reckoning.stirs(now_ns)
+        still = self._is_still(stirs)
+        for name, far, run in runs:
+            if still or has_jumped or run.origin is None:
+                run.origin = belief
+            if still:
+                run.excused, run.stirred_ns = True, 0
+                continue
+            run.stirred_ns += period_ns * bool(stirs)
+            if self._is_frozen(name, far, run, belief):
+                run.frozen = True
+                found[name] = max(found.get(name, 0.0), (now_ns - run.began_ns) / SECOND)
+        if self._ranges.frozen:
+            for link in self._links.values():
+                link.frozen |= link.repeats > 0
+        return found
+
+    def faults(self, now_ns: int) -> list[Fault]:
+        found = [
+            fault("frozen", name, f"{name} repeats an old reading with new stamps; it is set aside")
+            for name, channel in self._inputs.items()
+            if _is_named(channel, now_ns)
+        ]
+        radios = sorted({far for (_, far), link in self._links.items() if _is_named(link, now_ns)})
+        if radios or _is_named(self._ranges, now_ns):
+            which = "all ranges" if self._ranges.frozen else f"the ranges to {', '.join(radios)}"
+            text = f"{which} repeat old values with new stamps; they are set aside"
+            found.append(fault("frozen", UWB, text))
+        return found
+
+    def _holds(self, name: str, time_ns: int, value: Hashable, level: float) -> bool:
+        channel = self._inputs[name]
+        return channel.note(time_ns, value, level) and channel.frozen
+
+    def _is_still(self, stirs: bool | None) -> bool:
+        if self._model.batch is ImuBatch:
+            return self._tracker.rest.resting
+        return stirs is False or not self._model.speed
+
+    def _is_frozen(self, name: str, far: str, run: Run, belief: Body | None) -> bool:
+        if run.has_lost_its_noise:
+            return True
+        if name == self._model.robot.motion or not run.is_lasting:
+            return False
+        quantum = run.habits.quantum if math.isfinite(run.habits.quantum) else 0.0
+        aids = Aids.RELATIVE if name == UWB else self._model.sensors.by_name[name].aids
+        if aids is Aids.POSITION or (run is self._ranges and self._pins_the_robot()):
+            # These hold the estimate in place, so that only the motion sensor can contradict them.
+            if run.stirred_ns >= max(_STIRRED_NS, quantum / _CREEP * SECOND):
+                return True
+        if belief is None or run.origin is None:
+            return False
+        before, now = run.origin.row[:3].tolist(), belief.row[:3].tolist()
+        if aids is Aids.POSITION:
+            change = math.dist(before, now)
+        elif aids is not Aids.RELATIVE:
+            change = abs(now[2] - before[2])
+            quantum /= _PASCALS_PER_METRE if aids is Aids.CLIMB else 1.0
+        elif (anchor := self._roster.anchors.get(far)) and anchor.position:
+            change = abs(math.dist(now, anchor.position) - math.dist(before, anchor.position))
+        else:
+            return False
+        sigma = math.sqrt(belief.widest_variance + run.origin.widest_variance)
+        return change > max(_LEAST_CHANGE, _CHANGE_QUANTA * quantum, _CHANGE_SIGMAS * sigma)
+
+    def _pins_the_robot(self) -> bool:
+        """Whether the run of all ranges has some to enough anchors."""
+        since_ns, links = self._ranges.began_ns, self._links.items()
+        heard = {far for (_, far), link in links if link.last_ns > since_ns}
+        return len(heard & self._roster.anchors.keys()) >= _FEWEST_ANCHORS
+
+
+def _is_named(run: Run, now_ns: int) -> bool:
+    is_heard = now_ns - run.last_ns < _HEARD_NS
+    return run.frozen and is_heard and run.last_ns - run.began_ns >= _NAMED_NS

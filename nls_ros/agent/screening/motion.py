@@ -1,0 +1,227 @@
+"""Test the IMU or the odometry against a reference, and against the usual ways to get it wrong.
+
+Each reading of the sensor gives a path, which may be turned by any heading. The sensor is at odds
+if another reading of it, or no sensor at all, makes the lengths far likelier than the stated one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nls_ros.agent.screening.reckoning import KNOT, Path, Reckoning
+from nls_ros.agent.screening.reference import (
+    ANY_LINE,
+    ANY_PLACE,
+    DRIFT,
+    SECONDS,
+    SWERVE,
+    WALK,
+    Reference,
+)
+from nls_ros.maths.arrays import Floats
+from nls_ros.motion.base import MotionModel
+from nls_ros.swarm.config import GRAVITY
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.samples import SECOND, ImuBatch
+
+# These are logarithms of odds. What a window adds to a rival's is first lessened by the handicap.
+_CONVICTED, _ACQUITTED, _UNEXPLAINED, _HANDICAP, _MOST_CREDIT = 10.0, -6.0, 20.0, 2.0, 15.0
+_WRONG_HEADING = 7.0
+_TRAVEL = 0.5  # m. At rest, any sensor agrees.
+_AGREED_NS = 3 * SECOND  # It doubles with each relapse.
+_TUMBLING, _UPRIGHT = 0.6, 0.15  # Of a path's lift: the most, and how near to 1
+
+_HEADINGS = np.linspace(-math.pi, math.pi, 180, endpoint=False)
+_COS, _SIN = np.cos(_HEADINGS), np.sin(_HEADINGS)
+_SQUARES = np.array([_COS**2, 2.0 * _COS * _SIN, _SIN**2])
+_SCALE_SIGMA, _SLIP = 0.15, 0.1  # Of the whole path, and of its pieces
+_BOW, _BEND = np.outer(SECONDS**2, SECONDS**2) / 4.0, np.outer(SECONDS**3, SECONDS**3) / 36.0
+_LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = 1.5, 0.4, 0.03  # m/s², m/s² and rad/s
+_LEAST_ACCEL_NOISE, _GYRO_NOISE = 0.05, (0.004, 0.03)  # Densities; the least and the most
+_LEAST_TURN_NOISE = 0.03  # rad/s/√Hz
+_MIRRORED = np.array([1.0, -1.0, 1.0])
+
+
+class _Rival(NamedTuple):
+    """Another way to read the sensor."""
+
+    fault: Fault
+    rate_factor: float = 1.0
+    mirrored: bool = False
+    inverted: bool = False
+
+
+def _rivals(model: MotionModel) -> list[_Rival]:
+    name, label = model.robot.motion, _label(model)
+
+    def of_sensor(text: str, remedy: str, rate_factor: float) -> _Rival:
+        return _Rival(fault(name, "", f"{text}; {label} is set aside", remedy), rate_factor)
+
+    def of_frame(text: str, mirrored: bool, inverted: bool) -> _Rival:
+        said = f"the anchors' frame {text}, or else the axes of {label} do; {label} is set aside"
+        return _Rival(fault("anchor frame", "", said), 1.0, mirrored, inverted)
+
+    found = [of_frame("turns the wrong way, as a left-handed one does", True, False)]
+    if model.batch is not ImuBatch:
+        world = "the odometry's velocity is in a fixed frame, and not the body's"
+        degrees = "the odometry's yaw rate fits only if it is in deg/s"
+        return [
+            *found,
+            of_sensor(world, "Give the twist in the child frame: x forward and y left.", 0.0),
+            of_sensor(degrees, "Give the yaw rate in rad/s.", math.radians(1.0)),
+        ]
+    in_degrees = model.robot.imu.gyro_unit == "deg/s"
+    unit, factor = ("rad/s", math.degrees(1.0)) if in_degrees else ("deg/s", math.radians(1.0))
+    text = f"the gyroscope's rates fit the robot's motion only if they are in {unit}"
+    return [
+        *found,
+        of_frame("has z down", True, True),
+        of_frame("has z down and is left-handed", False, True),
+        of_sensor(text, f"Set imu.gyro_unit: {unit}.", factor),
+    ]
+
+
+def _label(model: MotionModel) -> str:
+    return "the IMU" if model.batch is ImuBatch else "the odometry"
+
+
+class MotionTrial:
+    """Weighs the evidence of window after window.
+
+    Attributes:
+        fault: Why the sensor is to be set aside, if it is.
+        is_proven: It has fitted the lengths better than its rivals have, so it needs fewer tests.
+    """
+
+    def __init__(self, model: MotionModel, reckoning: Reckoning) -> None:
+        self._model, self._reckoning = model, reckoning
+        self._inertial = model.batch is ImuBatch
+        self._rivals = _rivals(model)
+        self._credits = np.zeros(len(self._rivals))
+        self._cause: int | None = None
+        self._judged_ns: int | None = None
+        self._disagreed_ns, self._patience_ns, self._strikes = 0, _AGREED_NS // 2, 0
+        self._costs = np.zeros(len(_HEADINGS))  # Of the stated reading, by the heading at the end
+        self._turn = self._travel = 0.0
+        self.fault: Fault | None = None
+        self.is_proven = False
+
+    def judge(self, reference: Reference) -> None:
+        span = reference.start_ns, reference.knots
+        stated, free = self._reckoning.path(*span), reference.cost()
+        cost, *costs = self._weigh(reference, stated)
+        # A rival that fits worse than no sensor does explains nothing.
+        gains = cost - np.array(costs)
+        explains = np.array(costs) < free + _HANDICAP
+        gains = np.where(explains, gains, np.minimum(gains, 0.0))
+        if self._inertial and cost < free:  # A gyroscope that is all but ignored fits any hover.
+            gains[-1] = min(gains[-1], 0.0)
+        seconds = KNOT * (reference.knots - 1)
+        new = seconds if self._judged_ns is None else (reference.end_ns - self._judged_ns) / SECOND
+        self._judged_ns, share = reference.end_ns, min(new / seconds, 1.0)
+        odds = gains + np.maximum(self._credits, 0.0)
+        handicap = _HANDICAP * (self.fault is None)
+        self._credits += share * (gains - handicap * (self._credits > 0.0))
+        self._credits = self._credits.clip(-_MOST_CREDIT, _MOST_CREDIT)
+        self._strikes = self._strikes + 1 if cost - free > _UNEXPLAINED else 0
+        self.is_proven |= bool(gains[0] < _ACQUITTED and cost < free)
+        self._turn, self._travel = stated.turn, float(np.ptp(reference.path, axis=0).max())
+        best = int(np.where(explains, odds, -np.inf).argmax())
+        if explains[best] and odds[best] > _CONVICTED and gains[best] > _HANDICAP:
+            self._convict(best, reference.end_ns)
+        elif self._strikes > 1 and self._cause is None:
+            self._convict(None, reference.end_ns)
+        elif self.fault is not None:
+            self._reconsider(reference.end_ns, cost < free, gains)
+
+    def judge_alone(self, start_ns: int, knots: int, end_ns: int) -> None:
+        """With no reference: an IMU that has the robot tumble for seconds would have it fall."""
+        if not self._inertial:
+            return
+        stated = self._reckoning.path(start_ns, knots).lift
+        if stated > _TUMBLING and self.fault is None:
+            return
+        rival = self._reckoning.path(start_ns, knots, self._rivals[-1].rate_factor).lift
+        if stated <= _TUMBLING and abs(rival - 1.0) < _UPRIGHT:
+            self._convict(len(self._rivals) - 1, end_ns)
+
+    def heading_error(self, yaw: float, yaw_sigma: float) -> float:
+        """How far a heading at the last window's end has led the robot astray, in m. Mostly 0."""
+        if self._inertial:
+            return 0.0
+        off = (_HEADINGS + self._turn - yaw + math.pi) % math.tau - math.pi
+        best = int(self._costs.argmin())
+        allowed = self._costs + 0.5 * off**2 / (yaw_sigma**2 + 0.2**2)
+        if allowed.min() - self._costs[best] < _WRONG_HEADING:
+            return 0.0
+        return 2.0 * abs(math.sin(0.5 * off[best])) * self._travel
+
+    def _convict(self, cause: int | None, now_ns: int) -> None:
+        self._patience_ns *= 2 if self.fault is None else 1
+        self._cause, self._disagreed_ns, self.is_proven = cause, now_ns, False
+        if cause is not None:
+            self._credits[cause] = max(self._credits[cause], _CONVICTED)
+            self.fault = self._rivals[cause].fault
+            return
+        name, label = self._model.robot.motion, _label(self._model)
+        text = f"{label} is at odds with the robot's path, for no cause that stands out"
+        keys = "imu.gyro_unit, imu.axes and imu.delay" if self._inertial else "odometry.delay"
+        remedy = f"Check its units, its frame and its stamps, and {keys}."
+        self.fault = fault(name, "", f"{text}; it is set aside", remedy)
+
+    def _reconsider(self, now_ns: int, fits: bool, gains: Floats) -> None:
+        cause = self._cause
+        is_cleared = cause is None or gains[cause] + self._credits[cause] < _ACQUITTED
+        if not (fits and is_cleared and self._travel > _TRAVEL):
+            self._disagreed_ns = now_ns
+        elif now_ns - self._disagreed_ns >= self._patience_ns:
+            self.fault = self._cause = None
+            self._credits[:] = 0.0
+
+    def _weigh(self, reference: Reference, stated: Path) -> list[float]:
+        """The negative log likelihood of the stated reading, and then of each rival."""
+        paths, signs = [stated.places], [1.0]
+        for rival in self._rivals:
+            places = stated.places
+            if rival.rate_factor != 1.0:
+                span = reference.start_ns, reference.knots
+                places = self._reckoning.path(*span, rival.rate_factor).places
+            paths.append(places * _MIRRORED if rival.mirrored else places)
+            signs.append(-1.0 if rival.inverted else 1.0)
+        stack = np.array(paths)
+        stack[..., 2] *= np.array(signs)[:, None] * reference.sees_height
+        turned = stack[..., [1, 0, 2]] * [-1.0, 1.0, 0.0]
+        along, across = reference.columns(stack), reference.columns(turned).sum(axis=2)
+        columns = np.concatenate([along[..., 0] + along[..., 1], across, along[..., 2]]).T
+        level, upright = self._errors(reference)
+        gram, price = reference.fit(level, upright, columns)
+        # By reading and heading. The horizontal scale is integrated out.
+        x, y, z = np.arange(1, len(gram)).reshape(3, -1)
+        rest = gram[0, 0] - 2.0 * gram[0, z] + gram[z, z]
+        pull = np.outer(gram[0, x] - gram[z, x], _COS) + np.outer(gram[0, y] - gram[z, y], _SIN)
+        size = np.array([gram[x, x], gram[x, y], gram[y, y]]).T @ _SQUARES
+        misfit = rest[:, None] - 2.0 * pull + size - (pull - size) ** 2 / (size + _SCALE_SIGMA**-2)
+        costs = 0.5 * misfit + price
+        self._costs = costs[0]
+        least: list[float] = costs.min(axis=1).tolist()
+        return least
+
+    def _errors(self, reference: Reference) -> tuple[Floats, Floats]:
+        """The covariances of a sound sensor's path, along a level axis and upward."""
+        robot, inputs = self._model.robot, self._reckoning.inputs
+        steps = np.diff(reference.path[::2], 2 if self._inertial else 1, axis=0)
+        motion = math.sqrt((steps**2).sum(axis=1).mean()) / (2.0 * KNOT) ** (1 + self._inertial)
+        roughness = inputs.roughness(reference.start_ns, reference.end_ns)[1].tolist()
+        linear = max(max(roughness[:3]), (_SLIP * motion) ** 2)
+        if self._inertial:
+            noise = (linear + max(robot.imu.accel_noise, _LEAST_ACCEL_NOISE) ** 2) * DRIFT
+            gyro = max(math.sqrt(max(roughness[3:])), robot.imu.gyro_noise, _GYRO_NOISE[0])
+            tilts = min(gyro, _GYRO_NOISE[1]) ** 2 * SWERVE + _GYRO_BIAS**2 * _BEND
+            level = ANY_LINE + noise + _LEVELLING**2 * _BOW + GRAVITY**2 * tilts
+            upright = ANY_LINE + noise + _ACCEL_BIAS**2 * _BOW
+        else:
+            upright = ANY_PLACE + (linear + robot.odometry.velocity_noise**2) * WALK
+            turning = max(robot.odometry.yaw_rate_noise, _LEAST_TURN_NOISE)
+            level = upright + (motion * turning) ** 2 * DRIFT
+        return level, upright if reference.sees_height else reference.smooth

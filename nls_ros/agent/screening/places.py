@@ -1,0 +1,97 @@
+"""Test the heights, the fixes and the pressures against the path that the ranges give."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from nls_ros.agent.screening.reference import Reference
+from nls_ros.sensors.base import Aids, Sensor
+from nls_ros.sensors.pressure import Pressure
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.samples import SECOND, Fix, Height, Measurement
+
+_KEPT, _KEPT_EVERY_NS = 64, SECOND // 11
+_FEWEST = 3  # Readings in a row that make a verdict
+_SIGMAS = 4.0
+_FIX_OFF, _WORSE = 0.5, 3.0  # m; times by which the ranges must miss a fix more than their path
+_PIT, _UNDERGROUND = 1.0, -0.5  # m. Ground that is higher than the floor is no fault.
+_WEATHER = 5.0  # m, by which a door or a gust may move a barometer in a few seconds
+_SCALE_HEIGHT = 8434.0  # m of air, over which the pressure falls by a factor of e
+_AGREED_NS = 2 * SECOND
+_REMEDIES = {
+    Aids.POSITION: "Give the fixes in metres, and give them and the anchors one frame.",
+    Aids.HEIGHT: "Give the height above z = 0, in metres and with z up.",
+    Aids.CLIMB: "Give the static pressure in Pa, and shield the barometer from draughts.",
+}
+
+
+class PlaceTrial:
+    """Judges one sensor by gross errors alone: the filter weights small ones down, or learns them.
+
+    Attributes:
+        fault: Why the sensor is to be set aside, if it is.
+    """
+
+    def __init__(self, sensor: Sensor[Measurement]) -> None:
+        self._name, self._aids = sensor.name, sensor.aids
+        self._free: int = sensor.roster.swarm.dimensions
+        self._samples: deque[Measurement] = deque(maxlen=_KEPT)
+        self._disagreed_ns = 0
+        self.fault: Fault | None = None
+
+    def note(self, sample: Measurement) -> None:
+        if not self._samples or sample.time_ns - self._samples[-1].time_ns >= _KEPT_EVERY_NS:
+            self._samples.append(sample)
+
+    def judge(self, reference: Reference) -> None:
+        recent = [own for own in self._samples if own.time_ns >= reference.start_ns]
+        if len(recent) < _FEWEST or not (self._aids is Aids.POSITION or reference.sees_height):
+            return
+        if self._aids is Aids.CLIMB:
+            errors = [self._climb_error(recent, reference)]
+        else:
+            errors = [self._error(own, reference) for own in recent[-_FEWEST:]]
+        metres, excess = min(errors, key=lambda error: error[1])
+        if excess > 1.0:
+            text = f"{self._name} is {metres:.1f} m off the path that the ranges agree on"
+            self.fault = fault("at odds", self._name, f"{text}; it is set aside", self._remedy)
+        if max(excess for _, excess in errors) > 0.6:
+            self._disagreed_ns = reference.end_ns
+        elif reference.end_ns - self._disagreed_ns >= _AGREED_NS:
+            self.fault = None
+
+    @property
+    def _remedy(self) -> str:
+        return _REMEDIES[self._aids]
+
+    def _error(self, sample: Measurement, reference: Reference) -> tuple[float, float]:
+        """How far a fix or a height is off: in m, and over the most that a sound one may be."""
+        place = reference.at(sample.time_ns)
+        if isinstance(sample, Fix):
+            shift = np.array(sample.position) - place
+            shift[self._free :] = 0.0
+            sigma = math.sqrt(sample.covariance.diagonal()[: self._free].max())
+            # In the ranges' own terms, since their path may be the mirror image of the fixes'.
+            most = max(_FIX_OFF, _WORSE * reference.scatter_if_moved(0.0 * shift)) + 3.0 * sigma
+            return float(np.linalg.norm(shift)), reference.scatter_if_moved(shift) / most
+        assert isinstance(sample, Height)
+        above = sample.z - float(place[2])
+        counted = abs(above) if sample.z < _UNDERGROUND else above
+        if counted < 0.5 * _PIT:
+            return abs(above), 0.0
+        sigma = math.sqrt(sample.sigma**2 + reference.last_covariance()[2, 2])
+        return abs(above), counted / max(_PIT, _SIGMAS * sigma)
+
+    @staticmethod
+    def _climb_error(recent: list[Measurement], reference: Reference) -> tuple[float, float]:
+        """Likewise for the change of some pressures. Outliers among them do not count."""
+        pressures = [own for own in recent if isinstance(own, Pressure)]
+        pressures = pressures[:: len(pressures) // 12 + 1]
+        errors = sorted(
+            -_SCALE_HEIGHT * math.log(own.pressure) - float(reference.at(own.time_ns)[2])
+            for own in pressures
+        )
+        sigma = _SCALE_HEIGHT * pressures[-1].sigma / pressures[-1].pressure
+        spread = errors[-2] - errors[1]
+        return spread, spread / (_WEATHER + _SIGMAS * sigma)

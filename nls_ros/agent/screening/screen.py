@@ -1,0 +1,160 @@
+"""Stand between the intake and the tracker, and keep back the samples of a sensor that is wrong."""
+
+import math
+
+from nls_ros.agent.health.statistics import UWB, Sources
+from nls_ros.agent.screening import retraction
+from nls_ros.agent.screening.frozen import Frozen
+from nls_ros.agent.screening.motion import MotionTrial
+from nls_ros.agent.screening.places import PlaceTrial
+from nls_ros.agent.screening.reckoning import KNOT_NS, MOST_KNOTS, Reckoning
+from nls_ros.agent.screening.reference import Reference
+from nls_ros.agent.screening.witnesses import Witnesses
+from nls_ros.agent.tracker import Tracker
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.rotations import yaw_of
+from nls_ros.motion.inputs import NEVER
+from nls_ros.sensors.base import Aids
+from nls_ros.sensors.fix import FixSensor
+from nls_ros.sensors.onboard import DEVICES
+from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import YAW
+from nls_ros.swarm import drops
+from nls_ros.swarm.faults import Fault
+from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement, Range
+
+_REVIEW_NS = SECOND // 5
+# Between trials: while the ranges miss the estimate, until the sensors are proven, and from then on
+_UNEASY_NS, _UNPROVEN_NS, _PROVEN_NS = _REVIEW_NS, SECOND, 4 * SECOND
+_HASTY_TRIALS = 10  # That may follow at once on each other. One more is earned each second.
+_FEWEST_KNOTS, _IMU_KNOTS, _KNOTS_ALONE = 7, 25, 13
+_DOUBTED_NS = SECOND // 2
+_DEVICE_NAMES = {sensor.sample_type: name for name, sensor in DEVICES.items()}
+_SET_ASIDE = drops.expected("is set aside")
+
+
+class Screen:
+    """Every sample is watched, also while it is kept back, so that a mended sensor is let in."""
+
+    def __init__(self, tracker: Tracker, sources: Sources, now_ns: int) -> None:
+        model = self._model = tracker.context.model
+        self._tracker, self._sources = tracker, sources
+        self._reckoning = Reckoning(model)
+        self._frozen = Frozen(tracker, self._reckoning)
+        self._witnesses = Witnesses(tracker)
+        self._motion = MotionTrial(model, self._reckoning) if model.batch else None
+        self._places: dict[str, PlaceTrial] = {}
+        self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
+        self._doubted_ns = NEVER
+        self._haste: float = _HASTY_TRIALS
+
+    def admits_motion(self, times_ns: Integers, values: Floats) -> bool:
+        """Whether the tracker is to get some readings of the IMU or the odometry."""
+        if not self._frozen.holds_motion(times_ns, values):
+            self._reckoning.inputs.add(times_ns, values)
+            if self._motion is None or self._motion.fault is None:
+                return True
+        return self._keep_back(drops.MOTION, self._model.robot.motion, len(times_ns))
+
+    def admits(self, item: Measurement) -> bool:
+        """Likewise for anything else that has passed the intake."""
+        if isinstance(item, Range):
+            if self._frozen.holds_range(item):
+                source = self._model.sensors.by_name[RangeSensor.name].source(item.to_id)
+                return self._keep_back(RangeSensor.name, source)
+            self._witnesses.note_range(item)
+            return True
+        if (name := _DEVICE_NAMES.get(type(item))) is None:
+            return True
+        if self._frozen.holds_sample(name, item):
+            return self._keep_back(name, name)
+        sensor = self._model.sensors.by_name[name]
+        trial = self._places.get(name) or self._places.setdefault(name, PlaceTrial(sensor))
+        trial.note(item)
+        if sensor.aids is Aids.POSITION and (fix := sensor.position_evidence(item)):
+            self._witnesses.note_fix(fix, is_fused=trial.fault is None)
+        return trial.fault is None or self._keep_back(name, name)
+
+    def is_due(self, now_ns: int) -> bool:
+        return now_ns // _REVIEW_NS > self._reviewed_ns // _REVIEW_NS
+
+    def review(self, now_ns: int, belief: Body | None) -> None:
+        """Judge the sensors, and take back what a bad one has done. `belief` is a recent one."""
+        period_ns, self._reviewed_ns = now_ns - self._reviewed_ns, now_ns
+        self._reckoning.forget(now_ns)
+        self._witnesses.follow(now_ns, belief)
+        for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
+            of_motion = name == self._model.robot.motion
+            if of_motion:
+                retraction.cut_off_motion(self._tracker)
+            elif name in (UWB, FixSensor.name):
+                self._witnesses.forget(now_ns - round(seconds * SECOND), fixes=name != UWB)
+            retraction.doubt_since(self._tracker, now_ns, seconds, of_motion=of_motion)
+        self._haste = min(self._haste + period_ns / SECOND, _HASTY_TRIALS)
+        if belief is not None and (self._motion or self._places) and self._is_trial_due(now_ns):
+            self._tried_ns = now_ns
+            self._try(now_ns, belief)
+
+    def faults(self, now_ns: int) -> list[Fault]:
+        trials = [self._motion, *self._places.values()]
+        return self._frozen.faults(now_ns) + [own.fault for own in trials if own and own.fault]
+
+    def _keep_back(self, subject: str, source: str, count: int = 1) -> bool:
+        self._tracker.context.dropped[_SET_ASIDE.of(subject)] += count
+        self._sources.of(source).rejected += count
+        return False
+
+    def _is_trial_due(self, now_ns: int) -> bool:
+        waited_ns, motion = now_ns - self._tried_ns, self._motion
+        is_proven = motion.is_proven if motion else now_ns - self._began_ns > _PROVEN_NS
+        is_proven &= not any(trial.fault for trial in self._places.values())
+        if waited_ns >= (_PROVEN_NS if is_proven else _UNPROVEN_NS):
+            return True
+        if self._witnesses.is_uneasy and waited_ns >= _UNEASY_NS and self._haste >= 1.0:
+            self._haste -= 1.0
+            return True
+        return False
+
+    def _try(self, now_ns: int, belief: Body) -> None:
+        most = _IMU_KNOTS if self._model.batch is ImuBatch else MOST_KNOTS
+        sensed = min((now_ns - self._reckoning.unbroken_since(now_ns)) // KNOT_NS + 1, most)
+        is_sensed = sensed >= _FEWEST_KNOTS
+        knots = sensed if is_sensed else min((now_ns - self._began_ns) // KNOT_NS + 1, most)
+        if knots < _FEWEST_KNOTS or not (is_sensed or self._places):
+            return
+        start_ns = now_ns - (knots - 1) * KNOT_NS
+        if reference := self._witnesses.reference(start_ns, knots):
+            self._try_places(now_ns, belief, reference)
+        if is_sensed and self._motion is not None:
+            reference = reference or self._witnesses.reference(start_ns, knots, of_fixes=True)
+            self._try_motion(self._motion, now_ns, belief, reference, knots)
+
+    def _try_places(self, now_ns: int, belief: Body, reference: Reference) -> None:
+        for name, trial in self._places.items():
+            was_fused = trial.fault is None
+            trial.judge(reference)
+            if was_fused and trial.fault is not None:
+                if name == FixSensor.name:
+                    self._witnesses.forget(NEVER, fixes=True)
+                retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=False)
+
+    def _try_motion(
+        self, trial: MotionTrial, now_ns: int, belief: Body, reference: Reference | None, knots: int
+    ) -> None:
+        was_fused = trial.fault is None
+        if reference is not None:
+            trial.judge(reference)
+        elif knots >= _KNOTS_ALONE:
+            trial.judge_alone(now_ns - (knots - 1) * KNOT_NS, knots, now_ns)
+        if trial.fault is not None:
+            if was_fused:
+                retraction.cut_off_motion(self._tracker)
+                retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=True)
+        elif reference is not None and now_ns - self._doubted_ns >= _DOUBTED_NS:
+            # Until the robot has turned, a velocity in the wrong frame looks like a wrong heading.
+            yaw, sigma = yaw_of(orientation(belief.row)), math.sqrt(belief.covariance[YAW, YAW])
+            if metres := trial.heading_error(yaw, sigma):
+                self._doubted_ns = now_ns
+                retraction.doubt_heading(self._tracker, now_ns, metres)

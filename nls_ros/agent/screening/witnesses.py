@@ -1,0 +1,126 @@
+"""Keep the last seconds' ranges to anchors and fixes, for a reference to be fitted to."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from nls_ros.agent.screening.reckoning import KNOT_NS, MOST_KNOTS
+from nls_ros.agent.screening.reference import Length, Reference
+from nls_ros.agent.tracker import Tracker
+from nls_ros.motion.inputs import NEVER
+from nls_ros.sensors.base import PositionEvidence
+from nls_ros.state.body import Body
+from nls_ros.swarm.samples import SECOND, Range
+
+_MOST_LENGTHS = 128
+_KEPT_EVERY_NS = SECOND // 16  # On average. The cost of a fit goes with the cube of their number.
+_FIX_EVERY_NS = 3 * _KEPT_EVERY_NS
+_FAR = 1e9  # m
+_LEAST_NOISE, _SLOW_ERROR = 0.05, 0.05  # m
+_AGILITY = 1.0  # m/s²/√Hz
+_UNEASY, _LARGEST_MISS = 2.2, 9.0  # Squared sigmas
+_MISS_MEMORY, _BIAS_MEMORY = 8, 12  # Ranges of all links, and of one
+_FIX_MISS = 0.5  # m
+
+
+class Witnesses:
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker, self._roster = tracker, tracker.context.roster
+        self._model = tracker.context.model
+        self._ranges: deque[Length] = deque(maxlen=_MOST_LENGTHS)
+        self._fixes: deque[Length] = deque(maxlen=_MOST_LENGTHS)
+        self._track: deque[list[float]] = deque(maxlen=2 * MOST_KNOTS)  # Of the estimate
+        self._kept_ns: dict[str, int] = {}  # By anchor, of those lately heard
+        self._biases: dict[str, float] = {}  # By how much each has lately missed the estimate
+        self._last: tuple[int, list[float]] | None = None  # The estimate, and its velocity
+        self._miss = self._white = 0.0
+
+    @property
+    def is_uneasy(self) -> bool:
+        """Whether the last few have missed the estimate in a new way, which is cheap to know."""
+        return self._miss > _UNEASY
+
+    def follow(self, now_ns: int, belief: Body | None) -> None:
+        since_ns = now_ns - 2 * SECOND
+        if min(self._kept_ns.values(), default=now_ns) < since_ns:
+            self._kept_ns = {name: t for name, t in self._kept_ns.items() if t >= since_ns}
+        if learner := self._tracker.learner:
+            self._white = learner.ranges.white.typical
+        if belief is not None:
+            self._last = belief.time_ns, belief.row[:6].tolist()
+            self._track.append([belief.time_ns, *self._last[1][:3]])
+
+    def note_range(self, sample: Range) -> None:
+        roster, name, time_ns = self._roster, sample.to_id, sample.time_ns
+        anchor = roster.anchors.get(name)
+        if anchor is None or anchor.position is None:
+            return
+        if time_ns - self._kept_ns.get(name, NEVER) < _KEPT_EVERY_NS * len(self._kept_ns) // 2:
+            return
+        ranges = self._ranges
+        if len(ranges) >= 16 and time_ns - ranges[-16].time_ns < 16 * _KEPT_EVERY_NS:
+            if time_ns - self._kept_ns.get(name, NEVER) < _KEPT_EVERY_NS * len(self._kept_ns):
+                return
+        self._kept_ns[name] = time_ns
+        radio = roster.radios[sample.from_id]
+        metres = sample.distance - anchor.bias - radio.bias
+        variance = max(sample.sigma, self._white, _LEAST_NOISE) ** 2
+        # The path is the radios' own, so only what sets them apart is a fast error.
+        arm = math.hypot(*roster.mounts[radio.id].offset_body)
+        variance += 0.5 * arm**2 * (len(self._model.robot.radios) > 1)
+        slow = math.hypot(_SLOW_ERROR, arm, roster.swarm.ranging.drift_sigma)
+        link = roster.radio_numbers[name]
+        ranges.append(Length(time_ns, link, *anchor.position, metres, variance, slow, metres))
+        if self._last is not None:
+            miss = metres - math.dist(self._expected(self._last, time_ns), anchor.position)
+            bias = self._biases.get(name, miss)
+            self._biases[name] = bias + (miss - bias) / _BIAS_MEMORY
+            squares = min((miss - bias) ** 2 / variance, _LARGEST_MISS)
+            self._miss += (squares - self._miss) / _MISS_MEMORY
+
+    def note_fix(self, fix: PositionEvidence, *, is_fused: bool) -> None:
+        variances = fix.covariance.diagonal().tolist()
+        if self._last is not None and is_fused:
+            miss = math.dist(self._expected(self._last, fix.time_ns)[:2], fix.values[:2])
+            if miss > _FIX_MISS + 4.0 * math.sqrt(max(variances)):
+                self._miss = _LARGEST_MISS
+            elif not self._kept_ns:
+                self._miss -= self._miss / _MISS_MEMORY
+        if not is_fused or (self._fixes and fix.time_ns - self._fixes[-1][0] < _FIX_EVERY_NS):
+            return
+        for axis in range(self._model.dimensions):
+            x, y, z = (-_FAR * (axis == own) for own in range(3))
+            variance, metres = max(variances[axis], _LEAST_NOISE**2), _FAR + fix.values[axis]
+            self._fixes.append(
+                Length(fix.time_ns, axis, x, y, z, metres, variance, variance**0.5, 0.0)
+            )
+
+    def forget(self, since_ns: int, *, fixes: bool) -> None:
+        """Drop the latest fixes, or else ranges, since they have turned out frozen or wrong."""
+        kept = self._fixes if fixes else self._ranges
+        while kept and kept[-1].time_ns > since_ns:
+            kept.pop()
+
+    def reference(self, start_ns: int, knots: int, *, of_fixes: bool = False) -> Reference | None:
+        """The path through some knots, if the ranges, or else the fixes, agree on one."""
+        end_ns = start_ns + (knots - 1) * KNOT_NS
+        kept = self._fixes if of_fixes else self._ranges
+        lengths = [own for own in kept if start_ns <= own[0] <= end_ns]
+        if not lengths or not self._track:
+            return None
+        track, times_ns = np.array(self._track), start_ns + KNOT_NS * np.arange(knots)
+        guess = np.column_stack([np.interp(times_ns, track[:, 0], own) for own in track.T[1:]])
+        free, agility = self._model.dimensions, max(_AGILITY, self._model.robot.acceleration_noise)
+        found = Reference(lengths, start_ns, guess, free, agility)
+        if not found.is_sound and found.path is not guess and not of_fixes:
+            # The estimate may be too far off to start from.
+            guess[:, :free] = np.mean([own[2 : 2 + free] for own in lengths], axis=0)
+            found = Reference(lengths, start_ns, guess, free, agility)
+            found.is_sound &= found.sees_height or free == 2
+        return found if found.is_sound else None
+
+    @staticmethod
+    def _expected(last: tuple[int, list[float]], time_ns: int) -> tuple[float, float, float]:
+        seconds, (x, y, z, vx, vy, vz) = (time_ns - last[0]) / SECOND, last[1]
+        return x + seconds * vx, y + seconds * vy, z + seconds * vz
