@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from nls_ros.agent.health.confirmation import Confirmation
 from nls_ros.agent.health.hosts import HostClocks
+from nls_ros.agent.health.maps import Maps
 from nls_ros.estimators.base import Context
 from nls_ros.motion.inputs import NEVER
 from nls_ros.swarm import drops, messages
@@ -50,6 +51,7 @@ class Peers:
         self._forget, self._confirmation = forget, confirmation
         self._peers: dict[str, _Peer] = {}
         self._clocks = HostClocks(context.roster.swarm.ranging.counter_bits)
+        self._maps = Maps(context.roster.anchors_digest)
         self._wanted: frozenset[str] = frozenset()
         self._counts: dict[str, int] = {}  # Of each robot's messages
         self._counted_from_ns = NEVER
@@ -80,7 +82,7 @@ class Peers:
         if isinstance(message, Beacon) and self._name in message.peers:
             leads = dict(zip(message.peers, message.clock_leads, strict=False))
             self._clocks.told(envelope.origin, leads.get(self._name, 0.0), now_ns)
-        cause = self._clocks.judge(message, now_ns)
+        cause = self._clocks.judge(message, now_ns) or self._maps.judge(message, now_ns)
         if abs(envelope.time_ns - now_ns) > _MAX_CLOCK_OFFSET_NS:
             return self._drop(drops.expected("message from a robot whose clock is over 10 s off"))
         if cause:
@@ -99,7 +101,7 @@ class Peers:
 
     def beacon(self, now_ns: int, always: bool = True) -> list[PeerMessage]:
         """The beacon, if one is due; unless `always`, only if it names a robot."""
-        if now_ns < self._beacon_due_ns and not self._clocks.has_news:
+        if now_ns < self._beacon_due_ns and not (self._clocks.has_news or self._maps.has_news):
             return []
         self._beacon_due_ns = now_ns + _BEACON_PERIOD_NS
         for name, peer in list(self._peers.items()):
@@ -108,21 +110,26 @@ class Peers:
         since_ns = now_ns - _BEACON_MEMORY_NS
         recent = [name for name, peer in self._peers.items() if peer.ranged_ns >= since_ns]
         leads = self._clocks.leads(now_ns)
-        named = tuple(dict.fromkeys([*leads, *recent]))
+        named = tuple(dict.fromkeys([*leads, *self._maps.to_tell(now_ns), *recent]))
         if not (named or always):
             return []
         envelope = self._sender.envelope(now_ns)
-        return [Beacon(envelope, named, tuple(leads.values()), self._confirmation.adrift)]
+        adrift, digest = self._confirmation.adrift, self._roster.anchors_digest
+        return [Beacon(envelope, named, tuple(leads.values()), adrift, digest)]
 
     def faults(self, now_ns: int, *, listens: bool) -> list[Fault]:
         """The faults of peers. An agent that `listens` expects messages from all it ranges with."""
-        return self._clocks.faults() + [
-            fault("peer", name, f"it ranges with {name}, but gets no messages from it")
-            for name, peer in self._peers.items()
-            if listens
-            and peer.ranged_ns - peer.heard_ns > _UNHEARD_NS
-            and now_ns - peer.ranged_ns < _UNHEARD_NS
-        ]
+        return (
+            self._clocks.faults()
+            + self._maps.faults()
+            + [
+                fault("peer", name, f"it ranges with {name}, but gets no messages from it")
+                for name, peer in self._peers.items()
+                if listens
+                and peer.ranged_ns - peer.heard_ns > _UNHEARD_NS
+                and now_ns - peer.ranged_ns < _UNHEARD_NS
+            ]
+        )
 
     def _link(self, name: str, now_ns: int, *, own_range: bool) -> _Peer | None:
         peers = self._peers

@@ -26,7 +26,7 @@ REMEDIES = {
     "peer": "Check its node and the network, and that both have one domain and estimator.",
     "overconfident": "Use the estimator joint, or spbp with fusion: conservative.",
     "time jump": "Let the host get its time before the node starts.",
-    "reset": "Unless the robot was carried, check its IMU's mounting, its heading and the anchors.",
+    "reset": "Unless the robot was carried, check its initial pose and its sensors.",
     "not ready": "Mend the other faults first; then give it more ranges, or an initial pose.",
     "slow": "Install Numba.",
     "no node": "Start its localizer, and check its namespace and ROS_DOMAIN_ID.",

@@ -37,6 +37,7 @@ class Beacon(_Message):
     peers: tuple[str, ...]
     clock_leads: tuple[Single, ...] = ()
     adrift: bool = False
+    anchors_digest: Int16 = 0
 
 
 @dataclass(frozen=True, slots=True)

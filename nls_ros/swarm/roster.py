@@ -65,12 +65,23 @@ class Roster:
 
     @cached_property
     def digest(self) -> int:
-        """A checksum of what two robots' swarm files must share for numbered messages to agree."""
+        """A checksum of what two robots' swarm files must share for their messages to agree."""
         radios = [(name, *self.mounts[name][:2]) for name in self.radio_ids]
         motions = [self.robots[name].motion for name in self.robot_names]
         swarm = self.swarm
-        shared = (radios, motions, swarm.dimensions, swarm.joint.step, swarm.learn)
+        shared = (radios, motions, swarm.dimensions, swarm.joint.step, swarm.learn, self._places)
         return zlib.crc32(json.dumps(shared).encode())
+
+    @cached_property
+    def anchors_digest(self) -> int:
+        """A checksum of the anchors' positions alone. It has 16 bits, and is never 0."""
+        return zlib.crc32(json.dumps(self._places).encode()) % (2**16 - 1) + 1
+
+    @cached_property
+    def _places(self) -> list[tuple[str, list[int]]]:
+        """The anchors' positions, in whole centimetres."""
+        anchors = sorted(self.anchors.items())
+        return [(name, [round(100.0 * x) for x in own.position or ()]) for name, own in anchors]
 
     @cached_property
     def masters(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from nls_ros.swarm.samples import SECOND
 _PERIOD_NS = 9 * SECOND // 10  # Of the slower tests; a driver that asks once a second has jitter.
 _RECENT_NS = 5 * SECOND  # For which a drop or an event is a fault
 _UNSCHEDULED_NS = 15 * SECOND  # For which a scheduler may well give a robot no turn
+_LEVEL = 1.0  # m, within which the heights of anchors in one plane lie
 _MISFIT_SHARE, _FEWEST_FUSED = 0.3, 30
 _FEWEST_DROPS, _DROP_SHARE = 10, 0.2  # Of the samples, that a cause must befall to be a fault
 
@@ -33,7 +34,9 @@ class _Counts(NamedTuple):
 class Inspector:
     """Looks at the last few seconds of an agent's counts and events."""
 
-    def __init__(self, intake: Intake, screen: Screen, tracker: Tracker, sources: Sources, now_ns: int) -> None:
+    def __init__(
+        self, intake: Intake, screen: Screen, tracker: Tracker, sources: Sources, now_ns: int
+    ) -> None:
         roster, self._model = tracker.context.roster, tracker.context.model
         self._intake, self._tracker, self._sources = intake, tracker, sources
         self._screen = screen
@@ -61,7 +64,7 @@ class Inspector:
             trusted = None if is_lost else estimate
             self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
         then = history[0]
-        found = self._silences(now_ns) + self._tracker.startup.faults()
+        found = self._silences(now_ns) + list(map(self._as_seen, self._tracker.startup.faults()))
         found += self._screen.faults(now_ns)
         found += self._intake.faults(now_ns - _RECENT_NS)
         found += _drop_faults(then, counts)
@@ -70,10 +73,38 @@ class Inspector:
         # A reset after a misfit is a fault. Other resets come of ranges that are few.
         if now_ns - self._tracker.astray_ns < _RECENT_NS:
             text = "most measurements put the robot somewhere else, so its estimate was reset"
-            found.append(fault("reset", "", text))
+            found.append(fault("reset", "", f"{text}; it cannot tell why", self._after_a_reset()))
         if status.warning:
             found.append(fault("overconfident", "", status.warning.removesuffix(USE_JOINT)))
         return found
+
+    def _as_seen(self, found: Fault) -> Fault:
+        """Two heights may fit the ranges although the anchors that give them are not level."""
+        startup, anchors = self._tracker.startup, self._tracker.context.roster.anchors
+        if found.kind != "mirror":
+            return found
+        heights = [place[2] for name in startup.ranges if (place := anchors[name].position)]
+        if not heights or max(heights) - min(heights) <= _LEVEL:
+            return found
+        text = (
+            f"the ranges so far cannot tell its height: z = {startup.mirror_z:.1f} m fits as well"
+        )
+        return fault("mirror", "", text, "Give heights or an initial position, or more anchors.")
+
+    def _after_a_reset(self) -> str:
+        """What to check, of what this robot has."""
+        robot, pulses = self._model.robot, self._intake.pulses
+        has = {
+            "its initial position": robot.initial.position is not None,
+            "its initial yaw": robot.initial.yaw is not None and self._model.batch is not None,
+            "its IMU's mounting": "imu" in pulses,
+            "its odometry's frame and scale": "odometry" in pulses,
+            "its fixes": "fix" in pulses,
+            "the anchors": bool(self._tracker.startup.ranges),
+        }
+        *others, last = [what for what, there in has.items() if there] or ["its neighbours"]
+        listed = f"{', '.join(others)} and {last}" if others else last
+        return f"Unless the robot was carried, check {listed}."
 
     def _silences(self, now_ns: int) -> list[Fault]:
         """The inputs that give nothing. Each fault's subject is the input's name."""

@@ -23,7 +23,7 @@ _HEARD_NS = 3 * SECOND
 _NAMED_NS = SECOND  # A shorter run is set aside, but is no fault.
 _LEAST_CHANGE, _CHANGE_SIGMAS, _CHANGE_QUANTA = 0.3, 3.0, 3.0  # The first in m
 _STIRRED_NS, _CREEP = SECOND, 0.05  # The second in m/s, at which a stirring robot crosses a quantum
-_FEWEST_ANCHORS = 3  # A robot can keep its distance from fewer.
+_FEWEST_RADIOS = 3  # A robot can keep its distance from fewer.
 _PASCALS_PER_METRE = 12.0
 
 
@@ -119,13 +119,14 @@ class Frozen:
         return stirs is False or not self._model.speed
 
     def _is_frozen(self, name: str, far: str, run: Run, belief: Body | None) -> bool:
-        if run.has_lost_its_noise:
+        radios = self._radios_in_run() if run is self._ranges else set()
+        if run.has_lost_its_noise(borrowed=name == UWB and len(radios) < _FEWEST_RADIOS):
             return True
         if name == self._model.robot.motion or not run.is_lasting:
             return False
         quantum = run.habits.quantum if math.isfinite(run.habits.quantum) else 0.0
         aids = Aids.RELATIVE if name == UWB else self._model.sensors.by_name[name].aids
-        if aids is Aids.POSITION or (run is self._ranges and self._pins_the_robot()):
+        if aids is Aids.POSITION or len(radios & self._roster.anchors.keys()) >= _FEWEST_RADIOS:
             # These hold the estimate in place, so that only the motion sensor can contradict them.
             if run.stirred_ns >= max(_STIRRED_NS, quantum / _CREEP * SECOND):
                 return True
@@ -144,11 +145,10 @@ class Frozen:
         sigma = math.sqrt(belief.widest_variance + run.origin.widest_variance)
         return change > max(_LEAST_CHANGE, _CHANGE_QUANTA * quantum, _CHANGE_SIGMAS * sigma)
 
-    def _pins_the_robot(self) -> bool:
-        """Whether the run of all ranges has some to enough anchors."""
+    def _radios_in_run(self) -> set[str]:
+        """The far ends of the ranges since any range last changed."""
         since_ns, links = self._ranges.began_ns, self._links.items()
-        heard = {far for (_, far), link in links if link.last_ns > since_ns}
-        return len(heard & self._roster.anchors.keys()) >= _FEWEST_ANCHORS
+        return {far for (_, far), link in links if link.last_ns > since_ns}
 
 
 def _is_named(run: Run, now_ns: int) -> bool:

@@ -21,25 +21,34 @@ from nls_ros.agent.screening.reference import (
 )
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
+from nls_ros.motion.inputs import NEVER
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 # These are logarithms of odds. What a window adds to a rival's is first lessened by the handicap.
-_CONVICTED, _ACQUITTED, _UNEXPLAINED, _HANDICAP, _MOST_CREDIT = 10.0, -6.0, 20.0, 2.0, 15.0
-_WRONG_HEADING = 7.0
+_SUSPECTED, _CONVICTED, _ACQUITTED, _HANDICAP, _MOST_CREDIT = 5.0, 10.0, -6.0, 1.0, 15.0
+_SLACK, _OCCAM, _WRONG_HEADING = 2.0, 20.0, 4.0
+_ILL_FITTING, _UNEXPLAINED = 20.0, 35.0  # Halves of the squared sigmas that the sensor adds
 _TRAVEL = 0.5  # m. At rest, any sensor agrees.
 _AGREED_NS = 3 * SECOND  # It doubles with each relapse.
-_TUMBLING, _UPRIGHT = 0.6, 0.15  # Of a path's lift: the most, and how near to 1
+_TUMBLING, _UPRIGHT = 0.85, 0.3  # The most lift, and the share of its lack that a rival may keep
+_ROUGH, _FEWEST_READINGS = 0.04, 15  # rad/s/√Hz, which is ten times that of a poor gyroscope
 
 _HEADINGS = np.linspace(-math.pi, math.pi, 180, endpoint=False)
 _COS, _SIN = np.cos(_HEADINGS), np.sin(_HEADINGS)
 _SQUARES = np.array([_COS**2, 2.0 * _COS * _SIN, _SIN**2])
+_BRISK_TURN = 1.5  # rad/s
+_HEADING_SLACK = 0.05  # rad
 _SCALE_SIGMA, _SLIP = 0.15, 0.1  # Of the whole path, and of its pieces
 _BOW, _BEND = np.outer(SECONDS**2, SECONDS**2) / 4.0, np.outer(SECONDS**3, SECONDS**3) / 36.0
-_LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = 1.5, 0.4, 0.03  # m/s², m/s² and rad/s
-_LEAST_ACCEL_NOISE, _GYRO_NOISE = 0.05, (0.004, 0.03)  # Densities; the least and the most
-_LEAST_TURN_NOISE = 0.03  # rad/s/√Hz
+_LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = (
+    1.5,
+    0.4,
+    (0.03, 0.005),
+)  # m/s², and rad/s until and after a rest
+_LEAST_ACCEL_NOISE, _GYRO_NOISE = 0.03, (0.002, 0.03)  # Densities; the least and the most
+_LEAST_TURN_NOISE, _MOST_ROUGHNESS = 0.03, 0.3  # Densities, of odometry
 _MIRRORED = np.array([1.0, -1.0, 1.0])
 
 
@@ -91,7 +100,7 @@ class MotionTrial:
 
     Attributes:
         fault: Why the sensor is to be set aside, if it is.
-        is_proven: It has fitted the lengths better than its rivals have, so it needs fewer tests.
+        suspected_ns: When the evidence last leant against it.
     """
 
     def __init__(self, model: MotionModel, reckoning: Reckoning) -> None:
@@ -100,66 +109,92 @@ class MotionTrial:
         self._rivals = _rivals(model)
         self._credits = np.zeros(len(self._rivals))
         self._cause: int | None = None
-        self._judged_ns: int | None = None
+        self._judged_ns = NEVER
         self._disagreed_ns, self._patience_ns, self._strikes = 0, _AGREED_NS // 2, 0
         self._costs = np.zeros(len(_HEADINGS))  # Of the stated reading, by the heading at the end
         self._turn = self._travel = 0.0
         self.fault: Fault | None = None
-        self.is_proven = False
+        self.suspected_ns = NEVER
 
     def judge(self, reference: Reference) -> None:
-        span = reference.start_ns, reference.knots
-        stated, free = self._reckoning.path(*span), reference.cost()
-        cost, *costs = self._weigh(reference, stated)
+        stated, free = self._reckoning.path(reference.start_ns, reference.knots), reference.cost()
+        price, (cost, *costs) = self._weigh(reference, stated)
+        excess = cost - price - 0.5 * reference.misfit
         # A rival that fits worse than no sensor does explains nothing.
-        gains = cost - np.array(costs)
-        explains = np.array(costs) < free + _HANDICAP
-        gains = np.where(explains, gains, np.minimum(gains, 0.0))
+        explains, gains = np.array(costs) < free + _SLACK, cost - np.array(costs)
         if self._inertial and cost < free:  # A gyroscope that is all but ignored fits any hover.
-            gains[-1] = min(gains[-1], 0.0)
-        seconds = KNOT * (reference.knots - 1)
-        new = seconds if self._judged_ns is None else (reference.end_ns - self._judged_ns) / SECOND
-        self._judged_ns, share = reference.end_ns, min(new / seconds, 1.0)
-        odds = gains + np.maximum(self._credits, 0.0)
-        handicap = _HANDICAP * (self.fault is None)
-        self._credits += share * (gains - handicap * (self._credits > 0.0))
-        self._credits = self._credits.clip(-_MOST_CREDIT, _MOST_CREDIT)
-        self._strikes = self._strikes + 1 if cost - free > _UNEXPLAINED else 0
-        self.is_proven |= bool(gains[0] < _ACQUITTED and cost < free)
+            explains[-1] = False
+        gains = np.where(explains, gains, np.minimum(gains, 0.0))
+        odds = np.where(explains, gains + np.maximum(self._credits, 0.0), -np.inf)
+        self._credit(gains, reference)
+        self._strikes = self._strikes + 1 if excess > _UNEXPLAINED and cost > free - _OCCAM else 0
         self._turn, self._travel = stated.turn, float(np.ptp(reference.path, axis=0).max())
-        best = int(np.where(explains, odds, -np.inf).argmax())
-        if explains[best] and odds[best] > _CONVICTED and gains[best] > _HANDICAP:
+        best = int((odds + self._preferences(reference)).argmax())
+        if odds[best] > _SUSPECTED or excess > _ILL_FITTING:
+            self.suspected_ns = reference.end_ns
+        if odds[best] > _CONVICTED and gains[best] > _SLACK:
             self._convict(best, reference.end_ns)
         elif self._strikes > 1 and self._cause is None:
             self._convict(None, reference.end_ns)
         elif self.fault is not None:
-            self._reconsider(reference.end_ns, cost < free, gains)
+            self._reconsider(reference.end_ns, cost < free and excess < _ILL_FITTING, gains)
 
     def judge_alone(self, start_ns: int, knots: int, end_ns: int) -> None:
         """With no reference: an IMU that has the robot tumble for seconds would have it fall."""
         if not self._inertial:
             return
-        stated = self._reckoning.path(start_ns, knots).lift
-        if stated > _TUMBLING and self.fault is None:
-            return
-        rival = self._reckoning.path(start_ns, knots, self._rivals[-1].rate_factor).lift
-        if stated <= _TUMBLING and abs(rival - 1.0) < _UPRIGHT:
-            self._convict(len(self._rivals) - 1, end_ns)
+        lift = self._reckoning.path(start_ns, knots).lift
+        if lift < _TUMBLING:
+            rival = self._reckoning.path(start_ns, knots, self._rivals[-1].rate_factor)
+            if abs(rival.lift - 1.0) < _UPRIGHT * (1.0 - lift):
+                self._convict(len(self._rivals) - 1, end_ns)
 
-    def heading_error(self, yaw: float, yaw_sigma: float) -> float:
+    def judge_noise(self, now_ns: int) -> None:
+        """No gyroscope shakes that much beside a quiet accelerometer, if it is read in rad/s."""
+        imu, inputs = self._model.robot.imu, self._reckoning.inputs
+        if not self._inertial or imu.gyro_unit != "rad/s":
+            return
+        count, roughness = inputs.roughness(now_ns - SECOND, now_ns)
+        if count < _FEWEST_READINGS or roughness[3:].min() < max(_ROUGH, 5 * imu.gyro_noise) ** 2:
+            return
+        if inputs.moments(now_ns - SECOND, now_ns)[2][:3].max() < imu.rest_accel:
+            self._convict(len(self._rivals) - 1, now_ns)
+
+    def judge_heading(self, yaw: float, yaw_sigma: float) -> float:
         """How far a heading at the last window's end has led the robot astray, in m. Mostly 0."""
         if self._inertial:
             return 0.0
         off = (_HEADINGS + self._turn - yaw + math.pi) % math.tau - math.pi
         best = int(self._costs.argmin())
-        allowed = self._costs + 0.5 * off**2 / (yaw_sigma**2 + 0.2**2)
+        allowed = self._costs + 0.5 * off**2 / (yaw_sigma**2 + _HEADING_SLACK**2)
         if allowed.min() - self._costs[best] < _WRONG_HEADING:
             return 0.0
+        self.suspected_ns = self._judged_ns
         return 2.0 * abs(math.sin(0.5 * off[best])) * self._travel
+
+    def _preferences(self, reference: Reference) -> Floats:
+        """Odometry in a fixed frame and a yaw rate in deg/s both take the turns out of a path.
+
+        While the robot hardly turns, only the size of the rates tells them apart.
+        """
+        preferences = np.zeros(len(self._rivals))
+        if not self._inertial:
+            _, mean, scatter = self._reckoning.inputs.moments(reference.start_ns, reference.end_ns)
+            is_brisk = math.hypot(mean[3], scatter[3]) > _BRISK_TURN
+            preferences[-1] = _SUSPECTED if is_brisk else -_SUSPECTED
+        return preferences
+
+    def _credit(self, gains: Floats, reference: Reference) -> None:
+        """Keep the share of a window's evidence that the last window did not have."""
+        share = (reference.end_ns - self._judged_ns) / (reference.end_ns - reference.start_ns)
+        handicaps = _HANDICAP * (self._credits > 0.0) * (self.fault is None)
+        self._credits += min(share, 1.0) * (gains - handicaps)
+        self._credits = self._credits.clip(-_MOST_CREDIT, _MOST_CREDIT)
+        self._judged_ns = reference.end_ns
 
     def _convict(self, cause: int | None, now_ns: int) -> None:
         self._patience_ns *= 2 if self.fault is None else 1
-        self._cause, self._disagreed_ns, self.is_proven = cause, now_ns, False
+        self._cause, self._disagreed_ns = cause, now_ns
         if cause is not None:
             self._credits[cause] = max(self._credits[cause], _CONVICTED)
             self.fault = self._rivals[cause].fault
@@ -179,8 +214,8 @@ class MotionTrial:
             self.fault = self._cause = None
             self._credits[:] = 0.0
 
-    def _weigh(self, reference: Reference, stated: Path) -> list[float]:
-        """The negative log likelihood of the stated reading, and then of each rival."""
+    def _weigh(self, reference: Reference, stated: Path) -> tuple[float, list[float]]:
+        """The fit's price, and the negative log likelihoods of the stated reading and the rivals."""
         paths, signs = [stated.places], [1.0]
         for rival in self._rivals:
             places = stated.places
@@ -204,8 +239,7 @@ class MotionTrial:
         misfit = rest[:, None] - 2.0 * pull + size - (pull - size) ** 2 / (size + _SCALE_SIGMA**-2)
         costs = 0.5 * misfit + price
         self._costs = costs[0]
-        least: list[float] = costs.min(axis=1).tolist()
-        return least
+        return price, costs.min(axis=1).tolist()
 
     def _errors(self, reference: Reference) -> tuple[Floats, Floats]:
         """The covariances of a sound sensor's path, along a level axis and upward."""
@@ -217,10 +251,12 @@ class MotionTrial:
         if self._inertial:
             noise = (linear + max(robot.imu.accel_noise, _LEAST_ACCEL_NOISE) ** 2) * DRIFT
             gyro = max(math.sqrt(max(roughness[3:])), robot.imu.gyro_noise, _GYRO_NOISE[0])
-            tilts = min(gyro, _GYRO_NOISE[1]) ** 2 * SWERVE + _GYRO_BIAS**2 * _BEND
+            tilts = min(gyro, _GYRO_NOISE[1]) ** 2 * SWERVE
+            tilts += _GYRO_BIAS[self._reckoning.knows_bias] ** 2 * _BEND
             level = ANY_LINE + noise + _LEVELLING**2 * _BOW + GRAVITY**2 * tilts
             upright = ANY_LINE + noise + _ACCEL_BIAS**2 * _BOW
         else:
+            linear = min(linear, max(_MOST_ROUGHNESS, _SLIP * motion) ** 2)
             upright = ANY_PLACE + (linear + robot.odometry.velocity_noise**2) * WALK
             turning = max(robot.odometry.yaw_rate_noise, _LEAST_TURN_NOISE)
             level = upright + (motion * turning) ** 2 * DRIFT

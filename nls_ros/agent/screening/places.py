@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from nls_ros.agent.screening.reference import Reference
+from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids, Sensor
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.swarm.faults import Fault, fault
@@ -18,6 +19,7 @@ _FIX_OFF, _WORSE = 0.5, 3.0  # m; times by which the ranges must miss a fix more
 _PIT, _UNDERGROUND = 1.0, -0.5  # m. Ground that is higher than the floor is no fault.
 _WEATHER = 5.0  # m, by which a door or a gust may move a barometer in a few seconds
 _SCALE_HEIGHT = 8434.0  # m of air, over which the pressure falls by a factor of e
+_SUSPECTED = 0.7  # Of the error for which it is set aside
 _AGREED_NS = 2 * SECOND
 _REMEDIES = {
     Aids.POSITION: "Give the fixes in metres, and give them and the anchors one frame.",
@@ -31,13 +33,14 @@ class PlaceTrial:
 
     Attributes:
         fault: Why the sensor is to be set aside, if it is.
+        suspected_ns: When it was last nearly so far off.
     """
 
     def __init__(self, sensor: Sensor[Measurement]) -> None:
         self._name, self._aids = sensor.name, sensor.aids
         self._free: int = sensor.roster.swarm.dimensions
         self._samples: deque[Measurement] = deque(maxlen=_KEPT)
-        self._disagreed_ns = 0
+        self.suspected_ns = NEVER
         self.fault: Fault | None = None
 
     def note(self, sample: Measurement) -> None:
@@ -54,16 +57,13 @@ class PlaceTrial:
             errors = [self._error(own, reference) for own in recent[-_FEWEST:]]
         metres, excess = min(errors, key=lambda error: error[1])
         if excess > 1.0:
+            remedy = _REMEDIES[self._aids]
             text = f"{self._name} is {metres:.1f} m off the path that the ranges agree on"
-            self.fault = fault("at odds", self._name, f"{text}; it is set aside", self._remedy)
-        if max(excess for _, excess in errors) > 0.6:
-            self._disagreed_ns = reference.end_ns
-        elif reference.end_ns - self._disagreed_ns >= _AGREED_NS:
+            self.fault = fault("at odds", self._name, f"{text}; it is set aside", remedy)
+        if excess > _SUSPECTED or (self.fault and max(own for _, own in errors) > _SUSPECTED):
+            self.suspected_ns = reference.end_ns
+        elif reference.end_ns - self.suspected_ns >= _AGREED_NS:
             self.fault = None
-
-    @property
-    def _remedy(self) -> str:
-        return _REMEDIES[self._aids]
 
     def _error(self, sample: Measurement, reference: Reference) -> tuple[float, float]:
         """How far a fix or a height is off: in m, and over the most that a sound one may be."""

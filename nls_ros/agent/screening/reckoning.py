@@ -17,6 +17,7 @@ KNOT_NS = SECOND // 4
 KNOT = KNOT_NS / SECOND
 MOST_KNOTS = 33
 _GLANCE_NS, _EARLIER_NS = SECOND // 2, 2 * SECOND
+_FEWEST_RESTS, _MOST_RESTS = 8, 100
 _STIR_SIGMAS = 5.0
 _IMU_DRIFT = np.array([0.05] * 3 + [0.01] * 2)  # m/s² and rad/s. A turn on the spot is no travel.
 _CREEP = 0.05  # m/s
@@ -36,7 +37,20 @@ class Reckoning:
     def __init__(self, model: MotionModel) -> None:
         self._model, self._gravity = model, model.sensors.roster.swarm.gravity
         self._inertial = model.batch is ImuBatch
+        self._rate_bias, self._rests = np.zeros(3), 0
         self.inputs = Inputs(len(model.input_limits), model.stepwise)
+
+    @property
+    def knows_bias(self) -> bool:
+        """Whether the gyroscope has been read at rest."""
+        return self._rests >= _FEWEST_RESTS
+
+    def note_rest(self, now_ns: int, period_ns: int) -> None:
+        """The robot rests. The end of a rest is noticed late, so earlier readings are taken."""
+        count, mean, _ = self.inputs.moments(now_ns - _GLANCE_NS - period_ns, now_ns - _GLANCE_NS)
+        if count:
+            self._rests = min(self._rests + 1, _MOST_RESTS)
+            self._rate_bias += (mean[3:] - self._rate_bias) / self._rests
 
     def forget(self, now_ns: int) -> None:
         self.inputs.forget(now_ns - (MOST_KNOTS + 1) * KNOT_NS)
@@ -66,11 +80,15 @@ class Reckoning:
     def path(self, start_ns: int, knots: int, rate_factor: float = 1.0) -> Path:
         """The path through some knots, if the rates of turn are multiplied by a factor."""
         times_ns, values, stepwise = self.inputs.signal
+        if self.knows_bias:
+            values = values - (0.0, 0.0, 0.0, *self._rate_bias)
         if rate_factor != 1.0:
             values = values.copy()
             values[:, 3:] *= rate_factor
         totals = np.zeros((knots, TOTAL_SIZE))
-        _totals(times_ns, values, stepwise, start_ns, self._model.max_gap_ns, self._inertial, totals)
+        _totals(
+            times_ns, values, stepwise, start_ns, self._model.max_gap_ns, self._inertial, totals
+        )
         places, turn = totals[:, PLACE:], yaw_of(quaternion_at(totals[-1], TURN))
         if not self._inertial:
             return Path(places, turn, 1.0)

@@ -36,7 +36,7 @@ _LINK_BIAS, _SLOW_TIME = 0.15, 2.0  # m and s
 _ITERATIONS, _CONVERGED = 6, 0.4  # The second in m
 _OUTLIER_SIGMAS, _MOST_OUTLIERS = 3.5, 0.15
 _MOST_MISFIT = 2.5  # Squared sigmas for each length
-_MOST_SCATTER = 0.4  # m, of the lengths about the path, with their biases left in
+_MOST_SCATTER = 0.25  # m, that biases may add to how the lengths typically miss the path
 _NARROWEST, _FLATTEST = 0.7, 0.4  # m, by which the places must deviate from a line and a plane
 _LONGEST_PAUSE_NS = SECOND
 
@@ -70,7 +70,7 @@ class Reference:
         path: The position at each knot.
         smooth: The covariance at the knots that any path of the robot is taken to have.
         sees_height: The places tell above from below.
-        scatter: m, by which the lengths typically miss the path.
+        misfit: The squared sigmas of the lengths, if the path may be any smooth one.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class Reference:
     ) -> None:
         """`guess` is a position for each knot, and `agility` a density of acceleration."""
         self.start_ns, self.knots, self._free = start_ns, len(guess), free
-        self.path, self.is_sound, self.sees_height, self.scatter = guess, False, False, np.inf
+        self.path, self.is_sound, self.sees_height = guess, False, False
         self.smooth = (ANY_LINE + agility**2 * DRIFT)[: self.knots, : self.knots]
         self.end_ns = start_ns + (self.knots - 1) * KNOT_NS
         if len(lengths) < _FEWEST_LENGTHS or self.end_ns - lengths[-1][0] > _LONGEST_PAUSE_NS:
@@ -95,6 +95,7 @@ class Reference:
         fading = np.outer(slow * rising, slow / rising)
         self._shared = (np.minimum(fading, fading.T) + _LINK_BIAS**2) * (links[:, None] == links)
         self._shared += _OFFSET**2 + np.outer(_SCALE**2 * scaled, scaled)
+        self._most_scatter = _MOST_SCATTER + _SCALE * scaled.std() + self._noise.mean() ** 0.5
         self.is_sound = self._descend()
 
     def columns(self, paths: Floats) -> Floats:
@@ -115,7 +116,7 @@ class Reference:
 
     def cost(self) -> float:
         """The negative log likelihood of the lengths, if the path may be any smooth one."""
-        return 0.5 * self._misfit + _price(self._covariance)
+        return 0.5 * self.misfit + _price(self._covariance)
 
     def at(self, time_ns: int) -> Floats:
         place = min(max((time_ns - self.start_ns) / KNOT_NS, 0.0), self.knots - 1.0)
@@ -172,9 +173,9 @@ class Reference:
             outliers = squares > _OUTLIER_SIGMAS**2
             is_new = (outliers & (weighted == noise)).any()
             if not is_new and abs(self.path - path).max() < _CONVERGED:
-                self._misfit = float(gains @ self._linear)
-                self.scatter = float(_middle(abs(misses - _middle(misses))))
-                fits = self._misfit < _MOST_MISFIT * len(noise) and self.scatter < _MOST_SCATTER
+                self.misfit = float(gains @ self._linear)
+                scatter = float(_middle(abs(misses - _middle(misses))))
+                fits = self.misfit < _MOST_MISFIT * len(noise) and scatter < self._most_scatter
                 return fits and outliers.sum() <= _MOST_OUTLIERS * len(noise)
             weighted = np.where(outliers, noise * squares, noise)
         return False

@@ -85,11 +85,14 @@ class Run:
         self.began_ns = self.last_ns = time_ns
         return usual
 
-    @property
-    def has_lost_its_noise(self) -> bool:
-        """Whether the input's noise would hardly ever give such a run."""
+    def has_lost_its_noise(self, *, borrowed: bool) -> bool:
+        """Whether the input's noise would hardly ever give such a run.
+
+        Habits that are `borrowed` from other links count for half: this one's scale may be coarser.
+        """
         share = self.habits.repeat_share
-        if -self.repeats * math.log(share) < _SURPRISE or self.repeats <= 2 * self._longest:
+        surprise = -self.repeats * math.log(share) * (0.5 if borrowed else 1.0)
+        if surprise < _SURPRISE or self.repeats <= 2 * self._longest:
             return False
         shortest_ns = _SHORTEST_IF_OFTEN_NS if share > _OFTEN else _SHORTEST_NS
         return self.last_ns - self.began_ns >= shortest_ns and self.habits.is_dithered

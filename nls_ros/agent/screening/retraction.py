@@ -6,6 +6,7 @@ import numpy as np
 
 from nls_ros.agent.screening.reference import Reference
 from nls_ros.agent.startup.recovery import relocation
+from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators.resets import Doubt, Replacement, Reset
 from nls_ros.maths.rotations import yaw_of
@@ -15,6 +16,7 @@ from nls_ros.state.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY
 from nls_ros.swarm.samples import SECOND, InitialPose
 
 _MOST_DOUBT = 3.0  # m
+_LOST_YAW = 0.5  # rad
 _TURN_RATE = 0.5  # rad/s, that a frozen motion sensor may have hidden
 
 
@@ -22,6 +24,17 @@ def cut_off_motion(tracker: Tracker) -> None:
     """Make it as if the motion sensor had never spoken, so that no last reading is held."""
     tracker.context.inputs.clear()
     tracker.finder.has_yaw = False  # The stated heading is not to come back with the sensor.
+
+
+def take_up_motion(tracker: Tracker, now_ns: int) -> None:
+    """Search for the heading, which has been lost while the motion sensor was set aside."""
+    belief, finder = tracker.belief(), tracker.finder
+    if (
+        belief is not None
+        and belief.covariance[YAW, YAW] > _LOST_YAW**2
+        and not finder.is_searching
+    ):
+        finder.search.seek(Need.HEADING, now_ns, afresh=True)
 
 
 def doubt_since(tracker: Tracker, now_ns: int, seconds: float, *, of_motion: bool) -> None:
@@ -49,7 +62,9 @@ def start_over(
     """
     model = tracker.context.model
     if reference is None:
-        place, covariance = belief.row[:3], belief.covariance[:3, :3] + _MOST_DOUBT**2 * np.eye(3)
+        age = (now_ns - (tracker.startup.first or belief).time_ns) / SECOND
+        strayed = min(model.speed * age, _MOST_DOUBT)
+        place, covariance = belief.row[:3], belief.covariance[:3, :3] + strayed**2 * np.eye(3)
     else:
         moved = model.speed * (now_ns - reference.end_ns) / SECOND
         # Doubled, because the filter will meet the same biases again as if they were new.
@@ -65,7 +80,7 @@ def start_over(
         pose = Replacement(now_ns, (x, y, z), covariance, yaw, math.pi, belief=fresh)
     _apply(tracker, relocation(pose, model, far_off=False))
     tracker.resets += 1
-    tracker.health.restart(now_ns, stated=False)
+    tracker.health.restart(now_ns, stated=reference is None and tracker.health.confirmation.pending)
     if tracker.learner is not None:
         tracker.learner.restart()
 

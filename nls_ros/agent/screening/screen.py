@@ -22,14 +22,16 @@ from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
+from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.faults import Fault
-from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Measurement, Range
 
 _REVIEW_NS = SECOND // 5
-# Between trials: while the ranges miss the estimate, until the sensors are proven, and from then on
-_UNEASY_NS, _UNPROVEN_NS, _PROVEN_NS = _REVIEW_NS, SECOND, 4 * SECOND
-_HASTY_TRIALS = 10  # That may follow at once on each other. One more is earned each second.
-_FEWEST_KNOTS, _IMU_KNOTS, _KNOTS_ALONE = 7, 25, 13
+# Between trials: at first or while a sensor is in doubt, and else. Ranges that miss bring one on.
+_WATCHFUL_NS, _CALM_NS = SECOND, 4 * SECOND
+_FIRST_NS, _SUSPICION_NS = 3 * SECOND, 3 * SECOND // 2
+_HASTY_TRIALS, _EARNED_NS = 15, 3 * SECOND  # That may be saved up, and the time that earns one
+_FEWEST_KNOTS, _KNOTS_ALONE = 7, 13
 _DOUBTED_NS = SECOND // 2
 _DEVICE_NAMES = {sensor.sample_type: name for name, sensor in DEVICES.items()}
 _SET_ASIDE = drops.expected("is set aside")
@@ -46,6 +48,10 @@ class Screen:
         self._witnesses = Witnesses(tracker)
         self._motion = MotionTrial(model, self._reckoning) if model.batch else None
         self._places: dict[str, PlaceTrial] = {}
+        self._trials: dict[str, MotionTrial | PlaceTrial] = {}  # Both kinds, by sensor
+        if self._motion is not None:
+            self._trials[model.robot.motion] = self._motion
+        self._is_cut_off = False  # The tracker has lost its motion readings.
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
         self._doubted_ns = NEVER
         self._haste: float = _HASTY_TRIALS
@@ -71,7 +77,8 @@ class Screen:
         if self._frozen.holds_sample(name, item):
             return self._keep_back(name, name)
         sensor = self._model.sensors.by_name[name]
-        trial = self._places.get(name) or self._places.setdefault(name, PlaceTrial(sensor))
+        if (trial := self._places.get(name)) is None:
+            trial = self._places[name] = self._trials[name] = PlaceTrial(sensor)
         trial.note(item)
         if sensor.aids is Aids.POSITION and (fix := sensor.position_evidence(item)):
             self._witnesses.note_fix(fix, is_fused=trial.fault is None)
@@ -88,18 +95,42 @@ class Screen:
         for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
             of_motion = name == self._model.robot.motion
             if of_motion:
-                retraction.cut_off_motion(self._tracker)
+                self._cut_off()
             elif name in (UWB, FixSensor.name):
                 self._witnesses.forget(now_ns - round(seconds * SECOND), fixes=name != UWB)
             retraction.doubt_since(self._tracker, now_ns, seconds, of_motion=of_motion)
-        self._haste = min(self._haste + period_ns / SECOND, _HASTY_TRIALS)
-        if belief is not None and (self._motion or self._places) and self._is_trial_due(now_ns):
+        if self._is_cut_off and self._tracker.context.inputs.latest_ns != NEVER:
+            self._is_cut_off = False
+            retraction.take_up_motion(self._tracker, now_ns)
+        if self._tracker.rest.resting:
+            self._reckoning.note_rest(now_ns, period_ns)
+        if self._motion and not self._motion.fault and now_ns - self._began_ns <= _FIRST_NS:
+            self._motion.judge_noise(now_ns)
+            if self._motion.fault:
+                self._retract_motion(now_ns, belief, None)
+        self._haste = min(self._haste + period_ns / _EARNED_NS, _HASTY_TRIALS)
+        if belief is not None and self._trials and self._is_trial_due(now_ns):
             self._tried_ns = now_ns
             self._try(now_ns, belief)
 
     def faults(self, now_ns: int) -> list[Fault]:
-        trials = [self._motion, *self._places.values()]
-        return self._frozen.faults(now_ns) + [own.fault for own in trials if own and own.fault]
+        return self._frozen.faults(now_ns) + [
+            own.fault for own in self._trials.values() if own.fault
+        ]
+
+    def suspect(self) -> str:
+        """The name of a sensor that is still fused, though the evidence leans against it."""
+        since_ns = self._reviewed_ns - _SUSPICION_NS
+        trials = self._trials.items()
+        return next((name for name, t in trials if t.suspected_ns > since_ns and not t.fault), "")
+
+    def qualified(self, status: Status) -> Status:
+        """A robot that suspects a sensor cannot vouch for its bound."""
+        if status.state == "ready" and (name := self.suspect()):
+            return Status(
+                "degraded", f"{name} may be at odds with the other sensors", status.warning
+            )
+        return status
 
     def _keep_back(self, subject: str, source: str, count: int = 1) -> bool:
         self._tracker.context.dropped[_SET_ASIDE.of(subject)] += count
@@ -107,21 +138,21 @@ class Screen:
         return False
 
     def _is_trial_due(self, now_ns: int) -> bool:
-        waited_ns, motion = now_ns - self._tried_ns, self._motion
-        is_proven = motion.is_proven if motion else now_ns - self._began_ns > _PROVEN_NS
-        is_proven &= not any(trial.fault for trial in self._places.values())
-        if waited_ns >= (_PROVEN_NS if is_proven else _UNPROVEN_NS):
+        suspect = self.suspect()
+        is_watchful = suspect or now_ns - self._began_ns <= _FIRST_NS
+        is_watchful = is_watchful or any(trial.fault for trial in self._trials.values())
+        if now_ns - self._tried_ns >= (_WATCHFUL_NS if is_watchful else _CALM_NS):
             return True
-        if self._witnesses.is_uneasy and waited_ns >= _UNEASY_NS and self._haste >= 1.0:
+        is_aside = self._motion is not None and self._motion.fault is not None
+        if (suspect or (self._witnesses.is_uneasy and not is_aside)) and self._haste >= 1.0:
             self._haste -= 1.0
             return True
         return False
 
     def _try(self, now_ns: int, belief: Body) -> None:
-        most = _IMU_KNOTS if self._model.batch is ImuBatch else MOST_KNOTS
-        sensed = min((now_ns - self._reckoning.unbroken_since(now_ns)) // KNOT_NS + 1, most)
+        sensed = min((now_ns - self._reckoning.unbroken_since(now_ns)) // KNOT_NS + 1, MOST_KNOTS)
         is_sensed = sensed >= _FEWEST_KNOTS
-        knots = sensed if is_sensed else min((now_ns - self._began_ns) // KNOT_NS + 1, most)
+        knots = sensed if is_sensed else min((now_ns - self._began_ns) // KNOT_NS + 1, MOST_KNOTS)
         if knots < _FEWEST_KNOTS or not (is_sensed or self._places):
             return
         start_ns = now_ns - (knots - 1) * KNOT_NS
@@ -150,11 +181,21 @@ class Screen:
             trial.judge_alone(now_ns - (knots - 1) * KNOT_NS, knots, now_ns)
         if trial.fault is not None:
             if was_fused:
-                retraction.cut_off_motion(self._tracker)
-                retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=True)
+                self._retract_motion(now_ns, belief, reference)
         elif reference is not None and now_ns - self._doubted_ns >= _DOUBTED_NS:
             # Until the robot has turned, a velocity in the wrong frame looks like a wrong heading.
             yaw, sigma = yaw_of(orientation(belief.row)), math.sqrt(belief.covariance[YAW, YAW])
-            if metres := trial.heading_error(yaw, sigma):
+            if metres := trial.judge_heading(yaw, sigma):
                 self._doubted_ns = now_ns
                 retraction.doubt_heading(self._tracker, now_ns, metres)
+
+    def _retract_motion(
+        self, now_ns: int, belief: Body | None, reference: Reference | None
+    ) -> None:
+        self._cut_off()
+        if belief is not None:
+            retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=True)
+
+    def _cut_off(self) -> None:
+        self._is_cut_off = True
+        retraction.cut_off_motion(self._tracker)

@@ -15,12 +15,13 @@ from nls_ros.swarm.samples import SECOND, Range
 
 _MOST_LENGTHS = 128
 _KEPT_EVERY_NS = SECOND // 16  # On average. The cost of a fit goes with the cube of their number.
+_BURST = 16
 _FIX_EVERY_NS = 3 * _KEPT_EVERY_NS
 _FAR = 1e9  # m
 _LEAST_NOISE, _SLOW_ERROR = 0.05, 0.05  # m
 _AGILITY = 1.0  # m/s²/√Hz
-_UNEASY, _LARGEST_MISS = 2.2, 9.0  # Squared sigmas
-_MISS_MEMORY, _BIAS_MEMORY = 8, 12  # Ranges of all links, and of one
+_UNEASY, _LARGEST_MISS = 2.5, 9.0  # Squared sigmas
+_MISS_MEMORY, _BIAS_MEMORY = 10, 20  # Ranges of all links, and of one
 _FIX_MISS = 0.5  # m
 
 
@@ -32,9 +33,9 @@ class Witnesses:
         self._fixes: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._track: deque[list[float]] = deque(maxlen=2 * MOST_KNOTS)  # Of the estimate
         self._kept_ns: dict[str, int] = {}  # By anchor, of those lately heard
-        self._biases: dict[str, float] = {}  # By how much each has lately missed the estimate
+        self._biases: dict[str, tuple[float, int]] = {}  # Each one's mean miss, and of how many
         self._last: tuple[int, list[float]] | None = None  # The estimate, and its velocity
-        self._miss = self._white = 0.0
+        self._miss = self._white = self._doubt = 0.0
 
     @property
     def is_uneasy(self) -> bool:
@@ -49,6 +50,7 @@ class Witnesses:
             self._white = learner.ranges.white.typical
         if belief is not None:
             self._last = belief.time_ns, belief.row[:6].tolist()
+            self._doubt = 0.5 * belief.covariance[:2, :2].trace()
             self._track.append([belief.time_ns, *self._last[1][:3]])
 
     def note_range(self, sample: Range) -> None:
@@ -56,12 +58,12 @@ class Witnesses:
         anchor = roster.anchors.get(name)
         if anchor is None or anchor.position is None:
             return
-        if time_ns - self._kept_ns.get(name, NEVER) < _KEPT_EVERY_NS * len(self._kept_ns) // 2:
-            return
         ranges = self._ranges
-        if len(ranges) >= 16 and time_ns - ranges[-16].time_ns < 16 * _KEPT_EVERY_NS:
-            if time_ns - self._kept_ns.get(name, NEVER) < _KEPT_EVERY_NS * len(self._kept_ns):
-                return
+        # Where they come too fast, each anchor gets its share.
+        is_dense = len(ranges) >= _BURST and time_ns - ranges[-_BURST][0] < _BURST * _KEPT_EVERY_NS
+        share_ns = _KEPT_EVERY_NS * len(self._kept_ns) // (1 if is_dense else 8)
+        if time_ns - self._kept_ns.get(name, NEVER) <= share_ns:
+            return
         self._kept_ns[name] = time_ns
         radio = roster.radios[sample.from_id]
         metres = sample.distance - anchor.bias - radio.bias
@@ -74,10 +76,10 @@ class Witnesses:
         ranges.append(Length(time_ns, link, *anchor.position, metres, variance, slow, metres))
         if self._last is not None:
             miss = metres - math.dist(self._expected(self._last, time_ns), anchor.position)
-            bias = self._biases.get(name, miss)
-            self._biases[name] = bias + (miss - bias) / _BIAS_MEMORY
-            squares = min((miss - bias) ** 2 / variance, _LARGEST_MISS)
-            self._miss += (squares - self._miss) / _MISS_MEMORY
+            bias, count = self._biases.get(name, (0.0, 0))
+            self._biases[name] = bias + (miss - bias) / (count + 1), min(count + 1, _BIAS_MEMORY)
+            squares = count / (count + 1) * (miss - bias) ** 2 / (variance + slow**2 + self._doubt)
+            self._miss += (min(squares, _LARGEST_MISS) - self._miss) / _MISS_MEMORY
 
     def note_fix(self, fix: PositionEvidence, *, is_fused: bool) -> None:
         variances = fix.covariance.diagonal().tolist()
