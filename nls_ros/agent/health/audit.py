@@ -28,8 +28,10 @@ _MEMORY_NS = 15 * SECOND
 _FRESH_NS = SECOND
 _MOST_ANCHORS = 12
 _ALARM = 3.8**2  # Squared sigmas of one explanation
-_MARGIN = 3.0  # Squared sigmas by which an explanation must beat the next
+_MARGIN = 4.0  # Squared sigmas by which an explanation must beat the next
 _SWAP_ODDS = 5.0  # Squared sigmas for a swap, which has no free parameter to spend
+_BLOCKED, _BLOCKED_ODDS = 1.0, 4.0  # m; squared sigmas against a second blocked link
+_LEAST_SWAP, _CLEAR_SWAP = 3.0, 5.0  # Times by which it must lessen the misfit of the snapshots
 _MOST_CAUSES = 3
 _LEAK = 0.1
 _NEAR = 0.5  # m
@@ -63,6 +65,7 @@ class _Verdict(NamedTuple):
     misfit: float
     gains: Floats  # Of each anchor being wrong, and last of all being wrong alike
     errors: Floats  # m, by which they then are
+    blocked: Floats  # [anchor, anchor]: the gain of both being long, or 0 if they would not be
 
 
 def _test(medians: Floats, information: Floats) -> _Verdict:
@@ -70,14 +73,37 @@ def _test(medians: Floats, information: Floats) -> _Verdict:
     gradients = medians @ information @ causes
     curvatures = np.einsum("ik,ij,jk->k", causes, information, causes)
     misfit = float(medians @ information @ medians)
-    return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures)
+    blocked = _both_long(gradients[:-1], information)
+    return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures, blocked)
+
+
+def _both_long(gradients: Floats, information: Floats) -> Floats:
+    """The gain of each two anchors being blocked, which lengthens ranges by a metre or so."""
+    own = information.diagonal() + _BLOCKED**-2
+    determinants = np.outer(own, own) - information**2
+    firsts = (gradients[:, None] * own - information * gradients) / determinants
+    gains = firsts * gradients[:, None] + firsts.T * gradients
+    return np.triu(gains * (firsts > 0.0) * (firsts.T > 0.0), 1)
 
 
 def _likelier(one: _Verdict, other: _Verdict) -> _Verdict:
     """Of two sets of priors, the better one for each cause, and for none."""
     misfit, left = min(one.misfit, other.misfit), [v.misfit - v.gains for v in (one, other)]
     errors = np.where(left[0] <= left[1], one.errors, other.errors)
-    return _Verdict(misfit, misfit - np.minimum(left[0], left[1]), errors)
+    blocked = misfit - np.minimum(one.misfit - one.blocked, other.misfit - other.blocked)
+    return _Verdict(misfit, misfit - np.minimum(left[0], left[1]), errors, blocked)
+
+
+def _may_be_blocked(verdict: _Verdict, cause: tuple[int, ...], cost: float) -> bool:
+    """Whether two blocked links explain about as much as a cause that they would disprove.
+
+    With few anchors, two that are long look like one that is short, and are no rarer.
+    """
+    gains, odds = verdict.blocked.copy(), _SWAP_ODDS
+    if len(cause) < 2 and verdict.errors[cause[0] if cause else -1] > 0.0:
+        gains[list(cause)] = gains[:, list(cause)] = 0.0
+        odds += _BLOCKED_ODDS
+    return bool(verdict.misfit - gains.max() + odds < cost + _MARGIN)
 
 
 class AnchorAudit:
@@ -220,29 +246,33 @@ class _Window:
         pairs = list(combinations(range(len(names)), 2))
         plain, *swapped = self.residuals([None, *pairs], thorough=True)
         verdict, totals = self.judge(plain), np.array([self._cost(own) for own in swapped])
-        savings = self._cost(plain) - totals
+        cost, rivals = self._cost(plain), list[str]()
         likely: list[tuple[int, ...]]
-        if savings.max() > max(2.0 * totals.min(), _ALARM * len(plain)):
+        if cost > max(_CLEAR_SWAP * totals.min(), totals.min() + _ALARM * len(plain)):
             likely = [pairs[i] for i in totals.argsort() if totals[i] < 1.5 * totals.min() + _ALARM]
         elif verdict.gains.max() < _ALARM:
             return []
         else:
             causes = [*((place,) for place in range(len(names))), (), *pairs]
-            misfits = np.array([self.judge(own).misfit for own in swapped]) - savings.clip(max=0.0)
+            misfits = np.array([self.judge(own).misfit for own in swapped])
             misfits += 2.0 * math.log(len(pairs) / len(names))  # Each pair is the less likely.
+            # Among so many swaps one fits the medians by chance, but it does not mend the rest.
+            misfits[_LEAST_SWAP * totals > cost] = math.inf
             costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
             # A gross error leaks into the other residuals, if only by a share of its size.
             most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
             most = min(most, costs.min() + _MARGIN)
             likely = [causes[i] for i in costs.argsort() if costs[i] < most]
+            if likely and _may_be_blocked(verdict, likely[0], costs.min()):
+                rivals = ["two of the anchors are blocked"]
         if len(likely) > 1 and self._was_told:
             likely = [c for c in likely if len(c) < 2 or self._fits_estimate(*c)] or likely
         if spare < 2 or not 0 < len(likely) <= _MOST_CAUSES:
             return [fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")]
         found = [self._describe(cause, verdict) for cause in likely]
-        if len(found) == 1:
+        if len(found) == 1 and not rivals:
             return found
-        return [fault("anchors", "", "; or else ".join(own.text for own in found))]
+        return [fault("anchors", "", "; or else ".join([own.text for own in found] + rivals))]
 
     def _describe(self, cause: tuple[int, ...], verdict: _Verdict) -> Fault:
         """A cause is two anchors that are swapped, one that is wrong, or none for all alike."""

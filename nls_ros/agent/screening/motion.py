@@ -40,7 +40,7 @@ _COS, _SIN = np.cos(_HEADINGS), np.sin(_HEADINGS)
 _SQUARES = np.array([_COS**2, 2.0 * _COS * _SIN, _SIN**2])
 _BRISK_TURN = 1.5  # rad/s
 _HEADING_SLACK = 0.05  # rad
-_SCALE_SIGMA, _SLIP = 0.15, 0.1  # Of the whole path, and of its pieces
+_SCALE_SIGMA, _SLIP = 0.1, 0.1  # Of the whole path, and of its pieces
 _BOW, _BEND = np.outer(SECONDS**2, SECONDS**2) / 4.0, np.outer(SECONDS**3, SECONDS**3) / 36.0
 _LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = (
     1.5,

@@ -17,6 +17,7 @@ _FEWEST = 3  # Readings in a row that make a verdict
 _SIGMAS = 4.0
 _FIX_OFF, _WORSE = 0.5, 3.0  # m; times by which the ranges must miss a fix more than their path
 _PIT, _UNDERGROUND = 1.0, -0.5  # m. Ground that is higher than the floor is no fault.
+_STEP = 0.25  # m
 _WEATHER = 5.0  # m, by which a door or a gust may move a barometer in a few seconds
 _SCALE_HEIGHT = 8434.0  # m of air, over which the pressure falls by a factor of e
 _SUSPECTED = 0.7  # Of the error for which it is set aside
@@ -34,20 +35,30 @@ class PlaceTrial:
     Attributes:
         fault: Why the sensor is to be set aside, if it is.
         suspected_ns: When it was last nearly so far off.
+        is_untried: It reads a height that it has not before, where a wrong scale would first show.
     """
 
     def __init__(self, sensor: Sensor[Measurement]) -> None:
         self._name, self._aids = sensor.name, sensor.aids
         self._free: int = sensor.roster.swarm.dimensions
         self._samples: deque[Measurement] = deque(maxlen=_KEPT)
+        self._lowest, self._highest = math.inf, -math.inf  # Of the heights that have been tried
+        self.is_untried = False
         self.suspected_ns = NEVER
         self.fault: Fault | None = None
 
     def note(self, sample: Measurement) -> None:
+        if isinstance(sample, Height):
+            self.is_untried |= not self._lowest - _STEP < sample.z < self._highest + _STEP
         if not self._samples or sample.time_ns - self._samples[-1].time_ns >= _KEPT_EVERY_NS:
             self._samples.append(sample)
 
-    def judge(self, reference: Reference) -> None:
+    def judge(self, reference: Reference | None) -> None:
+        self.is_untried = False
+        if self._samples and isinstance(last := self._samples[-1], Height):
+            self._lowest, self._highest = min(self._lowest, last.z), max(self._highest, last.z)
+        if reference is None:
+            return
         recent = [own for own in self._samples if own.time_ns >= reference.start_ns]
         if len(recent) < _FEWEST or not (self._aids is Aids.POSITION or reference.sees_height):
             return

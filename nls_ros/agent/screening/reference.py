@@ -30,7 +30,7 @@ SWERVE = _integrated(DRIFT)
 ANY_PLACE = np.full_like(WALK, 30.0**2)
 ANY_LINE = ANY_PLACE + 10.0**2 * np.outer(SECONDS, SECONDS)
 
-_FEWEST_LENGTHS = 16
+FEWEST_LENGTHS = 16
 _OFFSET, _SCALE, _DELAY = 0.3, 0.03, 0.15  # Deviations of what all lengths share: m, 1 and s
 _LINK_BIAS, _SLOW_TIME = 0.15, 2.0  # m and s
 _ITERATIONS, _CONVERGED = 6, 0.4  # The second in m
@@ -66,6 +66,7 @@ class Reference:
     """A window of lengths, and the smooth path through them.
 
     Attributes:
+        is_fitted: The lengths are fresh, and to places that can give a path.
         is_sound: The lengths agree with each other. Nothing else is to be used if they do not.
         path: The position at each knot.
         smooth: The covariance at the knots that any path of the robot is taken to have.
@@ -78,10 +79,10 @@ class Reference:
     ) -> None:
         """`guess` is a position for each knot, and `agility` a density of acceleration."""
         self.start_ns, self.knots, self._free = start_ns, len(guess), free
-        self.path, self.is_sound, self.sees_height = guess, False, False
+        self.path, self.is_fitted, self.is_sound, self.sees_height = guess, False, False, False
         self.smooth = (ANY_LINE + agility**2 * DRIFT)[: self.knots, : self.knots]
         self.end_ns = start_ns + (self.knots - 1) * KNOT_NS
-        if len(lengths) < _FEWEST_LENGTHS or self.end_ns - lengths[-1][0] > _LONGEST_PAUSE_NS:
+        if self.end_ns - lengths[-1][0] > _LONGEST_PAUSE_NS:
             return
         table = np.array([((own[0] - start_ns) / SECOND, *own[1:]) for own in lengths])
         self._seconds, links, self._metres, self._noise = table[:, [0, 1, 5, 6]].T
@@ -96,7 +97,7 @@ class Reference:
         self._shared = (np.minimum(fading, fading.T) + _LINK_BIAS**2) * (links[:, None] == links)
         self._shared += _OFFSET**2 + np.outer(_SCALE**2 * scaled, scaled)
         self._most_scatter = _MOST_SCATTER + _SCALE * scaled.std() + self._noise.mean() ** 0.5
-        self.is_sound = self._descend()
+        self.is_fitted, self.is_sound = True, self._descend()
 
     def columns(self, paths: Floats) -> Floats:
         """[..., length, axis]: what each axis of some paths adds to each length."""

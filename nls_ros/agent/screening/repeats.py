@@ -9,7 +9,8 @@ from nls_ros.swarm.samples import SECOND
 
 _MEMORY, _FEWEST_READINGS = 300, 12
 _FINEST = 1e-6  # Below this, a change is the arithmetic's.
-_DITHERED = 0.3  # The share of zigzags. White noise gives 0.7, and motion next to none.
+_ROUNDING = 0.7  # Of a quantum. Rounding alone seldom bends a smooth signal by more.
+_DITHERED = 0.2  # The share of zigzags. White noise gives 0.7, and motion next to none.
 _WIDEST_ZIGZAG_NS = 2 * SECOND
 _SURPRISE = 18.0  # The logarithm of the odds against a run
 _OFTEN = 0.1  # A driver that repeats more than this publishes faster than it measures.
@@ -40,7 +41,7 @@ class Habits:
     def note_bend(self, bend: float, before: float) -> None:
         """Two successive readings have been so far off the line between their neighbours."""
         kept = 1.0 - 1.0 / _MEMORY
-        zigzag = bend * before < 0.0 and min(abs(bend), abs(before)) > self.quantum
+        zigzag = bend * before < 0.0 and min(abs(bend), abs(before)) > _ROUNDING * self.quantum
         self._bends, self._zigzags = kept * self._bends + 1.0, kept * self._zigzags + zigzag
 
     @property

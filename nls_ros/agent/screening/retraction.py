@@ -16,6 +16,7 @@ from nls_ros.state.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY
 from nls_ros.swarm.samples import SECOND, InitialPose
 
 _MOST_DOUBT = 3.0  # m
+_RULED_OUT = 5.0  # The logarithm of the odds against a path
 _LOST_YAW = 0.5  # rad
 _TURN_RATE = 0.5  # rad/s, that a frozen motion sensor may have hidden
 
@@ -54,22 +55,26 @@ def doubt_heading(tracker: Tracker, now_ns: int, metres: float) -> None:
 
 
 def start_over(
-    tracker: Tracker, now_ns: int, belief: Body, reference: Reference | None, *, of_motion: bool
+    tracker: Tracker, now_ns: int, belief: Body, paths: list[Reference], *, of_motion: bool
 ) -> None:
-    """Put the robot where the reference ends, or else widen it where it is.
+    """Put the robot where the likeliest of some paths ends, or with none widen it where it is.
 
     After a bad motion sensor, its attitude and that sensor's biases are as at power-up too.
     """
     model = tracker.context.model
-    if reference is None:
+    if not paths:
         age = (now_ns - (tracker.startup.first or belief).time_ns) / SECOND
         strayed = min(model.speed * age, _MOST_DOUBT)
         place, covariance = belief.row[:3], belief.covariance[:3, :3] + strayed**2 * np.eye(3)
     else:
+        reference = min(paths, key=Reference.cost)
         moved = model.speed * (now_ns - reference.end_ns) / SECOND
         # Doubled, because the filter will meet the same biases again as if they were new.
         place, covariance = reference.path[-1], 2.0 * reference.last_covariance()
         covariance = 0.5 * (covariance + covariance.T) + (moved**2 + 1e-6) * np.eye(3)
+        for rival in paths:
+            if rival.cost() < reference.cost() + _RULED_OUT:
+                covariance += 0.5 * np.outer(rival.path[-1] - place, rival.path[-1] - place)
     x, y, z = place.tolist()
     pose = InitialPose(now_ns, (x, y, z), covariance)
     if of_motion:
@@ -80,7 +85,7 @@ def start_over(
         pose = Replacement(now_ns, (x, y, z), covariance, yaw, math.pi, belief=fresh)
     _apply(tracker, relocation(pose, model, far_off=False))
     tracker.resets += 1
-    tracker.health.restart(now_ns, stated=reference is None and tracker.health.confirmation.pending)
+    tracker.health.restart(now_ns, stated=not paths and tracker.health.confirmation.pending)
     if tracker.learner is not None:
         tracker.learner.restart()
 

@@ -144,7 +144,9 @@ class Screen:
         if now_ns - self._tried_ns >= (_WATCHFUL_NS if is_watchful else _CALM_NS):
             return True
         is_aside = self._motion is not None and self._motion.fault is not None
-        if (suspect or (self._witnesses.is_uneasy and not is_aside)) and self._haste >= 1.0:
+        is_urgent = suspect or (self._witnesses.is_uneasy and not is_aside)
+        is_urgent = is_urgent or any(own.is_untried for own in self._places.values())
+        if is_urgent and self._haste >= 1.0 and now_ns - self._began_ns > _FIRST_NS // 2:
             self._haste -= 1.0
             return True
         return False
@@ -156,20 +158,21 @@ class Screen:
         if knots < _FEWEST_KNOTS or not (is_sensed or self._places):
             return
         start_ns = now_ns - (knots - 1) * KNOT_NS
-        if reference := self._witnesses.reference(start_ns, knots):
-            self._try_places(now_ns, belief, reference)
+        reference = self._witnesses.reference(start_ns, knots)
+        self._try_places(now_ns, belief, reference)
         if is_sensed and self._motion is not None:
             reference = reference or self._witnesses.reference(start_ns, knots, of_fixes=True)
             self._try_motion(self._motion, now_ns, belief, reference, knots)
 
-    def _try_places(self, now_ns: int, belief: Body, reference: Reference) -> None:
+    def _try_places(self, now_ns: int, belief: Body, reference: Reference | None) -> None:
         for name, trial in self._places.items():
             was_fused = trial.fault is None
             trial.judge(reference)
-            if was_fused and trial.fault is not None:
+            if was_fused and trial.fault is not None and reference is not None:
                 if name == FixSensor.name:
                     self._witnesses.forget(NEVER, fixes=True)
-                retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=False)
+                paths = [reference, *self._witnesses.rivals(reference)]
+                retraction.start_over(self._tracker, now_ns, belief, paths, of_motion=False)
 
     def _try_motion(
         self, trial: MotionTrial, now_ns: int, belief: Body, reference: Reference | None, knots: int
@@ -194,7 +197,8 @@ class Screen:
     ) -> None:
         self._cut_off()
         if belief is not None:
-            retraction.start_over(self._tracker, now_ns, belief, reference, of_motion=True)
+            paths = [reference, *self._witnesses.rivals(reference)] if reference else []
+            retraction.start_over(self._tracker, now_ns, belief, paths, of_motion=True)
 
     def _cut_off(self) -> None:
         self._is_cut_off = True

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from nls_ros.agent.screening.reckoning import KNOT_NS, MOST_KNOTS
-from nls_ros.agent.screening.reference import Length, Reference
+from nls_ros.agent.screening.reference import FEWEST_LENGTHS, Length, Reference
 from nls_ros.agent.tracker import Tracker
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import PositionEvidence
@@ -22,6 +22,7 @@ _LEAST_NOISE, _SLOW_ERROR = 0.05, 0.05  # m
 _AGILITY = 1.0  # m/s²/√Hz
 _UNEASY, _LARGEST_MISS = 2.5, 9.0  # Squared sigmas
 _MISS_MEMORY, _BIAS_MEMORY = 10, 20  # Ranges of all links, and of one
+_ASIDE = 2.5  # m below and above the anchors' centre
 _FIX_MISS = 0.5  # m
 
 
@@ -29,6 +30,7 @@ class Witnesses:
     def __init__(self, tracker: Tracker) -> None:
         self._tracker, self._roster = tracker, tracker.context.roster
         self._model = tracker.context.model
+        self._agility = max(_AGILITY, self._model.robot.acceleration_noise)
         self._ranges: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._fixes: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._track: deque[list[float]] = deque(maxlen=2 * MOST_KNOTS)  # Of the estimate
@@ -106,21 +108,38 @@ class Witnesses:
 
     def reference(self, start_ns: int, knots: int, *, of_fixes: bool = False) -> Reference | None:
         """The path through some knots, if the ranges, or else the fixes, agree on one."""
-        end_ns = start_ns + (knots - 1) * KNOT_NS
-        kept = self._fixes if of_fixes else self._ranges
-        lengths = [own for own in kept if start_ns <= own[0] <= end_ns]
-        if not lengths or not self._track:
+        lengths = self._within(start_ns, knots, self._fixes if of_fixes else self._ranges)
+        if len(lengths) < FEWEST_LENGTHS or not self._track:
             return None
         track, times_ns = np.array(self._track), start_ns + KNOT_NS * np.arange(knots)
         guess = np.column_stack([np.interp(times_ns, track[:, 0], own) for own in track.T[1:]])
-        free, agility = self._model.dimensions, max(_AGILITY, self._model.robot.acceleration_noise)
-        found = Reference(lengths, start_ns, guess, free, agility)
-        if not found.is_sound and found.path is not guess and not of_fixes:
-            # The estimate may be too far off to start from.
-            guess[:, :free] = np.mean([own[2 : 2 + free] for own in lengths], axis=0)
-            found = Reference(lengths, start_ns, guess, free, agility)
-            found.is_sound &= found.sees_height or free == 2
-        return found if found.is_sound else None
+        found = Reference(lengths, start_ns, guess, self._model.dimensions, self._agility)
+        if found.is_sound:
+            return found
+        if of_fixes or not found.is_fitted:
+            return None
+        # The estimate may be too far off to start from.
+        return min(self.rivals(found), key=Reference.cost, default=None)
+
+    def rivals(self, first: Reference) -> list[Reference]:
+        """The paths that the ranges give from starts that owe nothing to the estimate."""
+        free, lengths = (
+            self._model.dimensions,
+            self._within(first.start_ns, first.knots, self._ranges),
+        )
+        if len(lengths) < FEWEST_LENGTHS or not (free == 2 or first.sees_height):
+            return []
+        found, centre = [], np.mean([own[2:5] for own in lengths], axis=0)
+        for rise in (-_ASIDE, _ASIDE)[: free - 1]:
+            guess = first.path.copy()
+            guess[:, :free] = (centre + (0.0, 0.0, rise))[:free]
+            found.append(Reference(lengths, first.start_ns, guess, free, self._agility))
+        return [own for own in found if own.is_sound]
+
+    @staticmethod
+    def _within(start_ns: int, knots: int, kept: deque[Length]) -> list[Length]:
+        end_ns = start_ns + (knots - 1) * KNOT_NS
+        return [own for own in kept if start_ns <= own[0] <= end_ns]
 
     @staticmethod
     def _expected(last: tuple[int, list[float]], time_ns: int) -> tuple[float, float, float]:
