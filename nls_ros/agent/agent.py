@@ -29,11 +29,12 @@ from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Batch, Measurement, Range, Sample
+from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
+_WAITED_NS = 3 * SECOND  # Longer than start-up waits for an IMU
 _OF_RADIOS = Range | Timing
 
 
@@ -82,8 +83,8 @@ class Agent:
         """
         now_ns = self._keep_time(now_ns)
         self._take_samples(samples, now_ns)
-        if self._screen.is_due(now_ns):  # On the last step's belief, which has been worked out
-            self._screen.review(now_ns, self._tracker.belief())
+        if self._screen.is_due(now_ns) and (pose := self._screen.review(now_ns)):
+            self._start_again(pose)
         self._tracker.begin_step(now_ns)
         self._take_messages(messages, now_ns)
         beliefs, searching = self._tracker.advance(now_ns)
@@ -170,20 +171,29 @@ class Agent:
     def _follows(self) -> bool:
         return self._always_follows or self._time.active
 
-    def _begin(self, now_ns: int) -> None:
-        """Forget everything but the counters, and start up from the swarm file."""
+    def _begin(self, now_ns: int, screen: Screen | None = None) -> None:
+        """Forget everything but the counters and a given screen; start up from the swarm file."""
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
         self._intake = Intake(context, self.sources)
-        self._tracker = Tracker(self._kind, context, self.sources, now_ns)
-        self._screen = Screen(self._tracker, self.sources, now_ns)
+        # A screen knows already whether motion readings will come, so none are waited for.
+        self._tracker = Tracker(
+            self._kind, context, self.sources, now_ns - _WAITED_NS * bool(screen)
+        )
+        self._screen: Screen = screen or Screen(self._tracker, self.sources, now_ns)
         self._inspector = Inspector(self._intake, self._screen, self._tracker, self.sources, now_ns)
         self._time = Timekeeping(context)
         self._peers = Peers(context, self._tracker.forget_peer, self._tracker.health.confirmation)
         self._scheduler: Scheduler | None = None
         if roster.swarm.scheduler.activation != "none":
             self._scheduler = Scheduler(roster, model, self._sender, drops)
+
+    def _start_again(self, pose: InitialPose) -> None:
+        """Forget all that a bad sensor may have taught, but not that it is bad."""
+        self._earlier_resets = self.resets + 1
+        self._begin(pose.time_ns, self._screen)
+        self._screen.hand_over(self._tracker, pose)
 
     def _keep_time(self, now_ns: int) -> int:
         """The time to step to, which never goes back. Starts again if the clock has leapt."""

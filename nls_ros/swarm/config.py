@@ -104,7 +104,7 @@ class Imu(Section, frozen=True):
 
     @property
     def correction(self) -> tuple[float, ...] | None:
-        """The factors that bring a reading to SI units, and to forward, left and up, if any must."""
+        """The factors that bring a reading to SI units and to forward, left and up, if any must."""
         if (self.accel_unit, self.gyro_unit, self.axes) == ("m/s2", "rad/s", "flu"):
             return None
         scale = GRAVITY if self.accel_unit == "g" else 1.0

@@ -114,7 +114,9 @@ adverts = st.builds(
     Advert, envelopes, vectors, vectors, several(numbers, 9, 9), several(numbers, 2, 2)
 )
 queries = st.builds(SpbpQuery, envelopes, several(names), several(beliefs, most=2))
-beacons = st.builds(Beacon, envelopes, several(names), singles, st.booleans())
+beacons = st.builds(
+    Beacon, envelopes, several(names), singles, st.booleans(), st.integers(0, 2**16 - 1)
+)
 
 
 @pytest.mark.usefixtures("ros_types")
@@ -128,6 +130,19 @@ def test_a_message_survives_the_wire_and_has_its_stated_size(message):
     wire = serialize_message(to_ros(message))
     assert from_ros(deserialize_message(wire, ROS_TYPES[type(message)])) == message
     assert message.wire_bytes() == len(wire)
+
+
+@pytest.mark.usefixtures("ros_types")
+def test_a_beacon_that_has_no_checksum_of_the_anchors_is_still_read():
+    """The checksum lies in the padding with which DDS ends a beacon that lacks it."""
+    from rclpy.serialization import deserialize_message, serialize_message
+
+    from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
+
+    beacon = Beacon(Envelope("uav0", 1, 2, 3), ("uav1",), (0.5,), adrift=True)
+    older = serialize_message(to_ros(beacon))[:-3]
+    padded = older + bytes(-len(older) % 4)
+    assert from_ros(deserialize_message(padded, ROS_TYPES[Beacon])) == beacon
 
 
 def carried(sample):

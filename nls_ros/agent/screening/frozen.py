@@ -31,7 +31,7 @@ class Frozen:
     """Follows the runs of each link, of all ranges together, and of each other input."""
 
     def __init__(self, tracker: Tracker, reckoning: Reckoning) -> None:
-        self._tracker, self._reckoning = tracker, reckoning
+        self.tracker, self._reckoning = tracker, reckoning
         self._roster, self._model = tracker.context.roster, tracker.context.model
         self._ranges = Run(Habits())
         self._links: dict[tuple[str, str], Channel] = {}
@@ -75,7 +75,7 @@ class Frozen:
             for name, far, run in runs
             if run.repeats > 1 and not run.frozen and now_ns - run.last_ns < _HEARD_NS
         ]
-        has_jumped, self._resets = self._tracker.resets != self._resets, self._tracker.resets
+        has_jumped, self._resets = self.tracker.resets != self._resets, self.tracker.resets
         found: dict[str, float] = {}
         if not runs:
             return found
@@ -115,7 +115,7 @@ class Frozen:
 
     def _is_still(self, stirs: bool | None) -> bool:
         if self._model.batch is ImuBatch:
-            return self._tracker.rest.resting
+            return self.tracker.rest.resting
         return stirs is False or not self._model.speed
 
     def _is_frozen(self, name: str, far: str, run: Run, belief: Body | None) -> bool:
@@ -126,10 +126,10 @@ class Frozen:
             return False
         quantum = run.habits.quantum if math.isfinite(run.habits.quantum) else 0.0
         aids = Aids.RELATIVE if name == UWB else self._model.sensors.by_name[name].aids
-        if aids is Aids.POSITION or len(radios & self._roster.anchors.keys()) >= _FEWEST_RADIOS:
-            # These hold the estimate in place, so that only the motion sensor can contradict them.
-            if run.stirred_ns >= max(_STIRRED_NS, quantum / _CREEP * SECOND):
-                return True
+        # These hold the estimate in place, so that only the motion sensor can contradict them.
+        pins = aids is Aids.POSITION or len(radios & self._roster.anchors.keys()) >= _FEWEST_RADIOS
+        if pins and run.stirred_ns >= max(_STIRRED_NS, quantum / _CREEP * SECOND):
+            return True
         if belief is None or run.origin is None:
             return False
         before, now = run.origin.row[:3].tolist(), belief.row[:3].tolist()

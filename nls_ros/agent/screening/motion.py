@@ -21,7 +21,7 @@ from nls_ros.agent.screening.reference import (
 )
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.inputs import NEVER
+from nls_ros.motion.inputs import FOREVER, NEVER
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, ImuBatch
@@ -31,6 +31,7 @@ _SUSPECTED, _CONVICTED, _ACQUITTED, _HANDICAP, _MOST_CREDIT = 5.0, 10.0, -6.0, 1
 _SLACK, _OCCAM, _WRONG_HEADING = 2.0, 20.0, 4.0
 _ILL_FITTING, _UNEXPLAINED = 20.0, 35.0  # Halves of the squared sigmas that the sensor adds
 _TRAVEL = 0.5  # m. At rest, any sensor agrees.
+_MISFIT_NS = SECOND  # Until then it may be an outlier, which the end of a smooth path can follow.
 _AGREED_NS = 3 * SECOND  # It doubles with each relapse.
 _TUMBLING, _UPRIGHT = 0.85, 0.3  # The most lift, and the share of its lack that a rival may keep
 _ROUGH, _FEWEST_READINGS = 0.04, 15  # rad/s/√Hz, which is ten times that of a poor gyroscope
@@ -110,7 +111,8 @@ class MotionTrial:
         self._credits = np.zeros(len(self._rivals))
         self._cause: int | None = None
         self._judged_ns = NEVER
-        self._disagreed_ns, self._patience_ns, self._strikes = 0, _AGREED_NS // 2, 0
+        self._disagreed_ns, self._patience_ns = 0, _AGREED_NS // 2
+        self._misfit_ns = FOREVER  # Since when it has been at odds for no known cause
         self._costs = np.zeros(len(_HEADINGS))  # Of the stated reading, by the heading at the end
         self._turn = self._travel = 0.0
         self.fault: Fault | None = None
@@ -119,22 +121,25 @@ class MotionTrial:
     def judge(self, reference: Reference) -> None:
         stated, free = self._reckoning.path(reference.start_ns, reference.knots), reference.cost()
         price, (cost, *costs) = self._weigh(reference, stated)
-        excess = cost - price - 0.5 * reference.misfit
+        excess = (cost - price - 0.5 * reference.misfit) / reference.roughness
         # A rival that fits worse than no sensor does explains nothing.
         explains, gains = np.array(costs) < free + _SLACK, cost - np.array(costs)
         if self._inertial and cost < free:  # A gyroscope that is all but ignored fits any hover.
             explains[-1] = False
-        gains = np.where(explains, gains, np.minimum(gains, 0.0))
+        gains = np.where(explains, gains, np.minimum(gains, 0.0)) / reference.roughness
         odds = np.where(explains, gains + np.maximum(self._credits, 0.0), -np.inf)
         self._credit(gains, reference)
-        self._strikes = self._strikes + 1 if excess > _UNEXPLAINED and cost > free - _OCCAM else 0
+        if excess < _UNEXPLAINED or cost < free - _OCCAM:
+            self._misfit_ns = FOREVER
+        else:
+            self._misfit_ns = min(self._misfit_ns, reference.end_ns)
         self._turn, self._travel = stated.turn, float(np.ptp(reference.path, axis=0).max())
         best = int((odds + self._preferences(reference)).argmax())
         if odds[best] > _SUSPECTED or excess > _ILL_FITTING:
             self.suspected_ns = reference.end_ns
         if odds[best] > _CONVICTED and gains[best] > _SLACK:
             self._convict(best, reference.end_ns)
-        elif self._strikes > 1 and self._cause is None:
+        elif reference.end_ns - self._misfit_ns >= _MISFIT_NS and self._cause is None:
             self._convict(None, reference.end_ns)
         elif self.fault is not None:
             self._reconsider(reference.end_ns, cost < free and excess < _ILL_FITTING, gains)
@@ -215,7 +220,7 @@ class MotionTrial:
             self._credits[:] = 0.0
 
     def _weigh(self, reference: Reference, stated: Path) -> tuple[float, list[float]]:
-        """The fit's price, and the negative log likelihoods of the stated reading and the rivals."""
+        """The fit's price, and the negative log likelihood of each reading, the stated first."""
         paths, signs = [stated.places], [1.0]
         for rival in self._rivals:
             places = stated.places

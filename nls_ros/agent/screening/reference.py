@@ -71,6 +71,7 @@ class Reference:
         path: The position at each knot.
         smooth: The covariance at the knots that any path of the robot is taken to have.
         sees_height: The places tell above from below.
+        roughness: How many times noisier than was thought they are; 1 at least.
         misfit: The squared sigmas of the lengths, if the path may be any smooth one.
     """
 
@@ -175,6 +176,7 @@ class Reference:
             is_new = (outliers & (weighted == noise)).any()
             if not is_new and abs(self.path - path).max() < _CONVERGED:
                 self.misfit = float(gains @ self._linear)
+                self.roughness = max(self.misfit / len(noise), 1.0)
                 scatter = float(_middle(abs(misses - _middle(misses))))
                 fits = self.misfit < _MOST_MISFIT * len(noise) and scatter < self._most_scatter
                 return fits and outliers.sum() <= _MOST_OUTLIERS * len(noise)

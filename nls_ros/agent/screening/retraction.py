@@ -1,21 +1,22 @@
 """Take back what a bad sensor has put into the estimate."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from nls_ros.agent.screening.reference import Reference
-from nls_ros.agent.startup.recovery import relocation
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.tracker import Tracker
-from nls_ros.estimators.resets import Doubt, Replacement, Reset
+from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, POSITION, UNKNOWN_YAW_SIGMA, VELOCITY, YAW, axes
 from nls_ros.swarm.samples import SECOND, InitialPose
 
-_MOST_DOUBT = 3.0  # m
+_LEAST_DOUBT, _MOST_DOUBT = 0.1, 3.0  # m
+_HELD, _TURNED = 0.5, 1.0  # m off the path, within which a position and a heading are kept
 _RULED_OUT = 5.0  # The logarithm of the odds against a path
 _LOST_YAW = 0.5  # rad
 _TURN_RATE = 0.5  # rad/s, that a frozen motion sensor may have hidden
@@ -27,15 +28,10 @@ def cut_off_motion(tracker: Tracker) -> None:
     tracker.finder.has_yaw = False  # The stated heading is not to come back with the sensor.
 
 
-def take_up_motion(tracker: Tracker, now_ns: int) -> None:
-    """Search for the heading, which has been lost while the motion sensor was set aside."""
-    belief, finder = tracker.belief(), tracker.finder
-    if (
-        belief is not None
-        and belief.covariance[YAW, YAW] > _LOST_YAW**2
-        and not finder.is_searching
-    ):
-        finder.search.seek(Need.HEADING, now_ns, afresh=True)
+def seek_heading(tracker: Tracker, now_ns: int, belief: Body) -> None:
+    """Search for the heading, if it has been lost while a sensor was wrong or set aside."""
+    if belief.covariance[YAW, YAW] > _LOST_YAW**2 and not tracker.finder.is_searching:
+        tracker.finder.search.seek(Need.HEADING, now_ns, afresh=True)
 
 
 def doubt_since(tracker: Tracker, now_ns: int, seconds: float, *, of_motion: bool) -> None:
@@ -54,40 +50,39 @@ def doubt_heading(tracker: Tracker, now_ns: int, metres: float) -> None:
     _apply(tracker, [Doubt(now_ns, sigmas)])
 
 
-def start_over(
+def fresh_start(
     tracker: Tracker, now_ns: int, belief: Body, paths: list[Reference], *, of_motion: bool
-) -> None:
-    """Put the robot where the likeliest of some paths ends, or with none widen it where it is.
+) -> InitialPose | None:
+    """The pose to start again from, at the end of the likeliest of some paths, if there is one.
 
-    After a bad motion sensor, its attitude and that sensor's biases are as at power-up too.
+    Widening is not enough for a filter that has followed a bad sensor, since it has put the ranges'
+    misfit into what it has learnt of them. One that has held its place is only widened.
     """
-    model = tracker.context.model
-    if not paths:
+    model, place = tracker.context.model, belief.row[:3]
+    if paths:
+        best = min(paths, key=Reference.cost)
+        # Doubled, because the filter will meet the same biases again as if they were new.
+        place, covariance = (
+            best.path[-1],
+            2.0 * best.last_covariance() + _LEAST_DOUBT**2 * np.eye(3),
+        )
+        for rival in paths:
+            if rival.cost() < best.cost() + _RULED_OUT:
+                covariance += 0.5 * np.outer(rival.path[-1] - place, rival.path[-1] - place)
+    else:
         age = (now_ns - (tracker.startup.first or belief).time_ns) / SECOND
         strayed = min(model.speed * age, _MOST_DOUBT)
-        place, covariance = belief.row[:3], belief.covariance[:3, :3] + strayed**2 * np.eye(3)
-    else:
-        reference = min(paths, key=Reference.cost)
-        moved = model.speed * (now_ns - reference.end_ns) / SECOND
-        # Doubled, because the filter will meet the same biases again as if they were new.
-        place, covariance = reference.path[-1], 2.0 * reference.last_covariance()
-        covariance = 0.5 * (covariance + covariance.T) + (moved**2 + 1e-6) * np.eye(3)
-        for rival in paths:
-            if rival.cost() < reference.cost() + _RULED_OUT:
-                covariance += 0.5 * np.outer(rival.path[-1] - place, rival.path[-1] - place)
+        covariance = belief.covariance[:3, :3] + strayed**2 * np.eye(3)
+    apart = math.dist(place, belief.row[:3])
+    if not of_motion and apart < _HELD:
+        _apply(tracker, [Doubt(now_ns, dict.fromkeys(axes(POSITION) + axes(VELOCITY), _HELD))])
+        return None
     x, y, z = place.tolist()
-    pose = InitialPose(now_ns, (x, y, z), covariance)
-    if of_motion:
-        yaw = yaw_of(orientation(belief.row))
-        fresh = model.prior(InitialPose(now_ns, (x, y, z), covariance, yaw, math.pi))
-        fresh.row[axes(VELOCITY)] = 0.0
-        fresh.covariance[axes(VELOCITY), axes(VELOCITY)] = model.speed**2
-        pose = Replacement(now_ns, (x, y, z), covariance, yaw, math.pi, belief=fresh)
-    _apply(tracker, relocation(pose, model, far_off=False))
-    tracker.resets += 1
-    tracker.health.restart(now_ns, stated=not paths and tracker.health.confirmation.pending)
-    if tracker.learner is not None:
-        tracker.learner.restart()
+    pose = InitialPose(now_ns, (x, y, z), 0.5 * (covariance + covariance.T))
+    if of_motion or math.dist((x, y), belief.row[:2]) > _TURNED:
+        return pose
+    yaw_sigma = math.hypot(math.sqrt(belief.covariance[YAW, YAW]), pose.yaw_sigma)
+    return replace(pose, yaw=yaw_of(orientation(belief.row)), yaw_sigma=yaw_sigma)
 
 
 def _apply(tracker: Tracker, changes: list[Reset]) -> None:

@@ -10,6 +10,7 @@ from nls_ros.agent.screening.places import PlaceTrial
 from nls_ros.agent.screening.reckoning import KNOT_NS, MOST_KNOTS, Reckoning
 from nls_ros.agent.screening.reference import Reference
 from nls_ros.agent.screening.witnesses import Witnesses
+from nls_ros.agent.startup.startup import LEVELLING_NS
 from nls_ros.agent.tracker import Tracker
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import yaw_of
@@ -24,7 +25,7 @@ from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
 from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.faults import Fault
-from nls_ros.swarm.samples import SECOND, Measurement, Range
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanoseconds
 
 _REVIEW_NS = SECOND // 5
 # Between trials: at first or while a sensor is in doubt, and else. Ranges that miss bring one on.
@@ -51,7 +52,7 @@ class Screen:
         self._trials: dict[str, MotionTrial | PlaceTrial] = {}  # Both kinds, by sensor
         if self._motion is not None:
             self._trials[model.robot.motion] = self._motion
-        self._is_cut_off = False  # The tracker has lost its motion readings.
+        self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
         self._doubted_ns = NEVER
         self._haste: float = _HASTY_TRIALS
@@ -87,31 +88,44 @@ class Screen:
     def is_due(self, now_ns: int) -> bool:
         return now_ns // _REVIEW_NS > self._reviewed_ns // _REVIEW_NS
 
-    def review(self, now_ns: int, belief: Body | None) -> None:
-        """Judge the sensors, and take back what a bad one has done. `belief` is a recent one."""
+    def review(self, now_ns: int) -> InitialPose | None:
+        """Judge the sensors. Returns the pose to start again from, if a bad one has misled it.
+
+        Call it before the tracker advances: the last step's belief has mostly been worked out.
+        """
+        tracker, belief, motion = self._tracker, self._tracker.belief(), self._motion
         period_ns, self._reviewed_ns = now_ns - self._reviewed_ns, now_ns
         self._reckoning.forget(now_ns)
         self._witnesses.follow(now_ns, belief)
-        for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
-            of_motion = name == self._model.robot.motion
-            if of_motion:
-                self._cut_off()
-            elif name in (UWB, FixSensor.name):
-                self._witnesses.forget(now_ns - round(seconds * SECOND), fixes=name != UWB)
-            retraction.doubt_since(self._tracker, now_ns, seconds, of_motion=of_motion)
-        if self._is_cut_off and self._tracker.context.inputs.latest_ns != NEVER:
-            self._is_cut_off = False
-            retraction.take_up_motion(self._tracker, now_ns)
-        if self._tracker.rest.resting:
+        if tracker.rest.resting:
             self._reckoning.note_rest(now_ns, period_ns)
-        if self._motion and not self._motion.fault and now_ns - self._began_ns <= _FIRST_NS:
-            self._motion.judge_noise(now_ns)
-            if self._motion.fault:
-                self._retract_motion(now_ns, belief, None)
+        for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
+            self._retract_frozen(name, now_ns, seconds)
+        if belief is None:
+            return None
+        if self._may_lack_heading and tracker.context.inputs.latest_ns != NEVER:
+            self._may_lack_heading = False
+            retraction.seek_heading(tracker, now_ns, belief)
+        if motion and not motion.fault and now_ns - self._began_ns <= _FIRST_NS:
+            motion.judge_noise(now_ns)
+            if motion.fault:
+                return retraction.fresh_start(tracker, now_ns, belief, [], of_motion=True)
         self._haste = min(self._haste + period_ns / _EARNED_NS, _HASTY_TRIALS)
-        if belief is not None and self._trials and self._is_trial_due(now_ns):
-            self._tried_ns = now_ns
-            self._try(now_ns, belief)
+        if not self._trials or not self._is_trial_due(now_ns):
+            return None
+        self._tried_ns = now_ns
+        return self._try(now_ns, belief)
+
+    def hand_over(self, tracker: Tracker, pose: InitialPose) -> None:
+        """Start a new tracker from a pose that `review` has given."""
+        tracker.resume(pose, has_moved=not self._tracker.rest.resting)
+        self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
+        self._may_lack_heading = pose.yaw is None
+        tracker.finder.has_yaw = pose.yaw is not None
+        times_ns, values, _ = self._reckoning.inputs.signal
+        recent = times_ns > pose.time_ns - 2 * LEVELLING_NS
+        if self._motion is not None and self._motion.fault is None and recent.any():
+            tracker.add_motion(times_ns[recent], values[recent])
 
     def faults(self, now_ns: int) -> list[Fault]:
         return self._frozen.faults(now_ns) + [
@@ -151,55 +165,52 @@ class Screen:
             return True
         return False
 
-    def _try(self, now_ns: int, belief: Body) -> None:
-        sensed = min((now_ns - self._reckoning.unbroken_since(now_ns)) // KNOT_NS + 1, MOST_KNOTS)
-        is_sensed = sensed >= _FEWEST_KNOTS
-        knots = sensed if is_sensed else min((now_ns - self._began_ns) // KNOT_NS + 1, MOST_KNOTS)
-        if knots < _FEWEST_KNOTS or not (is_sensed or self._places):
-            return
+    def _retract_frozen(self, name: str, now_ns: int, seconds: float) -> None:
+        of_motion = name == self._model.robot.motion
+        if of_motion:
+            self._may_lack_heading = True
+            retraction.cut_off_motion(self._tracker)
+        elif name in (UWB, FixSensor.name):
+            self._witnesses.forget(now_ns - nanoseconds(seconds), fixes=name != UWB)
+        retraction.doubt_since(self._tracker, now_ns, seconds, of_motion=of_motion)
+
+    def _try(self, now_ns: int, belief: Body) -> InitialPose | None:
+        """Test each sensor on the longest window that the motion sensor has covered."""
+        sensed = (now_ns - self._reckoning.unbroken_since(now_ns)) // KNOT_NS + 1
+        motion = self._motion if sensed >= _FEWEST_KNOTS else None
+        knots = min(sensed if motion else (now_ns - self._began_ns) // KNOT_NS + 1, MOST_KNOTS)
+        if knots < _FEWEST_KNOTS or not (motion or self._places):
+            return None
         start_ns = now_ns - (knots - 1) * KNOT_NS
         reference = self._witnesses.reference(start_ns, knots)
-        self._try_places(now_ns, belief, reference)
-        if is_sensed and self._motion is not None:
+        of_place, of_motion = self._convicts_a_place(reference), False
+        if motion is not None:
             reference = reference or self._witnesses.reference(start_ns, knots, of_fixes=True)
-            self._try_motion(self._motion, now_ns, belief, reference, knots)
+            was_fused = motion.fault is None
+            if reference is not None:
+                motion.judge(reference)
+                self._try_heading(motion, now_ns, belief)
+            elif knots >= _KNOTS_ALONE:
+                motion.judge_alone(start_ns, knots, now_ns)
+            of_motion = was_fused and motion.fault is not None
+        if not (of_place or of_motion):
+            return None
+        paths = [reference, *self._witnesses.rivals(reference)] if reference else []
+        return retraction.fresh_start(self._tracker, now_ns, belief, paths, of_motion=of_motion)
 
-    def _try_places(self, now_ns: int, belief: Body, reference: Reference | None) -> None:
-        for name, trial in self._places.items():
-            was_fused = trial.fault is None
+    def _convicts_a_place(self, reference: Reference | None) -> bool:
+        fused = {name: trial for name, trial in self._places.items() if trial.fault is None}
+        for trial in self._places.values():
             trial.judge(reference)
-            if was_fused and trial.fault is not None and reference is not None:
-                if name == FixSensor.name:
-                    self._witnesses.forget(NEVER, fixes=True)
-                paths = [reference, *self._witnesses.rivals(reference)]
-                retraction.start_over(self._tracker, now_ns, belief, paths, of_motion=False)
+        convicted = [name for name, trial in fused.items() if trial.fault]
+        if FixSensor.name in convicted:
+            self._witnesses.forget(NEVER, fixes=True)
+        return bool(convicted)
 
-    def _try_motion(
-        self, trial: MotionTrial, now_ns: int, belief: Body, reference: Reference | None, knots: int
-    ) -> None:
-        was_fused = trial.fault is None
-        if reference is not None:
-            trial.judge(reference)
-        elif knots >= _KNOTS_ALONE:
-            trial.judge_alone(now_ns - (knots - 1) * KNOT_NS, knots, now_ns)
-        if trial.fault is not None:
-            if was_fused:
-                self._retract_motion(now_ns, belief, reference)
-        elif reference is not None and now_ns - self._doubted_ns >= _DOUBTED_NS:
-            # Until the robot has turned, a velocity in the wrong frame looks like a wrong heading.
+    def _try_heading(self, trial: MotionTrial, now_ns: int, belief: Body) -> None:
+        """Until the robot has turned, a velocity in the wrong frame looks like a wrong heading."""
+        if trial.fault is None and now_ns - self._doubted_ns >= _DOUBTED_NS:
             yaw, sigma = yaw_of(orientation(belief.row)), math.sqrt(belief.covariance[YAW, YAW])
             if metres := trial.judge_heading(yaw, sigma):
                 self._doubted_ns = now_ns
                 retraction.doubt_heading(self._tracker, now_ns, metres)
-
-    def _retract_motion(
-        self, now_ns: int, belief: Body | None, reference: Reference | None
-    ) -> None:
-        self._cut_off()
-        if belief is not None:
-            paths = [reference, *self._witnesses.rivals(reference)] if reference else []
-            retraction.start_over(self._tracker, now_ns, belief, paths, of_motion=True)
-
-    def _cut_off(self) -> None:
-        self._is_cut_off = True
-        retraction.cut_off_motion(self._tracker)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,19 +24,30 @@ _AGILITY = 1.0  # m/s²/√Hz
 _UNEASY, _LARGEST_MISS = 2.5, 9.0  # Squared sigmas
 _MISS_MEMORY, _BIAS_MEMORY = 10, 20  # Ranges of all links, and of one
 _ASIDE = 2.5  # m below and above the anchors' centre
+_SPIKE_SIGMAS, _MOST_SPIKES = 4.0, 2
 _FIX_MISS = 0.5  # m
+
+
+@dataclass(slots=True)
+class _Misses:
+    """By how much the ranges to one anchor have missed the estimate."""
+
+    last: float
+    mean: float
+    count: int = 0
+    spikes: int = 0  # In a row. More of them are a step, which is kept.
 
 
 class Witnesses:
     def __init__(self, tracker: Tracker) -> None:
-        self._tracker, self._roster = tracker, tracker.context.roster
+        self.tracker, self._roster = tracker, tracker.context.roster
         self._model = tracker.context.model
         self._agility = max(_AGILITY, self._model.robot.acceleration_noise)
         self._ranges: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._fixes: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._track: deque[list[float]] = deque(maxlen=2 * MOST_KNOTS)  # Of the estimate
         self._kept_ns: dict[str, int] = {}  # By anchor, of those lately heard
-        self._biases: dict[str, tuple[float, int]] = {}  # Each one's mean miss, and of how many
+        self._misses: dict[str, _Misses] = {}
         self._last: tuple[int, list[float]] | None = None  # The estimate, and its velocity
         self._miss = self._white = self._doubt = 0.0
 
@@ -48,7 +60,7 @@ class Witnesses:
         since_ns = now_ns - 2 * SECOND
         if min(self._kept_ns.values(), default=now_ns) < since_ns:
             self._kept_ns = {name: t for name, t in self._kept_ns.items() if t >= since_ns}
-        if learner := self._tracker.learner:
+        if learner := self.tracker.learner:
             self._white = learner.ranges.white.typical
         if belief is not None:
             self._last = belief.time_ns, belief.row[:6].tolist()
@@ -74,14 +86,25 @@ class Witnesses:
         arm = math.hypot(*roster.mounts[radio.id].offset_body)
         variance += 0.5 * arm**2 * (len(self._model.robot.radios) > 1)
         slow = math.hypot(_SLOW_ERROR, arm, roster.swarm.ranging.drift_sigma)
-        link = roster.radio_numbers[name]
-        ranges.append(Length(time_ns, link, *anchor.position, metres, variance, slow, metres))
         if self._last is not None:
             miss = metres - math.dist(self._expected(self._last, time_ns), anchor.position)
-            bias, count = self._biases.get(name, (0.0, 0))
-            self._biases[name] = bias + (miss - bias) / (count + 1), min(count + 1, _BIAS_MEMORY)
-            squares = count / (count + 1) * (miss - bias) ** 2 / (variance + slow**2 + self._doubt)
-            self._miss += (min(squares, _LARGEST_MISS) - self._miss) / _MISS_MEMORY
+            if self._is_spike(name, miss, variance + self._doubt):
+                return
+        link = roster.radio_numbers[name]
+        ranges.append(Length(time_ns, link, *anchor.position, metres, variance, slow, metres))
+
+    def _is_spike(self, name: str, miss: float, variance: float) -> bool:
+        """Note how a range misses the estimate. A smooth path would bend to one that is blocked."""
+        link = self._misses.get(name) or self._misses.setdefault(name, _Misses(miss, miss))
+        if miss - link.last > _SPIKE_SIGMAS * math.sqrt(variance) and link.spikes < _MOST_SPIKES:
+            link.spikes += 1
+            return True
+        squares = link.count / (link.count + 1) * (miss - link.mean) ** 2
+        squares /= variance + _SLOW_ERROR**2
+        self._miss += (min(squares, _LARGEST_MISS) - self._miss) / _MISS_MEMORY
+        link.mean += (miss - link.mean) / (link.count + 1)
+        link.last, link.count, link.spikes = miss, min(link.count + 1, _BIAS_MEMORY), 0
+        return False
 
     def note_fix(self, fix: PositionEvidence, *, is_fused: bool) -> None:
         variances = fix.covariance.diagonal().tolist()
@@ -132,7 +155,7 @@ class Witnesses:
         found, centre = [], np.mean([own[2:5] for own in lengths], axis=0)
         for rise in (-_ASIDE, _ASIDE)[: free - 1]:
             guess = first.path.copy()
-            guess[:, :free] = (centre + (0.0, 0.0, rise))[:free]
+            guess[:, :free] = np.add(centre, (0.0, 0.0, rise))[:free]
             found.append(Reference(lengths, first.start_ns, guess, free, self._agility))
         return [own for own in found if own.is_sound]
 

@@ -1,0 +1,51 @@
+"""A fault names the cause that the evidence supports, or says that it cannot tell."""
+
+import math
+
+import pytest
+
+from nls_ros.agent.health.audit import AnchorAudit
+from nls_ros.api import Range
+from nls_ros.motion.models import motion_model
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
+from room import THERE, Watched, room, settled
+from support import make_swarm
+
+HALL = [[0, 0, 0.3], [14, 0, 4], [14, 11, 0.3], [0, 11, 4], [7, -1, 2.4], [7, 12, 1]]
+
+
+def audited(place, errors):
+    roster = Roster(make_swarm({"motion": "static"}, anchors=HALL))
+    audit = AnchorAudit(roster, motion_model(roster, roster.robot("robot0")))
+    for now_ns in range(0, 8 * SECOND, SECOND):
+        lengths = {f"a{i}": math.dist(place, own) + errors.get(i, 0) for i, own in enumerate(HALL)}
+        audit.review(now_ns, [Range(now_ns, "r0", *own, 0.1) for own in lengths.items()], None)
+    return audit.faults
+
+
+@pytest.mark.parametrize("place", [(5, 4, 2), (8, 6, 2.5), (9, 3, 1.5)])
+def test_two_blocked_links_put_no_blame_on_a_sound_anchor(place):
+    found = 0
+    for one in range(len(HALL)):
+        for other in range(one):
+            for fault in audited(place, {one: 0.9, other: 0.7}):
+                found += 1
+                assert fault.subject in ("", f"a{one}", f"a{other}"), (one, other, fault.text)
+    assert found >= 8
+
+
+@pytest.mark.parametrize(("motion", "has_imu"), [("imu", True), ("constant_velocity", False)])
+def test_a_reset_brings_advice_about_the_robots_own_sensors(motion, has_imu):
+    bench = settled(motion)
+    bench.run(2, THERE)
+    (fault,) = (own for own in bench.agent.faults() if own.kind == "reset")
+    assert ("IMU" in fault.remedy, "odometry" in fault.remedy) == (has_imu, False)
+
+
+def test_anchors_at_different_heights_are_not_said_to_lie_in_one_plane():
+    saddle = [[0, 0, 0], [20, 0, 0], [20, 20, 4], [0, 20, 4.2]]
+    bench = Watched(room({"motion": "static"}, anchors=saddle))
+    bench.run(2, (10, 10, 0.3))
+    (fault,) = bench.agent.faults()
+    assert (fault.kind, "one plane" in fault.text) == ("mirror", False)
