@@ -78,6 +78,10 @@ class Flown:
         return {cause for cause in self.agent.dropped if "set aside" in cause}
 
 
+def error_without_motion(log):
+    return Flown(replace(log, sensors={"uav0": {}})).last_error
+
+
 @pytest.mark.parametrize("settings", [(), WHEELS, DEVICES, ("outlier_share=0.05",)])
 def test_sound_sensors_are_never_set_aside(settings):
     flown = Flown(sound(*settings))
@@ -167,13 +171,14 @@ def test_a_gyroscope_is_in_degrees(estimator):
     flown = Flown(log)
     assert flown.causes == flown.lasting == {("imu", "")}
     assert flown.faults["imu", ""].remedy == "Set imu.gyro_unit: deg/s."
-    assert (flown.misleading, flown.last_error < 0.3) == (0, True)
+    assert flown.misleading == 0
+    assert flown.last_error < 1.3 * error_without_motion(log)
 
 
 def test_the_setting_mends_such_a_gyroscope():
     log = spoilt(sound(), "imu", in_degrees)
     data = to_data(log.swarm)
-    data["robots"][0]["imu"]["gyro_unit"] = "deg/s"
+    data["robots"][0].setdefault("imu", {})["gyro_unit"] = "deg/s"
     mended = Flown(replace(log, swarm=build_swarm(Document("test", data))))
     assert mended.faults == {}
     np.testing.assert_allclose(mended.errors, Flown(sound()).errors, atol=1e-6)
@@ -201,7 +206,7 @@ def test_odometry_is_in_the_world_frame():
     assert flown.causes == flown.lasting == {("odometry", "")}
     assert "in a fixed frame" in flown.faults["odometry", ""].text
     assert not any("IMU" in own.text + own.remedy for own in flown.faults.values())
-    assert flown.last_error < 0.25
+    assert flown.last_error < 1.3 * error_without_motion(log)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +217,7 @@ def test_odometry_is_in_another_unit(factors, said):
     flown = Flown(spoilt(sound(*WHEELS), "odometry", lambda rows: rows * factors))
     assert flown.causes == flown.lasting == {("odometry", "")}
     assert said in flown.faults["odometry", ""].text
-    assert flown.last_error < 0.25
+    assert flown.last_error < 1.3 * error_without_motion(sound(*WHEELS))
 
 
 @pytest.mark.parametrize(

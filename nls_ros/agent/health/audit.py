@@ -246,10 +246,11 @@ class _Window:
         pairs = list(combinations(range(len(names)), 2))
         plain, *swapped = self.residuals([None, *pairs], thorough=True)
         verdict, totals = self.judge(plain), np.array([self._cost(own) for own in swapped])
-        cost, rivals = self._cost(plain), list[str]()
+        cost = self._cost(plain)
         likely: list[tuple[int, ...]]
         if cost > max(_CLEAR_SWAP * totals.min(), totals.min() + _ALARM * len(plain)):
             likely = [pairs[i] for i in totals.argsort() if totals[i] < 1.5 * totals.min() + _ALARM]
+            may_be_blocked = bool(verdict.misfit - verdict.blocked.max() < _MARGIN)
         elif verdict.gains.max() < _ALARM:
             return []
         else:
@@ -263,15 +264,15 @@ class _Window:
             most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
             most = min(most, costs.min() + _MARGIN)
             likely = [causes[i] for i in costs.argsort() if costs[i] < most]
-            if likely and _may_be_blocked(verdict, likely[0], costs.min()):
-                rivals = ["two of the anchors are blocked"]
+            may_be_blocked = bool(likely) and _may_be_blocked(verdict, likely[0], costs.min())
         if len(likely) > 1 and self._was_told:
             likely = [c for c in likely if len(c) < 2 or self._fits_estimate(*c)] or likely
         if spare < 2 or not 0 < len(likely) <= _MOST_CAUSES:
             return [fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")]
         found = [self._describe(cause, verdict) for cause in likely]
-        if len(found) == 1 and not rivals:
+        if len(found) == 1 and not may_be_blocked:
             return found
+        rivals = ["two of the anchors are blocked"] * may_be_blocked
         return [fault("anchors", "", "; or else ".join([own.text for own in found] + rivals))]
 
     def _describe(self, cause: tuple[int, ...], verdict: _Verdict) -> Fault:

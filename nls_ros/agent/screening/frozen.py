@@ -88,6 +88,9 @@ class Frozen:
                 run.excused, run.stirred_ns = True, 0
                 continue
             run.stirred_ns += period_ns * bool(stirs)
+            # The step to equal ranges can itself end a rest, so the motion sensor must confirm it.
+            if run.excused and not run.stirred_ns and name != self._model.robot.motion:
+                continue
             if self._is_frozen(name, far, run, belief):
                 run.frozen = True
                 found[name] = max(found.get(name, 0.0), (now_ns - run.began_ns) / SECOND)

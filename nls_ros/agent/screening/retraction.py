@@ -1,7 +1,6 @@
 """Take back what a bad sensor has put into the estimate."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from nls_ros.agent.screening.reference import Reference
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators.resets import Doubt, Reset
+from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
@@ -18,7 +18,7 @@ from nls_ros.swarm.samples import SECOND, InitialPose
 _LEAST_DOUBT, _MOST_DOUBT = 0.1, 3.0  # m
 _HELD, _TURNED = 0.5, 1.0  # m off the path, within which a position and a heading are kept
 _RULED_OUT = 5.0  # The logarithm of the odds against a path
-_LOST_YAW = 0.5  # rad
+_LEAST_TURN, _LOST_ANGLE = 0.1, 0.4  # rad
 _TURN_RATE = 0.5  # rad/s, that a frozen motion sensor may have hidden
 
 
@@ -28,10 +28,17 @@ def cut_off_motion(tracker: Tracker) -> None:
     tracker.finder.has_yaw = False  # The stated heading is not to come back with the sensor.
 
 
-def seek_heading(tracker: Tracker, now_ns: int, belief: Body) -> None:
-    """Search for the heading, if it has been lost while a sensor was wrong or set aside."""
-    if belief.covariance[YAW, YAW] > _LOST_YAW**2 and not tracker.finder.is_searching:
+def take_up_motion(tracker: Tracker, now_ns: int, belief: Body) -> InitialPose | None:
+    """Find the attitude again, if it has been lost while a sensor was wrong or set aside.
+
+    Returns a pose to start again from if the tilt is lost too, since only start-up levels an IMU.
+    """
+    variances = belief.covariance.diagonal()
+    if variances[ATTITUDE] > _LOST_ANGLE**2:
+        return _pose(now_ns, belief, belief.row[:3], belief.covariance[:3, :3], keeps_heading=False)
+    if variances[YAW] > _LOST_ANGLE**2 and not tracker.finder.is_searching:
         tracker.finder.search.seek(Need.HEADING, now_ns, afresh=True)
+    return None
 
 
 def doubt_since(tracker: Tracker, now_ns: int, seconds: float, *, of_motion: bool) -> None:
@@ -77,12 +84,18 @@ def fresh_start(
     if not of_motion and apart < _HELD:
         _apply(tracker, [Doubt(now_ns, dict.fromkeys(axes(POSITION) + axes(VELOCITY), _HELD))])
         return None
+    keeps_heading = not of_motion and math.dist(place[:2], belief.row[:2]) < _TURNED
+    return _pose(now_ns, belief, place, covariance, keeps_heading=keeps_heading)
+
+
+def _pose(
+    now_ns: int, belief: Body, place: Floats, covariance: Floats, *, keeps_heading: bool
+) -> InitialPose:
+    """Even a heading that is lost is the best guess there is of where the lever arm points."""
     x, y, z = place.tolist()
-    pose = InitialPose(now_ns, (x, y, z), 0.5 * (covariance + covariance.T))
-    if of_motion or math.dist((x, y), belief.row[:2]) > _TURNED:
-        return pose
-    yaw_sigma = math.hypot(math.sqrt(belief.covariance[YAW, YAW]), pose.yaw_sigma)
-    return replace(pose, yaw=yaw_of(orientation(belief.row)), yaw_sigma=yaw_sigma)
+    sigma = math.sqrt(belief.covariance[YAW, YAW]) + _LEAST_TURN if keeps_heading else math.pi
+    symmetric = 0.5 * (covariance + covariance.T) + 1e-6 * np.eye(3)
+    return InitialPose(now_ns, (x, y, z), symmetric, yaw_of(orientation(belief.row)), sigma)
 
 
 def _apply(tracker: Tracker, changes: list[Reset]) -> None:

@@ -105,7 +105,8 @@ class Screen:
             return None
         if self._may_lack_heading and tracker.context.inputs.latest_ns != NEVER:
             self._may_lack_heading = False
-            retraction.seek_heading(tracker, now_ns, belief)
+            if pose := retraction.take_up_motion(tracker, now_ns, belief):
+                return pose
         if motion and not motion.fault and now_ns - self._began_ns <= _FIRST_NS:
             motion.judge_noise(now_ns)
             if motion.fault:
@@ -120,8 +121,7 @@ class Screen:
         """Start a new tracker from a pose that `review` has given."""
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
-        self._may_lack_heading = pose.yaw is None
-        tracker.finder.has_yaw = pose.yaw is not None
+        self._may_lack_heading, tracker.finder.has_yaw = True, False
         times_ns, values, _ = self._reckoning.inputs.signal
         recent = times_ns > pose.time_ns - 2 * LEVELLING_NS
         if self._motion is not None and self._motion.fault is None and recent.any():
