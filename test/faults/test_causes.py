@@ -44,8 +44,8 @@ def test_a_reset_brings_advice_about_the_robots_own_sensors(motion, has_imu):
 
 
 def test_anchors_at_different_heights_are_not_said_to_lie_in_one_plane():
-    saddle = [[0, 0, 0], [20, 0, 0], [20, 20, 4], [0, 20, 4.2]]
-    bench = Watched(room({"motion": "static"}, anchors=saddle))
-    bench.run(2, (10, 10, 0.3))
+    slope = [[0, 0, 5], [20, 0, 1], [20, 20, 1], [0, 20, 4]]
+    bench = Watched(room({"motion": "static"}, anchors=slope))
+    bench.run(2, (11, 3, 0))
     (fault,) = bench.agent.faults()
     assert (fault.kind, "one plane" in fault.text) == ("mirror", False)

@@ -24,7 +24,9 @@ DEVICES = ("rates.height=20", "rates.fix=10", "rates.pressure=20")
 
 @cache
 def sound(*settings, seconds=24):
-    return flight(seconds, "rates.ranges=40", *settings, count=1)
+    """The radio is at the centre, since without a motion sensor nothing shows where its arm is."""
+    keys = "rates.ranges=40", "swarm.robots.uav0.radios=[{id: r}]"
+    return flight(seconds, *keys, *settings, count=1)
 
 
 def spoilt(log, kind, change, start=0.0, end=math.inf):
