@@ -60,6 +60,12 @@ class Roster:
         return {name: number for number, name in enumerate(self.radio_ids)}
 
     @cached_property
+    def placed_anchors(self) -> dict[str, tuple[int, Vector, float]]:
+        """The number, the position and the bias of each anchor that has a position."""
+        anchors = self.anchors.values()
+        return {a.id: (self.radio_numbers[a.id], a.position, a.bias) for a in anchors if a.position}
+
+    @cached_property
     def clock_numbers(self) -> dict[str, int]:
         return self.radio_numbers | {GLOBAL_CLOCK: len(self.radio_ids)}
 

@@ -59,11 +59,9 @@ class Frozen:
         return self._holds(name, sample.time_ns, values, values[0])
 
     def holds_motion(self, times_ns: Integers, values: Floats) -> bool:
-        """Likewise for motion readings, of which a batch's last few are enough."""
-        name, held = self._model.robot.motion, False
-        for time_ns, row in zip(times_ns[-2:].tolist(), values[-2:].tolist(), strict=True):
-            held = self._holds(name, time_ns, tuple(row), row[0])
-        return held
+        """Likewise for motion readings, of which a batch's last is enough."""
+        row = tuple(values[-1].tolist())
+        return self._holds(self._model.robot.motion, times_ns.item(-1), row, row[0])
 
     def review(self, now_ns: int, period_ns: int, belief: Body | None) -> dict[str, float]:
         """Judge the runs. Returns the inputs that have just frozen, and for how many seconds."""

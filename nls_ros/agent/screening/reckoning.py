@@ -18,6 +18,7 @@ KNOT = KNOT_NS / SECOND
 MOST_KNOTS = 33
 _GLANCE_NS, _EARLIER_NS = SECOND // 2, 2 * SECOND
 _FEWEST_RESTS, _MOST_RESTS = 8, 100
+_MOST_WAITING = 64  # Batches
 _STIR_SIGMAS = 5.0
 _IMU_DRIFT = np.array([0.05] * 3 + [0.01] * 2)  # m/s² and rad/s. A turn on the spot is no travel.
 _CREEP = 0.05  # m/s
@@ -38,7 +39,27 @@ class Reckoning:
         self._model, self._gravity = model, model.sensors.roster.swarm.gravity
         self._inertial = model.batch is ImuBatch
         self._rate_bias, self._rests = np.zeros(3), 0
-        self.inputs = Inputs(len(model.input_limits), model.stepwise)
+        self._inputs = Inputs(len(model.input_limits), model.stepwise)
+        self._waiting: list[tuple[Integers, Floats]] = []
+
+    @property
+    def inputs(self) -> Inputs:
+        """The window's readings. Batches are merged only now, since each merge copies it all."""
+        if self._waiting:
+            self._merge()
+        return self._inputs
+
+    def add(self, times_ns: Integers, values: Floats) -> None:
+        self._waiting.append((times_ns, values))
+        if len(self._waiting) >= _MOST_WAITING:
+            self._merge()
+
+    def _merge(self) -> None:
+        times_ns, values = zip(*self._waiting, strict=True)
+        self._inputs.add(np.concatenate(times_ns), np.concatenate(values))
+        # A reading may be stamped up to a second ahead.
+        self._inputs.forget(self._inputs.latest_ns - MOST_KNOTS * KNOT_NS - SECOND)
+        self._waiting = []
 
     @property
     def knows_bias(self) -> bool:
@@ -51,9 +72,6 @@ class Reckoning:
         if count:
             self._rests = min(self._rests + 1, _MOST_RESTS)
             self._rate_bias += (mean[3:] - self._rate_bias) / self._rests
-
-    def forget(self, now_ns: int) -> None:
-        self.inputs.forget(now_ns - (MOST_KNOTS + 1) * KNOT_NS)
 
     def unbroken_since(self, end_ns: int) -> int:
         """The time from which there are readings until `end_ns`, with no gap."""

@@ -29,9 +29,9 @@ from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanos
 
 _REVIEW_NS = SECOND // 5
 # Between trials: at first or while a sensor is in doubt, and else. Ranges that miss bring one on.
-_WATCHFUL_NS, _CALM_NS = SECOND, 4 * SECOND
+_WATCHFUL_NS, _CALM_NS = SECOND, 7 * SECOND
 _FIRST_NS, _SUSPICION_NS = 3 * SECOND, 3 * SECOND // 2
-_HASTY_TRIALS, _EARNED_NS = 15, 3 * SECOND  # That may be saved up, and the time that earns one
+_HASTY_TRIALS, _EARNED_NS = 15, 4 * SECOND  # That may be saved up, and the time that earns one
 _FEWEST_KNOTS, _KNOTS_ALONE = 7, 13
 _DOUBTED_NS = SECOND // 2
 _DEVICE_NAMES = {sensor.sample_type: name for name, sensor in DEVICES.items()}
@@ -60,7 +60,7 @@ class Screen:
     def admits_motion(self, times_ns: Integers, values: Floats) -> bool:
         """Whether the tracker is to get some readings of the IMU or the odometry."""
         if not self._frozen.holds_motion(times_ns, values):
-            self._reckoning.inputs.add(times_ns, values)
+            self._reckoning.add(times_ns, values)
             if self._motion is None or self._motion.fault is None:
                 return True
         return self._keep_back(drops.MOTION, self._model.robot.motion, len(times_ns))
@@ -95,7 +95,6 @@ class Screen:
         """
         tracker, belief, motion = self._tracker, self._tracker.belief(), self._motion
         period_ns, self._reviewed_ns = now_ns - self._reviewed_ns, now_ns
-        self._reckoning.forget(now_ns)
         self._witnesses.follow(now_ns, belief)
         if tracker.rest.resting:
             self._reckoning.note_rest(now_ns, period_ns)

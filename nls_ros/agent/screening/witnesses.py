@@ -40,8 +40,16 @@ class _Misses:
 
 class Witnesses:
     def __init__(self, tracker: Tracker) -> None:
-        self.tracker, self._roster = tracker, tracker.context.roster
-        self._model = tracker.context.model
+        self.tracker, self._model, roster = tracker, tracker.context.model, tracker.context.roster
+        self._places = roster.placed_anchors
+        # By radio: its bias, and what its lever arm adds to a range's variance and its slow error.
+        # The path is the radios' own, so only what sets them apart is a fast error.
+        radios, drift = self._model.robot.radios, roster.swarm.ranging.drift_sigma
+        self._arms: dict[str, tuple[float, float, float]] = {}
+        for radio in radios:
+            arm = math.hypot(*radio.offset)
+            scatter = 0.5 * arm**2 * (len(radios) > 1)
+            self._arms[radio.id] = radio.bias, scatter, math.hypot(_SLOW_ERROR, arm, drift)
         self._agility = max(_AGILITY, self._model.robot.acceleration_noise)
         self._ranges: deque[Length] = deque(maxlen=_MOST_LENGTHS)
         self._fixes: deque[Length] = deque(maxlen=_MOST_LENGTHS)
@@ -64,34 +72,33 @@ class Witnesses:
             self._white = learner.ranges.white.typical
         if belief is not None:
             self._last = belief.time_ns, belief.row[:6].tolist()
-            self._doubt = 0.5 * belief.covariance[:2, :2].trace()
+            self._doubt = 0.5 * (belief.covariance.item(0, 0) + belief.covariance.item(1, 1))
             self._track.append([belief.time_ns, *self._last[1][:3]])
 
     def note_range(self, sample: Range) -> None:
-        roster, name, time_ns = self._roster, sample.to_id, sample.time_ns
-        anchor = roster.anchors.get(name)
-        if anchor is None or anchor.position is None:
+        name, time_ns, ranges = sample.to_id, sample.time_ns, self._ranges
+        if name not in self._places:
             return
-        ranges = self._ranges
         # Where they come too fast, each anchor gets its share.
-        is_dense = len(ranges) >= _BURST and time_ns - ranges[-_BURST][0] < _BURST * _KEPT_EVERY_NS
-        share_ns = _KEPT_EVERY_NS * len(self._kept_ns) // (1 if is_dense else 8)
-        if time_ns - self._kept_ns.get(name, NEVER) <= share_ns:
+        waited_ns = time_ns - self._kept_ns.get(name, NEVER)
+        share_ns = _KEPT_EVERY_NS * len(self._kept_ns)
+        if waited_ns <= share_ns and (
+            8 * waited_ns <= share_ns
+            or (len(ranges) >= _BURST and time_ns - ranges[-_BURST][0] < _BURST * _KEPT_EVERY_NS)
+        ):
             return
         self._kept_ns[name] = time_ns
-        radio = roster.radios[sample.from_id]
-        metres = sample.distance - anchor.bias - radio.bias
-        variance = max(sample.sigma, self._white, _LEAST_NOISE) ** 2
-        # The path is the radios' own, so only what sets them apart is a fast error.
-        arm = math.hypot(*roster.mounts[radio.id].offset_body)
-        variance += 0.5 * arm**2 * (len(self._model.robot.radios) > 1)
-        slow = math.hypot(_SLOW_ERROR, arm, roster.swarm.ranging.drift_sigma)
+        (link, place, far_bias), (bias, scatter, slow) = (
+            self._places[name],
+            self._arms[sample.from_id],
+        )
+        metres = sample.distance - far_bias - bias
+        variance = max(sample.sigma, self._white, _LEAST_NOISE) ** 2 + scatter
         if self._last is not None:
-            miss = metres - math.dist(self._expected(self._last, time_ns), anchor.position)
+            miss = metres - math.dist(self._expected(self._last, time_ns), place)
             if self._is_spike(name, miss, variance + self._doubt):
                 return
-        link = roster.radio_numbers[name]
-        ranges.append(Length(time_ns, link, *anchor.position, metres, variance, slow, metres))
+        ranges.append(Length(time_ns, link, *place, metres, variance, slow, metres))
 
     def _is_spike(self, name: str, miss: float, variance: float) -> bool:
         """Note how a range misses the estimate. A smooth path would bend to one that is blocked."""
