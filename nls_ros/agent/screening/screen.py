@@ -59,6 +59,8 @@ class Screen:
 
     def admits_motion(self, times_ns: Integers, values: Floats) -> bool:
         """Whether the tracker is to get some readings of the IMU or the odometry."""
+        if not len(times_ns):  # The intake has dropped them all.
+            return False
         if not self._frozen.holds_motion(times_ns, values):
             self._reckoning.add(times_ns, values)
             if self._motion is None or self._motion.fault is None:
