@@ -120,6 +120,8 @@ class Frozen:
         return stirs is False or not self._model.speed
 
     def _is_frozen(self, name: str, far: str, run: Run, belief: Body | None) -> bool:
+        if name == self._model.robot.motion and run.habits.repeats_often:
+            return False  # These are commands, which may zigzag and then be held for long.
         radios = self._radios_in_run() if run is self._ranges else set()
         if run.has_lost_its_noise(borrowed=name == UWB and len(radios) < _FEWEST_RADIOS):
             return True

@@ -49,6 +49,10 @@ class Habits:
         return (self._repeats + 1.0) / (self._readings + 2.0)
 
     @property
+    def repeats_often(self) -> bool:
+        return self.repeat_share > _OFTEN
+
+    @property
     def is_dithered(self) -> bool:
         """Whether its noise spans several steps of its scale, so that it changes even at rest."""
         return self._bends >= _FEWEST_READINGS and self._zigzags > _DITHERED * self._bends
@@ -95,7 +99,7 @@ class Run:
         surprise = -self.repeats * math.log(share) * (0.5 if borrowed else 1.0)
         if surprise < _SURPRISE or self.repeats <= 2 * self._longest:
             return False
-        shortest_ns = _SHORTEST_IF_OFTEN_NS if share > _OFTEN else _SHORTEST_NS
+        shortest_ns = _SHORTEST_IF_OFTEN_NS if self.habits.repeats_often else _SHORTEST_NS
         return self.last_ns - self.began_ns >= shortest_ns and self.habits.is_dithered
 
     @property
