@@ -16,6 +16,7 @@ REMEDIES = {
     "imu": "Give the raw readings, with gravity, in m/s² and with z up.",
     "odometry": "Give the twist in the body frame, in m/s and rad/s.",
     "at odds": "Check the sensor's unit and frame.",
+    "heading": "Correct `initial.yaw`, or leave it out.",
     "swapped anchors": "Exchange their ids or their positions in the swarm file.",
     "anchor": "Measure its position again or run `nls survey`, and clear its line of sight.",
     "range bias": "Run `nls calibrate`, and check the radios' antenna delays.",

@@ -65,7 +65,7 @@ class Inspector:
             self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
         then = history[0]
         found = self._silences(now_ns) + list(map(self._as_seen, self._tracker.startup.faults()))
-        found += self._screen.faults(now_ns)
+        found += self._screen.faults(now_ns) + self._tracker.finder.faults(now_ns)
         found += self._intake.faults(now_ns - _RECENT_NS)
         found += _drop_faults(then, counts)
         found += self._audit.faults or _misfits(then, counts)

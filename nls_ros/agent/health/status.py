@@ -20,8 +20,11 @@ _ECHOING = (
 USE_JOINT = "; use the estimator joint, or spbp with fusion: conservative"  # A warning's end
 
 
-def decide_status(tracker: Tracker) -> Status:
-    """The worst state for which there is a reason, or else `ready`."""
+def decide_status(tracker: Tracker, motion_aside_ns: int) -> Status:
+    """The worst state for which there is a reason, or else `ready`.
+
+    `motion_aside_ns` is the time of the last IMU or odometry reading that was set aside.
+    """
     belief, finder, confirmation = tracker.belief(), tracker.finder, tracker.health.confirmation
     search = finder.search.doubt if finder.is_searching and tracker.startup.level else ""
     if belief is None or tracker.estimator is None or (estimate := tracker.estimate()) is None:
@@ -38,7 +41,8 @@ def decide_status(tracker: Tracker) -> Status:
     bound, relative = _judged_bound(tracker, estimate.bound)
     if reason := _why_lost(tracker, bound, unaided_ns):
         return Status("lost", reason, warning)
-    if reason := _why_degraded(tracker, belief, bound, unaided_ns):
+    silence = _silence(tracker, belief.time_ns, motion_aside_ns)
+    if reason := _why_degraded(tracker, belief, bound, unaided_ns, silence):
         return Status("degraded", reason, warning)
     if finder.settling.in_doubt and not relative:
         return Status("degraded", "the position has only just narrowed, and may be off", warning)
@@ -62,21 +66,31 @@ def _is_held(tracker: Tracker) -> bool:
     return tracker.context.roster.is_anchored or FixSensor.name in tracker.health.sources
 
 
+def _silence(tracker: Tracker, now_ns: int, aside_ns: int) -> str:
+    """What to say of a motion sensor that gives nothing. One that is set aside is done without."""
+    model, heard_ns = tracker.context.model, max(tracker.context.inputs.latest_ns, aside_ns)
+    if model.batch is None or now_ns - heard_ns <= model.max_gap_ns:
+        return ""
+    return "no IMU data" if model.batch is ImuBatch else "no odometry"
+
+
 def _why_lost(tracker: Tracker, bound: float, unaided_ns: int) -> str:
     if bound > (limit := BOUND_SIGMAS * tracker.context.roster.swarm.agent.lost_sigma):
         return f"the position's bound is over {limit:.3g} m"
     return "no range or fix has fitted for 15 s" if unaided_ns > _UNAIDED_LOST_NS else ""
 
 
-def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int) -> str:
+def _why_degraded(
+    tracker: Tracker, belief: Body, bound: float, unaided_ns: int, silence: str
+) -> str:
     context, health, startup = tracker.context, tracker.health, tracker.startup
-    model, limit = context.model, BOUND_SIGMAS * context.roster.swarm.agent.degraded_sigma
+    limit = BOUND_SIGMAS * context.roster.swarm.agent.degraded_sigma
     if bound > limit and not tracker.mirror.in_doubt:
         return f"the position's bound is over {limit:.3g} m"
     if unaided_ns > _UNAIDED_DEGRADED_NS:
         return "no range or fix has fitted for 5 s"
-    if model.batch is not None and belief.time_ns - context.inputs.latest_ns > model.max_gap_ns:
-        return "no IMU data" if model.batch is ImuBatch else "no odometry"
+    if silence:
+        return silence
     if health.window.is_doubtful:
         return "over a third of the ranges and fixes do not fit"
     if tracker.separation.contradicts(belief.time_ns):
@@ -86,7 +100,7 @@ def _why_degraded(tracker: Tracker, belief: Body, bound: float, unaided_ns: int)
     if startup.side_in_doubt and len(startup.ranges) >= 4:
         return "the anchors lie in one plane, and its side is not yet known"
     if (mirror_z := startup.mirror_z) is not None:
-        cause = f"the anchors lie in one plane, so the start at z = {mirror_z:.1f} m fits as well"
+        cause = f"the ranges cannot tell its height, as z = {mirror_z:.1f} m fits as well"
         return f"{cause}; give a height, a fix or an initial pose"
     if bound > limit:
         return "the anchors lie in one plane, and it may have crossed that; give a height or a fix"

@@ -55,6 +55,7 @@ class Screen:
         self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
         self._doubted_ns = NEVER
+        self.motion_aside_ns = NEVER  # The time of the last motion reading that was kept back
         self._haste: float = _HASTY_TRIALS
 
     def admits_motion(self, times_ns: Integers, values: Floats) -> bool:
@@ -65,6 +66,7 @@ class Screen:
             self._reckoning.add(times_ns, values)
             if self._motion is None or self._motion.fault is None:
                 return True
+        self.motion_aside_ns = int(times_ns[-1])
         return self._keep_back(drops.MOTION, self._model.robot.motion, len(times_ns))
 
     def admits(self, item: Measurement) -> bool:
