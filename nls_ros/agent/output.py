@@ -24,7 +24,7 @@ from nls_ros.state.layout import (
     kinematics,
 )
 from nls_ros.swarm.estimate import Estimate, Neighbour
-from nls_ros.swarm.samples import InitialPose
+from nls_ros.swarm.samples import InitialPose, OdometryBatch
 
 _HELD_VARIANCE = 1e-6
 _UNSENSED_TILT_SIGMA = 0.2  # rad
@@ -59,6 +59,8 @@ class Output:
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
         bound = float(protection_level(covariance[:3, :3])) + separation
+        if self._model.batch is OdometryBatch:  # What passes for late ranges may be early commands.
+            bound += max(float(row[RANGE_DELAY]), 0.0) * math.hypot(*row[VELOCITY:ATTITUDE])
         return Estimate(belief.time_ns, *kinematics(row), covariance, bound)
 
     def as_initial(self, estimate: Estimate, time_ns: int) -> InitialPose:

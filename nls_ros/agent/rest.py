@@ -40,6 +40,7 @@ _AS_QUIET = 1.3  # Times the scatter at the last rest
 _VIBRATION_MEMORY = 30  # Checks
 _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
 _CREEP = 0.1  # m/s
+_RECTIFIED = 0.1  # m/s², by which vibration may shift the accelerometer's bias along the thrust
 
 
 @dataclass(slots=True)
@@ -165,7 +166,8 @@ class RestDetector:
         if not was_resting:
             return None
         if not overruled:
-            return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP))
+            shift = {ACCEL_BIAS + 2: _RECTIFIED} if self._model.learns else {}
+            return Doubt(time_ns, dict.fromkeys(axes(VELOCITY), _CREEP) | shift)
         # It was moving all along, so what was learnt of position, velocity and tilt is wrong.
         sigmas = dict.fromkeys(axes(POSITION) + axes(VELOCITY), self._model.speed)
         sigmas |= dict.fromkeys(axes(GYRO_BIAS), self._gyro_bias * self._model.learns)

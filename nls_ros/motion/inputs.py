@@ -56,6 +56,15 @@ class Inputs:
         """How many readings an interval has, and the squared density of their white noise."""
         return _roughness(self.times_ns, self.values, after_ns, until_ns)
 
+    def coarse_roughness(self, after_ns: int, until_ns: int, block_ns: int) -> Floats:
+        """The same from the means of blocks, which show noise that a low-pass has smoothed."""
+        first, end = self.times_ns.searchsorted([after_ns, until_ns], "right").tolist()
+        size = max(round((end - first) * block_ns / (until_ns - after_ns)), 1)
+        if (blocks := (end - first) // size) < 3:
+            return np.zeros(self.values.shape[1])
+        means = self.values[end - blocks * size : end].reshape(blocks, size, -1).mean(axis=1)
+        return np.asarray((np.diff(means, 2, axis=0) ** 2).mean(axis=0) * block_ns * 1e-9 / 6.0)
+
 
 @leaf
 def first_after(times_ns: Integers, time_ns: int) -> int:

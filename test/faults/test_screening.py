@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 from scipy.spatial.transform import Rotation
 
 from nls_ros.api import Agent, Height, ImuBatch, Range
@@ -88,6 +89,28 @@ def error_without_motion(log):
 def test_sound_sensors_are_never_set_aside(settings):
     flown = Flown(sound(*settings))
     assert (flown.set_aside, flown.causes, flown.agent.resets) == (set(), set(), 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vibration_that_the_imu_has_smoothed_is_no_fault(seed):
+    def shaken(rows):
+        noise = np.random.default_rng(seed).normal(0, [2, 2, 3, 0.1, 0.1, 0.05], rows.shape)
+        return rows + lfilter(*butter(2, 0.2), noise, axis=0)
+
+    flown = Flown(spoilt(sound(), "imu", shaken, 2))
+    assert (flown.set_aside, flown.causes) == (set(), set())
+
+
+def test_a_bias_that_comes_with_the_motors_is_learnt():
+    log = sound("rest=4")
+    flown = Flown(spoilt(log, "imu", lambda rows: rows - [0, 0, 0.5, 0, 0, 0], 4))
+    assert (flown.misleading, flown.last_error < 1.5 * Flown(log).last_error) == (0, True)
+
+
+def test_a_rangefinder_that_has_read_zero_leaves_no_terrain_behind():
+    flown = Flown(spoilt(sound("rates.height=20"), "height", np.zeros_like, 8, 14))
+    assert (flown.misleading, flown.last_error < 0.15) == (0, True)
+    assert abs(flown.agent.learnt()["height.terrain"]) < 0.15
 
 
 # Frozen

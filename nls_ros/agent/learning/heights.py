@@ -57,6 +57,11 @@ class HeightLearner:
             self._count = min(self._count + 1, _MEMORY)
             seen = 0.5 * min(change**2, limit) / sample.sigma**2
             self._share += (seen - self._share) / self._count * noise / (noise + 0.1 * motion)
+        elif last and belief is not None and seconds >= _LONGEST_GAP:  # The ground may be another.
+            miss = abs(sample.z - belief.row[POSITION + 2] + belief.row[self._terrain])
+            variance = sample.sigma**2 + belief.covariance[POSITION + 2, POSITION + 2]
+            if miss > _STEP_SIGMAS * math.sqrt(variance):
+                doubt = Doubt(sample.time_ns - 1000, {self._terrain: min(10.0 * miss, 100.0)})
         self.sigma = sample.sigma * max(math.sqrt(self._share), _LEAST_NOISE)
         return Height(sample.time_ns, sample.z, self.sigma), doubt
 

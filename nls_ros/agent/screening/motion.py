@@ -33,6 +33,7 @@ _ILL_FITTING, _UNEXPLAINED = 20.0, 35.0  # Halves of the squared sigmas that the
 _TRAVEL = 0.5  # m. At rest, any sensor agrees.
 _MISFIT_NS = SECOND  # Until then it may be an outlier, which the end of a smooth path can follow.
 _AGREED_NS = 3 * SECOND  # It doubles with each relapse.
+_BLOCK_NS = SECOND // 6  # Longer than an IMU's low-pass, and shorter than a manoeuvre
 _TUMBLING, _UPRIGHT = 0.85, 0.3  # The most lift, and the share of its lack that a rival may keep
 _ROUGH, _FEWEST_READINGS = 0.04, 15  # rad/s/√Hz, which is ten times that of a poor gyroscope
 
@@ -251,7 +252,10 @@ class MotionTrial:
         robot, inputs = self._model.robot, self._reckoning.inputs
         steps = np.diff(reference.path[::2], 2 if self._inertial else 1, axis=0)
         motion = math.sqrt((steps**2).sum(axis=1).mean()) / (2.0 * KNOT) ** (1 + self._inertial)
-        roughness = inputs.roughness(reference.start_ns, reference.end_ns)[1].tolist()
+        span = reference.start_ns, reference.end_ns
+        roughness = inputs.roughness(*span)[1]
+        if self._inertial:
+            roughness = np.maximum(roughness, inputs.coarse_roughness(*span, _BLOCK_NS))
         linear = max(max(roughness[:3]), (_SLIP * motion) ** 2)
         if self._inertial:
             noise = (linear + max(robot.imu.accel_noise, _LEAST_ACCEL_NOISE) ** 2) * DRIFT

@@ -25,7 +25,7 @@ _TURN_RATE = 0.5  # rad/s, that a frozen motion sensor may have hidden
 def cut_off_motion(tracker: Tracker) -> None:
     """Make it as if the motion sensor had never spoken, so that no last reading is held."""
     tracker.context.inputs.clear()
-    tracker.finder.has_yaw = False  # The stated heading is not to come back with the sensor.
+    tracker.finder.forget_heading()
 
 
 def take_up_motion(tracker: Tracker, now_ns: int, belief: Body) -> InitialPose | None:

@@ -124,7 +124,8 @@ class Screen:
         """Start a new tracker from a pose that `review` has given."""
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
-        self._may_lack_heading, tracker.finder.has_yaw = True, False
+        self._may_lack_heading = True
+        tracker.finder.forget_heading()
         times_ns, values, _ = self._reckoning.inputs.signal
         recent = times_ns > pose.time_ns - 2 * LEVELLING_NS
         if self._motion is not None and self._motion.fault is None and recent.any():

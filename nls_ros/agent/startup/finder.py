@@ -181,6 +181,10 @@ class Finder:
         self._distrust(Need.HEADING, now_ns)
         return True
 
+    def forget_heading(self) -> None:
+        """The motion sensor has failed, so a stated heading can be neither kept nor judged."""
+        self.has_yaw, self._stated = False, None
+
     def faults(self, now_ns: int) -> list[Fault]:
         found_ns, angle = self._wrong_yaw or (NEVER, 0.0)
         if not angle or now_ns - found_ns > _NAMED_NS:

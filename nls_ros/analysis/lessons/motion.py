@@ -25,7 +25,7 @@ _SIZES = {
 _TRIED = ("odometry.velocity_noise", "odometry.yaw_rate_noise", "acceleration_noise", "diffusion")
 _TRIED_SIGMA = 0.5  # Of such a size's logarithm
 _LIVELIER = 1.4  # By how much the next run may be; too small a size does more harm than too large
-_FASTER = 2.0  # A stated speed holds a robot back between ranges too, which a learnt one does not.
+_FASTER = 1.7  # A stated speed holds a robot back between ranges too, which a learnt one does not.
 _ODOMETRY = {"scale": (0.2, 5.0), "yaw_rate_scale": (0.2, 5.0), "yaw_rate_bias": (-1.0, 1.0)}
 # By how much a cheap IMU's biases may differ at its next power-up, in m/s² and rad/s
 _TURN_ON = {"accel_bias": 0.1, "gyro_bias": 0.01}
