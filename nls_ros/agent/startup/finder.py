@@ -190,6 +190,8 @@ class Finder:
         if not angle or now_ns - found_ns > _NAMED_NS:
             return []
         text = f"its motion shows the stated heading to be {abs(math.degrees(angle)):.0f}° off"
+        if self._model.robot.motion == "odometry":  # Only turns tell the two apart.
+            text += ", or else its odometry's velocity is not in the body frame"
         return [fault("heading", "", text)]
 
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:

@@ -24,7 +24,7 @@ from nls_ros.swarm.samples import SECOND, ImuBatch
 _MEMORY = 2.0  # s, for which motion keeps its direction
 _LEAST_MOTION = 0.05  # m/s² for an IMU, m/s for odometry
 _PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find the heading itself
-_TRIAL_MOTION = 6.0  # m/s gained by an IMU, m gone by odometry
+_FIRST_MOTION, _TRIAL_MOTION = 0.15, 6.0  # m/s gained by an IMU, m gone by odometry
 _MISS, _MOST_MISSES = 16.0, 2  # Squared sigmas; beliefs in a row
 _WRONG = 0.5  # rad
 
@@ -58,7 +58,8 @@ class StatedHeading:
         self._yaw += seconds * rate[2]
         if not self.has_failed:
             self._motion += seconds * max(math.hypot(*belief.row[self._sensed]) - _LEAST_MOTION, 0)
-            self._misses = self._misses + 1 if self._motion and squares > _MISS else 0
+            has_missed = self._motion > _FIRST_MOTION and squares > _MISS
+            self._misses = self._misses + 1 if has_missed else 0
 
     def compare(self, found: Body) -> None:
         apart = math.remainder(self._yaw - yaw_of(orientation(found.row)), math.tau)
