@@ -40,8 +40,6 @@ _AS_QUIET = 1.3  # Times the scatter at the last rest
 _VIBRATION_MEMORY = 30  # Checks
 _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
 _CREEP = 0.1  # m/s
-_SHAKING, _LEAST_CALM = 3.0, 0.15  # Times the scatter at rest; m/s²
-_RECTIFIED = 0.1  # m/s², by which vibration may shift the accelerometer's bias along the thrust
 
 
 @dataclass(slots=True)
@@ -78,7 +76,6 @@ class RestDetector:
         self._trends: dict[tuple[str, str], _Trend] = {}
         self._contradicted = False
         self._resting_scatter = 0.0  # m/s², the accelerometer's at the last rest
-        self._calm = math.inf  # The least of that, until the robot has begun to shake
         self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
 
@@ -110,7 +107,7 @@ class RestDetector:
             self.has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
         ):
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY
-            return self._with_rectification(self._end(time_ns), time_ns, _size(scatter[:3]))
+            return self._end(time_ns)
         if self._contradicted or self._lengths_change():
             # Quiet is no sign of rest until there has been new vibration.
             self._vibration = self._resting_scatter = 0.0
@@ -123,17 +120,9 @@ class RestDetector:
         self.resting = not self.has_moved or time_ns - self._quiet_since_ns >= _SETTLE_NS
         if self.resting:
             seen = _size(scatter[:3])
-            self._calm = min(self._calm, max(seen, _LEAST_CALM)) if self._model.learns else math.inf
             self._resting_scatter += (seen - self._resting_scatter) / _VIBRATION_MEMORY
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
-
-    def _with_rectification(self, end: Doubt | None, time_ns: int, scatter: float) -> Doubt | None:
-        """Once the motors shake the IMU, the bias that was found at rest may no longer hold."""
-        if scatter < _SHAKING * self._calm:
-            return end
-        self._calm = math.inf
-        return Doubt(time_ns, (end.sigmas if end else {}) | {ACCEL_BIAS + 2: _RECTIFIED})
 
     def _is_quiet(self, count: int, mean: Floats, scatter: Floats) -> bool:
         imu = self._model.robot.imu

@@ -101,21 +101,6 @@ def test_vibration_that_the_imu_has_smoothed_is_no_fault(seed):
     assert (flown.set_aside, flown.causes) == (set(), set())
 
 
-def test_a_bias_that_comes_with_the_motors_is_learnt():
-    def flown(shift):
-        def shaken(rows):
-            noise = np.random.default_rng(0).normal(0, [1, 1, 1, 0, 0, 0], rows.shape)
-            return rows + lfilter(*butter(2, 0.4), noise, axis=0) - [0, 0, shift, 0, 0, 0]
-
-        return Flown(spoilt(sound("rest=4"), "imu", shaken, 4))
-
-    shifted = flown(0.5)
-    assert (shifted.misleading, max(shifted.errors[40:]) < 1.5 * max(flown(0).errors[40:])) == (
-        0,
-        True,
-    )
-
-
 def test_a_rangefinder_that_has_read_zero_leaves_no_terrain_behind():
     flown = Flown(spoilt(sound("rates.height=20"), "height", np.zeros_like, 8, 14))
     assert (flown.misleading, flown.last_error < 0.15) == (0, True)
