@@ -1,28 +1,24 @@
-"""Start, feed and supervise one robot's estimator."""
+"""Start and feed one robot's estimator."""
 
 from dataclasses import replace
-from typing import cast
 
-from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
-from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.output import Output, relative_poses
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
-from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
+from nls_ros.agent.startup.recovery import relocation
 from nls_ros.agent.startup.restart import offer_copies
 from nls_ros.agent.startup.startup import LEVELLING_NS, Startup
+from nls_ros.agent.supervisor import Supervisor
 from nls_ros.estimators.base import NOBODY, Context, Cooperative, Estimator, SeesNeighbours
-from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.body import Body
-from nls_ros.state.layout import YAW
 from nls_ros.swarm import drops
 from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.messages import PeerMessage, StartMessage
@@ -32,13 +28,11 @@ _BRIDGED_NS = 5 * SECOND  # The longest gap between ranges over which a learnt s
 
 
 class Tracker:
-    """Starts an estimator once there is a pose, and corrects it when it has gone astray.
+    """Starts an estimator once there is a pose, and has its `Supervisor` review it.
 
     Attributes:
         estimator: None until the start.
         cooperative: The same, if it exchanges messages.
-        resets: How often the estimate has been replaced or widened.
-        astray_ns: When that last happened because most measurements misfitted.
     """
 
     def __init__(
@@ -49,25 +43,21 @@ class Tracker:
         self._window_ns = roster.late_ns
         self._belief: Body | None = None  # At the last step, once it has been asked for
         self._estimate: Estimate | None = None  # Likewise
-        self._supervised: Body | None = None  # At the last supervision
-        self._now_ns = self._started_ns = self._checked_ns = self._jumped_ns = now_ns
+        self._now_ns = self._started_ns = self._checked_ns = now_ns
         self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
-        self._claim: Claim | None = None  # The stated position that the estimate rests on
         self.context = context
         self.startup = Startup(roster, model, inputs, now_ns)
         self.finder = Finder(context, now_ns)
         self.health = Health(roster, model, sources)
-        self.mirror = Mirror(roster.swarm)
-        self.separation = Separation(roster)
         self.output = Output(model)
         self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
         speed, travel = (self.learner.speed, self.learner.travel) if self.learner else (None, None)
         self.rest = RestDetector(model, inputs, travel)
         self.velocity = VelocityPriors(model, self.rest, speed, self._window_ns)
+        parts = self.health, self.startup, self.finder, self.rest, self.learner
+        self.supervisor = Supervisor(context, *parts)
         self.estimator: Estimator | None = None
         self.cooperative: Cooperative | None = None
-        self.resets = 0
-        self.astray_ns = NEVER
 
     def add_motion(self, times_ns: Integers, values: Floats) -> None:
         """Take readings of the IMU or the odometry."""
@@ -85,7 +75,7 @@ class Tracker:
         if isinstance(item, InitialPose):
             self._tell(item)
             return
-        plain = self.learner.corrected(item, self._supervised) if self.learner else item
+        plain = self.learner.corrected(item, self.supervisor.belief) if self.learner else item
         evidence, steady = self._model.sensors.evidence(plain), plain
         if isinstance(plain, Range) and isinstance(item, Range):
             # Those that compare ranges over time would take a correction's change for motion.
@@ -94,17 +84,17 @@ class Tracker:
             assert isinstance(plain, Range)
             assert isinstance(steady, Range)
             self.startup.note_range(plain)
-            if self._claim is not None:
-                self._claim.note_range(plain.time_ns)
+            if self.supervisor.claim is not None:
+                self.supervisor.claim.note_range(plain.time_ns)
             self.rest.note(steady)
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.rest.note(evidence)
             sensor = self._model.sensors.of(item).name
-            self.health.confirmation.note_evidence(sensor, evidence, self._supervised)
-            self.mirror.settle(evidence.covariance[-1, -1])
+            self.health.confirmation.note_evidence(sensor, evidence, self.supervisor.belief)
+            self.supervisor.mirror.settle(evidence.covariance[-1, -1])
         elif isinstance(item, Pressure):
-            self.mirror.settle()
+            self.supervisor.mirror.settle()
         self.finder.note(steady, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)
@@ -153,7 +143,8 @@ class Tracker:
             beliefs = self.estimator.advance(now_ns)
             if self._period_ns:
                 # The last step's belief serves if the driver asked for it: a new one costs more.
-                self._supervise(self.estimator, last_belief or self.estimator.belief(now_ns))
+                belief = last_belief or self.estimator.belief(now_ns)
+                self.supervisor.review(self.estimator, belief, now_ns, self._period_ns)
             needed_ns = self.estimator.horizon.oldest_input_ns
         needed_ns = min(needed_ns, self.finder.search.oldest_input_ns(now_ns))
         self.context.inputs.forget(min(needed_ns, now_ns - self._window_ns))
@@ -174,7 +165,8 @@ class Tracker:
         if self._estimate is None and (belief := self.belief()) is not None:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
-            self._estimate = self.mirror.widen(self.output.estimate(belief, self.separation.metres))
+            estimate = self.output.estimate(belief, self.supervisor.separation.metres)
+            self._estimate = self.supervisor.mirror.widen(estimate)
         return self._estimate
 
     def neighbours(self) -> list[Neighbour]:
@@ -182,6 +174,10 @@ class Tracker:
         if not isinstance(self.estimator, SeesNeighbours):
             return []
         return relative_poses(self.estimator.neighbourhood(self._now_ns))
+
+    @property
+    def resets(self) -> int:
+        return self.supervisor.resets
 
     @property
     def wanted(self) -> frozenset[str]:
@@ -196,7 +192,8 @@ class Tracker:
         estimator, learner = self.estimator, self.learner
         aided = self.health.aided_ns > max(time_ns - _BRIDGED_NS, self._started_ns)
         aided &= self.context.roster.is_anchored  # Or the whole swarm may keep its course unseen.
-        doubted = self.velocity.apply(estimator, self._supervised, time_ns, period_ns, aided=aided)
+        belief = self.supervisor.belief
+        doubted = self.velocity.apply(estimator, belief, time_ns, period_ns, aided=aided)
         if learner is None or estimator is None:
             return
         if doubted:
@@ -211,13 +208,13 @@ class Tracker:
 
     def _tell(self, pose: InitialPose) -> None:
         self.startup.tell(pose, independent=True)
-        self.mirror.settle(pose.covariance[2, 2])
+        self.supervisor.mirror.settle(pose.covariance[2, 2])
         self.finder.tell(pose)
         if self.estimator is not None and pose.time_ns >= self._started_ns:
             self.estimator.add(pose)
             # What was measured at the same instant has been fused before it.
-            self._count_reset(pose.time_ns + 1, stated=True)
-            self._claim = Claim(self._model, pose) if self.learner else None
+            self.supervisor.count_reset(pose.time_ns + 1, stated=True)
+            self.supervisor.claim = Claim(self._model, pose) if self.learner else None
 
     def _fuse(self, estimator: Estimator, sample: Measurement) -> None:
         if sample.time_ns < self._started_ns:
@@ -231,11 +228,10 @@ class Tracker:
         if self.learner is None:
             estimator.add(sample)
             return
-        for item in self.learner.weigh(sample, self._supervised):
+        for item in self.learner.weigh(sample, self.supervisor.belief):
             estimator.add(item)
-            to_anchor = isinstance(item, Range) and item.to_id in self.context.roster.anchors
-            if to_anchor and self._supervised and self._supervised.time_ns > self._jumped_ns:
-                self.separation.note(cast(Range, item), self._supervised)
+            if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
+                self.supervisor.note_range(item)
 
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
         estimator = self.estimator = self._kind(self.context, prior, independent)
@@ -243,9 +239,9 @@ class Tracker:
         self._started_ns, self.startup.first = prior.time_ns, prior
         self.health.restart(prior.time_ns, stated=stated)
         if stated and self.learner is not None:
-            self._claim = Claim(self._model, prior)
+            self.supervisor.claim = Claim(self._model, prior)
             for sample in self.startup.ranges.values():
-                self._claim.note_range(sample.time_ns)
+                self.supervisor.claim.note_range(sample.time_ns)
         while self.startup.backlog:
             self._fuse(estimator, self.startup.backlog.popleft())
 
@@ -253,17 +249,17 @@ class Tracker:
         """Take part in a search, and start or correct the estimator if that finds this robot."""
         startup, finder = self.startup, self.finder
         trusted = startup.mirror_z is None and not self.health.window.astray
-        belief = self._supervised if trusted else None
+        belief = self.supervisor.belief if trusted else None
         if trusted and not finder.is_searching and isinstance(self.estimator, SeesNeighbours):
             offer_copies(finder.search, self.estimator, self.context, now_ns)
         outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
-            self.mirror.settle()  # The search has tried both sides.
+            self.supervisor.mirror.settle()  # The search has tried both sides.
             if self.estimator is not None:
                 for change in relocation(placement.as_pose(), self._model, far_off=False):
                     self.estimator.add(change)
-                self._judge_afresh(now_ns, stated=False)
+                self.supervisor.judge_afresh(now_ns, stated=False)
             else:
                 startup.backlog.clear()  # The search has used it.
                 prior = placement.belief
@@ -277,74 +273,8 @@ class Tracker:
             # A new filter, since the copy shares its errors with the neighbours in the old one.
             prior, stated = taken
             startup.backlog.clear()
-            startup.mirror_z, startup.side_in_doubt, self._supervised = None, False, None
-            self._judge_afresh(now_ns, stated=stated)
+            startup.mirror_z, startup.side_in_doubt = None, False
+            self.supervisor.belief = None
+            self.supervisor.judge_afresh(now_ns, stated=stated)
             self._start(prior, independent=False, stated=stated)
         return outgoing
-
-    def _supervise(self, estimator: Estimator, belief: Body) -> None:
-        """Judge the estimate by its innovations, and reopen it if they cannot correct it."""
-        context, health, learner, now_ns = self.context, self.health, self.learner, self._now_ns
-        for innovation in context.innovations:
-            if innovation.drop is not None:
-                context.dropped[innovation.drop] += 1
-            elif learner is None or innovation.fit is None:
-                health.note(innovation)
-            else:
-                health.note(learner.ranges.judged(innovation, innovation.fit))
-                if innovation.time_ns >= health.judged_from_ns:
-                    learner.ranges.note(innovation, innovation.fit)
-        context.innovations.clear()
-        health.confirmation.review(health.window.is_sound)
-        self._supervised = belief
-        self.separation.review(belief)
-        if self._model.speed:  # A robot that cannot move crosses nothing.
-            self.mirror.note(belief)
-        if learner is not None:
-            trusted = not (health.window.astray or self.finder.is_searching)
-            for reopening in learner.review(belief, trusted=trusted, resting=self.rest.resting):
-                estimator.add(reopening)
-        if health.window.astray:
-            self.rest.contradict()
-        changes = self._refute(belief)
-        changes = changes or remedies(now_ns, belief, self._model, health, self.startup)
-        self.finder.review(now_ns, belief, health, changes, self.counts_twice)
-        turned = any(isinstance(own, Doubt) and YAW in own.sigmas for own in changes)
-        if self.finder.try_heading(now_ns, belief, self.separation.level_squares, astray=turned):
-            changes = changes or misdirection(now_ns, self._model, self.separation.metres)
-        if changes:
-            for change in changes:
-                estimator.add(change)
-            self.astray_ns = now_ns if health.window.astray else self.astray_ns
-            located = any(isinstance(change, InitialPose) for change in changes)
-            self._count_reset(now_ns, stated=health.confirmation.pending and not located)
-        elif not self.rest.resting and (
-            doubt := self.finder.doubt(belief, now_ns, self._period_ns)
-        ):
-            estimator.add(doubt)
-            if learner is not None:
-                learner.motion.abandon()
-
-    def _refute(self, belief: Body) -> list[Reset]:
-        """What to do if the ranges alone contradict a stated position."""
-        if (claim := self._claim) is None:
-            return []
-        claim.follow(belief)
-        if (pose := claim.refutation(self._now_ns, self.startup, belief)) is None:
-            return []
-        # One that is under way has restarted in flight, and faces any way.
-        far_off = claim.far_off or self.rest.has_moved
-        self.rest.contradict()
-        self.astray_ns = self._now_ns
-        return relocation(pose, self._model, far_off=far_off)
-
-    def _count_reset(self, time_ns: int, *, stated: bool) -> None:
-        self.resets += 1
-        self._judge_afresh(time_ns, stated=stated)
-
-    def _judge_afresh(self, time_ns: int, *, stated: bool) -> None:
-        self.health.restart(time_ns, stated=stated)
-        self._claim, self._jumped_ns = None, time_ns
-        self.separation.restart()
-        if self.learner is not None:
-            self.learner.restart()

@@ -71,7 +71,7 @@ class Inspector:
         found += self._audit.faults or _misfits(then, counts)
         found += self._leap if now_ns - self._began_ns < _RECENT_NS else []
         # A reset after a misfit is a fault. Other resets come of ranges that are few.
-        if now_ns - self._tracker.astray_ns < _RECENT_NS:
+        if now_ns - self._tracker.supervisor.astray_ns < _RECENT_NS:
             text = "most measurements put the robot somewhere else, so its estimate was reset"
             found.append(fault("reset", "", f"{text}; it cannot tell why", self._after_a_reset()))
         if status.warning:

@@ -85,7 +85,7 @@ def _why_degraded(
 ) -> str:
     context, health, startup = tracker.context, tracker.health, tracker.startup
     limit = BOUND_SIGMAS * context.roster.swarm.agent.degraded_sigma
-    if bound > limit and not tracker.mirror.in_doubt:
+    if bound > limit and not tracker.supervisor.mirror.in_doubt:
         return f"the position's bound is over {limit:.3g} m"
     if unaided_ns > _UNAIDED_DEGRADED_NS:
         return "no range or fix has fitted for 5 s"
@@ -93,7 +93,7 @@ def _why_degraded(
         return silence
     if health.window.is_doubtful:
         return "over a third of the ranges and fixes do not fit"
-    if tracker.separation.contradicts(belief.time_ns):
+    if tracker.supervisor.separation.contradicts(belief.time_ns):
         return "the latest ranges put it somewhere else"
     if health.heights_misfit:
         return "the heights do not fit"

@@ -1,0 +1,126 @@
+"""Judge a running estimator by its innovations, and correct it when they cannot."""
+
+from nls_ros.agent.health.mirror import Mirror
+from nls_ros.agent.health.monitor import Health
+from nls_ros.agent.health.separation import Separation
+from nls_ros.agent.learning.learner import Learner
+from nls_ros.agent.rest import RestDetector
+from nls_ros.agent.startup.claim import Claim
+from nls_ros.agent.startup.finder import Finder
+from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
+from nls_ros.agent.startup.startup import Startup
+from nls_ros.estimators.base import Context, Cooperative, Estimator
+from nls_ros.estimators.resets import Doubt, Reset
+from nls_ros.motion.inputs import NEVER
+from nls_ros.state.body import Body
+from nls_ros.state.layout import YAW
+from nls_ros.swarm.samples import InitialPose, Range
+
+
+class Supervisor:
+    """Reviews the belief at a fixed rate, for health, learning and recovery.
+
+    Attributes:
+        belief: As at the last review.
+        claim: The stated position that the estimate rests on, until ranges have judged it.
+        resets: How often the estimate has been replaced or widened.
+        astray_ns: When that last happened because most measurements misfitted.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        health: Health,
+        startup: Startup,
+        finder: Finder,
+        rest: RestDetector,
+        learner: Learner | None,
+    ) -> None:
+        self._context, self._model, self._health = context, context.model, health
+        self._startup, self._finder, self._rest, self._learner = startup, finder, rest, learner
+        self.mirror = Mirror(context.roster.swarm)
+        self.separation = Separation(context.roster)
+        self.belief: Body | None = None
+        self.claim: Claim | None = None
+        self.resets = 0
+        self.astray_ns = self._jumped_ns = NEVER
+
+    def note_range(self, sample: Range) -> None:
+        """Take a range to an anchor as the estimator gets it, with its learnt sigmas."""
+        if self.belief is not None and self.belief.time_ns > self._jumped_ns:
+            self.separation.note(sample, self.belief)
+
+    def review(self, estimator: Estimator, belief: Body, now_ns: int, period_ns: int) -> None:
+        self._take_innovations()
+        self.belief = belief
+        self.separation.review(belief)
+        if self._model.speed:  # A robot that cannot move crosses nothing.
+            self.mirror.note(belief)
+        health, finder, learner = self._health, self._finder, self._learner
+        if learner is not None:
+            trusted = not (health.window.astray or finder.is_searching)
+            for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):
+                estimator.add(reopening)
+        if changes := self._corrections(estimator, belief, now_ns):
+            for change in changes:
+                estimator.add(change)
+            self.astray_ns = now_ns if health.window.astray else self.astray_ns
+            located = any(isinstance(change, InitialPose) for change in changes)
+            self.count_reset(now_ns, stated=health.confirmation.pending and not located)
+        elif not self._rest.resting and (doubt := finder.doubt(belief, now_ns, period_ns)):
+            estimator.add(doubt)
+            if learner is not None:
+                learner.motion.abandon()
+
+    def count_reset(self, time_ns: int, *, stated: bool) -> None:
+        self.resets += 1
+        self.judge_afresh(time_ns, stated=stated)
+
+    def judge_afresh(self, time_ns: int, *, stated: bool) -> None:
+        """The estimate has jumped. A position that was only `stated` must be confirmed."""
+        self._health.restart(time_ns, stated=stated)
+        self.claim, self._jumped_ns = None, time_ns
+        self.separation.restart()
+        if self._learner is not None:
+            self._learner.restart()
+
+    def _take_innovations(self) -> None:
+        context, health, learner = self._context, self._health, self._learner
+        for innovation in context.innovations:
+            if innovation.drop is not None:
+                context.dropped[innovation.drop] += 1
+            elif learner is None or innovation.fit is None:
+                health.note(innovation)
+            else:
+                health.note(learner.ranges.judged(innovation, innovation.fit))
+                if innovation.time_ns >= health.judged_from_ns:
+                    learner.ranges.note(innovation, innovation.fit)
+        context.innovations.clear()
+        health.confirmation.review(health.window.is_sound)
+
+    def _corrections(self, estimator: Estimator, belief: Body, now_ns: int) -> list[Reset]:
+        """What to do to a belief that has gone wrong. Mostly nothing."""
+        health, finder, separation = self._health, self._finder, self.separation
+        if health.window.astray:
+            self._rest.contradict()
+        changes = self._refute(belief, now_ns)
+        changes = changes or remedies(now_ns, belief, self._model, health, self._startup)
+        counts_twice = isinstance(estimator, Cooperative) and estimator.counts_twice
+        finder.review(now_ns, belief, health, changes, counts_twice)
+        turned = any(isinstance(own, Doubt) and YAW in own.sigmas for own in changes)
+        if finder.try_heading(now_ns, belief, separation.level_squares, astray=turned):
+            return changes or misdirection(now_ns, self._model, separation.metres)
+        return changes
+
+    def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
+        """What to do if the ranges alone contradict a stated position."""
+        if (claim := self.claim) is None:
+            return []
+        claim.follow(belief)
+        if (pose := claim.refutation(now_ns, self._startup, belief)) is None:
+            return []
+        # One that is under way has restarted in flight, and faces any way.
+        far_off = claim.far_off or self._rest.has_moved
+        self._rest.contradict()
+        self.astray_ns = now_ns
+        return relocation(pose, self._model, far_off=far_off)
