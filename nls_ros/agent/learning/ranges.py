@@ -40,6 +40,8 @@ _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
 # That share grows where ranges come faster than the jumps do.
 _ROUGH_TIME, _MOST_ROUGHNESS = 0.15, 2.5  # s; the largest share
 _STATED_MEMORY, _MISS_MEMORY = 20, 4  # Ranges
+_SCATTER_TIME, _SCATTER_MEMORY = 8.0, 80.0  # s, or ranges if those take longer
+_SCATTER_GUESS = 30.0  # Ranges, for which a new link is taken to be like the rest
 
 
 @dataclass(slots=True)
@@ -55,6 +57,8 @@ class _Link:
     residual: float = 0.0  # m, the last one
     unexplained: float = 0.0  # The variance of that which was not due to white noise
     miss: float = 0.0  # m, its recent residuals' mean, with the estimated slow error put back
+    scatter: float = 0.0  # m², the mean square of its recent residuals
+    unrest: float = 1.0  # By how much they are larger than those of the robot's usual link
     fits: int = 0  # How many of its ranges have been fused
     run: int = 0  # Outliers in a row; below 0 if they were short
     suspected: float = 0.0  # m, the size of a jump
@@ -83,7 +87,7 @@ class RangeLearner:
             link.taken_ns = time_ns
         link.stated += (sample.sigma - link.stated) / _STATED_MEMORY
         share = min(max(math.sqrt(_ROUGH_TIME / link.gap), 1.0), _MOST_ROUGHNESS)
-        rough = share * self.slow.common, min(link.slow, BLOCKED_SIZE)
+        rough = share * self.slow.common * link.unrest, min(link.slow, BLOCKED_SIZE)
         white = math.hypot(link.white, *rough)
         white = max(white * sample.sigma / link.stated, MIN_SIGMA)
         if self._holds_pairs:
@@ -128,6 +132,9 @@ class RangeLearner:
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
         link.run = link.run + side if side * link.run > 0 else side
         link.fits += 1
+        memory = min(max(_SCATTER_TIME / link.gap, _SCATTER_MEMORY), link.fits)
+        square = min(abs(residual), OUTLIER_SIGMAS * fit.deviation) ** 2
+        link.scatter += (square - link.scatter) / memory
         # A new link has no good record. If its ranges come often, it is soon cleared again.
         if side > 0 and link.fits <= _NEW_FITS and link.gap < _FILTER_MEMORY:
             link.run = max(link.run, _BLOCKED_RUN)
@@ -155,8 +162,12 @@ class RangeLearner:
         self._suspect(links, now_ns, math.exp(-seconds / _BLOCKED_TIME))
         states = np.array([link.state for link in links])
         sizes = self.slow.estimate(states, self.white.typical, travel, weighed)
+        usual = max(sum(link.scatter for link in links) / len(links), MIN_SIGMA**2)
         for link, size in zip(links, sizes.tolist(), strict=True):
-            slow = max(size, link.suspected)
+            # A filter spreads one link's error over all, but the residuals show where it came from.
+            trust = link.fits / (link.fits + _SCATTER_GUESS)
+            link.unrest = math.sqrt(1.0 + trust * max(link.scatter / usual - 1.0, 0.0))
+            slow = max(size, self.slow.least * link.unrest, link.suspected)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
 

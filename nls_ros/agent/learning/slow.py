@@ -71,7 +71,7 @@ class SlowSizes:
         self._squares = decay * self._squares + float(clear @ squares)
         self._explained = decay * self._explained + float(clear @ explained)
         self._update_least(white, travel, seconds)
-        return np.asarray(np.maximum(sizes, self.least))
+        return sizes
 
     def _log_likelihoods(self, values: Floats, noises: Floats, white: float) -> Floats:
         """Of each candidate size, given what the ranges alone say: a value, with some noise."""
