@@ -38,7 +38,7 @@ class Supervisor:
     ) -> None:
         self._context, self._model, self._health = context, context.model, health
         self._startup, self._finder, self._rest, self._learner = startup, finder, rest, learner
-        self.mirror = Mirror(context.roster.swarm)
+        self.mirror = Mirror(context)
         self.separation = Separation(context.roster)
         self.belief: Body | None = None
         self.claim: Claim | None = None
@@ -54,8 +54,6 @@ class Supervisor:
         self._take_innovations()
         self.belief = belief
         self.separation.review(belief)
-        if self._model.speed:  # A robot that cannot move crosses nothing.
-            self.mirror.note(belief)
         health, finder, learner = self._health, self._finder, self._learner
         if learner is not None:
             trusted = not (health.window.astray or finder.is_searching)
@@ -105,12 +103,25 @@ class Supervisor:
             self._rest.contradict()
         changes = self._refute(belief, now_ns)
         changes = changes or remedies(now_ns, belief, self._model, health, self._startup)
+        if any(isinstance(change, InitialPose) for change in changes):
+            self.mirror.settle()
+        changes = changes or self._try_other_side(belief)
         counts_twice = isinstance(estimator, Cooperative) and estimator.counts_twice
         finder.review(now_ns, belief, health, changes, counts_twice)
         turned = any(isinstance(own, Doubt) and YAW in own.sigmas for own in changes)
         if finder.try_heading(now_ns, belief, separation.level_squares, astray=turned):
             return changes or misdirection(now_ns, self._model, separation.metres)
         return changes
+
+    def _try_other_side(self, belief: Body) -> list[Reset]:
+        if belief.time_ns <= self._jumped_ns:
+            return []
+        startup, resting = self._startup, self._rest.resting
+        either = startup.mirror_z is not None
+        other = self.mirror.review(belief, self.separation, resting=resting, either_side=either)
+        if self.mirror.is_decided:
+            startup.mirror_z = None
+        return [other] if other else []
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
         """What to do if the ranges alone contradict a stated position."""

@@ -1,71 +1,142 @@
-"""How likely a robot is to have crossed a level plane of anchors unnoticed."""
+"""Keep both sides of a level plane of anchors alive, until the robot's motion tells them apart."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from nls_ros.agent.health.protection import RISK, protection_level
+from nls_ros.agent.health.separation import Separation
+from nls_ros.agent.health.sides import BIAS, HEIGHT, HeightBank
+from nls_ros.estimators.base import Context
+from nls_ros.estimators.resets import Replacement
+from nls_ros.maths.arrays import Floats
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, VELOCITY
-from nls_ros.swarm.config import Swarm
+from nls_ros.state.layout import ACCEL_BIAS, POSITION, VELOCITY
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.estimate import Estimate
-from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.samples import SECOND, ImuBatch
 
 # Anchors cannot tell above from below if their heights deviate by less than so many m, or than such
 # a share of their horizontal deviation.
 _LEVEL, _LEVEL_SHARE = 0.1, 0.033
 _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken to measure it
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
-_MEMORY = 20.0  # s
-_NEGLIGIBLE = 0.02
-_Z, _CLIMB = POSITION + 2, VELOCITY + 2
+_PERIOD_NS = 3 * SECOND // 10
+_BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
+_CONVINCED = 0.95  # The chance of the other side at which the robot moves there
+_APART = 2.0  # Sigmas; a filter gets to a nearer height by itself.
+_WHOLE_AND_LEVEL = np.array([np.ones((3, 3)), np.outer([1, 1, 0], [1, 1, 0])])
+_Z = POSITION + 2
+_STATES = [_Z, VELOCITY + 2, ACCEL_BIAS + 2]  # Those of the bank
 
 
 class Mirror:
-    """Near the plane, a height and a climb overlap their mirror image, and a filter picks one.
+    """Near the plane a filter picks a side, and afterwards both fit its ranges alike.
 
-    Afterwards both fit alike. So the chance of the other is kept for a while, and widens the
-    covariance and the bound that are published.
+    So a `HeightBank` runs beside it, while nothing else measures the height. The other side widens
+    what is published for as long as it may be the true one, and replaces the estimate if it wins.
+
+    Attributes:
+        chance: That the robot is on the other side of the plane than its estimate.
     """
 
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, context: Context) -> None:
+        swarm, model = context.roster.swarm, context.model
+        self._model, self._inputs = model, context.inputs
         places = np.array([anchor.position for anchor in swarm.anchors if anchor.position])
-        self._plane_z: float | None = None
-        if swarm.dimensions == 3 and len(places) >= 3:
+        self._plane_z: float | None = None  # Of the body, when its radios are in the plane
+        if swarm.dimensions == 3 and len(places) >= 3 and model.speed:
             *across, up = places.std(axis=0).tolist()
             if up < max(_LEVEL, _LEVEL_SHARE * sum(across) / 2.0):
-                self._plane_z = float(places[:, 2].mean())
-        self._chance, self._noted_ns = 0.0, 0
+                radios_z = np.mean([radio.offset[2] for radio in model.robot.radios])
+                self._plane_z = float(places[:, 2].mean() - radios_z)
+        self._has_bias = model.batch is ImuBatch
+        self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
+        self._bank: HeightBank | None = None
+        self._last: Body | None = None  # The belief at the bank's time
+        self.chance = self._added = self._reach = 0.0
 
-    def note(self, belief: Body) -> None:
-        if self._plane_z is None:
-            return
-        seconds, self._noted_ns = (belief.time_ns - self._noted_ns) / SECOND, belief.time_ns
-        self._chance *= math.exp(-abs(seconds) / _MEMORY)
-        variances = belief.covariance.diagonal().tolist()
-        if variances[_Z] > _UNSEEN * max(variances[:_Z]):
-            apart = (belief.row[_Z] - self._plane_z) ** 2 / variances[_Z]
-            if variances[_CLIMB]:
-                apart += belief.row[_CLIMB] ** 2 / variances[_CLIMB]
-            # Ranges measure the square of the height, whose likelihood is this at the plane.
-            self._chance = max(self._chance, 0.5 * math.exp(-apart / 8.0))
+    @property
+    def in_doubt(self) -> bool:
+        return self.chance > RISK
+
+    @property
+    def is_decided(self) -> bool:
+        """Whether the bank has been tried, and leaves the other side no chance."""
+        return self._bank is not None and not self.in_doubt
 
     def settle(self, z_variance: float = 0.0) -> None:
         """Its height or its climb has been measured, or stated, by other means than ranges."""
         if z_variance < _TELLING**2:
-            self._chance = 0.0
+            self._bank = self._last = None
+            self.chance = 0.0
 
-    @property
-    def in_doubt(self) -> bool:
-        return self._chance > _NEGLIGIBLE
+    def review(
+        self, belief: Body, separation: Separation, *, resting: bool, either_side: bool
+    ) -> Replacement | None:
+        """Bring the bank up to a belief. Returns the other side, if that has won.
+
+        `either_side` says that the mirror image of the belief's start has fitted too.
+        """
+        last, plane_z = self._last, self._plane_z
+        if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
+            return None
+        self._last, variances = belief, belief.covariance.diagonal()
+        is_known = resting or variances[_Z] < _UNSEEN * variances[:_Z].max()
+        if last is None or (is_known and not (self.in_doubt or either_side)):
+            self._bank = None
+            return None
+        if (bank := self._bank) is None:
+            signs = [[1, 1, 1], [-1, -1, 1]][: 1 + either_side]
+            bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
+        bank.predict(*self._motion(last, belief.time_ns))
+        height, moved = float(belief.row[_Z]) - plane_z, None
+        if measured := separation.squared_height(height):
+            bank.update(*measured)
+        chance, mean, covariance = bank.side(-height)
+        if chance > _CONVINCED and (mean[HEIGHT] - height) ** 2 > _APART**2 * variances[_Z]:
+            moved, height = self._moved(belief, mean, covariance), mean[HEIGHT]
+            chance, mean, covariance = bank.side(-height)
+        self.chance, self._reach = chance, bank.reach(height, RISK)
+        self._added = chance * ((mean[HEIGHT] - height) ** 2 + covariance[HEIGHT, HEIGHT])
+        return moved
 
     def widen(self, estimate: Estimate) -> Estimate:
-        """The covariance weighs the mirror image by its chance, and the bound reaches round it."""
-        if self._plane_z is None or not self.in_doubt:
+        """The covariance weighs the other side by its chance, and the bound reaches round it."""
+        if not self.in_doubt:
             return estimate
         covariance = estimate.covariance.copy()
-        apart = 2.0 * abs(float(estimate.position[2]) - self._plane_z)
-        covariance[_Z, _Z] += (self._chance - _NEGLIGIBLE) * apart**2
-        # In the plane itself, ranges tell less of the height than a filter comes to believe.
-        reach = max(apart, 2.0 * math.sqrt(estimate.covariance[_Z, _Z]))
-        return replace(estimate, covariance=covariance, bound=estimate.bound + reach)
+        whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()
+        covariance[_Z, _Z] += self._added
+        beyond = max(math.hypot(level, self._reach) - whole, 0.0)
+        return replace(estimate, covariance=covariance, bound=estimate.bound + beyond)
+
+    def _vertical(self, belief: Body) -> Floats:
+        return np.asarray((belief.row[_STATES] - [self._plane_z, 0.0, 0.0]) * self._used)
+
+    def _block(self, belief: Body) -> Floats:
+        return np.asarray(belief.covariance[_STATES][:, _STATES] * np.outer(self._used, self._used))
+
+    def _motion(self, last: Body, time_ns: int) -> tuple[float, Floats, Floats]:
+        """The arguments of the bank's `predict`, by dead reckoning from a belief."""
+        model, stack, seconds = self._model, Stack.empty(), (time_ns - last.time_ns) / SECOND
+        stack.add("", last._replace(covariance=0.0 * last.covariance), model.navigation_states)
+        model.predict(stack, 0, self._inputs, time_ns)
+        before, after = self._vertical(last), stack.body("")
+        _, climb, bias = before
+        unsensed = [seconds * (climb - 0.5 * seconds * bias), -seconds * bias, 0.0]
+        noise = self._block(after)
+        noise[BIAS, BIAS] += self._has_bias * _BIAS_WALK**2 * seconds
+        return seconds, self._vertical(after) - before - unsensed, noise
+
+    def _moved(self, belief: Body, mean: Floats, block: Floats) -> Replacement:
+        """A belief with its vertical states taken from the bank."""
+        row, covariance, used = belief.row.copy(), belief.covariance.copy(), self._used > 0
+        states = np.array(_STATES)[used]
+        row[states] += (mean - self._vertical(belief))[used]
+        covariance[states] = covariance[:, states] = 0.0
+        covariance[np.ix_(states, states)] = block[np.ix_(used, used)]
+        x, y, z = row[:3].tolist()
+        moved = Body(belief.time_ns, row, covariance)
+        return Replacement(belief.time_ns, (x, y, z), covariance[:3, :3], belief=moved)

@@ -4,6 +4,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 
+RISK = 1e-3
 _RISK_SIGMAS = 3.09  # A Gaussian passes this, on one side, once in a thousand times.
 _HEAVY_TAILS = 1.25  # The errors' sizes are themselves estimates, and real errors are not Gaussian.
 

@@ -25,6 +25,7 @@ _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that n
 _CHANCE = 3.0  # Squared sigmas of separation that noise alone often gives
 _ASTRAY, _ASTRAY_NS = 25.0, SECOND  # Squared sigmas that put the filter in doubt, and for how long
 _LAG = 0.1  # s, by which ranges may be late before that has been learnt
+_UNLEARNT = 0.1  # m, of the ranges' offset. Near level anchors a filter takes some height for one.
 _USELESS = 0.75  # m; a link with a wider deviation bears nothing out.
 
 
@@ -34,7 +35,10 @@ class _Link:
     direction: Vector = (0.0, 0.0, 0.0)  # From the anchor
     residual: float = 0.0  # m, the mean of its latest
     count: float = 0.0  # Of the ranges in that mean
-    variance: float = 0.0
+    variance: float = 0.0  # Of that mean
+    white: float = 0.0  # The parts of that which last for one range, and for seconds
+    slow: float = 0.0
+    length: float = 1.0  # m
 
 
 class Separation:
@@ -82,7 +86,28 @@ class Separation:
         link.residual += (residual - link.residual) / link.count
         link.time_ns, link.direction = sample.time_ns, (x / length, y / length, z / length)
         lasting = sample.slow_sigma, roster.swarm.bias_sigma(anchor), anchor.position_sigma
-        link.variance = sample.sigma**2 / link.count + sum(own * own for own in lasting)
+        link.length, link.white, link.slow = (
+            length,
+            sample.sigma**2 / link.count,
+            sample.slow_sigma**2,
+        )
+        link.variance = link.white + sum(own * own for own in lasting)
+
+    def squared_height(self, height: float) -> list[float] | None:
+        """What the ranges make of the square of the belief's height over level anchors.
+
+        Returns it with the deviations of its white, slow and lasting errors. None if links are few.
+        """
+        if len({anchor for _, anchor in self._links}) < _FEWEST_ANCHORS:
+            return None
+        links = self._links.values()
+        jacobian = np.array([(*own.direction[:2], 0.5 / own.length) for own in links])
+        table = np.array([(own.residual, own.variance, own.white, own.slow) for own in links]).T
+        weighted = jacobian.T / table[1]
+        gains = np.linalg.solve(weighted @ jacobian + np.diag([1.0, 1.0, 1e-6]), weighted)[2]
+        # Each range is in two successive means.
+        white, slow = np.sqrt([2.0, 1.0] * (table[2:] @ gains**2)).tolist()
+        return [height**2 + float(gains @ table[0]), white, slow, _UNLEARNT * float(gains.sum())]
 
     def review(self, belief: Body) -> None:
         oldest_ns, free = belief.time_ns - _OLDEST * SECOND, self._free
