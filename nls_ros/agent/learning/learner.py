@@ -6,6 +6,7 @@ from dataclasses import replace
 from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
+from nls_ros.agent.learning.shifts import BiasShifts
 from nls_ros.agent.learning.speed import TypicalSpeed
 from nls_ros.agent.learning.travel import Travel
 from nls_ros.estimators.base import Context
@@ -34,6 +35,7 @@ class Learner:
         self.travel = Travel(model.robot.motion)
         self.motion = MotionLearner(model, context.inputs, self.travel)
         self._heights = HeightLearner(model)
+        self._shifts = BiasShifts(model.robot.imu) if model.robot.motion == "imu" else None
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
@@ -70,6 +72,8 @@ class Learner:
         self.travel.restart()
         self.ranges.restart()
         self.motion.restart()
+        if self._shifts is not None:
+            self._shifts.restart()
 
     def review(self, belief: Body, *, trusted: bool, resting: bool) -> list[Doubt]:
         """Learn from the latest belief, and return what to doubt of it.
@@ -95,7 +99,9 @@ class Learner:
         slope = (
             self._heights.slope(belief, self.ranges.misses(now_ns)) if self._heights.sigma else None
         )
-        return [doubt for doubt in (slope, self._reopen_delay(belief)) if doubt]
+        if shift := self._shifts and self._shifts.review(belief):
+            self.motion.abandon()
+        return [doubt for doubt in (slope, shift, self._reopen_delay(belief)) if doubt]
 
     def _reopen_delay(self, belief: Body) -> Doubt | None:
         """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
