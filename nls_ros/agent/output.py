@@ -47,8 +47,14 @@ class Output:
         self.unestimated = np.diag(_unestimated_variances(model))
         self._model = model
 
-    def estimate(self, belief: Body, separation: float = 0.0) -> Estimate:
-        """`separation` is how far off the latest ranges show the belief to be, in m."""
+    def estimate(
+        self, belief: Body, separation: float = 0.0, fault_radius: float = 0.0
+    ) -> Estimate:
+        """The pose, with a bound that allows for two more distances, in m.
+
+        `separation` is how far off the latest ranges show the belief to be, and `fault_radius` how
+        far off a faulty anchor may have put it.
+        """
         covariance = belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated
         row = belief.row.copy()
         if row[MOUNTING]:
@@ -58,7 +64,7 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
-        bound = float(protection_level(covariance[:3, :3])) + separation
+        bound = max(float(protection_level(covariance[:3, :3])), fault_radius) + separation
         if self._model.batch is OdometryBatch:  # What passes for late ranges may be early commands.
             bound += max(float(row[RANGE_DELAY]), 0.0) * math.hypot(*row[VELOCITY:ATTITUDE])
         return Estimate(belief.time_ns, *kinematics(row), covariance, bound)

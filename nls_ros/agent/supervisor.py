@@ -1,5 +1,6 @@
 """Judge a running estimator by its innovations, and correct it when they cannot."""
 
+from nls_ros.agent.health.exposure import fault_radius
 from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.separation import Separation
@@ -11,10 +12,13 @@ from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
 from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context, Cooperative, Estimator
 from nls_ros.estimators.resets import Doubt, Reset
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.body import Body
-from nls_ros.state.layout import YAW
-from nls_ros.swarm.samples import InitialPose, Range
+from nls_ros.state.layout import POSITION, YAW
+from nls_ros.swarm.samples import SECOND, InitialPose, Range
+
+_EXPOSURE_NS = SECOND // 2
 
 
 class Supervisor:
@@ -23,6 +27,7 @@ class Supervisor:
     Attributes:
         belief: As at the last review.
         claim: The stated position that the estimate rests on, until ranges have judged it.
+        fault_radius: m; how far off one faulty anchor may have put it.
         resets: How often the estimate has been replaced or widened.
         astray_ns: When that last happened because most measurements misfitted.
     """
@@ -42,6 +47,7 @@ class Supervisor:
         self.separation = Separation(context.roster)
         self.belief: Body | None = None
         self.claim: Claim | None = None
+        self.fault_radius, self._exposed_ns = 0.0, NEVER
         self.resets = 0
         self.astray_ns = self._jumped_ns = NEVER
 
@@ -56,6 +62,7 @@ class Supervisor:
         self.separation.review(belief)
         health, finder, learner = self._health, self._finder, self._learner
         if learner is not None:
+            self._expose(estimator, now_ns)
             trusted = not (health.window.astray or finder.is_searching)
             for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):
                 estimator.add(reopening)
@@ -96,6 +103,11 @@ class Supervisor:
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
 
+    def _expose(self, estimator: Estimator, now_ns: int) -> None:
+        if now_ns - self._exposed_ns >= _EXPOSURE_NS and (stack := estimator.with_anchors(now_ns)):
+            self.fault_radius = fault_radius(stack, self._model.robot.name, self._context.roster)
+            self._exposed_ns = now_ns
+
     def _corrections(self, estimator: Estimator, belief: Body, now_ns: int) -> list[Reset]:
         """What to do to a belief that has gone wrong. Mostly nothing."""
         health, finder, separation = self._health, self._finder, self.separation
@@ -105,7 +117,8 @@ class Supervisor:
         changes = changes or remedies(now_ns, belief, self._model, health, self._startup)
         if any(isinstance(change, InitialPose) for change in changes):
             self.mirror.settle()
-        changes = changes or self._try_other_side(belief)
+        if not changes:
+            self._try_other_side(estimator, belief)
         counts_twice = isinstance(estimator, Cooperative) and estimator.counts_twice
         finder.review(now_ns, belief, health, changes, counts_twice)
         turned = any(isinstance(own, Doubt) and YAW in own.sigmas for own in changes)
@@ -113,15 +126,21 @@ class Supervisor:
             return changes or misdirection(now_ns, self._model, separation.metres)
         return changes
 
-    def _try_other_side(self, belief: Body) -> list[Reset]:
+    def _try_other_side(self, estimator: Estimator, belief: Body) -> None:
         if belief.time_ns <= self._jumped_ns:
-            return []
+            return
         startup, resting = self._startup, self._rest.resting
         either = startup.mirror_z is not None
         other = self.mirror.review(belief, self.separation, resting=resting, either_side=either)
         if self.mirror.is_decided:
             startup.mirror_z = None
-        return [other] if other else []
+        if other is not None:
+            estimator.add(other)
+            self._jumped_ns = belief.time_ns
+            if self._learner is not None:
+                self._learner.motion.abandon()
+            jump = 2.0 * (belief.row[POSITION + 2] - other.plane_z)
+            self.resets += jump**2 > OUTLIER_SIGMAS**2 * belief.widest_variance
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
         """What to do if the ranges alone contradict a stated position."""

@@ -165,8 +165,9 @@ class Tracker:
         if self._estimate is None and (belief := self.belief()) is not None:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
-            estimate = self.output.estimate(belief, self.supervisor.separation.metres)
-            self._estimate = self.supervisor.mirror.widen(estimate)
+            judge = self.supervisor
+            estimate = self.output.estimate(belief, judge.separation.metres, judge.fault_radius)
+            self._estimate = judge.mirror.widen(estimate)
         return self._estimate
 
     def neighbours(self) -> list[Neighbour]:

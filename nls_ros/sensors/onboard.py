@@ -8,6 +8,7 @@ from nls_ros.sensors.height import HeightSensor
 from nls_ros.sensors.noise import NoiseSensor
 from nls_ros.sensors.pressure import Barometer
 from nls_ros.sensors.rest import RestSensor, SpeedSensor
+from nls_ros.sensors.side import SideSensor
 
 ONBOARD: tuple[type[Sensor[Any]], ...] = (
     HeightSensor,
@@ -16,6 +17,7 @@ ONBOARD: tuple[type[Sensor[Any]], ...] = (
     RestSensor,
     SpeedSensor,
     NoiseSensor,
+    SideSensor,
 )
 # Those that a device feeds, by name. Each has a log file, a topic and a simulation.
 DEVICES = {sensor.name: sensor for sensor in ONBOARD if sensor.fields}

@@ -18,6 +18,7 @@ from nls_ros.radio.ticks import LIGHT, METRES_PER_TICK, TICKS_PER_SECOND
 from nls_ros.radio.timings import Arrival, Comparison, Difference
 from nls_ros.sensors.noise import MotionNoise, NoiseSensor
 from nls_ros.sensors.rest import Rest, SpeedPrior
+from nls_ros.sensors.side import Side, SideSensor
 from nls_ros.sensors.table import SENSORS
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.rows import OFFSET, SKEW
@@ -40,7 +41,9 @@ ROBOT = {
 }
 EVERY = pytest.mark.parametrize("kind", SENSORS.values(), ids=lambda kind: kind.name)
 MEASURING = pytest.mark.parametrize(
-    "kind", [own for own in SENSORS.values() if own is not NoiseSensor], ids=lambda kind: kind.name
+    "kind",
+    [own for own in SENSORS.values() if own not in (NoiseSensor, SideSensor)],
+    ids=lambda kind: kind.name,
 )
 
 
@@ -145,6 +148,7 @@ READ = {
     "rest": read_rest,
     "speed": read_speed,
     "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),
+    "side": lambda w: Side(w.time_ns, 2.0 + w.time_ns / SECOND, 1),
     "range": lambda w: Range(w.time_ns, "r0", "a0", w.range_to("a0") + w.noise(0.05), 0.05),
     "comparison": read_comparison,
     "arrival": lambda w: Arrival(w.time_ns, *w.readings(w.range_to("a0"), 0.05)),

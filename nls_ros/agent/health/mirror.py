@@ -7,10 +7,10 @@ import numpy as np
 
 from nls_ros.agent.health.protection import RISK, protection_level
 from nls_ros.agent.health.separation import Separation
-from nls_ros.agent.health.sides import BIAS, HEIGHT, HeightBank
+from nls_ros.agent.health.sides import BIAS, HeightBank
 from nls_ros.estimators.base import Context
-from nls_ros.estimators.resets import Replacement
 from nls_ros.maths.arrays import Floats
+from nls_ros.sensors.side import Side
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ACCEL_BIAS, POSITION, VELOCITY
 from nls_ros.state.stack import Stack
@@ -24,11 +24,14 @@ _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
 _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
-_CONVINCED = 0.95  # The chance of the other side at which the robot moves there
-_APART = 2.0  # Sigmas; a filter gets to a nearer height by itself.
+_HOME_ODDS = (
+    4.0  # Robots mostly keep to their side. The estimate relies on that; the bound does not.
+)
+_SURE = 0.98  # The chance at which a side becomes the robot's own
+_STEADY = 2.0  # Sigmas of a climb, with which a robot is taken to be passing through
 _WHOLE_AND_LEVEL = np.array([np.ones((3, 3)), np.outer([1, 1, 0], [1, 1, 0])])
-_Z = POSITION + 2
-_STATES = [_Z, VELOCITY + 2, ACCEL_BIAS + 2]  # Those of the bank
+_Z, _CLIMB = POSITION + 2, VELOCITY + 2
+_STATES = [_Z, _CLIMB, ACCEL_BIAS + 2]  # Those of the bank
 
 
 class Mirror:
@@ -55,6 +58,7 @@ class Mirror:
         self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
+        self._home = 0  # The side that it was last sure of, if any
         self.chance = self._added = self._reach = 0.0
 
     @property
@@ -70,11 +74,11 @@ class Mirror:
         """Its height or its climb has been measured, or stated, by other means than ranges."""
         if z_variance < _TELLING**2:
             self._bank = self._last = None
-            self.chance = 0.0
+            self.chance, self._home = 0.0, 0
 
     def review(
         self, belief: Body, separation: Separation, *, resting: bool, either_side: bool
-    ) -> Replacement | None:
+    ) -> Side | None:
         """Bring the bank up to a belief. Returns the other side, if that has won.
 
         `either_side` says that the mirror image of the belief's start has fitted too.
@@ -91,16 +95,17 @@ class Mirror:
             signs = [[1, 1, 1], [-1, -1, 1]][: 1 + either_side]
             bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
         bank.predict(*self._motion(last, belief.time_ns))
-        height, moved = float(belief.row[_Z]) - plane_z, None
+        height = float(belief.row[_Z]) - plane_z
         if measured := separation.squared_height(height):
             bank.update(*measured)
-        chance, mean, covariance = bank.side(-height)
-        if chance > _CONVINCED and (mean[HEIGHT] - height) ** 2 > _APART**2 * variances[_Z]:
-            moved, height = self._moved(belief, mean, covariance), mean[HEIGHT]
-            chance, mean, covariance = bank.side(-height)
-        self.chance, self._reach = chance, bank.reach(height, RISK)
-        self._added = chance * ((mean[HEIGHT] - height) ** 2 + covariance[HEIGHT, HEIGHT])
-        return moved
+        sign = 1 if height > 0.0 else -1
+        chosen = self._choose(sign, bank.side(-sign)[0], belief)
+        height = chosen * abs(height)
+        self.chance, mean, variance = bank.side(-chosen)
+        self._reach = bank.reach(height, RISK)
+        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self._home)
+        self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
+        return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:
         """The covariance weighs the other side by its chance, and the bound reaches round it."""
@@ -111,6 +116,16 @@ class Mirror:
         covariance[_Z, _Z] += self._added
         beyond = max(math.hypot(level, self._reach) - whole, 0.0)
         return replace(estimate, covariance=covariance, bound=estimate.bound + beyond)
+
+    def _choose(self, sign: int, chance: float, belief: Body) -> int:
+        """The side to be on, for a belief on the side `sign`, whose opposite has a `chance`."""
+        if chance < 1.0 - _SURE:
+            self._home = sign
+        if sign == self._home or not self._home:
+            return -sign if chance > _SURE else sign
+        _, climb, _ = self._vertical(belief)
+        is_passing = sign * climb > _STEADY * math.sqrt(belief.covariance[_CLIMB, _CLIMB])
+        return -sign if chance > (_SURE if is_passing else 1.0 / (1.0 + _HOME_ODDS)) else sign
 
     def _vertical(self, belief: Body) -> Floats:
         return np.asarray((belief.row[_STATES] - [self._plane_z, 0.0, 0.0]) * self._used)
@@ -129,14 +144,3 @@ class Mirror:
         noise = self._block(after)
         noise[BIAS, BIAS] += self._has_bias * _BIAS_WALK**2 * seconds
         return seconds, self._vertical(after) - before - unsensed, noise
-
-    def _moved(self, belief: Body, mean: Floats, block: Floats) -> Replacement:
-        """A belief with its vertical states taken from the bank."""
-        row, covariance, used = belief.row.copy(), belief.covariance.copy(), self._used > 0
-        states = np.array(_STATES)[used]
-        row[states] += (mean - self._vertical(belief))[used]
-        covariance[states] = covariance[:, states] = 0.0
-        covariance[np.ix_(states, states)] = block[np.ix_(used, used)]
-        x, y, z = row[:3].tolist()
-        moved = Body(belief.time_ns, row, covariance)
-        return Replacement(belief.time_ns, (x, y, z), covariance[:3, :3], belief=moved)

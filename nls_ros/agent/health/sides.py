@@ -54,14 +54,14 @@ class HeightBank:
         means = means + gains * residuals[:, None]
         self._merge(weights / weights.sum(), means, covariances - _outer(gains, cross))
 
-    def side(self, sign: float) -> tuple[float, Floats, Floats]:
-        """The chance that the height has a sign, and the mean and covariance if it does."""
-        weights = self.weights * (sign * self.means[:, HEIGHT] > 0.0)
+    def side(self, sign: int) -> tuple[float, float, float]:
+        """The chance that the height has a sign, and its mean and variance if it does."""
+        heights = self.means[:, HEIGHT]
+        weights = self.weights * (sign * heights > 0.0)
         shares = weights / (weights.sum() or 1.0)
-        mean = shares @ self.means
-        apart = self.means - mean
-        covariance = np.tensordot(shares, self.covariances + _outer(apart, apart), 1)
-        return float(weights.sum()), mean[:_ERRORS], covariance[:_ERRORS, :_ERRORS]
+        mean = shares @ heights
+        variance = shares @ (self.covariances[:, HEIGHT, HEIGHT] + (heights - mean) ** 2)
+        return float(weights.sum()), float(mean), float(variance)
 
     def reach(self, height: float, risk: float) -> float:
         """How far from a height the filters lie, but for the farthest, of weight `risk`."""

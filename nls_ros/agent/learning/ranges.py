@@ -41,6 +41,8 @@ _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
 _ROUGH_TIME, _MOST_ROUGHNESS = 0.15, 2.5  # s; the largest share
 _STATED_MEMORY, _MISS_MEMORY = 20, 4  # Ranges
 _SCATTER_TIME, _SCATTER_MEMORY = 8.0, 80.0  # s, or ranges if those take longer
+_USUAL_SCATTER = 3.0  # Times the links' mean, up to which sound ones differ
+_UNSEEN_SCATTER = 5.0  # Of what a link has beyond that, the filter has absorbed most.
 _SCATTER_GUESS = 30.0  # Ranges, for which a new link is taken to be like the rest
 
 
@@ -166,7 +168,8 @@ class RangeLearner:
         for link, size in zip(links, sizes.tolist(), strict=True):
             # A filter spreads one link's error over all, but the residuals show where it came from.
             trust = link.fits / (link.fits + _SCATTER_GUESS)
-            link.unrest = math.sqrt(1.0 + trust * max(link.scatter / usual - 1.0, 0.0))
+            excess = max(link.scatter / usual - _USUAL_SCATTER, 0.0)
+            link.unrest = math.sqrt(1.0 + _UNSEEN_SCATTER * trust * excess)
             slow = max(size, self.slow.least * link.unrest, link.suspected)
             if not link.slow / _STEP < slow < link.slow * _STEP:
                 link.slow = slow
@@ -230,6 +233,10 @@ class RangeLearner:
         live = [link for link in links if now_ns - link.taken_ns < 5 * SECOND]
         doubtful = sum(bool(link.run) or link.slow > 2.0 * BLOCKED_SIZE for link in live)
         for link in links:
+            # Time alone clears no link: with few anchors, the position slides to where it fits.
+            evident = min(math.sqrt(link.state[0] ** 2 + link.state[1]), link.suspected)
             link.suspected *= decay
+            if evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
+                link.suspected = evident
             if abs(link.run) >= _BLOCKED_RUN and 3 * doubtful <= len(live):
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)

@@ -176,8 +176,9 @@ class Startup:
             return None
         if swarm.dimensions == 2:
             found.mean[2] = z or 0.0
-        # Doubled, because the filter will meet the biases again as if they were new.
-        return found._replace(covariance=2.0 * found.covariance)
+        # Doubled, because the filter will meet the biases again as if they were new. With no range
+        # to spare, one may be blocked unnoticed, and the filter must stay free to find that out.
+        return found._replace(covariance=(2.0 if len(ranges) > needed else 8.0) * found.covariance)
 
     def _evidence(self, since_ns: int) -> tuple[list[Range], int]:
         """The ranges since a time, and how many a position takes."""

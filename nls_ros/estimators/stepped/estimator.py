@@ -90,6 +90,9 @@ class SteppedEstimator(Estimator, KeepsClocks):
         self._catch_up(stack, now_ns)
         return stack.body(self._name)
 
+    def with_anchors(self, time_ns: int) -> Stack:
+        return self._head.state.stack
+
     def clock_stack(self, now_ns: int) -> Stack:
         return self._head.state.stack
 

@@ -30,6 +30,7 @@ from nls_ros.sensors.onboard import DEVICES
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ATTITUDE, KINEMATIC, VELOCITY
+from nls_ros.state.stack import Stack
 from nls_ros.swarm.messages import Voucher
 from nls_ros.swarm.samples import SECOND, Fix, InitialPose, Measurement, Range
 
@@ -133,6 +134,9 @@ class Witness:
     @property
     def _fixed_ns(self) -> int:
         return self._read_ns.get(Fix, NEVER)
+
+    def with_anchors(self, time_ns: int) -> Stack:
+        return self._timeline.stack_at(time_ns)
 
     def _belief(self, time_ns: int) -> Body:
         return self._timeline.stack_at(time_ns).body(self._name)
