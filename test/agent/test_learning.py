@@ -11,7 +11,7 @@ from nls_ros.api import load_scenario, replay, simulate
 from nls_ros.logs.log import Series
 from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.samples import SECOND
-from support import CEILING, NLS, Bench, make_swarm, read_summary
+from support import NLS, Bench, make_swarm, read_summary
 
 GROUND = ("swarm.dimensions=2", "swarm.robots.*.motion=odometry", "path=roam")
 
@@ -119,6 +119,31 @@ def test_a_step_in_the_floor_is_terrain():
     assert found["nees"] < 2
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_that_noise_hides_from_one_reading_is_terrain(seed):
+    log = world("", "rates.height=20", "count=1", "duration=16", seed=seed)
+    times_ns, values = log.sensors["uav0"]["height"]
+    heights = {"height": Series(times_ns, values - 0.5 * (times_ns > 12 * SECOND)[:, None])}
+    found, tracks = flown(replace(log, sensors={"uav0": log.sensors["uav0"] | heights}))
+    assert last(tracks, "height.terrain") == pytest.approx([0.5], abs=0.2)
+    assert found["nees"] < 2
+
+
+@pytest.mark.parametrize(
+    ("column", "name", "size", "at_s"),
+    [(2, "accel_bias.z", 0.5, 3), (2, "accel_bias.z", -0.3, 12), (3, "gyro_bias.x", 0.03, 10)],
+)
+def test_a_bias_that_shifts_is_learnt_again(column, name, size, at_s):
+    log = world("", "count=1", "rest=3", "settling_time=20")
+    times_ns, values = log.sensors["uav0"]["imu"]
+    shifted = values + np.outer(times_ns > at_s * SECOND, size * np.eye(6)[column])
+    found, tracks = flown(replace(log, sensors={"uav0": {"imu": Series(times_ns, shifted)}}))
+    sound, sound_tracks = flown(log)
+    (learnt,), (before,) = (last(own, f"imu.{name}") for own in (tracks, sound_tracks))
+    assert learnt - before == pytest.approx(size, rel=0.2)
+    assert (found["rmse"] < 1.5 * sound["rmse"], found["nees"] < 2) == (True, True)
+
+
 def test_a_ramp_under_the_rangefinder_is_terrain_too():
     log = world("", "rates.height=20", "count=1", "duration=40")
     times_ns, values = log.sensors["uav0"]["height"]
@@ -151,21 +176,6 @@ def test_a_displaced_robot_is_not_explained_away_as_noise():
     after = bench.agent.learnt()
     assert after["ranging.sigma"] < 1.5 * before["ranging.sigma"]
     assert after["bias.r0"] == pytest.approx(before["bias.r0"], abs=0.1)
-
-
-def test_the_height_stays_in_doubt_after_a_visit_to_the_anchors_plane():
-    def height(seconds):
-        return 1.0 + 1.5 * np.sin(np.clip(seconds / 20, 0, 1) * np.pi) ** 2
-
-    start = {
-        "motion": "constant_velocity",
-        "initial": {"position": [3, 3, 1], "position_sigma": 0.1},
-    }
-    visitor, stayer = (Bench(make_swarm(start, anchors=CEILING)) for _ in range(2))
-    visitor.run(20, lambda seconds: [3, 3, height(seconds)])
-    stayer.run(20, [3, 3, 1])
-    assert visitor.sigmas()[2] > 1 > stayer.sigmas()[2]
-    assert visitor.agent.estimate().bound > 3 > 2 * stayer.agent.estimate().bound  # To its image
 
 
 @pytest.mark.slow

@@ -42,6 +42,22 @@ def test_blocked_ranges_hardly_widen_the_bound():
     assert (bench.state, bench.agent.estimate().bound < 1.5 * before) == ("ready", True)
 
 
+@pytest.mark.parametrize("estimator", ["joint", "spbp", "prior_cut"])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_bound_covers_an_anchor_that_no_other_can_check(estimator, seed):
+    """A rover has three anchors, and one of them always reads a metre long."""
+    anchors = [[0, 0, 2], [15, 0, 2], [15, 12, 2]]
+    listed = [{"id": f"a{i}", "position": place} for i, place in enumerate(anchors)]
+    rover = ("swarm.dimensions=2", "swarm.motion=odometry", "hall=[15, 12, 3]", "speed=0.5")
+    log = flight(20, *rover, f"swarm.anchors={listed}", f"estimator={estimator}", seed=seed)
+    ranges = [replace(own, distance=own.distance + (own.to_id == "a1")) for own in log.ranges]
+    run = replay(replace(log, ranges=ranges))
+    (promises,) = run_promises(run, run_errors(run, log)).values()
+    assert np.nanmax(promises.distances) > 0.5
+    assert promises.passed.sum() <= 0.01 * promises.tested.sum()
+    assert promises.ready.sum() > 0.8 * promises.spans.sum()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["yaw_reversed", "no_yaw", "restart_in_flight"])
 def test_a_heading_that_is_wrong_or_missing_is_found(name):
