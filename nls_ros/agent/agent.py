@@ -117,7 +117,7 @@ class Agent:
 
     def status(self) -> Status:
         """How far the estimate can be trusted, and why."""
-        return self._screen.qualified(decide_status(self._tracker, self._screen.motion_aside_ns))
+        return decide_status(self._tracker, self._screen.motion_aside_ns, self._screen.suspect())
 
     def faults(self) -> list[Fault]:
         """What is wrong with its set-up. Call it each second, to have the anchors judged."""

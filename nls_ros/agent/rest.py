@@ -78,6 +78,7 @@ class RestDetector:
         self._resting_scatter = 0.0  # m/s², the accelerometer's at the last rest
         self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
+        self.restless: int | None = 0  # Checks since power-up; None once one has found it quiet
 
     def note(self, sample: Range | PositionEvidence) -> None:
         """Take a measurement that does not change while the robot stands still."""
@@ -103,7 +104,9 @@ class RestDetector:
         count, mean, scatter = self._inputs.moments(time_ns - _WINDOW_NS, time_ns)
         if count < _FEWEST_READINGS:
             return self._end(time_ns) if self.resting else None
-        if not self._is_quiet(count, mean, scatter) or (
+        is_quiet = self._is_quiet(count, mean, scatter)
+        self.restless = None if is_quiet or self.restless is None else self.restless + 1
+        if not is_quiet or (
             self.has_moved and not self.resting and not self._has_stopped(count, scatter, belief)
         ):
             self._vibration += (_size(scatter[:3]) - self._vibration) / _VIBRATION_MEMORY

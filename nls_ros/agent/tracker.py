@@ -127,6 +127,7 @@ class Tracker:
         if self._period_ns:
             self._checked_ns += self._period_ns
             self._apply_priors(self._checked_ns, self._period_ns)
+            self.finder.note_restless(now_ns, self.rest.restless or 0)
         if self.estimator is None:
             prior = self.startup.prior(now_ns, at_rest=self.rest.resting)
             self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
@@ -165,7 +166,8 @@ class Tracker:
         if self._estimate is None and (belief := self.belief()) is not None:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
-            estimate = self.output.estimate(belief, self.supervisor.separation.metres)
+            astray = max(self.supervisor.separation.metres, self.finder.unseen_metres)
+            estimate = self.output.estimate(belief, astray)
             self._estimate = self.supervisor.mirror.widen(estimate)
         return self._estimate
 

@@ -4,7 +4,7 @@ import math
 
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
-from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading
+from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading, without_heading
 from nls_ros.agent.startup.restart import Restart
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
@@ -25,6 +25,7 @@ _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot se
 VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this robot.
 # A robot that is at rest knows it between these times after its start.
 _REST_SEEN_NS, _TAKE_OFF_NS = SECOND // 2, 3 * SECOND // 2
+_MOST_RESTLESS = 10  # Checks of the IMU from power-up, none of which finds it quiet
 _NAMED_NS = 10 * SECOND
 _NARROW = 1.0  # m
 _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remedy gave it
@@ -50,6 +51,7 @@ class Finder:
         self._is_doubted = robot.initial.position_sigma <= _NARROW and not robot.mobile_anchor
         senses_rest = robot.motion == "imu" and robot.imu.detect_rest
         self._starts_at_rest = senses_rest and not any(robot.initial.velocity)
+        self._may_be_off_pad = False
         self._misfit_ns = NEVER
         self._began_ns = now_ns
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
@@ -100,6 +102,15 @@ class Finder:
             self._distrust(Need.POSITION, now_ns)
         elif self.has_yaw and not self.is_searching:  # Only the heading was stated.
             self._distrust(Need.HEADING, now_ns)
+
+    def note_restless(self, now_ns: int, checks: int) -> None:
+        """The swarm file's yaw is that on the pad. One that comes up moving may face any way."""
+        is_moving = bool(checks) and self._starts_at_rest and self.has_yaw
+        self._may_be_off_pad = is_moving or (self._may_be_off_pad and self.lacks_heading)
+        if is_moving and checks >= _MOST_RESTLESS:
+            self.forget_heading()
+            if not self.search.need:
+                self.search.seek(Need.HEADING, now_ns, afresh=True)
 
     def placement(self, now_ns: int) -> Placement | None:
         if found := self.search.placement(now_ns):
@@ -190,8 +201,6 @@ class Finder:
         if not angle or now_ns - found_ns > _NAMED_NS:
             return []
         text = f"its motion shows the stated heading to be {abs(math.degrees(angle)):.0f}° off"
-        if self._model.robot.motion == "odometry":  # Only turns tell the two apart.
-            text += ", or else its odometry's velocity is not in the body frame"
         return [fault("heading", "", text)]
 
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
@@ -203,7 +212,13 @@ class Finder:
         return self._heading.doubt(belief, now_ns, period_ns)
 
     def published(self, belief: Body) -> Body:
+        belief = without_heading(belief) if self._may_be_off_pad else belief
         return self._heading.widen(belief) if self.lacks_heading else belief
+
+    @property
+    def unseen_metres(self) -> float:
+        """What the bound needs for a stated heading that motion has not yet borne out."""
+        return 0.0 if self._stated is None else self._stated.unseen_metres
 
     def _on_trial(self, yaw: float | None) -> StatedHeading | None:
         return None if yaw is None or self._model.batch is None else StatedHeading(self._model, yaw)
