@@ -28,7 +28,7 @@ from nls_ros.swarm.samples import SECOND, ImuBatch
 
 # These are logarithms of odds. What a window adds to a rival's is first lessened by the handicap.
 _SUSPECTED, _CONVICTED, _ACQUITTED, _HANDICAP, _MOST_CREDIT = 5.0, 10.0, -6.0, 1.0, 15.0
-_SLACK, _OCCAM, _WRONG_HEADING = 2.0, 20.0, 4.0
+_SLACK, _OCCAM = 2.0, 20.0
 _ILL_FITTING, _UNEXPLAINED = 20.0, 35.0  # Halves of the squared sigmas that the sensor adds
 _TRAVEL = 0.5  # m. At rest, any sensor agrees.
 _MISFIT_NS = SECOND  # Until then it may be an outlier, which the end of a smooth path can follow.
@@ -41,7 +41,6 @@ _HEADINGS = np.linspace(-math.pi, math.pi, 180, endpoint=False)
 _COS, _SIN = np.cos(_HEADINGS), np.sin(_HEADINGS)
 _SQUARES = np.array([_COS**2, 2.0 * _COS * _SIN, _SIN**2])
 _BRISK_TURN = 1.5  # rad/s
-_HEADING_SLACK = 0.05  # rad
 _SCALE_SIGMA, _SLIP = 0.1, 0.1  # Of the whole path, and of its pieces
 _BOW, _BEND = np.outer(SECONDS**2, SECONDS**2) / 4.0, np.outer(SECONDS**3, SECONDS**3) / 36.0
 _LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = (
@@ -103,6 +102,7 @@ class MotionTrial:
     Attributes:
         fault: Why the sensor is to be set aside, if it is.
         suspected_ns: When the evidence last leant against it.
+        awaits_turns: It is odometry, and no turn has yet shown that its frame is the body's.
     """
 
     def __init__(self, model: MotionModel, reckoning: Reckoning) -> None:
@@ -114,10 +114,10 @@ class MotionTrial:
         self._judged_ns = NEVER
         self._disagreed_ns, self._patience_ns = 0, _AGREED_NS // 2
         self._misfit_ns = FOREVER  # Since when it has been at odds for no known cause
-        self._costs = np.zeros(len(_HEADINGS))  # Of the stated reading, by the heading at the end
-        self._turn = self._travel = 0.0
+        self._travel = 0.0
         self.fault: Fault | None = None
         self.suspected_ns = NEVER
+        self.awaits_turns = not self._inertial
 
     def judge(self, reference: Reference) -> None:
         stated, free = self._reckoning.path(reference.start_ns, reference.knots), reference.cost()
@@ -130,11 +130,12 @@ class MotionTrial:
         gains = np.where(explains, gains, np.minimum(gains, 0.0)) / reference.roughness
         odds = np.where(explains, gains + np.maximum(self._credits, 0.0), -np.inf)
         self._credit(gains, reference)
+        self.awaits_turns &= bool(gains.max() > _ACQUITTED)
         if excess < _UNEXPLAINED or cost < free - _OCCAM:
             self._misfit_ns = FOREVER
         else:
             self._misfit_ns = min(self._misfit_ns, reference.end_ns)
-        self._turn, self._travel = stated.turn, float(np.ptp(reference.path, axis=0).max())
+        self._travel = float(np.ptp(reference.path, axis=0).max())
         best = int((odds + self._preferences(reference)).argmax())
         if odds[best] > _SUSPECTED or excess > _ILL_FITTING:
             self.suspected_ns = reference.end_ns
@@ -165,18 +166,6 @@ class MotionTrial:
             return
         if inputs.moments(now_ns - SECOND, now_ns)[2][:3].max() < imu.rest_accel:
             self._convict(len(self._rivals) - 1, now_ns)
-
-    def judge_heading(self, yaw: float, yaw_sigma: float) -> float:
-        """How far a heading at the last window's end has led the robot astray, in m. Mostly 0."""
-        if self._inertial:
-            return 0.0
-        off = (_HEADINGS + self._turn - yaw + math.pi) % math.tau - math.pi
-        best = int(self._costs.argmin())
-        allowed = self._costs + 0.5 * off**2 / (yaw_sigma**2 + _HEADING_SLACK**2)
-        if allowed.min() - self._costs[best] < _WRONG_HEADING:
-            return 0.0
-        self.suspected_ns = self._judged_ns
-        return 2.0 * abs(math.sin(0.5 * off[best])) * self._travel
 
     def _preferences(self, reference: Reference) -> Floats:
         """Odometry in a fixed frame and a yaw rate in deg/s both take the turns out of a path.
@@ -243,9 +232,7 @@ class MotionTrial:
         pull = np.outer(gram[0, x] - gram[z, x], _COS) + np.outer(gram[0, y] - gram[z, y], _SIN)
         size = np.array([gram[x, x], gram[x, y], gram[y, y]]).T @ _SQUARES
         misfit = rest[:, None] - 2.0 * pull + size - (pull - size) ** 2 / (size + _SCALE_SIGMA**-2)
-        costs = 0.5 * misfit + price
-        self._costs = costs[0]
-        return price, costs.min(axis=1).tolist()
+        return price, (0.5 * misfit.min(axis=1) + price).tolist()
 
     def _errors(self, reference: Reference) -> tuple[Floats, Floats]:
         """The covariances of a sound sensor's path, along a level axis and upward."""

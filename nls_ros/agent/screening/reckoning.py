@@ -7,7 +7,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
-from nls_ros.maths.rotations import level, quaternion_at, to_matrix, yaw_of
+from nls_ros.maths.rotations import level, to_matrix
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
 from nls_ros.motion.preintegration import PLACE, SPEED, TOTAL_SIZE, TURN, add_to_total
@@ -28,7 +28,6 @@ class Path(NamedTuple):
     """A path in a level frame, whose origin and heading are unknown."""
 
     places: Floats  # At each knot. An IMU's lacks the velocity at the first.
-    turn: float  # rad, from the first knot to the last
     lift: float  # An IMU's mean specific force over gravity: 1, unless the robot falls
 
 
@@ -107,16 +106,16 @@ class Reckoning:
         _totals(
             times_ns, values, stepwise, start_ns, self._model.max_gap_ns, self._inertial, totals
         )
-        places, turn = totals[:, PLACE:], yaw_of(quaternion_at(totals[-1], TURN))
+        places = totals[:, PLACE:]
         if not self._inertial:
-            return Path(places, turn, 1.0)
+            return Path(places, 1.0)
         seconds = KNOT * np.arange(knots)
         x, y, z = (totals[-1, SPEED:PLACE] / seconds[-1]).tolist()
         size = math.hypot(x, y, z)
         if size:
             places = places @ np.transpose(to_matrix(level((x, y, z))))
         places[:, 2] -= 0.5 * self._gravity * seconds**2
-        return Path(places, turn, size / self._gravity if self._gravity else 1.0)
+        return Path(places, size / self._gravity if self._gravity else 1.0)
 
 
 @kernel("integers matrix bool int int bool matrix")

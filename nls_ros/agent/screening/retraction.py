@@ -51,12 +51,6 @@ def doubt_since(tracker: Tracker, now_ns: int, seconds: float, *, of_motion: boo
     _apply(tracker, [Doubt(now_ns, sigmas)])
 
 
-def doubt_heading(tracker: Tracker, now_ns: int, metres: float) -> None:
-    """Widen a belief that has gone so far in a direction that the ranges contradict."""
-    sigmas = dict.fromkeys(axes(POSITION, 2), min(metres, _MOST_DOUBT)) | {YAW: UNKNOWN_YAW_SIGMA}
-    _apply(tracker, [Doubt(now_ns, sigmas)])
-
-
 def fresh_start(
     tracker: Tracker, now_ns: int, belief: Body, paths: list[Reference], *, of_motion: bool
 ) -> InitialPose | None:

@@ -1,7 +1,5 @@
 """Stand between the intake and the tracker, and keep back the samples of a sensor that is wrong."""
 
-import math
-
 from nls_ros.agent.health.statistics import UWB, Sources
 from nls_ros.agent.screening import retraction
 from nls_ros.agent.screening.frozen import Frozen
@@ -13,17 +11,14 @@ from nls_ros.agent.screening.witnesses import Witnesses
 from nls_ros.agent.startup.startup import LEVELLING_NS
 from nls_ros.agent.tracker import Tracker
 from nls_ros.maths.arrays import Floats, Integers
-from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
-from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import YAW
+from nls_ros.state.layout import ANGULAR_VELOCITY
 from nls_ros.swarm import drops
-from nls_ros.swarm.estimate import Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanoseconds
 
@@ -33,7 +28,7 @@ _WATCHFUL_NS, _CALM_NS = SECOND, 7 * SECOND
 _FIRST_NS, _SUSPICION_NS = 3 * SECOND, 3 * SECOND // 2
 _HASTY_TRIALS, _EARNED_NS = 15, 4 * SECOND  # That may be saved up, and the time that earns one
 _FEWEST_KNOTS, _KNOTS_ALONE = 7, 13
-_DOUBTED_NS = SECOND // 2
+_TELLING_TURN = 0.25  # rad, that brings on a trial of odometry whose frame is not yet proved
 _DEVICE_NAMES = {sensor.sample_type: name for name, sensor in DEVICES.items()}
 _SET_ASIDE = drops.expected("is set aside")
 
@@ -54,9 +49,9 @@ class Screen:
             self._trials[model.robot.motion] = self._motion
         self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
-        self._doubted_ns = NEVER
         self.motion_aside_ns = NEVER  # The time of the last motion reading that was kept back
         self._haste: float = _HASTY_TRIALS
+        self._turned = 0.0  # rad, since the last trial
 
     def admits_motion(self, times_ns: Integers, values: Floats) -> bool:
         """Whether the tracker is to get some readings of the IMU or the odometry."""
@@ -115,9 +110,11 @@ class Screen:
             if motion.fault:
                 return retraction.fresh_start(tracker, now_ns, belief, [], of_motion=True)
         self._haste = min(self._haste + period_ns / _EARNED_NS, _HASTY_TRIALS)
+        if self.awaits_turns:
+            self._turned += belief.row.item(ANGULAR_VELOCITY + 2) * period_ns / SECOND
         if not self._trials or not self._is_trial_due(now_ns):
             return None
-        self._tried_ns = now_ns
+        self._tried_ns, self._turned = now_ns, 0.0
         return self._try(now_ns, belief)
 
     def hand_over(self, tracker: Tracker, pose: InitialPose) -> None:
@@ -142,13 +139,10 @@ class Screen:
         trials = self._trials.items()
         return next((name for name, t in trials if t.suspected_ns > since_ns and not t.fault), "")
 
-    def qualified(self, status: Status) -> Status:
-        """A robot that suspects a sensor cannot vouch for its bound."""
-        if status.state == "ready" and (name := self.suspect()):
-            return Status(
-                "degraded", f"{name} may be at odds with the other sensors", status.warning
-            )
-        return status
+    @property
+    def awaits_turns(self) -> bool:
+        """Whether it has odometry, and no turn has yet shown that its frame is the body's."""
+        return self._motion is not None and self._motion.awaits_turns
 
     def _keep_back(self, subject: str, source: str, count: int = 1) -> bool:
         self._tracker.context.dropped[_SET_ASIDE.of(subject)] += count
@@ -163,6 +157,7 @@ class Screen:
             return True
         is_aside = self._motion is not None and self._motion.fault is not None
         is_urgent = suspect or (self._witnesses.is_uneasy and not is_aside)
+        is_urgent = is_urgent or abs(self._turned) > _TELLING_TURN
         is_urgent = is_urgent or any(own.is_untried for own in self._places.values())
         if is_urgent and self._haste >= 1.0 and now_ns - self._began_ns > _FIRST_NS // 2:
             self._haste -= 1.0
@@ -193,7 +188,6 @@ class Screen:
             was_fused = motion.fault is None
             if reference is not None:
                 motion.judge(reference)
-                self._try_heading(motion, now_ns, belief)
             elif knots >= _KNOTS_ALONE:
                 motion.judge_alone(start_ns, knots, now_ns)
             of_motion = was_fused and motion.fault is not None
@@ -210,11 +204,3 @@ class Screen:
         if FixSensor.name in convicted:
             self._witnesses.forget(NEVER, fixes=True)
         return bool(convicted)
-
-    def _try_heading(self, trial: MotionTrial, now_ns: int, belief: Body) -> None:
-        """Until the robot has turned, a velocity in the wrong frame looks like a wrong heading."""
-        if trial.fault is None and now_ns - self._doubted_ns >= _DOUBTED_NS:
-            yaw, sigma = yaw_of(orientation(belief.row)), math.sqrt(belief.covariance[YAW, YAW])
-            if metres := trial.judge_heading(yaw, sigma):
-                self._doubted_ns = now_ns
-                retraction.doubt_heading(self._tracker, now_ns, metres)

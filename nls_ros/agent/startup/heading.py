@@ -27,6 +27,13 @@ _PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find 
 _FIRST_MOTION, _TRIAL_MOTION = 0.15, 6.0  # m/s gained by an IMU, m gone by odometry
 _MISS, _MOST_MISSES = 16.0, 2  # Squared sigmas; beliefs in a row
 _WRONG = 0.5  # rad
+_UNPROVED_METRES, _UNSEEN_TIME = 2.0, 1.0  # By odometry; s, for which ranges may not show a miss
+
+
+def without_heading(belief: Body) -> Body:
+    covariance = belief.covariance.copy()
+    covariance[YAW, YAW] = max(covariance[YAW, YAW], UNKNOWN_YAW_SIGMA**2)
+    return Body(belief.time_ns, belief.row, covariance)
 
 
 class StatedHeading:
@@ -34,13 +41,14 @@ class StatedHeading:
 
     Attributes:
         wrong_by: rad, once a search has found another heading; until then 0.
+        unseen_metres: How far astray odometry's first moves may have gone, before ranges show it.
     """
 
     def __init__(self, model: MotionModel, yaw: float) -> None:
-        self._sensed = axes(MANOEUVRE if model.batch is ImuBatch else VELOCITY, 2)
+        self._inertial = model.batch is ImuBatch
         self._yaw, self._noted_ns = yaw, NEVER  # Carried on by the rate of turn alone
         self._motion, self._misses = 0.0, 0
-        self.wrong_by = 0.0
+        self.wrong_by = self.unseen_metres = 0.0
 
     @property
     def is_on_trial(self) -> bool:
@@ -56,8 +64,12 @@ class StatedHeading:
         self._noted_ns = belief.time_ns
         rate = rotate(orientation(belief.row), vector_at(belief.row, ANGULAR_VELOCITY))
         self._yaw += seconds * rate[2]
+        # Smoothed, since the noise of single readings would pass for motion
+        sensed = max(math.hypot(*belief.row[axes(MANOEUVRE, 2)]) - _LEAST_MOTION, 0.0)
+        is_unproved = not self._inertial and self._motion < _UNPROVED_METRES
+        self.unseen_metres = 2.0 * sensed * _UNSEEN_TIME * is_unproved  # It may go the other way.
         if not self.has_failed:
-            self._motion += seconds * max(math.hypot(*belief.row[self._sensed]) - _LEAST_MOTION, 0)
+            self._motion += seconds * sensed
             has_missed = self._motion > _FIRST_MOTION and squares > _MISS
             self._misses = self._misses + 1 if has_missed else 0
 
