@@ -11,6 +11,7 @@ from nls_ros.swarm.faults import REMEDIES, Fault, fault
 _START_S = 10.0
 _OF_A_START = ("absent", "dropping", "imu", "mirror", "misfit", "peer")
 _OF_ANCHORS = ("swapped anchors", "anchor", "range bias")
+_OF_MOTION = ("imu", "odometry", "anchor frame")  # Each makes a right heading look wrong.
 _OUTWEIGHED = 4  # Times as often, by another verdict on the anchors
 _DEGRADED_SHARE = 0.5
 _RESET = fault(
@@ -84,6 +85,9 @@ class Findings:
         for finding in found:
             robots = finding.robots.items()
             finding.robots = {r: t for r, t in robots if self._counts(finding.fault, r, t)}
+        misled = {r for own in found if own.fault.kind in _OF_MOTION for r in own.robots}
+        for finding in (own for own in found if own.fault.kind == "heading"):
+            finding.robots = {r: t for r, t in finding.robots.items() if r not in misled}
         found = _without_stray_verdicts([finding for finding in found if finding.robots])
         # The reason why a robot is starting may be another fault's text, which is then said once.
         said = {_not_ready("starting", finding.text).text for finding in found}
@@ -111,9 +115,9 @@ def _not_ready(state: str, why: str) -> Fault:
 
 def _without_stray_verdicts(found: list[Finding]) -> list[Finding]:
     """From a few places, one wrong anchor looks like another."""
-    verdicts = [finding for finding in found if finding.fault.kind in _OF_ANCHORS]
-    if not verdicts:
-        return found
-    most = max(finding.texts.total() for finding in verdicts)
+    verdicts = [finding for finding in found if finding.fault.kind in (*_OF_ANCHORS, "anchors")]
+    most = max((finding.texts.total() for finding in verdicts), default=0)
     strays = [f.fault for f in verdicts if _OUTWEIGHED * f.texts.total() < most]
-    return [f for f in found if f.fault not in strays and f.fault.kind != "anchors"]
+    if any(f.fault.kind in _OF_ANCHORS and f.fault not in strays for f in verdicts):
+        strays += [f.fault for f in verdicts if f.fault.kind == "anchors"]
+    return [f for f in found if f.fault not in strays]

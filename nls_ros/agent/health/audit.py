@@ -7,12 +7,13 @@ satellite receiver monitors its integrity. Of the estimate it uses the velocity 
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from nls_ros.agent.health.causes import FREE_ERROR, Medians, blockages, judge
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.positions import fit_positions
 from nls_ros.maths.rotations import quaternion_at, rotate
@@ -28,9 +29,8 @@ _MEMORY_NS = 15 * SECOND
 _FRESH_NS = SECOND
 _MOST_ANCHORS = 12
 _ALARM = 3.8**2  # Squared sigmas of one explanation
-_MARGIN = 4.0  # Squared sigmas by which an explanation must beat the next
-_SWAP_ODDS = 5.0  # Squared sigmas for a swap, which has no free parameter to spend
-_BLOCKED, _BLOCKED_ODDS = 1.0, 4.0  # m; squared sigmas against a second blocked link
+_SURE = 0.9  # The probability from which a cause is named, or a list of causes is given
+_BLOCKED_FIT = 14.0  # The cost below which blocked links explain the medians well
 _LEAST_SWAP, _CLEAR_SWAP = 3.0, 5.0  # Times by which it must lessen the misfit of the snapshots
 _MOST_CAUSES = 3
 _LEAK = 0.1
@@ -39,7 +39,16 @@ _ROBUST_SIGMAS = 2.5
 _LEAST_BIAS = 0.03  # m; no radio is truer, whatever is stated
 _RETRY_NS = 3 * SECOND  # Between two searches for an explanation, which take some milliseconds
 _DISAGREE = "the ranges to the anchors do not agree with their positions"
+_NO_CAUSE = fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")
+_SOME_BLOCKED = fault(
+    "anchors",
+    "",
+    f"{_DISAGREE}, as if some were blocked; it cannot tell which",
+    "Clear the lines of sight, or add anchors. If they are clear, run `nls survey`.",
+)
 _MEDIAN_VARIANCE = math.pi / 2  # Over the mean's
+
+_Cause = tuple[int, ...]  # Two anchors that are swapped, one that is wrong, or none for all alike
 
 
 class _AnchorRange(NamedTuple):
@@ -59,53 +68,6 @@ class _Snapshot(NamedTuple):
     links: dict[str, _AnchorRange]
 
 
-class _Verdict(NamedTuple):
-    """A test of the median residuals. Gains are the squared sigmas that a cause explains."""
-
-    misfit: float
-    gains: Floats  # Of each anchor being wrong, and last of all being wrong alike
-    errors: Floats  # m, by which they then are
-    blocked: Floats  # [anchor, anchor]: the gain of both being long, or 0 if they would not be
-
-
-def _test(medians: Floats, information: Floats) -> _Verdict:
-    causes = np.hstack([np.eye(len(medians)), np.ones((len(medians), 1))])
-    gradients = medians @ information @ causes
-    curvatures = np.einsum("ik,ij,jk->k", causes, information, causes)
-    misfit = float(medians @ information @ medians)
-    blocked = _both_long(gradients[:-1], information)
-    return _Verdict(misfit, gradients**2 / curvatures, gradients / curvatures, blocked)
-
-
-def _both_long(gradients: Floats, information: Floats) -> Floats:
-    """The gain of each two anchors being blocked, which lengthens ranges by a metre or so."""
-    own = information.diagonal() + _BLOCKED**-2
-    determinants = np.outer(own, own) - information**2
-    firsts = (gradients[:, None] * own - information * gradients) / determinants
-    gains = firsts * gradients[:, None] + firsts.T * gradients
-    return np.triu(gains * (firsts > 0.0) * (firsts.T > 0.0), 1)
-
-
-def _likelier(one: _Verdict, other: _Verdict) -> _Verdict:
-    """Of two sets of priors, the better one for each cause, and for none."""
-    misfit, left = min(one.misfit, other.misfit), [v.misfit - v.gains for v in (one, other)]
-    errors = np.where(left[0] <= left[1], one.errors, other.errors)
-    blocked = misfit - np.minimum(one.misfit - one.blocked, other.misfit - other.blocked)
-    return _Verdict(misfit, misfit - np.minimum(left[0], left[1]), errors, blocked)
-
-
-def _may_be_blocked(verdict: _Verdict, cause: tuple[int, ...], cost: float) -> bool:
-    """Whether two blocked links explain about as much as a cause that they would disprove.
-
-    With few anchors, two that are long look like one that is short, and are no rarer.
-    """
-    gains, odds = verdict.blocked.copy(), _SWAP_ODDS
-    if len(cause) < 2 and verdict.errors[cause[0] if cause else -1] > 0.0:
-        gains[list(cause)] = gains[:, list(cause)] = 0.0
-        odds += _BLOCKED_ODDS
-    return bool(verdict.misfit - gains.max() + odds < cost + _MARGIN)
-
-
 class AnchorAudit:
     def __init__(self, roster: Roster, model: MotionModel) -> None:
         self._roster = roster
@@ -115,8 +77,13 @@ class AnchorAudit:
         self._explained_ns: int | None = None
         self.faults: list[Fault] = []
 
-    def review(self, now_ns: int, latest: Iterable[Range], estimate: Estimate | None) -> None:
-        """Take the last range to each anchor, about once a second."""
+    def review(
+        self, now_ns: int, latest: Iterable[Range], estimate: Estimate | None, resets: int = 0
+    ) -> None:
+        """Take the last range to each anchor, about once a second.
+
+        An estimate that has had no `resets` is still on the side of the room that was stated.
+        """
         snapshots, before, self._last = self._snapshots, self._last, estimate
         fresh = [sample for sample in latest if now_ns - sample.time_ns < _FRESH_NS]
         if len(fresh) > self._model.dimensions:
@@ -136,7 +103,8 @@ class AnchorAudit:
         elif window.is_sound():
             self.faults = []
         elif self._explained_ns is None or now_ns - self._explained_ns >= _RETRY_NS:
-            self._explained_ns, self.faults = now_ns, window.explain()
+            as_stated = self._model.robot.initial.position is not None and not resets
+            self._explained_ns, self.faults = now_ns, window.explain(as_stated)
 
     def _link(
         self, sample: Range, now_ns: int, estimate: Estimate | None, before: Estimate | None
@@ -181,7 +149,6 @@ class _Window:
         self._least_noise = 0.1 * cells[..., 4].min()
         self._common = max(map(roster.swarm.bias_sigma, model.robot.radios)) ** 2 + _LEAST_BIAS**2
         self._offset_sigma = roster.swarm.offset_sigma
-        self._was_told = model.robot.initial.position is not None
         self._centre = self._stated.mean(axis=0)
         plane = (model.robot.initial.position or (0.0, 0.0, 0.0))[2]
         guess = [*self._centre[:2], plane if self._size == 2 else self._centre[2] - 1.0]
@@ -212,8 +179,8 @@ class _Window:
         costs = np.log1p(found[..., -1] ** 2 * self._weights / _ROBUST_SIGMAS**2).sum(axis=-1)
         return list(np.take_along_axis(found, costs.argmin(axis=0)[None, ..., None, None], 0)[0])
 
-    def judge(self, found: Floats) -> _Verdict:
-        """Test the medians as one snapshot, with an unknown position (Baarda's w-test)."""
+    def medians(self, found: Floats) -> list[Medians]:
+        """The medians as one snapshot with an unknown position, under each set of priors."""
         count, residuals = len(self._names), found[..., -2:].sum(axis=-1)
         ordered = np.sort(np.where(self._heard, residuals, np.inf), axis=0)
         middle = ordered[[(self._counts - 1) // 2, self._counts // 2], np.arange(count)]
@@ -225,63 +192,76 @@ class _Window:
         jacobian = (found[..., :-2] * self._heard[..., None]).sum(axis=0) / self._counts[:, None]
         covariance = np.diag(self._lasting + _MEDIAN_VARIANCE * noise / self._counts)
         information = np.linalg.inv(covariance + self._common + 1e4 * jacobian @ jacobian.T)
-        strict = _test(medians, information)
-        if not self._offset_sigma:
-            return strict
-        # Radios may be uncalibrated, at the price that the evidence sets on so wide a prior.
-        shared, price = information.sum(axis=0), 1.0 + self._offset_sigma**2 * information.sum()
-        wide = _test(
-            medians, information - np.outer(shared, shared) * self._offset_sigma**2 / price
-        )
-        return _likelier(strict, wide._replace(misfit=wide.misfit + math.log(price)))
+        priors = [Medians(medians, information)]
+        if self._offset_sigma:
+            # Radios may be uncalibrated, at the price that the evidence sets on so wide a prior.
+            shared, ratio = information.sum(axis=0), 1.0 + self._offset_sigma**2 * information.sum()
+            wide = information - np.outer(shared, shared) * self._offset_sigma**2 / ratio
+            priors.append(Medians(medians, wide, math.log(ratio)))
+        return priors
 
     def is_sound(self) -> bool:
         """Whether all fits. Single snapshots are tested too, as a swap can hide from medians."""
         (plain,) = self.residuals([None], thorough=False)
         second_worst = np.sort(plain[..., -1] ** 2 * self._weights, axis=1)[:, -2]
-        return bool(self.judge(plain).gains.max() < _ALARM and np.median(second_worst) < _ALARM)
+        gain = judge(self.medians(plain)).gains.max()
+        return bool(gain < _ALARM and np.median(second_worst) < _ALARM)
 
-    def explain(self) -> list[Fault]:
-        names, spare = self._names, len(self._names) - self._size
-        pairs = list(combinations(range(len(names)), 2))
+    def explain(self, as_stated: bool) -> list[Fault]:
+        count, spare = len(self._names), len(self._names) - self._size
+        pairs = list(combinations(range(count), 2))
         plain, *swapped = self.residuals([None, *pairs], thorough=True)
-        verdict, totals = self.judge(plain), np.array([self._cost(own) for own in swapped])
-        cost = self._cost(plain)
-        likely: list[tuple[int, ...]]
-        if cost > max(_CLEAR_SWAP * totals.min(), totals.min() + _ALARM * len(plain)):
-            likely = [pairs[i] for i in totals.argsort() if totals[i] < 1.5 * totals.min() + _ALARM]
-            may_be_blocked = bool(verdict.misfit - verdict.blocked.max() < _MARGIN)
-        elif verdict.gains.max() < _ALARM:
+        priors, totals = self.medians(plain), np.array([self._cost(own) for own in swapped])
+        verdict, blocked, cost = judge(priors), blockages(priors), self._cost(plain)
+        is_swap = cost > max(_CLEAR_SWAP * totals.min(), totals.min() + _ALARM * len(plain))
+        if not is_swap and verdict.gains.max() < _ALARM:
             return []
-        else:
-            causes = [*((place,) for place in range(len(names))), (), *pairs]
-            misfits = np.array([self.judge(own).misfit for own in swapped])
-            misfits += 2.0 * math.log(len(pairs) / len(names))  # Each pair is the less likely.
-            # Among so many swaps one fits the medians by chance, but it does not mend the rest.
-            misfits[_LEAST_SWAP * totals > cost] = math.inf
-            costs = np.concatenate([verdict.misfit - verdict.gains + _SWAP_ODDS, misfits])
-            # A gross error leaks into the other residuals, if only by a share of its size.
-            most = max(_SWAP_ODDS + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
-            most = min(most, costs.min() + _MARGIN)
-            likely = [causes[i] for i in costs.argsort() if costs[i] < most]
-            may_be_blocked = bool(likely) and _may_be_blocked(verdict, likely[0], costs.min())
-        if len(likely) > 1 and self._was_told:
-            likely = [c for c in likely if len(c) < 2 or self._fits_estimate(*c)] or likely
-        if spare < 2 or not 0 < len(likely) <= _MOST_CAUSES:
-            return [fault("anchors", "", f"{_DISAGREE}, and no one cause stands out")]
-        found = [self._describe(cause, verdict) for cause in likely]
-        if len(found) == 1 and not may_be_blocked:
-            return found
-        rivals = ["two of the anchors are blocked"] * may_be_blocked
-        return [fault("anchors", "", "; or else ".join([own.text for own in found] + rivals))]
+        if spare < 2:
+            return [_NO_CAUSE]
+        if is_swap:
+            likely = [pairs[i] for i in totals.argsort() if totals[i] < 1.5 * totals.min() + _ALARM]
+            if as_stated:
+                likely = [pair for pair in likely if self._fits_estimate(*pair)] or likely
+            return self._listed(likely, verdict.errors, bool(blocked.costs.min() < _BLOCKED_FIT))
+        swaps = np.array([judge(self.medians(own)).misfit for own in swapped])
+        swaps += 2.0 * math.log(len(pairs) / count)  # Each pair is the less likely.
+        # Among so many swaps one fits the medians by chance, but it does not mend the rest.
+        swaps[_LEAST_SWAP * totals > cost] = math.inf
+        costs = np.concatenate([verdict.misfit - verdict.gains + FREE_ERROR, swaps, blocked.costs])
+        # A gross error leaks into the other residuals, if only by a share of its size.
+        most = max(FREE_ERROR + spare + 4.0 * math.sqrt(2.0 * spare), _LEAK * verdict.misfit)
+        if costs.min() > most:
+            return [_NO_CAUSE]
+        chances = np.exp(0.5 * (costs.min() - costs))
+        causes = [*((place,) for place in range(count)), (), *pairs]
+        alone, of_sets = np.split(chances / chances.sum(), [len(causes)])
+        guilt = alone[:count] + of_sets @ blocked.members
+        if guilty := np.flatnonzero(guilt > _SURE).tolist():
+            sums = alone[:count] * verdict.errors[:count] + of_sets @ blocked.errors
+            return [self._describe((place,), sums / guilt.clip(_SURE)) for place in guilty]
+        alone[:count] += of_sets[:count]  # The first sets have one link each.
+        order = np.argsort(-alone)
+        needed = int(alone[order].cumsum().searchsorted(_SURE)) + 1
+        if needed <= _MOST_CAUSES:
+            return self._listed([causes[i] for i in order[:needed]], verdict.errors, False)
+        return [_SOME_BLOCKED if of_sets.sum() > 0.5 else _NO_CAUSE]
 
-    def _describe(self, cause: tuple[int, ...], verdict: _Verdict) -> Fault:
-        """A cause is two anchors that are swapped, one that is wrong, or none for all alike."""
+    def _listed(self, likely: Sequence[_Cause], errors: Floats, or_blocked: bool) -> list[Fault]:
+        """The fault that is the one likely cause, or that lists a few."""
+        if len(likely) > _MOST_CAUSES:
+            return [_NO_CAUSE]
+        found = [self._describe(cause, errors) for cause in likely]
+        if len(found) == 1 and not or_blocked:
+            return found
+        texts = [own.text for own in found] + ["several anchors are blocked"] * or_blocked
+        return [fault("anchors", "", "; or else ".join(texts))]
+
+    def _describe(self, cause: _Cause, errors: Floats) -> Fault:
         names = [self._names[place] for place in cause]
         if len(names) == 2:
             text = f"the anchors {names[0]} and {names[1]} are swapped"
             return fault("swapped anchors", " ".join(names), text)
-        error = verdict.errors[cause[0] if cause else -1]
+        error = errors[cause[0] if cause else -1]
         amount = f"{abs(error):.2f} m too {'long' if error > 0 else 'short'}"
         if not names:
             return fault("range bias", "", f"the ranges to all anchors are about {amount}")

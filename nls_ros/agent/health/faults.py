@@ -62,10 +62,12 @@ class Inspector:
                 history.popleft()
             is_lost = status.state == "lost" or self._tracker.finder.is_searching
             trusted = None if is_lost else estimate
-            self._audit.review(now_ns, self._tracker.startup.ranges.values(), trusted)
+            ranges = self._tracker.startup.ranges.values()
+            self._audit.review(now_ns, ranges, trusted, self._tracker.resets)
         then = history[0]
         found = self._silences(now_ns) + list(map(self._as_seen, self._tracker.startup.faults()))
-        found += self._screen.faults(now_ns) + self._tracker.finder.faults(now_ns)
+        found += self._screen.faults(now_ns)
+        found += map(self._as_proved, self._tracker.finder.faults(now_ns))
         found += self._intake.faults(now_ns - _RECENT_NS)
         found += _drop_faults(then, counts)
         found += self._audit.faults or _misfits(then, counts)
@@ -90,6 +92,16 @@ class Inspector:
             f"the ranges so far cannot tell its height: z = {startup.mirror_z:.1f} m fits as well"
         )
         return fault("mirror", "", text, "Give heights or an initial position, or more anchors.")
+
+    def _as_proved(self, found: Fault) -> Fault:
+        """Until the robot has turned, a velocity in a fixed frame looks like a wrong heading."""
+        if not self._screen.awaits_turns:
+            return found
+        text = (
+            "its heading was reset; until it turns, it cannot tell whether the stated yaw is wrong"
+            " or its odometry's velocity is not in the body frame"
+        )
+        return fault("reset", "heading", text, "Check `initial.yaw`, and the odometry's frame.")
 
     def _after_a_reset(self) -> str:
         """What to check, of what this robot has."""

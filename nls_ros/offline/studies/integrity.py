@@ -102,8 +102,10 @@ def judge(findings: Iterable[Finding], situation: Situation, log: Log) -> Verdic
         said, robots = {kind, f"{kind}:{subject}"}, finding.robots.keys()
         named |= situation.cause in said and VICTIM in robots
         of_victim = [situation.cause, *situation.of_victim] * (robots == {VICTIM})
-        if kind == "anchor":
-            is_true = any(subject in _blocked_anchors(log, robot) for robot in robots)
+        if kind in ("anchor", "anchors"):  # Some must be blocked, and all that it mentions.
+            blocked = {name for robot in robots for name in _blocked_anchors(log, robot)}
+            sound = {anchor.id for anchor in log.swarm.anchors} - blocked
+            is_true = bool(blocked) and sound.isdisjoint([subject, *finding.text.split()])
         else:
             is_true = not said.isdisjoint([*_SYMPTOMS, *situation.of_all, *of_victim])
         if not is_true:
