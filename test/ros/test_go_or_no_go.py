@@ -1,10 +1,10 @@
 """What a pilot relies on in a running swarm: `nls check --live`, the bound, and RViz's click."""
 
 import math
-import subprocess
 
 import numpy as np
 import pytest
+from live import check
 
 from bagging import FIRST_RELEASE, serialized
 from nls_ros.agent.health.protection import gaussian_radius
@@ -13,7 +13,6 @@ from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.file import dump_swarm
 from nls_ros.swarm.samples import SECOND
 from room import HERE, room
-from support import NLS
 
 PX4 = {"kind": "px4", "package": "driver_msgs"}
 
@@ -67,13 +66,6 @@ class Drone:
         taken_ns = stamp_ns(next(own for own in self.statuses if own.resets > resets))
         self.fly_until(lambda: stamp_ns(self.poses[-1]) >= taken_ns)
         return next(own for own in self.poses if stamp_ns(own) >= taken_ns)
-
-
-def check(rig, send=lambda: None):
-    command = [*NLS, "check", "--live", "--seconds", "2"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as checking:
-        rig.until(lambda: send() or checking.poll() is not None)
-        return checking.returncode, checking.stdout.read()
 
 
 def test_it_is_no_go_until_the_autopilot_gets_poses(rig):

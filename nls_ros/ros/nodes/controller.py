@@ -1,4 +1,7 @@
-"""The `controller` node: an example that flies one robot on its localizer's output alone."""
+"""The `controller` node: an example that flies one robot on its localizer's output alone.
+
+It steers only while the status is `ready`. At any other time it waits on the floor, or hovers.
+"""
 
 from typing import Any
 
@@ -30,7 +33,7 @@ class Controller(ConfiguredNode):
         self.create_subscription(Clock, topics.NEXT_TICK, ticks.publish, topics.LATCHED)
 
     def _note_status(self, status: Any) -> None:
-        self._trusted = status.state in (msg.Status.READY, msg.Status.DEGRADED)
+        self._trusted = status.state == msg.Status.READY
         if not self._trusted:  # There may be no more estimates to answer.
             self._hover(status.header.stamp)
 
