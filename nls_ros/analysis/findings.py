@@ -18,7 +18,7 @@ _RESET = fault(
     "reset",
     "",
     "its estimate was reset",
-    "Unless the robot was carried or told where it is, check its initial pose and the anchors.",
+    "Unless the robot was carried or told where it is, mend its other faults, or check `initial`.",
 )
 
 

@@ -103,6 +103,7 @@ class MotionTrial:
         fault: Why the sensor is to be set aside, if it is.
         suspected_ns: When the evidence last leant against it.
         awaits_turns: It is odometry, and no turn has yet shown that its frame is the body's.
+        leans_away: Meanwhile another reading has fitted better, and no window has since said no.
     """
 
     def __init__(self, model: MotionModel, reckoning: Reckoning) -> None:
@@ -117,7 +118,7 @@ class MotionTrial:
         self._travel = 0.0
         self.fault: Fault | None = None
         self.suspected_ns = NEVER
-        self.awaits_turns = not self._inertial
+        self.awaits_turns, self.leans_away = not self._inertial, False
 
     def judge(self, reference: Reference) -> None:
         stated, free = self._reckoning.path(reference.start_ns, reference.knots), reference.cost()
@@ -131,6 +132,7 @@ class MotionTrial:
         odds = np.where(explains, gains + np.maximum(self._credits, 0.0), -np.inf)
         self._credit(gains, reference)
         self.awaits_turns &= bool(gains.max() > _ACQUITTED)
+        self.leans_away = self.awaits_turns and gains.max() > (0.0 if self.leans_away else _SLACK)
         if excess < _UNEXPLAINED or cost < free - _OCCAM:
             self._misfit_ns = FOREVER
         else:

@@ -153,6 +153,7 @@ class Screen:
         suspect = self.suspect()
         is_watchful = suspect or now_ns - self._began_ns <= _FIRST_NS
         is_watchful = is_watchful or any(trial.fault for trial in self._trials.values())
+        is_watchful = is_watchful or (self._motion is not None and self._motion.leans_away)
         if now_ns - self._tried_ns >= (_WATCHFUL_NS if is_watchful else _CALM_NS):
             return True
         is_aside = self._motion is not None and self._motion.fault is not None
@@ -188,6 +189,7 @@ class Screen:
             was_fused = motion.fault is None
             if reference is not None:
                 motion.judge(reference)
+                self._tracker.finder.doubts_frame = motion.leans_away
             elif knots >= _KNOTS_ALONE:
                 motion.judge_alone(start_ns, knots, now_ns)
             of_motion = was_fused and motion.fault is not None

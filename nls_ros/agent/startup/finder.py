@@ -52,6 +52,7 @@ class Finder:
         senses_rest = robot.motion == "imu" and robot.imu.detect_rest
         self._starts_at_rest = senses_rest and not any(robot.initial.velocity)
         self._may_be_off_pad = False
+        self.doubts_frame = False  # Of its odometry. In a fixed frame, that shows no heading.
         self._misfit_ns = NEVER
         self._began_ns = now_ns
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
@@ -212,7 +213,8 @@ class Finder:
         return self._heading.doubt(belief, now_ns, period_ns)
 
     def published(self, belief: Body) -> Body:
-        belief = without_heading(belief) if self._may_be_off_pad else belief
+        if self._may_be_off_pad or self.doubts_frame:
+            belief = without_heading(belief)
         return self._heading.widen(belief) if self.lacks_heading else belief
 
     @property
