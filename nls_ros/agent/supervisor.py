@@ -51,6 +51,12 @@ class Supervisor:
         self.resets = 0
         self.astray_ns = self._jumped_ns = NEVER
 
+    @property
+    def astray_metres(self) -> float:
+        """How far a wrong motion model or a slope may have led the belief, by the latest ranges."""
+        sloped = self._learner.heights.sloped_metres if self._learner else 0.0
+        return max(self.separation.metres, self._finder.unseen_metres, sloped)
+
     def note_range(self, sample: Range) -> None:
         """Take a range to an anchor as the estimator gets it, with its learnt sigmas."""
         if self.belief is not None and self.belief.time_ns > self._jumped_ns:

@@ -127,6 +127,7 @@ class Tracker:
         if self._period_ns:
             self._checked_ns += self._period_ns
             self._apply_priors(self._checked_ns, self._period_ns)
+            self.finder.note_restless(now_ns, self.rest.restless or 0)
         if self.estimator is None:
             prior = self.startup.prior(now_ns, at_rest=self.rest.resting)
             self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
@@ -166,7 +167,7 @@ class Tracker:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
             judge = self.supervisor
-            estimate = self.output.estimate(belief, judge.separation.metres, judge.fault_radius)
+            estimate = self.output.estimate(belief, judge.astray_metres, judge.fault_radius)
             self._estimate = judge.mirror.widen(estimate)
         return self._estimate
 

@@ -52,6 +52,7 @@ class HeightLearner:
         self._recent: deque[Height] = deque(maxlen=_BEFORE + _AFTER)  # Since the last step
         self._share, self._count = 1.0, _GUESS_WEIGHT  # The variance over the stated one
         self._run = 0
+        self.sloped_metres = 0.0  # How far a slope that is not yet found may have taken z
         self.sigma = 0.0  # m; 0 until there has been a reading
 
     def weigh(self, sample: Height, belief: Body | None) -> tuple[Height, Doubt | None]:
@@ -116,6 +117,7 @@ class HeightLearner:
         That is how a ramp shows, which the links' slow errors would otherwise take up.
         """
         anchors, recent = self._model.sensors.roster.anchors, self._recent
+        self.sloped_metres = 0.0
         used = [name for name in misses if name in anchors]
         if len(used) < 4 or not recent or belief.time_ns - recent[-1].time_ns > SECOND:
             return None
@@ -126,6 +128,8 @@ class HeightLearner:
         shift = solver @ errors
         explained = abs(shift[2]) / max(np.linalg.norm(solver[2]), 1e-9)  # m, of the errors
         left = np.linalg.norm(errors - directions @ shift)
+        if explained > max(_LEAST_EXPLAINED / 2.0, left):
+            self.sloped_metres = abs(float(shift[2]))
         self._run = self._run + 1 if explained > max(_LEAST_EXPLAINED, left) else 0
         if self._run < _SLOPE_RUN:
             return None

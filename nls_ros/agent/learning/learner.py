@@ -34,7 +34,7 @@ class Learner:
         self.ranges = RangeLearner(self._ranging, holds_pairs)
         self.travel = Travel(model.robot.motion)
         self.motion = MotionLearner(model, context.inputs, self.travel)
-        self._heights = HeightLearner(model)
+        self.heights = HeightLearner(model)
         self._shifts = BiasShifts(model.robot.imu) if model.robot.motion == "imu" else None
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
@@ -49,7 +49,7 @@ class Learner:
         if isinstance(sample, Range):
             return [self.ranges.weigh(sample)]
         if isinstance(sample, Height):
-            height, doubt = self._heights.weigh(sample, belief)
+            height, doubt = self.heights.weigh(sample, belief)
             return [doubt, height] if doubt else [height]
         if isinstance(sample, Arrival | Difference):
             return [sample._replace(sigma=math.hypot(sample.sigma, self.ranges.unstated(sample)))]
@@ -97,7 +97,7 @@ class Learner:
             self._settled = self._settled if self._trusted_ns is None else self._candidate
             self._trusted_ns, self._candidate = now_ns, belief.row
         slope = (
-            self._heights.slope(belief, self.ranges.misses(now_ns)) if self._heights.sigma else None
+            self.heights.slope(belief, self.ranges.misses(now_ns)) if self.heights.sigma else None
         )
         if shift := self._shifts and self._shifts.review(belief):
             self.motion.abandon()
@@ -124,8 +124,8 @@ class Learner:
             found |= self._of_imu(row) if robot.motion == "imu" else self._of_odometry(row)
         if self.speed is not None:
             found["typical_speed"] = self.speed.value
-        if self._heights.sigma:
-            found |= {"height.sigma": self._heights.sigma, TERRAIN: row[self._terrain]}
+        if self.heights.sigma:
+            found |= {"height.sigma": self.heights.sigma, TERRAIN: row[self._terrain]}
         return found
 
     def _of_imu(self, row: list[float]) -> dict[str, float]:
