@@ -15,7 +15,7 @@ from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, YAW
+from nls_ros.state.layout import POSITION, VELOCITY, YAW
 from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
 _EXPOSURE_NS = SECOND // 2
@@ -72,6 +72,8 @@ class Supervisor:
             trusted = not (health.window.astray or finder.is_searching)
             for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):
                 estimator.add(reopening)
+                if VELOCITY in reopening.sigmas:  # A wrong heading passes for a shifted bias.
+                    finder.refute_heading()
         if changes := self._corrections(estimator, belief, now_ns):
             for change in changes:
                 estimator.add(change)
@@ -110,9 +112,11 @@ class Supervisor:
         health.confirmation.review(health.window.is_sound)
 
     def _expose(self, estimator: Estimator, now_ns: int) -> None:
-        if now_ns - self._exposed_ns >= _EXPOSURE_NS and (stack := estimator.with_anchors(now_ns)):
+        if now_ns - self._exposed_ns >= _EXPOSURE_NS:
+            stack, before = estimator.with_anchors(now_ns), self.fault_radius
             self.fault_radius = fault_radius(stack, self._model.robot.name, self._context.roster)
-            self._exposed_ns = now_ns
+            is_growing = self.fault_radius > 1.05 * before
+            self._exposed_ns = NEVER if is_growing else now_ns
 
     def _corrections(self, estimator: Estimator, belief: Body, now_ns: int) -> list[Reset]:
         """What to do to a belief that has gone wrong. Mostly nothing."""
@@ -137,7 +141,11 @@ class Supervisor:
             return
         startup, resting = self._startup, self._rest.resting
         either = startup.mirror_z is not None
-        other = self.mirror.review(belief, self.separation, resting=resting, either_side=either)
+        learnt = self._learner and self._learner.speed
+        speed = learnt.allowed if learnt else self._model.speed
+        other = self.mirror.review(
+            belief, self.separation, speed, resting=resting, either_side=either
+        )
         if self.mirror.is_decided:
             startup.mirror_z = None
         if other is not None:

@@ -94,9 +94,9 @@ class Estimator(ABC):
         """Its latest belief, with a covariance that holds also where the method's own does not."""
         return belief
 
-    def with_anchors(self, time_ns: int) -> Stack | None:
+    @abstractmethod
+    def with_anchors(self, time_ns: int) -> Stack:
         """An honest state, as of the last `belief`, with the anchors' biases. Not to be changed."""
-        return None
 
 
 class Cooperative(ABC):

@@ -34,10 +34,10 @@ def test_the_bank_finds_the_side_only_if_the_robot_accelerates(bobbing):
     for k in range(1, 40):
         sensed = [heights[k] - heights[k - 1] - 0.3 * climbs[k - 1], climbs[k] - climbs[k - 1], 0]
         bank.predict(0.3, np.array(sensed), np.diag([1e-5, 1e-4, 0]))
-        bank.update(heights[k] ** 2, 0.2, 0.2, 0.2)
+        bank.update(heights[k] ** 2, 0.2, 0.2)
     assert bank.side(1)[0] == pytest.approx(1.0 if bobbing else 0.5, abs=1e-4)
     assert bank.side(1)[1] == pytest.approx(heights[-1], abs=0.15)
-    assert (bank.reach(heights[-1], 1e-3) > 2) == (not bobbing)
+    assert (bank.reach(heights[-1], 1e-3, 0.0) > 2) == (not bobbing)
 
 
 def test_with_no_imu_the_height_stays_in_doubt_after_a_visit_to_the_plane():

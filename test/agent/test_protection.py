@@ -49,7 +49,7 @@ def test_the_bound_covers_an_anchor_that_no_other_can_check(estimator, seed):
     anchors = [[0, 0, 2], [15, 0, 2], [15, 12, 2]]
     listed = [{"id": f"a{i}", "position": place} for i, place in enumerate(anchors)]
     rover = ("swarm.dimensions=2", "swarm.motion=odometry", "hall=[15, 12, 3]", "speed=0.5")
-    log = flight(20, *rover, f"swarm.anchors={listed}", f"estimator={estimator}", seed=seed)
+    log = flight(20, *rover, f"swarm.anchors={listed}", f"estimator={estimator}", count=1, seed=seed)
     ranges = [replace(own, distance=own.distance + (own.to_id == "a1")) for own in log.ranges]
     run = replay(replace(log, ranges=ranges))
     (promises,) = run_promises(run, run_errors(run, log)).values()

@@ -148,7 +148,7 @@ READ = {
     "rest": read_rest,
     "speed": read_speed,
     "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),
-    "side": lambda w: Side(w.time_ns, 2.0 + w.time_ns / SECOND, 1),
+    "side": lambda w: Side(w.time_ns, 2.0 + 10 * w.time_ns / SECOND, 1),
     "range": lambda w: Range(w.time_ns, "r0", "a0", w.range_to("a0") + w.noise(0.05), 0.05),
     "comparison": read_comparison,
     "arrival": lambda w: Arrival(w.time_ns, *w.readings(w.range_to("a0"), 0.05)),
@@ -264,7 +264,7 @@ def test_a_late_sample_gives_the_answer_of_a_punctual_one(kind, estimator):
         world.time_ns = tick * TICK_NS
         samples.append(READ[kind.name](world))
     punctual, late, never = belief([1, 2, 3]), belief([5, 4, 3]), belief([1, 2, 0])
-    changed = 1 if kind is NoiseSensor else 0  # That one writes into the row.
+    changed = int(kind in (NoiseSensor, SideSensor))  # Those write into the row.
     assert not np.array_equal(punctual[changed], never[changed])
     for one, other in zip(punctual, late, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-9)

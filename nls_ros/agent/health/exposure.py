@@ -8,7 +8,7 @@ position would move with another prior mean for that bias, and how well the rang
 import numpy as np
 from scipy.special import ndtri
 
-from nls_ros.agent.health.protection import RISK
+from nls_ros.agent.health.protection import HEAVY_TAILS, RISK
 from nls_ros.state.anchors import ANCHOR_PREFIX
 from nls_ros.state.layout import POSITION, RADIO_BIAS, axes
 from nls_ros.state.stack import Stack
@@ -46,4 +46,4 @@ def fault_radius(stack: Stack, robot: str, roster: Roster) -> float:
     order = np.argsort(-shifts)
     farther = weights.ravel()[order].cumsum()  # The chance of a shift at least as large
     noise = -ndtri(RISK / farther.clip(2.0 * RISK)) * along.repeat(len(_ERRORS))[order]
-    return float(((shifts[order] + noise) * (farther > RISK)).max())
+    return HEAVY_TAILS * float(((shifts[order] + noise) * (farther > RISK)).max())

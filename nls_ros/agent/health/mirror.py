@@ -21,12 +21,22 @@ from nls_ros.swarm.samples import SECOND, ImuBatch
 # a share of their horizontal deviation.
 _LEVEL, _LEVEL_SHARE = 0.1, 0.033
 _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken to measure it
+_NARROW = 0.15  # m; wider ones of x and y do not make z count as measured.
+_NEAR = 5.0  # Sigmas from the plane, within which a robot may cross it unnoticed
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
 _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
 _HOME_ODDS = (
     4.0  # Robots mostly keep to their side. The estimate relies on that; the bound does not.
 )
+_OWN_SHARE, _LASTING_SHARE = (
+    0.5,
+    0.3,
+)  # Of the belief's own doubt and the lasting error, as a slow one
+_UNSEEN_HOME, _UNSEEN_LOST = (
+    0.5,
+    1.5,
+)  # Sigmas of the lasting error, with a known side and with none
 _SURE = 0.98  # The chance at which a side becomes the robot's own
 _STEADY = 2.0  # Sigmas of a climb, with which a robot is taken to be passing through
 _WHOLE_AND_LEVEL = np.array([np.ones((3, 3)), np.outer([1, 1, 0], [1, 1, 0])])
@@ -59,7 +69,7 @@ class Mirror:
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
         self._home = 0  # The side that it was last sure of, if any
-        self.chance = self._added = self._reach = 0.0
+        self.chance = self._added = self._reach = self._lasting = 0.0
 
     @property
     def in_doubt(self) -> bool:
@@ -77,7 +87,13 @@ class Mirror:
             self.chance, self._home = 0.0, 0
 
     def review(
-        self, belief: Body, separation: Separation, *, resting: bool, either_side: bool
+        self,
+        belief: Body,
+        separation: Separation,
+        speed: float,
+        *,
+        resting: bool,
+        either_side: bool,
     ) -> Side | None:
         """Bring the bank up to a belief. Returns the other side, if that has won.
 
@@ -87,29 +103,37 @@ class Mirror:
         if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
             return None
         self._last, variances = belief, belief.covariance.diagonal()
-        is_known = resting or variances[_Z] < _UNSEEN * variances[:_Z].max()
-        if last is None or (is_known and not (self.in_doubt or either_side)):
-            self._bank = None
+        height = float(belief.row[_Z]) - plane_z
+        is_seen = variances[_Z] < _UNSEEN * min(variances[:_Z].max(), _NARROW**2)
+        is_known = resting or is_seen or height**2 > _NEAR**2 * variances[_Z]
+        if last is None:
+            return None
+        if is_known and not (self.in_doubt or either_side):
+            self._bank, self._home = None, 1 if height > 0.0 else -1
             return None
         if (bank := self._bank) is None:
             signs = [[1, 1, 1], [-1, -1, 1]][: 1 + either_side]
             bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
-        bank.predict(*self._motion(last, belief.time_ns))
-        height = float(belief.row[_Z]) - plane_z
+        seconds, sensed, noise = self._motion(last, belief.time_ns)
+        bank.predict(seconds, sensed, noise)
+        bank.slow_down(max(speed, 2.0 * abs(belief.row[_CLIMB])) ** 2 / seconds)
         if measured := separation.squared_height(height):
-            bank.update(*measured)
+            square, white, slow, self._lasting = measured
+            own = _OWN_SHARE * 2.0 * height * math.sqrt(variances[_Z])
+            bank.update(square, white, math.hypot(slow, own, _LASTING_SHARE * self._lasting))
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)
         height = chosen * abs(height)
         self.chance, mean, variance = bank.side(-chosen)
-        self._reach = bank.reach(height, RISK)
+        unseen = (_UNSEEN_HOME if self._home else _UNSEEN_LOST) * self._lasting
+        self._reach = bank.reach(height, RISK, unseen)
         staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self._home)
         self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:
         """The covariance weighs the other side by its chance, and the bound reaches round it."""
-        if not self.in_doubt:
+        if self._bank is None:
             return estimate
         covariance = estimate.covariance.copy()
         whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()

@@ -6,7 +6,7 @@ from nls_ros.maths.arrays import Floats
 
 RISK = 1e-3
 _RISK_SIGMAS = 3.09  # A Gaussian passes this, on one side, once in a thousand times.
-_HEAVY_TAILS = 1.25  # The errors' sizes are themselves estimates, and real errors are not Gaussian.
+HEAVY_TAILS = 1.25  # The errors' sizes are themselves estimates, and real errors are not Gaussian.
 
 
 def gaussian_radius(covariances: Floats) -> Floats:
@@ -26,4 +26,4 @@ def gaussian_radius(covariances: Floats) -> Floats:
 
 def protection_level(covariances: Floats) -> Floats:
     """The bound of each position that has no rival, from its 3-by-3 covariance."""
-    return _HEAVY_TAILS * gaussian_radius(covariances)
+    return HEAVY_TAILS * gaussian_radius(covariances)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nls_ros.maths.arrays import Vector
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.maths.rotations import rotate
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.attitude import orientation
@@ -59,6 +60,10 @@ class Separation:
         """Whether it has just been gross. A filter that runs away outruns its separation too."""
         return now_ns - self._astray_ns < _ASTRAY_NS
 
+    @property
+    def _has_enough(self) -> bool:
+        return len({anchor for _, anchor in self._links}) >= _FEWEST_ANCHORS
+
     def restart(self) -> None:
         """The estimate has jumped, so the residuals so far say nothing of it."""
         self._links.clear()
@@ -96,9 +101,10 @@ class Separation:
     def squared_height(self, height: float) -> list[float] | None:
         """What the ranges make of the square of the belief's height over level anchors.
 
-        Returns it with the deviations of its white, slow and lasting errors. None if links are few.
+        Returns it with the deviations of its white, slow and lasting errors. None if links are few,
+        or the belief is too far off sideways.
         """
-        if len({anchor for _, anchor in self._links}) < _FEWEST_ANCHORS:
+        if not self._has_enough or self.level_squares > OUTLIER_SIGMAS**2:
             return None
         links = self._links.values()
         jacobian = np.array([(*own.direction[:2], 0.5 / own.length) for own in links])
@@ -131,7 +137,7 @@ class Separation:
         covariance += belief.covariance[:free, :free]
         squares = float(apart @ np.linalg.solve(covariance, apart))
         self.metres = math.hypot(*apart.tolist()) * max(1.0 - _CHANCE / max(squares, 1e-9), 0.0)
-        if len({anchor for _, anchor in self._links}) < _FEWEST_ANCHORS:
+        if not self._has_enough:
             return
         if squares > _ASTRAY:
             self._astray_ns = belief.time_ns

@@ -22,6 +22,10 @@ class TypicalSpeed:
     def value(self) -> float:
         return max(math.sqrt(self._square), _SLOWEST)
 
+    @property
+    def allowed(self) -> float:
+        return _MARGIN * self.value
+
     def note(self, belief: Body, seconds: float) -> None:
         """Take the belief of a robot that is not at rest. A wide one tells little."""
         vx, vy = belief.row[VELOCITY : VELOCITY + 2].tolist()
@@ -38,4 +42,4 @@ class TypicalSpeed:
             return None
         # A robot that is known to go faster than usual is not to be slowed down.
         surely = math.hypot(*belief.row[axes(VELOCITY)]) - 3.0 * math.sqrt(doubt)
-        return max(_MARGIN * self.value, 2.0 * surely)
+        return max(self.allowed, 2.0 * surely)

@@ -193,6 +193,11 @@ class Finder:
         self._distrust(Need.HEADING, now_ns)
         return True
 
+    def refute_heading(self) -> None:
+        """The filter has had to correct the sensed motion too much, for a heading on trial."""
+        if self._stated is not None:
+            self._stated.fail()
+
     def forget_heading(self) -> None:
         """The motion sensor has failed, so a stated heading can be neither kept nor judged."""
         self.has_yaw, self._stated = False, None

@@ -73,6 +73,10 @@ class StatedHeading:
             has_missed = self._motion > _FIRST_MOTION and squares > _MISS
             self._misses = self._misses + 1 if has_missed else 0
 
+    def fail(self) -> None:
+        if self._motion > _FIRST_MOTION:
+            self._misses = _MOST_MISSES
+
     def compare(self, found: Body) -> None:
         apart = math.remainder(self._yaw - yaw_of(orientation(found.row)), math.tau)
         if abs(apart) > _WRONG + 2.0 * math.sqrt(found.covariance[YAW, YAW]):

@@ -133,8 +133,9 @@ class PriorCut(Estimator, Cooperative):
     def vouched(self, belief: Body) -> Body:
         return self._witness.vouched(belief) if self._witness else belief
 
-    def with_anchors(self, time_ns: int) -> Stack | None:
-        return self._witness.with_anchors(time_ns) if self._witness else None
+    def with_anchors(self, time_ns: int) -> Stack:
+        witness = self._witness
+        return witness.with_anchors(time_ns) if witness else self._update(time_ns).stack
 
     @property
     def _is_anchor(self) -> bool:

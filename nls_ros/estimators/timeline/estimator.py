@@ -78,8 +78,9 @@ class FilterEstimator(Estimator, KeepsClocks):
     def vouched(self, belief: Body) -> Body:
         return self._witness.vouched(belief) if self._witness else belief
 
-    def with_anchors(self, time_ns: int) -> Stack | None:
-        return self._witness.with_anchors(time_ns) if self._witness else None
+    def with_anchors(self, time_ns: int) -> Stack:
+        witness = self._witness
+        return witness.with_anchors(time_ns) if witness else self._timeline.stack_at(time_ns)
 
     @abstractmethod
     def _add_range(self, sample: Range) -> None: ...
