@@ -15,6 +15,7 @@ from nls_ros.offline.replay.check import checked_replay
 from nls_ros.offline.replay.replay import replay
 from nls_ros.offline.studies.situations import SITUATIONS
 from room import flight
+from support import Fleet
 
 
 def wrong_headings(run, log, name):
@@ -66,3 +67,13 @@ def test_a_wrong_yaw_is_named_once_turns_have_cleared_the_odometry():
         1
     ].findings
     assert {own.fault.kind for own in findings} - {"reset"} == {"heading"}
+
+
+def test_no_heading_is_vouched_for_once_the_evidence_leans_to_a_fixed_frame():
+    twisted = SITUATIONS["twist_in_world_frame"]
+    gentle = twisted._replace(settings=(*twisted.settings, "count=1", "speed=0.7", "duration=20"))
+    fleet = Fleet(gentle.log(0))
+    agent = fleet.agents["uav0"]
+    before = [agent.estimate() for _ in fleet.ticks(20) if not agent.resets]
+    assert agent.resets == 1  # As the odometry is set aside
+    assert before[30].yaw_sigma < 0.2 < 0.9 < before[-1].yaw_sigma
