@@ -9,6 +9,7 @@ from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix, vector_at, yaw_of
 from nls_ros.motion.base import MotionModel
+from nls_ros.motion.odometry import YAW_RATE_GAIN
 from nls_ros.state.attitude import body_orientation, set_orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import (
@@ -28,6 +29,7 @@ from nls_ros.swarm.samples import InitialPose, OdometryBatch
 
 _HELD_VARIANCE = 1e-6
 _UNSENSED_TILT_SIGMA = 0.2  # rad
+_SKID_SIGMA = 0.15  # Of a turn, by which wheels that skid overstate it. The filter assumes less.
 _UNIFORM_ANGLE_VARIANCE = math.pi**2 / 3.0
 
 
@@ -46,6 +48,8 @@ class Output:
     def __init__(self, model: MotionModel) -> None:
         self.unestimated = np.diag(_unestimated_variances(model))
         self._model = model
+        skids = model.learns and model.batch is OdometryBatch
+        self._gain_variance = skids * model.constants.covariance[YAW_RATE_GAIN, YAW_RATE_GAIN]
 
     def estimate(
         self, belief: Body, separation: float = 0.0, fault_radius: float = 0.0
@@ -64,6 +68,10 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
+        if self._gain_variance:
+            # As far as the gain is still a guess, the heading is as wide as skidding would make it.
+            shared = belief.covariance[YAW, YAW_RATE_GAIN] / self._gain_variance
+            covariance[YAW, YAW] += (_SKID_SIGMA * shared) ** 2
         bound = max(float(protection_level(covariance[:3, :3])), fault_radius) + separation
         if self._model.batch is OdometryBatch:  # What passes for late ranges may be early commands.
             bound += max(float(row[RANGE_DELAY]), 0.0) * math.hypot(*row[VELOCITY:ATTITUDE])

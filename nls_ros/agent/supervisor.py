@@ -8,7 +8,7 @@ from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
-from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
+from nls_ros.agent.startup.recovery import misdirection, relocation, remedies, side_found
 from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context, Cooperative, Estimator
 from nls_ros.estimators.resets import Doubt, Reset
@@ -143,9 +143,17 @@ class Supervisor:
         either = startup.mirror_z is not None
         learnt = self._learner and self._learner.speed
         speed = learnt.allowed if learnt else self._model.speed
+        was_lost = not self.mirror.home and self.mirror.in_doubt
         other = self.mirror.review(
-            belief, self.separation, speed, resting=resting, either_side=either
+            belief,
+            self.separation,
+            speed,
+            resting=resting,
+            either_side=either,
+            lacks_heading=self._finder.lacks_heading,
         )
+        if was_lost and self.mirror.home:
+            estimator.add(side_found(belief.time_ns, self._model))
         if self.mirror.is_decided:
             startup.mirror_z = None
         if other is not None:

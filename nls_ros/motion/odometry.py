@@ -33,10 +33,9 @@ _TYPICAL_RATE = 50.0  # Hz
 # Its errors have the columns of an IMU's biases. The truth is the reading less the bias, times 1
 # plus the gain.
 VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS = ACCEL_BIAS, ACCEL_BIAS + 1, GYRO_BIAS + 2
-_ERROR_SIGMAS = {VELOCITY_GAIN: 0.1, YAW_RATE_GAIN: 0.1, YAW_RATE_BIAS: 0.01}
-# Wheels that skid overstate every turn, by more than that changes with time.
-_WALKS = tuple((_ERROR_SIGMAS | {YAW_RATE_GAIN: 0.05}).items())
-_WALK_TIME = 1800.0  # s, in which each may change by so much, as tyres and floors do
+_ERROR_SIGMAS = {VELOCITY_GAIN: 0.1, YAW_RATE_GAIN: 0.05, YAW_RATE_BIAS: 0.01}
+_WALKS = tuple(_ERROR_SIGMAS.items())
+_WALK_TIME = 1800.0  # s, in which each may change by its deviation, as tyres and floors do
 _SMOOTHING_TIME = 1.0  # s
 _MOTION_SIGMAS = 3.0
 

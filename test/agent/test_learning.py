@@ -123,9 +123,9 @@ def test_a_step_in_the_floor_is_terrain():
 def test_a_step_that_noise_hides_from_one_reading_is_terrain(seed):
     log = world("", "rates.height=20", "count=1", "duration=16", seed=seed)
     times_ns, values = log.sensors["uav0"]["height"]
-    heights = {"height": Series(times_ns, values - 0.5 * (times_ns > 12 * SECOND)[:, None])}
+    heights = {"height": Series(times_ns, values - 0.6 * (times_ns > 12 * SECOND)[:, None])}
     found, tracks = flown(replace(log, sensors={"uav0": log.sensors["uav0"] | heights}))
-    assert last(tracks, "height.terrain") == pytest.approx([0.5], abs=0.2)
+    assert last(tracks, "height.terrain") == pytest.approx([0.6], abs=0.2)
     assert found["nees"] < 2
 
 

@@ -59,7 +59,7 @@ def test_with_no_imu_the_height_stays_in_doubt_after_a_visit_to_the_plane():
 @pytest.mark.parametrize("end_z", [1.0, 4.0])
 def test_a_robot_that_lingers_in_the_plane_is_followed_to_either_side(end_z, seed):
     def height(seconds):
-        rise, leave = (1 - np.cos(np.pi * np.clip([seconds / 4, (seconds - 14) / 6], 0, 1))) / 2
+        rise, leave = (1 - np.cos(np.pi * np.clip([seconds / 4, (seconds - 16) / 4], 0, 1))) / 2
         return 1.0 + (PLANE_Z - 1.0) * rise + (end_z - PLANE_Z) * leave
 
     start = {"motion": "imu", "initial": {"position": [3, 3, 1], "yaw": 0}}

@@ -14,7 +14,7 @@ from nls_ros.state.layout import POSITION, RADIO_BIAS, axes
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.roster import Roster
 
-_FAULTY = 0.01  # The chance that a given anchor is blocked or misplaced
+_FAULTY = 0.03  # The chance that a given anchor is blocked or misplaced
 _MEAN_ERROR, _SHORT_SHARE = 0.7, 0.2  # m, of such a one; and only a misplaced one reads short.
 _ERRORS = np.linspace(-2.0, 4.0, 41)  # m
 _PRIOR = np.exp(-abs(_ERRORS) / _MEAN_ERROR) * np.where(_ERRORS < 0.0, _SHORT_SHARE, 1.0)

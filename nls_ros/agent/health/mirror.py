@@ -37,6 +37,7 @@ _UNSEEN_HOME, _UNSEEN_LOST = (
     0.5,
     1.5,
 )  # Sigmas of the lasting error, with a known side and with none
+_UNLEVELLED = 10.0  # Times the motion's variance, while a wrong heading may tilt the belief
 _SURE = 0.98  # The chance at which a side becomes the robot's own
 _STEADY = 2.0  # Sigmas of a climb, with which a robot is taken to be passing through
 _WHOLE_AND_LEVEL = np.array([np.ones((3, 3)), np.outer([1, 1, 0], [1, 1, 0])])
@@ -52,6 +53,7 @@ class Mirror:
 
     Attributes:
         chance: That the robot is on the other side of the plane than its estimate.
+        home: The side that it was last sure of: 1 above, -1 below, or 0 if there was none.
     """
 
     def __init__(self, context: Context) -> None:
@@ -68,7 +70,7 @@ class Mirror:
         self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
-        self._home = 0  # The side that it was last sure of, if any
+        self.home = 0
         self.chance = self._added = self._reach = self._lasting = 0.0
 
     @property
@@ -84,7 +86,7 @@ class Mirror:
         """Its height or its climb has been measured, or stated, by other means than ranges."""
         if z_variance < _TELLING**2:
             self._bank = self._last = None
-            self.chance, self._home = 0.0, 0
+            self.chance, self.home = 0.0, 0
 
     def review(
         self,
@@ -94,6 +96,7 @@ class Mirror:
         *,
         resting: bool,
         either_side: bool,
+        lacks_heading: bool,
     ) -> Side | None:
         """Bring the bank up to a belief. Returns the other side, if that has won.
 
@@ -109,13 +112,13 @@ class Mirror:
         if last is None:
             return None
         if is_known and not (self.in_doubt or either_side):
-            self._bank, self._home = None, 1 if height > 0.0 else -1
+            self._bank, self.home = None, 1 if height > 0.0 else -1
             return None
         if (bank := self._bank) is None:
             signs = [[1, 1, 1], [-1, -1, 1]][: 1 + either_side]
             bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
         seconds, sensed, noise = self._motion(last, belief.time_ns)
-        bank.predict(seconds, sensed, noise)
+        bank.predict(seconds, sensed, noise * (_UNLEVELLED if lacks_heading else 1.0))
         bank.slow_down(max(speed, 2.0 * abs(belief.row[_CLIMB])) ** 2 / seconds)
         if measured := separation.squared_height(height):
             square, white, slow, self._lasting = measured
@@ -125,9 +128,9 @@ class Mirror:
         chosen = self._choose(sign, bank.side(-sign)[0], belief)
         height = chosen * abs(height)
         self.chance, mean, variance = bank.side(-chosen)
-        unseen = (_UNSEEN_HOME if self._home else _UNSEEN_LOST) * self._lasting
+        unseen = (_UNSEEN_HOME if self.home else _UNSEEN_LOST) * self._lasting
         self._reach = bank.reach(height, RISK, unseen)
-        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self._home)
+        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self.home)
         self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
@@ -144,8 +147,8 @@ class Mirror:
     def _choose(self, sign: int, chance: float, belief: Body) -> int:
         """The side to be on, for a belief on the side `sign`, whose opposite has a `chance`."""
         if chance < 1.0 - _SURE:
-            self._home = sign
-        if sign == self._home or not self._home:
+            self.home = sign
+        if sign == self.home or not self.home:
             return -sign if chance > _SURE else sign
         _, climb, _ = self._vertical(belief)
         is_passing = sign * climb > _STEADY * math.sqrt(belief.covariance[_CLIMB, _CLIMB])

@@ -23,6 +23,7 @@ _LEAST_EXPLAINED, _SLOPE_RUN = 0.18, 3  # m of range error; reviews in a row
 _PIT = 0.3  # m below the floor
 _FASTEST = 6.0  # m/s, of a fall
 _ACCELERATION = 3.0  # m/s², that may go unnoticed between two readings
+_LAG = 0.1  # s, by which the belief's climb is behind. It is more for a mean of readings.
 _CLIMB = VELOCITY + 2
 
 
@@ -99,13 +100,13 @@ class HeightLearner:
             for part in (earlier, later)
         ]
         seconds = means[1][1] - means[0][1]
-        unsensed = seconds / after  # About the time between two readings
+        unsensed = max(seconds / after, _LAG + _LAG / 4.0 * (after - 1))
         speed_variance = belief.covariance[_CLIMB, _CLIMB] if sensed else self._model.speed**2
         return _Change(
             seconds,
             means[1][0] - means[0][0] - seconds * belief.row[_CLIMB],
             self.sigma**2 * (1.0 / before + 1.0 / after),
-            seconds**2 * (speed_variance + (_ACCELERATION * max(unsensed, 0.1)) ** 2),
+            seconds**2 * (speed_variance + (_ACCELERATION * unsensed) ** 2),
         )
 
     def _stepped(self, metres: float) -> dict[int, float]:

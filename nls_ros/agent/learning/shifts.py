@@ -1,7 +1,6 @@
 """Notice that an IMU's bias has shifted, as it does when the motors start or the sensor warms."""
 
 from collections import deque
-from itertools import compress
 
 import numpy as np
 
@@ -16,9 +15,7 @@ _BIASES = slice(ACCEL_BIAS, GYRO_BIAS + 3)
 _MEMORY = 25  # Reviews
 # Only ranges from above or below show the upward bias, so it does the most harm before it is seen.
 _SHIFTED = np.array([4.0, 4.0, 3.5, 4.0, 4.0, 4.0])  # Sigmas
-_INVOLVED = (
-    2.0  # Sigmas. One bias passes for another at first, so those that have moved all reopen.
-)
+_TURNED = 2.0  # Sigmas, from which the bias about z is reopened with the level ones
 _SLACK = 0.1  # Of a bias's variance, by which linearization alone may move it
 _ACCEL, _GYRO = 0.3, 0.03  # m/s² and rad/s, of a shift
 _UNSEEN, _UNSEEN_TURN = 2.0, 8.0  # s, for which a shift goes unnoticed, and one about z
@@ -29,16 +26,16 @@ def _moved_along(*free: int) -> dict[int, float]:
     return velocity | {POSITION + axis: _ACCEL * _UNSEEN**2 / 2.0 for axis in free}
 
 
-_TILTED = dict.fromkeys(axes(ATTITUDE, 2), _GYRO * _UNSEEN) | _moved_along(0, 1)
-# For each bias: the deviations to add to it, and to what it leads astray
-_DOUBTS = [
-    {ACCEL_BIAS: _ACCEL} | _moved_along(0, 1),
-    {ACCEL_BIAS + 1: _ACCEL} | _moved_along(0, 1),
-    {ACCEL_BIAS + 2: _ACCEL} | _moved_along(2),
-    {GYRO_BIAS: _GYRO} | _TILTED,
-    {GYRO_BIAS + 1: _GYRO} | _TILTED,
-    {GYRO_BIAS + 2: _GYRO, YAW: _GYRO * _UNSEEN_TURN},
-]
+# The deviations to add to the biases, and to what they lead astray. One level bias passes for
+# another at first, so they are reopened together.
+_UPWARD = {ACCEL_BIAS + 2: _ACCEL} | _moved_along(2)
+_LEVEL = (
+    dict.fromkeys(axes(ACCEL_BIAS, 2), _ACCEL)
+    | dict.fromkeys(axes(GYRO_BIAS, 2), _GYRO)
+    | dict.fromkeys(axes(ATTITUDE, 2), _GYRO * _UNSEEN)
+    | _moved_along(0, 1)
+)
+_TURNING = {GYRO_BIAS + 2: _GYRO, YAW: _GYRO * _UNSEEN_TURN}
 
 
 class BiasShifts:
@@ -63,10 +60,10 @@ class BiasShifts:
         self._past.append(now)
         moved, narrowed = (np.array(self._past) - now).transpose(1, 0, 2)
         squares = (moved**2 / (abs(narrowed) + _SLACK * variances + 1e-12)).max(axis=0)
-        if (squares < _SHIFTED**2).all():
+        if not (shifted := squares > _SHIFTED**2).any():
             return None
         self.restart()
-        doubts = compress(_DOUBTS, squares > _INVOLVED**2)
-        return Doubt(
-            belief.time_ns, {state: sigma for own in doubts for state, sigma in own.items()}
-        )
+        sigmas = _UPWARD if shifted[2] else {}
+        if shifted.sum() > shifted[2]:
+            sigmas = sigmas | _LEVEL | (_TURNING if squares[5] > _TURNED**2 else {})
+        return Doubt(belief.time_ns, sigmas)

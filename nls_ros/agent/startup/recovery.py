@@ -28,6 +28,11 @@ def misdirection(now_ns: int, model: MotionModel, metres: float) -> list[Reset]:
     return [Doubt(now_ns, position | velocity | _ATTITUDE_DOUBT)]
 
 
+def side_found(now_ns: int, model: MotionModel) -> Doubt:
+    """Reopen the ranges' errors, which have absorbed some height while its side was unknown."""
+    return Doubt(now_ns, {POSITION + 2: 1.0} | _misled_biases(model))
+
+
 def remedies(
     now_ns: int, belief: Body, model: MotionModel, health: Health, startup: Startup
 ) -> list[Reset]:
