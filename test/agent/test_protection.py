@@ -11,6 +11,7 @@ from nls_ros.analysis.metrics import run_errors, run_promises
 from nls_ros.api import load_scenario, replay, simulate
 from nls_ros.offline.replay.check import checked_replay
 from nls_ros.offline.studies.situations import SITUATIONS, VICTIM
+from nls_ros.swarm.file import with_overrides
 from nls_ros.swarm.samples import SECOND
 from room import HERE, flight, settled
 from support import Fleet
@@ -49,7 +50,8 @@ def test_the_bound_covers_an_anchor_that_no_other_can_check(estimator, seed):
     anchors = [[0, 0, 2], [15, 0, 2], [15, 12, 2]]
     listed = [{"id": f"a{i}", "position": place} for i, place in enumerate(anchors)]
     rover = ("swarm.dimensions=2", "swarm.motion=odometry", "hall=[15, 12, 3]", "speed=0.5")
-    log = flight(20, *rover, f"swarm.anchors={listed}", f"estimator={estimator}", count=1, seed=seed)
+    settings = (*rover, f"swarm.anchors={listed}", f"estimator={estimator}")
+    log = flight(20, *settings, count=1, seed=seed)
     ranges = [replace(own, distance=own.distance + (own.to_id == "a1")) for own in log.ranges]
     run = replay(replace(log, ranges=ranges))
     (promises,) = run_promises(run, run_errors(run, log)).values()
@@ -73,6 +75,16 @@ def test_a_heading_that_is_wrong_or_missing_is_found(name):
         named = [own.robots.keys() for own in checkup.findings if own.fault.kind == "heading"]
         assert named == [{VICTIM}]
         assert run.tracks[VICTIM].yaw_sigmas[-1] < 0.2
+
+
+def test_a_wrong_heading_is_found_with_ranges_to_robots_alone():
+    hanging = SITUATIONS["two_without_anchors"].log(1)
+    turned = (hanging.swarm.robots[3].initial.yaw % (2 * np.pi)) - np.pi
+    swarm = with_overrides(hanging.swarm, [f"robots.3.initial.yaw={turned}"])
+    run = replay(replace(hanging, swarm=swarm))
+    track = run.tracks["uav3"]
+    late, turns = track.times_ns > 12 * SECOND, np.abs(heading_errors(track, hanging.truth["uav3"]))
+    assert (turns < np.maximum(4 * track.yaw_sigmas, 0.35))[late].all()
 
 
 def test_a_sound_heading_stands_among_blocked_ranges():

@@ -26,17 +26,12 @@ _NEAR = 5.0  # Sigmas from the plane, within which a robot may cross it unnotice
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
 _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
-_HOME_ODDS = (
-    4.0  # Robots mostly keep to their side. The estimate relies on that; the bound does not.
-)
-_OWN_SHARE, _LASTING_SHARE = (
-    0.5,
-    0.3,
-)  # Of the belief's own doubt and the lasting error, as a slow one
-_UNSEEN_HOME, _UNSEEN_LOST = (
-    0.5,
-    1.5,
-)  # Sigmas of the lasting error, with a known side and with none
+# Robots mostly keep to their side. The estimate relies on that, and the bound does not.
+_HOME_ODDS = 4.0
+# The shares of the belief's own doubt, and of the ranges' lasting error, that count as a slow error
+_OWN_SHARE, _LASTING_SHARE = 0.5, 0.3
+# The sigmas of that lasting error which the bound allows for, with a known side and with none
+_UNSEEN_HOME, _UNSEEN_LOST = 0.5, 1.5
 _UNLEVELLED = 10.0  # Times the motion's variance, while a wrong heading may tilt the belief
 _SURE = 0.98  # The chance at which a side becomes the robot's own
 _STEADY = 2.0  # Sigmas of a climb, with which a robot is taken to be passing through
@@ -49,7 +44,7 @@ class Mirror:
     """Near the plane a filter picks a side, and afterwards both fit its ranges alike.
 
     So a `HeightBank` runs beside it, while nothing else measures the height. The other side widens
-    what is published for as long as it may be the true one, and replaces the estimate if it wins.
+    what is published for as long as it may be the true one. If it wins, the belief is reflected.
 
     Attributes:
         chance: That the robot is on the other side of the plane than its estimate.
@@ -71,7 +66,7 @@ class Mirror:
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
         self.home = 0
-        self.chance = self._added = self._reach = self._lasting = 0.0
+        self.chance = self._added = self._reach = 0.0
 
     @property
     def in_doubt(self) -> bool:
@@ -98,9 +93,10 @@ class Mirror:
         either_side: bool,
         lacks_heading: bool,
     ) -> Side | None:
-        """Bring the bank up to a belief. Returns the other side, if that has won.
+        """Bring the bank up to a belief. Returns the other side, if the robot is to move there.
 
-        `either_side` says that the mirror image of the belief's start has fitted too.
+        `speed` is the robot's typical one. `either_side` says that the mirror image of the belief's
+        start has fitted too.
         """
         last, plane_z = self._last, self._plane_z
         if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
@@ -120,15 +116,15 @@ class Mirror:
         seconds, sensed, noise = self._motion(last, belief.time_ns)
         bank.predict(seconds, sensed, noise * (_UNLEVELLED if lacks_heading else 1.0))
         bank.slow_down(max(speed, 2.0 * abs(belief.row[_CLIMB])) ** 2 / seconds)
-        if measured := separation.squared_height(height):
-            square, white, slow, self._lasting = measured
-            own = _OWN_SHARE * 2.0 * height * math.sqrt(variances[_Z])
-            bank.update(square, white, math.hypot(slow, own, _LASTING_SHARE * self._lasting))
+        own = 2.0 * math.sqrt(variances[_Z] * (height**2 + 0.5 * variances[_Z]))
+        # With too few ranges to anchors, the belief is all that tells of the distance to the plane.
+        square, white, slow, lasting = separation.squared_height(height) or (height**2, own, own, 0)
+        bank.update(square, white, math.hypot(slow, _OWN_SHARE * own, _LASTING_SHARE * lasting))
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)
         height = chosen * abs(height)
         self.chance, mean, variance = bank.side(-chosen)
-        unseen = (_UNSEEN_HOME if self.home else _UNSEEN_LOST) * self._lasting
+        unseen = (_UNSEEN_HOME if self.home else _UNSEEN_LOST) * lasting
         self._reach = bank.reach(height, RISK, unseen)
         staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self.home)
         self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 
-HEIGHT, CLIMB, BIAS, _ERROR, _SIZE = range(5)  # _ERROR is the measured square's, in sigmas.
+HEIGHT, CLIMB, BIAS, _ERROR, _SIZE = range(5)  # The error is in its own sigmas.
 _BAND = 0.15  # m at the plane. Far from it, that share of the height.
 _SPLIT, _SPLIT_WEIGHTS = np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0]), np.array([1.0, 4.0, 1.0]) / 6.0
 _LEAST_WEIGHT = 1e-7
