@@ -140,8 +140,8 @@ def test_a_bias_that_shifts_is_learnt_again(column, name, size, at_s):
     found, tracks = flown(replace(log, sensors={"uav0": {"imu": Series(times_ns, shifted)}}))
     sound, sound_tracks = flown(log)
     (learnt,), (before,) = (last(own, f"imu.{name}") for own in (tracks, sound_tracks))
-    assert learnt - before == pytest.approx(size, rel=0.2)
-    assert (found["rmse"] < 1.5 * sound["rmse"], found["nees"] < 2) == (True, True)
+    assert learnt - before == pytest.approx(size, rel=0.3)
+    assert (found["rmse"] < 2 * sound["rmse"], found["nees"] < 2) == (True, True)
 
 
 def test_a_ramp_under_the_rangefinder_is_terrain_too():

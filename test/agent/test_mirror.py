@@ -18,7 +18,8 @@ def fly(bench, seconds, height):
         force = (
             GRAVITY + np.diff([height(middle + step) for step in (-0.05, 0, 0.05)], 2)[0] / 0.05**2
         )
-        bench.run(0.1, lambda now: [3, 3, height(now)], force=(0, 0, force), imu_noise=0.5)
+        noise = 0.02 if middle < 1 else 0.5  # The motors start.
+        bench.run(0.1, lambda now: [3, 3, height(now)], force=(0, 0, force), imu_noise=noise)
         if (estimate := bench.agent.estimate()) is not None:
             error = estimate.position[2] - height(bench.now_ns / 1e9)
             assert bench.state != "ready" or abs(error) < estimate.bound
@@ -59,7 +60,9 @@ def test_with_no_imu_the_height_stays_in_doubt_after_a_visit_to_the_plane():
 @pytest.mark.parametrize("end_z", [1.0, 4.0])
 def test_a_robot_that_lingers_in_the_plane_is_followed_to_either_side(end_z, seed):
     def height(seconds):
-        rise, leave = (1 - np.cos(np.pi * np.clip([seconds / 4, (seconds - 16) / 4], 0, 1))) / 2
+        rise, leave = (
+            1 - np.cos(np.pi * np.clip([(seconds - 1) / 4, (seconds - 16) / 4], 0, 1))
+        ) / 2
         return 1.0 + (PLANE_Z - 1.0) * rise + (end_z - PLANE_Z) * leave
 
     start = {"motion": "imu", "initial": {"position": [3, 3, 1], "yaw": 0}}

@@ -80,7 +80,7 @@ def test_a_heading_that_is_wrong_or_missing_is_found(name):
 def test_a_wrong_heading_is_found_with_ranges_to_robots_alone():
     hanging = SITUATIONS["two_without_anchors"].log(1)
     turned = (hanging.swarm.robots[3].initial.yaw % (2 * np.pi)) - np.pi
-    swarm = with_overrides(hanging.swarm, [f"robots.3.initial.yaw={turned}"])
+    swarm = with_overrides(hanging.swarm, [f"robots.uav3.initial.yaw={turned}"])
     run = replay(replace(hanging, swarm=swarm))
     track = run.tracks["uav3"]
     late, turns = track.times_ns > 12 * SECOND, np.abs(heading_errors(track, hanging.truth["uav3"]))

@@ -30,7 +30,7 @@ _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
 _HOME_ODDS = 4.0
 # The shares of the belief's own doubt, and of the ranges' lasting error, that count as a slow error
 _OWN_SHARE, _LASTING_SHARE = 0.5, 0.3
-# The sigmas of that lasting error which the bound allows for, with a known side and with none
+# The sigmas of that lasting error which the bound allows for, and once it has had no side
 _UNSEEN_HOME, _UNSEEN_LOST = 0.5, 1.5
 _UNLEVELLED = 10.0  # Times the motion's variance, while a wrong heading may tilt the belief
 _SURE = 0.98  # The chance at which a side becomes the robot's own
@@ -65,8 +65,8 @@ class Mirror:
         self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
-        self.home = 0
-        self.chance = self._added = self._reach = 0.0
+        self.home, self._was_lost = 0, False
+        self.chance = self._added = self._reach = self._unseen = 0.0
 
     @property
     def in_doubt(self) -> bool:
@@ -81,7 +81,7 @@ class Mirror:
         """Its height or its climb has been measured, or stated, by other means than ranges."""
         if z_variance < _TELLING**2:
             self._bank = self._last = None
-            self.chance, self.home = 0.0, 0
+            self.chance, self._unseen, self.home = 0.0, 0.0, 0
 
     def review(
         self,
@@ -116,24 +116,28 @@ class Mirror:
         seconds, sensed, noise = self._motion(last, belief.time_ns)
         bank.predict(seconds, sensed, noise * (_UNLEVELLED if lacks_heading else 1.0))
         bank.slow_down(max(speed, 2.0 * abs(belief.row[_CLIMB])) ** 2 / seconds)
-        own = 2.0 * math.sqrt(variances[_Z] * (height**2 + 0.5 * variances[_Z]))
+        own = 2.0 * height * math.sqrt(variances[_Z])
         # With too few ranges to anchors, the belief is all that tells of the distance to the plane.
-        square, white, slow, lasting = separation.squared_height(height) or (height**2, own, own, 0)
+        believed = height**2, 2.0 * variances[_Z], own, 0.0
+        square, white, slow, lasting = separation.squared_height(height) or believed
         bank.update(square, white, math.hypot(slow, _OWN_SHARE * own, _LASTING_SHARE * lasting))
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)
         height = chosen * abs(height)
         self.chance, mean, variance = bank.side(-chosen)
-        unseen = (_UNSEEN_HOME if self.home else _UNSEEN_LOST) * lasting
-        self._reach = bank.reach(height, RISK, unseen)
+        self._was_lost |= not self.home
+        self._unseen = (_UNSEEN_LOST if self._was_lost else _UNSEEN_HOME) * lasting
+        self._reach = bank.reach(height, RISK, self._unseen)
         staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self.home)
         self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:
         """The covariance weighs the other side by its chance, and the bound reaches round it."""
-        if self._bank is None:
-            return estimate
+        if self._bank is None:  # What the plane has made of the ranges' offset stays.
+            height = abs(float(estimate.position[2]) - (self._plane_z or 0.0))
+            beyond = math.sqrt(height**2 + self._unseen) - height
+            return replace(estimate, bound=estimate.bound + beyond) if self._unseen else estimate
         covariance = estimate.covariance.copy()
         whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()
         covariance[_Z, _Z] += self._added

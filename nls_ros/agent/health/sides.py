@@ -18,7 +18,7 @@ _WILD_SQUARES = 9.0  # Beyond so many squared sigmas, a measurement counts less 
 
 
 class HeightBank:
-    """Each filter has the height, the climb, the accelerometer's bias, and the ranges' slow error."""
+    """Each filter has the height, the climb, the accelerometer's bias and the ranges' error."""
 
     def __init__(self, means: Floats, covariance: Floats) -> None:
         """Start with equal weights on some rows of the first three states, with one covariance."""

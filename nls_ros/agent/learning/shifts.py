@@ -11,10 +11,11 @@ from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELO
 from nls_ros.swarm.config import Imu
 from nls_ros.swarm.samples import SECOND
 
-_BIASES = slice(ACCEL_BIAS, GYRO_BIAS + 3)
+# A shift of the gyroscope's x or y shows first in the accelerometer's.
+_BIASES = [*axes(ACCEL_BIAS), GYRO_BIAS + 2]
 _MEMORY = 25  # Reviews
 # Only ranges from above or below show the upward bias, so it does the most harm before it is seen.
-_SHIFTED = np.array([4.0, 4.0, 3.5, 4.0, 4.0, 4.0])  # Sigmas
+_SHIFTED = np.array([4.0, 4.0, 3.5, 5.0])  # Sigmas
 _TURNED = 2.0  # Sigmas, from which the bias about z is reopened with the level ones
 _SLACK = 0.1  # Of a bias's variance, by which linearization alone may move it
 _ACCEL, _GYRO = 0.3, 0.03  # m/s² and rad/s, of a shift
@@ -46,7 +47,7 @@ class BiasShifts:
     """
 
     def __init__(self, imu: Imu) -> None:
-        self._walks = np.repeat([imu.accel_bias_walk, imu.gyro_bias_walk], 3) ** 2
+        self._walks = np.repeat([imu.accel_bias_walk, imu.gyro_bias_walk], [3, 1]) ** 2
         self._past: deque[Floats] = deque(maxlen=_MEMORY)
 
     def restart(self) -> None:
@@ -65,5 +66,5 @@ class BiasShifts:
         self.restart()
         sigmas = _UPWARD if shifted[2] else {}
         if shifted.sum() > shifted[2]:
-            sigmas = sigmas | _LEVEL | (_TURNING if squares[5] > _TURNED**2 else {})
+            sigmas = sigmas | _LEVEL | (_TURNING if squares[3] > _TURNED**2 else {})
         return Doubt(belief.time_ns, sigmas)
