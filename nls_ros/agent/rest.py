@@ -5,6 +5,10 @@ for granted only from power-up to the first sign of motion. Later it needs the v
 died down, as when motors stop, and a velocity estimate that allows for zero. A robot that was only
 bumped rests again once it has stayed on its spot, as quiet as before. In every case, ranges to
 anchors, heights or fixes that begin to change overrule the IMU.
+
+A robot that reaches few anchors has only its peers to show that it came up moving, and their ranges
+do not say which end moves. So its first rest is on trial: the estimator is told of it only while
+those ranges stand still, or once the IMU has been steady for longer than flight would leave it.
 """
 
 import math
@@ -40,6 +44,9 @@ _AS_QUIET = 1.3  # Times the scatter at the last rest
 _VIBRATION_MEMORY = 30  # Checks
 _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IMU may wander by
 _CREEP = 0.1  # m/s
+_SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = SECOND, 5 * SECOND
+_TRIAL_SIGMAS = 2.0  # A false alarm only delays a rest.
+_ENOUGH_ANCHORS = 3
 
 
 @dataclass(slots=True)
@@ -74,16 +81,20 @@ class RestDetector:
         self._level = np.zeros(6)  # The mean reading since it became quiet
         # By radio and anchor, or by "" and the axis
         self._trends: dict[tuple[str, str], _Trend] = {}
+        self._peer_trends: dict[tuple[str, str], _Trend] = {}  # By both radios
         self._contradicted = False
         self._resting_scatter = 0.0  # m/s², the accelerometer's at the last rest
         self.has_moved = any(model.robot.initial.velocity)
         self.resting = False
 
     def note(self, sample: Range | PositionEvidence) -> None:
-        """Take a measurement that does not change while the robot stands still."""
+        """Take a measurement that does not change while the robot, and any peer, stands still."""
         if self._quiet_since_ns is None:
             return
+        trends = self._trends
         if isinstance(sample, Range):
+            if sample.to_id not in self._model.sensors.roster.anchors:
+                trends = self._peer_trends
             lengths = [((sample.from_id, sample.to_id), sample.distance, sample.sigma)]
         else:
             lengths = [
@@ -92,7 +103,7 @@ class RestDetector:
             ]
         seconds = (sample.time_ns - self._quiet_since_ns) / SECOND
         for key, metres, sigma in lengths:
-            self._trends.setdefault(key, _Trend()).add(seconds, metres, sigma)
+            trends.setdefault(key, _Trend()).add(seconds, metres, sigma)
 
     def contradict(self) -> None:
         """The estimate has gone astray, perhaps because the robot is not at rest after all."""
@@ -121,8 +132,20 @@ class RestDetector:
         if self.resting:
             seen = _size(scatter[:3])
             self._resting_scatter += (seen - self._resting_scatter) / _VIBRATION_MEMORY
+        if self._is_on_trial(time_ns - self._quiet_since_ns):
+            return None
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
+
+    def _is_on_trial(self, rested_ns: int) -> bool:
+        if self.has_moved or rested_ns > _LONGEST_TRIAL_NS:
+            return False
+        anchors = {anchor for radio, anchor in self._trends if radio}
+        if len(anchors) >= _ENOUGH_ANCHORS or len(self._model.sensors.roster.robots) == 1:
+            return False
+        terms = _slopes(self._peer_trends).values()
+        changing = sum(terms) > len(terms) + _TRIAL_SIGMAS * math.sqrt(2.0 * len(terms))
+        return changing or rested_ns < _SHORTEST_TRIAL_NS
 
     def _is_quiet(self, count: int, mean: Floats, scatter: Floats) -> bool:
         imu = self._model.robot.imu
@@ -149,9 +172,7 @@ class RestDetector:
 
     def _lengths_change(self) -> bool:
         """A χ² test of all the slopes, set so that it is seldom wrong in hours."""
-        terms = {
-            key: t.product**2 / t.squares_s for key, t in self._trends.items() if t.squares_s > 0
-        }
+        terms = _slopes(self._trends)
         links = [key for key in terms if key[0]]
         if len({anchor for _, anchor in links}) > 2:  # One anchor alone may just be blocked.
             _, worst = max(links, key=terms.__getitem__)
@@ -162,6 +183,7 @@ class RestDetector:
         was_resting = self.resting
         self.resting, self.has_moved, self._contradicted = False, True, False
         self._quiet_since_ns, self._windows, self._trends = None, 0, {}
+        self._peer_trends = {}
         if not was_resting:
             return None
         if not overruled:
@@ -227,6 +249,11 @@ class VelocityPriors:
         if speed is not None:
             estimator.add(SpeedPrior(time_ns, period_ns / SECOND, speed))
         return verdict is not None
+
+
+def _slopes(trends: dict[tuple[str, str], _Trend]) -> dict[tuple[str, str], float]:
+    """Each slope in squared sigmas."""
+    return {key: t.product**2 / t.squares_s for key, t in trends.items() if t.squares_s > 0}
 
 
 def _size(scatter: Floats) -> float:

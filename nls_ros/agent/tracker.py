@@ -87,6 +87,8 @@ class Tracker:
             if self.supervisor.claim is not None:
                 self.supervisor.claim.note_range(plain.time_ns)
             self.rest.note(steady)
+        elif isinstance(steady, Range):
+            self.rest.note(steady)
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.rest.note(evidence)
