@@ -139,6 +139,20 @@ class KeepsClocks(ABC):
         """The state that has its clocks, no older than the last `belief`. Not to be changed."""
 
 
+class Network(NamedTuple):
+    """A filter's own state at its last step. Not to be changed."""
+
+    stack: Stack
+    linked_ns: dict[tuple[str, str], int]  # When each two of its bodies have lately ranged
+
+
+class SeesNetwork(ABC):
+    """An estimator that fuses the ranges between other robots too."""
+
+    @abstractmethod
+    def network(self) -> Network: ...
+
+
 class Neighbourhood(NamedTuple):
     stack: Stack  # This robot, then the others
     models: list[MotionModel]

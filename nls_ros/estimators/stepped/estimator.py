@@ -3,7 +3,15 @@
 from array import array
 from dataclasses import dataclass
 
-from nls_ros.estimators.base import WITH_TIMINGS, Context, Estimator, Horizon, KeepsClocks
+from nls_ros.estimators.base import (
+    WITH_TIMINGS,
+    Context,
+    Estimator,
+    Horizon,
+    KeepsClocks,
+    Network,
+    SeesNetwork,
+)
 from nls_ros.estimators.resets import Reset, apply_own
 from nls_ros.estimators.stepped.state import JointState, Member
 from nls_ros.estimators.stepped.step import Step
@@ -28,7 +36,7 @@ class Head:
     own: Stack  # The robot's marginal
 
 
-class SteppedEstimator(Estimator, KeepsClocks):
+class SteppedEstimator(Estimator, KeepsClocks, SeesNetwork):
     """Puts one robot's samples into a window, and predicts from its last step to the present."""
 
     supports = WITH_TIMINGS
@@ -92,6 +100,9 @@ class SteppedEstimator(Estimator, KeepsClocks):
 
     def clock_stack(self, now_ns: int) -> Stack:
         return self._head.state.stack
+
+    def network(self) -> Network:
+        return Network(self._head.state.stack, self._head.state.linked_ns)
 
     def _catch_up(self, stack: Stack, now_ns: int) -> None:
         """Take this robot, a stack's first body, from the head to now on its own sensors."""
