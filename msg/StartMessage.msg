@@ -4,7 +4,7 @@
 Envelope envelope
 uint32 swarm_digest       # As in JointMessage
 string[] audience         # The robots that it is meant for
-uint8 need                # The sender's: 0 for nothing, 1 for its heading, 2 for its position
+uint8 need                # The sender's: 0 for nothing, 1 for its heading, 2 for its position, 3 for a test of its shape
 uint16[] hears            # The robots whose messages reach the sender, and so need no relay
 uint16[] solves           # The robots that the sender is solving for
 uint8[] needs             # One for each report: what its robot needed then

@@ -1,16 +1,17 @@
-"""Decide when a robot must search for its position or its heading."""
+"""Decide when a robot must search for its position or its heading, or test its shape."""
 
 import math
 
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
+from nls_ros.agent.startup.folds.watch import FoldWatch
 from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading
 from nls_ros.agent.startup.restart import Restart
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
 from nls_ros.agent.startup.search.search import Placement, Search
 from nls_ros.agent.startup.startup import Startup
-from nls_ros.estimators.base import Context
+from nls_ros.estimators.base import Context, Estimator, SeesNetwork
 from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import NEVER
@@ -54,6 +55,7 @@ class Finder:
         self._began_ns = now_ns
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
         self.search = Search(context)
+        self.folds = FoldWatch(context)
         self._restart = Restart(context, now_ns)
 
     @property
@@ -72,6 +74,11 @@ class Finder:
     def lacks_heading(self) -> bool:
         return self.search.need == Need.HEADING
 
+    @property
+    def is_testing(self) -> bool:
+        """Whether it searches only to test its estimate against a fold."""
+        return self.search.need == Need.SHAPE
+
     def tell(self, pose: InitialPose) -> None:
         """Search no more for what the robot has been told."""
         self.settling.excuse(pose.time_ns + self._window_ns)
@@ -79,12 +86,14 @@ class Finder:
         if pose.yaw is not None:
             self._restart.close()
             self.has_yaw, self._stated = True, self._on_trial(pose.yaw)
-        still = self._without_heading if self.search.need else Need.NOTHING
+        self.folds.restart(pose.time_ns, stated=True)
+        still = self._without_heading if self._lacks else Need.NOTHING
         self.search.seek(still, pose.time_ns, afresh=True)
 
     def note(self, sample: Measurement, evidence: PositionEvidence | None) -> None:
         if evidence is not None and len(evidence.axes) == 3:
             self.settling.excuse(sample.time_ns + self._window_ns)
+        self.folds.links.note(sample, evidence)
         self.search.note(sample)
 
     def hear_veteran(self, name: str, now_ns: int, resting: bool) -> None:
@@ -102,7 +111,13 @@ class Finder:
             self._distrust(Need.HEADING, now_ns)
 
     def placement(self, now_ns: int) -> Placement | None:
-        if found := self.search.placement(now_ns):
+        found = self.search.placement(now_ns)
+        if found and self.is_testing:
+            if not self.folds.is_refuted_by(found.belief):
+                return None
+            self.has_yaw = False
+        if found:
+            self.folds.restart(now_ns, stated=False)
             self._narrow_ns = now_ns
             self.settling.excuse(now_ns)
             if found.has_heading:
@@ -120,7 +135,7 @@ class Finder:
 
         `belief` is a recent one, if measurements have confirmed its position.
         """
-        if not self._restart.hear(self.search.own_copies(), now_ns) or not self.search.need:
+        if not self._restart.hear(self.search.own_copies(), now_ns) or not self._lacks:
             return None
         if not startup.level or (self._told_ns is not None and not has_moved):
             return None  # One that stands where it was told starts as at power-up.
@@ -164,6 +179,14 @@ class Finder:
             self.has_yaw = False
             self.search.seek(Need.POSITION, now_ns)
 
+    def test_shape(self, estimator: Estimator, belief: Body, now_ns: int) -> None:
+        """Watch for a fold, and search beside the running filter while one is to be tested."""
+        if not isinstance(estimator, SeesNetwork):
+            return
+        self.folds.review(estimator.network(), belief)
+        if not self._lacks:
+            self.search.seek(Need.SHAPE if self.folds.wants_test(now_ns) else Need.NOTHING, now_ns)
+
     def try_heading(self, now_ns: int, belief: Body, squares: float, *, astray: bool) -> bool:
         """Search for the heading if the estimate has gone `astray`, or a stated one fails.
 
@@ -174,9 +197,9 @@ class Finder:
             return False
         if (stated := self._stated) is not None:
             stated.note(belief, squares)
-            self._stated = stated if stated.is_on_trial or self.search.need else None
+            self._stated = stated if stated.is_on_trial or self._lacks else None
         failed = stated is not None and stated.has_failed and self.has_yaw
-        if not (astray or failed) or self._model.batch is None or self.search.need:
+        if not (astray or failed) or self._model.batch is None or self._lacks:
             return False
         self._distrust(Need.HEADING, now_ns)
         return True
@@ -233,6 +256,11 @@ class Finder:
         doubts = (own.sigmas.get(POSITION, 0.0) for own in remedies if isinstance(own, Doubt))
         lost = self._model.learns and max(doubts, default=0.0) > self._lost_sigma
         return again or lost or health.window.has_short_ranges
+
+    @property
+    def _lacks(self) -> bool:
+        """Whether it searches for something that it does not have."""
+        return self.is_searching or self.lacks_heading
 
     @property
     def _without_heading(self) -> Need:

@@ -17,6 +17,7 @@ from nls_ros.swarm.samples import SECOND
 
 SLOT_NS = SECOND // 2
 WINDOW_SLOTS = 40
+UNSENSED_SLOTS = 12  # The window of a group in which a robot moves with no sensor of it
 SILENT_SLOTS = 4  # After these a robot is taken to be gone
 LARGEST_GROUP = 16
 _MOST_KEPT = 64  # Robots
@@ -29,6 +30,7 @@ class Need(IntEnum):
     NOTHING = 0
     HEADING = 1
     POSITION = 2
+    SHAPE = 3  # It has an estimate, which is to be tested against its folds.
 
 
 class Slot(NamedTuple):
@@ -68,7 +70,7 @@ class Archive:
         roster, slot_now = self._roster, now_ns // SLOT_NS
         if report.robot >= len(roster.robots):
             raise Dropped(drops.UNKNOWN_ROBOT)
-        if not Need.NOTHING <= need <= Need.POSITION:
+        if not Need.NOTHING <= need <= max(Need):
             raise Dropped(drops.malformed("start message has an unknown need"))
         if max(report.step, report.life_ns // SLOT_NS) > slot_now + _AHEAD_SLOTS:
             raise Dropped(drops.CLOCK_AHEAD)

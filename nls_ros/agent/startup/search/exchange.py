@@ -93,6 +93,14 @@ class Exchange:
         relayed = [own for own in self._news if any(own[0].robot not in one for one in direct)]
         self._copies = {robot: left - 1 for robot, left in self._copies.items() if left > 0}
         placements = tuple(self.placements[robot] for robot in self._copies)
+        said = [self._heard[name][1] for name in askers]
+        if {need, *(own.need for own in said)} <= {Need.NOTHING, Need.SHAPE}:
+            # A test shares the link with running filters. It sends nothing twice, and passes on
+            # only what a solver, or a robot that has been found, cannot hear for itself.
+            unheard = {robot for own in said for robot in own.solves if robot not in own.hears}
+            reports, relayed = reports[-1:], [own for own in relayed if own[0].robot in unheard]
+            placements = tuple(own for own in placements if solves or self._is_unheard(own.robot))
+            self._copies = {}
         self._news = []
         if not audience:
             return None
@@ -110,11 +118,16 @@ class Exchange:
             placements,
         )
 
+    def _is_unheard(self, robot: int) -> bool:
+        """Whether a robot's solver, if this one knows of it, does not hear it."""
+        said = [message for _, message in self._heard.values() if robot in message.solves]
+        return not any(robot in message.hears for message in said)
+
     def _check(self, message: StartMessage) -> None:
         if message.swarm_digest != self._roster.digest:
             raise Dropped(drops.OTHER_SWARM_FILE)
         lists = (message.audience, message.hears, message.solves, message.needs, message.placements)
         if len(message.needs) != len(message.reports) or max(map(len, lists)) > _MOST_PARTS:
             raise Dropped(drops.WRONG_SIZE)
-        if message.need > Need.POSITION:
+        if message.need > max(Need):
             raise Dropped(drops.malformed("start message has an unknown need"))

@@ -34,6 +34,8 @@ class Release:
         seekers = [robot for robot, track in enumerate(problem.tracks) if track.history.need]
         found = [robot for robot in seekers if problem.tracks[robot].name in found_ns]
         longest_ns = now_ns - min(found_ns.values(), default=now_ns)
+        if all(problem.tracks[robot].history.need == Need.SHAPE for robot in seekers):
+            return found  # They fly on their estimates, so a wrong one is not left waiting.
         if problem.evidence.borrowed:
             wait_ns = _SHORT_WAIT_NS
         else:
@@ -51,7 +53,7 @@ class Release:
         for robot, track in enumerate(problem.tracks):
             need, name = track.history.need, track.name
             has_heading = math.isfinite(verdict.heading_sigmas[robot])
-            if need and not verdict.doubts[robot] and (need == Need.POSITION or has_heading):
+            if need and not verdict.doubts[robot] and (need != Need.HEADING or has_heading):
                 found_ns[name] = self._found_ns.get(name, now_ns)
                 if verdict.sigmas[robot] < _SHARP:
                     sharp_ns[name] = self._sharp_ns.get(name, now_ns)

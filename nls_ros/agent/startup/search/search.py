@@ -68,10 +68,12 @@ class Search:
 
     @property
     def askers(self) -> dict[str, int]:
-        """The robots that are asking this one, with when each began to search."""
+        """The robots that ask this one for what they lack, with when each began to search."""
         histories = self._exchange.archive.histories
         names = sorted(self._exchange.askers.intersection(histories))
-        return {name: histories[name].life_ns for name in names}
+        return {
+            name: histories[name].life_ns for name in names if histories[name].need != Need.SHAPE
+        }
 
     def ask_also(self, name: str) -> None:
         """Address a robot in any search, though this one may have no range of its own to it."""

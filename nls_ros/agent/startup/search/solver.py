@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from nls_ros.agent.startup.search import handover
-from nls_ros.agent.startup.search.archive import SLOT_NS, WINDOW_SLOTS, History, Need
+from nls_ros.agent.startup.search.archive import (
+    SLOT_NS,
+    UNSENSED_SLOTS,
+    WINDOW_SLOTS,
+    History,
+    Need,
+)
 from nls_ros.agent.startup.search.evidence import gather
 from nls_ros.agent.startup.search.frame import OwnFrame, has_no_frame
 from nls_ros.agent.startup.search.problem import Problem, Work
@@ -22,10 +28,10 @@ from nls_ros.swarm.samples import SECOND
 _EFFORT = 1500.0  # Millions of operations a second
 _LONGEST_STEP_NS = SECOND // 10  # That one step may work for
 _TRACK_EFFORT = 0.5  # For each knot
-_UNSENSED_SLOTS = 12  # The window of a group in which a robot moves with no sensor of it
 _FOUNDING_SLOTS = 6  # For so long the first robot listens for a frame, before it makes one.
 _EAGER_NS = 30 * SECOND  # After this, pauses between rounds grow
 _SHORTEST_PAUSE_NS, _LONGEST_PAUSE_NS = SECOND, 5 * SECOND
+_TEST_PAUSE_NS = 2 * SECOND  # The first, if every robot has an estimate already
 
 
 class Solver:
@@ -48,6 +54,8 @@ class Solver:
         frozen = [replace(history, slots=history.slots.copy()) for history in group]
         self._round = self._run(sorted(frozen, key=lambda own: own.model.robot.name), end)
         pause_ns = (now_ns - self._began_ns - _EAGER_NS) // 10
+        if {own.need for own in group} <= {Need.NOTHING, Need.SHAPE}:
+            pause_ns = _TEST_PAUSE_NS + (now_ns - self._began_ns) // 10
         self._next_round_ns = now_ns + min(max(pause_ns, _SHORTEST_PAUSE_NS), _LONGEST_PAUSE_NS)
 
     def work(self, now_ns: int) -> list[JointBelief]:
@@ -67,7 +75,7 @@ class Solver:
     def _run(self, group: list[History], end: int) -> Work[list[JointBelief]]:
         unsensed = any(own.need and own.model.batch is None and own.model.speed for own in group)
         oldest = min(min(own.slots) for own in group if own.need)
-        start = max(oldest, end - (_UNSENSED_SLOTS if unsensed else WINDOW_SLOTS))
+        start = max(oldest, end - (UNSENSED_SLOTS if unsensed else WINDOW_SLOTS))
         tracks: list[Track] = []
         for history in group:
             if track := reckon(history, start, end - start + 1):
@@ -86,7 +94,8 @@ class Solver:
         winners, placements = self._release.due(problem, verdict, self._now_ns), []
         if not winners:
             return []
-        self._next_round_ns = self._now_ns + SECOND  # For them to say that they need no more
+        if any(tracks[robot].history.need != Need.SHAPE for robot in winners):
+            self._next_round_ns = self._now_ns + SECOND  # For them to say that they need no more
         bodies = handover.beliefs(problem, best, verdict, winners)
         for robot, body in zip(winners, bodies, strict=True):
             history = tracks[robot].history
