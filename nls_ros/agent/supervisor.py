@@ -57,6 +57,7 @@ class Supervisor:
         if self._model.speed:  # A robot that cannot move crosses nothing.
             self.mirror.note(belief)
         health, finder, learner = self._health, self._finder, self._learner
+        finder.test_shape(estimator, belief, now_ns)
         if learner is not None:
             trusted = not (health.window.astray or finder.is_searching)
             for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):

@@ -168,7 +168,7 @@ class Tracker:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
             estimate = self.output.estimate(belief, self.supervisor.separation.metres)
-            self._estimate = self.supervisor.mirror.widen(estimate)
+            self._estimate = self.supervisor.mirror.widen(self.finder.folds.widen(estimate))
         return self._estimate
 
     def neighbours(self) -> list[Neighbour]:
@@ -255,12 +255,14 @@ class Tracker:
         if trusted and not finder.is_searching and isinstance(self.estimator, SeesNeighbours):
             offer_copies(finder.search, self.estimator, self.context, now_ns)
         outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
+        is_test = finder.is_testing
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
             self.supervisor.mirror.settle()  # The search has tried both sides.
             if self.estimator is not None:
                 for change in relocation(placement.as_pose(), self._model, far_off=False):
                     self.estimator.add(change)
+                self.supervisor.resets += is_test  # Any other search follows a counted one.
                 self.supervisor.judge_afresh(now_ns, stated=False)
             else:
                 startup.backlog.clear()  # The search has used it.
