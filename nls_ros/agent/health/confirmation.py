@@ -92,6 +92,11 @@ class Confirmation:
         self.pending = not (at_once or (tried and enough))
 
     @property
+    def is_disputed(self) -> bool:
+        """Whether a measurement has contradicted the position that is still to be confirmed."""
+        return self.pending and self._disputed
+
+    @property
     def adrift(self) -> bool:
         """Whether nothing ties it to the anchors yet, not even a chain of other robots."""
         tied = self._in_world or False in self._said()
