@@ -86,7 +86,7 @@ class Finder:
         if pose.yaw is not None:
             self._restart.close()
             self.has_yaw, self._stated = True, self._on_trial(pose.yaw)
-        self.folds.restart(pose.time_ns, stated=True)
+        self.folds.restart(pose.time_ns)
         still = self._without_heading if self._lacks else Need.NOTHING
         self.search.seek(still, pose.time_ns, afresh=True)
 
@@ -117,7 +117,7 @@ class Finder:
                 return None
             self.has_yaw = False
         if found:
-            self.folds.restart(now_ns, stated=False)
+            self.folds.restart(now_ns)
             self._narrow_ns = now_ns
             self.settling.excuse(now_ns)
             if found.has_heading:
@@ -161,6 +161,8 @@ class Finder:
         """Search again if the robot has been carried, was told a wrong pose, or is lost."""
         relocated = any(isinstance(remedy, InitialPose) for remedy in remedies)
         told = self._told_ns is not None
+        if health.confirmation.is_disputed:
+            self.folds.contest()
         if relocated:
             self.settling.excuse(now_ns + 1)
         elif self._model.speed:

@@ -59,7 +59,7 @@ class FoldWatch:
         self._dispute_ns = SLOT_NS * (UNSENSED_SLOTS if model.batch is None else WINDOW_SLOTS)
         self._rivals: dict[Hinge, _Rival] = {}
         self._belief: Body | None = None  # At the last review
-        self._is_stated = model.robot.initial.position is not None  # And not yet judged
+        self._is_contested = False  # A stated position, since it was last judged
         self._variance = 0.0  # The position's widest, of late
         self._judged_ns = self._found_ns = NEVER
         self._hung_ns = self._disputed_ns = FOREVER  # Since when
@@ -116,9 +116,13 @@ class FoldWatch:
         }
         return False
 
-    def restart(self, now_ns: int, *, stated: bool) -> None:
+    def contest(self) -> None:
+        """A range has contradicted the stated position. On few links a filter soon bends to fit."""
+        self._is_contested = True
+
+    def restart(self, now_ns: int) -> None:
         """The robot has been told a pose, or else found by a search, which has tried its folds."""
-        self._rivals, self._variance, self._is_stated = {}, 0.0, stated
+        self._rivals, self._variance, self._is_contested = {}, 0.0, False
         self._found_ns, self._disputed_ns = now_ns, FOREVER
 
     def widen(self, estimate: Estimate) -> Estimate:
@@ -141,8 +145,7 @@ class FoldWatch:
             elif (image := self._image(stack, hinge)).roughness < _FLAT:
                 hangs = True
                 overlaps = image.separation < self._overlap or abs(image.height) < width
-                # One robot's statement may be wrong. Those of several are hardly all mirrored.
-                is_unproven = self._is_stated and len(hinge.part) == 1
+                is_unproven = self._is_contested and len(hinge.part) == 1
                 if overlaps or is_unproven or hinge in self._rivals:
                     rival = self._rivals.setdefault(hinge, _Rival(image.shift, now_ns))
                     stated_reach = max(2.0 * abs(image.height), image.nearest) * is_unproven
@@ -151,7 +154,7 @@ class FoldWatch:
         oldest_ns = now_ns - _UNHINGED_NS
         self._rivals = {key: own for key, own in self._rivals.items() if own.flat_ns > oldest_ns}
         self._disputed_ns = self._disputed_ns if _FINDING in self._rivals else FOREVER
-        self._is_stated, self._judged_ns = False, now_ns
+        self._is_contested, self._judged_ns = False, now_ns
         self._hung_ns = min(self._hung_ns, now_ns) if hangs else FOREVER
 
     def _follow(self, stack: Stack, seconds: float) -> None:
