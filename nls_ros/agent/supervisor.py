@@ -67,6 +67,7 @@ class Supervisor:
         self.belief = belief
         self.separation.review(belief)
         health, finder, learner = self._health, self._finder, self._learner
+        finder.test_shape(estimator, belief, now_ns)
         if learner is not None:
             self._expose(estimator, now_ns)
             trusted = not (health.window.astray or finder.is_searching)
