@@ -21,7 +21,8 @@ from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
 _LONGEST_DELAY = 0.2  # s; `nls check` finds longer ones.
-_DELAY_STEP = 1.5  # A delay is reopened at so many deviations, and as it grows by this factor.
+_SKIDDING = 0.12, 0.25, 0.2  # Of a turn, as in `Learner._unusual`
+_REOPENING = 1.5  # A delay is reopened at so many deviations, and as it grows by this factor.
 _SETTLED_NS = 2 * SECOND  # For which an estimate is trusted before start-up relies on it
 
 
@@ -39,7 +40,11 @@ class Learner:
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
-        self._usual_delay = _DELAY_STEP * self._ranging.delay_sigma
+        # By state: the size at which it is next reopened, the largest such, and the doubt to add
+        delay = self._ranging.delay_sigma
+        self._unusual = {layout.RANGE_DELAY: (_REOPENING * delay, _LONGEST_DELAY, 2.0 * delay)}
+        if model.robot.motion == "odometry":
+            self._unusual[YAW_RATE_GAIN] = _SKIDDING
         self._reviewed_ns = NEVER
         self._trusted_ns: int | None = None  # Since when
         self._settled = self._candidate = model.constants.row
@@ -101,14 +106,15 @@ class Learner:
         )
         if shift := self._shifts and self._shifts.review(belief):
             self.motion.abandon()
-        return [doubt for doubt in (slope, shift, self._reopen_delay(belief)) if doubt]
+        return [doubt for doubt in (slope, shift, self._reopen(belief)) if doubt]
 
-    def _reopen_delay(self, belief: Body) -> Doubt | None:
-        """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
-        if not 0.0 < self._usual_delay < min(abs(belief.row[layout.RANGE_DELAY]), _LONGEST_DELAY):
-            return None
-        self._usual_delay *= _DELAY_STEP
-        return Doubt(belief.time_ns, {layout.RANGE_DELAY: 2.0 * self._ranging.delay_sigma})
+    def _reopen(self, belief: Body) -> Doubt | None:
+        """Reopen a delay or a gain that has left its prior, which would hold it back for long."""
+        sigmas = {}
+        for state, (usual, largest, sigma) in self._unusual.items():
+            if 0.0 < usual < min(abs(belief.row[state]), largest):
+                self._unusual[state], sigmas[state] = (_REOPENING * usual, largest, sigma), sigma
+        return Doubt(belief.time_ns, sigmas) if sigmas else None
 
     def figures(self, belief: Body) -> dict[str, float]:
         """All that has been learnt, on top of what was stated. Most names are keys of the file."""
