@@ -10,7 +10,7 @@ from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
 from nls_ros.agent.startup.recovery import misdirection, relocation, remedies, side_found
 from nls_ros.agent.startup.startup import Startup
-from nls_ros.estimators.base import Context, Cooperative, Estimator
+from nls_ros.estimators.base import Context, Cooperative, Estimator, SeesNetwork
 from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.inputs import NEVER
@@ -58,14 +58,15 @@ class Supervisor:
         return max(self.separation.metres, self._finder.unseen_metres, sloped)
 
     def note_range(self, sample: Range) -> None:
-        """Take a range to an anchor as the estimator gets it, with its learnt sigmas."""
+        """Take a range as the estimator gets it, with its learnt sigmas."""
         if self.belief is not None and self.belief.time_ns > self._jumped_ns:
             self.separation.note(sample, self.belief)
 
     def review(self, estimator: Estimator, belief: Body, now_ns: int, period_ns: int) -> None:
         self._take_innovations()
         self.belief = belief
-        self.separation.review(belief)
+        is_joint = isinstance(estimator, SeesNetwork) and self._context.roster.is_anchored
+        self.separation.review(belief, estimator.with_anchors(now_ns) if is_joint else None)
         health, finder, learner = self._health, self._finder, self._learner
         finder.test_shape(estimator, belief, now_ns)
         if learner is not None:

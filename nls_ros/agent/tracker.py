@@ -234,7 +234,7 @@ class Tracker:
             return
         for item in self.learner.weigh(sample, self.supervisor.belief):
             estimator.add(item)
-            if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
+            if isinstance(item, Range):
                 self.supervisor.note_range(item)
 
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:

@@ -42,7 +42,7 @@ def test_one_that_is_bumped_as_it_starts_keeps_its_heading():
 
 
 def test_wheels_that_overstate_turns_by_half_leave_the_heading_right():
-    log = flight(20, "swarm.motion=odometry", "swarm.dimensions=2", "rates.ranges=20", count=1)
+    log = flight(40, "swarm.motion=odometry", "swarm.dimensions=2", "rates.ranges=20", count=1)
     times_ns, values = log.sensors["uav0"]["odometry"]
     log = replace(log, sensors={"uav0": {"odometry": Series(times_ns, values * [1, 1, 1, 1.5])}})
     run = replay(log)
