@@ -117,7 +117,7 @@ class Agent:
 
     def status(self) -> Status:
         """How far the estimate can be trusted, and why."""
-        return decide_status(self._tracker, self._screen.motion_aside_ns, self._screen.suspect())
+        return decide_status(self._tracker, self._screen.motion_aside_ns, self._screen.doubt())
 
     def faults(self) -> list[Fault]:
         """What is wrong with its set-up. Call it each second, to have the anchors judged."""

@@ -72,7 +72,10 @@ class Supervisor:
         if learner is not None:
             self._expose(estimator, now_ns)
             trusted = not (health.window.astray or finder.is_searching)
-            for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):
+            resting, frail = self._rest.resting, self.mirror.is_near
+            for reopening in learner.review(
+                belief, trusted=trusted, resting=resting, is_frail=frail
+            ):
                 estimator.add(reopening)
                 if VELOCITY in reopening.sigmas:  # A wrong heading passes for a shifted bias.
                     finder.refute_heading()

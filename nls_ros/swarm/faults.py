@@ -17,6 +17,7 @@ REMEDIES = {
     "odometry": "Give the twist in the body frame, in m/s and rad/s.",
     "at odds": "Check the sensor's unit and frame.",
     "heading": "Correct `initial.yaw`, or leave it out.",
+    "swapped robots": "Check each robot's radio ids, and put it on its own pad.",
     "swapped anchors": "Exchange their ids or their positions in the swarm file.",
     "anchor": "Measure its position again or run `nls survey`, and clear its line of sight.",
     "range bias": "Run `nls calibrate`, and check the radios' antenna delays.",

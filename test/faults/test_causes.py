@@ -1,6 +1,7 @@
 """A fault names the cause that the evidence supports, or says that it cannot tell."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -8,6 +9,8 @@ from nls_ros.agent.health.audit import AnchorAudit
 from nls_ros.analysis.findings import Findings
 from nls_ros.api import Range
 from nls_ros.motion.models import motion_model
+from nls_ros.offline.replay.check import checked_replay
+from nls_ros.offline.studies.situations import SITUATIONS
 from nls_ros.swarm.faults import fault as make_fault
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND
@@ -68,3 +71,19 @@ def test_anchors_at_different_heights_are_not_said_to_lie_in_one_plane():
     bench.run(2, (11, 3, 0))
     (fault,) = bench.agent.faults()
     assert (fault.kind, "one plane" in fault.text) == ("mirror", False)
+
+
+def test_robots_whose_radios_are_swapped_are_named_and_never_ready():
+    log = SITUATIONS["sound"]._replace(settings=("duration=12", "count=3")).log(0)
+    other = {"r0": "r1", "r1": "r0"}
+    ranges = [
+        replace(
+            own, from_id=other.get(own.from_id, own.from_id), to_id=other.get(own.to_id, own.to_id)
+        )
+        for own in log.ranges
+    ]
+    run, checkup = checked_replay(replace(log, ranges=ranges))
+    assert ["ready" in track.states for track in run.tracks.values()] == [False, False, True]
+    named = {own.fault.kind for own in checkup.findings}
+    assert "swapped robots" in named
+    assert not named & {"imu", "anchor frame"}

@@ -73,9 +73,14 @@ class Mirror:
         return self.chance > RISK
 
     @property
+    def is_near(self) -> bool:
+        """Whether the robot is near the plane, and nothing else measures its height."""
+        return self._bank is not None
+
+    @property
     def is_decided(self) -> bool:
         """Whether the bank has been tried, and leaves the other side no chance."""
-        return self._bank is not None and not self.in_doubt
+        return self.is_near and not self.in_doubt
 
     def settle(self, z_variance: float = 0.0) -> None:
         """Its height or its climb has been measured, or stated, by other means than ranges."""

@@ -20,11 +20,11 @@ _ECHOING = (
 USE_JOINT = "; use the estimator joint, or spbp with fusion: conservative"  # A warning's end
 
 
-def decide_status(tracker: Tracker, motion_aside_ns: int, suspect: str) -> Status:
+def decide_status(tracker: Tracker, motion_aside_ns: int, doubt: str) -> Status:
     """The worst state for which there is a reason, or else `ready`.
 
     `motion_aside_ns` is the time of the last IMU or odometry reading that was set aside.
-    `suspect` names a sensor that is still fused, though the evidence leans against it.
+    `doubt` is the screen's, of sensors that are still fused.
     """
     belief, finder, confirmation = tracker.belief(), tracker.finder, tracker.health.confirmation
     search = finder.search.doubt if finder.is_searching and tracker.startup.level else ""
@@ -47,8 +47,8 @@ def decide_status(tracker: Tracker, motion_aside_ns: int, suspect: str) -> Statu
         return Status("degraded", reason, warning)
     if finder.settling.in_doubt and not relative:
         return Status("degraded", "the position has only just narrowed, and may be off", warning)
-    if suspect:
-        return Status("degraded", f"{suspect} may be at odds with the other sensors", warning)
+    if doubt:
+        return Status("degraded", doubt, warning)
     reason = _joined("the heading is not known yet" * finder.lacks_heading, _RELATIVE * relative)
     return Status("ready", reason, warning) if reason or warning else _READY
 

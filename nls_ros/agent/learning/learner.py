@@ -80,16 +80,16 @@ class Learner:
         if self._shifts is not None:
             self._shifts.restart()
 
-    def review(self, belief: Body, *, trusted: bool, resting: bool) -> list[Doubt]:
+    def review(self, belief: Body, *, trusted: bool, resting: bool, is_frail: bool) -> list[Doubt]:
         """Learn from the latest belief, and return what to doubt of it.
 
-        One that is not `trusted` teaches only the white noise.
+        One that is not `trusted` teaches only the white noise. `is_frail` is as in `Travel`.
         """
         now_ns = belief.time_ns
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return []
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
-        self.travel.note(belief)
+        self.travel.note(belief, is_frail=is_frail)
         self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None

@@ -4,6 +4,7 @@ from nls_ros.agent.health.statistics import UWB, Sources
 from nls_ros.agent.screening import retraction
 from nls_ros.agent.screening.frozen import Frozen
 from nls_ros.agent.screening.motion import MotionTrial
+from nls_ros.agent.screening.pads import Pads
 from nls_ros.agent.screening.places import PlaceTrial
 from nls_ros.agent.screening.reckoning import KNOT_NS, MOST_KNOTS, Reckoning
 from nls_ros.agent.screening.reference import Reference
@@ -47,6 +48,7 @@ class Screen:
         self._trials: dict[str, MotionTrial | PlaceTrial] = {}  # Both kinds, by sensor
         if self._motion is not None:
             self._trials[model.robot.motion] = self._motion
+        self._pads = Pads(model, now_ns)
         self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
         self.motion_aside_ns = NEVER  # The time of the last motion reading that was kept back
@@ -99,6 +101,9 @@ class Screen:
             self._reckoning.note_rest(now_ns, period_ns)
         for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
             self._retract_frozen(name, now_ns, seconds)
+        is_sound = not (tracker.finder.lacks_heading or self._suspect or (motion and motion.fault))
+        is_sound &= now_ns - tracker.health.judged_from_ns > SECOND
+        self._pads.review(belief, now_ns, period_ns, resting=tracker.rest.resting, fits=is_sound)
         if belief is None:
             return None
         if self._may_lack_heading and tracker.context.inputs.latest_ns != NEVER:
@@ -129,11 +134,18 @@ class Screen:
             tracker.add_motion(times_ns[recent], values[recent])
 
     def faults(self, now_ns: int) -> list[Fault]:
-        return self._frozen.faults(now_ns) + [
-            own.fault for own in self._trials.values() if own.fault
-        ]
+        # With another robot's ranges, any sensor seems to be at odds.
+        at_odds = self._pads.faults or [own.fault for own in self._trials.values() if own.fault]
+        return self._frozen.faults(now_ns) + at_odds
 
-    def suspect(self) -> str:
+    def doubt(self) -> str:
+        """Why its sensors are not to be flown on, although they are still fused. Mostly empty."""
+        if self._pads.faults:
+            return self._pads.faults[0].text
+        return (name := self._suspect) and f"{name} may be at odds with the other sensors"
+
+    @property
+    def _suspect(self) -> str:
         """The name of a sensor that is still fused, though the evidence leans against it."""
         since_ns = self._reviewed_ns - _SUSPICION_NS
         trials = self._trials.items()
@@ -150,7 +162,7 @@ class Screen:
         return False
 
     def _is_trial_due(self, now_ns: int) -> bool:
-        suspect = self.suspect()
+        suspect = self._suspect
         is_watchful = suspect or now_ns - self._began_ns <= _FIRST_NS
         is_watchful = is_watchful or any(trial.fault for trial in self._trials.values())
         is_watchful = is_watchful or (self._motion is not None and self._motion.leans_away)

@@ -24,7 +24,8 @@ _FLAT = 0.25  # m, of roughness
 _OVERLAP, _UNSENSED_OVERLAP = 4.0, 12.0
 _COLLAPSE = 4.0  # A quick fall in variance, in which a filter may settle anywhere
 _FADING = 0.7  # In each period, of the variance that the fall is counted from
-_UNHINGED_NS = 10 * SECOND  # Of further links, which would have exposed a fold
+_UNHINGED_NS = 3 * SECOND  # Of further links, which would have exposed a fold
+_FINDING_NS = 10 * SECOND  # For which a search's finding stays a rival
 _CHANCE = 0.1  # Of an image, in the covariance. The bound covers it whatever its chance.
 _ELSEWHERE = 16.0  # Squared sigmas, of a search's finding from the estimate
 _TOLD_APART = 6.0  # And of an image, beyond that. A search takes any nearer fit for the same.
@@ -151,8 +152,11 @@ class FoldWatch:
                     stated_reach = max(2.0 * abs(image.height), image.nearest) * is_unproven
                     rival.flat_ns = now_ns
                     rival.least_reach = max(rival.least_reach, width, stated_reach)
-        oldest_ns = now_ns - _UNHINGED_NS
-        self._rivals = {key: own for key, own in self._rivals.items() if own.flat_ns > oldest_ns}
+        self._rivals = {
+            hinge: own
+            for hinge, own in self._rivals.items()
+            if now_ns - own.flat_ns < (_FINDING_NS if hinge == _FINDING else _UNHINGED_NS)
+        }
         self._disputed_ns = self._disputed_ns if _FINDING in self._rivals else FOREVER
         self._is_contested, self._judged_ns = False, now_ns
         self._hung_ns = min(self._hung_ns, now_ns) if hangs else FOREVER

@@ -1,0 +1,53 @@
+"""Doubt a robot that its ranges put on another's pad, since they may be the other's ranges."""
+
+import math
+
+from nls_ros.motion.base import MotionModel
+from nls_ros.state.body import Body
+from nls_ros.state.layout import MANOEUVRE, VELOCITY, axes
+from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.samples import SECOND, OdometryBatch
+
+_ON_PAD = 0.9  # m
+_CREEP, _UNDER_WAY = 0.05, 0.3  # m/s
+_TEXT = "its ranges put it on the pad of {}, so the robots or their radios are swapped"
+_START_NS, _PROOF_NS = 3 * SECOND, 6 * SECOND
+
+
+class Pads:
+    """At rest, two robots on each other's pads look just like two whose radios' ids are swapped.
+
+    The second is no fault that a filter can live with: each robot would follow the other. So the
+    doubt stands until the robot's own motion has fitted its ranges for a while.
+
+    Attributes:
+        faults: The doubt, while it stands.
+    """
+
+    def __init__(self, model: MotionModel, now_ns: int) -> None:
+        self._pads = {own.name: own.initial.position for own in model.sensors.roster.swarm.robots}
+        own = self._pads.pop(model.robot.name)
+        # A robot with no sensor of its motion is whatever carries its radio.
+        self._own = own if model.batch is not None and model.learns else None
+        self._has_odometry = model.batch is OdometryBatch
+        self._began_ns, self._proved_ns = now_ns, 0
+        self.faults: list[Fault] = []
+
+    def review(
+        self, belief: Body | None, now_ns: int, period_ns: int, *, resting: bool, fits: bool
+    ) -> None:
+        """`fits` says that it has a heading, has not just jumped, and trusts its motion sensor."""
+        if belief is None or self._own is None:
+            self._began_ns = now_ns
+            return
+        if self._has_odometry:
+            resting = math.hypot(*belief.row[axes(MANOEUVRE, 2)]) < _CREEP
+        if now_ns - self._began_ns < _START_NS and resting:
+            place = belief.row[:3].tolist()
+            near = [n for n, pad in self._pads.items() if pad and math.dist(place, pad) < _ON_PAD]
+            found = [fault("swapped robots", name, _TEXT.format(name)) for name in near[:1]]
+            self.faults = (found or self.faults) if math.dist(place, self._own) > _ON_PAD else []
+        is_under_way = math.hypot(*belief.row[axes(VELOCITY, 2)]) > _UNDER_WAY
+        self._proved_ns = (self._proved_ns + period_ns * is_under_way) * fits
+        if self._proved_ns > _PROOF_NS:
+            self.faults = []
