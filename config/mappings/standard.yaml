@@ -12,6 +12,13 @@ sources:
     from_id: "{from_id}"
     to_id: "{to_id}"
     ticks: [tx1, rx1, tx2, rx2, tx3, rx3]
+  - kind: bearing
+    types: [nls_ros/Bearing]
+    from_id: "{from_id}"
+    to_id: "{to_id}"
+    azimuth: azimuth
+    elevation: elevation
+    sigma: sigma
   - kind: imu
     types: [sensor_msgs/Imu]
     acceleration: linear_acceleration

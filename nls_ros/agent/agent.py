@@ -22,6 +22,7 @@ from nls_ros.operation.central import refuse_central
 from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.sensors.between import Between
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
@@ -34,7 +35,7 @@ from nls_ros.swarm.stamps import Stamped
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
 _WAITED_NS = 3 * SECOND  # Longer than start-up waits for an IMU
-_OF_RADIOS = Range | Timing
+_OF_RADIOS = Range | Timing | Between
 
 
 class Agent:
@@ -125,6 +126,7 @@ class Agent:
             return []
         found = self._inspector.faults(self._now_ns, self.status(), self.estimate())
         listens = self._cooperates and self._may_send and self._follows
+        found += self._tracker.learner.faults() if self._tracker.learner else []
         return found + self._peers.faults(self._now_ns, listens=listens)
 
     def reset(self) -> None:
@@ -166,7 +168,7 @@ class Agent:
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
-        self._intake = Intake(context, self.sources)
+        self._intake = Intake(context, self.sources, self._kind.relates_robots)
         # A screen knows already whether motion readings will come, so none are waited for.
         self._tracker = Tracker(
             self._kind, context, self.sources, now_ns - _WAITED_NS * bool(screen)
@@ -233,7 +235,7 @@ class Agent:
             if self._screen.admits(item):
                 self._tracker.add(item)
 
-    def _note_radios(self, item: Range | Timing, now_ns: int) -> None:
+    def _note_radios(self, item: Range | Timing | Between, now_ns: int) -> None:
         """Tell the peers, the scheduler and the clocks which radios have been heard."""
         if isinstance(item, Range):
             radios: tuple[str, ...] = (item.to_id,) if self._follows else ()

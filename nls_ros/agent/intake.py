@@ -10,13 +10,14 @@ import numpy as np
 
 from nls_ros.agent.corrections import Corrections
 from nls_ros.agent.health.statistics import UWB, Pulse, Sources
-from nls_ros.estimators.base import Context
+from nls_ros.estimators.base import BETWEEN_ROBOTS, Context
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import FOREVER, keep_sane
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
 from nls_ros.sensors.base import chosen_sigma
+from nls_ros.sensors.between import RadioSensor
 from nls_ros.sensors.fix import validate_position
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
@@ -25,6 +26,7 @@ from nls_ros.swarm.drops import Dropped, Remedy, valid
 from nls_ros.swarm.errors import suggest
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.radio_samples import KIND_OF, Bearing, RadioSample
 from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range
 from nls_ros.swarm.schema import MAX_COORDINATE
 from nls_ros.swarm.stamps import Stamped, TwoWay, radios_of
@@ -47,10 +49,11 @@ class Intake:
         pulses: When each input has given something, by its name.
     """
 
-    def __init__(self, context: Context, sources: Sources) -> None:
+    def __init__(self, context: Context, sources: Sources, relates_robots: bool) -> None:
+        """`relates_robots` is that of the estimator."""
         self._roster, self._model, self._dropped = context.roster, context.model, context.dropped
         self._sources = sources
-        self._alone = context.alone
+        self._alone, self._relates_robots = context.alone, relates_robots
         self._window_ns = context.roster.late_ns
         self._limits = np.array(context.model.input_limits)
         self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
@@ -108,13 +111,16 @@ class Intake:
             name = self._range_source(*radios_of(sample)) if two_way else kind
             source = self._arrived(name, UWB, now_ns)
             take = partial(self._stamps, source=source)
+        elif isinstance(sample, RadioSample):
+            kind, take = KIND_OF[type(sample)].name, self._radio_sample
+            source = self._arrived(kind, kind if isinstance(sample, Bearing) else UWB, now_ns)
         elif isinstance(sample, InitialPose):
             kind, take, source = "initialpose", self._pose, Source()
         elif (kind := self._model.sensors.of(sample).name) in DEVICES:
             take, source = self._reading, self._arrived(kind, kind, now_ns)
         else:
             raise TypeError(f"only the agent itself makes samples of type {type(sample).__name__}")
-        if self._stated.range_delay_ns and isinstance(sample, Range | Stamped):
+        if self._stated.range_delay_ns and isinstance(sample, Range | Stamped | RadioSample):
             sample = replace(sample, time_ns=sample.time_ns - self._stated.range_delay_ns)
         try:
             if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
@@ -168,6 +174,21 @@ class Intake:
         distance = self._stated.distance(sample)
         if distance != sample.distance:
             sample = replace(sample, distance=distance)
+        return [sample]
+
+    def _radio_sample(self, sample: RadioSample) -> list[Measurement]:
+        kind = KIND_OF[type(sample)]
+        sensor = cast(RadioSensor[Any], self._model.sensors.by_name[kind.name])
+        self._check_radios(sample.radios)
+        if self._is_ignored(sample.radios):
+            return []
+        if drop := sensor.check_radios(sample.radios):
+            raise Dropped(drop)
+        if not self._relates_robots and any(map(self._roster.robot_of, sample.radios[1:])):
+            cause = f"is of another robot, which {self._roster.swarm.estimator} cannot use"
+            raise Dropped(drops.invalid(cause, BETWEEN_ROBOTS))
+        sample = valid(sensor.validate(sample))
+        self._once((sample.time_ns, kind.name, *kind.row(sample)), sample.time_ns)
         return [sample]
 
     def _stamps(self, sample: Stamped, source: Source) -> list[Measurement]:

@@ -71,7 +71,7 @@ STUDIES = {
     "detection": Listed(detection.study, 50),
     "integrity": Listed(integrity.study, 20, integrity.CASES),
     "endurance": Listed(endurance.study),
-    "league": Listed(league.study, cases=league.RECORDINGS, recording="league"),
+    "league": Listed(league.study, cases=league.CASES, recording="league"),
     "warm_start": Listed(warm_start.study, cases=league.RECORDINGS, recording="league"),
     "hanyang": Listed(radio_time.hanyang, recording="hanyang"),
     "survey_miluv": Listed(installation.miluv_survey, recording="miluv/full_rate_30s"),

@@ -12,6 +12,7 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.onboard import ONBOARD
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.table import BETWEEN_RADIOS
 from nls_ros.sensors.timing.sensor import TIMINGS
 from nls_ros.state.body import Body
 from nls_ros.state.stack import Stack
@@ -21,9 +22,10 @@ from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Measurement
 
-RANGES_AND_ONBOARD = frozenset([RangeSensor.name, *(sensor.name for sensor in ONBOARD)])
-WITH_TIMINGS = RANGES_AND_ONBOARD | {sensor.name for sensor in TIMINGS.values()}
+WITHOUT_TIMINGS = frozenset([RangeSensor.name, *(own.name for own in ONBOARD + BETWEEN_RADIOS)])
+WITH_TIMINGS = WITHOUT_TIMINGS | {sensor.name for sensor in TIMINGS.values()}
 NOBODY: frozenset[str] = frozenset()
+BETWEEN_ROBOTS = "Use the estimator joint, or leave those samples out."  # The remedy of a refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class Estimator(ABC):
 
     supports: ClassVar[frozenset[str]]  # The sensors that it can fuse. The agent drops the rest.
     holds_pairs: ClassVar[bool] = False  # Whether each link's slow error is one of its states
+    relates_robots: ClassVar[bool] = False  # Whether it takes radio samples of other robots
 
     @abstractmethod
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:

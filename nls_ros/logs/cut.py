@@ -48,10 +48,11 @@ def cut_log(log: Log, start_s: float = 0.0, end_s: float = math.inf) -> Log:
         swarm=_started_later(log.swarm) if start_s and log.swarm.robots else log.swarm,
         ranges=samples(log.ranges),
         stamps=samples(log.stamps),
+        radio_samples=samples(log.radio_samples),
         sensors={name: rows(own) for name, own in log.sensors.items()},
         truth=rows(log.truth, margin=1),  # To interpolate up to the ends
     )
-    if not (part.ranges or part.stamps or any(part.sensors.values())):
+    if not (any(part.of_radios) or any(part.sensors.values())):
         raise InputError(f"--start, --end: the log has no sample from {start_s:g} to {end_s:g} s")
     return part.from_first_sample()
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from nls_ros.logs.columns import LogReader, read_times
 from nls_ros.logs.log import COLUMNS, Log, Series, format_time
+from nls_ros.logs.radio_samples import read_radio_samples, write_radio_samples
 from nls_ros.logs.stamps import read_stamps, read_true_clocks, write_stamps, write_true_clocks
 from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
@@ -36,6 +37,7 @@ def read_log(
     _check_unread_files(reader)
     ranges = _read_ranges(reader, stamped)
     stamps = read_stamps(reader, stamped, for_robots=_robots)
+    radio_samples = read_radio_samples(reader, stamped)
     true_clocks = read_true_clocks(reader)
     sensors: dict[str, dict[str, Series]] = {name: {} for name in roster.robots}
     truth = {}
@@ -68,6 +70,7 @@ def read_log(
         warnings=tuple(reader.warnings),
         stamps=stamps,
         true_clocks=true_clocks,
+        radio_samples=radio_samples,
     ).from_first_sample()
 
 
@@ -82,6 +85,7 @@ def write_log(log: Log, folder: Path) -> None:
     if log.ranges:
         write_table(folder / "ranges.csv", _RANGES[:width], rows)
     write_stamps(log, folder)
+    write_radio_samples(log, folder)
     write_true_clocks(log, folder)
     files = [(name, kind, own[kind]) for name, own in log.sensors.items() for kind in own]
     for name, kind, series in files + [(name, "truth", log.truth[name]) for name in log.truth]:

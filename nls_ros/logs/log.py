@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.radio_samples import RadioSample
 from nls_ros.swarm.samples import SECOND, Range
 from nls_ros.swarm.stamps import Stamped
 
@@ -42,26 +43,35 @@ class Log:
     # By radio: rows of its reading, the first master's at that instant, and its skew in ppm.
     # Each row holds from halfway after the one before.
     true_clocks: dict[str, Series] = field(default_factory=dict)
+    radio_samples: Sequence[RadioSample] = field(default_factory=list)  # In order of time
+
+    @property
+    def of_radios(self) -> tuple[Sequence[Range | Stamped | RadioSample], ...]:
+        return self.ranges, self.stamps, self.radio_samples
 
     @property
     def duration_ns(self) -> int:
         ends = [series.times_ns[-1] for own in self.sensors.values() for series in own.values()]
-        ends += [samples[-1].time_ns for samples in (self.ranges, self.stamps) if samples]
+        ends += [samples[-1].time_ns for samples in self.of_radios if samples]
         return int(max(ends, default=0))
 
     def from_first_sample(self) -> "Log":
         """The same log, with its epoch moved to its first sample."""
         starts = [series.times_ns[0] for own in self.sensors.values() for series in own.values()]
-        starts += [samples[0].time_ns for samples in (self.ranges, self.stamps) if samples]
+        starts += [samples[0].time_ns for samples in self.of_radios if samples]
         first_ns = int(min(starts, default=0))
 
         def shifted(files: dict[str, Series]) -> dict[str, Series]:
             return {key: Series(own.times_ns - first_ns, own.values) for key, own in files.items()}
 
+        def earlier(samples: Sequence[Any]) -> list[Any]:
+            return [replace(sample, time_ns=sample.time_ns - first_ns) for sample in samples]
+
         return replace(
             self,
-            ranges=[replace(sample, time_ns=sample.time_ns - first_ns) for sample in self.ranges],
-            stamps=[replace(sample, time_ns=sample.time_ns - first_ns) for sample in self.stamps],
+            ranges=earlier(self.ranges),
+            stamps=earlier(self.stamps),
+            radio_samples=earlier(self.radio_samples),
             true_clocks=shifted(self.true_clocks),
             sensors={name: shifted(own) for name, own in self.sensors.items()},
             truth=shifted(self.truth),

@@ -80,19 +80,21 @@ def _with_true_line(warning: str, skipped: dict[str, int]) -> str:
 
 def _join(parts: Iterator[Log]) -> Log:
     spool, first = Spool(), None
-    ranges, stamps = Shelf(spool), Shelf(spool)
+    ranges, stamps, others = shelves = Shelf(spool), Shelf(spool), Shelf(spool)
     places: dict[tuple[str, str], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     ends_ns: dict[tuple[str, str], int] = {}
     warnings: dict[str, str] = {}
     end_ns = 0
     for part in parts:
-        first = first or replace(part, ranges=ranges, stamps=stamps, sensors={}, truth={})
+        first = first or replace(
+            part, ranges=ranges, stamps=stamps, radio_samples=others, sensors={}, truth={}
+        )
         shift_ns = part.epoch_ns - first.epoch_ns
         if not 0 <= shift_ns <= end_ns + LONGEST_SILENCE_NS:
             raise _Uncuttable
         end_ns = max(end_ns, shift_ns + part.duration_ns)
-        ranges.add(part.ranges, shift_ns)
-        stamps.add(part.stamps, shift_ns)
+        for shelf, samples in zip(shelves, part.of_radios, strict=True):
+            shelf.add(samples, shift_ns)
         files = {(name, kind): own[kind] for name, own in part.sensors.items() for kind in own}
         files |= {(name, "truth"): series for name, series in part.truth.items()}
         for key, (times_ns, values) in files.items():

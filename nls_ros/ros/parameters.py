@@ -33,6 +33,7 @@ class Parameters(Section, frozen=True):
     height_latency: float = number(0.0, -10, 10)
     fix_latency: float = number(0.0, -10, 10)
     pressure_latency: float = number(0.0, -10, 10)
+    bearing_latency: float = number(0.0, -10, 10)
 
     # A worse link than the real one, for trials
     loss: float = number(0.0, 0, 1)

@@ -13,6 +13,7 @@ BURST = "uwb/burst"
 PASSIVE = "uwb/passive"
 GLOBAL_TIME = "uwb/global_time"
 UWB = (RANGE, EXCHANGE, BURST, PASSIVE, GLOBAL_TIME)
+BEARING = "bearing"
 INITIAL_POSE = "initialpose"
 TRUTH = "truth"
 POSE = "nls/pose"

@@ -43,6 +43,14 @@ class RangeFit(NamedTuple):
     age: float = 0.0  # For how many of its time constants it has been changing
 
 
+class BearingFit(NamedTuple):
+    """Likewise of a bearing: for its azimuth, and for its elevation if it has one."""
+
+    residuals: Sequence[float]  # rad
+    unexplained: Sequence[float]  # The variances that were predicted of them, less the noise
+    sigmas: Sequence[float]  # rad, of the noise with which they were fused
+
+
 class Innovation(NamedTuple):
     """How well a sample has fitted the estimate that it corrected."""
 
@@ -55,6 +63,7 @@ class Innovation(NamedTuple):
     drop: Drop | None = None  # Why the sample was not used after all
     fit: RangeFit | None = None
     by_peer: bool = False  # A range to this robot that the robot at `link` has taken
+    detail: BearingFit | None = None  # In place of `fit`, for the other radio sensors
 
     @classmethod
     def scalar(cls, time_ns: int, sensor: str, link: str, sigmas: float) -> "Innovation":

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from nls_ros.sensors.base import PositionEvidence, Sensor
+from nls_ros.sensors.bearing import BearingSensor
 from nls_ros.sensors.onboard import ONBOARD
 from nls_ros.sensors.range.sensor import RangeSensor
 from nls_ros.sensors.timing.sensor import TIMINGS
@@ -12,8 +13,10 @@ from nls_ros.swarm.config import Robot
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Measurement
 
+BETWEEN_RADIOS: tuple[type[Sensor[Any]], ...] = (BearingSensor,)
 SENSORS: dict[type, type[Sensor[Any]]] = {
-    sensor.sample_type: sensor for sensor in (*ONBOARD, RangeSensor, *TIMINGS.values())
+    sensor.sample_type: sensor
+    for sensor in (*ONBOARD, RangeSensor, *TIMINGS.values(), *BETWEEN_RADIOS)
 }
 
 

@@ -135,6 +135,12 @@ class Barometer(Section, frozen=True):
     scale_sigma: float = number(0.04, 0, 1)  # The air's temperature is within about 12 K of 15 °C.
 
 
+class Bearings(Section, frozen=True):
+    sigma: float = number(0.05, 1e-6, 10)  # rad
+    bias_sigma: float = number(0.02, 0, 1)  # rad, of each angle
+    delay_sigma: float = number(0.02, 0, 1)  # s, by which they may be later than the ranges
+
+
 class DriftSettings(Section, frozen=True):
     model: str = "rotation"
     parameters: dict[str, float] = {}  # noqa: RUF012
@@ -156,6 +162,7 @@ class Robot(Section, frozen=True):
     drift: DriftSettings = DriftSettings()
     height: Height = Height()
     barometer: Barometer = Barometer()
+    bearing: Bearings = Bearings()
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
     drivers: tuple[Driver, ...] = ()

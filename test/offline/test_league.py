@@ -10,7 +10,7 @@ from nls_ros.api import load_scenario, simulate, summarize
 from nls_ros.logs.folder import write_log
 from nls_ros.offline.simulation.workers import Workers
 from nls_ros.offline.studies import warm_start
-from nls_ros.offline.studies.league import RECORDINGS, load_recording, study
+from nls_ros.offline.studies.league import CASES, load_recording, study
 from nls_ros.offline.studies.plain_ekf import plain_ekf
 from nls_ros.swarm.schema import to_data
 from support import nls
@@ -45,7 +45,7 @@ def test_reproduce_scores_what_is_there_and_names_what_is_not(tmp_path):
     said = nls("reproduce", "league", "--data", tmp_path, "--jobs", 1, "--out", tmp_path / "out")
     figures = json.loads((tmp_path / "out" / "reproduce.json").read_text())["league"]
     assert list(figures) == ["isas", "plaza", "geometric_mean"]
-    assert said.count("skipped") == 5
+    assert said.count("skipped") == len(CASES) - 2
     assert "isas (aligned)" in said
     for key in ("nees", "ekf_nees", "gated_nees"):
         product = figures["isas"][key] * figures["plaza"][key]
@@ -55,14 +55,15 @@ def test_reproduce_scores_what_is_there_and_names_what_is_not(tmp_path):
 
 
 def test_a_folder_with_no_recording_gives_warnings_alone(tmp_path):
-    assert nls("reproduce", "league", "--data", tmp_path).count("skipped") == len(RECORDINGS)
+    assert nls("reproduce", "league", "--data", tmp_path).count("skipped") == len(CASES)
 
 
-@pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.parametrize("name", CASES)
 def test_a_recording_has_geometry_alone(miluv, league, name):
-    log = load_recording(RECORDINGS[name], league.parent)
+    log = load_recording(CASES[name], league.parent)
     data = to_data(log.swarm)
     assert not log.stamps
+    assert bool(log.radio_samples) == (name == "mrclam_bearings")
     assert data.keys() <= {"format", "dimensions", "ranging", "time_masters", "anchors", "robots"}
     assert data.get("ranging", {}).keys() <= {"protocol", "counter_bits"}
     assert all(own.keys() <= {"name", "motion", "initial", "radios"} for own in data["robots"])

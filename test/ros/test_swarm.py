@@ -57,6 +57,17 @@ def test_nodes_that_must_relay_match_their_replay(tmp_path):
     assert flown["nees"] == pytest.approx(replayed["nees"], rel=0.3)
 
 
+def test_nodes_on_radio_samples_match_their_replay(tmp_path):
+    world = "count=2", "duration=10", "rates.ranges=0", "rates.bearings=30"
+    options = "formation", *(word for own in world for word in ("--set", own))
+    nls("simulate", *options, "--out", tmp_path / "replay", "--no-report")
+    run("swarm", *options, "--out", tmp_path / "ros", "--speed", 2)
+    replayed, flown = read_summary(tmp_path / "replay"), read_summary(tmp_path / "ros")
+    assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.2)
+    assert flown["ready_share"] > 0.95
+    assert "Noise of the bearings" in (tmp_path / "ros/report.html").read_text()
+
+
 def test_nodes_with_no_initial_find_themselves_as_in_their_replay(tmp_path):
     settings = "priors=false count=4 swarm.motion=static swarm.dimensions=2 duration=7"
     options = [part for setting in settings.split() for part in ("--set", setting)]

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
-from nls_ros.api import Fix, Height, Pressure, Range
+from nls_ros.api import Bearing, Fix, Height, Pressure, Range
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint.codec import DOUBT, NO_REST
@@ -122,6 +122,15 @@ def read_pressure(w):
     return Pressure(w.time_ns, pressure + w.noise(1.0), 1.0)
 
 
+def read_bearing(w):
+    robot, late = w.truth[0], w.parameter("range.delay") + w.parameter("bearing.delay")
+    sight = w.truth[w.stack.bodies["anchor:a1"], :3] - robot[:3] + late * robot[VELOCITY:ATTITUDE]
+    x, y, z = Rotation.from_quat(robot[ORIENTATION:][:4]).inv().apply(sight) - ARM
+    biases = [w.parameter(f"bearing.bias.{angle}") for angle in ("azimuth", "elevation")]
+    angles = np.arctan2([y, z], [x, np.hypot(x, y)]) + biases + w.noise(0.05, 2)
+    return Bearing(w.time_ns, "r0", "a1", *angles, 0.05, 0.05)
+
+
 def read_rest(w):
     w.truth[0, VELOCITY : VELOCITY + 3] = w.noise(0.02, 3)
     return Rest(w.time_ns, 0.1, w.truth[0, GYRO_BIAS:][:3] + w.noise(0.002 / 0.1**0.5, 3))
@@ -142,6 +151,7 @@ READ = {
     "height": read_height,
     "fix": lambda w: Fix(w.time_ns, tuple(w.truth[0, :3] + w.noise(0.05, 3)), 0.0025 * np.eye(3)),
     "pressure": read_pressure,
+    "bearing": read_bearing,
     "rest": read_rest,
     "speed": read_speed,
     "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from nls_ros.agent.learning.bearings import BearingLearner
 from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
@@ -13,9 +14,13 @@ from nls_ros.estimators.resets import Doubt
 from nls_ros.motion.inputs import NEVER
 from nls_ros.motion.odometry import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 from nls_ros.radio.timings import Arrival, Difference
+from nls_ros.sensors import bearing
+from nls_ros.sensors.base import BearingFit, Innovation
 from nls_ros.sensors.height import TERRAIN
 from nls_ros.state import layout
 from nls_ros.state.body import Body
+from nls_ros.swarm.faults import Fault
+from nls_ros.swarm.radio_samples import Bearing
 from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
@@ -34,6 +39,7 @@ class Learner:
         self.travel = Travel(model.robot.motion)
         self.motion = MotionLearner(model, context.inputs, self.travel)
         self._heights = HeightLearner(model)
+        self._bearings = BearingLearner()
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
@@ -51,7 +57,26 @@ class Learner:
             return [doubt, height] if doubt else [height]
         if isinstance(sample, Arrival | Difference):
             return [sample._replace(sigma=math.hypot(sample.sigma, self.ranges.unstated(sample)))]
+        if isinstance(sample, Bearing):
+            return [self._bearings.weigh(sample)]
         return [sample]
+
+    def judged(self, innovation: Innovation, *, learn: bool) -> Innovation:
+        """An innovation as health is to judge it. Its sensor's errors are learnt, if to `learn`."""
+        if (fit := innovation.fit) is not None:
+            judged = self.ranges.judged(innovation, fit)
+            if learn:
+                self.ranges.note(innovation, fit)
+            return judged
+        if isinstance(detail := innovation.detail, BearingFit):
+            if learn:
+                self._bearings.note(innovation, detail)
+            return self._bearings.judged(innovation, detail)
+        return innovation
+
+    def faults(self) -> list[Fault]:
+        """The sensors that it has found to be of no use."""
+        return self._bearings.faults()
 
     def corrected(self, sample: Measurement, belief: Body | None) -> Measurement:
         """A sample with its settled errors taken out, for start-up, which estimates none."""
@@ -82,6 +107,7 @@ class Learner:
         seconds, self._reviewed_ns = min((now_ns - self._reviewed_ns) / SECOND, 1.0), now_ns
         self.travel.note(belief)
         self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
+        self._bearings.review()
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()
@@ -120,6 +146,9 @@ class Learner:
             found["typical_speed"] = self.speed.value
         if self._heights.sigma:
             found |= {"height.sigma": self._heights.sigma, TERRAIN: row[self._terrain]}
+        if sizes := self._bearings.figures():
+            states = {name: self._model.layout.columns(name).start for name in bearing.PARAMETERS}
+            found |= sizes | {name: row[c] for name, c in states.items() if belief.covariance[c, c]}
         return found
 
     def _of_imu(self, row: list[float]) -> dict[str, float]:

@@ -23,6 +23,7 @@ class _Group(NamedTuple):
 
 
 _AXES, _ROOT_HZ = ("x", "y", "z"), "/\N{SQUARE ROOT}Hz"
+_ANGLES = "azimuth", "elevation"
 _GROUPS = {  # By the pattern of the names, in the order of the page
     r"ranging\.sigma": _Group("White noise of the ranges", "m"),
     r"ranging\.drift_sigma": _Group("Slow error of a typical link", "m"),
@@ -46,6 +47,9 @@ _GROUPS = {  # By the pattern of the names, in the order of the page
     r"typical_speed": _Group("Typical speed", "m/s per axis"),
     r"height\.sigma": _Group("Noise of the heights", "m"),
     r"height\.terrain": _Group("Terrain below the rangefinder", "m"),
+    r"bearing\.sigma\..*": _Group("Noise of the bearings", "rad", _ANGLES),
+    r"bearing\.bias\..*": _Group("Bias of the bearings", "rad", _ANGLES),
+    r"bearing\.delay": _Group("Delay of the bearings, beyond the ranges'", "s"),
 }
 _STYLES = ("", "dashed", "dotted")
 _MOST_LINES = 48  # In one chart

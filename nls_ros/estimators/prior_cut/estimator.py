@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nls_ros.estimators.base import RANGES_AND_ONBOARD, Context, Cooperative, Estimator, Horizon
+from nls_ros.estimators.base import WITHOUT_TIMINGS, Context, Cooperative, Estimator, Horizon
 from nls_ros.estimators.prior_cut import codec
 from nls_ros.estimators.prior_cut.broadcast import Broadcast
 from nls_ros.estimators.prior_cut.database import NO_ROOM, Belief, Database, Instant, Measurements
@@ -37,7 +37,7 @@ _OUTSIDE = drops.expected("range to a robot or anchor that is not in the local p
 
 class PriorCut(Estimator, Cooperative):
     message_type = PriorCutMessage
-    supports = RANGES_AND_ONBOARD
+    supports = WITHOUT_TIMINGS
 
     def __init__(self, context: Context, prior: Body, independent: bool) -> None:
         self._context = context

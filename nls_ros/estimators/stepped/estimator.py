@@ -32,7 +32,7 @@ class SteppedEstimator(Estimator, KeepsClocks):
     """Puts one robot's samples into a window, and predicts from its last step to the present."""
 
     supports = WITH_TIMINGS
-    holds_pairs = True
+    holds_pairs = relates_robots = True
 
     def __init__(self, context: Context, prior: Body, window: Window, open_ns: int) -> None:
         """Steps stay open for `open_ns`, and at least a little longer than the late window."""
@@ -99,8 +99,8 @@ class SteppedEstimator(Estimator, KeepsClocks):
         readings = [
             reading
             for number in range(max(self._head.number, window.closed), window.step_of(now_ns))
-            for name, reading in window.step(number + 1).readings
-            if name == self._name and reading.time_ns <= now_ns
+            for reading in window.step(number + 1).onboard(self._name)
+            if reading.time_ns <= now_ns
         ]
         for reading in sorted(readings, key=lambda reading: reading.time_ns):
             if stack.times_ns[0] < reading.time_ns:

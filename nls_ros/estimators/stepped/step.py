@@ -14,6 +14,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.between import Between
 from nls_ros.sensors.range.pairs import PAIR_DRIFT, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
@@ -35,6 +36,7 @@ _STRAY_SHARE = 0.2  # Of the variance
 _LARGEST_BATCH = 256
 _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's length
 _OUTSIDE = drops.expected("overheard stamps are of a robot that is not in the neighbourhood")
+_NO_PLACE = drops.expected("is of a robot or an anchor that is not in the neighbourhood")
 _CROWDED = drops.expected("range to an anchor that there is no room for")
 
 
@@ -52,6 +54,11 @@ class Step:
     link_fits: list[tuple[BodyRange, list[float]]] = field(default_factory=list)
     unplaced: list[BodyRange] = field(default_factory=list)  # For want of one of their robots
     crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
+
+    def onboard(self, robot: str) -> list[Measurement | Reset]:
+        """Those of one robot's readings that concern no other body."""
+        own = (reading for name, reading in self.readings if name == robot)
+        return [reading for reading in own if not isinstance(reading, Between)]
 
     def innovations(self, robot: str) -> list[Innovation]:
         """How one robot's measurements, and the ranges to it, fared in the last run."""
@@ -128,6 +135,10 @@ class Stepper:
                 step.link_fits += zip(event.links, fits.tolist(), strict=True)
             elif isinstance(event, Timing):
                 innovations, shifts = self._fuse_timing(state, event, since_ns, shifts)
+                step.reading_fits += ((name, fit) for fit in innovations)
+                continue
+            elif isinstance(event, Between):
+                innovations, shifts = self._fuse_between(state, name, event, since_ns, shifts)
                 step.reading_fits += ((name, fit) for fit in innovations)
                 continue
             else:
@@ -236,10 +247,28 @@ class Stepper:
         innovations = fuse_timing(self._clocks, stack, timing)
         return innovations, _rearranged(shifts, bodies, stack) + stack.rows[:, :SHIFTED]
 
-    def _place(self, state: JointState, timing: Timing, since_ns: dict[str, int]) -> bool:
-        """Bring a timing's robots to its time, and its anchors into the stack, if all can be."""
-        roster, time_ns = self._roster, timing.time_ns
-        for radio in timing.radios:
+    def _fuse_between(
+        self,
+        state: JointState,
+        name: str,
+        sample: Between,
+        since_ns: dict[str, int],
+        shifts: Floats,
+    ) -> tuple[list[Innovation], Floats]:
+        """Likewise for a radio sample."""
+        stack, bodies = state.stack, state.stack.bodies
+        sensor = state.members[name].model.sensors.of(sample)
+        if not self._place(state, sample, since_ns):
+            dropped = Innovation.dropped(sample.time_ns, sensor.name, _NO_PLACE.of(sensor.name))
+            return [dropped], _rearranged(shifts, bodies, stack)
+        shifts = _rearranged(shifts, bodies, stack) - stack.rows[:, :SHIFTED]
+        innovations = sensor.fuse(stack, [sample])
+        return innovations, shifts + stack.rows[:, :SHIFTED]
+
+    def _place(self, state: JointState, sample: Timing | Between, since_ns: dict[str, int]) -> bool:
+        """Bring a sample's robots to its time, and its anchors into the stack, if all can be."""
+        roster, time_ns = self._roster, sample.time_ns
+        for radio in sample.radios:
             if (robot := roster.mounts[radio].robot) is None:
                 if not self._admit_anchor(state, roster.anchors[radio], time_ns):
                     return False

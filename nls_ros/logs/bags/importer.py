@@ -20,11 +20,12 @@ from nls_ros.logs.mapping.mapper import Reading
 from nls_ros.logs.mapping.syntax import Misfit
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.errors import InputError
+from nls_ros.swarm.radio_samples import RADIO_KINDS, RadioSample
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range
 from nls_ros.swarm.stamps import Exchange, Stamped
 
-_OF_RADIOS = ("range", "exchange")
+_OF_RADIOS = ("range", "exchange", *RADIO_KINDS)
 _MOST_NAMED = 8
 _SENSORS = re.compile(r"imu_|height_|floor_z|\w+_latency")
 
@@ -190,7 +191,7 @@ def _timed(routes: list[Route], warnings: list[str]) -> list[_Row]:
 
 
 def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
-    ranges, stamps = list[Range](), list[Stamped]()
+    ranges, stamps, others = list[Range](), list[Stamped](), list[RadioSample]()
     files: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     topics, counts = defaultdict[str, set[str]](set), Counter[str]()
     echoes = Echoes()
@@ -203,9 +204,14 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
             ranges.append(sample)
         elif kind == "exchange":
             stamps.append(Exchange(row.time_ns, from_id, to_id, *values))
+        elif kind in RADIO_KINDS:
+            if echoes.is_repeat(row.reading, row.route.mapper.source.keys):
+                continue
+            others.append(RADIO_KINDS[kind].sample_type(row.time_ns, *row.reading.radios, *values))
         else:
             files[robot, kind].append(row)
         name = f"{kind}s" if kind in _OF_RADIOS else f"{robot}/{kind}"
+        name = RADIO_KINDS[kind].file.removesuffix(".csv") if kind in RADIO_KINDS else name
         topics[name].add(row.route.topic)
         counts[name] += 1
     sensors: dict[str, dict[str, Series]] = {robot.name: {} for robot in swarm.robots}
@@ -213,7 +219,8 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
         times_ns = np.array([row.time_ns for row in own], np.int64)
         sensors[robot][kind] = Series(times_ns, np.array([row.reading.values for row in own]))
     truth = {name: own.pop("truth") for name, own in sensors.items() if "truth" in own}
-    log = Log(swarm, ranges, sensors, truth, warnings=tuple(dict.fromkeys(warnings)), stamps=stamps)
+    told = tuple(dict.fromkeys(warnings))
+    log = Log(swarm, ranges, sensors, truth, warnings=told, stamps=stamps, radio_samples=others)
     return Imported(log.from_first_sample(), {k: sorted(topics[k]) for k in sorted(topics)}, counts)
 
 

@@ -11,6 +11,7 @@ from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.hardware import Datum, Driver
+from nls_ros.swarm.radio_samples import RADIO_KINDS
 
 # The localizer's topic for each kind of reading that it takes
 INPUTS = {
@@ -19,6 +20,7 @@ INPUTS = {
     "imu": "imu",
     "odometry": "odom",
     **{name: name for name in DEVICES},
+    **{name: kind.topic for name, kind in RADIO_KINDS.items()},
 }
 ASIDE = "adapter"  # The namespace of an input whose own name a driver has taken
 

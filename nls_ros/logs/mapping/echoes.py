@@ -1,14 +1,24 @@
-"""Notice ranges that a driver gives more than once, as each would be fused as news."""
+"""Notice samples that a driver gives more than once, as each would be fused as news."""
 
+from nls_ros.logs.mapping.mapper import Reading
 from nls_ros.swarm.samples import Range, nanoseconds
 from nls_ros.swarm.sources import SourceKeys
 
 
 class Echoes:
-    """Takes ranges in order of time."""
+    """Takes samples in order of time."""
 
     def __init__(self) -> None:
         self._last: dict[tuple[str, str], Range] = {}
+        self._values: dict[tuple[str, ...], float] = {}
+
+    def is_repeat(self, reading: Reading, keys: SourceKeys) -> bool:
+        """Whether a radio sample is to be dropped for repeating its radios' last value."""
+        if not keys.drop_repeats:
+            return False
+        key = reading.kind, *reading.radios
+        last, self._values[key] = self._values.get(key), reading.values[0]
+        return bool(last == reading.values[0])
 
     def is_echo(self, sample: Range, keys: SourceKeys) -> bool:
         """Whether it repeats its pair's last value, or copies what the other end has just given."""

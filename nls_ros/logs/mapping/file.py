@@ -43,6 +43,10 @@ _KINDS = {
         ("from_id", "dwm1001_line", "drop_repeats", "copies_within", "shared", *_NOISE),
     ),
     "exchange": Kind(("to_id", "ticks"), ("from_id", "shared")),
+    "bearing": Kind(
+        ("to_id", "azimuth"),
+        ("from_id", "elevation", "sigma", "angle_unit", "body_axes", "drop_repeats"),
+    ),
     "imu": Kind(
         ("acceleration", "angular_velocity"), ("acceleration_unit", "rate_unit", "body_axes")
     ),
@@ -60,7 +64,7 @@ _KINDS = {
 _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
 _TEMPLATES = ("robot", "from_id", "to_id")
 _PATHS = (
-    *("time", "each", "dwm1001_line", "range", "sigma", "variance"),
+    *("time", "each", "dwm1001_line", "range", "azimuth", "elevation", "sigma", "variance"),
     *("acceleration", "angular_velocity", "velocity", "z", "position", "orientation"),
     *("distance", "least", "most", "latitude", "longitude", "altitude", "covariance"),
 )

@@ -7,6 +7,7 @@ from nls_ros.logs.mapping.drivers import Hookup
 from nls_ros.logs.mapping.echoes import Echoes
 from nls_ros.logs.mapping.mapper import Mapper, Reading
 from nls_ros.logs.mapping.syntax import Misfit
+from nls_ros.swarm.radio_samples import RADIO_KINDS
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
@@ -99,6 +100,10 @@ class Translator:
             if not all(radio in roster.mounts for radio in ends):
                 self.drop(f"neither '{ends[0]}' nor '{ends[1]}' is a radio of {self._robot}")
             return False
+        if reading.kind in RADIO_KINDS:
+            is_known = all(radio in roster.mounts for radio in reading.radios)
+            is_repeat = is_known and self._echoes.is_repeat(reading, keys)
+            return roster.receiver_of(*ends) == self._robot and not is_repeat
         is_news = True
         if reading.kind == "range" and all(radio in roster.mounts for radio in ends):
             sample = Range(reading.stamp_ns or 0, *ends, *reading.values)

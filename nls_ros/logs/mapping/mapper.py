@@ -20,6 +20,7 @@ from nls_ros.swarm.samples import SECOND
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _ACCELERATIONS = {"m/s2": 1.0, "g": GRAVITY}
 _RATES = {"rad/s": 1.0, "deg/s": math.pi / 180}
+_ANGLES = {"rad": 1.0, "deg": math.pi / 180}
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _HEADER_STAMP = FieldPath.parse("header.stamp")
 _LATEST_NS = 4 * 10**9 * SECOND  # A log holds no later time.
@@ -33,9 +34,14 @@ class Reading(NamedTuple):
     robot: str
     from_id: str
     to_id: str
-    # A range and its sigma, an exchange's ticks, or a row of the log's file of this kind
+    # An exchange's ticks, or the numbers in a row of the log's file of this kind
     values: tuple[Any, ...]
     covariance: Floats | None = None  # Of a fix, if its message has a whole one
+
+    @property
+    def radios(self) -> tuple[str, ...]:
+        """The ids with which its row begins, if it is of radios."""
+        return (self.from_id, self.to_id) if self.to_id else ()
 
 
 class Mapper:
@@ -160,6 +166,8 @@ class Mapper:
                 return self._paths["range"].number(scope) * self._metres, self._sigma(scope)
             case "exchange":
                 return [path.integer(scope) for path in self.source.ticks]
+            case "bearing":
+                return self._bearing(scope)
             case "imu":
                 force = self._in_body("acceleration", scope, _ACCELERATIONS[keys.acceleration_unit])
                 return *force, *self._in_body("angular_velocity", scope, _RATES[keys.rate_unit])
@@ -175,6 +183,19 @@ class Mapper:
                 return *self._position(scope), *orientation
             case _:
                 return [path.number(scope) * keys.factor for path in self.source.values]
+
+    def _bearing(self, scope: Scope) -> tuple[float, float, float]:
+        """An elevation that was not measured stays 0."""
+        unit, turn = _ANGLES[self._keys.angle_unit], self.source.body_rotation
+        azimuth, elevation, sigma = (
+            unit * self._number(key, scope) for key in ("azimuth", "elevation", "sigma")
+        )
+        elevation = 0.0 if math.isnan(elevation) else elevation
+        if turn.trace() == 3.0:
+            return azimuth, elevation, sigma
+        level = np.cos(elevation)
+        x, y, z = turn @ (level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation))
+        return math.atan2(y, x), math.atan2(z, math.hypot(x, y)) if elevation else 0.0, sigma
 
     def _height(self, scope: Scope) -> float:
         return self._number("z" if "z" in self._paths else "distance", scope)

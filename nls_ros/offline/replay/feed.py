@@ -40,8 +40,7 @@ class Feed:
             name: nanoseconds(own.motion_delay) for name, own in robots.items()
         }
         self._radios = {
-            early_ns: (_Queue(log.ranges), _Queue(log.stamps))
-            for early_ns in set(self._early_ns.values())
+            early_ns: tuple(map(_Queue, log.of_radios)) for early_ns in set(self._early_ns.values())
         }
         self._let_go_ns = 0
         self._series = [
@@ -61,7 +60,7 @@ class Feed:
         if self._series and time_ns - self._let_go_ns >= _LET_GO_NS:
             self._let_go_ns = time_ns
             let_go(self._series[0][2].values)  # All share one file.
-        for early_ns, (ranges, stamps) in self._radios.items():
+        for early_ns, (ranges, stamps, others) in self._radios.items():
             for sample in ranges.until(time_ns + early_ns):
                 receiver = self._roster.receiver_of(sample.from_id, sample.to_id)
                 if receiver and self._early_ns[receiver] == early_ns:
@@ -70,6 +69,10 @@ class Feed:
                 for name in self._roster.receivers_of(stamped):
                     if self._early_ns[name] == early_ns:
                         samples[name].append(stamped)
+            for sample in others.until(time_ns + early_ns):
+                receiver = self._roster.robot_of(sample.radios[0])
+                if receiver and self._early_ns[receiver] == early_ns:
+                    samples[receiver].append(sample)
         return samples
 
 

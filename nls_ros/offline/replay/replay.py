@@ -18,14 +18,16 @@ from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.replay.footprint import footprint
 from nls_ros.offline.replay.post import Post
+from nls_ros.offline.replay.refusal import refuse_unusable
 from nls_ros.radio.clock import Clock
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.estimate import Neighbour
 from nls_ros.swarm.file import on_another_clock
 from nls_ros.swarm.messages import PeerMessage
+from nls_ros.swarm.radio_samples import RadioSample, radios_in
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, Sample, nanoseconds
-from nls_ros.swarm.stamps import Stamped, radios_of
+from nls_ros.swarm.stamps import Stamped
 
 _SHORTEST_TICK_NS, _LONGEST_TICK_NS = SECOND // 100, SECOND // 10
 
@@ -39,6 +41,7 @@ def replay(
     _watch: Callable[[int, Mapping[str, Agent]], None] | None = None,
 ) -> Run:
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
+    refuse_unusable(log, alone=alone)
     roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
     post = Post(channel or Channel(), list(roster.robots), log.truth)
     feed, network = Feed(log, roster), _Fleet(roster, post, alone)
@@ -171,8 +174,8 @@ class _Fleet:
 
     def _note_ranges(self, name: str, samples: list[Sample]) -> None:
         for sample in samples:
-            if isinstance(sample, Range | Stamped):
-                radios = (sample.to_id,) if isinstance(sample, Range) else radios_of(sample)
+            if isinstance(sample, Range | Stamped | RadioSample):
+                radios = (sample.to_id,) if isinstance(sample, Range) else radios_in(sample)
                 for peer in filter(None, map(self._roster.robot_of, radios)):
                     self._receivers[name].ranged_with(peer, sample.time_ns)
                     self._receivers[peer].ranged_with(name, sample.time_ns)

@@ -34,6 +34,7 @@ class Rates(Section, frozen=True):
     height: float = number(0.0, 0, 2000)
     fix: float = number(0.0, 0, 2000)
     pressure: float = number(0.0, 0, 2000)
+    bearings: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
     broadcasts: float = number(0.0, 0, 2000)
 
@@ -60,6 +61,11 @@ class Uwb(Section, frozen=True):
     outages: tuple[Outage, ...] = ()
     air_time: float = number(0.003, 0, 10)  # s, of one range
     energy: float = number(1.7e-4, 0, 1e3)  # J, likewise
+
+
+class BearingKeys(Section, frozen=True):
+    to: Literal["all", "anchors", "robots"] = "all"
+    elevation: bool = True
 
 
 class Drag(Section, frozen=True):
@@ -121,6 +127,7 @@ class World(Section, frozen=True):
     prior_errors: Literal["normal", "uniform"] = "normal"
     rates: Rates = Rates()
     uwb: Uwb = Uwb()
+    bearings: BearingKeys = BearingKeys()
     channel: ChannelKeys = ChannelKeys()
     radio_range: float = number(100.0, 0, 1e5)  # m
     fix_sigma: float = number(0.1, 1e-6, 1e3)  # m
@@ -247,6 +254,8 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
             raise document.error(("rates", key), "it needs a uwb.mode with raw stamps")
     if swarm.scheduler.activation != "none" and uwb.mode != "ranges":
         raise document.error(("uwb", "mode"), "radios that obey a scheduler give ranges only")
+    if swarm.scheduler.activation != "none" and world.rates.bearings:
+        raise document.error(("rates", "bearings"), "radios that obey a scheduler give ranges only")
     for index, outage in enumerate(uwb.outages):
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from importlib import import_module
+from operator import attrgetter
 
 import numpy as np
 
 from nls_ros.logs.log import Log, Series, to_nanoseconds
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.simulation.bearings import bearings
 from nls_ros.offline.simulation.drag import drag_paths
 from nls_ros.offline.simulation.errors import own_stream
 from nls_ros.offline.simulation.paths import TruePath, true_paths
@@ -71,6 +73,8 @@ class _Simulation:
             log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
         elif self._world.rates.ranges:
             log = replace(log, ranges=radios.ranges())
+        others = bearings(radios, self._seed) if self._world.rates.bearings else []
+        log = replace(log, radio_samples=sorted(others, key=attrgetter("time_ns")))
         return self._with_anchor_fixes(log).from_first_sample(), None
 
     def _without_radios(self) -> Log:

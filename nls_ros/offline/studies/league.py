@@ -31,6 +31,7 @@ class Recording(NamedTuple):
     folder: str  # Below the data folder
     is_miluv: bool = False  # Or else a log folder
     aligned: bool = False  # Its truth has a frame of its own.
+    has_bearings: bool = False  # Or else any that its folder has are left out
 
 
 RECORDINGS = {
@@ -42,6 +43,8 @@ RECORDINGS = {
     "plaza": Recording("league/plaza"),
     "mrclam": Recording("league/mrclam"),
 }
+# With those that only the league itself measures
+CASES = RECORDINGS | {"mrclam_bearings": Recording("league/mrclam", has_bearings=True)}
 _HEADINGS = {
     "rmse": "RMSE, m",
     "nees": "NEES",
@@ -57,7 +60,7 @@ _BORROWED_YAW_SIGMA = 1.0  # rad; a robot may be ready before motion has shown i
 
 
 def study(
-    data: Path, workers: Workers, cases: Collection[str] = RECORDINGS, seconds: float = math.inf
+    data: Path, workers: Workers, cases: Collection[str] = CASES, seconds: float = math.inf
 ) -> Study:
     """Measure the recordings that the data folder has, each for its first `seconds`."""
     made, warnings = measure_each(_measure, data, workers, cases, seconds)
@@ -80,22 +83,23 @@ def measure_each(
     seconds: float,
 ) -> tuple[dict[str, T], list[str]]:
     """Measure the cases that the data folder has, and give a warning of each other."""
-    folders = {name: data / RECORDINGS[name].folder for name in cases}
+    folders = {name: data / CASES[name].folder for name in cases}
     found = [name for name in cases if folders[name].is_dir()]
     warnings = [f"skipped {name}: no folder {folders[name]}" for name in cases if name not in found]
-    jobs = [(RECORDINGS[name], data, seconds) for name in found]
+    jobs = [(CASES[name], data, seconds) for name in found]
     return dict(zip(found, workers.map(measure, jobs) if jobs else [], strict=True)), warnings
 
 
 def label_of(name: str) -> str:
-    return name + " (aligned)" * RECORDINGS[name].aligned
+    return name + " (aligned)" * CASES[name].aligned
 
 
 def load_recording(recording: Recording, data: Path) -> Log:
-    """Its ranges and onboard sensors, with no raw stamps."""
+    """Its samples, but for raw stamps."""
     folder = data / recording.folder
     log = import_miluv(folder) if recording.is_miluv else read_log(folder)
-    return replace(log, stamps=[]).from_first_sample()
+    others = log.radio_samples if recording.has_bearings else []
+    return replace(log, stamps=[], radio_samples=others).from_first_sample()
 
 
 def _measure(recording: Recording, data: Path, seconds: float) -> Figures:

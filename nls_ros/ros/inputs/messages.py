@@ -1,6 +1,7 @@
 """The message of each of a localizer's inputs, and how one is filled from a log's row."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +13,7 @@ from nls_ros.ros.conversions import fill_imu, set_xyz
 from nls_ros.ros.inputs.device import Device
 from nls_ros.ros.inputs.stamps import fill_stamps
 from nls_ros.sensors.onboard import DEVICES
+from nls_ros.swarm.radio_samples import RADIO_KINDS, RadioKind
 from nls_ros.swarm.stamps import Exchange
 
 DEVICE_INPUTS: dict[str, Device] = {
@@ -32,11 +34,20 @@ def _fill_exchange(message: Any, row: tuple[Any, ...]) -> None:
     fill_stamps(message, Exchange(0, *row))
 
 
-# By kind of reading. The row of a range or an exchange begins with its two radios.
+def _fill_radio_sample(kind: RadioKind, message: Any, row: tuple[Any, ...]) -> None:
+    for name, value in zip(kind.fields, row, strict=True):
+        setattr(message, name, value)
+
+
+# By kind of reading. A row begins with its radios, if it has any.
 MESSAGES: dict[str, tuple[Any, Callable[[Any, Any], None]]] = {
     "range": (msg.Range, _fill_range),
     "exchange": (msg.Exchange, _fill_exchange),
     "imu": (Imu, fill_imu),
     "odometry": (Odometry, _fill_odometry),
     **{name: (own.message_type, own.fill) for name, own in DEVICE_INPUTS.items()},
+    **{
+        name: (getattr(msg, kind.sample_type.__name__), partial(_fill_radio_sample, kind))
+        for name, kind in RADIO_KINDS.items()
+    },
 }

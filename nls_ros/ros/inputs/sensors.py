@@ -17,17 +17,19 @@ from nls_ros.ros.inputs.device import Arrived
 from nls_ros.ros.inputs.imu import ImuMounting
 from nls_ros.ros.inputs.inbox import SensorInbox
 from nls_ros.ros.inputs.initial import read_initial_pose
-from nls_ros.ros.inputs.messages import DEVICE_INPUTS
+from nls_ros.ros.inputs.messages import DEVICE_INPUTS, MESSAGES
 from nls_ros.ros.inputs.stamps import STAMP_TYPES, read_stamps
 from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import Estimate
+from nls_ros.swarm.radio_samples import RADIO_KINDS
 from nls_ros.swarm.samples import ImuBatch, OdometryBatch, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 _IMU_LACKS = drops.invalid("IMU message lacks acceleration or angular velocity")
+_RADIO_TOPICS = {kind.topic: kind for kind in RADIO_KINDS.values()}
 
 
 class Sensors:
@@ -51,6 +53,10 @@ class Sensors:
         listen(PoseWithCovarianceStamped, topics.INITIAL_POSE)
         for topic, kind in STAMP_TYPES.items():
             listen(kind, topic, parameters.range_latency)
+        for topic, own in _RADIO_TOPICS.items():
+            is_uwb = topic != topics.BEARING
+            latency_s = parameters.range_latency if is_uwb else parameters.bearing_latency
+            listen(MESSAGES[own.name][0], topic, latency_s)
         if robot.motion == "imu":
             listen(Imu, topics.IMU, parameters.imu_latency)
         if robot.motion == "odometry" or parameters.tf == "odom":
@@ -67,6 +73,8 @@ class Sensors:
                 samples += [Range(t, m.from_id, m.to_id, m.range, m.sigma) for t, m in timed]
             elif topic in STAMP_TYPES:
                 stamps += (read_stamps(t, m) for t, m in timed)
+            elif kind := _RADIO_TOPICS.get(topic):
+                samples += [kind.sample_type(t, *kind.row(m)) for t, m in timed]
             elif topic == topics.IMU:
                 samples += self._imu(timed)
             elif topic == topics.ODOMETRY_IN:

@@ -51,8 +51,7 @@ class _Outputs:
     def publish(self, reading: Reading) -> None:
         message, stamp_ns = self._messages[reading.kind], reading.stamp_ns or 0
         set_time(message.header.stamp, stamp_ns if 0 < stamp_ns < _LATEST_NS else 0)
-        radios = (reading.from_id, reading.to_id) if reading.to_id else ()
-        MESSAGES[reading.kind][1](message, (*radios, *reading.values))
+        MESSAGES[reading.kind][1](message, (*reading.radios, *reading.values))
         if reading.covariance is not None:
             message.pose.covariance.reshape(6, 6)[:3, :3] = reading.covariance
         if reading.kind == "odometry":

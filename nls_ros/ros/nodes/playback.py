@@ -21,6 +21,7 @@ from nls_ros.ros.outputs.requests import read_request
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import RangingRequest
+from nls_ros.swarm.radio_samples import KIND_OF
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 from nls_ros.swarm.schema import Section, number
@@ -85,6 +86,17 @@ def _stamp_streams(node: Any, log: Log, roster: Roster) -> list[_Stream]:
     return [
         _Stream(node, name, topic, [sample.time_ns for sample in own], own)
         for (name, topic), own in dealt.items()
+    ]
+
+
+def _radio_streams(node: Any, log: Log, roster: Roster) -> list[_Stream]:
+    dealt = defaultdict(list)
+    for sample in log.radio_samples:
+        if name := roster.robot_of(sample.radios[0]):
+            dealt[name, KIND_OF[type(sample)]].append(sample)
+    return [
+        _Stream(node, name, kind.name, [sample.time_ns for sample in own], list(map(kind.row, own)))
+        for (name, kind), own in dealt.items()
     ]
 
 
@@ -153,6 +165,7 @@ class Playback:
             for name, kind, series in files
         ]
         self._streams += [*self._awaited.values(), *_stamp_streams(node, log, roster)]
+        self._streams += _radio_streams(node, log, roster)
         outlets = {name: own.publisher for name, own in self._awaited.items()}
         self._radios = None if radios is None else _Obedience(node, roster, radios, outlets)
         self._simulated = parameters.clock
