@@ -58,6 +58,8 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
+        if belief.covariance[YAW, YAW]:  # Bearings give a heading to a model that has none.
+            covariance[YAW, YAW] = belief.covariance[YAW, YAW]
         bound = float(protection_level(covariance[:3, :3])) + separation
         if self._model.batch is OdometryBatch:  # What passes for late ranges may be early commands.
             bound += max(float(row[RANGE_DELAY]), 0.0) * math.hypot(*row[VELOCITY:ATTITUDE])
@@ -81,6 +83,7 @@ def relative_poses(together: Neighbourhood) -> list[Neighbour]:
     pairs = stack.covariance[places[:, :, None], places[:, None]]
     pairs *= (places >= 0)[:, :, None] & (places >= 0)[:, None]
     missing = np.array([_unestimated_variances(model) for model in models])
+    missing[index >= 0] = 0.0
     diagonal = np.arange(2 * KINEMATIC)
     pairs[:, diagonal, diagonal] += np.hstack([missing[1:], missing[:1].repeat(count, axis=0)])
 

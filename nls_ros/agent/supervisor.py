@@ -89,12 +89,11 @@ class Supervisor:
         for innovation in context.innovations:
             if innovation.drop is not None:
                 context.dropped[innovation.drop] += 1
-            elif learner is None or innovation.fit is None:
+            elif learner is None:
                 health.note(innovation)
             else:
-                health.note(learner.ranges.judged(innovation, innovation.fit))
-                if innovation.time_ns >= health.judged_from_ns:
-                    learner.ranges.note(innovation, innovation.fit)
+                is_fresh = innovation.time_ns >= health.judged_from_ns
+                health.note(learner.judged(innovation, learn=is_fresh))
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
 

@@ -14,9 +14,10 @@ from nls_ros.ros.conversions import ROS_TYPES, from_ros, to_ros
 from nls_ros.ros.inputs.inbox import Inbox
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.messages import Advert, Beacon, ClockBelief, PeerMessage, SpbpQuery, StartMessage
+from nls_ros.swarm.radio_samples import RadioSample, radios_in
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Range, Sample
-from nls_ros.swarm.stamps import Stamped, radios_of
+from nls_ros.swarm.stamps import Stamped
 
 
 class PeerNetwork:
@@ -54,8 +55,8 @@ class PeerNetwork:
         """The messages that have arrived. `samples` tell whom this robot has ranged with."""
         receiver = self._receiver
         for sample in samples:
-            if isinstance(sample, Range | Stamped):
-                for radio in _radios(sample):
+            if isinstance(sample, Range | Stamped | RadioSample):
+                for radio in radios_in(sample):
                     if peer := self._roster.robot_of(radio):
                         receiver.ranged_with(peer, now_ns)
         for kind, inbox in self._shared_in.items():
@@ -109,7 +110,3 @@ class PeerNetwork:
             self._node.destroy_subscription(inboxes.pop(name).subscription)
         for name in robots - inboxes.keys():
             inboxes[name] = Inbox(self._node, kind, topic_of(name), self._dropped)
-
-
-def _radios(sample: Range | Stamped) -> tuple[str, ...]:
-    return (sample.from_id, sample.to_id) if isinstance(sample, Range) else radios_of(sample)

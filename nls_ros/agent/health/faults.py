@@ -112,7 +112,7 @@ class Inspector:
         # A robot that is only ever the `to` of its ranges gets them from its peers.
         fitting = now_ns - self._tracker.health.aided_ns < _RECENT_NS
         by_peers = fitting and self._sources.get("robot ranges", Source()).fused > 0
-        needs_uwb = "fix" not in pulses and not by_peers
+        needs_uwb = pulses.keys().isdisjoint(("fix", "bearing")) and not by_peers
         expected = [motion] * (self._model.batch is not None) + [UWB] * needs_uwb
         found = [
             fault("absent", name, f"nothing has come on {name}")

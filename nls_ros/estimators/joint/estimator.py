@@ -32,6 +32,7 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER
 from nls_ros.motion.models import peer_model
 from nls_ros.radio.timings import Timing
+from nls_ros.sensors.between import Between
 from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.state.anchors import ANCHORS_PER_OWN
 from nls_ros.state.body import Body
@@ -150,7 +151,7 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
     def _note_timings(self, name: str, readings: Iterable[Shared]) -> None:
         numbers = self._roster.robot_numbers
         for timing in readings:
-            for radio in timing.radios if isinstance(timing, Timing) else ():
+            for radio in timing.radios if isinstance(timing, Timing | Between) else ():
                 if (other := self._roster.robot_of(radio)) not in (None, name):
                     self._choice.note(numbers[name], numbers[other], timing.time_ns)
 

@@ -39,8 +39,8 @@ class Offer:
         while self._step < min(window.step_of(now_ns - self._lag_ns) - 1, reporter.latest.step):
             self._step += 1
             if self.solo is not None:
-                end_ns, readings = self._step * window.step_ns, window.step(self._step).readings
-                own = Step(readings=[pair for pair in readings if pair[0] == self._name])
+                end_ns, step = self._step * window.step_ns, window.step(self._step)
+                own = Step(readings=[(self._name, item) for item in step.onboard(self._name)])
                 window.stepper.run(self.solo, own, end_ns)
                 growth = self.solo.stack.body(self._name).widest_variance - self._widest
                 if growth > _SOLO_GROWTH or end_ns - reporter.life_ns > _SOLO_NS:

@@ -9,6 +9,7 @@ from nls_ros.estimators import find_estimator
 from nls_ros.logs.folder import read_log
 from nls_ros.logs.log import Log
 from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.replay.refusal import refuse_unusable
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import await_requests
 from nls_ros.operation.central import refuse_central
@@ -96,6 +97,7 @@ def _plan(
 def plan_localizers(log: Log, conditions: Conditions, scratch: Path) -> list[Process]:
     find_estimator(log.swarm.estimator, central_allowed=False)
     refuse_central(log.swarm)
+    refuse_unusable(log, alone=conditions.alone)
     for key in ("air", "bursts", "partitions"):
         if getattr(conditions.channel, key):
             raise InputError(
