@@ -65,7 +65,10 @@ class _Link:
 class RangeLearner:
     """One robot's links. If its estimator `holds_pairs`, that estimates their slow errors."""
 
-    def __init__(self, ranging: Ranging, holds_pairs: bool) -> None:
+    def __init__(
+        self, ranging: Ranging, holds_pairs: bool, blocked_run: int = _BLOCKED_RUN
+    ) -> None:
+        self._blocked_run = blocked_run
         self._ranging, self._holds_pairs = ranging, holds_pairs
         self._links: dict[tuple[str, str], _Link] = {}
         # Each has its link, the change of the residual, that one's other variance, and its seconds
@@ -220,5 +223,5 @@ class RangeLearner:
         doubtful = sum(bool(link.run) or link.slow > 2.0 * BLOCKED_SIZE for link in live)
         for link in links:
             link.suspected *= decay
-            if abs(link.run) >= _BLOCKED_RUN and 3 * doubtful <= len(live):
+            if abs(link.run) >= self._blocked_run and 3 * doubtful <= len(live):
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)
