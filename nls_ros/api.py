@@ -14,7 +14,7 @@ from nls_ros.sensors.timing.models import ClockModel, register_clock_model
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.file import load_swarm
-from nls_ros.swarm.radio_samples import Bearing
+from nls_ros.swarm.radio_samples import Bearing, Tdoa
 from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
 
@@ -44,6 +44,7 @@ __all__ = [
     "Range",
     "RangingRequest",
     "Status",
+    "Tdoa",
     "load_scenario",
     "load_swarm",
     "read_log",

@@ -19,6 +19,13 @@ sources:
     azimuth: azimuth
     elevation: elevation
     sigma: sigma
+  - kind: tdoa
+    types: [nls_ros/Tdoa]
+    listener_id: "{listener_id}"
+    first_id: "{first_id}"
+    second_id: "{second_id}"
+    difference: difference
+    sigma: sigma
   - kind: imu
     types: [sensor_msgs/Imu]
     acceleration: linear_acceleration

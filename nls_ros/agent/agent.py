@@ -23,11 +23,13 @@ from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.between import Between
+from nls_ros.sensors.tdoa.round import merged
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
+from nls_ros.swarm.radio_samples import Tdoa
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
@@ -214,6 +216,7 @@ class Agent:
     def _take_samples(self, samples: Iterable[Sample], now_ns: int) -> None:
         self._intake.advance(now_ns)
         stamps: list[Stamped] = []
+        rounds: list[Any] = []
         for sample in samples:
             if isinstance(sample, Batch):
                 readings = self._intake.readings(sample, now_ns)
@@ -221,15 +224,19 @@ class Agent:
                     self._tracker.add_motion(*readings)
             elif isinstance(sample, Stamped):
                 stamps.append(sample)
+            elif isinstance(sample, Tdoa):
+                rounds += self._intake.items(sample, now_ns)
             else:
-                self._take_sample(sample, now_ns)
+                self._take_items(self._intake.items(sample, now_ns), now_ns)
+        if rounds:
+            self._take_items(merged(rounds), now_ns)
         # A range comes before the stamps of its exchange, since a driver may have calibrated it.
         for stamped in stamps:
             self._time.active = True
-            self._take_sample(stamped, now_ns)
+            self._take_items(self._intake.items(stamped, now_ns), now_ns)
 
-    def _take_sample(self, sample: Measurement, now_ns: int) -> None:
-        for item in self._intake.items(sample, now_ns):
+    def _take_items(self, items: Iterable[Measurement], now_ns: int) -> None:
+        for item in items:
             if isinstance(item, _OF_RADIOS):
                 self._note_radios(item, now_ns)
             if self._screen.admits(item):

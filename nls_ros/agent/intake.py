@@ -21,12 +21,13 @@ from nls_ros.sensors.between import RadioSensor
 from nls_ros.sensors.fix import validate_position
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.tdoa.round import Round
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy, valid
 from nls_ros.swarm.errors import suggest
 from nls_ros.swarm.estimate import Source
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.radio_samples import KIND_OF, Bearing, RadioSample
+from nls_ros.swarm.radio_samples import KIND_OF, Bearing, RadioSample, Tdoa
 from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range
 from nls_ros.swarm.schema import MAX_COORDINATE
 from nls_ros.swarm.stamps import Stamped, TwoWay, radios_of
@@ -187,9 +188,11 @@ class Intake:
         if not self._relates_robots and any(map(self._roster.robot_of, sample.radios[1:])):
             cause = f"is of another robot, which {self._roster.swarm.estimator} cannot use"
             raise Dropped(drops.invalid(cause, BETWEEN_ROBOTS))
-        sample = valid(sensor.validate(sample))
-        self._once((sample.time_ns, kind.name, *kind.row(sample)), sample.time_ns)
-        return [sample]
+        checked = valid(sensor.validate(Round.of(sample) if isinstance(sample, Tdoa) else sample))
+        self._once(
+            (sample.time_ns, kind.name, *kind.row(sample)[: len(kind.ids) + 1]), sample.time_ns
+        )
+        return [checked]
 
     def _stamps(self, sample: Stamped, source: Source) -> list[Measurement]:
         """The ranges and timings that raw stamps give."""

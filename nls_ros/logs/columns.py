@@ -16,7 +16,7 @@ from nls_ros.swarm.roster import Roster
 
 _LARGEST_TIME = 4e9  # s; beyond it, a column is surely in ms or ns
 _MOST_WARNINGS = 5
-_ID_COLUMNS = ("from", "to", "listener", "sender", "radio")
+_ID_COLUMNS = ("from", "to", "listener", "first", "second", "sender", "radio")
 _NUMERAL = re.compile(r"[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][-+]?[0-9]{1,3})?")
 
 

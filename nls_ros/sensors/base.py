@@ -51,6 +51,14 @@ class BearingFit(NamedTuple):
     sigmas: Sequence[float]  # rad, of the noise with which they were fused
 
 
+class TdoaFit(NamedTuple):
+    """Likewise of a difference, as a fit for each of its links. The innovation's is the second."""
+
+    first: str
+    of_first: RangeFit
+    of_second: RangeFit
+
+
 class Innovation(NamedTuple):
     """How well a sample has fitted the estimate that it corrected."""
 
@@ -63,7 +71,7 @@ class Innovation(NamedTuple):
     drop: Drop | None = None  # Why the sample was not used after all
     fit: RangeFit | None = None
     by_peer: bool = False  # A range to this robot that the robot at `link` has taken
-    detail: BearingFit | None = None  # In place of `fit`, for the other radio sensors
+    detail: BearingFit | TdoaFit | None = None  # In place of `fit`, for the other radio sensors
 
     @classmethod
     def scalar(cls, time_ns: int, sensor: str, link: str, sigmas: float) -> "Innovation":

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from nls_ros.sensors.base import Aids, Sensor
+from nls_ros.sensors.tdoa.round import Round
 from nls_ros.state.anchors import admit_anchor, body_of
 from nls_ros.state.stack import Stack
 from nls_ros.swarm import drops
@@ -14,7 +15,7 @@ NO_ROOM = drops.expected("is of an anchor that there is no room for")
 _NOT_OURS = drops.invalid("is not between this robot and other radios", Remedy.SAME_SETTINGS)
 _NO_POSITION = drops.invalid("is of an anchor with no position", Remedy.SURVEY)
 
-Between = Bearing  # What estimators get of radio samples
+Between = Bearing | Round  # What estimators get of radio samples
 R = TypeVar("R", bound=Between)
 
 

@@ -28,6 +28,7 @@ class Ranging(Section, frozen=True):
     protocol: Literal["ss_twr", "ds_twr", "ds_twr_responder"] = "ds_twr"
     counter_bits: int = number(40, 32, 48)
     stamp_sigma: Optional[float] = number(None, 1e-6, 1e3)  # m; by default sigma
+    tdoa_sigma: float = number(0.15, 1e-6, 1e3)  # m, of a ready-made difference
     curvature_weight: float = number(1.0, 1, 1e4)  # On the variance that linearizing leaves out
 
     @property

@@ -28,7 +28,26 @@ class Bearing:
         return self.from_id, self.to_id
 
 
-RadioSample = Bearing  # The robot of the first of its `radios` is given it.
+@dataclass(frozen=True, slots=True)
+class Tdoa:
+    """A listening radio's distance to a second radio, less that to a first, in m.
+
+    A sigma of 0 takes the swarm's default. Differences of the same packets have the same time.
+    """
+
+    time_ns: int
+    listener_id: str
+    first_id: str
+    second_id: str
+    difference: float
+    sigma: float = 0.0
+
+    @property
+    def radios(self) -> tuple[str, ...]:
+        return self.listener_id, self.first_id, self.second_id
+
+
+RadioSample = Bearing | Tdoa  # The robot of the first of its `radios` is given it.
 
 
 class RadioKind(NamedTuple):
@@ -55,7 +74,11 @@ class RadioKind(NamedTuple):
 
 
 _BEARING = ("from", "to"), ("azimuth", "elevation", "sigma")
-RADIO_KINDS = {"bearing": RadioKind("bearing", Bearing, "bearings.csv", "bearing", *_BEARING)}
+_TDOA = ("listener", "first", "second"), ("difference", "sigma")
+RADIO_KINDS = {
+    "bearing": RadioKind("bearing", Bearing, "bearings.csv", "bearing", *_BEARING),
+    "tdoa": RadioKind("tdoa", Tdoa, "tdoa.csv", "uwb/tdoa", *_TDOA),
+}
 KIND_OF = {kind.sample_type: kind for kind in RADIO_KINDS.values()}
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from bagging import stamped, write_bag
-from nls_ros.api import Bearing, InputError, load_scenario, read_log, simulate
+from nls_ros.api import Bearing, InputError, Tdoa, load_scenario, read_log, simulate
 from nls_ros.logs import long
 from nls_ros.logs.bags.importer import import_bag
 from nls_ros.logs.cut import cut_log
@@ -17,8 +17,8 @@ from nls_ros.swarm.radio_samples import RADIO_KINDS
 from nls_ros.swarm.samples import SECOND
 from support import ROOT, make_swarm
 
-RATES = ["rates.bearings=50"]
-SAMPLES = [Bearing(0, "r0", "a1", -0.5, 0.25, 0.125)]
+RATES = ["rates.bearings=50", "rates.tdoa=50"]
+SAMPLES = [Bearing(0, "r0", "a1", -0.5, 0.25, 0.125), Tdoa(0, "r0", "a0", "a1", -1.5, 0.25)]
 
 
 def folder_with(folder, name, text):

@@ -59,13 +59,16 @@ def test_nodes_that_must_relay_match_their_replay(tmp_path):
 
 def test_nodes_on_radio_samples_match_their_replay(tmp_path):
     world = "count=2", "duration=10", "rates.ranges=0", "rates.bearings=30"
+    world += "rates.tdoa=50", "priors=false"
     options = "formation", *(word for own in world for word in ("--set", own))
     nls("simulate", *options, "--out", tmp_path / "replay", "--no-report")
     run("swarm", *options, "--out", tmp_path / "ros", "--speed", 2)
     replayed, flown = read_summary(tmp_path / "replay"), read_summary(tmp_path / "ros")
     assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.2)
     assert flown["ready_share"] > 0.95
-    assert "Noise of the bearings" in (tmp_path / "ros/report.html").read_text()
+    report = (tmp_path / "ros/report.html").read_text()
+    assert "Noise of the bearings" in report
+    assert "White noise of the differences" in report
 
 
 def test_nodes_with_no_initial_find_themselves_as_in_their_replay(tmp_path):

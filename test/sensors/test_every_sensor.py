@@ -19,6 +19,7 @@ from nls_ros.radio.timings import Arrival, Comparison, Difference
 from nls_ros.sensors.noise import MotionNoise, NoiseSensor
 from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.sensors.table import SENSORS
+from nls_ros.sensors.tdoa.round import Round, Term
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.rows import OFFSET, SKEW
 from nls_ros.state.anchors import admit_anchor
@@ -131,6 +132,14 @@ def read_bearing(w):
     return Bearing(w.time_ns, "r0", "a1", *angles, 0.05, 0.05)
 
 
+def read_tdoa(w):
+    """Two differences of the same two packets, which have four fifths of their variance."""
+    metres = w.range_to("a1") - w.range_to("a0") + w.noise(0.05 * 0.8**0.5)
+    ends = ("a0", "a1", metres), ("a1", "a0", -metres)
+    terms = (Term(a, b, own + w.noise(0.05 * 0.2**0.5), 0.05, 0.05) for a, b, own in ends)
+    return Round(w.time_ns, "r0", tuple(terms))
+
+
 def read_rest(w):
     w.truth[0, VELOCITY : VELOCITY + 3] = w.noise(0.02, 3)
     return Rest(w.time_ns, 0.1, w.truth[0, GYRO_BIAS:][:3] + w.noise(0.002 / 0.1**0.5, 3))
@@ -152,6 +161,7 @@ READ = {
     "fix": lambda w: Fix(w.time_ns, tuple(w.truth[0, :3] + w.noise(0.05, 3)), 0.0025 * np.eye(3)),
     "pressure": read_pressure,
     "bearing": read_bearing,
+    "tdoa": read_tdoa,
     "rest": read_rest,
     "speed": read_speed,
     "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),

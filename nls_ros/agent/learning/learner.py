@@ -8,6 +8,7 @@ from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
 from nls_ros.agent.learning.speed import TypicalSpeed
+from nls_ros.agent.learning.tdoa import TdoaLearner
 from nls_ros.agent.learning.travel import Travel
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.resets import Doubt
@@ -15,8 +16,9 @@ from nls_ros.motion.inputs import NEVER
 from nls_ros.motion.odometry import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 from nls_ros.radio.timings import Arrival, Difference
 from nls_ros.sensors import bearing
-from nls_ros.sensors.base import BearingFit, Innovation
+from nls_ros.sensors.base import BearingFit, Innovation, TdoaFit
 from nls_ros.sensors.height import TERRAIN
+from nls_ros.sensors.tdoa.round import Round
 from nls_ros.state import layout
 from nls_ros.state.body import Body
 from nls_ros.swarm.faults import Fault
@@ -40,6 +42,8 @@ class Learner:
         self.motion = MotionLearner(model, context.inputs, self.travel)
         self._heights = HeightLearner(model)
         self._bearings = BearingLearner()
+        self._holds_pairs = holds_pairs
+        self._tdoa: TdoaLearner | None = None  # From the first difference on
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
@@ -59,6 +63,9 @@ class Learner:
             return [sample._replace(sigma=math.hypot(sample.sigma, self.ranges.unstated(sample)))]
         if isinstance(sample, Bearing):
             return [self._bearings.weigh(sample)]
+        if isinstance(sample, Round):
+            self._tdoa = self._tdoa or TdoaLearner(self._ranging, self._holds_pairs)
+            return [self._tdoa.weigh(sample)]
         return [sample]
 
     def judged(self, innovation: Innovation, *, learn: bool) -> Innovation:
@@ -72,6 +79,10 @@ class Learner:
             if learn:
                 self._bearings.note(innovation, detail)
             return self._bearings.judged(innovation, detail)
+        if isinstance(detail, TdoaFit) and self._tdoa is not None:
+            if learn:
+                self._tdoa.note(innovation, detail)
+            return self._tdoa.links.judged(innovation, detail.of_second)
         return innovation
 
     def faults(self) -> list[Fault]:
@@ -82,6 +93,8 @@ class Learner:
         """A sample with its settled errors taken out, for start-up, which estimates none."""
         if isinstance(sample, Height) and belief is not None and belief.row[self._terrain]:
             return replace(sample, z=sample.z + float(belief.row[self._terrain]))
+        if isinstance(sample, Round) and self._tdoa is not None:
+            return self._tdoa.with_least_noise(sample)
         if not isinstance(sample, Range):
             return sample
         offset, scale = self._settled[layout.RANGE_OFFSET : layout.RANGE_SCALE + 1].tolist()
@@ -95,6 +108,8 @@ class Learner:
         self.travel.restart()
         self.ranges.restart()
         self.motion.restart()
+        if self._tdoa is not None:
+            self._tdoa.links.restart()
 
     def review(self, belief: Body, *, trusted: bool, resting: bool) -> list[Doubt]:
         """Learn from the latest belief, and return what to doubt of it.
@@ -108,6 +123,8 @@ class Learner:
         self.travel.note(belief)
         self.ranges.review(now_ns, seconds, self.travel, trusted=trusted)
         self._bearings.review()
+        if self._tdoa is not None:
+            self._tdoa.links.review(now_ns, seconds, self.travel, trusted=trusted)
         if not trusted:
             self._trusted_ns = None
             self.motion.abandon()
@@ -133,7 +150,7 @@ class Learner:
     def figures(self, belief: Body) -> dict[str, float]:
         """All that has been learnt, on top of what was stated. Most names are keys of the file."""
         robot, row, ranging = self._model.robot, belief.row.tolist(), self._ranging
-        found = self.ranges.figures()
+        found = self.ranges.figures() | (self._tdoa.figures() if self._tdoa else {})
         found["ranging.offset"] = ranging.offset + ranging.scale * row[layout.RANGE_OFFSET]
         found["ranging.scale"] = ranging.scale * (1.0 + row[layout.RANGE_SCALE])
         for column, radio in enumerate(robot.radios, layout.RADIO_BIAS):

@@ -1,5 +1,6 @@
 """A position from ranges to anchors alone, with no prior."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from nls_ros.swarm.samples import InitialPose
 
 _RIVAL_COST = 8.0  # A solution within this of the best one's cost (half a χ²) is not ruled out.
 _HUBER = 2.0  # Sigmas
-_GROSS, _USUAL_OFFSET = 4.5, 2.5  # Sigmas
+GROSS, _USUAL_OFFSET = 4.5, 2.5  # Sigmas
 _ITERATIONS = 30
 _LOWEST_Z = -0.5  # m; robots are taken to be above the world's floor when all else is equal
 
@@ -46,21 +47,47 @@ def multilaterate(
         positions[:, 2] = height[0]
 
     def huber(residuals: Floats, _: int) -> Floats:
-        return _HUBER / np.abs(residuals / sigmas).clip(_HUBER) / sigmas**2
+        return huber_weights(residuals / sigmas) / sigmas**2
 
     fits = fit_positions(positions, anchors, distances, huber, _ITERATIONS, 3, height, offset_sigma)
-    positions, residuals, informations = fits.positions, fits.residuals / sigmas, fits.information
+    residuals, strains = fits.residuals / sigmas, fits.offsets / (offset_sigma or 1.0)
+
+    def is_confirmed(chosen: int) -> bool:
+        strained = abs(strains[chosen]) > _USUAL_OFFSET
+        return _is_confirmed(residuals[chosen], height is not None, strained)
+
+    return best_fit(fits.positions, residuals, fits.information, 1.0, strains, is_confirmed)
+
+
+def huber_weights(sigmas: Floats) -> Floats:
+    return np.asarray(_HUBER / np.abs(sigmas).clip(_HUBER))
+
+
+def best_fit(
+    positions: Floats,
+    residuals: Floats,
+    informations: Floats,
+    weight: float,
+    strains: Floats | float,
+    is_confirmed: Callable[[int], bool],
+) -> Position | None:
+    """Choose among the fits from several starts, as `multilaterate` describes.
+
+    Args:
+        residuals: [fits, readings], in sigmas. Each counts as `weight` independent ones.
+        strains: How many sigmas each fit has had to move a prior by.
+        is_confirmed: Whether enough readings agree with the fit of that number.
+    """
     misfits = np.abs(residuals)
     costs = np.where(misfits < _HUBER, misfits**2 / 2, _HUBER * (misfits - _HUBER / 2)).sum(axis=1)
-    costs += 0.5 * (fits.offsets / (offset_sigma or 1.0)) ** 2
+    costs = weight * costs + 0.5 * strains**2
     if np.median(misfits[costs.argmin()]) > 3.0:
         return None
     chosen, *rivals = sorted(
         np.flatnonzero(costs < costs.min() + _RIVAL_COST).tolist(),
         key=lambda i: (positions[i, 2] < _LOWEST_Z, positions[i, 2]),
     )
-    strained = abs(fits.offsets[chosen]) > _USUAL_OFFSET * offset_sigma
-    if not _is_confirmed(residuals[chosen], height is not None, strained):
+    if not is_confirmed(chosen):
         return None
     mirror = None
     for rival in rivals:
@@ -78,5 +105,5 @@ def _is_confirmed(residuals: Floats, has_height: bool, strained: bool) -> bool:
     A blocked range is long. If one is short, a blocked one may have moved the fit: that takes five.
     So does a fit that is `strained` by an unlikely offset, which one wrong range may pass for.
     """
-    agreeing = int((np.abs(residuals) < _GROSS).sum()) + has_height
-    return agreeing >= (5 if strained or residuals.min() < -_GROSS else 4)
+    agreeing = int((np.abs(residuals) < GROSS).sum()) + has_height
+    return agreeing >= (5 if strained or residuals.min() < -GROSS else 4)

@@ -2,10 +2,12 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from nls_ros.agent.startup.differences import Differences
 from nls_ros.agent.startup.multilateration import Position, multilaterate
 from nls_ros.maths.arrays import Vector
 from nls_ros.motion.base import MotionModel
@@ -28,7 +30,7 @@ _PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
 
 
 class Startup:
-    """Keeps the latest range to each anchor, height, fix and stated pose, to start from."""
+    """Keeps the latest ranges, differences, height, fix and stated pose, to start from."""
 
     def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs, now_ns: int) -> None:
         self._roster = roster
@@ -36,6 +38,7 @@ class Startup:
         self._inputs = inputs
         self._began_ns = now_ns
         self.ranges: dict[str, Range] = {}  # The latest to each anchor
+        self.differences = Differences(roster)
         self._height: PositionEvidence | None = None
         self._fix: PositionEvidence | None = None
         self._next_try_ns = NEVER
@@ -146,21 +149,33 @@ class Startup:
         return self._multilaterate(now_ns, speed, z) or fixed
 
     def fit(self, now_ns: int, speed: float, z: float | None, since_ns: int) -> Position | None:
-        """Multilaterate, from the ranges and the height that have come since a time."""
+        """Multilaterate, from the ranges or else the differences, and the height, since a time."""
 
-        def blurred(time_ns: int, sigma: float, *others: float) -> float:
-            return math.hypot(sigma, speed * (now_ns - time_ns) / SECOND, *others)
+        def moved(time_ns: int) -> float:
+            return speed * (now_ns - time_ns) / SECOND
 
+        height, is_level = None, self._model.dimensions == 2
+        if is_level:
+            height = (z or 0.0, _PLANE_SIGMA)
+        elif self._height is not None and self._height.time_ns >= since_ns:
+            time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
+            height = (height_z, math.hypot(math.sqrt(noise[0, 0]), moved(time_ns), bias_sigma))
+        for fit in (self._fit_ranges, self.differences.fit):
+            found = fit(since_ns, height, moved)
+            if found is not None and found.covariance.diagonal().max() <= _WIDEST_START**2:
+                if is_level:
+                    found.mean[2] = z or 0.0
+                # Doubled, because the filter will meet the biases again as if they were new.
+                return found._replace(covariance=2.0 * found.covariance)
+        return None
+
+    def _fit_ranges(
+        self, since_ns: int, height: tuple[float, float] | None, moved: Callable[[int], float]
+    ) -> Position | None:
         swarm, robot = self._roster.swarm, self._model.robot
         ranges, needed = self._evidence(since_ns)
         if len(ranges) < needed:
             return None
-        height = None
-        if swarm.dimensions == 2:
-            height = (z or 0.0, _PLANE_SIGMA)
-        elif self._height is not None and self._height.time_ns >= since_ns:
-            time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
-            height = (height_z, blurred(time_ns, math.sqrt(noise[0, 0]), bias_sigma))
         anchors = [self._roster.anchors[sample.to_id] for sample in ranges]
         distances, sigmas = [], []
         for sample, anchor in zip(ranges, anchors, strict=True):
@@ -168,16 +183,10 @@ class Startup:
             distances.append(sample.distance - anchor.bias - radio.bias)
             unknown = (swarm.bias_sigma(anchor), swarm.bias_sigma(radio), anchor.position_sigma)
             # The lever arm counts as an error, since the heading is not known.
-            sigmas.append(blurred(sample.time_ns, sample.sigma, *unknown, *radio.offset))
+            sigmas.append(math.hypot(sample.sigma, moved(sample.time_ns), *unknown, *radio.offset))
         places = np.array([anchor.position for anchor in anchors])
         measured = np.array(distances), np.array(sigmas)
-        found = multilaterate(places, *measured, height, swarm.offset_sigma)
-        if found is None or found.covariance.diagonal().max() > _WIDEST_START**2:
-            return None
-        if swarm.dimensions == 2:
-            found.mean[2] = z or 0.0
-        # Doubled, because the filter will meet the biases again as if they were new.
-        return found._replace(covariance=2.0 * found.covariance)
+        return multilaterate(places, *measured, height, swarm.offset_sigma)
 
     def _evidence(self, since_ns: int) -> tuple[list[Range], int]:
         """The ranges since a time, and how many a position takes."""
@@ -190,12 +199,16 @@ class Startup:
             return None
         since_ns = now_ns - _OLDEST_RANGE_NS + 1
         ranges, needed = self._evidence(since_ns)
-        if len(ranges) < needed:
+        senders = len(self.differences.anchors(since_ns))
+        if len(ranges) < needed and senders <= needed:
             self.reason = f"no initial position, and ranges to {len(ranges)} of {needed} anchors"
+            if senders > len(ranges):
+                self.reason = f"no initial position, and TDoA of {senders} of {needed + 1} anchors"
             return None
         self._next_try_ns = now_ns + _RETRY_NS
         if (found := self.fit(now_ns, speed, z, since_ns)) is None:
-            self.reason = "the ranges to anchors do not settle on one position"
+            what = "ranges to anchors" if len(ranges) >= needed else "differences of the anchors"
+            self.reason = f"the {what} do not settle on one position"
             return None
         self.mirror_z = None if found.mirror is None else float(found.mirror[2])
         return found.pose(now_ns)

@@ -32,6 +32,8 @@ _GROUPS = {  # By the pattern of the names, in the order of the page
     r"bias\..*": _Group("Range bias of each radio", "m"),
     r"ranging\.scale": _Group("Scale of the ranges", "measured over true"),
     r"range_delay": _Group("Delay of the ranges", "s"),
+    r"ranging\.tdoa_sigma": _Group("White noise of the differences", "m"),
+    r"tdoa\.drift_sigma": _Group("Slow error of a typical difference", "m"),
     r"imu\.accel_noise": _Group("Accelerometer noise", f"m/s²{_ROOT_HZ}"),
     r"imu\.gyro_noise": _Group("Gyroscope noise", f"rad/s{_ROOT_HZ}"),
     r"imu\.accel_bias\.[xyz]": _Group("Accelerometer bias", "m/s²", _AXES),

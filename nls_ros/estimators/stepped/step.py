@@ -19,6 +19,8 @@ from nls_ros.sensors.range.pairs import PAIR_DRIFT, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.sensors.rest import Rest
+from nls_ros.sensors.tdoa.round import Round
+from nls_ros.sensors.tdoa.sensor import links_of
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.fusion import ClockFusion
 from nls_ros.sensors.timing.sensor import dropped_timing, fuse_timing
@@ -170,7 +172,7 @@ class Stepper:
         before, state.last_ranges = state.last_ranges, set()
         step.links.sort()
         for link in step.links:
-            time_ns, from_id, to_id, distance, _, slow_sigma, near, far = link
+            time_ns, from_id, to_id, distance, _, _, near, far = link
             anchor = roster.anchors.get(to_id)
             if since_ns.get(near, end_ns + 1) > time_ns or (
                 anchor is None and since_ns.get(far, end_ns + 1) > time_ns
@@ -186,10 +188,7 @@ class Stepper:
             elif not self._admit_anchor(state, anchor, time_ns):
                 step.crowded_out.append(link)
                 continue
-            if (slow_sigma or self._has_pair_biases) and (
-                pair := pair_name(from_id, to_id)
-            ) not in state.stack.bodies:
-                self._admit_pair(state, pair, link)
+            self._admit_pair(state, link)
             state.linked_ns[(near, far) if near < far else (far, near)] = time_ns
             links.append(link)
         return links
@@ -202,8 +201,11 @@ class Stepper:
             state.priors[name] = anchor_prior(swarm, anchor)
         return True
 
-    def _admit_pair(self, state: JointState, name: str, link: BodyRange) -> None:
-        """Give a pair of radios its states, if there is room."""
+    def _admit_pair(self, state: JointState, link: BodyRange) -> None:
+        """Give a pair of radios its states, if it needs them and there is room."""
+        name = pair_name(link.from_id, link.to_id)
+        if name in state.stack.bodies or not (link.slow_sigma or self._has_pair_biases):
+            return
         stack, pairs = state.stack, state.pairs.copy()
         if len(pairs) >= self._most_pairs:
             if (stalest := stack.stalest(list(pairs), link.time_ns)) is None:
@@ -260,7 +262,10 @@ class Stepper:
         sensor = state.members[name].model.sensors.of(sample)
         if not self._place(state, sample, since_ns):
             dropped = Innovation.dropped(sample.time_ns, sensor.name, _NO_PLACE.of(sensor.name))
-            return [dropped], _rearranged(shifts, bodies, stack)
+            count = len(sample.terms) if isinstance(sample, Round) else 1
+            return [dropped] * count, _rearranged(shifts, bodies, stack)
+        for link in links_of(self._roster, sample) if isinstance(sample, Round) else ():
+            self._admit_pair(state, link)
         shifts = _rearranged(shifts, bodies, stack) - stack.rows[:, :SHIFTED]
         innovations = sensor.fuse(stack, [sample])
         return innovations, shifts + stack.rows[:, :SHIFTED]

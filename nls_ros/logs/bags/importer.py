@@ -135,6 +135,7 @@ def _keep_known(
         kept = []
         for received_ns, reading in route.readings:
             robot, from_id, to_id = (rename.get(name, name) for name in reading[2:5])
+            second_id = rename.get(reading.second_id, reading.second_id)
             robot = "" if from_id else robot or route.robot or ""
             if not from_id and robot not in roster.robots:
                 (robots if robot else ownerless).add(robot or route.topic)
@@ -142,10 +143,11 @@ def _keep_known(
             if route.kind in _OF_RADIOS:
                 own_radio = route.radio if robot == route.robot else ""
                 from_id = from_id or own_radio or roster.robots[robot].radios[0].id
-                if strangers := {from_id, to_id} - roster.mounts.keys():
+                if strangers := {from_id, to_id, second_id or to_id} - roster.mounts.keys():
                     radios |= strangers
                     continue
-            kept.append((received_ns, reading._replace(robot=robot, from_id=from_id, to_id=to_id)))
+            named = reading._replace(robot=robot, from_id=from_id, to_id=to_id, second_id=second_id)
+            kept.append((received_ns, named))
         route.readings = kept
     for names, cause in (
         (radios, "the swarm file has no radio {} (add it, or use --rename)"),
@@ -196,7 +198,7 @@ def _gather(rows: list[_Row], swarm: Swarm, warnings: list[str]) -> Imported:
     topics, counts = defaultdict[str, set[str]](set), Counter[str]()
     echoes = Echoes()
     for row in rows:
-        kind, _, robot, from_id, to_id, values, _ = row.reading
+        kind, _, robot, from_id, to_id, values, *_ = row.reading
         if kind == "range":
             sample = Range(row.time_ns, from_id, to_id, *values)
             if echoes.is_echo(sample, row.route.mapper.source.keys):

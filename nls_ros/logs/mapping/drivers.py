@@ -44,10 +44,12 @@ class Hookup:
         """For each source that serves this topic. One that is named in full need fit no pattern."""
         if self.keys.port or not f"{topic}/".startswith(f"{self.topic}/"):
             return []
-        found = []
-        for source in self.sources:
-            captures = source.match(topic, type_name)
-            named = topic == self.topic and source.keys.kind != "truth"
+        found, matches = [], [source.match(topic, type_name) for source in self.sources]
+        # Sources of one kind and type that differ in their topics are for different readings.
+        pairs = list(zip(self.sources, matches, strict=True))
+        served = {source.keys.kind for source, captures in pairs if captures is not None}
+        for source, captures in pairs:
+            named = topic == self.topic and source.keys.kind not in ("truth", *served)
             if captures is None and named and source.reads(type_name):
                 captures = None if source.topic.captures else {}
             if captures is not None:

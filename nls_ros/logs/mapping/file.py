@@ -47,6 +47,7 @@ _KINDS = {
         ("to_id", "azimuth"),
         ("from_id", "elevation", "sigma", "angle_unit", "body_axes", "drop_repeats"),
     ),
+    "tdoa": Kind(("first_id", "second_id", "difference"), ("listener_id", "drop_repeats", *_NOISE)),
     "imu": Kind(
         ("acceleration", "angular_velocity"), ("acceleration_unit", "rate_unit", "body_axes")
     ),
@@ -62,9 +63,10 @@ _KINDS = {
     ),
 }
 _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
-_TEMPLATES = ("robot", "from_id", "to_id")
+_TEMPLATES = ("robot", "from_id", "to_id", "listener_id", "first_id", "second_id")
 _PATHS = (
-    *("time", "each", "dwm1001_line", "range", "azimuth", "elevation", "sigma", "variance"),
+    *("time", "each", "dwm1001_line", "range", "sigma", "variance"),
+    *("azimuth", "elevation", "difference"),
     *("acceleration", "angular_velocity", "velocity", "z", "position", "orientation"),
     *("distance", "least", "most", "latitude", "longitude", "altitude", "covariance"),
 )

@@ -103,7 +103,7 @@ class Translator:
         if reading.kind in RADIO_KINDS:
             is_known = all(radio in roster.mounts for radio in reading.radios)
             is_repeat = is_known and self._echoes.is_repeat(reading, keys)
-            return roster.receiver_of(*ends) == self._robot and not is_repeat
+            return roster.robot_of(ends[0]) in (None, self._robot) and not is_repeat
         is_news = True
         if reading.kind == "range" and all(radio in roster.mounts for radio in ends):
             sample = Range(reading.stamp_ns or 0, *ends, *reading.values)

@@ -37,11 +37,12 @@ class Reading(NamedTuple):
     # An exchange's ticks, or the numbers in a row of the log's file of this kind
     values: tuple[Any, ...]
     covariance: Floats | None = None  # Of a fix, if its message has a whole one
+    second_id: str = ""  # Of a difference, whose listener is `from_id` and whose first is `to_id`
 
     @property
     def radios(self) -> tuple[str, ...]:
         """The ids with which its row begins, if it is of radios."""
-        return (self.from_id, self.to_id) if self.to_id else ()
+        return tuple(filter(None, (self.from_id, self.to_id, self.second_id)))
 
 
 class Mapper:
@@ -63,10 +64,11 @@ class Mapper:
                     self._keys.kind,
                     self._stamp(scope),
                     self._name("robot", scope),
-                    self._name("from_id", scope),
-                    self._name("to_id", scope),
+                    self._name("from_id", scope) or self._name("listener_id", scope),
+                    self._name("to_id", scope) or self._name("first_id", scope),
                     tuple(self._values(scope)),
                     self._covariance(scope),
+                    self._name("second_id", scope),
                 )
                 for scope in self._scopes(Scope(message, {"topic": self._topic}))
                 if self._is_wanted(scope)
@@ -162,8 +164,9 @@ class Mapper:
     def _values(self, scope: Scope) -> Iterable[Any]:
         keys = self._keys
         match keys.kind:
-            case "range":
-                return self._paths["range"].number(scope) * self._metres, self._sigma(scope)
+            case "range" | "tdoa":
+                length = self._number("range" if keys.kind == "range" else "difference", scope)
+                return length * self._metres, self._sigma(scope)
             case "exchange":
                 return [path.integer(scope) for path in self.source.ticks]
             case "bearing":

@@ -35,6 +35,7 @@ class Rates(Section, frozen=True):
     fix: float = number(0.0, 0, 2000)
     pressure: float = number(0.0, 0, 2000)
     bearings: float = number(0.0, 0, 2000)
+    tdoa: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
     broadcasts: float = number(0.0, 0, 2000)
 
@@ -50,6 +51,7 @@ class Uwb(Section, frozen=True):
     mode: Literal["ranges", "exchanges", "bursts", "broadcasts"] = "ranges"
     links: Literal["random", "all", "anchors", "nearest"] = "random"
     nearest: int = number(5, 1, 256)
+    tdoa: Literal["chain", "reference"] = "chain"
     together: bool = False
     listen: bool = False
     packets: tuple[int, int] = (10, 10)
@@ -254,8 +256,11 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
             raise document.error(("rates", key), "it needs a uwb.mode with raw stamps")
     if swarm.scheduler.activation != "none" and uwb.mode != "ranges":
         raise document.error(("uwb", "mode"), "radios that obey a scheduler give ranges only")
-    if swarm.scheduler.activation != "none" and world.rates.bearings:
-        raise document.error(("rates", "bearings"), "radios that obey a scheduler give ranges only")
+    for key in ("bearings", "tdoa"):
+        if getattr(world.rates, key) and swarm.scheduler.activation != "none":
+            raise document.error(("rates", key), "radios that obey a scheduler give ranges only")
+    if world.rates.tdoa and len(swarm.anchors) < 2:
+        raise document.error(("rates", "tdoa"), "it needs two anchors or more")
     for index, outage in enumerate(uwb.outages):
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"

@@ -18,10 +18,12 @@ from nls_ros.offline.simulation.responder import Responder
 from nls_ros.offline.simulation.scenario import Scenario
 from nls_ros.offline.simulation.sensors.sampling import Sampling
 from nls_ros.offline.simulation.stamping import Stamping
+from nls_ros.offline.simulation.tdoa import differences
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.radio_samples import RadioSample
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.schema import to_data
 from nls_ros.swarm.stamps import radios_of
@@ -73,7 +75,9 @@ class _Simulation:
             log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
         elif self._world.rates.ranges:
             log = replace(log, ranges=radios.ranges())
-        others = bearings(radios, self._seed) if self._world.rates.bearings else []
+        others: list[RadioSample] = []
+        others += bearings(radios, self._seed) if self._world.rates.bearings else ()
+        others += differences(radios) if self._world.rates.tdoa else ()
         log = replace(log, radio_samples=sorted(others, key=attrgetter("time_ns")))
         return self._with_anchor_fixes(log).from_first_sample(), None
 

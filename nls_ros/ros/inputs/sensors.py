@@ -54,7 +54,7 @@ class Sensors:
         for topic, kind in STAMP_TYPES.items():
             listen(kind, topic, parameters.range_latency)
         for topic, own in _RADIO_TOPICS.items():
-            is_uwb = topic != topics.BEARING
+            is_uwb = topic in topics.UWB
             latency_s = parameters.range_latency if is_uwb else parameters.bearing_latency
             listen(MESSAGES[own.name][0], topic, latency_s)
         if robot.motion == "imu":

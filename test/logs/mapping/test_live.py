@@ -63,6 +63,14 @@ def test_a_range_that_both_robots_hear_twice_is_used_once(adapters):
     assert [[r.values[0] for r in own] for own in used[1:]] == [[3.1], [3.2]]
 
 
+@pytest.mark.parametrize("topic", ["/cf1", "/cf1/tdoa_b"])
+def test_a_crazyflies_differences_are_read_by_their_topics_own_source(adapters, topic):
+    driver = {"mapping": "crazyflie_tdoa", "topic": topic}
+    _, hear = adapters("crazyflie_interfaces/LogDataGeneric", driver)
+    found = hear("/cf1/tdoa_b", Message(values=[1.0, 0.0]))
+    assert [(own.radios, own.values) for own in found] == [(("r1", "3", "4"), (1.0, 0.0))]
+
+
 def test_a_range_that_only_the_responder_reports_is_kept(adapters):
     near, far = adapters("nls_ros/Range", {"mapping": "standard", "topic": "/radio"})
     assert near("/radio", Message(from_id="r1", to_id="r0", range=2.0, sigma=0.0))

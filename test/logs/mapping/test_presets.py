@@ -109,3 +109,18 @@ def test_tiers_copies_count_once_and_equal_ranges_are_kept(tmp_path):
     ]
     log = import_bag(write_bag(tmp_path, rows), make_swarm({}, {})).log
     assert [r.time_ns for r in log.ranges] == [0, 10**9]
+
+
+def test_a_crazyflies_differences_go_round_its_anchors_and_stale_ones_are_dropped(tmp_path):
+    name = "crazyflie_interfaces/LogDataGeneric"
+    logged = [("a", [1.0, 2.0, 0.0, 3.0]), ("b", [4.0, 5.0, 6.0, 7.0]), ("a", [1.0, 2.5, 0.0, 3.0])]
+    rows = [
+        (t, f"/robot0/tdoa_{part}", name, stamped(t, values=values))
+        for t, (part, values) in enumerate(logged)
+    ]
+    bag = write_bag(tmp_path, rows, {name: "std_msgs/Header header\nfloat32[] values"})
+    swarm = make_swarm({}, anchors=[[i, i * i, 0] for i in range(8)])
+    log = import_bag(bag, swarm, rename={f"{i}": f"a{i}" for i in range(8)}).log
+    found = sorted((own.difference, *own.radios) for own in log.radio_samples)
+    firsts = {1: 7, 2: 0, 2.5: 0, 3: 2, 4: 3, 5: 4, 6: 5, 7: 6}
+    assert found == [(d, "r0", f"a{i}", f"a{(i + 1) % 8}") for d, i in firsts.items()]

@@ -1,0 +1,1 @@
+"""Time differences of arrival that a driver has worked out."""

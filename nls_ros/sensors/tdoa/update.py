@@ -1,0 +1,111 @@
+"""Fuse a round of differences. Each is one link's range less another's, with their errors."""
+
+import math
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.compiled import helper, kernel
+from nls_ros.maths.gaussians import add_scaled
+from nls_ros.sensors.range import pairs
+from nls_ros.sensors.range.errors import range_weight
+from nls_ros.sensors.range.geometry import VARIANCE, linearize_range
+from nls_ros.sensors.range.pairs import PAIR, PAIR_DRIFT
+from nls_ros.sensors.range.update import MOST_TERMS, correct_by_ranges, curvature, list_terms
+from nls_ros.state.layout import RANGE_SCALE
+
+# The columns of a table of differences. The first two are rows in the table of links.
+FIRST, SECOND, METRES, SIGMA, USUAL = range(5)
+# The share of a difference's variance that comes of its two packets. The rest is its own, as from
+# the anchors' synchronization, so that a closed ring of differences is never taken as exact.
+_OF_PACKETS = 0.8
+
+
+@helper
+def noise_of(differences: Floats, link_variances: Floats) -> Floats:
+    """The covariance of the differences' noise, with some further variance of each link."""
+    count = len(differences)
+    noise = np.zeros((count, count))
+    for k in range(count):
+        for other in range(count):
+            of_packet = 0.5 * _OF_PACKETS * differences[k, SIGMA] * differences[other, SIGMA]
+            for end in (FIRST, SECOND):
+                for other_end in (FIRST, SECOND):
+                    if differences[k, end] == differences[other, other_end]:
+                        shared = of_packet + link_variances[int(differences[k, end])]
+                        noise[k, other] += shared if end == other_end else -shared
+        noise[k, k] += (1.0 - _OF_PACKETS) * differences[k, SIGMA] ** 2
+    return noise
+
+
+@helper
+def _ranges(
+    rows: Floats, index: Integers, covariance: Floats, links: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The links' predicted ranges; their covariance with the state, and their own; their noise."""
+    count = len(links)
+    predicted, variances = np.empty(count), np.empty(count)
+    cross, own = np.zeros((count, len(covariance))), np.zeros((count, count))
+    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    for k in range(count):
+        length, distance, jacobians = linearize_range(rows, links[k])
+        predicted[k] = length + pairs.pair_error(rows, links[k])
+        jacobians[0, 0, RANGE_SCALE] = pairs.steady_length(rows, links[k], distance)
+        terms = list_terms(index, links[k], jacobians, places, jacobian)
+        for i in range(terms):
+            add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
+        for other in range(k + 1):
+            for i in range(terms):
+                own[k, other] += jacobian[0, i] * cross[other, places[i]]
+            own[other, k] = own[k, other]
+        variances[k] = links[k, VARIANCE] + curvature(
+            covariance, places[:terms], jacobian, distance
+        )
+    return predicted, cross, own, variances
+
+
+@kernel("matrix table matrix matrix matrix float bool")
+def fuse_differences(
+    rows: Floats,
+    index: Integers,
+    covariance: Floats,
+    links: Floats,
+    differences: Floats,
+    time_constant: float,
+    learnt: bool,
+) -> tuple[Floats, Floats]:
+    """Update a stack in place.
+
+    Returns each difference's residual in sigmas with its predicted deviation, and each link's slow
+    error as a `RangeFit` has it.
+    """
+    for link in links:
+        if link[PAIR] >= 0 and index[int(link[PAIR]), PAIR_DRIFT] >= 0:
+            pairs.advance_pair(rows, index, covariance, link, time_constant, learnt)
+    predicted, link_cross, of_links, variances = _ranges(rows, index, covariance, links)
+    count, innovation_covariance = len(differences), noise_of(differences, variances)
+    residuals, fits = np.empty(count), np.empty((count, 2))
+    cross = np.zeros((count, len(covariance)))
+    for k in range(count):
+        a, b = int(differences[k, FIRST]), int(differences[k, SECOND])
+        residuals[k] = differences[k, METRES] - predicted[b] + predicted[a]
+        add_scaled(cross[k], 1.0, link_cross[b])
+        add_scaled(cross[k], -1.0, link_cross[a])
+        for other in range(k + 1):
+            c, d = int(differences[other, FIRST]), int(differences[other, SECOND])
+            shared = of_links[b, d] - of_links[b, c] - of_links[a, d] + of_links[a, c]
+            innovation_covariance[k, other] += max(shared, 0.0) if other == k else shared
+        fits[k, 1] = math.sqrt(innovation_covariance[k, k])
+        fits[k, 0] = residuals[k] / fits[k, 1]
+        # Whichever way it misses, one of its two paths may be blocked.
+        usual = fits[k, 1] ** 2 - differences[k, SIGMA] ** 2 + differences[k, USUAL] ** 2
+        innovation_covariance[k, k] /= range_weight(abs(residuals[k]), usual)
+    correct_by_ranges(rows, index, covariance, cross, innovation_covariance, residuals)
+    slow = np.zeros((len(links), 4))
+    for k in range(len(links)):
+        pair = int(links[k, PAIR])
+        if pair >= 0 and index[pair, PAIR_DRIFT] >= 0:
+            place = index[pair, PAIR_DRIFT]
+            slow[k, 0], slow[k, 1] = rows[pair, PAIR_DRIFT], covariance[place, place]
+            slow[k, 2], slow[k, 3] = rows[pair, pairs.PRIOR], rows[pair, pairs.AGE]
+    return fits, slow
