@@ -7,6 +7,7 @@ from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
+from nls_ros.agent.startup.listening import Listening
 from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
 from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context, Cooperative, Estimator
@@ -40,6 +41,7 @@ class Supervisor:
         self._startup, self._finder, self._rest, self._learner = startup, finder, rest, learner
         self.mirror = Mirror(context.roster.swarm)
         self.separation = Separation(context.roster)
+        self.listening = Listening(context.model, startup, finder, rest)
         self.belief: Body | None = None
         self.claim: Claim | None = None
         self.resets = 0
@@ -112,7 +114,11 @@ class Supervisor:
         return changes
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
-        """What to do if the ranges alone contradict a stated position."""
+        """What to do if differences alone contradict the belief, or ranges a stated position."""
+        if pose := self.listening.review(belief, now_ns):
+            self._rest.contradict()
+            self.astray_ns = now_ns
+            return relocation(pose, self._model, far_off=True)
         if (claim := self.claim) is None:
             return []
         claim.follow(belief)

@@ -18,6 +18,7 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.radio.timings import Comparison
 from nls_ros.sensors.pressure import Pressure
+from nls_ros.sensors.tdoa.round import Round
 from nls_ros.state.body import Body
 from nls_ros.swarm import drops
 from nls_ros.swarm.estimate import Estimate, Neighbour
@@ -95,6 +96,8 @@ class Tracker:
             self.supervisor.mirror.settle(evidence.covariance[-1, -1])
         elif isinstance(item, Pressure):
             self.supervisor.mirror.settle()
+        elif isinstance(plain, Round):
+            self.supervisor.listening.note(plain)
         self.finder.note(steady, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)

@@ -34,6 +34,7 @@ from nls_ros.motion.models import peer_model
 from nls_ros.radio.timings import Timing
 from nls_ros.sensors.between import Between
 from nls_ros.sensors.range.sensor import BodyRange
+from nls_ros.sensors.tdoa.round import Round
 from nls_ros.state.anchors import ANCHORS_PER_OWN
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, axes
@@ -90,8 +91,10 @@ class Joint(SteppedEstimator, Cooperative, SeesNeighbours):
             self._reporter.restart(item.time_ns)
             self._offer.solo = None
         elif not isinstance(item, Range):
-            self._reporter.readings.append(item)
             self._note_timings(self._name, [item])
+            # Differences are many, and a tag that only listens has nobody to tell them to.
+            if self._gossip.talkers or not isinstance(item, Round):
+                self._reporter.readings.append(item)
         if isinstance(item, Reset):
             self._ran_ns = NEVER
 
