@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.resets import Reset, apply_own
+from nls_ros.estimators.stepped.iterated import fuse_iterated, turning_freely
 from nls_ros.estimators.stepped.state import JointState
 from nls_ros.estimators.stepped.transport import SHIFTED, transport
 from nls_ros.maths.arrays import Floats
@@ -132,6 +133,11 @@ class Stepper:
         for time_ns, name, event in events:
             if isinstance(event, _Batch):
                 table = self._table(state, event, time_ns)
+                if turning := turning_freely(state, event.links):
+                    # It is linearized where it ends, so there is no shift to carry it along by.
+                    fits = fuse_iterated(stack, table, turning, self._roster.swarm)
+                    step.link_fits += zip(event.links, fits.tolist(), strict=True)
+                    continue
                 shifts -= stack.rows[:, :SHIFTED]
                 fits = fuse_ranges(stack, table, self._roster.swarm)
                 step.link_fits += zip(event.links, fits.tolist(), strict=True)

@@ -39,6 +39,7 @@ def replay(
     alone: bool = False,
     progress: Callable[[float], None] | None = None,
     _watch: Callable[[int, Mapping[str, Agent]], None] | None = None,
+    _sighted_ns: int = 0,
 ) -> Run:
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
     refuse_unusable(log, alone=alone)
@@ -76,7 +77,7 @@ def replay(
                 velocities[i, row] = estimate.velocity
                 yaw_sigmas[i, row], bounds[i, row] = estimate.yaw_sigma, estimate.bound
             note_clocks(clocks[i], agent.clocks())
-            if now_ns % SECOND < tick_ns:
+            if (now_ns - _sighted_ns) % SECOND < tick_ns:
                 sightings[i].add(now_ns, agent.neighbours())
             if learnt[i].is_due(now_ns):
                 learnt[i].add(now_ns, agent.learnt())

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nls_ros.analysis.alignment import with_aligned_truth
-from nls_ros.analysis.metrics import accuracy, run_errors
+from nls_ros.analysis.metrics import accuracy, run_errors, summarize
 from nls_ros.logs.cut import cut_log
 from nls_ros.logs.folder import read_log
-from nls_ros.logs.log import Log
+from nls_ros.logs.log import Log, Series
 from nls_ros.logs.miluv import import_miluv
 from nls_ros.logs.run import Run
 from nls_ros.offline.replay.replay import replay
@@ -32,6 +32,7 @@ class Recording(NamedTuple):
     is_miluv: bool = False  # Or else a log folder
     aligned: bool = False  # Its truth has a frame of its own.
     has_bearings: bool = False  # Or else any that its folder has are left out
+    relative: bool = False  # It has no anchors, and all of its ranges come on whole seconds.
 
 
 RECORDINGS = {
@@ -43,8 +44,12 @@ RECORDINGS = {
     "plaza": Recording("league/plaza"),
     "mrclam": Recording("league/mrclam"),
 }
-# With those that only the league itself measures
-CASES = RECORDINGS | {"mrclam_bearings": Recording("league/mrclam", has_bearings=True)}
+# With those that the plain EKF cannot run, which no other study and no mean includes
+CASES = RECORDINGS | {
+    "mrclam_bearings": Recording("league/mrclam", has_bearings=True),
+    "murp": Recording("league/murp", relative=True),
+}
+_SIGHTED_NS = nanoseconds(0.2)  # After a set of ranges, by when all robots have it
 _HEADINGS = {
     "rmse": "RMSE, m",
     "nees": "NEES",
@@ -68,7 +73,8 @@ def study(
         return Study([], {}, warnings=warnings)
     rows = [_row(label_of(name), own) for name, own in made.items()]
     keys = [key for key in _HEADINGS if key.endswith("nees")]
-    means = {key: _geometric_mean([own[key] for own in made.values()]) for key in keys}
+    compared = [own for name, own in made.items() if name in RECORDINGS]
+    means = {key: _geometric_mean([own[key] for own in compared]) for key in keys}
     table = Table(
         _TITLE, ["recording", *_HEADINGS.values()], [*rows, _row("geometric mean", means)]
     )
@@ -91,7 +97,7 @@ def measure_each(
 
 
 def label_of(name: str) -> str:
-    return name + " (aligned)" * CASES[name].aligned
+    return name + " (aligned)" * CASES[name].aligned + " (relative)" * CASES[name].relative
 
 
 def load_recording(recording: Recording, data: Path) -> Log:
@@ -105,10 +111,13 @@ def load_recording(recording: Recording, data: Path) -> Log:
 def _measure(recording: Recording, data: Path, seconds: float) -> Figures:
     log = cut_log(load_recording(recording, data), end_s=seconds)
     blind = replace(log, truth={})
-    run = replay(blind)
-    starts = _borrowed_starts(run, log.swarm)
-    runs = (run, plain_ekf(blind, starts), plain_ekf(blind, starts, _GATE))
-    ours, plain, gated = (score(own, log, recording.aligned) for own in runs)
+    run = replay(blind, _sighted_ns=_SIGHTED_NS)
+    ours = _relative_score(run, log) if recording.relative else score(run, log, recording.aligned)
+    plain = gated = dict[str, float]()
+    if recording in RECORDINGS.values():
+        starts = _borrowed_starts(run, log.swarm)
+        runs = plain_ekf(blind, starts), plain_ekf(blind, starts, _GATE)
+        plain, gated = (score(own, log, recording.aligned) for own in runs)
     settled = np.concatenate(
         [
             np.array(track.states)[track.times_ns >= nanoseconds(log.settling_s)]
@@ -147,10 +156,24 @@ def score(run: Run, log: Log, aligned: bool) -> dict[str, float]:
     return accuracy(errors.after(log.settling_s) for errors in run_errors(run, log).values())
 
 
+def _relative_score(run: Run, log: Log) -> dict[str, float]:
+    """Of each pair's position in the first one's frame, against the truth at the last ranges."""
+    tracks = {}
+    for name, track in run.tracks.items():
+        seen = {
+            other: Series(own.times_ns - _SIGHTED_NS, own.values)
+            for other, own in track.neighbours.items()
+            if name < other
+        }
+        tracks[name] = replace(track, neighbours=seen)
+    found = summarize(replace(run, tracks=tracks), log)
+    return {key: found[f"neighbour_{key}"] for key in ("rmse", "nees") if "neighbour_rmse" in found}
+
+
 def _geometric_mean(values: list[float | None]) -> float | None:
     """None if any is missing, since a mean of the rest would flatter."""
     known = [value for value in values if value is not None]
-    return float(np.exp(np.mean(np.log(known)))) if len(known) == len(values) else None
+    return float(np.exp(np.mean(np.log(known)))) if 0 < len(known) == len(values) else None
 
 
 def _row(label: str, figures: Figures) -> list[str]:

@@ -7,10 +7,10 @@ import numpy as np
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel
 from nls_ros.maths.gaussians import add_scaled
+from nls_ros.sensors.links import advance_pairs, copy_slow_errors
 from nls_ros.sensors.range import pairs
 from nls_ros.sensors.range.errors import range_weight
 from nls_ros.sensors.range.geometry import VARIANCE, linearize_range
-from nls_ros.sensors.range.pairs import PAIR, PAIR_DRIFT
 from nls_ros.sensors.range.update import MOST_TERMS, correct_by_ranges, curvature, list_terms
 from nls_ros.state.layout import RANGE_SCALE
 
@@ -79,9 +79,7 @@ def fuse_differences(
     Returns each difference's residual in sigmas with its predicted deviation, and each link's slow
     error as a `RangeFit` has it.
     """
-    for link in links:
-        if link[PAIR] >= 0 and index[int(link[PAIR]), PAIR_DRIFT] >= 0:
-            pairs.advance_pair(rows, index, covariance, link, time_constant, learnt)
+    advance_pairs(rows, index, covariance, links, time_constant, learnt)
     predicted, link_cross, of_links, variances = _ranges(rows, index, covariance, links)
     count, innovation_covariance = len(differences), noise_of(differences, variances)
     residuals, fits = np.empty(count), np.empty((count, 2))
@@ -102,10 +100,5 @@ def fuse_differences(
         innovation_covariance[k, k] /= range_weight(abs(residuals[k]), usual)
     correct_by_ranges(rows, index, covariance, cross, innovation_covariance, residuals)
     slow = np.zeros((len(links), 4))
-    for k in range(len(links)):
-        pair = int(links[k, PAIR])
-        if pair >= 0 and index[pair, PAIR_DRIFT] >= 0:
-            place = index[pair, PAIR_DRIFT]
-            slow[k, 0], slow[k, 1] = rows[pair, PAIR_DRIFT], covariance[place, place]
-            slow[k, 2], slow[k, 3] = rows[pair, pairs.PRIOR], rows[pair, pairs.AGE]
+    copy_slow_errors(rows, index, covariance, links, slow)
     return fits, slow
