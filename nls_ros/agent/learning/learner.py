@@ -7,6 +7,7 @@ from nls_ros.agent.learning.bearings import BearingLearner
 from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
+from nls_ros.agent.learning.shifts import BiasShifts
 from nls_ros.agent.learning.speed import TypicalSpeed
 from nls_ros.agent.learning.tdoa import TdoaLearner
 from nls_ros.agent.learning.travel import Travel
@@ -40,7 +41,8 @@ class Learner:
         self.ranges = RangeLearner(self._ranging, holds_pairs)
         self.travel = Travel(model.robot.motion)
         self.motion = MotionLearner(model, context.inputs, self.travel)
-        self._heights = HeightLearner(model)
+        self.heights = HeightLearner(model)
+        self._shifts = BiasShifts(model.robot.imu) if model.robot.motion == "imu" else None
         self._bearings = BearingLearner()
         self._holds_pairs = holds_pairs
         self._tdoa: TdoaLearner | None = None  # From the first difference on
@@ -57,7 +59,7 @@ class Learner:
         if isinstance(sample, Range):
             return [self.ranges.weigh(sample)]
         if isinstance(sample, Height):
-            height, doubt = self._heights.weigh(sample, belief)
+            height, doubt = self.heights.weigh(sample, belief)
             return [doubt, height] if doubt else [height]
         if isinstance(sample, Arrival | Difference):
             return [sample._replace(sigma=math.hypot(sample.sigma, self.ranges.unstated(sample)))]
@@ -110,6 +112,8 @@ class Learner:
         self.motion.restart()
         if self._tdoa is not None:
             self._tdoa.links.restart()
+        if self._shifts is not None:
+            self._shifts.restart()
 
     def review(self, belief: Body, *, trusted: bool, resting: bool) -> list[Doubt]:
         """Learn from the latest belief, and return what to doubt of it.
@@ -136,9 +140,11 @@ class Learner:
             self._settled = self._settled if self._trusted_ns is None else self._candidate
             self._trusted_ns, self._candidate = now_ns, belief.row
         slope = (
-            self._heights.slope(belief, self.ranges.misses(now_ns)) if self._heights.sigma else None
+            self.heights.slope(belief, self.ranges.misses(now_ns)) if self.heights.sigma else None
         )
-        return [doubt for doubt in (slope, self._reopen_delay(belief)) if doubt]
+        if shift := self._shifts and self._shifts.review(belief):
+            self.motion.abandon()
+        return [doubt for doubt in (slope, shift, self._reopen_delay(belief)) if doubt]
 
     def _reopen_delay(self, belief: Body) -> Doubt | None:
         """Reopen a delay that has left its prior, which would otherwise hold it back for long."""
@@ -161,8 +167,8 @@ class Learner:
             found |= self._of_imu(row) if robot.motion == "imu" else self._of_odometry(row)
         if self.speed is not None:
             found["typical_speed"] = self.speed.value
-        if self._heights.sigma:
-            found |= {"height.sigma": self._heights.sigma, TERRAIN: row[self._terrain]}
+        if self.heights.sigma:
+            found |= {"height.sigma": self.heights.sigma, TERRAIN: row[self._terrain]}
         if sizes := self._bearings.figures():
             states = {name: self._model.layout.columns(name).start for name in bearing.PARAMETERS}
             found |= sizes | {name: row[c] for name, c in states.items() if belief.covariance[c, c]}

@@ -160,13 +160,20 @@ class Startup:
         elif self._height is not None and self._height.time_ns >= since_ns:
             time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
             height = (height_z, math.hypot(math.sqrt(noise[0, 0]), moved(time_ns), bias_sigma))
-        for fit in (self._fit_ranges, self.differences.fit):
+        ranges, needed = self._evidence(since_ns)
+        senders = len(self.differences.anchors(since_ns))
+        for fit, spare in (
+            (self._fit_ranges, len(ranges) - needed),
+            (self.differences.fit, senders - 1 - needed),
+        ):
             found = fit(since_ns, height, moved)
             if found is not None and found.covariance.diagonal().max() <= _WIDEST_START**2:
                 if is_level:
                     found.mean[2] = z or 0.0
-                # Doubled, because the filter will meet the biases again as if they were new.
-                return found._replace(covariance=2.0 * found.covariance)
+                # Doubled, because the filter will meet the biases again as if they were new. With
+                # no anchor to spare, one may be blocked unnoticed, and the filter must stay free to
+                # find that out.
+                return found._replace(covariance=(2.0 if spare > 0 else 8.0) * found.covariance)
         return None
 
     def _fit_ranges(
