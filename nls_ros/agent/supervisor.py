@@ -138,7 +138,13 @@ class Supervisor:
             return
         startup, resting = self._startup, self._rest.resting
         either = startup.mirror_z is not None
-        other = self.mirror.review(belief, self.separation, resting=resting, either_side=either)
+
+        def squared(height: float) -> list[float] | None:
+            return self.separation.squared_height(height) or self.listening.squared_height(
+                belief, height
+            )
+
+        other = self.mirror.review(belief, squared, resting=resting, either_side=either)
         if self.mirror.is_decided:
             startup.mirror_z = None
         if other is not None:

@@ -1,12 +1,12 @@
 """Keep both sides of a level plane of anchors alive, until the robot's motion tells them apart."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from nls_ros.agent.health.protection import RISK, protection_level
-from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.health.sides import BIAS, HeightBank
 from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats
@@ -77,11 +77,17 @@ class Mirror:
             self.chance, self._home = 0.0, 0
 
     def review(
-        self, belief: Body, separation: Separation, *, resting: bool, either_side: bool
+        self,
+        belief: Body,
+        squared_height: Callable[[float], list[float] | None],
+        *,
+        resting: bool,
+        either_side: bool,
     ) -> Side | None:
         """Bring the bank up to a belief. Returns the other side, if that has won.
 
         `either_side` says that the mirror image of the belief's start has fitted too.
+        `squared_height` measures as `Separation`'s does.
         """
         last, plane_z = self._last, self._plane_z
         if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
@@ -96,7 +102,7 @@ class Mirror:
             bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
         bank.predict(*self._motion(last, belief.time_ns))
         height = float(belief.row[_Z]) - plane_z
-        if measured := separation.squared_height(height):
+        if measured := squared_height(height):
             bank.update(*measured)
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)

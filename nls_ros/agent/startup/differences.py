@@ -8,8 +8,13 @@ import numpy as np
 from nls_ros.agent.startup.multilateration import GROSS, Position, best_fit, huber_weights
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
+from nls_ros.maths.rotations import rotate
 from nls_ros.sensors.tdoa.round import Term
+from nls_ros.state.attitude import orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import VELOCITY, axes
 from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import SECOND
 
 _MOST_PAIRS = 128
 _ITERATIONS = 30
@@ -43,7 +48,7 @@ class Differences:
         heard = self.anchors(since_ns)
         if len(heard) - 1 + (height is not None) < _FEWEST_AXES:
             return None
-        recent = [own for own in self._latest.values() if own[0] >= since_ns]
+        recent = self._since(since_ns)
         # More differences than anchors repeat the same packets and the same biases.
         share = min(len(heard) / len(recent), 1.0)
         fits = _descend(*self._table(since_ns, moved), share, height)
@@ -63,18 +68,50 @@ class Differences:
         residuals = metres - np.diff(np.linalg.norm(place - places, axis=-1))[:, 0]
         return float(np.mean(np.abs(residuals) > OUTLIER_SIGMAS * sigmas))
 
+    def squared_height(self, since_ns: int, belief: Body, height: float) -> list[float] | None:
+        """As `Separation.squared_height`, from the differences since a time."""
+        roster, swarm, ids = self._roster, self._roster.swarm, sorted(self.anchors(since_ns))
+        if len(ids) < _FEWEST_AXES:
+            return None
+        times_ns, listeners, terms = zip(*self._since(since_ns), strict=True)
+        leads = (np.array(times_ns)[:, None] - belief.time_ns) / SECOND
+        arms = [
+            rotate(orientation(belief.row), roster.mounts[own].offset_body) for own in listeners
+        ]
+        radios = belief.row[:3] + leads * belief.row[axes(VELOCITY)] + arms
+        places, metres, _ = self._table(since_ns, lambda _: 0.0)
+        apart = radios[:, None] - places
+        lengths = np.linalg.norm(apart, axis=-1, keepdims=True).clip(1e-3)
+        apart[..., 2] = 0.5  # Over the length, that is its slope by the height's square.
+        jacobian, predicted = np.diff(apart / lengths, axis=1)[:, 0], np.diff(lengths[..., 0])[:, 0]
+        # The errors that last: each anchor's, and the scale's, which looks much like a height.
+        anchors = [roster.anchors[name] for name in ids]
+        sigmas = [math.hypot(swarm.bias_sigma(own), own.position_sigma) for own in anchors]
+        signs = np.array(
+            [[(own.second == name) - (own.first == name) for name in ids] for own in terms]
+        )
+        lasting = np.column_stack([signs * sigmas, swarm.ranging.scale_sigma * predicted])
+        white = np.array([own.sigma for own in terms])
+        weighted = np.linalg.solve(np.diag(white**2) + lasting @ lasting.T, jacobian).T
+        gains = np.linalg.solve(weighted @ jacobian + np.diag([1.0, 1.0, 1e-6]), weighted)[2]
+        errors = gains * white, gains @ signs * sigmas, gains @ lasting
+        square = height**2 + float(gains @ (metres - predicted))
+        return [square, *(float(np.linalg.norm(own)) for own in errors)]
+
+    def _since(self, since_ns: int) -> list[tuple[int, str, Term]]:
+        return [own for own in self._latest.values() if own[0] >= since_ns]
+
     def _table(self, since_ns: int, moved: Callable[[int], float]) -> tuple[Floats, Floats, Floats]:
         """The anchors' places, the differences less the known biases, and their deviations."""
         roster, swarm, places, metres, sigmas = self._roster, self._roster.swarm, [], [], []
-        for time_ns, listener, term in self._latest.values():
-            if time_ns >= since_ns:
-                first, second = ends = roster.anchors[term.first], roster.anchors[term.second]
-                places.append((first.position, second.position))
-                metres.append(term.metres - second.bias + first.bias)
-                doubts = [math.hypot(swarm.bias_sigma(own), own.position_sigma) for own in ends]
-                # The lever arm counts as an error, since the heading may not be known.
-                astray = math.hypot(moved(time_ns), *roster.mounts[listener].offset_body)
-                sigmas.append(math.hypot(term.sigma, *doubts, math.sqrt(2.0) * astray))
+        for time_ns, listener, term in self._since(since_ns):
+            first, second = ends = roster.anchors[term.first], roster.anchors[term.second]
+            places.append((first.position, second.position))
+            metres.append(term.metres - second.bias + first.bias)
+            doubts = [math.hypot(swarm.bias_sigma(own), own.position_sigma) for own in ends]
+            # The lever arm counts as an error, since the heading may not be known.
+            astray = math.hypot(moved(time_ns), *roster.mounts[listener].offset_body)
+            sigmas.append(math.hypot(term.sigma, *doubts, math.sqrt(2.0) * astray))
         return np.array(places), np.array(metres), np.array(sigmas)
 
 

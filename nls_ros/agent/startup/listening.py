@@ -39,6 +39,10 @@ class Listening:
             self._rest.note(Range(sample.time_ns, first, second, metres, sigma))
         self._startup.differences.note(sample.time_ns, sample.listener, terms)
 
+    def squared_height(self, belief: Body, height: float) -> list[float] | None:
+        """What the mirror's bank can take from the latest differences."""
+        return self._startup.differences.squared_height(belief.time_ns - _PERIOD_NS, belief, height)
+
     def review(self, belief: Body, now_ns: int) -> InitialPose | None:
         """Where the robot is instead, if the differences keep putting it far from the belief.
 
