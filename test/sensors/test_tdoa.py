@@ -107,6 +107,13 @@ def test_a_wrong_initial_position_is_found_out(metres):
     assert (found["over_bound_share"], found["ready_share"]) == (0, 1)
 
 
+@pytest.mark.parametrize("seed", [4, 5])
+def test_the_bound_holds_for_a_tag_that_crosses_level_anchors(seed):
+    found = score("tdoa_room", "grid=[3,2,1]", "swarm.motion=imu", "priors=true", seed=seed)
+    assert found["over_bound_share"] < 0.01
+    assert found["nees"] < 2
+
+
 def test_a_robot_may_be_one_of_the_senders():
     robots = [{"motion": "static", "initial": {"position": p}} for p in ([2, 3, 1], [6, 5.5, 2])]
     log = replace(simulate(load_scenario("lone", ["duration=1"])), sensors={}, truth={}, ranges=[])
