@@ -9,14 +9,14 @@ from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
 from nls_ros.agent.startup.listening import Listening
-from nls_ros.agent.startup.recovery import misdirection, relocation, remedies
+from nls_ros.agent.startup.recovery import misdirection, relocation, remedies, side_found
 from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context, Cooperative, Estimator
 from nls_ros.estimators.resets import Doubt, Reset
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.body import Body
-from nls_ros.state.layout import POSITION, YAW
+from nls_ros.state.layout import POSITION, VELOCITY, YAW
 from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
 _EXPOSURE_NS = SECOND // 2
@@ -74,6 +74,8 @@ class Supervisor:
             trusted = not (health.window.astray or finder.is_searching)
             for reopening in learner.review(belief, trusted=trusted, resting=self._rest.resting):
                 estimator.add(reopening)
+                if VELOCITY in reopening.sigmas:  # A wrong heading passes for a shifted bias.
+                    finder.refute_heading()
         if changes := self._corrections(estimator, belief, now_ns):
             for change in changes:
                 estimator.add(change)
@@ -111,9 +113,11 @@ class Supervisor:
         health.confirmation.review(health.window.is_sound)
 
     def _expose(self, estimator: Estimator, now_ns: int) -> None:
-        if now_ns - self._exposed_ns >= _EXPOSURE_NS and (stack := estimator.with_anchors(now_ns)):
+        if now_ns - self._exposed_ns >= _EXPOSURE_NS:
+            stack, before = estimator.with_anchors(now_ns), self.fault_radius
             self.fault_radius = fault_radius(stack, self._model.robot.name, self._context.roster)
-            self._exposed_ns = now_ns
+            is_growing = self.fault_radius > 1.05 * before
+            self._exposed_ns = NEVER if is_growing else now_ns
 
     def _corrections(self, estimator: Estimator, belief: Body, now_ns: int) -> list[Reset]:
         """What to do to a belief that has gone wrong. Mostly nothing."""
@@ -138,13 +142,20 @@ class Supervisor:
             return
         startup, resting = self._startup, self._rest.resting
         either = startup.mirror_z is not None
-
-        def squared(height: float) -> list[float] | None:
-            return self.separation.squared_height(height) or self.listening.squared_height(
-                belief, height
-            )
-
-        other = self.mirror.review(belief, squared, resting=resting, either_side=either)
+        learnt = self._learner and self._learner.speed
+        speed = learnt.allowed if learnt else self._model.speed
+        listened = self.listening.squared_height
+        was_lost = not self.mirror.home and self.mirror.in_doubt
+        other = self.mirror.review(
+            belief,
+            lambda height: self.separation.squared_height(height) or listened(belief, height),
+            speed,
+            resting=resting,
+            either_side=either,
+            lacks_heading=self._finder.lacks_heading,
+        )
+        if was_lost and self.mirror.home:
+            estimator.add(side_found(belief.time_ns, self._model))
         if self.mirror.is_decided:
             startup.mirror_z = None
         if other is not None:

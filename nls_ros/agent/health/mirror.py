@@ -21,12 +21,18 @@ from nls_ros.swarm.samples import SECOND, ImuBatch
 # a share of their horizontal deviation.
 _LEVEL, _LEVEL_SHARE = 0.1, 0.033
 _UNSEEN = 4.0  # z's variance over x's and y's, from which nothing else is taken to measure it
+_NARROW = 0.15  # m; wider ones of x and y do not make z count as measured.
+_NEAR = 5.0  # Sigmas from the plane, within which a robot may cross it unnoticed
 _TELLING = 1.0  # m; a wider height does not say which side it is on.
 _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
-_HOME_ODDS = (
-    4.0  # Robots mostly keep to their side. The estimate relies on that; the bound does not.
-)
+# Robots mostly keep to their side. The estimate relies on that, and the bound does not.
+_HOME_ODDS = 4.0
+# The shares of the belief's own doubt, and of the ranges' lasting error, that count as a slow error
+_OWN_SHARE, _LASTING_SHARE = 0.5, 0.3
+# The sigmas of that lasting error which the bound allows for, with a known side and with none
+_UNSEEN_HOME, _UNSEEN_LOST = 0.5, 1.5
+_UNLEVELLED = 10.0  # Times the motion's variance, while a wrong heading may tilt the belief
 _SURE = 0.98  # The chance at which a side becomes the robot's own
 _STEADY = 2.0  # Sigmas of a climb, with which a robot is taken to be passing through
 _WHOLE_AND_LEVEL = np.array([np.ones((3, 3)), np.outer([1, 1, 0], [1, 1, 0])])
@@ -38,10 +44,11 @@ class Mirror:
     """Near the plane a filter picks a side, and afterwards both fit its ranges alike.
 
     So a `HeightBank` runs beside it, while nothing else measures the height. The other side widens
-    what is published for as long as it may be the true one, and replaces the estimate if it wins.
+    what is published for as long as it may be the true one. If it wins, the belief is reflected.
 
     Attributes:
         chance: That the robot is on the other side of the plane than its estimate.
+        home: The side that it was last sure of: 1 above, -1 below, or 0 if there was none.
     """
 
     def __init__(self, context: Context) -> None:
@@ -58,7 +65,7 @@ class Mirror:
         self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
-        self._home = 0  # The side that it was last sure of, if any
+        self.home = 0
         self.chance = self._added = self._reach = 0.0
 
     @property
@@ -74,48 +81,58 @@ class Mirror:
         """Its height or its climb has been measured, or stated, by other means than ranges."""
         if z_variance < _TELLING**2:
             self._bank = self._last = None
-            self.chance, self._home = 0.0, 0
+            self.chance, self.home = 0.0, 0
 
     def review(
         self,
         belief: Body,
         squared_height: Callable[[float], list[float] | None],
+        speed: float,
         *,
         resting: bool,
         either_side: bool,
+        lacks_heading: bool,
     ) -> Side | None:
-        """Bring the bank up to a belief. Returns the other side, if that has won.
+        """Bring the bank up to a belief. Returns the other side, if the robot is to move there.
 
-        `either_side` says that the mirror image of the belief's start has fitted too.
-        `squared_height` measures as `Separation`'s does.
+        `speed` is the robot's typical one. `either_side` says that the mirror image of the belief's
+        start has fitted too. `squared_height` measures as `Separation`'s does.
         """
         last, plane_z = self._last, self._plane_z
         if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
             return None
         self._last, variances = belief, belief.covariance.diagonal()
-        is_known = resting or variances[_Z] < _UNSEEN * variances[:_Z].max()
-        if last is None or (is_known and not (self.in_doubt or either_side)):
-            self._bank = None
+        height = float(belief.row[_Z]) - plane_z
+        is_seen = variances[_Z] < _UNSEEN * min(variances[:_Z].max(), _NARROW**2)
+        is_known = resting or is_seen or height**2 > _NEAR**2 * variances[_Z]
+        if last is None:
+            return None
+        if is_known and not (self.in_doubt or either_side):
+            self._bank, self.home = None, 1 if height > 0.0 else -1
             return None
         if (bank := self._bank) is None:
             signs = [[1, 1, 1], [-1, -1, 1]][: 1 + either_side]
             bank = self._bank = HeightBank(self._vertical(last) * signs, self._block(last))
-        bank.predict(*self._motion(last, belief.time_ns))
-        height = float(belief.row[_Z]) - plane_z
-        if measured := squared_height(height):
-            bank.update(*measured)
+        seconds, sensed, noise = self._motion(last, belief.time_ns)
+        bank.predict(seconds, sensed, noise * (_UNLEVELLED if lacks_heading else 1.0))
+        bank.slow_down(max(speed, 2.0 * abs(belief.row[_CLIMB])) ** 2 / seconds)
+        own = 2.0 * math.sqrt(variances[_Z] * (height**2 + 0.5 * variances[_Z]))
+        # With too few ranges to anchors, the belief is all that tells of the distance to the plane.
+        square, white, slow, lasting = squared_height(height) or (height**2, own, own, 0)
+        bank.update(square, white, math.hypot(slow, _OWN_SHARE * own, _LASTING_SHARE * lasting))
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)
         height = chosen * abs(height)
         self.chance, mean, variance = bank.side(-chosen)
-        self._reach = bank.reach(height, RISK)
-        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self._home)
+        unseen = (_UNSEEN_HOME if self.home else _UNSEEN_LOST) * lasting
+        self._reach = bank.reach(height, RISK, unseen)
+        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self.home)
         self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:
         """The covariance weighs the other side by its chance, and the bound reaches round it."""
-        if not self.in_doubt:
+        if self._bank is None:
             return estimate
         covariance = estimate.covariance.copy()
         whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()
@@ -126,8 +143,8 @@ class Mirror:
     def _choose(self, sign: int, chance: float, belief: Body) -> int:
         """The side to be on, for a belief on the side `sign`, whose opposite has a `chance`."""
         if chance < 1.0 - _SURE:
-            self._home = sign
-        if sign == self._home or not self._home:
+            self.home = sign
+        if sign == self.home or not self.home:
             return -sign if chance > _SURE else sign
         _, climb, _ = self._vertical(belief)
         is_passing = sign * climb > _STEADY * math.sqrt(belief.covariance[_CLIMB, _CLIMB])
