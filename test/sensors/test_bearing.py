@@ -16,10 +16,12 @@ HERE = {"initial": {"position": [2, 3, 1]}}
 
 @pytest.mark.parametrize(("elevation", "gain"), [("true", 0.7), ("false", 0.9)])
 def test_bearings_add_to_rare_ranges(elevation, gain):
-    seen = score(*TEAM, "rates.bearings=15", f"bearings.elevation={elevation}")
-    assert seen["rmse"] < gain * score(*TEAM)["rmse"]
-    assert 0.5 < seen["nees"] < 2
-    assert seen["over_bound_share"] < 0.01
+    world = *TEAM, "rates.bearings=15", f"bearings.elevation={elevation}"
+    seen = [score(*world, seed=seed) for seed in range(3)]
+    blind = [score(*TEAM, seed=seed) for seed in range(3)]
+    assert sum(own["rmse"] for own in seen) < gain * sum(own["rmse"] for own in blind)
+    assert 0.5 < np.mean([own["nees"] for own in seen]) < 2
+    assert max(own["over_bound_share"] for own in seen) < 0.01
 
 
 def test_bearings_alone_make_robots_neighbours():
