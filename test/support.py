@@ -16,7 +16,7 @@ from nls_ros.estimators import CENTRAL, ESTIMATORS
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.simulation.errors import NO_ERRORS
 from nls_ros.state.body import Body
-from nls_ros.state.layout import STATES, blank_row
+from nls_ros.state.layout import RANGE_OFFSET, STATES, blank_row
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
@@ -86,7 +86,8 @@ def random_body(random, states, sigma=0.2):
     """A body at a random pose, with a random covariance over `states`."""
     row, covariance = blank_row(), np.zeros((STATES, STATES))
     row[:3], row[3:6] = random.uniform(-10, 10, 3), random.normal(size=3)
-    row[9:STATES] = random.normal(0, 0.02, STATES - 9)
+    drawn = np.r_[9:28, RANGE_OFFSET:STATES]  # As many with any SLOTS, so seeds keep their cases
+    row[drawn] = random.normal(0, 0.02, len(drawn))
     turn = random.normal(size=4)
     row[STATES : STATES + 4] = turn / np.linalg.norm(turn)
     row[STATES + 4 : STATES + 7] = random.normal(size=3)
