@@ -88,6 +88,8 @@ class Tracker:
             if self.supervisor.claim is not None:
                 self.supervisor.claim.note_range(plain.time_ns)
             self.rest.note(steady)
+        elif isinstance(steady, Range):
+            self.rest.note(steady)
         elif evidence is not None:
             self.startup.note_position(evidence)
             self.rest.note(evidence)
@@ -171,7 +173,7 @@ class Tracker:
             belief = self.finder.published(self.estimator.vouched(belief))
             judge = self.supervisor
             estimate = self.output.estimate(belief, judge.astray_metres, judge.fault_radius)
-            self._estimate = judge.mirror.widen(estimate)
+            self._estimate = judge.mirror.widen(self.finder.folds.widen(estimate))
         return self._estimate
 
     def neighbours(self) -> list[Neighbour]:
@@ -235,7 +237,7 @@ class Tracker:
             return
         for item in self.learner.weigh(sample, self.supervisor.belief):
             estimator.add(item)
-            if isinstance(item, Range) and item.to_id in self.context.roster.anchors:
+            if isinstance(item, Range):
                 self.supervisor.note_range(item)
 
     def _start(self, prior: Body, independent: bool, *, stated: bool) -> None:
@@ -258,12 +260,14 @@ class Tracker:
         if trusted and not finder.is_searching and isinstance(self.estimator, SeesNeighbours):
             offer_copies(finder.search, self.estimator, self.context, now_ns)
         outgoing = finder.search.advance(now_ns, self.rest.resting, belief)
+        is_test = finder.is_testing
         if startup.level and (placement := finder.placement(now_ns)):
             startup.mirror_z = None
             self.supervisor.mirror.settle()  # The search has tried both sides.
             if self.estimator is not None:
                 for change in relocation(placement.as_pose(), self._model, far_off=False):
                     self.estimator.add(change)
+                self.supervisor.resets += is_test  # Any other search follows a counted one.
                 self.supervisor.judge_afresh(now_ns, stated=False)
             else:
                 startup.backlog.clear()  # The search has used it.
