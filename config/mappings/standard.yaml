@@ -12,6 +12,20 @@ sources:
     from_id: "{from_id}"
     to_id: "{to_id}"
     ticks: [tx1, rx1, tx2, rx2, tx3, rx3]
+  - kind: bearing
+    types: [nls_ros/Bearing]
+    from_id: "{from_id}"
+    to_id: "{to_id}"
+    azimuth: azimuth
+    elevation: elevation
+    sigma: sigma
+  - kind: tdoa
+    types: [nls_ros/Tdoa]
+    listener_id: "{listener_id}"
+    first_id: "{first_id}"
+    second_id: "{second_id}"
+    difference: difference
+    sigma: sigma
   - kind: imu
     types: [sensor_msgs/Imu]
     acceleration: linear_acceleration

@@ -22,11 +22,14 @@ from nls_ros.operation.central import refuse_central
 from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
+from nls_ros.sensors.between import Between
+from nls_ros.sensors.tdoa.round import merged
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
+from nls_ros.swarm.radio_samples import Tdoa
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
@@ -34,7 +37,7 @@ from nls_ros.swarm.stamps import Stamped
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
 _WAITED_NS = 3 * SECOND  # Longer than start-up waits for an IMU
-_OF_RADIOS = Range | Timing
+_OF_RADIOS = Range | Timing | Between
 
 
 class Agent:
@@ -125,6 +128,7 @@ class Agent:
             return []
         found = self._inspector.faults(self._now_ns, self.status(), self.estimate())
         listens = self._cooperates and self._may_send and self._follows
+        found += self._tracker.learner.faults() if self._tracker.learner else []
         return found + self._peers.faults(self._now_ns, listens=listens)
 
     def reset(self) -> None:
@@ -166,7 +170,7 @@ class Agent:
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
-        self._intake = Intake(context, self.sources)
+        self._intake = Intake(context, self.sources, self._kind.relates_robots)
         # A screen knows already whether motion readings will come, so none are waited for.
         self._tracker = Tracker(
             self._kind, context, self.sources, now_ns - _WAITED_NS * bool(screen)
@@ -212,6 +216,7 @@ class Agent:
     def _take_samples(self, samples: Iterable[Sample], now_ns: int) -> None:
         self._intake.advance(now_ns)
         stamps: list[Stamped] = []
+        rounds: list[Any] = []
         for sample in samples:
             if isinstance(sample, Batch):
                 readings = self._intake.readings(sample, now_ns)
@@ -219,21 +224,25 @@ class Agent:
                     self._tracker.add_motion(*readings)
             elif isinstance(sample, Stamped):
                 stamps.append(sample)
+            elif isinstance(sample, Tdoa):
+                rounds += self._intake.items(sample, now_ns)
             else:
-                self._take_sample(sample, now_ns)
+                self._take_items(self._intake.items(sample, now_ns), now_ns)
+        if rounds:
+            self._take_items(merged(rounds), now_ns)
         # A range comes before the stamps of its exchange, since a driver may have calibrated it.
         for stamped in stamps:
             self._time.active = True
-            self._take_sample(stamped, now_ns)
+            self._take_items(self._intake.items(stamped, now_ns), now_ns)
 
-    def _take_sample(self, sample: Measurement, now_ns: int) -> None:
-        for item in self._intake.items(sample, now_ns):
+    def _take_items(self, items: Iterable[Measurement], now_ns: int) -> None:
+        for item in items:
             if isinstance(item, _OF_RADIOS):
                 self._note_radios(item, now_ns)
             if self._screen.admits(item):
                 self._tracker.add(item)
 
-    def _note_radios(self, item: Range | Timing, now_ns: int) -> None:
+    def _note_radios(self, item: Range | Timing | Between, now_ns: int) -> None:
         """Tell the peers, the scheduler and the clocks which radios have been heard."""
         if isinstance(item, Range):
             radios: tuple[str, ...] = (item.to_id,) if self._follows else ()

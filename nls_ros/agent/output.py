@@ -68,6 +68,8 @@ class Output:
             jacobian = np.eye(KINEMATIC, STATES)
             jacobian[:3, VELOCITY:ATTITUDE] = -row[RANGE_DELAY] * np.eye(3)
             covariance = jacobian @ belief.covariance @ jacobian.T + self.unestimated
+        if belief.covariance[YAW, YAW]:  # Bearings give a heading to a model that has none.
+            covariance[YAW, YAW] = belief.covariance[YAW, YAW]
         if self._gain_variance:
             # As far as the gain is still a guess, the heading is as wide as skidding would make it.
             shared = belief.covariance[YAW, YAW_RATE_GAIN] / self._gain_variance
@@ -95,6 +97,7 @@ def relative_poses(together: Neighbourhood) -> list[Neighbour]:
     pairs = stack.covariance[places[:, :, None], places[:, None]]
     pairs *= (places >= 0)[:, :, None] & (places >= 0)[:, None]
     missing = np.array([_unestimated_variances(model) for model in models])
+    missing[index >= 0] = 0.0
     diagonal = np.arange(2 * KINEMATIC)
     pairs[:, diagonal, diagonal] += np.hstack([missing[1:], missing[:1].repeat(count, axis=0)])
 

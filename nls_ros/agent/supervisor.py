@@ -8,6 +8,7 @@ from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
+from nls_ros.agent.startup.listening import Listening
 from nls_ros.agent.startup.recovery import misdirection, relocation, remedies, side_found
 from nls_ros.agent.startup.startup import Startup
 from nls_ros.estimators.base import Context, Cooperative, Estimator, SeesNetwork
@@ -45,6 +46,7 @@ class Supervisor:
         self._startup, self._finder, self._rest, self._learner = startup, finder, rest, learner
         self.mirror = Mirror(context)
         self.separation = Separation(context.roster)
+        self.listening = Listening(context.model, startup, finder, rest)
         self.belief: Body | None = None
         self.claim: Claim | None = None
         self.fault_radius, self._exposed_ns = 0.0, NEVER
@@ -107,12 +109,11 @@ class Supervisor:
         for innovation in context.innovations:
             if innovation.drop is not None:
                 context.dropped[innovation.drop] += 1
-            elif learner is None or innovation.fit is None:
+            elif learner is None:
                 health.note(innovation)
             else:
-                health.note(learner.ranges.judged(innovation, innovation.fit))
-                if innovation.time_ns >= health.judged_from_ns:
-                    learner.ranges.note(innovation, innovation.fit)
+                is_fresh = innovation.time_ns >= health.judged_from_ns
+                health.note(learner.judged(innovation, learn=is_fresh))
         context.innovations.clear()
         health.confirmation.review(health.window.is_sound)
 
@@ -148,10 +149,11 @@ class Supervisor:
         either = startup.mirror_z is not None
         learnt = self._learner and self._learner.speed
         speed = learnt.allowed if learnt else self._model.speed
+        listened = self.listening.squared_height
         was_lost = not self.mirror.home and self.mirror.in_doubt
         other = self.mirror.review(
             belief,
-            self.separation,
+            lambda height: self.separation.squared_height(height) or listened(belief, height),
             speed,
             resting=resting,
             either_side=either,
@@ -170,7 +172,11 @@ class Supervisor:
             self.resets += jump**2 > OUTLIER_SIGMAS**2 * belief.widest_variance
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
-        """What to do if the ranges alone contradict a stated position."""
+        """What to do if differences alone contradict the belief, or ranges a stated position."""
+        if pose := self.listening.review(belief, now_ns):
+            self._rest.contradict()
+            self.astray_ns = now_ns
+            return relocation(pose, self._model, far_off=True)
         if (claim := self.claim) is None:
             return []
         claim.follow(belief)

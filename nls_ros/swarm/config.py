@@ -28,6 +28,7 @@ class Ranging(Section, frozen=True):
     protocol: Literal["ss_twr", "ds_twr", "ds_twr_responder"] = "ds_twr"
     counter_bits: int = number(40, 32, 48)
     stamp_sigma: Optional[float] = number(None, 1e-6, 1e3)  # m; by default sigma
+    tdoa_sigma: float = number(0.15, 1e-6, 1e3)  # m, of a ready-made difference
     curvature_weight: float = number(1.0, 1, 1e4)  # On the variance that linearizing leaves out
 
     @property
@@ -135,6 +136,12 @@ class Barometer(Section, frozen=True):
     scale_sigma: float = number(0.04, 0, 1)  # The air's temperature is within about 12 K of 15 °C.
 
 
+class Bearings(Section, frozen=True):
+    sigma: float = number(0.05, 1e-6, 10)  # rad
+    bias_sigma: float = number(0.02, 0, 1)  # rad, of each angle
+    delay_sigma: float = number(0.02, 0, 1)  # s, by which they may be later than the ranges
+
+
 class DriftSettings(Section, frozen=True):
     model: str = "rotation"
     parameters: dict[str, float] = {}  # noqa: RUF012
@@ -156,6 +163,7 @@ class Robot(Section, frozen=True):
     drift: DriftSettings = DriftSettings()
     height: Height = Height()
     barometer: Barometer = Barometer()
+    bearing: Bearings = Bearings()
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
     drivers: tuple[Driver, ...] = ()

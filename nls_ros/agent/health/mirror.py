@@ -1,12 +1,12 @@
 """Keep both sides of a level plane of anchors alive, until the robot's motion tells them apart."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from nls_ros.agent.health.protection import RISK, protection_level
-from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.health.sides import BIAS, HeightBank
 from nls_ros.estimators.base import Context
 from nls_ros.maths.arrays import Floats
@@ -91,7 +91,7 @@ class Mirror:
     def review(
         self,
         belief: Body,
-        separation: Separation,
+        squared_height: Callable[[float], list[float] | None],
         speed: float,
         *,
         resting: bool,
@@ -101,7 +101,7 @@ class Mirror:
         """Bring the bank up to a belief. Returns the other side, if the robot is to move there.
 
         `speed` is the robot's typical one. `either_side` says that the mirror image of the belief's
-        start has fitted too.
+        start has fitted too. `squared_height` measures as `Separation`'s does.
         """
         last, plane_z = self._last, self._plane_z
         if plane_z is None or (last is not None and belief.time_ns - last.time_ns < _PERIOD_NS):
@@ -124,7 +124,7 @@ class Mirror:
         own = 2.0 * height * math.sqrt(variances[_Z])
         # With too few ranges to anchors, the belief is all that tells of the distance to the plane.
         believed = height**2, 2.0 * variances[_Z], own, 0.0
-        square, white, slow, lasting = separation.squared_height(height) or believed
+        square, white, slow, lasting = squared_height(height) or believed
         bank.update(square, white, math.hypot(slow, _OWN_SHARE * own, _LASTING_SHARE * lasting))
         sign = 1 if height > 0.0 else -1
         chosen = self._choose(sign, bank.side(-sign)[0], belief)

@@ -71,7 +71,10 @@ class _Link:
 class RangeLearner:
     """One robot's links. If its estimator `holds_pairs`, that estimates their slow errors."""
 
-    def __init__(self, ranging: Ranging, holds_pairs: bool) -> None:
+    def __init__(
+        self, ranging: Ranging, holds_pairs: bool, blocked_run: int = _BLOCKED_RUN
+    ) -> None:
+        self._blocked_run = blocked_run
         self._ranging, self._holds_pairs = ranging, holds_pairs
         self._links: dict[tuple[str, str], _Link] = {}
         # Each has its link, the change of the residual, that one's other variance, and its seconds
@@ -238,5 +241,5 @@ class RangeLearner:
             link.suspected *= decay
             if evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
                 link.suspected = evident
-            if abs(link.run) >= _BLOCKED_RUN and 3 * doubtful <= len(live):
+            if abs(link.run) >= self._blocked_run and 3 * doubtful <= len(live):
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)

@@ -23,6 +23,7 @@ class _Group(NamedTuple):
 
 
 _AXES, _ROOT_HZ = ("x", "y", "z"), "/\N{SQUARE ROOT}Hz"
+_ANGLES = "azimuth", "elevation"
 _GROUPS = {  # By the pattern of the names, in the order of the page
     r"ranging\.sigma": _Group("White noise of the ranges", "m"),
     r"ranging\.drift_sigma": _Group("Slow error of a typical link", "m"),
@@ -31,6 +32,8 @@ _GROUPS = {  # By the pattern of the names, in the order of the page
     r"bias\..*": _Group("Range bias of each radio", "m"),
     r"ranging\.scale": _Group("Scale of the ranges", "measured over true"),
     r"range_delay": _Group("Delay of the ranges", "s"),
+    r"ranging\.tdoa_sigma": _Group("White noise of the differences", "m"),
+    r"tdoa\.drift_sigma": _Group("Slow error of a typical difference", "m"),
     r"imu\.accel_noise": _Group("Accelerometer noise", f"m/s²{_ROOT_HZ}"),
     r"imu\.gyro_noise": _Group("Gyroscope noise", f"rad/s{_ROOT_HZ}"),
     r"imu\.accel_bias\.[xyz]": _Group("Accelerometer bias", "m/s²", _AXES),
@@ -46,6 +49,9 @@ _GROUPS = {  # By the pattern of the names, in the order of the page
     r"typical_speed": _Group("Typical speed", "m/s per axis"),
     r"height\.sigma": _Group("Noise of the heights", "m"),
     r"height\.terrain": _Group("Terrain below the rangefinder", "m"),
+    r"bearing\.sigma\..*": _Group("Noise of the bearings", "rad", _ANGLES),
+    r"bearing\.bias\..*": _Group("Bias of the bearings", "rad", _ANGLES),
+    r"bearing\.delay": _Group("Delay of the bearings, beyond the ranges'", "s"),
 }
 _STYLES = ("", "dashed", "dotted")
 _MOST_LINES = 48  # In one chart

@@ -8,16 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.estimators.resets import Reset, apply_own
+from nls_ros.estimators.stepped.iterated import fuse_iterated, turning_freely
 from nls_ros.estimators.stepped.state import JointState
 from nls_ros.estimators.stepped.transport import SHIFTED, transport
 from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import FOREVER
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import Innovation
+from nls_ros.sensors.between import Between
 from nls_ros.sensors.range.pairs import PAIR_DRIFT, pair_name, pair_prior, renew
 from nls_ros.sensors.range.sensor import BodyRange, RangeSensor, link_table, range_innovation
 from nls_ros.sensors.range.update import fuse_ranges
 from nls_ros.sensors.rest import Rest
+from nls_ros.sensors.tdoa.round import Round
+from nls_ros.sensors.tdoa.sensor import links_of
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.fusion import ClockFusion
 from nls_ros.sensors.timing.sensor import dropped_timing, fuse_timing
@@ -35,6 +39,7 @@ _STRAY_SHARE = 0.2  # Of the variance
 _LARGEST_BATCH = 256
 _LINK_MEMORY_NS = SECOND  # For how long a range is taken to pin its link's length
 _OUTSIDE = drops.expected("overheard stamps are of a robot that is not in the neighbourhood")
+_NO_PLACE = drops.expected("is of a robot or an anchor that is not in the neighbourhood")
 _CROWDED = drops.expected("range to an anchor that there is no room for")
 
 
@@ -52,6 +57,11 @@ class Step:
     link_fits: list[tuple[BodyRange, list[float]]] = field(default_factory=list)
     unplaced: list[BodyRange] = field(default_factory=list)  # For want of one of their robots
     crowded_out: list[BodyRange] = field(default_factory=list)  # For want of room for their anchors
+
+    def onboard(self, robot: str) -> list[Measurement | Reset]:
+        """Those of one robot's readings that concern no other body."""
+        own = (reading for name, reading in self.readings if name == robot)
+        return [reading for reading in own if not isinstance(reading, Between)]
 
     def innovations(self, robot: str) -> list[Innovation]:
         """How one robot's measurements, and the ranges to it, fared in the last run."""
@@ -123,11 +133,20 @@ class Stepper:
         for time_ns, name, event in events:
             if isinstance(event, _Batch):
                 table = self._table(state, event, time_ns)
+                if turning := turning_freely(state, event.links):
+                    # It is linearized where it ends, so there is no shift to carry it along by.
+                    fits = fuse_iterated(stack, table, turning, self._roster.swarm)
+                    step.link_fits += zip(event.links, fits.tolist(), strict=True)
+                    continue
                 shifts -= stack.rows[:, :SHIFTED]
                 fits = fuse_ranges(stack, table, self._roster.swarm)
                 step.link_fits += zip(event.links, fits.tolist(), strict=True)
             elif isinstance(event, Timing):
                 innovations, shifts = self._fuse_timing(state, event, since_ns, shifts)
+                step.reading_fits += ((name, fit) for fit in innovations)
+                continue
+            elif isinstance(event, Between):
+                innovations, shifts = self._fuse_between(state, name, event, since_ns, shifts)
                 step.reading_fits += ((name, fit) for fit in innovations)
                 continue
             else:
@@ -159,7 +178,7 @@ class Stepper:
         before, state.last_ranges = state.last_ranges, set()
         step.links.sort()
         for link in step.links:
-            time_ns, from_id, to_id, distance, _, slow_sigma, near, far = link
+            time_ns, from_id, to_id, distance, _, _, near, far = link
             anchor = roster.anchors.get(to_id)
             if since_ns.get(near, end_ns + 1) > time_ns or (
                 anchor is None and since_ns.get(far, end_ns + 1) > time_ns
@@ -175,10 +194,7 @@ class Stepper:
             elif not self._admit_anchor(state, anchor, time_ns):
                 step.crowded_out.append(link)
                 continue
-            if (slow_sigma or self._has_pair_biases) and (
-                pair := pair_name(from_id, to_id)
-            ) not in state.stack.bodies:
-                self._admit_pair(state, pair, link)
+            self._admit_pair(state, link)
             state.linked_ns[(near, far) if near < far else (far, near)] = time_ns
             links.append(link)
         return links
@@ -191,8 +207,11 @@ class Stepper:
             state.priors[name] = anchor_prior(swarm, anchor)
         return True
 
-    def _admit_pair(self, state: JointState, name: str, link: BodyRange) -> None:
-        """Give a pair of radios its states, if there is room."""
+    def _admit_pair(self, state: JointState, link: BodyRange) -> None:
+        """Give a pair of radios its states, if it needs them and there is room."""
+        name = pair_name(link.from_id, link.to_id)
+        if name in state.stack.bodies or not (link.slow_sigma or self._has_pair_biases):
+            return
         stack, pairs = state.stack, state.pairs.copy()
         if len(pairs) >= self._most_pairs:
             if (stalest := stack.stalest(list(pairs), link.time_ns)) is None:
@@ -236,10 +255,31 @@ class Stepper:
         innovations = fuse_timing(self._clocks, stack, timing)
         return innovations, _rearranged(shifts, bodies, stack) + stack.rows[:, :SHIFTED]
 
-    def _place(self, state: JointState, timing: Timing, since_ns: dict[str, int]) -> bool:
-        """Bring a timing's robots to its time, and its anchors into the stack, if all can be."""
-        roster, time_ns = self._roster, timing.time_ns
-        for radio in timing.radios:
+    def _fuse_between(
+        self,
+        state: JointState,
+        name: str,
+        sample: Between,
+        since_ns: dict[str, int],
+        shifts: Floats,
+    ) -> tuple[list[Innovation], Floats]:
+        """Likewise for a radio sample."""
+        stack, bodies = state.stack, state.stack.bodies
+        sensor = state.members[name].model.sensors.of(sample)
+        if not self._place(state, sample, since_ns):
+            dropped = Innovation.dropped(sample.time_ns, sensor.name, _NO_PLACE.of(sensor.name))
+            count = len(sample.terms) if isinstance(sample, Round) else 1
+            return [dropped] * count, _rearranged(shifts, bodies, stack)
+        for link in links_of(self._roster, sample) if isinstance(sample, Round) else ():
+            self._admit_pair(state, link)
+        shifts = _rearranged(shifts, bodies, stack) - stack.rows[:, :SHIFTED]
+        innovations = sensor.fuse(stack, [sample])
+        return innovations, shifts + stack.rows[:, :SHIFTED]
+
+    def _place(self, state: JointState, sample: Timing | Between, since_ns: dict[str, int]) -> bool:
+        """Bring a sample's robots to its time, and its anchors into the stack, if all can be."""
+        roster, time_ns = self._roster, sample.time_ns
+        for radio in sample.radios:
             if (robot := roster.mounts[radio].robot) is None:
                 if not self._admit_anchor(state, roster.anchors[radio], time_ns):
                     return False

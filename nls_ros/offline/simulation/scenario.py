@@ -34,6 +34,8 @@ class Rates(Section, frozen=True):
     height: float = number(0.0, 0, 2000)
     fix: float = number(0.0, 0, 2000)
     pressure: float = number(0.0, 0, 2000)
+    bearings: float = number(0.0, 0, 2000)
+    tdoa: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
     broadcasts: float = number(0.0, 0, 2000)
 
@@ -49,6 +51,7 @@ class Uwb(Section, frozen=True):
     mode: Literal["ranges", "exchanges", "bursts", "broadcasts"] = "ranges"
     links: Literal["random", "all", "anchors", "nearest"] = "random"
     nearest: int = number(5, 1, 256)
+    tdoa: Literal["chain", "reference"] = "chain"
     together: bool = False
     listen: bool = False
     packets: tuple[int, int] = (10, 10)
@@ -60,6 +63,11 @@ class Uwb(Section, frozen=True):
     outages: tuple[Outage, ...] = ()
     air_time: float = number(0.003, 0, 10)  # s, of one range
     energy: float = number(1.7e-4, 0, 1e3)  # J, likewise
+
+
+class BearingKeys(Section, frozen=True):
+    to: Literal["all", "anchors", "robots"] = "all"
+    elevation: bool = True
 
 
 class Drag(Section, frozen=True):
@@ -121,6 +129,7 @@ class World(Section, frozen=True):
     prior_errors: Literal["normal", "uniform"] = "normal"
     rates: Rates = Rates()
     uwb: Uwb = Uwb()
+    bearings: BearingKeys = BearingKeys()
     channel: ChannelKeys = ChannelKeys()
     radio_range: float = number(100.0, 0, 1e5)  # m
     fix_sigma: float = number(0.1, 1e-6, 1e3)  # m
@@ -247,6 +256,11 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
             raise document.error(("rates", key), "it needs a uwb.mode with raw stamps")
     if swarm.scheduler.activation != "none" and uwb.mode != "ranges":
         raise document.error(("uwb", "mode"), "radios that obey a scheduler give ranges only")
+    for key in ("bearings", "tdoa"):
+        if getattr(world.rates, key) and swarm.scheduler.activation != "none":
+            raise document.error(("rates", key), "radios that obey a scheduler give ranges only")
+    if world.rates.tdoa and len(swarm.anchors) < 2:
+        raise document.error(("rates", "tdoa"), "it needs two anchors or more")
     for index, outage in enumerate(uwb.outages):
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from importlib import import_module
+from operator import attrgetter
 
 import numpy as np
 
 from nls_ros.logs.log import Log, Series, to_nanoseconds
 from nls_ros.maths.arrays import Floats
 from nls_ros.offline.replay.channel import Channel
+from nls_ros.offline.simulation.bearings import bearings
 from nls_ros.offline.simulation.drag import drag_paths
 from nls_ros.offline.simulation.errors import own_stream
 from nls_ros.offline.simulation.paths import TruePath, true_paths
@@ -16,10 +18,12 @@ from nls_ros.offline.simulation.responder import Responder
 from nls_ros.offline.simulation.scenario import Scenario
 from nls_ros.offline.simulation.sensors.sampling import Sampling
 from nls_ros.offline.simulation.stamping import Stamping
+from nls_ros.offline.simulation.tdoa import differences
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.config import Robot, Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
+from nls_ros.swarm.radio_samples import RadioSample
 from nls_ros.swarm.samples import SECOND
 from nls_ros.swarm.schema import to_data
 from nls_ros.swarm.stamps import radios_of
@@ -71,6 +75,10 @@ class _Simulation:
             log = replace(log, stamps=stamping.stamps(), true_clocks=stamping.true_clocks())
         elif self._world.rates.ranges:
             log = replace(log, ranges=radios.ranges())
+        others: list[RadioSample] = []
+        others += bearings(radios, self._seed) if self._world.rates.bearings else ()
+        others += differences(radios) if self._world.rates.tdoa else ()
+        log = replace(log, radio_samples=sorted(others, key=attrgetter("time_ns")))
         return self._with_anchor_fixes(log).from_first_sample(), None
 
     def _without_radios(self) -> Log:
