@@ -32,6 +32,11 @@ class Pads:
         self._has_odometry = model.batch is OdometryBatch
         self._began_ns, self._proved_ns = now_ns, 0
         self.faults: list[Fault] = []
+        self._cleared: list[Fault] = []
+
+    def reopen(self) -> None:
+        """Its motion sensor is at odds with its ranges, so those may be another's after all."""
+        self.faults = self.faults or self._cleared
 
     def review(
         self, belief: Body | None, now_ns: int, period_ns: int, *, resting: bool, fits: bool
@@ -49,5 +54,5 @@ class Pads:
             self.faults = (found or self.faults) if math.dist(place, self._own) > _ON_PAD else []
         is_under_way = math.hypot(*belief.row[axes(VELOCITY, 2)]) > _UNDER_WAY
         self._proved_ns = (self._proved_ns + period_ns * is_under_way) * fits
-        if self._proved_ns > _PROOF_NS:
-            self.faults = []
+        if self.faults and self._proved_ns > _PROOF_NS:
+            self.faults, self._cleared = [], self.faults

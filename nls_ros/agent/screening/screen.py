@@ -103,6 +103,8 @@ class Screen:
             self._retract_frozen(name, now_ns, seconds)
         is_sound = not (tracker.finder.lacks_heading or self._suspect or (motion and motion.fault))
         is_sound &= now_ns - tracker.health.judged_from_ns > SECOND
+        if motion and motion.fault:
+            self._pads.reopen()
         self._pads.review(belief, now_ns, period_ns, resting=tracker.rest.resting, fits=is_sound)
         if belief is None:
             return None
