@@ -1,5 +1,7 @@
 """Judge a running estimator by its innovations, and correct it when they cannot."""
 
+import math
+
 from nls_ros.agent.health.exposure import fault_radius
 from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
@@ -20,6 +22,7 @@ from nls_ros.state.layout import POSITION, VELOCITY, YAW
 from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
 _EXPOSURE_NS = SECOND // 2
+_WIDE_EXPOSURE = 3.0  # m. One that is wider, or grows, is worked out at every review.
 
 
 class Supervisor:
@@ -28,7 +31,6 @@ class Supervisor:
     Attributes:
         belief: As at the last review.
         claim: The stated position that the estimate rests on, until ranges have judged it.
-        fault_radius: m; how far off one faulty anchor may have put it.
         resets: How often the estimate has been replaced or widened.
         astray_ns: When that last happened because most measurements misfitted.
     """
@@ -49,7 +51,7 @@ class Supervisor:
         self.listening = Listening(context.model, startup, finder, rest)
         self.belief: Body | None = None
         self.claim: Claim | None = None
-        self.fault_radius, self._exposed_ns = 0.0, NEVER
+        self._radius, self._exposed_ns = 0.0, NEVER
         self.resets = 0
         self.astray_ns = self._jumped_ns = NEVER
 
@@ -58,6 +60,11 @@ class Supervisor:
         """How far a wrong motion model or a slope may have led the belief, by the latest ranges."""
         sloped = self._learner.heights.sloped_metres if self._learner else 0.0
         return max(self.separation.metres, self._finder.unseen_metres, sloped)
+
+    def fault_radius(self, belief: Body) -> float:
+        """How far off one faulty anchor may have put a belief. It falls at once if that narrows."""
+        reviewed = (self.belief or belief).widest_variance
+        return self._radius * min(2.0 * math.sqrt(belief.widest_variance / reviewed), 1.0)
 
     def note_range(self, sample: Range) -> None:
         """Take a range as the estimator gets it, with its learnt sigmas."""
@@ -119,10 +126,10 @@ class Supervisor:
 
     def _expose(self, estimator: Estimator, now_ns: int) -> None:
         if now_ns - self._exposed_ns >= _EXPOSURE_NS:
-            stack, before = estimator.with_anchors(now_ns), self.fault_radius
-            self.fault_radius = fault_radius(stack, self._model.robot.name, self._context.roster)
-            is_growing = self.fault_radius > 1.05 * before
-            self._exposed_ns = NEVER if is_growing else now_ns
+            stack, before = estimator.with_anchors(now_ns), self._radius
+            self._radius = fault_radius(stack, self._model.robot.name, self._context.roster)
+            is_steady = self._radius <= min(1.05 * before, _WIDE_EXPOSURE)
+            self._exposed_ns = now_ns if is_steady else NEVER
 
     def _corrections(self, estimator: Estimator, belief: Body, now_ns: int) -> list[Reset]:
         """What to do to a belief that has gone wrong. Mostly nothing."""

@@ -172,7 +172,7 @@ class Tracker:
             assert self.estimator is not None
             belief = self.finder.published(self.estimator.vouched(belief))
             judge = self.supervisor
-            estimate = self.output.estimate(belief, judge.astray_metres, judge.fault_radius)
+            estimate = self.output.estimate(belief, judge.astray_metres, judge.fault_radius(belief))
             self._estimate = judge.mirror.widen(self.finder.folds.widen(estimate))
         return self._estimate
 

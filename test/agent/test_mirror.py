@@ -71,7 +71,7 @@ def test_a_robot_that_lingers_in_the_plane_is_followed_to_either_side(end_z, see
     assert bounds[-1] < 2  # Which no longer reaches the mirror image
 
 
-@pytest.mark.parametrize("mean_z", [1.0, 4.0])
+@pytest.mark.parametrize("mean_z", [0.5, 4.5])
 def test_a_robot_that_starts_unsure_of_its_side_finds_it_by_bobbing(mean_z):
     bench = Bench(make_swarm({"motion": "imu", "initial": {"yaw": 0}}, anchors=CEILING))
     errors, _ = fly(bench, 20, lambda seconds: mean_z + 0.5 * np.cos(seconds))

@@ -28,6 +28,7 @@ _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
 # Robots mostly keep to their side. The estimate relies on that, and the bound does not.
 _HOME_ODDS = 4.0
+_STAYING_ODDS = 25.0  # The same for the covariance. A robot that has crossed mostly shows it soon.
 # The shares of the belief's own doubt, and of the ranges' lasting error, that count as a slow error
 _OWN_SHARE, _LASTING_SHARE = 0.5, 0.3
 # The sigmas of that lasting error which the bound allows for, and once it has had no side
@@ -133,8 +134,9 @@ class Mirror:
         self._was_lost |= not self.home
         self._unseen = (_UNSEEN_LOST if self._was_lost else _UNSEEN_HOME) * lasting
         self._reach = bank.reach(height, RISK, self._unseen)
-        staying = (1.0 - self.chance) * _HOME_ODDS ** (chosen * self.home)
-        self._added = self.chance / (self.chance + staying) * ((mean - height) ** 2 + variance)
+        staying = (1.0 - self.chance) * _STAYING_ODDS ** (chosen * self.home)
+        beyond = max((mean - height) ** 2 + variance - variances[_Z], 0.0)
+        self._added = self.chance / (self.chance + staying) * beyond
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:

@@ -42,7 +42,8 @@ _ROUGH_TIME, _MOST_ROUGHNESS = 0.15, 2.5  # s; the largest share
 _STATED_MEMORY, _MISS_MEMORY = 20, 4  # Ranges
 _SCATTER_TIME, _SCATTER_MEMORY = 8.0, 80.0  # s, or ranges if those take longer
 _USUAL_SCATTER = 3.0  # Times the links' mean, up to which sound ones differ
-_UNSEEN_SCATTER = 5.0  # Of what a link has beyond that, the filter has absorbed most.
+_UNSEEN_SCATTER = 3.0  # Of what a link has beyond that, the filter has absorbed most.
+_LEAST_SCATTER = 0.3  # Of the slow error. Smaller residuals do not matter, however they compare.
 _SCATTER_GUESS = 30.0  # Ranges, for which a new link is taken to be like the rest
 
 
@@ -64,6 +65,7 @@ class _Link:
     fits: int = 0  # How many of its ranges have been fused
     run: int = 0  # Outliers in a row; below 0 if they were short
     suspected: float = 0.0  # m, the size of a jump
+    has_jumped: bool = False  # From a good record. A new link's miss may be the position's fault.
     # Of its slow error: the mean, the variance, the prior's variance, and its age
     state: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
@@ -138,7 +140,7 @@ class RangeLearner:
         link.run = link.run + side if side * link.run > 0 else side
         link.fits += 1
         memory = min(max(_SCATTER_TIME / link.gap, _SCATTER_MEMORY), link.fits)
-        square = min(abs(residual), OUTLIER_SIGMAS * fit.deviation) ** 2
+        square = (min(abs(sigmas), OUTLIER_SIGMAS) * fit.sigma) ** 2  # Less the position's share
         link.scatter += (square - link.scatter) / memory
         # A new link has no good record. If its ranges come often, it is soon cleared again.
         if side > 0 and link.fits <= _NEW_FITS and link.gap < _FILTER_MEMORY:
@@ -167,7 +169,8 @@ class RangeLearner:
         self._suspect(links, now_ns, math.exp(-seconds / _BLOCKED_TIME))
         states = np.array([link.state for link in links])
         sizes = self.slow.estimate(states, self.white.typical, travel, weighed)
-        usual = max(sum(link.scatter for link in links) / len(links), MIN_SIGMA**2)
+        least = max(_LEAST_SCATTER * self.slow.least, MIN_SIGMA)
+        usual = max(sum(link.scatter for link in links) / len(links), least**2)
         for link, size in zip(links, sizes.tolist(), strict=True):
             # A filter spreads one link's error over all, but the residuals show where it came from.
             trust = link.fits / (link.fits + _SCATTER_GUESS)
@@ -236,10 +239,11 @@ class RangeLearner:
         live = [link for link in links if now_ns - link.taken_ns < 5 * SECOND]
         doubtful = sum(bool(link.run) or link.slow > 2.0 * BLOCKED_SIZE for link in live)
         for link in links:
-            # Time alone clears no link: with few anchors, the position slides to where it fits.
+            # Time alone clears no jump: with few anchors, the position slides to where it fits.
             evident = min(math.sqrt(link.state[0] ** 2 + link.state[1]), link.suspected)
             link.suspected *= decay
-            if evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
+            if link.has_jumped and evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
                 link.suspected = evident
             if abs(link.run) >= self._blocked_run and 3 * doubtful <= len(live):
+                link.has_jumped |= link.fits > 2 * _NEW_FITS and link.suspected < BLOCKED_SIZE
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)

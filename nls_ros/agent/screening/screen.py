@@ -105,7 +105,9 @@ class Screen:
         is_sound &= now_ns - tracker.health.judged_from_ns > SECOND
         if motion and motion.fault:
             self._pads.reopen()
-        self._pads.review(belief, now_ns, period_ns, resting=tracker.rest.resting, fits=is_sound)
+        self._pads.review(
+            belief, now_ns, period_ns, resting=tracker.rest.restless is None, fits=is_sound
+        )
         if belief is None:
             return None
         if self._may_lack_heading and tracker.context.inputs.latest_ns != NEVER:
