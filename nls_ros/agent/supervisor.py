@@ -63,7 +63,7 @@ class Supervisor:
 
     def fault_radius(self, belief: Body) -> float:
         """How far off one faulty anchor may have put a belief. It falls at once if that narrows."""
-        reviewed = (self.belief or belief).widest_variance
+        reviewed = (self.belief or belief).widest_variance or 1.0
         return self._radius * min(2.0 * math.sqrt(belief.widest_variance / reviewed), 1.0)
 
     def note_range(self, sample: Range) -> None:
@@ -176,7 +176,8 @@ class Supervisor:
             if self._learner is not None:
                 self._learner.motion.abandon()
             jump = 2.0 * (belief.row[POSITION + 2] - other.plane_z)
-            self.resets += jump**2 > OUTLIER_SIGMAS**2 * belief.widest_variance
+            if jump**2 > OUTLIER_SIGMAS**2 * belief.widest_variance:
+                self.resets += 1
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
         """What to do if differences alone contradict the belief, or ranges a stated position."""

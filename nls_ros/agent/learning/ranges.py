@@ -33,6 +33,7 @@ _WILD_SHARE, _WILD_SIZE = 0.05, 4.0  # Of the changes, that are so many times as
 _STEP = 1.2  # The least factor by which a slow error's size changes, since that costs an update
 _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _NEW_FITS = 5  # Of a link's first ranges, a single long one is enough.
+_SETTLING_FITS = 10
 _BLOCKED_TIME = 5.0  # s, in which the suspicion fades
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
@@ -139,9 +140,12 @@ class RangeLearner:
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
         link.run = link.run + side if side * link.run > 0 else side
         link.fits += 1
-        memory = min(max(_SCATTER_TIME / link.gap, _SCATTER_MEMORY), link.fits)
-        square = (min(abs(sigmas), OUTLIER_SIGMAS) * fit.sigma) ** 2  # Less the position's share
-        link.scatter += (square - link.scatter) / memory
+        if link.fits > _SETTLING_FITS:  # Its first residuals are those of the position.
+            memory = min(max(_SCATTER_TIME / link.gap, _SCATTER_MEMORY), link.fits - _SETTLING_FITS)
+            square = (
+                min(abs(sigmas), OUTLIER_SIGMAS) * fit.sigma
+            ) ** 2  # Less the position's share
+            link.scatter += (square - link.scatter) / memory
         # A new link has no good record. If its ranges come often, it is soon cleared again.
         if side > 0 and link.fits <= _NEW_FITS and link.gap < _FILTER_MEMORY:
             link.run = max(link.run, _BLOCKED_RUN)
@@ -245,5 +249,5 @@ class RangeLearner:
             if link.has_jumped and evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
                 link.suspected = evident
             if abs(link.run) >= self._blocked_run and 3 * doubtful <= len(live):
-                link.has_jumped |= link.fits > 2 * _NEW_FITS and link.suspected < BLOCKED_SIZE
+                link.has_jumped |= link.fits > _SETTLING_FITS and link.suspected < BLOCKED_SIZE
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)

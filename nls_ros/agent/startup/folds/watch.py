@@ -130,9 +130,10 @@ class FoldWatch:
         """The bound reaches round the farthest rival."""
         if not self._rivals:
             return estimate
-        rival = max(self._rivals.values(), key=lambda own: own.reach)
+        hinge, rival = max(self._rivals.items(), key=lambda item: item[1].reach)
         covariance = estimate.covariance.copy()
-        covariance[:3, :3] += _CHANCE * np.outer(rival.shift, rival.shift)
+        if len(hinge.pivots) <= self.links.size:  # More pivots are in one plane only in passing.
+            covariance[:3, :3] += _CHANCE * np.outer(rival.shift, rival.shift)
         return replace(estimate, covariance=covariance, bound=estimate.bound + rival.reach)
 
     def _judge(self, stack: Stack, belief: Body, found: set[Hinge]) -> None:
