@@ -81,7 +81,7 @@ class Supervisor:
         if learner is not None:
             self._expose(estimator, now_ns)
             trusted = not (health.window.astray or finder.is_searching)
-            resting, frail = self._rest.resting, self.mirror.is_near
+            resting, frail = self._rest.resting, self.mirror.is_near and bool(self._startup.ranges)
             for reopening in learner.review(
                 belief, trusted=trusted, resting=resting, is_frail=frail
             ):
@@ -178,6 +178,7 @@ class Supervisor:
             jump = 2.0 * (belief.row[POSITION + 2] - other.plane_z)
             if jump**2 > OUTLIER_SIGMAS**2 * belief.widest_variance:
                 self.resets += 1
+                estimator.add(side_found(belief.time_ns, self._model))
 
     def _refute(self, belief: Body, now_ns: int) -> list[Reset]:
         """What to do if differences alone contradict the belief, or ranges a stated position."""

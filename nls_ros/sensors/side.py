@@ -32,7 +32,7 @@ class SideSensor(Sensor[Side]):
     """Measures nothing. It reflects a belief that is on the other side, which no range notices."""
 
     name = "side"
-    wire_kind = 20
+    wire_kind = 13
     aids = Aids.VELOCITY
 
     def linearize(self, stack: "Stack", sample: Side) -> Linearization:

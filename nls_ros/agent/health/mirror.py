@@ -28,7 +28,7 @@ _PERIOD_NS = 3 * SECOND // 10
 _BIAS_WALK = 0.01  # m/s² per √s, which also covers an error of the tilt
 # Robots mostly keep to their side. The estimate relies on that, and the bound does not.
 _HOME_ODDS = 4.0
-_STAYING_ODDS = 25.0  # The same for the covariance. A robot that has crossed mostly shows it soon.
+_STAYING_ODDS = 25.0  # The same for the covariance, with an IMU, which feels most crossings
 # The shares of the belief's own doubt, and of the ranges' lasting error, that count as a slow error
 _OWN_SHARE, _LASTING_SHARE = 0.5, 0.3
 # The sigmas of that lasting error which the bound allows for, and once it has had no side
@@ -62,8 +62,8 @@ class Mirror:
             if up < max(_LEVEL, _LEVEL_SHARE * sum(across) / 2.0):
                 radios_z = np.mean([radio.offset[2] for radio in model.robot.radios])
                 self._plane_z = float(places[:, 2].mean() - radios_z)
-        self._has_bias = model.batch is ImuBatch
-        self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_bias]
+        self._has_imu = model.batch is ImuBatch
+        self._used = np.array([state in model.states for state in _STATES]) * [1, 1, self._has_imu]
         self._bank: HeightBank | None = None
         self._last: Body | None = None  # The belief at the bank's time
         self.home, self._was_lost = 0, False
@@ -134,21 +134,24 @@ class Mirror:
         self._was_lost |= not self.home
         self._unseen = (_UNSEEN_LOST if self._was_lost else _UNSEEN_HOME) * lasting
         self._reach = bank.reach(height, RISK, self._unseen)
-        staying = (1.0 - self.chance) * _STAYING_ODDS ** (chosen * self.home)
+        odds = _STAYING_ODDS if self._has_imu else _HOME_ODDS
+        staying = (1.0 - self.chance) * odds ** (chosen * self.home)
         beyond = max((mean - height) ** 2 + variance - variances[_Z], 0.0)
         self._added = self.chance / (self.chance + staying) * beyond
         return None if chosen == sign else Side(belief.time_ns, plane_z, chosen)
 
     def widen(self, estimate: Estimate) -> Estimate:
         """The covariance weighs the other side by its chance, and the bound reaches round it."""
-        if self._bank is None:  # What the plane has made of the ranges' offset stays.
-            height = abs(float(estimate.position[2]) - (self._plane_z or 0.0))
-            beyond = math.sqrt(height**2 + self._unseen) - height
-            return replace(estimate, bound=estimate.bound + beyond) if self._unseen else estimate
-        covariance = estimate.covariance.copy()
-        whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()
-        covariance[_Z, _Z] += self._added
-        beyond = max(math.hypot(level, self._reach) - whole, 0.0)
+        if self._bank is None and not self._unseen:
+            return estimate
+        # What the plane has made of the ranges' offset stays, also once the bank has ended.
+        height = abs(float(estimate.position[2]) - (self._plane_z or 0.0))
+        beyond, covariance = math.sqrt(height**2 + self._unseen) - height, estimate.covariance
+        if self._bank is not None:
+            whole, level = protection_level(covariance[:3, :3] * _WHOLE_AND_LEVEL).tolist()
+            beyond = max(math.hypot(level, self._reach) - whole, beyond * (not self.in_doubt))
+            covariance = covariance.copy()
+            covariance[_Z, _Z] += self._added
         return replace(estimate, covariance=covariance, bound=estimate.bound + beyond)
 
     def _choose(self, sign: int, chance: float, belief: Body) -> int:
@@ -176,5 +179,5 @@ class Mirror:
         _, climb, bias = before
         unsensed = [seconds * (climb - 0.5 * seconds * bias), -seconds * bias, 0.0]
         noise = self._block(after)
-        noise[BIAS, BIAS] += self._has_bias * _BIAS_WALK**2 * seconds
+        noise[BIAS, BIAS] += self._has_imu * _BIAS_WALK**2 * seconds
         return seconds, self._vertical(after) - before - unsensed, noise

@@ -14,7 +14,7 @@ _STEP, _STEP_TURN = 0.2, 0.25  # What counts as motion, in m and rad
 _STEP_SIGMAS, _UNSENSED_SIGMAS = {"odometry": 1.0, "imu": 2.0}, 3.5
 _SPOT = 0.5, 5.0, 1.0  # m, deviations and rad that count as leaving, as jitter never may
 _COASTING_NS, _SETTLING_NS = 10 * SECOND, 40 * SECOND
-_HOVER_NS = 5 * SECOND
+_HOVER_NS, _FLYING = 5 * SECOND, 0.45  # And the level speed that ends a hover, in m/s
 _NARROWER = 4.0  # A belief whose variance is so many times less makes a better mark.
 _YAW_DRIFT = 0.003  # rad from one belief to the next, which a gyroscope's bias may cause
 _SPEED_MEMORY = 60  # Beliefs
@@ -54,12 +54,14 @@ class Travel:
         self._step = _Mark(_STEP, _STEP_SIGMAS.get(motion, _UNSENSED_SIGMAS), _STEP_TURN)
         self._spot = _Mark(*_SPOT)
         self._moved_ns, self._arrived_ns, self._count = NEVER, NEVER, 0
+        self._flew_ns = NEVER
         self.moving, self.settled, self.speed = False, False, math.inf
 
     def note(self, belief: Body, *, is_frail: bool) -> None:
         """One that has flown settles sooner if its height `is_frail`, as near level anchors.
 
-        A filter there soon finds an offset of the ranges in its own jitter, and z drifts with that.
+        There only level flight tells the ranges' offset from the height. Without it a filter finds
+        an offset in its own jitter, and z drifts with that.
         """
         now_ns, yaw = belief.time_ns, yaw_of(orientation(belief.row)) * self._senses_turns
         pose = belief.row[:3].tolist(), yaw, belief.widest_variance
@@ -67,8 +69,10 @@ class Travel:
             self._moved_ns = now_ns
         if self._spot.is_left(*pose) or self._arrived_ns == NEVER:
             self._arrived_ns = now_ns
-        patience_ns = _HOVER_NS if is_frail and self._moved_ns != NEVER else _SETTLING_NS
-        self.settled = now_ns - self._arrived_ns > patience_ns
+        if math.hypot(*belief.row[axes(VELOCITY, 2)]) > _FLYING:
+            self._flew_ns = now_ns
+        hovers = is_frail and self._moved_ns != NEVER and now_ns - self._flew_ns > _HOVER_NS
+        self.settled = now_ns - self._arrived_ns > (_HOVER_NS if hovers else _SETTLING_NS)
         self.moving = now_ns - self._moved_ns < _COASTING_NS and not self.settled
         if self.moving:
             speed, mean = math.hypot(*belief.row[axes(VELOCITY)]), self.speed if self._count else 0

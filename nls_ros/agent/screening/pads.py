@@ -42,15 +42,25 @@ class Pads:
         self.faults = self.faults or self._cleared
 
     def review(
-        self, belief: Body | None, now_ns: int, period_ns: int, *, resting: bool, fits: bool
+        self,
+        belief: Body | None,
+        now_ns: int,
+        period_ns: int,
+        *,
+        is_placed: bool,
+        resting: bool,
+        fits: bool,
     ) -> None:
-        """`fits` says that it has a heading, has not just jumped, and trusts its motion sensor."""
+        """Judge a belief, which `is_placed` once ranges have confirmed or found its position.
+
+        `fits` says that it has a heading, has not just jumped, and trusts its motion sensor.
+        """
         if belief is None or self._own is None:
             self._began_ns = now_ns
             return
         if self._has_odometry:
             resting = math.hypot(*belief.row[axes(MANOEUVRE, 2)]) < _CREEP
-        if now_ns - self._began_ns < _START_NS and resting:
+        if now_ns - self._began_ns < _START_NS and resting and is_placed:
             place = belief.row[:3].tolist()
             apart = {name: math.dist(place, pad.position or ()) for name, pad in self._pads.items()}
             name = min(apart, key=apart.__getitem__)

@@ -105,8 +105,14 @@ class Screen:
         is_sound &= now_ns - tracker.health.judged_from_ns > SECOND
         if motion and motion.fault:
             self._pads.reopen()
+        is_placed = not (tracker.health.confirmation.pending or tracker.finder.is_searching)
         self._pads.review(
-            belief, now_ns, period_ns, resting=tracker.rest.restless is None, fits=is_sound
+            belief,
+            now_ns,
+            period_ns,
+            is_placed=is_placed,
+            resting=tracker.rest.restless is None,
+            fits=is_sound,
         )
         if belief is None:
             return None

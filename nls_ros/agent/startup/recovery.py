@@ -29,7 +29,7 @@ def misdirection(now_ns: int, model: MotionModel, metres: float) -> list[Reset]:
 
 
 def side_found(now_ns: int, model: MotionModel) -> Doubt:
-    """Reopen the ranges' errors, which have absorbed some height while its side was unknown."""
+    """Reopen the ranges' errors, which have absorbed some height on a wrong or unknown side."""
     return Doubt(now_ns, {POSITION + 2: 1.0} | _misled_biases(model))
 
 
