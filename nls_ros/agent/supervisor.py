@@ -21,6 +21,7 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, VELOCITY, YAW
 from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
+_ENOUGH_ANCHORS = 3
 _EXPOSURE_NS = SECOND // 2
 _WIDE_EXPOSURE = 3.0  # m. One that is wider, or grows, is worked out at every review.
 
@@ -86,7 +87,8 @@ class Supervisor:
                 belief, trusted=trusted, resting=resting, is_frail=frail
             ):
                 estimator.add(reopening)
-                if VELOCITY in reopening.sigmas:  # A wrong heading passes for a shifted bias.
+                # A wrong heading passes for a shifted bias. Anchors' ranges would tell them apart.
+                if VELOCITY in reopening.sigmas and len(self._startup.ranges) < _ENOUGH_ANCHORS:
                     finder.refute_heading()
         if changes := self._corrections(estimator, belief, now_ns):
             for change in changes:
