@@ -26,11 +26,11 @@ def test_a_replay_needs_neither_the_future_nor_the_truth(short_log, estimator):
     np.testing.assert_array_equal(part.poses, whole.poses[:41])
 
 
-@pytest.mark.parametrize(("learn", "metres"), [(False, 1e-9), (True, 5e-4)])
-def test_with_every_message_lost_robots_are_as_if_alone(short_log, learn, metres):
+@pytest.mark.parametrize("learn", [False, True])
+def test_with_every_message_lost_robots_are_as_if_alone(short_log, learn):
     log = read_log(short_log, [f"learn={learn}"])
     deaf, alone, together = replay(log, Channel(loss=1.0)), replay(log, alone=True), replay(log)
-    np.testing.assert_allclose(deaf.tracks["uav0"].poses, alone.tracks["uav0"].poses, atol=metres)
+    np.testing.assert_allclose(deaf.tracks["uav0"].poses, alone.tracks["uav0"].poses, atol=1e-9)
     assert np.nanmax(np.abs(together.tracks["uav0"].poses - alone.tracks["uav0"].poses)) > 1e-3
 
 

@@ -170,11 +170,12 @@ class RangeLearner:
             link.white = white
         if not trusted:
             return
-        self._suspect(links, now_ns, math.exp(-seconds / _BLOCKED_TIME))
+        fused = [link for link in links if link.fits]  # Not those to a robot that is never heard
+        self._suspect(fused, now_ns, math.exp(-seconds / _BLOCKED_TIME))
         states = np.array([link.state for link in links])
         sizes = self.slow.estimate(states, self.white.typical, travel, weighed)
         least = max(_LEAST_SCATTER * self.slow.least, MIN_SIGMA)
-        usual = max(sum(link.scatter for link in links) / len(links), least**2)
+        usual = max(sum(link.scatter for link in fused) / len(fused), least**2)
         for link, size in zip(links, sizes.tolist(), strict=True):
             # A filter spreads one link's error over all, but the residuals show where it came from.
             trust = link.fits / (link.fits + _SCATTER_GUESS)

@@ -66,7 +66,8 @@ class SlowSizes:
         self._evidence += weights[:, None] * now
         sizes = self._sizes.estimate(self._evidence + now)
 
-        decay, clear = math.exp(-weights.mean() / _MEMORY), weights * (priors < BLOCKED_SIZE**2)
+        decay = math.exp(-weights.sum() / max(known.sum(), 1) / _MEMORY)
+        clear = weights * (priors < BLOCKED_SIZE**2)
         squares = np.minimum(means**2, _LARGEST_POOLED**2)
         self._squares = decay * self._squares + float(clear @ squares)
         self._explained = decay * self._explained + float(clear @ explained)
