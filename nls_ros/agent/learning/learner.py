@@ -44,6 +44,7 @@ class Learner:
         self.motion = MotionLearner(model, context.inputs, self.travel)
         self.heights = HeightLearner(model)
         self._shifts = BiasShifts(model.robot.imu) if model.robot.motion == "imu" else None
+        self.has_shifted = False  # Whether the IMU's bias has ever had to be reopened
         self._bearings = BearingLearner()
         self._holds_pairs = holds_pairs
         self._tdoa: TdoaLearner | None = None  # From the first difference on
@@ -149,6 +150,7 @@ class Learner:
         )
         if shift := self._shifts and self._shifts.review(belief):
             self.motion.abandon()
+            self.has_shifted = True
         return [doubt for doubt in (slope, shift, self._reopen(belief)) if doubt]
 
     def _reopen(self, belief: Body) -> Doubt | None:

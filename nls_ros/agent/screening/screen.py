@@ -48,7 +48,7 @@ class Screen:
         self._trials: dict[str, MotionTrial | PlaceTrial] = {}  # Both kinds, by sensor
         if self._motion is not None:
             self._trials[model.robot.motion] = self._motion
-        self._pads = Pads(model, now_ns)
+        self._pads = Pads(tracker, now_ns)
         self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
         self.motion_aside_ns = NEVER  # The time of the last motion reading that was kept back
@@ -101,19 +101,8 @@ class Screen:
             self._reckoning.note_rest(now_ns, period_ns)
         for name, seconds in self._frozen.review(now_ns, period_ns, belief).items():
             self._retract_frozen(name, now_ns, seconds)
-        is_sound = not (tracker.finder.lacks_heading or self._suspect or (motion and motion.fault))
-        is_sound &= now_ns - tracker.health.judged_from_ns > SECOND
-        if motion and motion.fault:
-            self._pads.reopen()
-        is_placed = not (tracker.health.confirmation.pending or tracker.finder.is_searching)
-        self._pads.review(
-            belief,
-            now_ns,
-            period_ns,
-            is_placed=is_placed,
-            resting=tracker.rest.restless is None,
-            fits=is_sound,
-        )
+        is_aside = motion is not None and motion.fault is not None
+        self._pads.review(now_ns, period_ns, is_suspect=bool(self._suspect), is_aside=is_aside)
         if belief is None:
             return None
         if self._may_lack_heading and tracker.context.inputs.latest_ns != NEVER:
@@ -136,6 +125,7 @@ class Screen:
         """Start a new tracker from a pose that `review` has given."""
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
+        self._pads.tracker = tracker
         self._may_lack_heading = True
         tracker.finder.forget_heading()
         times_ns, values, _ = self._reckoning.inputs.signal
@@ -150,8 +140,8 @@ class Screen:
 
     def doubt(self) -> str:
         """Why its sensors are not to be flown on, although they are still fused. Mostly empty."""
-        if self._pads.faults:
-            return self._pads.faults[0].text
+        if swapped := self._pads.faults:
+            return swapped[0].text
         return (name := self._suspect) and f"{name} may be at odds with the other sensors"
 
     @property
