@@ -19,6 +19,7 @@ import numpy as np
 
 from nls_ros.agent.learning.speed import TypicalSpeed
 from nls_ros.agent.learning.travel import Travel
+from nls_ros.agent.reach import Reach
 from nls_ros.estimators.base import Estimator
 from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats
@@ -46,7 +47,6 @@ _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IM
 _CREEP = 0.1  # m/s
 _SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = SECOND, 5 * SECOND
 _TRIAL_SIGMAS = 2.0  # A false alarm only delays a rest.
-_ENOUGH_ANCHORS = 3
 
 
 @dataclass(slots=True)
@@ -71,8 +71,10 @@ class _Trend:
 
 
 class RestDetector:
-    def __init__(self, model: MotionModel, inputs: Inputs, travel: Travel | None) -> None:
-        self._model, self._inputs, self._travel = model, inputs, travel
+    def __init__(
+        self, model: MotionModel, inputs: Inputs, reach: Reach, travel: Travel | None
+    ) -> None:
+        self._model, self._inputs, self._reach, self._travel = model, inputs, reach, travel
         biases = model.constants.covariance.diagonal()[[ACCEL_BIAS, GYRO_BIAS]] ** 0.5
         self._accel_bias, self._gyro_bias = biases.tolist()
         self._vibration = 0.0  # m/s², the accelerometer's scatter in recent motion
@@ -135,16 +137,15 @@ class RestDetector:
         if self.resting:
             seen = _size(scatter[:3])
             self._resting_scatter += (seen - self._resting_scatter) / _VIBRATION_MEMORY
-        if self._is_on_trial(time_ns - self._quiet_since_ns):
+        if self._is_on_trial(time_ns, time_ns - self._quiet_since_ns):
             return None
         count, mean, _ = self._inputs.moments(time_ns - period_ns, time_ns)
         return Rest(time_ns, period_ns / SECOND, mean[3:]) if self.resting and count else None
 
-    def _is_on_trial(self, rested_ns: int) -> bool:
+    def _is_on_trial(self, now_ns: int, rested_ns: int) -> bool:
         if self.has_moved or rested_ns > _LONGEST_TRIAL_NS:
             return False
-        anchors = {anchor for radio, anchor in self._trends if radio}
-        if len(anchors) >= _ENOUGH_ANCHORS or len(self._model.sensors.roster.robots) == 1:
+        if self._reach.is_anchored(now_ns) or len(self._model.sensors.roster.robots) == 1:
             return False
         terms = _slopes(self._peer_trends).values()
         changing = sum(terms) > len(terms) + _TRIAL_SIGMAS * math.sqrt(2.0 * len(terms))

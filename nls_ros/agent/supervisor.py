@@ -7,6 +7,7 @@ from nls_ros.agent.health.mirror import Mirror
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.separation import Separation
 from nls_ros.agent.learning.learner import Learner
+from nls_ros.agent.reach import Reach
 from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import Finder
@@ -21,7 +22,6 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION, VELOCITY, YAW
 from nls_ros.swarm.samples import SECOND, InitialPose, Range
 
-_ENOUGH_ANCHORS = 3
 _EXPOSURE_NS = SECOND // 2
 _WIDE_EXPOSURE = 3.0  # m. One that is wider, or grows, is worked out at every review.
 
@@ -43,10 +43,12 @@ class Supervisor:
         startup: Startup,
         finder: Finder,
         rest: RestDetector,
+        reach: Reach,
         learner: Learner | None,
     ) -> None:
         self._context, self._model, self._health = context, context.model, health
         self._startup, self._finder, self._rest, self._learner = startup, finder, rest, learner
+        self._reach = reach
         self.mirror = Mirror(context)
         self.separation = Separation(context.roster)
         self.listening = Listening(context.model, startup, finder, rest)
@@ -75,8 +77,11 @@ class Supervisor:
     def review(self, estimator: Estimator, belief: Body, now_ns: int, period_ns: int) -> None:
         self._take_innovations()
         self.belief = belief
-        is_joint = isinstance(estimator, SeesNetwork) and self._context.roster.is_anchored
-        self.separation.review(belief, estimator.with_anchors(now_ns) if is_joint else None)
+        is_anchored = self._reach.is_anchored(now_ns)
+        peers = None
+        if isinstance(estimator, SeesNetwork) and self._context.roster.is_anchored:
+            peers = None if is_anchored else estimator.network().stack
+        self.separation.review(belief, peers)
         health, finder, learner = self._health, self._finder, self._learner
         finder.test_shape(estimator, belief, now_ns)
         if learner is not None:
@@ -88,7 +93,7 @@ class Supervisor:
             ):
                 estimator.add(reopening)
                 # A wrong heading passes for a shifted bias. Anchors' ranges would tell them apart.
-                if VELOCITY in reopening.sigmas and len(self._startup.ranges) < _ENOUGH_ANCHORS:
+                if VELOCITY in reopening.sigmas and not is_anchored:
                     finder.refute_heading()
         if changes := self._corrections(estimator, belief, now_ns):
             for change in changes:

@@ -6,6 +6,7 @@ from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.learning.learner import Learner
 from nls_ros.agent.output import Output, relative_poses
+from nls_ros.agent.reach import Reach
 from nls_ros.agent.rest import PERIOD_NS, RestDetector, VelocityPriors
 from nls_ros.agent.startup.claim import Claim
 from nls_ros.agent.startup.finder import VETERAN_MESSAGES, Finder
@@ -48,14 +49,15 @@ class Tracker:
         self._period_ns = 0  # From the last supervision to this step's; 0 if it has none
         self.context = context
         self.startup = Startup(roster, model, inputs, now_ns)
-        self.finder = Finder(context, now_ns)
+        self._reach = Reach(roster)
+        self.finder = Finder(context, self._reach, now_ns)
         self.health = Health(roster, model, sources)
         self.output = Output(model)
         self.learner = Learner(context, kind.holds_pairs) if roster.swarm.learn else None
         speed, travel = (self.learner.speed, self.learner.travel) if self.learner else (None, None)
-        self.rest = RestDetector(model, inputs, travel)
+        self.rest = RestDetector(model, inputs, self._reach, travel)
         self.velocity = VelocityPriors(model, self.rest, speed, self._window_ns)
-        parts = self.health, self.startup, self.finder, self.rest, self.learner
+        parts = self.health, self.startup, self.finder, self.rest, self._reach, self.learner
         self.supervisor = Supervisor(context, *parts)
         self.estimator: Estimator | None = None
         self.cooperative: Cooperative | None = None
@@ -100,6 +102,7 @@ class Tracker:
             self.supervisor.mirror.settle()
         elif isinstance(plain, Round):
             self.supervisor.listening.note(plain)
+        self._reach.note(item)
         self.finder.note(steady, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nls_ros.agent.health.protection import RISK
 from nls_ros.logs.run import Track
 from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.samples import SECOND
 
-RISK = 1e-3  # The share of `ready` time for which an error may pass its bound
 _RISK_OF_ONE = 1e-2
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast, get_args
 
+import numpy as np
+
 from nls_ros.maths.arrays import Floats
 from nls_ros.state.body import Linearization
 from nls_ros.state.parameters import Layout, Parameter
@@ -169,6 +171,15 @@ class Sensor(ABC, Generic[S]):
     def position_evidence(self, sample: S) -> PositionEvidence | None:
         """What start-up, the search and the detection of rest can take from a sample."""
         return None
+
+
+class Notice(Sensor[S]):
+    """What a robot has decided about itself. It measures nothing, but travels like a sample."""
+
+    aids = Aids.VELOCITY
+
+    def linearize(self, stack: "Stack", sample: S) -> Linearization:
+        return Linearization(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
 
 
 def chosen_sigma(stated: float, default: float) -> float | None:

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from nls_ros.sensors.base import Aids, Innovation, Sensor
-from nls_ros.state.body import Linearization
+from nls_ros.sensors.base import Innovation, Notice
 from nls_ros.state.layout import NOISE
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
@@ -28,15 +25,11 @@ class MotionNoise:
     moving: int  # As in the row's column of that name
 
 
-class NoiseSensor(Sensor[MotionNoise]):
-    """Measures nothing. It writes into the robot's row, where the kernels read."""
+class NoiseSensor(Notice[MotionNoise]):
+    """Writes into the robot's row, where the kernels read."""
 
     name = "noise"
     wire_kind = 10
-    aids = Aids.VELOCITY
-
-    def linearize(self, stack: "Stack", sample: MotionNoise) -> Linearization:
-        return Linearization(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
 
     def fuse(self, stack: "Stack", samples: Sequence[MotionNoise]) -> list[Innovation]:
         stack.rows[stack.bodies[self.robot.name], NOISE:] = self.encode(samples[-1])

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from nls_ros.sensors.base import Aids, Innovation, Sensor
-from nls_ros.state.body import Linearization
+from nls_ros.sensors.base import Innovation, Notice
 from nls_ros.state.layout import ACCEL_BIAS, POSITION, VELOCITY
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
@@ -28,15 +25,11 @@ class Side:
     sign: int
 
 
-class SideSensor(Sensor[Side]):
-    """Measures nothing. It reflects a belief that is on the other side, which no range notices."""
+class SideSensor(Notice[Side]):
+    """Reflects a belief that is on the other side, which no range notices."""
 
     name = "side"
     wire_kind = 13
-    aids = Aids.VELOCITY
-
-    def linearize(self, stack: "Stack", sample: Side) -> Linearization:
-        return Linearization(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
 
     def fuse(self, stack: "Stack", samples: Sequence[Side]) -> list[Innovation]:
         name, side = self.robot.name, samples[-1]

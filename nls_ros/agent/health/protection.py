@@ -4,7 +4,7 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats
 
-RISK = 1e-3
+RISK = 1e-3  # The share of `ready` time for which an error may pass its bound
 _RISK_SIGMAS = 3.09  # A Gaussian passes this, on one side, once in a thousand times.
 HEAVY_TAILS = 1.25  # The errors' sizes are themselves estimates, and real errors are not Gaussian.
 

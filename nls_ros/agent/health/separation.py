@@ -31,7 +31,6 @@ from nls_ros.swarm.roster import Mount, Roster
 from nls_ros.swarm.samples import SECOND, Range, nanoseconds
 
 _MEMORY, _OLDEST = 0.3, 1.0  # s
-_REACH_NS = 15 * SECOND  # For which an anchor that has been heard counts as in reach
 _MOST_LINKS = 64
 _FEWEST_LINKS = 3  # With fewer, a bad range may be all there is to it.
 _WIDEST = 1.5  # m; the prior deviation of the separation, for directions that no range sees
@@ -73,7 +72,6 @@ class Separation:
         self._roster, self._free = roster, roster.swarm.dimensions
         self._astray_ns = NEVER
         self._links: dict[tuple[str, str], _Link] = {}
-        self._heard_ns: dict[str, int] = {}  # By anchor
         self._peers: Stack | None = None
         self.metres = self.level_squares = 0.0
 
@@ -115,7 +113,6 @@ class Separation:
         roster, stack, mount = self._roster, self._peers, self._roster.mounts[sample.to_id]
         if (anchor := roster.anchors.get(sample.to_id)) is not None:
             assert anchor.position is not None
-            self._heard_ns[anchor.id] = sample.time_ns
             variance = roster.swarm.bias_sigma(anchor) ** 2 + anchor.position_sigma**2
             return anchor.position, anchor.bias, variance
         if stack is None or mount.robot is None or (body := stack.bodies.get(mount.robot)) is None:
@@ -144,12 +141,11 @@ class Separation:
         return [height**2 + float(gains @ table[0]), white, slow, _UNLEARNT * float(gains.sum())]
 
     def review(self, belief: Body, peers: Stack | None) -> None:
-        """`peers` is the filter's state, if it has other robots. They stand in for anchors."""
+        """`peers` is the filter's state, if its other robots are to stand in for anchors."""
         oldest_ns, free = belief.time_ns - _OLDEST * SECOND, self._free
         self._links = {key: own for key, own in self._links.items() if own.time_ns > oldest_ns}
         self.metres = self.level_squares = 0.0
-        in_reach = sum(belief.time_ns - own < _REACH_NS for own in self._heard_ns.values())
-        self._peers = peers if in_reach < _FEWEST_LINKS else None
+        self._peers = peers
         rows = [(*own.direction, own.residual, own.variance) for own in self._links.values()]
         if sum(row[3] * row[3] / row[4] for row in rows) <= len(rows) + _CHANCE:
             return

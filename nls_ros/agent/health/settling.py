@@ -2,27 +2,29 @@
 
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.body import Body
-from nls_ros.swarm.samples import SECOND
+from nls_ros.swarm.samples import nanoseconds
 
-_SETTLING_NS = SECOND
+_MOST_WIDTHS = 4.0
 
 
 class Settling:
     """The first ranges from a new direction are linearized at a mean that is still far off.
 
-    They narrow the covariance at once, and the error follows only with the next ones.
+    They narrow the covariance at once, and the error follows only with the next ones. The wider
+    the belief was, the longer that takes: a second for each `wide_sigma` that it had.
     """
 
     def __init__(self, wide_sigma: float) -> None:
         self._wide_sigma = wide_sigma
-        self._wide_ns = self._from_ns = NEVER
+        self._until_ns = self._from_ns = NEVER
         self.in_doubt = False
 
     def excuse(self, until_ns: int) -> None:
         """A position has been given outright, so what came before this time does not count."""
-        self._wide_ns, self._from_ns, self.in_doubt = NEVER, until_ns, False
+        self._until_ns, self._from_ns, self.in_doubt = NEVER, until_ns, False
 
     def note(self, belief: Body) -> None:
-        if belief.time_ns >= self._from_ns and belief.widest_variance > self._wide_sigma**2:
-            self._wide_ns = belief.time_ns
-        self.in_doubt = belief.time_ns < self._wide_ns + _SETTLING_NS
+        widths = min(belief.widest_variance**0.5 / self._wide_sigma, _MOST_WIDTHS)
+        if belief.time_ns >= self._from_ns and widths > 1.0:
+            self._until_ns = max(self._until_ns, belief.time_ns + nanoseconds(widths))
+        self.in_doubt = belief.time_ns < self._until_ns

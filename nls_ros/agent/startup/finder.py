@@ -4,6 +4,7 @@ import math
 
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
+from nls_ros.agent.reach import Reach
 from nls_ros.agent.startup.folds.watch import FoldWatch
 from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading, without_heading
 from nls_ros.agent.startup.restart import Restart
@@ -35,7 +36,7 @@ _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remed
 class Finder:
     """Starts and ends a robot's search, by what it is told and how its estimate fares."""
 
-    def __init__(self, context: Context, now_ns: int) -> None:
+    def __init__(self, context: Context, reach: Reach, now_ns: int) -> None:
         self._model = context.model
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
@@ -58,7 +59,7 @@ class Finder:
         self._began_ns = now_ns
         self._narrow_ns = NEVER  # When its belief was last narrow enough, or new
         self.search = Search(context)
-        self.folds = FoldWatch(context)
+        self.folds = FoldWatch(context, reach)
         self._restart = Restart(context, now_ns)
 
     @property

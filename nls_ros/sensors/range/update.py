@@ -159,6 +159,32 @@ def correct_by_ranges(
                     covariance[j, place] = covariance[place, j]
 
 
+@helper
+def predict_ranges(
+    rows: Floats, index: Integers, covariance: Floats, links: Floats, second_order: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The links' ranges, their covariance with the state and their own, and their `curvature`."""
+    count = len(links)
+    predicted, curvatures = np.empty(count), np.empty(count)
+    cross, own = np.zeros((count, len(covariance))), np.zeros((count, count))
+    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
+    for k in range(count):
+        length, distance, jacobians = linearize_range(rows, links[k])
+        predicted[k] = length + pair_error(rows, links[k])
+        jacobians[0, 0, RANGE_SCALE] = pairs.steady_length(rows, links[k], distance)
+        terms = list_terms(index, links[k], jacobians, places, jacobian)
+        for i in range(terms):
+            add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
+        for other in range(k + 1):
+            for i in range(terms):
+                own[k, other] += jacobian[0, i] * cross[other, places[i]]
+            own[other, k] = own[k, other]
+        curvatures[k] = curvature(covariance, places[:terms], jacobian, distance)
+        if second_order:
+            predicted[k] += _lengthening(covariance, places[:terms], jacobian, distance)
+    return predicted, cross, own, curvatures
+
+
 @leaf
 def _slow_place(index: Integers, link: Floats) -> int:
     return index[int(link[PAIR]), PAIR_DRIFT] if link[PAIR] >= 0 else -1
@@ -175,28 +201,18 @@ def _update(
     time_constant: float,
     learnt: bool,
 ) -> Floats:
-    count, size = len(links), len(covariance)
+    count = len(links)
     for k in range(count - 1, -1, -1):
         if _slow_place(index, links[k]) >= 0:
             pairs.advance_pair(rows, index, covariance, links[k], time_constant, learnt)
-    cross, innovation_covariance = np.zeros((count, size)), np.zeros((count, count))
+    predicted, cross, innovation_covariance, curvatures = predict_ranges(
+        rows, index, covariance, links, second_order
+    )
     residuals, fits = np.empty(count), np.zeros((count, 6))
-    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
     for k in range(count):
-        predicted, distance, jacobians = linearize_range(rows, links[k])
-        predicted += pair_error(rows, links[k])
-        jacobians[0, 0, RANGE_SCALE] = pairs.steady_length(rows, links[k], distance)
-        terms = list_terms(index, links[k], jacobians, places, jacobian)
-        for i in range(terms):
-            add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
-        for other in range(k + 1):
-            for i in range(terms):
-                innovation_covariance[k, other] += jacobian[0, i] * cross[other, places[i]]
         variance = max(innovation_covariance[k, k], 0.0) + links[k, VARIANCE]
-        variance += curvature_weight * curvature(covariance, places[:terms], jacobian, distance)
-        if second_order:
-            predicted += _lengthening(covariance, places[:terms], jacobian, distance)
-        residuals[k] = links[k, DISTANCE] - predicted
+        variance += curvature_weight * curvatures[k]
+        residuals[k] = links[k, DISTANCE] - predicted[k]
         fits[k, 0], fits[k, 1] = residuals[k] / math.sqrt(variance), math.sqrt(variance)
         innovation_covariance[k, k] = variance / range_weight(residuals[k], variance)
     correct_by_ranges(rows, index, covariance, cross, innovation_covariance, residuals)

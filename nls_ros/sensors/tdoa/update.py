@@ -8,11 +8,9 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import helper, kernel
 from nls_ros.maths.gaussians import add_scaled
 from nls_ros.sensors.links import advance_pairs, copy_slow_errors
-from nls_ros.sensors.range import pairs
 from nls_ros.sensors.range.errors import range_weight
-from nls_ros.sensors.range.geometry import VARIANCE, linearize_range
-from nls_ros.sensors.range.update import MOST_TERMS, correct_by_ranges, curvature, list_terms
-from nls_ros.state.layout import RANGE_SCALE
+from nls_ros.sensors.range.geometry import VARIANCE
+from nls_ros.sensors.range.update import correct_by_ranges, predict_ranges
 
 # The columns of a table of differences. The first two are rows in the table of links.
 FIRST, SECOND, METRES, SIGMA, USUAL = range(5)
@@ -38,32 +36,6 @@ def noise_of(differences: Floats, link_variances: Floats) -> Floats:
     return noise
 
 
-@helper
-def _ranges(
-    rows: Floats, index: Integers, covariance: Floats, links: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The links' predicted ranges; their covariance with the state, and their own; their noise."""
-    count = len(links)
-    predicted, variances = np.empty(count), np.empty(count)
-    cross, own = np.zeros((count, len(covariance))), np.zeros((count, count))
-    places, jacobian = np.empty(MOST_TERMS, np.int64), np.empty((3, MOST_TERMS))
-    for k in range(count):
-        length, distance, jacobians = linearize_range(rows, links[k])
-        predicted[k] = length + pairs.pair_error(rows, links[k])
-        jacobians[0, 0, RANGE_SCALE] = pairs.steady_length(rows, links[k], distance)
-        terms = list_terms(index, links[k], jacobians, places, jacobian)
-        for i in range(terms):
-            add_scaled(cross[k], jacobian[0, i], covariance[places[i]])
-        for other in range(k + 1):
-            for i in range(terms):
-                own[k, other] += jacobian[0, i] * cross[other, places[i]]
-            own[other, k] = own[k, other]
-        variances[k] = links[k, VARIANCE] + curvature(
-            covariance, places[:terms], jacobian, distance
-        )
-    return predicted, cross, own, variances
-
-
 @kernel("matrix table matrix matrix matrix float bool")
 def fuse_differences(
     rows: Floats,
@@ -80,7 +52,11 @@ def fuse_differences(
     error as a `RangeFit` has it.
     """
     advance_pairs(rows, index, covariance, links, time_constant, learnt)
-    predicted, link_cross, of_links, variances = _ranges(rows, index, covariance, links)
+    predicted, link_cross, of_links, variances = predict_ranges(
+        rows, index, covariance, links, False
+    )
+    for k in range(len(links)):
+        variances[k] += links[k, VARIANCE]
     count, innovation_covariance = len(differences), noise_of(differences, variances)
     residuals, fits = np.empty(count), np.empty((count, 2))
     cross = np.zeros((count, len(covariance)))

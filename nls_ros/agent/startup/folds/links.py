@@ -2,15 +2,15 @@
 
 from collections import defaultdict, deque
 
+from nls_ros.agent.reach import Reach
 from nls_ros.agent.startup.folds.hinges import Hinge, hinges
 from nls_ros.estimators.base import Network
 from nls_ros.motion.inputs import NEVER
-from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.state.anchors import ANCHOR_PREFIX
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Measurement
 
 # A link counts for so long, or where ranges are rare until the robot has had so many more.
 _RECENT_NS, _RANGES = 2 * SECOND, 12
@@ -19,9 +19,8 @@ _RECENT_NS, _RANGES = 2 * SECOND, 12
 class Links:
     """Finds a robot's hinges. While its own anchors or fixes hold it, it does next to nothing."""
 
-    def __init__(self, roster: Roster, name: str) -> None:
-        self._roster, self._name = roster, name
-        self._anchors_ns: dict[str, int] = {}  # When it last ranged with each, or timed it
+    def __init__(self, roster: Roster, name: str, reach: Reach) -> None:
+        self._roster, self._name, self._reach = roster, name, reach
         self._height_ns = self._fix_ns = NEVER
         self._linked_ns: dict[tuple[str, str], int] = {}
         self._ranged_ns: deque[int] = deque(maxlen=_RANGES)
@@ -29,13 +28,7 @@ class Links:
         self.size: int = roster.swarm.dimensions  # The axes in which it may fold; 2 with a height
 
     def note(self, sample: Measurement, evidence: PositionEvidence | None) -> None:
-        if isinstance(sample, Range):
-            if sample.to_id in self._roster.anchors:
-                self._anchors_ns[sample.to_id] = sample.time_ns
-        elif isinstance(sample, Timing) and not isinstance(sample, Comparison):
-            heard = self._roster.anchors.keys() & sample.radios
-            self._anchors_ns |= dict.fromkeys(heard, sample.time_ns)
-        elif evidence is not None and len(evidence.axes) == 3:
+        if evidence is not None and len(evidence.axes) == 3:
             self._fix_ns = sample.time_ns
         elif evidence is not None or isinstance(sample, Pressure):
             self._height_ns = sample.time_ns
@@ -52,8 +45,8 @@ class Links:
         """Those that the robot hangs on. None until it has had enough ranges to tell."""
         recent_ns = now_ns - _RECENT_NS
         self.size = 2 if self._height_ns > recent_ns else self._roster.swarm.dimensions
-        self._anchors_ns = {name: t for name, t in self._anchors_ns.items() if t > recent_ns}
-        self._is_held = len(self._anchors_ns) > self.size or self._fix_ns > recent_ns
+        anchors_reached = self._reach.count(now_ns, _RECENT_NS)
+        self._is_held = anchors_reached > self.size or self._fix_ns > recent_ns
         if self._is_held:
             self._ranged_ns.clear()
             return set()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nls_ros.agent.reach import Reach
 from nls_ros.agent.startup.folds.hinges import Hinge
 from nls_ros.agent.startup.folds.image import Image, mirrored
 from nls_ros.agent.startup.folds.links import Links
@@ -51,7 +52,7 @@ class FoldWatch:
     a rival, which the bound covers until a search has told them apart.
     """
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, reach: Reach) -> None:
         roster, model = context.roster, context.model
         self._name, self._speed = model.robot.name, model.speed
         is_free = not (context.alone or model.robot.mobile_anchor)
@@ -64,7 +65,7 @@ class FoldWatch:
         self._variance = 0.0  # The position's widest, of late
         self._judged_ns = self._found_ns = NEVER
         self._hung_ns = self._disputed_ns = FOREVER  # Since when
-        self.links = Links(roster, self._name)
+        self.links = Links(roster, self._name, reach)
 
     def review(self, network: Network, belief: Body) -> None:
         if not self._is_on:
