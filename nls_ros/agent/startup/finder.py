@@ -37,7 +37,7 @@ class Finder:
     """Starts and ends a robot's search, by what it is told and how its estimate fares."""
 
     def __init__(self, context: Context, reach: Reach, now_ns: int) -> None:
-        self._model = context.model
+        self._model, self._reach = context.model, reach
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
         self.settling = Settling(settings.degraded_sigma)
@@ -179,7 +179,7 @@ class Finder:
         if relocated:
             self.settling.excuse(now_ns + 1)
         elif self._model.speed:
-            self.settling.note(belief)
+            self.settling.note(belief, is_anchored=self._reach.is_anchored(now_ns))
         if self.search.need == Need.POSITION:
             if relocated:
                 self.search.seek(self._without_heading, now_ns)
