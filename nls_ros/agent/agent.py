@@ -172,9 +172,7 @@ class Agent:
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
         self._intake = Intake(context, self.sources, self._kind.relates_robots)
         # A screen knows already whether motion readings will come, so none are waited for.
-        self._tracker = Tracker(
-            self._kind, context, self.sources, now_ns - _WAITED_NS * bool(screen)
-        )
+        self._tracker = self._new_tracker(context, now_ns - _WAITED_NS * bool(screen))
         self._screen: Screen = screen or Screen(self._tracker, self.sources, now_ns)
         self._inspector = Inspector(self._intake, self._screen, self._tracker, self.sources, now_ns)
         self._time = Timekeeping(context)
@@ -182,6 +180,9 @@ class Agent:
         self._scheduler: Scheduler | None = None
         if roster.swarm.scheduler.activation != "none":
             self._scheduler = Scheduler(roster, model, self._sender, drops)
+
+    def _new_tracker(self, context: Context, now_ns: int) -> Tracker:
+        return Tracker(self._kind, context, self.sources, now_ns)
 
     def _start_again(self, pose: InitialPose) -> None:
         """Forget all that a bad sensor may have taught, but not that it is bad."""

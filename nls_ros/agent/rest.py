@@ -214,6 +214,7 @@ class VelocityPriors:
         self._window_ns = window_ns
         self._stated_speed = model.robot.typical_speed if VELOCITY in model.states else None
         self._learnt_speed = learnt
+        self.verdicts: list[Rest | Doubt] | None = None  # Set a list to have them all kept.
         self.active = detects_rest or self._stated_speed is not None or model.learns
 
     def apply(
@@ -232,6 +233,8 @@ class VelocityPriors:
         stated speed is then relied on.
         """
         verdict = self._detector.check(time_ns, period_ns, belief) if self._detector else None
+        if verdict is not None and self.verdicts is not None:
+            self.verdicts.append(verdict)
         if estimator is None or belief is None:
             return False
         if isinstance(verdict, Rest):

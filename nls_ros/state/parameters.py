@@ -67,6 +67,9 @@ class Layout:
     def columns(self, name: str) -> slice:
         return self._columns[name]
 
+    def parameter(self, column: int) -> Parameter:
+        return self._slots[column][0]
+
     def prior(self) -> Body:
         """A Gaussian that has the parameters' priors, and nothing else."""
         row, variances = blank_row(), np.zeros(STATES)

@@ -39,13 +39,15 @@ def replay(
     alone: bool = False,
     progress: Callable[[float], None] | None = None,
     _watch: Callable[[int, Mapping[str, Agent]], None] | None = None,
+    _watch_ns: int = SECOND,
     _sighted_ns: int = 0,
+    _agent: type[Agent] = Agent,
 ) -> Run:
     """Run the log's swarm with its estimator. `progress` is told the share that is done."""
     refuse_unusable(log, alone=alone)
     roster = Roster(on_another_clock(log.swarm, -log.epoch_ns / SECOND))
     post = Post(channel or Channel(), list(roster.robots), log.truth)
-    feed, network = Feed(log, roster), _Fleet(roster, post, alone)
+    feed, network = Feed(log, roster), _Fleet(roster, post, alone, _agent)
     tick_ns = longest_tick_ns(log.swarm)
     # Between outputs, agents are woken as often as they have something to send.
     kind = find_estimator(log.swarm.estimator)
@@ -81,7 +83,7 @@ def replay(
                 sightings[i].add(now_ns, agent.neighbours())
             if learnt[i].is_due(now_ns):
                 learnt[i].add(now_ns, agent.learnt())
-        if _watch is not None and (now_ns % SECOND < tick_ns or row == len(times_ns) - 1):
+        if _watch is not None and (now_ns % _watch_ns < tick_ns or row == len(times_ns) - 1):
             _watch(now_ns, network.agents)
         if progress is not None:
             progress((row + 1) / len(times_ns))
@@ -136,12 +138,12 @@ class _Sightings:
 class _Fleet:
     """The agents, and the messages under way between them."""
 
-    def __init__(self, roster: Roster, post: Post, alone: bool) -> None:
+    def __init__(self, roster: Roster, post: Post, alone: bool, kind: type[Agent]) -> None:
         self._roster = roster
         shared: dict[str, Any] = {}
         self.agents = {
             # Robots that are alone have nothing in common, not even what they learn of anchors.
-            name: Agent(roster, name, alone=alone, _shared={} if alone else shared)
+            name: kind(roster, name, alone=alone, _shared={} if alone else shared)
             for name in roster.robots
         }
         self._post = post

@@ -1,0 +1,73 @@
+"""An agent that keeps all that it has used and believed, for a smoother to start from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nls_ros.agent.agent import Agent
+from nls_ros.agent.tracker import Tracker
+from nls_ros.estimators.base import Context
+from nls_ros.estimators.resets import Doubt
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.sensors.rest import Rest
+from nls_ros.state.layout import POSITION, STATES, WIDTH
+from nls_ros.swarm.samples import InitialPose, Measurement
+
+_NO_ROW, _NO_VARIANCES = np.full(WIDTH, np.nan), np.full(STATES, np.nan)
+
+
+@dataclass
+class Journal:
+    """One robot's run. Its samples are those that the intake and the screen have let through."""
+
+    samples: list[Measurement] = field(default_factory=list)
+    readings: list[tuple[Integers, Floats]] = field(default_factory=list)  # Of its motion sensor
+    verdicts: list[Rest | Doubt] = field(default_factory=list)  # Rests, and the end of each spell
+    # Its belief at each tick, or NaN
+    rows: list[Floats] = field(default_factory=list)
+    variances: list[Floats] = field(default_factory=list)
+
+    def rests(self, unsure_ns: int) -> list[Rest]:
+        """Without any spell that was overruled, and the last of each other: motion shows late."""
+        kept, spell = list[Rest](), list[Rest]()
+        for verdict in self.verdicts:
+            if isinstance(verdict, Rest):
+                spell.append(verdict)
+                continue
+            if POSITION not in verdict.sigmas:
+                kept += (own for own in spell if own.time_ns <= verdict.time_ns - unsure_ns)
+            spell = []
+        return kept + spell
+
+
+class Recorder(Agent):
+    """Computes what an `Agent` would."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self.journal = Journal()
+        super().__init__(*arguments, **options)
+
+    def note_belief(self) -> None:
+        belief = self._tracker.belief()
+        self.journal.rows.append(_NO_ROW if belief is None else belief.row)
+        variances = _NO_VARIANCES if belief is None else belief.covariance.diagonal().copy()
+        self.journal.variances.append(variances)
+
+    def _new_tracker(self, context: Context, now_ns: int) -> Tracker:
+        tracker = _RecordingTracker(self._kind, context, self.sources, now_ns)
+        tracker.journal, tracker.velocity.verdicts = self.journal, self.journal.verdicts
+        return tracker
+
+
+class _RecordingTracker(Tracker):
+    journal: Journal
+
+    def add_motion(self, times_ns: Integers, values: Floats) -> None:
+        self.journal.readings.append((times_ns, values))
+        super().add_motion(times_ns, values)
+
+    def add(self, item: Measurement | InitialPose) -> None:
+        if not isinstance(item, InitialPose):
+            self.journal.samples.append(item)
+        super().add(item)

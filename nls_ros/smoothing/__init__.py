@@ -1,0 +1,1 @@
+"""The best trajectories that a whole recording allows, by robust sparse least squares."""

@@ -1,0 +1,123 @@
+"""What is believed before any sample: each state's prior, and how parameters may change."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from nls_ros.maths.arrays import Floats
+from nls_ros.maths.rotations import with_yaw
+from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT
+from nls_ros.smoothing.parameters import Prior, Process
+from nls_ros.smoothing.sizes import KNOWN, STATED, Family, Sizes
+from nls_ros.smoothing.start import Filtered
+from nls_ros.smoothing.unknowns import Grid
+from nls_ros.state.attitude import orientation, set_orientation
+from nls_ros.state.body import Body
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, RADIO_BIAS, VELOCITY, YAW, blank_row
+from nls_ros.swarm.config import Swarm
+
+SLOW = Family("slow", pooling=3.0, least=0.03)
+PAIRS = Family("pair", least=0.1)
+RADIOS = Family("radio", least=0.5)
+CHANGES = Family("change", pooling=3.0, least=0.3, most=10.0)  # Of a sensor's parameter
+SLOW_GUESS, PAIR_GUESS = 0.1, 0.03  # m
+_AGEING_AT_REST = 0.01  # Slow errors follow the geometry, and so hardly change then.
+_UNSTATED_SIGMA, _TILT_SIGMA, _YAW_SIGMA = 100.0, 0.3, 3.0  # m and rad, about the filter's start
+_LEAST_SIGMA = 1e-4
+_JUMP_SIGMAS = 3.0
+
+
+def start_priors(
+    robot: Filtered, body: int, row: Floats, sizes: Sizes, *, is_origin: bool
+) -> Iterator[Prior]:
+    """Of a mover's states. One that `is_origin` has given its start's frame to the whole swarm."""
+    model, initial = robot.mover.model, robot.mover.model.robot.initial
+    mean, sigmas = model.constants.row.copy(), np.sqrt(model.constants.covariance.diagonal())
+    mean[:VELOCITY], sigmas[:VELOCITY] = initial.position or row[:VELOCITY], initial.position_sigma
+    if initial.position is None and not is_origin:
+        sigmas[:VELOCITY] = _UNSTATED_SIGMA
+    sigmas[ATTITUDE:YAW] = _TILT_SIGMA
+    sigmas[YAW] = _YAW_SIGMA if initial.yaw is None and not is_origin else initial.yaw_sigma
+    turn = orientation(row)
+    set_orientation(mean, turn if initial.yaw is None else with_yaw(turn, initial.yaw))
+    for state in robot.mover.states:
+        group = sizes.group(STATED if state < ACCEL_BIAS else KNOWN)
+        yield Prior.single(body, state, mean, max(sigmas[state], _LEAST_SIGMA), group)
+
+
+def parameter_priors(robots: Mapping[int, Filtered], sizes: Sizes) -> Iterator[Prior]:
+    """Of the robots' parameters, by body. What alike radios have in common ties them together."""
+    shared = defaultdict(list)
+    for body, robot in robots.items():
+        layout = robot.mover.model.layout
+        prior, radios = layout.prior(), len(robot.mover.model.robot.radios)
+        for state in robot.parameters:
+            variance, common = prior.covariance[state, state], layout.shared.get(state, 0.0)
+            if common:
+                shared[state].append((body, prior.row, variance, common))
+                continue
+            group = sizes.group(RADIOS if 0 <= state - RADIO_BIAS < radios else KNOWN)
+            yield Prior.single(body, state, prior.row, max(variance**0.5, _LEAST_SIGMA), group)
+    for state, members in shared.items():
+        bodies, means, variances, commons = map(np.array, zip(*members, strict=True))
+        covariance = np.diag(variances - commons) + np.sqrt(np.outer(commons, commons))
+        white = np.linalg.inv(np.linalg.cholesky(covariance))
+        yield Prior(bodies.tolist(), [state] * len(bodies), means, white, sizes.group(KNOWN))
+
+
+def anchor_priors(body: int, prior: Body, sizes: Sizes) -> Iterator[Prior]:
+    for state in np.flatnonzero(variances := prior.covariance.diagonal()).tolist():
+        group = sizes.group(RADIOS if state == RADIO_BIAS else STATED)
+        yield Prior.single(body, state, prior.row, variances[state] ** 0.5, group)
+
+
+def pair_sigmas(swarm: Swarm) -> dict[int, float]:
+    """The first guesses of a pair's errors, by state, for those that it has."""
+    sigmas = {
+        PAIR_BIAS: swarm.ranging.pair_bias_sigma or PAIR_GUESS * swarm.learn,
+        PAIR_DRIFT: swarm.ranging.drift_sigma or SLOW_GUESS * swarm.learn,
+    }
+    return {state: sigma for state, sigma in sigmas.items() if sigma}
+
+
+def pair_priors(body: int, name: str, swarm: Swarm, sizes: Sizes) -> Iterator[Prior]:
+    for state, sigma in pair_sigmas(swarm).items():
+        group = sizes.group(SLOW, name) if state == PAIR_DRIFT else sizes.group(PAIRS)
+        yield Prior.single(body, state, blank_row(), sigma, group)
+
+
+def slow_error(
+    body: int, name: str, swarm: Swarm, moving: Floats, grid: Grid, sizes: Sizes
+) -> Process:
+    """A pair's. `moving` is 1 for each interval in which one of its ends moves."""
+    rates = np.maximum(moving, _AGEING_AT_REST if swarm.learn else 1.0)
+    decays = np.exp(-rates * grid.seconds / swarm.ranging.drift_time)
+    sigmas = pair_sigmas(swarm)[PAIR_DRIFT] * np.sqrt(1.0 - decays**2)
+    return Process(body, PAIR_DRIFT, 0.0, decays, sigmas, sizes.group(SLOW, name))
+
+
+def parameter_changes(robot: Filtered, body: int, grid: Grid, sizes: Sizes) -> Iterator[Process]:
+    """For each parameter that changes: by its model, or in jumps.
+
+    No Gaussian model has jumps, as of the terrain under a rangefinder. The filter has looked for
+    them, so a parameter may jump where that one's did, and is back at its prior where that one was.
+    """
+    layout = robot.mover.model.layout
+    prior, knots = layout.prior(), slice(None, grid.ticks, grid.stride)
+    for state in robot.parameters:
+        parameter, mean, variance = layout.parameter(state), prior.row[state], prior.covariance[state, state]
+        decay = math.exp(-grid.seconds / parameter.time_constant)
+        noise = variance * (1.0 - decay**2) + parameter.walk**2 * grid.seconds
+        values, doubts = robot.rows[knots, state] - mean, robot.variances[knots, state]
+        allowed = _JUMP_SIGMAS**2 * (doubts[:-1] + noise)
+        jumps = (values[1:] - decay * values[:-1]) ** 2 + doubts[1:]
+        jumps *= (jumps > allowed) & parameter.on_demand
+        if not (noise or jumps.any()):
+            continue
+        is_home = values**2 + doubts < _JUMP_SIGMAS**2 * variance
+        returns = is_home[1:] & ~is_home[:-1] & (noise == 0.0)
+        variances = np.where(returns, variance, noise + jumps).clip(_LEAST_SIGMA**2)
+        group = sizes.group(CHANGES, (body, state)) if noise else sizes.group(STATED)
+        yield Process(body, state, mean, decay * ~returns, np.sqrt(variances), group)

@@ -1,0 +1,153 @@
+"""State a filter's run as one least-squares problem."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nls_ros.agent.journal import Journal
+from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.motion.models import motion_model
+from nls_ros.radio.timings import Arrival, Comparison
+from nls_ros.sensors.base import Sensor
+from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT
+from nls_ros.sensors.table import SensorSet
+from nls_ros.smoothing import beliefs
+from nls_ros.smoothing.course import Course
+from nls_ros.smoothing.equations import Equations
+from nls_ros.smoothing.links import Links, OfLinks
+from nls_ros.smoothing.parameters import Prior, Priors, Process, Processes
+from nls_ros.smoothing.readings import Readings
+from nls_ros.smoothing.sizes import Family, Sizes
+from nls_ros.smoothing.start import Filtered, most_ticks, widest_grid
+from nls_ros.smoothing.unknowns import Unknowns
+from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior, body_of
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, MOVING, blank_row
+from nls_ros.swarm.roster import Roster
+from nls_ros.swarm.samples import Measurement
+
+LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.2) for name in ("linear", "angular"))
+WALKS = Family("walk", least=1.0, most=100.0)
+
+
+class Problem:
+    """Of the robots that have a journal with a position in it.
+
+    Attributes:
+        start: The filter's estimate.
+    """
+
+    def __init__(
+        self, roster: Roster, journals: Mapping[str, Journal], duration_ns: int, tick_ns: int
+    ) -> None:
+        self.roster, self.sizes, ticks = roster, Sizes(), most_ticks(duration_ns, tick_ns)
+        self.robots = [
+            Filtered.of(motion_model(roster, roster.robots[name]), journal, ticks)
+            for name, journal in journals.items()
+        ]
+        self.movers = [robot.mover for robot in self.robots]
+        grid = self.grid = widest_grid(self.robots, duration_ns, tick_ns)
+        self._anchors = {
+            ANCHOR_PREFIX + name: anchor_prior(roster.swarm, roster.anchors[name])
+            for name in roster.placed_anchors
+        }
+        samples = self._sorted(journals)
+        self.links = Links(roster, grid, samples.pop(None, []), self.sizes)
+        self._readings = [Readings(key[0], own, grid, self.sizes) for key, own in samples.items()]
+        self._names = [*journals, *self._anchors, *self.links.pairs]
+        processes = list(self._processes())
+        self.unknowns = self._unknowns(processes)
+        self.start = self._start()
+        self._priors = Priors(self.unknowns, list(self._first_priors()))
+        self.processes = Processes(self.unknowns, processes)
+        self.motion_groups = [self._motion_groups(robot) for robot in self.robots]
+
+    def course(self, rows: Floats) -> Course:
+        factors = self.sizes.factors
+        of_motion = [factors[groups] for groups in self.motion_groups]
+        return Course(self.unknowns, self.movers, rows, self.processes.variances(factors), of_motion)
+
+    def equations(self, course: Course) -> Equations:
+        """The rows are the same ones, in the same order, for any course."""
+        parts = [self.links.equations(course), course.motion(self.motion_groups)]
+        parts += (rows for own in self._readings for rows in own.equations(course))
+        parts += (own.equations(course.knots) for own in (self._priors, self.processes))
+        return Equations.joined(parts)
+
+    def _sorted(self, journals: Mapping[str, Journal]) -> dict[Any, list[Any]]:
+        """The samples whose bodies all take part: by sensor and bodies, or under None for links."""
+        known, samples = journals.keys() | self._anchors.keys(), defaultdict(list)
+        for mover, journal in zip(self.movers, journals.values(), strict=True):
+            for sample in (*journal.samples, *journal.rests(self.roster.late_ns)):
+                if isinstance(sample, Arrival | Comparison):
+                    continue
+                sensor = mover.model.sensors.of(sample)
+                if known.issuperset(bodies := sensor.bodies(sample)):
+                    samples[None if isinstance(sample, OfLinks) else (sensor, bodies)].append(sample)
+        return samples
+
+    def _processes(self) -> Iterator[Process]:
+        grid, swarm, moving = self.grid, self.roster.swarm, {}
+        for body, robot in enumerate(self.robots):
+            yield from beliefs.parameter_changes(robot, body, grid, self.sizes)
+            moving[self._names[body]] = self._moving(robot)
+        if PAIR_DRIFT in beliefs.pair_sigmas(swarm):
+            pairs = enumerate(self.links.pairs.items(), len(self.robots) + len(self._anchors))
+            for body, (name, radios) in pairs:
+                ends = (moving.get(body_of(self.roster, radio), 0.0) for radio in radios)
+                yield beliefs.slow_error(body, name, swarm, np.maximum(*ends), grid, self.sizes)
+
+    def _moving(self, robot: Filtered) -> Floats:
+        """By interval. The filter has noticed each start late."""
+        flags = robot.rows[: self.grid.ticks : self.grid.stride, MOVING] > 0.0
+        ahead = round(2.0 / self.grid.seconds)
+        return 1.0 * (np.convolve(flags, np.ones(ahead + 1))[ahead:-1] > 0.0)
+
+    def _unknowns(self, processes: list[Process]) -> Unknowns:
+        names, changing, lasting = self._names, defaultdict(list), {}
+        for name, mover in zip(names, self.movers, strict=False):
+            changing[name] += mover.states
+        for own in processes:
+            changing[names[own.body]].append(own.state)
+        for name, robot in zip(names, self.robots, strict=False):
+            lasting[name] = [state for state in robot.parameters if state not in changing[name]]
+        for name, prior in self._anchors.items():
+            lasting[name] = np.flatnonzero(prior.covariance.diagonal()).tolist()
+        if PAIR_BIAS in beliefs.pair_sigmas(self.roster.swarm):
+            lasting |= dict.fromkeys(self.links.pairs, [PAIR_BIAS])
+        return Unknowns(self.grid, names, changing, lasting)
+
+    def _start(self) -> Floats:
+        rows = np.tile(blank_row(), (self.grid.knots, len(self._names), 1))
+        for body, robot in enumerate(self.robots):
+            rows[:, body] = robot.at_knots(self.grid)
+            lasting = np.flatnonzero(self.unknowns.columns[body] >= self.unknowns.shape.width)
+            rows[:, body, lasting] = robot.rows[-1, lasting]
+        for body, prior in enumerate(self._anchors.values(), len(self.robots)):
+            rows[:, body] = prior.row
+        return rows
+
+    def _first_priors(self) -> Iterator[Prior]:
+        roster, sizes, bodies = self.roster, self.sizes, self.unknowns.bodies
+        is_framed = roster.is_anchored or any(own.initial.position for own in roster.swarm.robots)
+        for body, robot in enumerate(self.robots):
+            is_origin = not (is_framed or body)
+            yield from beliefs.start_priors(robot, body, self.start[0, body], sizes, is_origin=is_origin)
+        yield from beliefs.parameter_priors(dict(enumerate(self.robots)), sizes)
+        for name, prior in self._anchors.items():
+            yield from beliefs.anchor_priors(bodies[name], prior, sizes)
+        for name in self.links.pairs:
+            yield from beliefs.pair_priors(bodies[name], name, roster.swarm, sizes)
+
+    def _motion_groups(self, robot: Filtered) -> Integers:
+        """By interval and state. A robot that stands still has noises of its own."""
+        name, groups = robot.mover.model.robot.name, np.empty((2, len(robot.mover.states)), np.int64)
+        for moves in range(2):
+            for place, state in enumerate(robot.mover.states):
+                if state >= ACCEL_BIAS:
+                    groups[moves, place] = self.sizes.group(WALKS, (name, state >= GYRO_BIAS))
+                else:
+                    family = LINEAR if state < ATTITUDE else ANGULAR
+                    groups[moves, place] = self.sizes.group(family, (name, bool(moves)))
+        return np.asarray(groups[self._moving(robot).astype(np.int64)])
