@@ -18,11 +18,10 @@ from nls_ros.state.body import Body
 from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, RADIO_BIAS, VELOCITY, YAW, blank_row
 from nls_ros.swarm.config import Swarm
 
-SLOW = Family("slow", pooling=3.0, least=0.03)
-PAIRS = Family("pair", least=0.1)
-RADIOS = Family("radio", least=0.5)
+SLOW = Family("slow", pooling=20.0, least=0.03)
+RADIOS = Family("radio", least=1.0)
 CHANGES = Family("change", pooling=3.0, least=0.3, most=10.0)  # Of a sensor's parameter
-SLOW_GUESS, PAIR_GUESS = 0.1, 0.03  # m
+SLOW_GUESS, PAIR_GUESS = 0.1, 0.05  # m
 _AGEING_AT_REST = 0.01  # Slow errors follow the geometry, and so hardly change then.
 _UNSTATED_SIGMA, _TILT_SIGMA, _YAW_SIGMA = 100.0, 0.3, 3.0  # m and rad, about the filter's start
 _LEAST_SIGMA = 1e-4
@@ -84,7 +83,7 @@ def pair_sigmas(swarm: Swarm) -> dict[int, float]:
 
 def pair_priors(body: int, name: str, swarm: Swarm, sizes: Sizes) -> Iterator[Prior]:
     for state, sigma in pair_sigmas(swarm).items():
-        group = sizes.group(SLOW, name) if state == PAIR_DRIFT else sizes.group(PAIRS)
+        group = sizes.group(SLOW, name)
         yield Prior.single(body, state, blank_row(), sigma, group)
 
 

@@ -9,6 +9,8 @@ from scipy import sparse
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
+from nls_ros.maths.rotations import inverse, rotate, vector_at
+from nls_ros.state.attitude import body_orientation
 from nls_ros.radio.timings import Difference
 from nls_ros.sensors.range.geometry import (
     BODY,
@@ -16,6 +18,7 @@ from nls_ros.sensors.range.geometry import (
     FAR,
     LEAD,
     NEAR,
+    OFFSET,
     linearize_range,
     link_end,
 )
@@ -27,13 +30,19 @@ from nls_ros.smoothing.equations import Equations, Sparse, rows_of
 from nls_ros.smoothing.sizes import Family, Sizes
 from nls_ros.smoothing.unknowns import Grid, Unknowns
 from nls_ros.state.anchors import body_of
-from nls_ros.state.layout import STATES
+from nls_ros.state.layout import POSITION, STATES
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import Range
+from nls_ros.swarm.samples import SECOND, Range
 
 OfLinks = Range | Round | Difference
+# Of a body whose position is how far a radio's ranges seem to start from its stated place. In the
+# first order, that is what an antenna's pattern does to them.
+ANTENNA_PREFIX = "antenna:"
 RANGES = Family("range", pooling=20.0, least=0.03, tails=(3.0, 2.5))  # A blocked path is long.
 DIFFERENCES = Family("difference", pooling=20.0, least=0.03)
+# Real slow errors move in jumps that no knot follows. So each length has a further share of its
+# slow error's variance as noise, which grows where lengths come faster than the jumps do.
+_ROUGH_TIME, _LEAST_ROUGHNESS = 0.3, 0.0  # s
 _ECHO_NS = 200_000_000  # Within which two robots may both report one exchange
 _NEIGHBOURLY = 4.0  # Sigmas from the median of a tick's ranges, within which they are averaged
 
@@ -72,32 +81,43 @@ class Links:
         self._kinds = [(roster.radio_ids[near], roster.radio_ids[far]) for near, far in kinds]
         self._kind_of = kind_of.ravel()
         self.pairs = {pair_name(*own): own for own in self._kinds}
+        seconds = self.ticks * grid.tick_ns // SECOND
+        _, alike, rates = np.unique(seconds * len(kinds) + self._kind_of, False, True, True)
+        self._roughness = np.maximum(_ROUGH_TIME * rates[alike], _LEAST_ROUGHNESS)
 
     def bodies(self, unknowns: Unknowns) -> Integers:
-        """By link: the bodies at its near end and its far one, and its pair."""
+        """By link: the bodies at its near end and its far one, its pair, and its two antennas."""
         roster = self._roster
-        names = [(*(body_of(roster, end) for end in own), pair_name(*own)) for own in self._kinds]
+        names = [
+            (body_of(roster, near), body_of(roster, far), pair_name(near, far), *antennas)
+            for near, far in self._kinds
+            for antennas in [(ANTENNA_PREFIX + near, ANTENNA_PREFIX + far)]
+        ]
         numbers = [[unknowns.bodies[name] for name in own] for own in names]
-        return np.array(numbers, np.int64).reshape(-1, 3)[self._kind_of]
+        return np.array(numbers, np.int64).reshape(-1, 5)[self._kind_of]
 
-    def equations(self, course: Course) -> Equations:
+    def equations(self, course: Course, slow_sigmas: Floats) -> Equations:
+        """`slow_sigmas` has the size of each body's slow error, for those that are pairs."""
         unknowns, mounts, count = course.unknowns, self._roster.mounts, len(self.ticks)
         bodies = self.bodies(unknowns)
         kinds = [(*link_end(0, mounts[one]), *link_end(1, mounts[other])) for one, other in self._kinds]
         table = np.array(kinds, float).reshape(-1, DISTANCE)[self._kind_of]
         table[:, NEAR + LEAD] = table[:, FAR + LEAD] = self._leads
         table[:, [NEAR + BODY, FAR + BODY]] = np.arange(2 * count).reshape(count, 2)
-        predicted, jacobians = np.empty(count), np.zeros((count, 3, STATES))
+        predicted, jacobians = np.empty(count), np.zeros((count, 5, STATES))
         rows = course.rows(self.ticks.repeat(2), bodies[:, :2].ravel())
+        for side, end in enumerate((NEAR, FAR)):
+            table[:, end + OFFSET : end + LEAD] += course.knots[0, bodies[:, 3 + side], :3]
         _linearize(rows, table, predicted, jacobians)
         errors = course.knots[:, :, PAIR_BIAS : PAIR_DRIFT + 1]
         predicted += unknowns.between(errors, self.ticks, bodies[:, 2]).sum(axis=1)
         jacobians[:, 2, [PAIR_BIAS, PAIR_DRIFT]] = 1.0
         jacobians *= (unknowns.columns >= 0)[bodies]
         columns = (bodies[:, :, None] * STATES + np.arange(STATES)).astype(np.int32)
-        flat = (own.reshape(count, 3 * STATES) for own in (columns, jacobians))
+        flat = (own.reshape(count, 5 * STATES) for own in (columns, jacobians))
         terms = self._weights @ rows_of(*flat, unknowns.columns.size)
         jacobian, slack = course.by_knots(terms, self._row_ticks)
+        slack += self._weights.power(2) @ (self._roughness * slow_sigmas[bodies[:, 2]] ** 2)
         residuals, intervals = self._values - self._weights @ predicted, self.intervals(unknowns)
         return Equations.of(jacobian, residuals, intervals, self._groups, slack)
 
@@ -167,3 +187,7 @@ def _linearize(rows: Floats, links: Floats, predicted: Floats, jacobians: Floats
         for side in range(2):
             for state in range(STATES):
                 jacobians[k, side, state] = own[side, 0, state]
+            body_from_world = inverse(body_orientation(rows[2 * k + side]))
+            direction = rotate(body_from_world, vector_at(own[side, 0], POSITION))
+            for axis in range(3):
+                jacobians[k, 3 + side, POSITION + axis] = direction[axis]

@@ -16,7 +16,7 @@ from nls_ros.sensors.table import SensorSet
 from nls_ros.smoothing import beliefs
 from nls_ros.smoothing.course import Course
 from nls_ros.smoothing.equations import Equations
-from nls_ros.smoothing.links import Links, OfLinks
+from nls_ros.smoothing.links import ANTENNA_PREFIX, Links, OfLinks
 from nls_ros.smoothing.parameters import Prior, Priors, Process, Processes
 from nls_ros.smoothing.readings import Readings
 from nls_ros.smoothing.sizes import Family, Sizes
@@ -27,7 +27,9 @@ from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, MOVING, blank_
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Measurement
 
-LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.2) for name in ("linear", "angular"))
+LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.3, most=2.0) for name in ("linear", "angular"))
+AN = .001, .05
+ANTENNAS = Family("antenna", pooling=3.0, least=1.0, most=1.0)
 WALKS = Family("walk", least=1.0, most=100.0)
 
 
@@ -56,6 +58,8 @@ class Problem:
         self.links = Links(roster, grid, samples.pop(None, []), self.sizes)
         self._readings = [Readings(key[0], own, grid, self.sizes) for key, own in samples.items()]
         self._names = [*journals, *self._anchors, *self.links.pairs]
+        self._antennas = {ANTENNA_PREFIX + radio: radio for own in self.links.pairs.values() for radio in own}
+        self._names += self._antennas
         processes = list(self._processes())
         self.unknowns = self._unknowns(processes)
         self.start = self._start()
@@ -70,7 +74,10 @@ class Problem:
 
     def equations(self, course: Course) -> Equations:
         """The rows are the same ones, in the same order, for any course."""
-        parts = [self.links.equations(course), course.motion(self.motion_groups)]
+        slow_sigmas = np.zeros(len(self._names))
+        for name, factor in self.sizes.of(beliefs.SLOW).items():
+            slow_sigmas[self.unknowns.bodies[name]] = factor * beliefs.pair_sigmas(self.roster.swarm)[PAIR_DRIFT]
+        parts = [self.links.equations(course, slow_sigmas), course.motion(self.motion_groups)]
         parts += (rows for own in self._readings for rows in own.equations(course))
         parts += (own.equations(course.knots) for own in (self._priors, self.processes))
         return Equations.joined(parts)
@@ -116,6 +123,8 @@ class Problem:
             lasting[name] = np.flatnonzero(prior.covariance.diagonal()).tolist()
         if PAIR_BIAS in beliefs.pair_sigmas(self.roster.swarm):
             lasting |= dict.fromkeys(self.links.pairs, [PAIR_BIAS])
+        if self.roster.swarm.learn:
+            lasting |= dict.fromkeys(self._antennas, list(range(self.roster.swarm.dimensions)))
         return Unknowns(self.grid, names, changing, lasting)
 
     def _start(self) -> Floats:
@@ -139,6 +148,10 @@ class Problem:
             yield from beliefs.anchor_priors(bodies[name], prior, sizes)
         for name in self.links.pairs:
             yield from beliefs.pair_priors(bodies[name], name, roster.swarm, sizes)
+        for name, radio in self._antennas.items():
+            for axis in np.flatnonzero(self.unknowns.columns[bodies[name]] >= 0):
+                group = sizes.group(ANTENNAS, radio)
+                yield Prior.single(bodies[name], axis, blank_row(), AN[radio in roster.anchors], group)
 
     def _motion_groups(self, robot: Filtered) -> Integers:
         """By interval and state. A robot that stands still has noises of its own."""
