@@ -6,6 +6,7 @@ from nls_ros.logs.folder import read_log
 from nls_ros.motion.drifts import Drift, register_drift_model
 from nls_ros.offline.replay.channel import Air, Bursts, Channel, Partition
 from nls_ros.offline.replay.replay import replay
+from nls_ros.offline.replay.smooth import smooth
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.radio.clock import Clock
@@ -52,5 +53,6 @@ __all__ = [
     "register_drift_model",
     "replay",
     "simulate",
+    "smooth",
     "summarize",
 ]

@@ -118,9 +118,10 @@ def summarize(run: Run, log: Log) -> dict[str, Any]:
         for name, track in run.tracks.items()
     }
     return {
-        "estimator": log.swarm.estimator,
+        "estimator": run.method or log.swarm.estimator,
         "duration_s": duration_s,
         "settling_s": log.settling_s,
+        **({"reference": log.reference} if log.reference else {}),
         "cpu_s": run.cpu_s,
         "bytes_per_robot_s": float(np.mean([robot["bytes_per_s"] for robot in robots.values()])),
         **({"memory_per_robot": run.memory_bytes / len(robots)} if run.memory_bytes else {}),

@@ -13,6 +13,7 @@ VERSION = "0.2.0"  # As in package.xml
 # Each command is imported only when it runs, because loading the kernels takes a second.
 _COMMANDS = {
     "replay": "Run one agent per robot over a log folder.",
+    "smooth": "Find the best trajectories that a whole log allows.",
     "simulate": "Run a scenario.",
     "swarm": "Run a scenario or a log through ROS 2, one process per robot.",
     "compare": "Put several runs side by side, on one page.",

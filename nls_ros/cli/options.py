@@ -37,6 +37,8 @@ START = click.option(
 END = click.option(
     "--end", default=math.inf, metavar="S", help="Stop this long after the first sample."
 )
+ALIGN = click.option("--align", is_flag=True, help="Score after the best rigid fit to the truth.")
+NO_REPORT = click.option("--no-report", is_flag=True, help="Write no report.html.")
 
 _OPTIONS = (
     FOLDER_OUT,
@@ -74,7 +76,7 @@ _OPTIONS = (
         help="Cut these robots off from the rest between two times. Repeatable.",
     ),
     click.option("--air", is_flag=True, help="Send messages over a shared, fading radio band."),
-    click.option("--no-report", is_flag=True, help="Write no report.html."),
+    NO_REPORT,
 )
 
 

@@ -44,6 +44,7 @@ class Log:
     # Each row holds from halfway after the one before.
     true_clocks: dict[str, Series] = field(default_factory=dict)
     radio_samples: Sequence[RadioSample] = field(default_factory=list)  # In order of time
+    reference: str = ""  # The name of the run whose poses stand in for the truth, if any do
 
     @property
     def of_radios(self) -> tuple[Sequence[Range | Stamped | RadioSample], ...]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from array import array
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -13,7 +14,7 @@ from nls_ros.logs.log import Series, format_time
 from nls_ros.logs.table import write_table
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.radio.clock import Clock
-from nls_ros.swarm.estimate import Source
+from nls_ros.swarm.estimate import Neighbour, Source
 
 _HEADER = ("t", "x", "y", "z", "qx", "qy", "qz", "qw", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
 _CLOCK_HEADER = ("t", "radio", "ticks", "master_ticks", "skew_ppm", "sigma_ns", "master", "keeper")
@@ -55,6 +56,26 @@ class Run:
     memory_bytes: int | None = None  # Of all agents at the end, without the swarm file
     channel: dict[str, float] = field(default_factory=dict)  # What became of the messages
     radio: dict[str, float] = field(default_factory=dict)  # And of a scheduler's requests
+    method: str = ""  # What has made it, if that is not the swarm's estimator
+
+
+class Sightings:
+    """Where one robot has seen its neighbours."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, tuple[array[int], array[float]]] = {}
+
+    def add(self, now_ns: int, neighbours: list[Neighbour]) -> None:
+        for own in neighbours:
+            times_ns, values = self._seen.setdefault(own.name, (array("q"), array("d")))
+            times_ns.append(now_ns)
+            values.extend(own.position.tolist() + own.covariance[:3, :3].ravel().tolist())
+
+    def series(self) -> dict[str, Series]:
+        return {
+            name: Series(np.array(times_ns), np.reshape(values, (len(times_ns), -1)))
+            for name, (times_ns, values) in self._seen.items()
+        }
 
 
 def note_clocks(kept: dict[tuple[str, int], Clock], clocks: list[Clock]) -> None:

@@ -13,15 +13,17 @@ from nls_ros.smoothing.parameters import Prior, Process
 from nls_ros.smoothing.sizes import KNOWN, STATED, Family, Sizes
 from nls_ros.smoothing.start import Filtered
 from nls_ros.smoothing.unknowns import Grid
+from nls_ros.state.anchors import anchor_prior
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.body import Body
 from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, RADIO_BIAS, VELOCITY, YAW, blank_row
-from nls_ros.swarm.config import Swarm
+from nls_ros.swarm.config import Anchor, Swarm
 
 SLOW = Family("slow", pooling=20.0, least=0.03)
-RADIOS = Family("radio", least=1.0)
+PAIRS = Family("pair")
+# In the first order, what an antenna's pattern does to ranges is to move their start.
+ANTENNAS = Family("antenna", pooling=3.0, least=0.25, most=1.5)
 CHANGES = Family("change", pooling=3.0, least=0.3, most=10.0)  # Of a sensor's parameter
-SLOW_GUESS, PAIR_GUESS = 0.1, 0.05  # m
+_SLOW_GUESS, _PAIR_GUESS, _ANTENNA_GUESS = 0.1, 0.03, 0.04  # m
 _AGEING_AT_REST = 0.01  # Slow errors follow the geometry, and so hardly change then.
 _UNSTATED_SIGMA, _TILT_SIGMA, _YAW_SIGMA = 100.0, 0.3, 3.0  # m and rad, about the filter's start
 _LEAST_SIGMA = 1e-4
@@ -57,7 +59,7 @@ def parameter_priors(robots: Mapping[int, Filtered], sizes: Sizes) -> Iterator[P
             if common:
                 shared[state].append((body, prior.row, variance, common))
                 continue
-            group = sizes.group(RADIOS if 0 <= state - RADIO_BIAS < radios else KNOWN)
+            group = sizes.group(STATED if 0 <= state - RADIO_BIAS < radios else KNOWN)
             yield Prior.single(body, state, prior.row, max(variance**0.5, _LEAST_SIGMA), group)
     for state, members in shared.items():
         bodies, means, variances, commons = map(np.array, zip(*members, strict=True))
@@ -66,24 +68,33 @@ def parameter_priors(robots: Mapping[int, Filtered], sizes: Sizes) -> Iterator[P
         yield Prior(bodies.tolist(), [state] * len(bodies), means, white, sizes.group(KNOWN))
 
 
-def anchor_priors(body: int, prior: Body, sizes: Sizes) -> Iterator[Prior]:
-    for state in np.flatnonzero(variances := prior.covariance.diagonal()).tolist():
-        group = sizes.group(RADIOS if state == RADIO_BIAS else STATED)
-        yield Prior.single(body, state, prior.row, variances[state] ** 0.5, group)
+def anchor_sigmas(swarm: Swarm, anchor: Anchor) -> dict[int, float]:
+    """The prior deviations of those of an anchor's states that are in doubt."""
+    place = math.hypot(anchor.position_sigma, _ANTENNA_GUESS * swarm.learn)
+    sigmas = dict.fromkeys(range(swarm.dimensions), place) | {RADIO_BIAS: swarm.bias_sigma(anchor)}
+    return {state: sigma for state, sigma in sigmas.items() if sigma}
+
+
+def anchor_priors(body: int, swarm: Swarm, anchor: Anchor, sizes: Sizes) -> Iterator[Prior]:
+    mean = anchor_prior(swarm, anchor).row
+    for state, sigma in anchor_sigmas(swarm, anchor).items():
+        is_stated = state == RADIO_BIAS or anchor.position_sigma
+        group = sizes.group(STATED) if is_stated else sizes.group(ANTENNAS, anchor.id)
+        yield Prior.single(body, state, mean, sigma, group)
 
 
 def pair_sigmas(swarm: Swarm) -> dict[int, float]:
     """The first guesses of a pair's errors, by state, for those that it has."""
     sigmas = {
-        PAIR_BIAS: swarm.ranging.pair_bias_sigma or PAIR_GUESS * swarm.learn,
-        PAIR_DRIFT: swarm.ranging.drift_sigma or SLOW_GUESS * swarm.learn,
+        PAIR_BIAS: swarm.ranging.pair_bias_sigma or _PAIR_GUESS * swarm.learn,
+        PAIR_DRIFT: swarm.ranging.drift_sigma or _SLOW_GUESS * swarm.learn,
     }
     return {state: sigma for state, sigma in sigmas.items() if sigma}
 
 
 def pair_priors(body: int, name: str, swarm: Swarm, sizes: Sizes) -> Iterator[Prior]:
     for state, sigma in pair_sigmas(swarm).items():
-        group = sizes.group(SLOW, name)
+        group = sizes.group(SLOW, name) if state == PAIR_DRIFT else sizes.group(PAIRS)
         yield Prior.single(body, state, blank_row(), sigma, group)
 
 
@@ -106,7 +117,11 @@ def parameter_changes(robot: Filtered, body: int, grid: Grid, sizes: Sizes) -> I
     layout = robot.mover.model.layout
     prior, knots = layout.prior(), slice(None, grid.ticks, grid.stride)
     for state in robot.parameters:
-        parameter, mean, variance = layout.parameter(state), prior.row[state], prior.covariance[state, state]
+        parameter, mean, variance = (
+            layout.parameter(state),
+            prior.row[state],
+            prior.covariance[state, state],
+        )
         decay = math.exp(-grid.seconds / parameter.time_constant)
         noise = variance * (1.0 - decay**2) + parameter.walk**2 * grid.seconds
         values, doubts = robot.rows[knots, state] - mean, robot.variances[knots, state]

@@ -55,6 +55,20 @@ class Equations(NamedTuple):
         jacobians, *others = zip(*parts, strict=True)
         return cls(sparse.vstack(jacobians, "csr"), *map(np.concatenate, others))
 
+    def overlapping(self, later: "Equations", count: int) -> list["Equations"]:
+        """Both sets of rows, of which the last so many are the same measurements' two parts."""
+        own, others = (len(part.residuals) - count for part in (self, later))
+        first, second = self._only(slice(own, None)), later._only(slice(others, None))
+        summed = second._replace(
+            jacobian=first.jacobian + second.jacobian,
+            residuals=first.residuals + second.residuals,
+            slack=first.slack + second.slack,
+        )
+        return [self._only(slice(own)), later._only(slice(others)), summed]
+
+    def _only(self, rows: slice) -> "Equations":
+        return Equations(*(part[rows] for part in self))
+
 
 def rows_of(columns: Integers, values: Floats, width: int) -> Sparse:
     """A sparse matrix from each row's columns and values. A column of -1 is left out."""

@@ -1,7 +1,7 @@
 """Ranges, and differences of ranges, as rows. Each link has a slow error, as in the filter."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,13 @@ from scipy import sparse
 
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
-from nls_ros.maths.rotations import inverse, rotate, vector_at
-from nls_ros.state.attitude import body_orientation
-from nls_ros.radio.timings import Difference
+from nls_ros.radio.timings import Arrival, Difference
 from nls_ros.sensors.range.geometry import (
     BODY,
     DISTANCE,
     FAR,
     LEAD,
     NEAR,
-    OFFSET,
     linearize_range,
     link_end,
 )
@@ -30,19 +27,16 @@ from nls_ros.smoothing.equations import Equations, Sparse, rows_of
 from nls_ros.smoothing.sizes import Family, Sizes
 from nls_ros.smoothing.unknowns import Grid, Unknowns
 from nls_ros.state.anchors import body_of
-from nls_ros.state.layout import POSITION, STATES
+from nls_ros.state.layout import STATES
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
-OfLinks = Range | Round | Difference
-# Of a body whose position is how far a radio's ranges seem to start from its stated place. In the
-# first order, that is what an antenna's pattern does to them.
-ANTENNA_PREFIX = "antenna:"
+OfLinks = Range | Round | Difference | Arrival
 RANGES = Family("range", pooling=20.0, least=0.03, tails=(3.0, 2.5))  # A blocked path is long.
 DIFFERENCES = Family("difference", pooling=20.0, least=0.03)
 # Real slow errors move in jumps that no knot follows. So each length has a further share of its
 # slow error's variance as noise, which grows where lengths come faster than the jumps do.
-_ROUGH_TIME, _LEAST_ROUGHNESS = 0.3, 0.0  # s
+_ROUGH_TIME = 0.4  # s
 _ECHO_NS = 200_000_000  # Within which two robots may both report one exchange
 _NEIGHBOURLY = 4.0  # Sigmas from the median of a tick's ranges, within which they are averaged
 
@@ -58,7 +52,7 @@ class _Sums(NamedTuple):
 
 
 class Links:
-    """All of a run's ranges and differences.
+    """All of a run's ranges and differences, and last of all the flights of its one-way packets.
 
     Attributes:
         pairs: The radios of each pair, by its name as a body.
@@ -70,7 +64,10 @@ class Links:
         self._roster, samples = roster, list(samples)
         parts = (
             _of_ranges(roster, grid, [own for own in samples if isinstance(own, Range)], sizes),
-            _of_differences(roster, [own for own in samples if not isinstance(own, Range)], sizes),
+            _of_differences(
+                roster, [s for s in samples if isinstance(s, Round | Difference)], sizes
+            ),
+            _of_arrivals(roster, [own for own in samples if isinstance(own, Arrival)]),
         )
         times_ns, ends, weights, values, groups = zip(*parts, strict=True)
         self._values, self._groups = np.concatenate(values), np.concatenate(groups)
@@ -83,52 +80,57 @@ class Links:
         self.pairs = {pair_name(*own): own for own in self._kinds}
         seconds = self.ticks * grid.tick_ns // SECOND
         _, alike, rates = np.unique(seconds * len(kinds) + self._kind_of, False, True, True)
-        self._roughness = np.maximum(_ROUGH_TIME * rates[alike], _LEAST_ROUGHNESS)
+        self._roughness = _ROUGH_TIME * rates[alike]
 
     def bodies(self, unknowns: Unknowns) -> Integers:
-        """By link: the bodies at its near end and its far one, its pair, and its two antennas."""
+        """By link: the bodies at its near end and its far one, and its pair."""
         roster = self._roster
-        names = [
-            (body_of(roster, near), body_of(roster, far), pair_name(near, far), *antennas)
-            for near, far in self._kinds
-            for antennas in [(ANTENNA_PREFIX + near, ANTENNA_PREFIX + far)]
-        ]
+        names = [(*(body_of(roster, end) for end in own), pair_name(*own)) for own in self._kinds]
         numbers = [[unknowns.bodies[name] for name in own] for own in names]
-        return np.array(numbers, np.int64).reshape(-1, 5)[self._kind_of]
+        return np.array(numbers, np.int64).reshape(-1, 3)[self._kind_of]
+
+    def near_knots(self, unknowns: Unknowns, seconds: float) -> Iterator[Integers]:
+        """For each knot, the two bodies of each link that was measured within so long of it."""
+        grid, order = unknowns.grid, self.ticks.argsort()
+        ticks, ends = self.ticks[order], self.bodies(unknowns)[order, :2]
+        reach = round(seconds * SECOND / grid.tick_ns)
+        for tick in range(0, grid.ticks, grid.stride):
+            first, stop = ticks.searchsorted([tick - reach, tick + reach + 1])
+            yield ends[first:stop][np.unique(self._kind_of[order[first:stop]], True)[1]]
 
     def equations(self, course: Course, slow_sigmas: Floats) -> Equations:
         """`slow_sigmas` has the size of each body's slow error, for those that are pairs."""
         unknowns, mounts, count = course.unknowns, self._roster.mounts, len(self.ticks)
         bodies = self.bodies(unknowns)
-        kinds = [(*link_end(0, mounts[one]), *link_end(1, mounts[other])) for one, other in self._kinds]
+        kinds = [
+            (*link_end(0, mounts[one]), *link_end(1, mounts[other])) for one, other in self._kinds
+        ]
         table = np.array(kinds, float).reshape(-1, DISTANCE)[self._kind_of]
         table[:, NEAR + LEAD] = table[:, FAR + LEAD] = self._leads
         table[:, [NEAR + BODY, FAR + BODY]] = np.arange(2 * count).reshape(count, 2)
-        predicted, jacobians = np.empty(count), np.zeros((count, 5, STATES))
+        predicted, jacobians = np.empty(count), np.zeros((count, 3, STATES))
         rows = course.rows(self.ticks.repeat(2), bodies[:, :2].ravel())
-        for side, end in enumerate((NEAR, FAR)):
-            table[:, end + OFFSET : end + LEAD] += course.knots[0, bodies[:, 3 + side], :3]
         _linearize(rows, table, predicted, jacobians)
         errors = course.knots[:, :, PAIR_BIAS : PAIR_DRIFT + 1]
         predicted += unknowns.between(errors, self.ticks, bodies[:, 2]).sum(axis=1)
         jacobians[:, 2, [PAIR_BIAS, PAIR_DRIFT]] = 1.0
         jacobians *= (unknowns.columns >= 0)[bodies]
         columns = (bodies[:, :, None] * STATES + np.arange(STATES)).astype(np.int32)
-        flat = (own.reshape(count, 5 * STATES) for own in (columns, jacobians))
+        flat = (own.reshape(count, 3 * STATES) for own in (columns, jacobians))
         terms = self._weights @ rows_of(*flat, unknowns.columns.size)
         jacobian, slack = course.by_knots(terms, self._row_ticks)
         slack += self._weights.power(2) @ (self._roughness * slow_sigmas[bodies[:, 2]] ** 2)
-        residuals, intervals = self._values - self._weights @ predicted, self.intervals(unknowns)
+        residuals = self._values - self._weights @ predicted
+        intervals = unknowns.grid.within(self._row_ticks)[0]
         return Equations.of(jacobian, residuals, intervals, self._groups, slack)
-
-    def intervals(self, unknowns: Unknowns) -> Integers:
-        return unknowns.grid.within(self._row_ticks)[0]
 
 
 def _of_ranges(roster: Roster, grid: Grid, samples: list[Range], sizes: Sizes) -> _Sums:
     """One row for each link and tick. Errors within so short a time are far from independent."""
     numbers = roster.radio_numbers
-    cells = [(s.time_ns, numbers[s.from_id], numbers[s.to_id], s.distance, s.sigma) for s in samples]
+    cells = [
+        (s.time_ns, numbers[s.from_id], numbers[s.to_id], s.distance, s.sigma) for s in samples
+    ]
     table = _without_echoes(np.array(cells, float).reshape(-1, 5))
     ticks = grid.nearest(table[:, 0].astype(np.int64))[0]
     keys = (ticks * len(numbers) + table[:, 1]) * len(numbers) + table[:, 2]
@@ -138,7 +140,9 @@ def _of_ranges(roster: Roster, grid: Grid, samples: list[Range], sizes: Sizes) -
     medians = distances[firsts + (counts - 1) // 2]  # The shorter of two, as a blocked one is long
     weights = (abs(distances - medians[merged]) <= _NEIGHBOURLY * sigmas) / sigmas**2
     totals = np.bincount(merged, weights)
-    times_ns, distances = (np.bincount(merged, weights * own) / totals for own in (times_ns, distances))
+    times_ns, distances = (
+        np.bincount(merged, weights * own) / totals for own in (times_ns, distances)
+    )
     ends = np.c_[near, far][firsts].astype(np.int64)
     pairs, pair_of = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)
     names = (pair_name(roster.radio_ids[one], roster.radio_ids[other]) for one, other in pairs)
@@ -167,7 +171,7 @@ def _of_differences(roster: Roster, samples: list[Round | Difference], sizes: Si
         if isinstance(sample, Round):
             terms = [(*map(senders.index, own[:2]), *own[2:5]) for own in sample.terms]
         else:
-            terms = [(1, 0, sample.metres, sample.sigma, math.nan)]
+            terms = [(1, 0, sample.metres / roster.swarm.ranging.scale, sample.sigma, math.nan)]
         table = np.array(terms, float)
         white = np.linalg.inv(np.linalg.cholesky(noise_of(table, np.zeros(len(senders)))))
         firsts, seconds = np.eye(len(senders))[table[:, :2].astype(int).T]
@@ -180,6 +184,20 @@ def _of_differences(roster: Roster, samples: list[Round | Difference], sizes: Si
     return _Sums(cells[:, 0], cells[:, 1:], matrix, np.array(values), np.array(groups, np.int64))
 
 
+def _of_arrivals(roster: Roster, samples: list[Arrival]) -> _Sums:
+    """Only the flights. `Clocks` has the stamps, and the rows' groups."""
+    numbers, ranging, count = roster.radio_numbers, roster.swarm.ranging, len(samples)
+    cells = [(own.time_ns, numbers[own.near], numbers[own.far]) for own in samples]
+    table, roots = (
+        np.array(cells, np.int64).reshape(-1, 3),
+        1.0 / np.array([s.sigma for s in samples]),
+    )
+    matrix = rows_of(np.arange(count)[:, None], ranging.scale * roots[:, None], count)
+    return _Sums(
+        table[:, 0], table[:, 1:], matrix, -ranging.offset * roots, np.zeros(count, np.int64)
+    )
+
+
 @kernel("matrix matrix vector matrices")
 def _linearize(rows: Floats, links: Floats, predicted: Floats, jacobians: Floats) -> None:
     for k in range(len(links)):
@@ -187,7 +205,3 @@ def _linearize(rows: Floats, links: Floats, predicted: Floats, jacobians: Floats
         for side in range(2):
             for state in range(STATES):
                 jacobians[k, side, state] = own[side, 0, state]
-            body_from_world = inverse(body_orientation(rows[2 * k + side]))
-            direction = rotate(body_from_world, vector_at(own[side, 0], POSITION))
-            for axis in range(3):
-                jacobians[k, 3 + side, POSITION + axis] = direction[axis]

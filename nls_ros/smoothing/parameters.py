@@ -13,7 +13,7 @@ from nls_ros.state.layout import WIDTH
 
 
 class Prior(NamedTuple):
-    """A Gaussian on some states at one knot. Its `white` matrix is the covariance's inverse root."""
+    """A Gaussian on some states at one knot. `white` is the covariance's inverse root."""
 
     bodies: Sequence[int]
     states: Sequence[int]

@@ -41,23 +41,10 @@ class Path(NamedTuple):
 def path_through(mover: Mover, grid: Grid, knots: Floats, parameters: Floats) -> Path:
     """`knots` has the robot's row at each knot, and `parameters` has one for each tick."""
     rows, transitions, noises = run_model(mover, grid, knots)
-    size, intervals = len(mover.states), grid.knots - 1
-    whole, noise = transitions[:, -1], noises[:, -1].copy()
-    diagonal = np.einsum("kii->ki", noise)
-    diagonal += _LEAST_VARIANCE * (diagonal == 0.0) + 1e-9 * diagonal
-    # Biases come first and the position last, so that each whitened row has one kind of noise.
-    white = np.linalg.inv(np.linalg.cholesky(noise[:, ::-1, ::-1]))[:, ::-1, ::-1]
-    misses = difference(knots[1:], rows[:, -1])[:, mover.states]
-
-    onward = np.linalg.solve(_turned(transitions), _turned(whole)[:, None])  # To the end, turned
-    shared = noises @ onward @ _turned(white)[:, None]
-    late = shared @ white[:, None]
-    late[:, -1] = np.eye(size)
-    weights = np.concatenate([transitions - late @ whole[:, None], late], axis=-1)
-    slack = noises - shared @ _turned(shared)
-    slack[:, -1] = 0.0
-    rows[..., mover.states] += (late @ misses[:, None, :, None])[..., 0]
-
+    weights, slack, jacobians = bridged(transitions, noises)
+    size = len(mover.states)
+    misses = difference(knots[1:], rows[:, -1])[:, mover.states, None]
+    rows[..., mover.states] += (weights[..., size:] @ misses[:, None])[..., 0]
     first = rows[0, 0].copy()
     first[mover.states], first[QUATERNION] = knots[0, mover.states], knots[0, QUATERNION]
     rows = np.vstack([first, rows.reshape(-1, WIDTH)])
@@ -67,9 +54,30 @@ def path_through(mover: Mover, grid: Grid, knots: Floats, parameters: Floats) ->
         rows,
         np.concatenate([np.eye(size, 2 * size)[None], weights.reshape(-1, size, 2 * size)]),
         np.concatenate([np.zeros((1, size, size)), slack.reshape(-1, size, size)]),
-        (white @ misses[..., None]).reshape(intervals, size),
-        np.concatenate([-white @ whole, white], axis=-1),
+        (jacobians[..., size:] @ misses)[..., 0],
+        jacobians,
     )
+
+
+def bridged(transitions: Floats, noises: Floats) -> tuple[Floats, Floats, Floats]:
+    """A linear model between two knots, from its Jacobian and its noise up to each tick.
+
+    Returns each tick's weights on the two knots, its covariance were both known, and for each
+    interval the whitened rows that tie the second knot to the first.
+    """
+    whole, noise = transitions[:, -1], noises[:, -1].copy()
+    diagonal = np.einsum("kii->ki", noise)
+    diagonal += _LEAST_VARIANCE * (diagonal == 0.0) + 1e-9 * diagonal
+    # Biases come first and the position last, so that each whitened row has one kind of noise.
+    white = np.linalg.inv(np.linalg.cholesky(noise[:, ::-1, ::-1]))[:, ::-1, ::-1]
+    onward = np.linalg.solve(_turned(transitions), _turned(whole)[:, None])  # To the end, turned
+    shared = noises @ onward @ _turned(white)[:, None]
+    late = shared @ white[:, None]
+    late[:, -1] = np.eye(whole.shape[-1])
+    slack = noises - shared @ _turned(shared)
+    slack[:, -1] = 0.0
+    weights = np.concatenate([transitions - late @ whole[:, None], late], axis=-1)
+    return weights, slack, np.concatenate([-white @ whole, white], axis=-1)
 
 
 def run_model(mover: Mover, grid: Grid, knots: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,13 +10,13 @@ from nls_ros.agent.journal import Journal
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Arrival, Comparison
-from nls_ros.sensors.base import Sensor
+from nls_ros.sensors.base import Aids
 from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT
-from nls_ros.sensors.table import SensorSet
 from nls_ros.smoothing import beliefs
+from nls_ros.smoothing.clocks import CLOCK_STATES, Clocks
 from nls_ros.smoothing.course import Course
 from nls_ros.smoothing.equations import Equations
-from nls_ros.smoothing.links import ANTENNA_PREFIX, Links, OfLinks
+from nls_ros.smoothing.links import Links, OfLinks
 from nls_ros.smoothing.parameters import Prior, Priors, Process, Processes
 from nls_ros.smoothing.readings import Readings
 from nls_ros.smoothing.sizes import Family, Sizes
@@ -25,11 +25,8 @@ from nls_ros.smoothing.unknowns import Unknowns
 from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior, body_of
 from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, MOVING, blank_row
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import Measurement
 
-LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.3, most=2.0) for name in ("linear", "angular"))
-AN = .001, .05
-ANTENNAS = Family("antenna", pooling=3.0, least=1.0, most=1.0)
+LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.3, most=1.5) for name in ("linear", "angular"))
 WALKS = Family("walk", least=1.0, most=100.0)
 
 
@@ -38,6 +35,7 @@ class Problem:
 
     Attributes:
         start: The filter's estimate.
+        is_held: Whether anchors or fixes hold the swarm in place.
     """
 
     def __init__(
@@ -51,15 +49,14 @@ class Problem:
         self.movers = [robot.mover for robot in self.robots]
         grid = self.grid = widest_grid(self.robots, duration_ns, tick_ns)
         self._anchors = {
-            ANCHOR_PREFIX + name: anchor_prior(roster.swarm, roster.anchors[name])
-            for name in roster.placed_anchors
+            ANCHOR_PREFIX + name: roster.anchors[name] for name in roster.placed_anchors
         }
         samples = self._sorted(journals)
-        self.links = Links(roster, grid, samples.pop(None, []), self.sizes)
+        self.clocks = Clocks(roster, grid, samples.pop(Clocks, []), self.sizes)
+        self.links = Links(roster, grid, samples.pop(Links, []) + self.clocks.arrivals, self.sizes)
         self._readings = [Readings(key[0], own, grid, self.sizes) for key, own in samples.items()]
-        self._names = [*journals, *self._anchors, *self.links.pairs]
-        self._antennas = {ANTENNA_PREFIX + radio: radio for own in self.links.pairs.values() for radio in own}
-        self._names += self._antennas
+        self.is_held = roster.is_anchored or any(key[0].aids is Aids.POSITION for key in samples)
+        self._names = [*journals, *self._anchors, *self.links.pairs, *self.clocks.names]
         processes = list(self._processes())
         self.unknowns = self._unknowns(processes)
         self.start = self._start()
@@ -70,28 +67,49 @@ class Problem:
     def course(self, rows: Floats) -> Course:
         factors = self.sizes.factors
         of_motion = [factors[groups] for groups in self.motion_groups]
-        return Course(self.unknowns, self.movers, rows, self.processes.variances(factors), of_motion)
+        return Course(
+            self.unknowns, self.movers, rows, self.processes.variances(factors), of_motion
+        )
 
     def equations(self, course: Course) -> Equations:
         """The rows are the same ones, in the same order, for any course."""
         slow_sigmas = np.zeros(len(self._names))
-        for name, factor in self.sizes.of(beliefs.SLOW).items():
-            slow_sigmas[self.unknowns.bodies[name]] = factor * beliefs.pair_sigmas(self.roster.swarm)[PAIR_DRIFT]
-        parts = [self.links.equations(course, slow_sigmas), course.motion(self.motion_groups)]
+        for name, sigma in self.slow_sigmas().items():
+            slow_sigmas[self.unknowns.bodies[name]] = sigma
+        links, shape = self.links.equations(course, slow_sigmas), self.unknowns.shape
+        parts = [links]
+        if self.clocks.names:
+            first = shape.width - len(CLOCK_STATES) * len(self.clocks.names)
+            clocks = self.clocks.equations(self.clock_states(course.knots), first, shape)
+            parts = links.overlapping(clocks, len(self.clocks.arrivals))
+        parts.append(course.motion(self.motion_groups))
         parts += (rows for own in self._readings for rows in own.equations(course))
         parts += (own.equations(course.knots) for own in (self._priors, self.processes))
         return Equations.joined(parts)
 
+    def clock_states(self, rows: Floats) -> Floats:
+        """The clocks are the last bodies, and have the last columns of a knot."""
+        return rows[:, len(self._names) - len(self.clocks.names) :][..., CLOCK_STATES]
+
+    def slow_sigmas(self) -> dict[str, float]:
+        """The size of each pair's slow error, in m."""
+        guess = beliefs.pair_sigmas(self.roster.swarm).get(PAIR_DRIFT, 0.0)
+        return {str(name): guess * factor for name, factor in self.sizes.of(beliefs.SLOW).items()}
+
     def _sorted(self, journals: Mapping[str, Journal]) -> dict[Any, list[Any]]:
-        """The samples whose bodies all take part: by sensor and bodies, or under None for links."""
-        known, samples = journals.keys() | self._anchors.keys(), defaultdict(list)
+        """The samples whose bodies all take part: by their class of rows, or sensor and bodies."""
+        known, samples = journals.keys() | self._anchors.keys(), defaultdict[Any, list[Any]](list)
         for mover, journal in zip(self.movers, journals.values(), strict=True):
             for sample in (*journal.samples, *journal.rests(self.roster.late_ns)):
-                if isinstance(sample, Arrival | Comparison):
-                    continue
                 sensor = mover.model.sensors.of(sample)
-                if known.issuperset(bodies := sensor.bodies(sample)):
-                    samples[None if isinstance(sample, OfLinks) else (sensor, bodies)].append(sample)
+                if not known.issuperset(bodies := sensor.bodies(sample)):
+                    continue
+                if isinstance(sample, Arrival | Comparison):
+                    samples[Clocks].append(sample)
+                else:
+                    samples[Links if isinstance(sample, OfLinks) else (sensor, bodies)].append(
+                        sample
+                    )
         return samples
 
     def _processes(self) -> Iterator[Process]:
@@ -119,12 +137,12 @@ class Problem:
             changing[names[own.body]].append(own.state)
         for name, robot in zip(names, self.robots, strict=False):
             lasting[name] = [state for state in robot.parameters if state not in changing[name]]
-        for name, prior in self._anchors.items():
-            lasting[name] = np.flatnonzero(prior.covariance.diagonal()).tolist()
+        for name in self.clocks.names:
+            changing[name] = CLOCK_STATES
+        for name, anchor in self._anchors.items():
+            lasting[name] = list(beliefs.anchor_sigmas(self.roster.swarm, anchor))
         if PAIR_BIAS in beliefs.pair_sigmas(self.roster.swarm):
-            lasting |= dict.fromkeys(self.links.pairs, [PAIR_BIAS])
-        if self.roster.swarm.learn:
-            lasting |= dict.fromkeys(self._antennas, list(range(self.roster.swarm.dimensions)))
+            lasting |= {name: [PAIR_BIAS] for name in self.links.pairs}
         return Unknowns(self.grid, names, changing, lasting)
 
     def _start(self) -> Floats:
@@ -133,29 +151,32 @@ class Problem:
             rows[:, body] = robot.at_knots(self.grid)
             lasting = np.flatnonzero(self.unknowns.columns[body] >= self.unknowns.shape.width)
             rows[:, body, lasting] = robot.rows[-1, lasting]
-        for body, prior in enumerate(self._anchors.values(), len(self.robots)):
-            rows[:, body] = prior.row
+        for body, anchor in enumerate(self._anchors.values(), len(self.robots)):
+            rows[:, body] = anchor_prior(self.roster.swarm, anchor).row
+        if count := len(self.clocks.names):
+            rows[:, -count:, CLOCK_STATES] = self.clocks.start()
         return rows
 
     def _first_priors(self) -> Iterator[Prior]:
         roster, sizes, bodies = self.roster, self.sizes, self.unknowns.bodies
-        is_framed = roster.is_anchored or any(own.initial.position for own in roster.swarm.robots)
+        is_framed = self.is_held or any(own.initial.position for own in roster.swarm.robots)
         for body, robot in enumerate(self.robots):
             is_origin = not (is_framed or body)
-            yield from beliefs.start_priors(robot, body, self.start[0, body], sizes, is_origin=is_origin)
+            yield from beliefs.start_priors(
+                robot, body, self.start[0, body], sizes, is_origin=is_origin
+            )
         yield from beliefs.parameter_priors(dict(enumerate(self.robots)), sizes)
-        for name, prior in self._anchors.items():
-            yield from beliefs.anchor_priors(bodies[name], prior, sizes)
+        for name, anchor in self._anchors.items():
+            yield from beliefs.anchor_priors(bodies[name], roster.swarm, anchor, sizes)
         for name in self.links.pairs:
             yield from beliefs.pair_priors(bodies[name], name, roster.swarm, sizes)
-        for name, radio in self._antennas.items():
-            for axis in np.flatnonzero(self.unknowns.columns[bodies[name]] >= 0):
-                group = sizes.group(ANTENNAS, radio)
-                yield Prior.single(bodies[name], axis, blank_row(), AN[radio in roster.anchors], group)
 
     def _motion_groups(self, robot: Filtered) -> Integers:
         """By interval and state. A robot that stands still has noises of its own."""
-        name, groups = robot.mover.model.robot.name, np.empty((2, len(robot.mover.states)), np.int64)
+        name, groups = (
+            robot.mover.model.robot.name,
+            np.empty((2, len(robot.mover.states)), np.int64),
+        )
         for moves in range(2):
             for place, state in enumerate(robot.mover.states):
                 if state >= ACCEL_BIAS:

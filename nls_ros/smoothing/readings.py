@@ -54,7 +54,10 @@ class Readings:
             is_place = (columns >= 0) & (columns % STATES < VELOCITY)
             columns = np.hstack([columns, np.where(is_place, columns + VELOCITY, -1)])
             jacobians = np.dstack([jacobians, jacobians * self._leads[numbers, None, None]])
-            values, ticks = jacobians.reshape(-1, columns.shape[1]), self._ticks[numbers].repeat(size)
+            values, ticks = (
+                jacobians.reshape(-1, columns.shape[1]),
+                self._ticks[numbers].repeat(size),
+            )
             terms = rows_of(columns.repeat(size, axis=0), values, unknowns.columns.size)
             jacobian, slack = course.by_knots(terms, ticks)
             family, robot = family_of(sensor.name), sensor.robot.name
@@ -72,7 +75,9 @@ class Readings:
         _carry(rows, self._leads.repeat(count))
         numbers = {name: i for i, name in enumerate(self.names)}
         stack = Stack(numbers, index, [], rows, np.zeros((index.size, index.size)))
-        for sample, own in zip(self._samples, rows.reshape(len(self._ticks), count, -1), strict=True):
+        for sample, own in zip(
+            self._samples, rows.reshape(len(self._ticks), count, -1), strict=True
+        ):
             stack.rows, stack.times_ns = own, [sample.time_ns] * count
             yield self._sensor.linearize(stack, sample)
 

@@ -46,6 +46,9 @@ class Sizes:
         members = ((key[1], group) for key, group in self._groups.items() if key[0] == family)
         return {member: float(self.factors[group]) for member, group in members}
 
+    def widen(self, family: Family, factor: float) -> None:
+        self.factors[[group for key, group in self._groups.items() if key[0] == family]] *= factor
+
     def deviations(self, equations: Equations) -> Floats:
         return np.asarray(np.sqrt(self.factors[equations.groups] ** 2 + equations.slack))
 
@@ -54,8 +57,8 @@ class Sizes:
     ) -> tuple[Floats, Floats]:
         """Each row's cost and weight, given its residual in sigmas.
 
-        Both are a Gaussian's up to the tails. Beyond them the cost grows as a logarithm, which needs
-        a good start. A `convex` one grows as a line, as Huber's does.
+        Both are a Gaussian's up to the tails. Beyond them the cost grows as a logarithm, which
+        needs a good start. A `convex` one grows as a line, as Huber's does.
         """
         tails = np.array([family.tails for family, _ in self._groups])
         beyond = np.maximum(abs(sigmas) / tails[equations.groups, (sigmas > 0.0) * 1], 1.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.maths.arrays import Floats
+from nls_ros.smoothing.beliefs import SLOW
 from nls_ros.smoothing.course import Course
 from nls_ros.smoothing.equations import Equations
 from nls_ros.smoothing.normal import Normal
@@ -13,6 +14,8 @@ from nls_ros.smoothing.problem import Problem
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e8
 _MOST_ROUNDS = 12
+# Real slow errors follow the pose, and so a path absorbs more of them than their model expects.
+_CAUTION = 1.5
 _SETTLED = 2e-3  # A gain, for each knot of each robot, that is not worth another step
 
 
@@ -36,6 +39,9 @@ def solve(problem: Problem, rows: Floats, progress: Callable[[float], None]) -> 
         fit = descend(problem, fit, 1)
         if gain < _tolerance(problem):
             break
+    if problem.roster.swarm.learn:
+        problem.sizes.widen(SLOW, _CAUTION)
+        fit = Fit.at(problem, fit.course.knots)
     return descend(problem, fit, 6)
 
 
@@ -60,7 +66,6 @@ def descend(problem: Problem, fit: Fit, steps: int, *, convex: bool = False) -> 
             break
         tried = Fit.at(problem, problem.unknowns.moved(fit.course.knots, step))
         gain = costs.sum() - (new := loss(tried))[0].sum()
-        if LOG: print(f"   step hoped {hoped:.1f} gain {gain:.1f} damping {damping:g} cost {costs.sum():.1f}")
         if gain > 0.0:
             fit, (costs, weights), steps = tried, new, steps - 1
         if 0.0 < gain < tolerance:
@@ -68,7 +73,11 @@ def descend(problem: Problem, fit: Fit, steps: int, *, convex: bool = False) -> 
         damping = damping / 5.0 if gain > 0.5 * hoped else max(10.0 * damping, 1.0)
     return fit
 
-LOG = False
+
+def costs_by_interval(problem: Problem, fit: Fit, deviations: Floats) -> Floats:
+    costs = problem.sizes.loss(fit.equations, fit.equations.residuals / deviations)[0]
+    return np.bincount(fit.equations.intervals, costs, problem.grid.knots - 1)
+
 
 def posterior(problem: Problem, fit: Fit) -> tuple[Normal, Floats]:
     """The normal equations at a fit, and the weight with which each row has entered them."""
@@ -83,9 +92,7 @@ def learn(problem: Problem, fit: Fit) -> float:
     normal, weights = posterior(problem, fit)
     changes, variances = normal.predicted()
     squares = weights * (fit.equations.residuals - changes) ** 2
-    gain = problem.sizes.learn(fit.equations, squares, weights * variances)
-    if LOG: print(f" learn {gain:.1f}")
-    return gain
+    return problem.sizes.learn(fit.equations, squares, weights * variances)
 
 
 def _tolerance(problem: Problem) -> float:

@@ -80,7 +80,9 @@ def _slack(robot: Filtered, grid: Grid) -> float:
 def _filled(values: Floats, known: Floats, count: int) -> Floats:
     """So many values. One that is not known is the next that is, or else the last."""
     places = np.flatnonzero(known) if known.any() else np.arange(len(known))
-    return np.asarray(values[places[places.searchsorted(np.arange(count)).clip(max=len(places) - 1)]])
+    return np.asarray(
+        values[places[places.searchsorted(np.arange(count)).clip(max=len(places) - 1)]]
+    )
 
 
 def _inputs(model: MotionModel, journal: Journal) -> Inputs:

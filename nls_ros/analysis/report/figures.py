@@ -23,6 +23,8 @@ ACCURACY = {
     "nees": Figure("NEES"),
     "p90": Figure("90th percentile", "m"),
     "p99": Figure("99th percentile", "m"),
+    "crb_filter": Figure("Cramér-Rao bound of a filter", "m"),
+    "crb_smoother": Figure("Cramér-Rao bound of a smoother", "m"),
     "neighbour_rmse": Figure("Neighbours' RMSE", "m"),
     "neighbour_nees": Figure("Neighbours' NEES"),
     "clock_rmse_ns": Figure("Network time RMSE", "ns"),

@@ -40,6 +40,7 @@ _ROBOT_COLUMNS = {
 }
 _COUNTS = ("received", "rejected", "fused", "outliers")
 _MOST_WARNINGS = 5
+_CAUSAL, _WHOLE = "took itself to be, as it knew at the time", "was, by the whole recording"
 
 
 def write_report(run: Run, log: Log, summary: dict[str, Any], title: str, folder: Path) -> None:
@@ -75,6 +76,11 @@ def _facts(evidence: Evidence) -> str:
         facts.append(f"Errors are scored after the first {summary['settling_s']:g} s.")
     elif not evidence.errors:
         facts.append("There is no truth to score against: judge the run by its residuals.")
+    if "reference" in summary:
+        facts.append(
+            f"The reference is the smoothed run {summary['reference']}, and not a truth: errors "
+            "that the two share do not show."
+        )
     if summary.get("aligned"):
         facts.append("The truth is turned and shifted to fit the estimates best.")
     if "runs" in summary:
@@ -136,7 +142,7 @@ def _tracks(evidence: Evidence, curves: Curves) -> Element:
     colours = [f"c{place}" for place in range(len(curves.courses))]
     return section(
         "Tracks",
-        "Where each robot took itself to be, as it knew at the time. Triangles are anchors.",
+        f"Where each robot {_WHOLE if evidence.run.method else _CAUSAL}. Triangles are anchors.",
         card("From above", tracks.from_above(curves, corners, colours)),
         card("In 3-D", tracks.in_space(curves, corners)),
         legend=legend,

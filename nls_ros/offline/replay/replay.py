@@ -1,7 +1,6 @@
 """Run one agent per robot over a log, causally, with a channel between them."""
 
 import time
-from array import array
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,8 +11,8 @@ from nls_ros.agent.agent import Agent
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Cooperative
 from nls_ros.logs.learnt import LearntCurves
-from nls_ros.logs.log import Log, Series
-from nls_ros.logs.run import Run, Track, note_clocks
+from nls_ros.logs.log import Log
+from nls_ros.logs.run import Run, Sightings, Track, note_clocks
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.replay.feed import Feed
 from nls_ros.offline.replay.footprint import footprint
@@ -21,7 +20,6 @@ from nls_ros.offline.replay.post import Post
 from nls_ros.offline.replay.refusal import refuse_unusable
 from nls_ros.radio.clock import Clock
 from nls_ros.swarm.config import Swarm
-from nls_ros.swarm.estimate import Neighbour
 from nls_ros.swarm.file import on_another_clock
 from nls_ros.swarm.messages import PeerMessage
 from nls_ros.swarm.radio_samples import RadioSample, radios_in
@@ -63,7 +61,7 @@ def replay(
     yaw_sigmas, bounds = np.full((2, len(roster.robots), len(times_ns)), np.nan)
     clocks: list[dict[tuple[str, int], Clock]] = [{} for _ in roster.robots]
     states: list[list[str]] = [[] for _ in roster.robots]
-    sightings = [_Sightings() for _ in roster.robots]
+    sightings = [Sightings() for _ in roster.robots]
     learnt = [LearntCurves() for _ in roster.robots]
 
     began_s = time.process_time()
@@ -114,25 +112,6 @@ def with_totals(track: Track, agent: Agent, bytes_sent: int, learnt: LearntCurve
 
 def longest_tick_ns(swarm: Swarm) -> int:
     return min(_LONGEST_TICK_NS, nanoseconds(swarm.spbp.step), nanoseconds(swarm.joint.step))
-
-
-class _Sightings:
-    """Where one robot has seen its neighbours."""
-
-    def __init__(self) -> None:
-        self._seen: dict[str, tuple[array[int], array[float]]] = {}
-
-    def add(self, now_ns: int, neighbours: list[Neighbour]) -> None:
-        for own in neighbours:
-            times_ns, values = self._seen.setdefault(own.name, (array("q"), array("d")))
-            times_ns.append(now_ns)
-            values.extend(own.position.tolist() + own.covariance[:3, :3].ravel().tolist())
-
-    def series(self) -> dict[str, Series]:
-        return {
-            name: Series(np.array(times_ns), np.reshape(values, (len(times_ns), -1)))
-            for name, (times_ns, values) in self._seen.items()
-        }
 
 
 class _Fleet:
