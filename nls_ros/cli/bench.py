@@ -15,7 +15,7 @@ from nls_ros.ros.launch.presence import has_ros
 from nls_ros.swarm.errors import InputError
 
 _NODE_BATCH = 4  # IMU readings in a tick: 200 Hz in, 50 Hz out
-_PARTS = ("steps", "stadium", "nodes")
+_PARTS = ("steps", "stadium", "smoother", "nodes")
 
 
 @click.command("bench")
@@ -30,8 +30,9 @@ _PARTS = ("steps", "stadium", "nodes")
     default=_PARTS,
     help="Measure only this. It can be repeated.",
 )
+@folder_option("--data", envvar="NLS_DATA", help="The folder that holds league/. Also NLS_DATA.")
 @folder_option("--out", help="Write the figures to DIR/bench.json.")
-def command(seconds: float, parts: tuple[str, ...], out: Path | None) -> None:
+def command(seconds: float, parts: tuple[str, ...], data: Path | None, out: Path | None) -> None:
     """Measure speed, beside FilterPy, GTSAM, CVXPY and a node that computes nothing."""
     if not all(map(find_spec, ("filterpy", "gtsam", "cvxpy"))):
         raise InputError("this needs FilterPy, GTSAM and CVXPY: pip install filterpy gtsam cvxpy")
@@ -46,6 +47,11 @@ def command(seconds: float, parts: tuple[str, ...], out: Path | None) -> None:
         if "stadium" in parts:
             rows += _stadium_rows(results)
         progress(0.4)
+        if "smoother" in parts and data is not None:
+            rows += _smoother_rows(data, results)
+        elif "smoother" in parts:
+            warn(["no --data or NLS_DATA, so the smoother is not measured"])
+        progress(0.6)
         if "nodes" in parts and has_ros():
             for estimator in ("joint", "spbp"):
                 rows += _node_rows(seconds, estimator, results)
@@ -92,6 +98,31 @@ def _stadium_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
         ("stadium_512, the whole command", f"{whole.command_s:.1f} s", "", pace),
         ("stadium_512, its memory", f"{whole.memory_mb:.0f} MB"),
     ]
+
+
+def _smoother_rows(data: Path, results: dict[str, Any]) -> list[tuple[str, ...]]:
+    from nls_ros.bench.smoother import ON_RECORDINGS, race_on
+
+    rows: list[tuple[str, ...]] = []
+    for name in ON_RECORDINGS:
+        race = race_on(name, data)
+        results[f"smooth {name}"] = race._asdict()
+        for what, ours_s in (
+            ("in all", race.ours_s),
+            ("after the filter", race.ours_s - race.filter_s),
+        ):
+            ratio = f"{race.theirs_s / ours_s:.2f} times as fast"
+            rows.append(
+                (
+                    f"Smoothing {name}, {what}; GTSAM",
+                    f"{ours_s:.1f} s",
+                    f"{race.theirs_s:.1f} s",
+                    ratio,
+                )
+            )
+        errors = f"{race.ours_m:.3f} m; NEES {race.ours_nees:.2f}", f"{race.theirs_m:.3f} m"
+        rows.append((f"Smoothing {name}, RMSE; GTSAM", *errors))
+    return rows
 
 
 def _node_rows(seconds: float, estimator: str, results: dict[str, Any]) -> list[tuple[str, ...]]:

@@ -10,6 +10,7 @@ from nls_ros.cli.results import print_results, write_results
 from nls_ros.cli.terminal import progress_bar
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.staging import check_apart, staged_folder
+from nls_ros.offline.simulation.cramer_rao import cramer_rao
 from nls_ros.offline.simulation.monte_carlo import Outcome, Trial, pool
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.workers import Workers, usual_store
@@ -41,6 +42,8 @@ def command(
             log, run = trial.run(seed, lambda share: progress((runs - 1 + share) / runs))
             outcomes.insert(0, Outcome.of(run, log, seed))
         summary = pool(outcomes) if runs > 1 else outcomes[0].summary
+        if options.report and not options.alone:
+            summary = summary | cramer_rao(log)
         write_results(run, log, summary, scenario.name, options, stage)
         if save_log is not None:
             with staged_folder(save_log) as log_stage:

@@ -45,6 +45,14 @@ class Course:
             rows[bodies == body] = self.paths[body].rows[ticks[bodies == body]]
         return rows
 
+    def strays(self, bodies: Integers, seconds: Floats) -> Floats:
+        """The variance of each axis that carrying a body so far from its tick leaves out."""
+        variances = np.zeros(len(bodies))
+        for body, mover in enumerate(self.movers):
+            own = bodies == body
+            variances[own] = mover.model.wander(abs(seconds[own]))  # type: ignore[arg-type]
+        return variances
+
     def motion(self, groups: Sequence[Integers]) -> Equations:
         """What the motion models miss. `groups` are laid out as the factors are."""
         parts, shape = [], self.unknowns.shape

@@ -119,7 +119,10 @@ class Links:
         flat = (own.reshape(count, 3 * STATES) for own in (columns, jacobians))
         terms = self._weights @ rows_of(*flat, unknowns.columns.size)
         jacobian, slack = course.by_knots(terms, self._row_ticks)
-        slack += self._weights.power(2) @ (self._roughness * slow_sigmas[bodies[:, 2]] ** 2)
+        strays = sum(course.strays(bodies[:, side], self._leads) for side in range(2))
+        slack += self._weights.power(2) @ (
+            strays + self._roughness * slow_sigmas[bodies[:, 2]] ** 2
+        )
         residuals = self._values - self._weights @ predicted
         intervals = unknowns.grid.within(self._row_ticks)[0]
         return Equations.of(jacobian, residuals, intervals, self._groups, slack)

@@ -15,7 +15,7 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.compiled import kernel
 from nls_ros.smoothing.equations import Equations, Shape, Step
 
-_RIDGE = 1e-8  # What nothing determines gets a deviation of 10,000.
+RIDGE = 1e-8  # What nothing determines gets a deviation of 10,000.
 
 
 def memory_bytes(shape: Shape) -> int:
@@ -42,14 +42,14 @@ class Normal:
         band, border = room[:-width], np.zeros((knots * width, constants + 1))
         corner = np.zeros((constants + 1, constants + 1))  # The gradient is the last column.
         _add_rows(*self._rows, self._intervals, residuals, weights, band, border, corner)
-        band[:, 0] += damping + _RIDGE
+        band[:, 0] += damping + RIDGE
         band[:] = linalg.cholesky_banded(band.T, True, lower=True, check_finite=False).T
         # By knot: the factor's block on the diagonal, and under it the one toward the next knot
         strides = np.array([2 * width * width, 1, 2 * width - 1]) * room.itemsize
         self._blocks = as_strided(room, (knots, 2 * width, width), strides.tolist())
         self._border = self._forward(border.reshape(knots, width, -1))
         corner += np.tril(corner, -1).T - border.T @ border
-        reduced = corner[:-1, :-1] + (damping + _RIDGE) * np.eye(constants)
+        reduced = corner[:-1, :-1] + (damping + RIDGE) * np.eye(constants)
         self._corner = np.linalg.cholesky(reduced)
         self._of_constants = np.linalg.inv(reduced)
         lasting = self._of_constants @ corner[:-1, -1]

@@ -52,6 +52,10 @@ class Readings:
             columns = np.where(places < 0, -1, bodies[places // STATES] * STATES + places % STATES)
             # A sample is taken a moment from its tick, in which the velocity moves the position.
             is_place = (columns >= 0) & (columns % STATES < VELOCITY)
+            strays = course.strays(
+                (columns // STATES).ravel(), self._leads[numbers].repeat(columns.shape[1])
+            )
+            strayed = jacobians**2 @ (strays.reshape(columns.shape) * is_place)[..., None]
             columns = np.hstack([columns, np.where(is_place, columns + VELOCITY, -1)])
             jacobians = np.dstack([jacobians, jacobians * self._leads[numbers, None, None]])
             values, ticks = (
@@ -60,6 +64,7 @@ class Readings:
             )
             terms = rows_of(columns.repeat(size, axis=0), values, unknowns.columns.size)
             jacobian, slack = course.by_knots(terms, ticks)
+            slack += strayed.ravel()
             family, robot = family_of(sensor.name), sensor.robot.name
             groups = [self._sizes.group(family, (robot, part)) for part in range(size)]
             intervals = unknowns.grid.within(ticks)[0]
