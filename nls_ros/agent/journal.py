@@ -27,6 +27,7 @@ class Journal:
     # Its belief at each tick, or NaN
     rows: list[Floats] = field(default_factory=list)
     variances: list[Floats] = field(default_factory=list)
+    blocked: list[dict[tuple[str, str], float]] = field(default_factory=list)  # By tick
 
     def rests(self, unsure_ns: int) -> list[Rest]:
         """Without any spell that was overruled, and the last of each other: motion shows late."""
@@ -53,6 +54,8 @@ class Recorder(Agent):
         self.journal.rows.append(_NO_ROW if belief is None else belief.row)
         variances = _NO_VARIANCES if belief is None else belief.covariance.diagonal().copy()
         self.journal.variances.append(variances)
+        learner = self._tracker.learner
+        self.journal.blocked.append(learner.ranges.blocked() if learner else {})
 
     def _new_tracker(self, context: Context, now_ns: int) -> Tracker:
         tracker = _RecordingTracker(self._kind, context, self.sources, now_ns)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import with_yaw
@@ -15,7 +16,7 @@ from nls_ros.smoothing.start import Filtered
 from nls_ros.smoothing.unknowns import Grid
 from nls_ros.state.anchors import anchor_prior
 from nls_ros.state.attitude import orientation, set_orientation
-from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, RADIO_BIAS, VELOCITY, YAW, blank_row
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, MOVING, RADIO_BIAS, VELOCITY, YAW, blank_row
 from nls_ros.swarm.config import Anchor, Swarm
 
 SLOW = Family("slow", pooling=20.0, least=0.03)
@@ -28,6 +29,7 @@ _AGEING_AT_REST = 0.01  # Slow errors follow the geometry, and so hardly change 
 _UNSTATED_SIGMA, _TILT_SIGMA, _YAW_SIGMA = 100.0, 0.3, 3.0  # m and rad, about the filter's start
 _LEAST_SIGMA = 1e-4
 _JUMP_SIGMAS = 3.0
+_NOTICE, _NOTICE_OF_SLOPE = 2.0, 15.0  # s, in which a filter notices a change
 
 
 def start_priors(
@@ -99,39 +101,57 @@ def pair_priors(body: int, name: str, swarm: Swarm, sizes: Sizes) -> Iterator[Pr
 
 
 def slow_error(
-    body: int, name: str, swarm: Swarm, moving: Floats, grid: Grid, sizes: Sizes
+    body: int, name: str, swarm: Swarm, moving: Floats, blocked: Floats, grid: Grid, sizes: Sizes
 ) -> Process:
-    """A pair's. `moving` is 1 for each interval in which one of its ends moves."""
+    """A pair's. By interval: `moving` is 1 if an end moves, and `blocked` a size or else 0.
+
+    Where the filter has taken the link for blocked, the error is free to be of that size.
+    """
     rates = np.maximum(moving, _AGEING_AT_REST if swarm.learn else 1.0)
-    decays = np.exp(-rates * grid.seconds / swarm.ranging.drift_time)
-    sigmas = pair_sigmas(swarm)[PAIR_DRIFT] * np.sqrt(1.0 - decays**2)
-    return Process(body, PAIR_DRIFT, 0.0, decays, sigmas, sizes.group(SLOW, name))
+    blocked = _noticed_late(blocked, grid)
+    ends = (blocked == 0.0) & (np.r_[0.0, blocked[:-1]] > 0.0)
+    decays = np.exp(-rates * grid.seconds / swarm.ranging.drift_time) * ~ends
+    sigmas = np.maximum(pair_sigmas(swarm)[PAIR_DRIFT] * np.sqrt(1.0 - decays**2), blocked)
+    groups = np.where(blocked > 0.0, sizes.group(STATED), sizes.group(SLOW, name))
+    return Process(body, PAIR_DRIFT, 0.0, decays, sigmas, groups)
 
 
 def parameter_changes(robot: Filtered, body: int, grid: Grid, sizes: Sizes) -> Iterator[Process]:
     """For each parameter that changes: by its model, or in jumps.
 
     No Gaussian model has jumps, as of the terrain under a rangefinder. The filter has looked for
-    them, so a parameter may jump where that one's did, and is back at its prior where that one was.
+    them, so a parameter may jump where that one's did. One that should keep still is free to move
+    while it is far from its prior there, and is back at that prior where it was there.
     """
     layout = robot.mover.model.layout
     prior, knots = layout.prior(), slice(None, grid.ticks, grid.stride)
     for state in robot.parameters:
-        parameter, mean, variance = (
-            layout.parameter(state),
-            prior.row[state],
-            prior.covariance[state, state],
-        )
+        parameter, variance = layout.parameter(state), prior.covariance[state, state]
         decay = math.exp(-grid.seconds / parameter.time_constant)
         noise = variance * (1.0 - decay**2) + parameter.walk**2 * grid.seconds
-        values, doubts = robot.rows[knots, state] - mean, robot.variances[knots, state]
-        allowed = _JUMP_SIGMAS**2 * (doubts[:-1] + noise)
+        values, doubts = robot.rows[knots, state] - prior.row[state], robot.variances[knots, state]
         jumps = (values[1:] - decay * values[:-1]) ** 2 + doubts[1:]
-        jumps *= (jumps > allowed) & parameter.on_demand
-        if not (noise or jumps.any()):
+        is_away = (values**2 + doubts > _JUMP_SIGMAS**2 * variance) & (noise == 0.0)
+        jumps *= (jumps > _JUMP_SIGMAS**2 * (doubts[:-1] + noise)) | is_away[1:]
+        if not (noise or (parameter.on_demand and jumps.any())):
             continue
-        is_home = values**2 + doubts < _JUMP_SIGMAS**2 * variance
-        returns = is_home[1:] & ~is_home[:-1] & (noise == 0.0)
+        # A filter that doubts a parameter before it sees it move has missed a slope for long.
+        slopes = is_away[1:] & ~is_away[:-1] & (values[1:] ** 2 < _JUMP_SIGMAS**2 * doubts[1:])
+        jumps = np.maximum(jumps, _noticed_late(slopes * doubts[1:], grid, _NOTICE_OF_SLOPE))
+        returns = is_away[:-1] & ~is_away[1:] & (jumps == 0.0)
         variances = np.where(returns, variance, noise + jumps).clip(_LEAST_SIGMA**2)
-        group = sizes.group(CHANGES, (body, state)) if noise else sizes.group(STATED)
-        yield Process(body, state, mean, decay * ~returns, np.sqrt(variances), group)
+        learnt = sizes.group(CHANGES, (body, state)) if noise else sizes.group(STATED)
+        groups = np.where(jumps > 0.0, sizes.group(STATED), learnt)
+        yield Process(body, state, prior.row[state], decay * ~returns, variances**0.5, groups)
+
+
+def moving_intervals(robot: Filtered, grid: Grid) -> Floats:
+    """1 for each interval in which a robot moves, and else 0."""
+    flags = robot.rows[: grid.ticks - 1 : grid.stride, MOVING] > 0.0
+    return _noticed_late(1.0 * flags, grid)
+
+
+def _noticed_late(values: Floats, grid: Grid, seconds: float = _NOTICE) -> Floats:
+    """By interval: the largest of what a filter has found then, or soon after."""
+    count = round(seconds / grid.seconds) + 1
+    return np.asarray(sliding_window_view(np.pad(values, (0, count - 1)), count).max(axis=1))

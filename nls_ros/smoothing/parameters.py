@@ -37,7 +37,7 @@ class Process(NamedTuple):
     mean: float
     decays: Floats
     sigmas: Floats
-    group: int
+    groups: Integers
 
 
 class Priors:
@@ -63,14 +63,15 @@ class Priors:
 class Processes:
     def __init__(self, unknowns: Unknowns, processes: Sequence[Process]) -> None:
         shape = self._shape = unknowns.shape
-        self._bodies, self._states, self._groups = (
-            np.array([own[field] for own in processes], np.int64) for field in (0, 1, 5)
+        self._bodies, self._states = (
+            np.array([own[field] for own in processes], np.int64) for field in range(2)
         )
         self._means = np.array([own.mean for own in processes])
-        self._decays, self._sigmas = (
+        self._decays, self._sigmas, groups = (
             np.reshape([own[field] for own in processes], (-1, shape.knots - 1)).T
-            for field in (3, 4)
+            for field in range(3, 6)
         )
+        self._groups = groups.astype(np.int64)
         self._columns: Integers = unknowns.columns[self._bodies, self._states]
         columns = np.tile(np.c_[self._columns, self._columns + shape.width], (shape.knots - 1, 1))
         values = np.stack([-self._decays / self._sigmas, 1.0 / self._sigmas], axis=-1)
@@ -79,9 +80,8 @@ class Processes:
     def equations(self, rows: Floats) -> Equations:
         values = rows[:, self._bodies, self._states] - self._means
         residuals = (self._decays * values[:-1] - values[1:]) / self._sigmas
-        intervals = np.arange(len(residuals)).repeat(len(self._groups))
-        groups = np.tile(self._groups, len(residuals))
-        return Equations.of(self._jacobian, residuals.ravel(), intervals, groups)
+        intervals = np.arange(len(residuals)).repeat(len(self._bodies))
+        return Equations.of(self._jacobian, residuals.ravel(), intervals, self._groups.ravel())
 
     def variances(self, factors: Floats) -> Floats:
         """By interval and local column: the variance of the new noise."""

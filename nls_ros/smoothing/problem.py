@@ -11,7 +11,7 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Arrival, Comparison
 from nls_ros.sensors.base import Aids
-from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT
+from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT, pair_name
 from nls_ros.smoothing import beliefs
 from nls_ros.smoothing.clocks import CLOCK_STATES, Clocks
 from nls_ros.smoothing.course import Course
@@ -23,7 +23,7 @@ from nls_ros.smoothing.sizes import Family, Sizes
 from nls_ros.smoothing.start import Filtered, most_ticks, widest_grid
 from nls_ros.smoothing.unknowns import Unknowns
 from nls_ros.state.anchors import ANCHOR_PREFIX, anchor_prior, body_of
-from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, MOVING, blank_row
+from nls_ros.state.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, blank_row
 from nls_ros.swarm.roster import Roster
 
 LINEAR, ANGULAR = (Family(name, pooling=3.0, least=0.3, most=1.5) for name in ("linear", "angular"))
@@ -57,7 +57,7 @@ class Problem:
         self._readings = [Readings(key[0], own, grid, self.sizes) for key, own in samples.items()]
         self.is_held = roster.is_anchored or any(key[0].aids is Aids.POSITION for key in samples)
         self._names = [*journals, *self._anchors, *self.links.pairs, *self.clocks.names]
-        processes = list(self._processes())
+        processes = list(self._processes(self._blocked(journals)))
         self.unknowns = self._unknowns(processes)
         self.start = self._start()
         self._priors = Priors(self.unknowns, list(self._first_priors()))
@@ -112,22 +112,27 @@ class Problem:
                     )
         return samples
 
-    def _processes(self) -> Iterator[Process]:
+    def _processes(self, blocked: Mapping[str, Floats]) -> Iterator[Process]:
         grid, swarm, moving = self.grid, self.roster.swarm, {}
         for body, robot in enumerate(self.robots):
             yield from beliefs.parameter_changes(robot, body, grid, self.sizes)
-            moving[self._names[body]] = self._moving(robot)
+            moving[self._names[body]] = beliefs.moving_intervals(robot, self.grid)
         if PAIR_DRIFT in beliefs.pair_sigmas(swarm):
             pairs = enumerate(self.links.pairs.items(), len(self.robots) + len(self._anchors))
             for body, (name, radios) in pairs:
                 ends = (moving.get(body_of(self.roster, radio), 0.0) for radio in radios)
-                yield beliefs.slow_error(body, name, swarm, np.maximum(*ends), grid, self.sizes)
+                changes = np.maximum(*ends), blocked[name]
+                yield beliefs.slow_error(body, name, swarm, *changes, grid, self.sizes)
 
-    def _moving(self, robot: Filtered) -> Floats:
-        """By interval. The filter has noticed each start late."""
-        flags = robot.rows[: self.grid.ticks : self.grid.stride, MOVING] > 0.0
-        ahead = round(2.0 / self.grid.seconds)
-        return 1.0 * (np.convolve(flags, np.ones(ahead + 1))[ahead:-1] > 0.0)
+    def _blocked(self, journals: Mapping[str, Journal]) -> dict[str, Floats]:
+        """By pair and interval: the size of its error, if a robot has taken it for blocked."""
+        grid = self.grid
+        sizes: dict[str, Floats] = defaultdict(lambda: np.zeros(grid.knots - 1))
+        for journal in journals.values():
+            for tick, links in enumerate(journal.blocked[: grid.ticks - 1]):
+                for ends, size in links.items():
+                    sizes[pair_name(*ends)][tick // grid.stride] = size
+        return sizes
 
     def _unknowns(self, processes: list[Process]) -> Unknowns:
         names, changing, lasting = self._names, defaultdict(list), {}
@@ -184,4 +189,4 @@ class Problem:
                 else:
                     family = LINEAR if state < ATTITUDE else ANGULAR
                     groups[moves, place] = self.sizes.group(family, (name, bool(moves)))
-        return np.asarray(groups[self._moving(robot).astype(np.int64)])
+        return np.asarray(groups[beliefs.moving_intervals(robot, self.grid).astype(np.int64)])

@@ -190,6 +190,10 @@ class RangeLearner:
         recent = (item for item in self._links.items() if now_ns - item[1].taken_ns < 2 * SECOND)
         return {far: link.miss for (_, far), link in recent}
 
+    def blocked(self) -> dict[tuple[str, str], float]:
+        """By both radios: the size of the slow error of each link that it takes for blocked."""
+        return {ends: link.slow for ends, link in self._links.items() if link.slow > BLOCKED_SIZE}
+
     def figures(self) -> dict[str, float]:
         found = {"ranging.sigma": self.white.typical, "ranging.drift_sigma": self.slow.typical}
         for (_, far), link in self._links.items():
