@@ -11,7 +11,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import with_yaw
 from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT
 from nls_ros.smoothing.parameters import Prior, Process
-from nls_ros.smoothing.sizes import KNOWN, STATED, Family, Sizes
+from nls_ros.smoothing.sizes import CLAIMED, KNOWN, STATED, Family, Sizes
 from nls_ros.smoothing.start import Filtered
 from nls_ros.smoothing.unknowns import Grid
 from nls_ros.state.anchors import anchor_prior
@@ -47,6 +47,8 @@ def start_priors(
     set_orientation(mean, turn if initial.yaw is None else with_yaw(turn, initial.yaw))
     for state in robot.mover.states:
         group = sizes.group(STATED if state < ACCEL_BIAS else KNOWN)
+        if state < VELOCITY or state == YAW:
+            group = sizes.group(CLAIMED, (body, state == YAW))
         yield Prior.single(body, state, mean, max(sigmas[state], _LEAST_SIGMA), group)
 
 

@@ -50,16 +50,13 @@ class Normal:
         self._border = self._forward(border.reshape(knots, width, -1))
         corner += np.tril(corner, -1).T - border.T @ border
         reduced = corner[:-1, :-1] + (damping + RIDGE) * np.eye(constants)
-        self._corner = np.linalg.cholesky(reduced)
-        self._of_constants = np.linalg.inv(reduced)
+        white = np.linalg.inv(np.linalg.cholesky(reduced))
+        self._of_constants = white.T @ white
         lasting = self._of_constants @ corner[:-1, -1]
         left = border[:, -1] - border[:, :-1] @ lasting
         changing = lapack.dtbtrs(band.T, left[:, None], uplo="L", trans="T")[0]
         self.step = Step(changing.reshape(knots, width), lasting)
         self.gain = 0.5 * float(border[:, -1] @ border[:, -1] + lasting @ corner[:-1, -1])
-        self.half_log_determinant = float(
-            np.log(band[:, 0]).sum() + np.log(self._corner.diagonal()).sum()
-        )
 
     def covariances(self) -> Iterator[tuple[int, Floats]]:
         """Each interval with the covariance of its local columns, from the last to the first.

@@ -25,6 +25,9 @@ class Family(NamedTuple):
 
 KNOWN = Family("known", least=1.0, most=1.0, tails=(np.inf, np.inf))
 STATED = Family("stated", least=1.0, most=1.0)  # What a user states may be wrong.
+# A stated pose is a hypothesis. It ends up believed as it stands, or not at all.
+CLAIMED = Family("claimed", least=1.0, most=1.0)
+_REFUTED_SIGMAS, _DISBELIEF = 4.0, 300.0
 _GUESS_WEIGHT = 1.0  # Rows
 
 
@@ -34,20 +37,27 @@ class Sizes:
     def __init__(self) -> None:
         self._groups: dict[tuple[Family, object], int] = {}
         self.factors: Floats = np.empty(0)
+        self._tails: Floats = np.empty((0, 2))
 
     def group(self, family: Family, member: object = None) -> int:
         if (family, member) not in self._groups:
             self._groups[family, member] = len(self.factors)
             self.factors = np.append(self.factors, 1.0)
+            self._tails = np.vstack([self._tails, family.tails])
         return self._groups[family, member]
 
     def of(self, family: Family) -> dict[object, float]:
         """The factors of a family's members."""
-        members = ((key[1], group) for key, group in self._groups.items() if key[0] == family)
-        return {member: float(self.factors[group]) for member, group in members}
+        return {key: float(self.factors[group]) for key, group in self._members(family).items()}
 
     def widen(self, family: Family, factor: float) -> None:
-        self.factors[[group for key, group in self._groups.items() if key[0] == family]] *= factor
+        self.factors[list(self._members(family).values())] *= factor
+
+    def judge_claims(self, equations: Equations) -> None:
+        for group in self._members(CLAIMED).values():
+            worst = abs(equations.residuals[equations.groups == group]).max()
+            self.factors[group] = _DISBELIEF if worst > _REFUTED_SIGMAS else 1.0
+            self._tails[group] = np.inf
 
     def deviations(self, equations: Equations) -> Floats:
         return np.asarray(np.sqrt(self.factors[equations.groups] ** 2 + equations.slack))
@@ -60,8 +70,7 @@ class Sizes:
         Both are a Gaussian's up to the tails. Beyond them the cost grows as a logarithm, which
         needs a good start. A `convex` one grows as a line, as Huber's does.
         """
-        tails = np.array([family.tails for family, _ in self._groups])
-        beyond = np.maximum(abs(sigmas) / tails[equations.groups, (sigmas > 0.0) * 1], 1.0)
+        beyond = np.maximum(abs(sigmas) / self._tails[equations.groups, (sigmas > 0.0) * 1], 1.0)
         within = 0.5 * (sigmas / beyond) ** 2
         if convex:
             return within * (2.0 * beyond - 1.0), 1.0 / beyond
@@ -86,3 +95,6 @@ class Sizes:
         variances = (sums + pooling * np.exp(usual[kinds])) / (spare + pooling)
         self.factors = np.sqrt(variances).clip(least, most)
         return float(spare @ np.log(self.factors / before) ** 2)
+
+    def _members(self, family: Family) -> dict[object, int]:
+        return {key[1]: group for key, group in self._groups.items() if key[0] == family}

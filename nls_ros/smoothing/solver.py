@@ -39,6 +39,8 @@ def solve(problem: Problem, rows: Floats, progress: Callable[[float], None]) -> 
         fit = descend(problem, fit, 1)
         if gain < _tolerance(problem):
             break
+    fit = descend(problem, fit, 2)
+    problem.sizes.judge_claims(fit.equations)
     if problem.roster.swarm.learn:
         problem.sizes.widen(SLOW, _CAUTION)
         fit = Fit.at(problem, fit.course.knots)

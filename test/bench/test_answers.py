@@ -6,7 +6,8 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from support import unavailable
+from nls_ros.api import simulate
+from support import load_clean, unavailable
 
 pytestmark = pytest.mark.slow
 
@@ -39,3 +40,12 @@ def test_the_stadium_is_timed_beside_steps_that_give_its_answer(monkeypatch):
     assert whole.simulated_s == 1
     assert 0 < whole.run_s < whole.command_s
     assert 50 < whole.memory_mb < 1000
+
+
+@pytest.mark.parametrize("settings", [[], ["swarm.motion=odometry", "swarm.dimensions=2"]])
+def test_gtsams_graph_is_a_fair_peer_of_the_smoother(settings):
+    if not find_spec("gtsam"):
+        unavailable("gtsam is not installed")
+    log = simulate(load_clean("formation", ["count=2", "duration=15", *settings]), 0)
+    race = import_module("nls_ros.bench.smoother").compare_smoother(log)
+    assert 0.5 < race.theirs_m / race.ours_m < 2.0
