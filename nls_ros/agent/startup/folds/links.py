@@ -33,6 +33,10 @@ class Links:
         elif evidence is not None or isinstance(sample, Pressure):
             self._height_ns = sample.time_ns
 
+    def hangs_on_robots(self, now_ns: int) -> bool:
+        """Whether it has had no fix lately, and has long reached too few anchors."""
+        return self._fix_ns <= now_ns - _RECENT_NS and not self._reach.is_anchored(now_ns)
+
     def follow(self, network: Network) -> None:
         if self._is_held:
             return

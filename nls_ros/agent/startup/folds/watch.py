@@ -34,6 +34,9 @@ _FINDING = Hinge(frozenset(), frozenset())  # In place of one, for a rival that 
 # A routine test is at the same time of each minute for all. If a part's other robots answered with
 # their estimates, those would confirm its fold.
 _ROUND_NS, _TEST_FROM_NS, _TEST_UNTIL_NS = 60 * SECOND, 30 * SECOND, 45 * SECOND
+# Among neighbours alone, a belief is this wide only where they are nearly in a plane. No plane need
+# be flat enough for a hinge, yet its tails are far longer than a Gaussian's, and stay so a while.
+_CURVED, _WIDEST_CURVED, _TAIL_SIGMAS, _TAIL_TIME = 0.5, 1.2, 8.0, 3.0  # m, m, 1 and s
 _HUNG_NS = 10 * SECOND  # For which a robot must have hung by then
 
 
@@ -65,6 +68,7 @@ class FoldWatch:
         self._variance = 0.0  # The position's widest, of late
         self._judged_ns = self._found_ns = NEVER
         self._hung_ns = self._disputed_ns = FOREVER  # Since when
+        self._tail = 0.0  # m
         self.links = Links(roster, self._name, reach)
 
     def review(self, network: Network, belief: Body) -> None:
@@ -78,7 +82,12 @@ class FoldWatch:
                 self._variance = max(self._variance, belief.widest_variance)
             else:
                 self._judge(network.stack, belief, found)
-        self._follow(network.stack, (belief.time_ns - last.time_ns) / SECOND)
+        seconds = (belief.time_ns - last.time_ns) / SECOND
+        self._follow(network.stack, seconds)
+        self._tail *= math.exp(-seconds / _TAIL_TIME)
+        excess = min(math.sqrt(belief.widest_variance), _WIDEST_CURVED) - _CURVED
+        if excess > 0.0 and self.links.hangs_on_robots(belief.time_ns):
+            self._tail = max(self._tail, _TAIL_SIGMAS * excess)
 
     def wants_test(self, now_ns: int) -> bool:
         """Whether the search is to test its shape now."""
@@ -124,18 +133,19 @@ class FoldWatch:
 
     def restart(self, now_ns: int) -> None:
         """The robot has been told a pose, or else found by a search, which has tried its folds."""
-        self._rivals, self._variance, self._is_contested = {}, 0.0, False
+        self._rivals, self._variance, self._is_contested, self._tail = {}, 0.0, False, 0.0
         self._found_ns, self._disputed_ns = now_ns, FOREVER
 
     def widen(self, estimate: Estimate) -> Estimate:
-        """The bound reaches round the farthest rival."""
+        """The bound reaches round the farthest rival, and along the tail of a wide belief."""
         if not self._rivals:
-            return estimate
+            return replace(estimate, bound=estimate.bound + self._tail) if self._tail else estimate
         hinge, rival = max(self._rivals.items(), key=lambda item: item[1].reach)
         covariance = estimate.covariance.copy()
         if len(hinge.pivots) <= self.links.size:  # More pivots are in one plane only in passing.
             covariance[:3, :3] += _CHANCE * np.outer(rival.shift, rival.shift)
-        return replace(estimate, covariance=covariance, bound=estimate.bound + rival.reach)
+        reach = max(rival.reach, self._tail)
+        return replace(estimate, covariance=covariance, bound=estimate.bound + reach)
 
     def _judge(self, stack: Stack, belief: Body, found: set[Hinge]) -> None:
         now_ns, hangs = belief.time_ns, False
