@@ -191,3 +191,20 @@ def test_an_hour_at_rest_leaves_the_take_off_honest(motion, tmp_path):
     for robot in summary["robots"].values():
         assert robot["learnt"]["ranging.scale"] == pytest.approx(1, abs=0.025)
         assert not robot["resets"]
+
+
+@pytest.mark.parametrize(("until_s", "is_blocked"), [(30, True), (16, False)])
+def test_one_of_four_links_that_steps_is_blocked_until_it_steps_back(until_s, is_blocked):
+    corners = [(0, 0, 0.3), (14, 0, 3), (14, 14, 0.3), (0, 14, 3)]
+    anchors = [{"id": f"a{i}", "position": list(own)} for i, own in enumerate(corners)]
+    for seed in range(3):
+        log = world("", "count=1", "speed=0.5", f"swarm.anchors={anchors}", seed=seed)
+        ranges = [
+            replace(own, distance=own.distance + 0.8)
+            if own.to_id == "a0" and 12 < own.time_ns / SECOND < until_s
+            else own
+            for own in log.ranges
+        ]
+        figures, tracks = flown(replace(log, ranges=ranges))
+        assert (last(tracks, "link.a0")[0] > 0.6) == is_blocked
+        assert figures["nees"] < 2

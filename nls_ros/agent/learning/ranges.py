@@ -5,12 +5,13 @@ alters.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nls_ros.agent.learning.sizes import CANDIDATES, Sizes, log_normal
 from nls_ros.agent.learning.slow import SlowSizes
+from nls_ros.agent.learning.steps import Steps
 from nls_ros.agent.learning.travel import Travel
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.motion.inputs import NEVER
@@ -35,6 +36,7 @@ _BLOCKED_RUN = 2  # Outliers in a row, on one side
 _NEW_FITS = 5  # Of a link's first ranges, a single long one is enough.
 _SETTLING_FITS = 10
 _BLOCKED_TIME = 5.0  # s, in which the suspicion fades
+_FEW_LINKS, _QUICK_GAP = 4, 0.4  # That cannot outvote one of them; and s, for `Steps`
 _FILTER_MEMORY = 2.0  # s, over which a filter averages the ranges of a link
 _OVERHEARD = 4.0  # How often overheard stamps are taken to meet one slow error
 # Real slow errors move in jumps, so a range's sigma has its own size and a share of the common one.
@@ -66,6 +68,7 @@ class _Link:
     fits: int = 0  # How many of its ranges have been fused
     run: int = 0  # Outliers in a row; below 0 if they were short
     suspected: float = 0.0  # m, the size of a jump
+    steps: Steps = field(default_factory=Steps)
     has_jumped: bool = False  # From a good record. A new link's miss may be the position's fault.
     # Of its slow error: the mean, the variance, the prior's variance, and its age
     state: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
@@ -136,6 +139,8 @@ class RangeLearner:
             gap = abs(innovation.time_ns - link.fitted_ns) / SECOND
             self._changes.append((link.place, change, other, gap))
         whole = residual + link.state[0] * bool(fit.prior_variance)
+        if link.fits > _SETTLING_FITS and link.gap < _QUICK_GAP:
+            link.steps.note(innovation.time_ns, whole, link.miss, link.white)
         link.miss += (whole - link.miss) / _MISS_MEMORY
         side = (sigmas > OUTLIER_SIGMAS) - (sigmas < -OUTLIER_SIGMAS)
         link.run = link.run + side if side * link.run > 0 else side
@@ -155,6 +160,7 @@ class RangeLearner:
         """The estimate has jumped, so the next residuals do not follow on from the last."""
         for link in self._links.values():
             link.fitted_ns, link.run, link.suspected, link.miss = None, 0, 0.0, 0.0
+            link.steps = Steps()
             # What a wrong position made of its slow error says nothing of the link.
             link.slow, link.state = self.slow.least, (0.0, 0.0, 0.0, 0.0)
             self.slow.clear(link.place)
@@ -249,6 +255,8 @@ class RangeLearner:
             link.suspected *= decay
             if link.has_jumped and evident > max(link.suspected, OUTLIER_SIGMAS * link.white):
                 link.suspected = evident
+            if len(live) <= _FEW_LINKS:
+                link.suspected = max(link.suspected, 1.5 * link.steps.size(now_ns))
             if abs(link.run) >= self._blocked_run and 3 * doubtful <= len(live):
                 link.has_jumped |= link.fits > _SETTLING_FITS and link.suspected < BLOCKED_SIZE
                 link.suspected = max(link.state[0] + link.residual, _STEP * BLOCKED_SIZE)
