@@ -28,6 +28,8 @@ class Journal:
     rows: list[Floats] = field(default_factory=list)
     variances: list[Floats] = field(default_factory=list)
     blocked: list[dict[tuple[str, str], float]] = field(default_factory=list)  # By tick
+    # Whether its first position was given up before measurements had confirmed it
+    was_misplaced: bool | None = None
 
     def rests(self, unsure_ns: int) -> list[Rest]:
         """Without any spell that was overruled, and the last of each other: motion shows late."""
@@ -54,6 +56,11 @@ class Recorder(Agent):
         self.journal.rows.append(_NO_ROW if belief is None else belief.row)
         variances = _NO_VARIANCES if belief is None else belief.covariance.diagonal().copy()
         self.journal.variances.append(variances)
+        if belief is not None and self.journal.was_misplaced is None:
+            if self.resets or self._tracker.finder.is_searching:
+                self.journal.was_misplaced = True
+            elif not self._tracker.health.confirmation.pending:
+                self.journal.was_misplaced = False
         learner = self._tracker.learner
         self.journal.blocked.append(learner.ranges.blocked() if learner else {})
 

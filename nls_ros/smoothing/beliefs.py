@@ -39,7 +39,7 @@ def start_priors(
     model, initial = robot.mover.model, robot.mover.model.robot.initial
     mean, sigmas = model.constants.row.copy(), np.sqrt(model.constants.covariance.diagonal())
     mean[:VELOCITY], sigmas[:VELOCITY] = initial.position or row[:VELOCITY], initial.position_sigma
-    if initial.position is None and not is_origin:
+    if (initial.position is None or robot.was_misplaced) and not is_origin:
         sigmas[:VELOCITY] = _UNSTATED_SIGMA
     sigmas[ATTITUDE:YAW] = _TILT_SIGMA
     sigmas[YAW] = _YAW_SIGMA if initial.yaw is None and not is_origin else initial.yaw_sigma

@@ -72,7 +72,7 @@ def best_of_rivals(problem: Problem, fit: Fit) -> tuple[Fit, Floats]:
         if better:
             other = other if len(better) == len(rivals) else _tried(problem, fit, better)
             if costs_by_interval(problem, other, deviations).sum() < costs.sum():
-                fit = other
+                fit = descend(problem, other, 3 * _STEPS)
     return fit, shifts
 
 
