@@ -5,13 +5,14 @@ from nls_ros.sensors.range.pairs import BLOCKED_SIZE
 from nls_ros.swarm.samples import SECOND
 
 _SIGMAS = 4.6  # Of the white noise
-_LASTING_NS = 30 * SECOND
+_SHOWN_NS, _LASTING_NS = 2 * SECOND, 30 * SECOND
+_GONE = 0.15  # Of a step
 
 
 class Steps:
     """On few links a filter bends to such a step within a second, and then all ranges fit again.
 
-    So the last two are compared with those before them, and a step stands until one takes it back.
+    So the last two are compared with those before them, and a step stands until nearly none is left.
     """
 
     def __init__(self) -> None:
@@ -26,7 +27,7 @@ class Steps:
         )
         if min(rises) > 0.5 * least and sum(rises) > 2.0 * least:
             self._size, self._stepped_ns = max(self.size(time_ns), 0.5 * sum(rises)), time_ns
-        elif max(rises) < -0.5 * least and sum(rises) < -self._size:
+        elif max(usual, miss) < _GONE * self._size and time_ns - self._stepped_ns > _SHOWN_NS:
             self._size = 0.0
         self._before, self._last = usual, miss
 
