@@ -10,10 +10,12 @@ from nls_ros.agent.tracker import Tracker
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.resets import Doubt
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.motion.inputs import FOREVER
 from nls_ros.sensors.rest import Rest
 from nls_ros.state.layout import POSITION, STATES, WIDTH
-from nls_ros.swarm.samples import InitialPose, Measurement
+from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
+_WITNESS_NS = 3 * SECOND
 _NO_ROW, _NO_VARIANCES = np.full(WIDTH, np.nan), np.full(STATES, np.nan)
 
 
@@ -28,8 +30,8 @@ class Journal:
     rows: list[Floats] = field(default_factory=list)
     variances: list[Floats] = field(default_factory=list)
     blocked: list[dict[tuple[str, str], float]] = field(default_factory=list)  # By tick
-    # Whether its first position was given up before measurements had confirmed it
-    was_misplaced: bool | None = None
+    # Whether its first position was given up, or no measurement came in time to test it
+    is_unplaced: bool | None = None
 
     def rests(self, unsure_ns: int) -> list[Rest]:
         """Without any spell that was overruled, and the last of each other: motion shows late."""
@@ -48,7 +50,7 @@ class Recorder(Agent):
     """Computes what an `Agent` would."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        self.journal = Journal()
+        self.journal, self._first_ns = Journal(), FOREVER
         super().__init__(*arguments, **options)
 
     def note_belief(self) -> None:
@@ -56,11 +58,16 @@ class Recorder(Agent):
         self.journal.rows.append(_NO_ROW if belief is None else belief.row)
         variances = _NO_VARIANCES if belief is None else belief.covariance.diagonal().copy()
         self.journal.variances.append(variances)
-        if belief is not None and self.journal.was_misplaced is None:
-            if self.resets or self._tracker.finder.is_searching:
-                self.journal.was_misplaced = True
-            elif not self._tracker.health.confirmation.pending:
-                self.journal.was_misplaced = False
+        if belief is not None and self.journal.is_unplaced is None:
+            confirmation = self._tracker.health.confirmation
+            self._first_ns = min(self._first_ns, belief.time_ns)
+            is_unwitnessed = (
+                confirmation.is_untried and belief.time_ns > self._first_ns + _WITNESS_NS
+            )
+            if self.resets or self._tracker.finder.is_searching or is_unwitnessed:
+                self.journal.is_unplaced = True
+            elif not confirmation.pending:
+                self.journal.is_unplaced = False
         learner = self._tracker.learner
         self.journal.blocked.append(learner.ranges.blocked() if learner else {})
 

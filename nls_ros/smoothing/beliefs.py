@@ -35,14 +35,15 @@ _NOTICE, _NOTICE_OF_SLOPE = 2.0, 15.0  # s, in which a filter notices a change
 def start_priors(
     robot: Filtered, body: int, row: Floats, sizes: Sizes, *, is_origin: bool
 ) -> Iterator[Prior]:
-    """Of a mover's states. One that `is_origin` has given its start's frame to the whole swarm."""
+    """Of a mover's states. The start of one that `is_origin` gives the whole swarm its frame."""
     model, initial = robot.mover.model, robot.mover.model.robot.initial
     mean, sigmas = model.constants.row.copy(), np.sqrt(model.constants.covariance.diagonal())
     mean[:VELOCITY], sigmas[:VELOCITY] = initial.position or row[:VELOCITY], initial.position_sigma
-    if (initial.position is None or robot.was_misplaced) and not is_origin:
+    if not is_origin and (initial.position is None or robot.is_unplaced):
         sigmas[:VELOCITY] = _UNSTATED_SIGMA
     sigmas[ATTITUDE:YAW] = _TILT_SIGMA
-    sigmas[YAW] = _YAW_SIGMA if initial.yaw is None and not is_origin else initial.yaw_sigma
+    is_frame = is_origin and initial.position is None
+    sigmas[YAW] = _YAW_SIGMA if initial.yaw is None and not is_frame else initial.yaw_sigma
     turn = orientation(row)
     set_orientation(mean, turn if initial.yaw is None else with_yaw(turn, initial.yaw))
     for state in robot.mover.states:

@@ -164,9 +164,9 @@ class Problem:
 
     def _first_priors(self) -> Iterator[Prior]:
         roster, sizes, bodies = self.roster, self.sizes, self.unknowns.bodies
-        is_framed = self.is_held or any(own.initial.position for own in roster.swarm.robots)
+        stated = [own.model.robot.initial.position is not None for own in self.movers]
         for body, robot in enumerate(self.robots):
-            is_origin = not (is_framed or body)
+            is_origin = not self.is_held and (stated[body] if any(stated) else body == 0)
             yield from beliefs.start_priors(
                 robot, body, self.start[0, body], sizes, is_origin=is_origin
             )

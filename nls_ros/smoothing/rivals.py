@@ -3,7 +3,7 @@
 A part of the swarm whose links all end in one plane has an image in that plane. It can pass from
 one to the other only where it is near the plane. So each stretch between two such places, or the
 log's ends, is a rival. Rivals that are apart in time are tried together, and judged each by the
-cost of its own intervals.
+cost of the intervals nearest to it.
 """
 
 from collections import defaultdict
@@ -23,8 +23,8 @@ from nls_ros.state.layout import VELOCITY
 _WINDOW = 1.0  # s to either side of a knot, in which a link counts
 _FLAT = 0.25  # m, by which the pivots may miss their plane, as a root mean square
 _NEAR, _APART = 0.6, 0.25  # m from the plane: that a part may cross from, and that tells it apart
-_MARGIN = 3.0  # s, over which a rival changes the costs beyond its ends
-_MOST_TRIALS, _STEPS = 12, 4
+_MARGIN = 5.0  # s between two rivals that are tried together
+_MOST_PASSES, _MOST_TRIALS, _STEPS = 3, 12, 5
 # Logarithms of odds. The second is twice that of the bound's risk, as real errors are not modelled.
 _BETTER, _RULED_OUT = 3.0, 14.0
 
@@ -53,15 +53,25 @@ class _Rival(NamedTuple):
 
 def best_of_rivals(problem: Problem, fit: Fit) -> tuple[Fit, Floats]:
     """The best fit, and by knot and robot the shift to a rival that is not ruled out."""
-    deviations, margin = problem.sizes.deviations(fit.equations), _margin(problem)
+    for _ in range(_MOST_PASSES):
+        before, (fit, shifts) = fit, _pass(problem, fit)
+        if fit is before:
+            break
+    return fit, shifts
+
+
+def _pass(problem: Problem, fit: Fit) -> tuple[Fit, Floats]:
+    deviations = problem.sizes.deviations(fit.equations)
     shifts = np.zeros((problem.grid.knots, len(problem.movers), 3))
     for rivals in _trials(problem, fit.course.knots):
         costs, other = costs_by_interval(problem, fit, deviations), _tried(problem, fit, rivals)
         losses, better = costs_by_interval(problem, other, deviations) - costs, []
         apart = (other.course.knots - fit.course.knots)[:, : len(problem.movers), :3]
-        for rival in rivals:
-            own, at = apart[rival.knots, rival.part], (rival.knots, rival.part)
-            loss = losses[max(rival.first - margin, 0) : rival.knots.stop + margin].sum()
+        rivals.sort(key=lambda own: own.first)
+        borders = [(one.knots.stop + other.first) // 2 for one, other in pairwise(rivals)]
+        for rival, span in zip(rivals, pairwise([0, *borders, len(apart)]), strict=True):
+            at = slice(*span), rival.part
+            own, loss = apart[at], losses[slice(*span)].sum()
             if np.linalg.norm(own, axis=2).max() < _APART:
                 continue  # It has come back.
             if loss < -_BETTER:
@@ -72,7 +82,7 @@ def best_of_rivals(problem: Problem, fit: Fit) -> tuple[Fit, Floats]:
         if better:
             other = other if len(better) == len(rivals) else _tried(problem, fit, better)
             if costs_by_interval(problem, other, deviations).sum() < costs.sum():
-                fit = descend(problem, other, 3 * _STEPS)
+                fit = descend(problem, other, 2 * _STEPS)
     return fit, shifts
 
 
@@ -83,13 +93,9 @@ def _tried(problem: Problem, fit: Fit, rivals: list[_Rival]) -> Fit:
     return descend(problem, Fit.at(problem, rows), _STEPS)
 
 
-def _margin(problem: Problem) -> int:
-    return round(_MARGIN / problem.grid.seconds)
-
-
 def _trials(problem: Problem, rows: Floats) -> list[list[_Rival]]:
     """The rivals, the longest first, in sets that can be tried together."""
-    trials, gap = list[list[_Rival]](), _margin(problem)
+    trials, gap = list[list[_Rival]](), round(_MARGIN / problem.grid.seconds)
 
     def are_apart(one: _Rival, other: _Rival) -> bool:
         return one.knots.stop + gap <= other.first or other.knots.stop + gap <= one.first

@@ -25,7 +25,7 @@ class Filtered(NamedTuple):
     rows: Floats
     variances: Floats
     parameters: list[int]  # The columns that it has come to estimate, beyond the mover's
-    was_misplaced: bool
+    is_unplaced: bool
 
     @classmethod
     def of(cls, model: MotionModel, journal: Journal, ticks: int) -> "Filtered":
@@ -39,7 +39,7 @@ class Filtered(NamedTuple):
                 table[:, state] = _filled(table[:, state], known[:, state], ticks)
         states = sorted(estimated.difference(parameters))
         mover = Mover(model, _inputs(model, journal), states, _densities(model, rows))
-        return cls(mover, rows, variances, parameters, bool(journal.was_misplaced))
+        return cls(mover, rows, variances, parameters, bool(journal.is_unplaced))
 
     def at_knots(self, grid: Grid) -> Floats:
         """Its rows, with the heading that it found last carried back through the earlier ones."""

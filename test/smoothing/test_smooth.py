@@ -74,7 +74,7 @@ def test_it_is_better_than_the_filter_and_honest(world):
 def test_what_misleads_the_filter_at_first_does_not_mislead_it(name):
     situation = SITUATIONS[name]
     log = situation._replace(settings=(*situation.settings, "count=2")).log(0)
-    found = summarize(smooth(replace(log, truth={})), replace(log, settling_s=0))
+    found = summarize(smooth(replace(log, truth={})), log)
     assert found["rmse"] < 0.3
     assert found["nees"] < 2.0
     assert (found["ready_share"], found["over_bound_share"]) == (1.0, 0.0)

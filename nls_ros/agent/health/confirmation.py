@@ -92,6 +92,10 @@ class Confirmation:
         self.pending = not (at_once or (tried and enough))
 
     @property
+    def is_untried(self) -> bool:
+        return self.pending and self._first_ns is None
+
+    @property
     def is_disputed(self) -> bool:
         """Whether a measurement has contradicted the position that is still to be confirmed."""
         return self.pending and self._disputed
