@@ -36,7 +36,7 @@ class Graph:
         self._times_ns = next(iter(smoothed.tracks.values())).times_ns
         self._numbers = {own.mover.model.robot.name: i for i, own in enumerate(problem.robots)}
         self._is_flat = log.swarm.dimensions == 2
-        self._ranges = [
+        self._ranges: list[tuple[Any, ...]] = [
             (own.time_ns, *sorted((own.from_id, own.to_id), key=self._roster.anchors.__contains__))
             for own in log.ranges
         ]

@@ -151,7 +151,7 @@ def parameter_changes(robot: Filtered, body: int, grid: Grid, sizes: Sizes) -> I
 def moving_intervals(robot: Filtered, grid: Grid) -> Floats:
     """1 for each interval in which a robot moves, and else 0."""
     flags = robot.rows[: grid.ticks - 1 : grid.stride, MOVING] > 0.0
-    return _noticed_late(1.0 * flags, grid)
+    return _noticed_late(flags.astype(np.float64), grid)
 
 
 def _noticed_late(values: Floats, grid: Grid, seconds: float = _NOTICE) -> Floats:

@@ -88,7 +88,7 @@ class Course:
     ) -> tuple[Sparse, Floats]:
         shape, firsts = self.unknowns.shape, self.unknowns.columns[bodies, states]
         intervals, shares = self.unknowns.grid.within(ticks)
-        columns = np.full((len(ticks), 2 * NAVIGATION), -1, np.int32)
+        columns = np.full((len(ticks), 2 * NAVIGATION), -1, np.int64)
         values = np.zeros(columns.shape)
         changes = (firsts >= 0) & (firsts < shape.width)
         columns[:, 0], columns[:, 1] = firsts, np.where(changes, firsts + shape.width, -1)

@@ -46,9 +46,9 @@ class Equations(NamedTuple):
         cls, jacobian: Sparse, residuals: Floats, intervals: Any, groups: Any, slack: Any = 0.0
     ) -> "Equations":
         """The last three may each be one value for all rows."""
-        whole = (np.broadcast_to(own, len(residuals)) for own in (intervals, groups))
-        numbers = (own.astype(np.int64) for own in whole)
-        return cls(jacobian, residuals, *numbers, np.broadcast_to(slack, len(residuals)))
+        count = len(residuals)
+        intervals, groups = (np.full(count, own, np.int64) for own in (intervals, groups))
+        return cls(jacobian, residuals, intervals, groups, np.full(count, slack, float))
 
     @classmethod
     def joined(cls, parts: Iterable["Equations"]) -> "Equations":
@@ -67,7 +67,7 @@ class Equations(NamedTuple):
         return [self._only(slice(own)), later._only(slice(others)), summed]
 
     def _only(self, rows: slice) -> "Equations":
-        return Equations(*(part[rows] for part in self))
+        return self._make(part[rows] for part in self)
 
 
 def rows_of(columns: Integers, values: Floats, width: int) -> Sparse:

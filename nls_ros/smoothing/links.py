@@ -115,9 +115,9 @@ class Links:
         predicted += unknowns.between(errors, self.ticks, bodies[:, 2]).sum(axis=1)
         jacobians[:, 2, [PAIR_BIAS, PAIR_DRIFT]] = 1.0
         jacobians *= (unknowns.columns >= 0)[bodies]
-        columns = (bodies[:, :, None] * STATES + np.arange(STATES)).astype(np.int32)
-        flat = (own.reshape(count, 3 * STATES) for own in (columns, jacobians))
-        terms = self._weights @ rows_of(*flat, unknowns.columns.size)
+        columns = (bodies[:, :, None] * STATES + np.arange(STATES)).reshape(count, 3 * STATES)
+        values = jacobians.reshape(columns.shape)
+        terms = self._weights @ rows_of(columns, values, unknowns.columns.size)
         jacobian, slack = course.by_knots(terms, self._row_ticks)
         strays = sum(course.strays(bodies[:, side], self._leads) for side in range(2))
         slack += self._weights.power(2) @ (

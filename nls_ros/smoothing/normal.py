@@ -35,8 +35,8 @@ class Normal:
     ) -> None:
         knots, width, constants = self._shape = shape
         jacobian, residuals, self._intervals, *_ = equations
-        numbers = (own.astype(np.int64) for own in (jacobian.indptr, jacobian.indices))
-        self._rows = (*numbers, jacobian.data)
+        ends, columns = (own.astype(np.int64) for own in (jacobian.indptr, jacobian.indices))
+        self._rows = ends, columns, jacobian.data
         # One more knot's room keeps the view of the last knot's blocks within the array.
         room = np.zeros(((knots + 1) * width, 2 * width))
         band, border = room[:-width], np.zeros((knots * width, constants + 1))

@@ -120,8 +120,8 @@ class Problem:
         if PAIR_DRIFT in beliefs.pair_sigmas(swarm):
             pairs = enumerate(self.links.pairs.items(), len(self.robots) + len(self._anchors))
             for body, (name, radios) in pairs:
-                ends = (moving.get(body_of(self.roster, radio), 0.0) for radio in radios)
-                changes = np.maximum(*ends), blocked[name]
+                near, far = (moving.get(body_of(self.roster, radio), 0.0) for radio in radios)
+                changes = np.maximum(near, far), blocked[name]
                 yield beliefs.slow_error(body, name, swarm, *changes, grid, self.sizes)
 
     def _blocked(self, journals: Mapping[str, Journal]) -> dict[str, Floats]:
@@ -135,7 +135,7 @@ class Problem:
         return sizes
 
     def _unknowns(self, processes: list[Process]) -> Unknowns:
-        names, changing, lasting = self._names, defaultdict(list), {}
+        names, changing, lasting = self._names, defaultdict[str, list[int]](list), {}
         for name, mover in zip(names, self.movers, strict=False):
             changing[name] += mover.states
         for own in processes:

@@ -78,7 +78,7 @@ def descend(problem: Problem, fit: Fit, steps: int, *, convex: bool = False) -> 
 
 def costs_by_interval(problem: Problem, fit: Fit, deviations: Floats) -> Floats:
     costs = problem.sizes.loss(fit.equations, fit.equations.residuals / deviations)[0]
-    return np.bincount(fit.equations.intervals, costs, problem.grid.knots - 1)
+    return np.asarray(np.bincount(fit.equations.intervals, costs, problem.grid.knots - 1), float)
 
 
 def posterior(problem: Problem, fit: Fit) -> tuple[Normal, Floats]:

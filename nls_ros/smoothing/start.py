@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.agent.journal import Journal
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Flags, Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
 from nls_ros.smoothing.paths import Mover, path_through, run_model
@@ -32,7 +32,7 @@ class Filtered(NamedTuple):
         rows, variances = np.array(journal.rows), np.nan_to_num(journal.variances)
         estimated = {*np.flatnonzero(variances.any(axis=0)).tolist(), *model.states}
         rows = _filled(rows, np.isfinite(rows[:, 0]), ticks)
-        known, variances = variances > 0.0, _filled(variances, variances.any(axis=1), ticks)
+        known, variances = variances > 0.0, _filled(variances, variances.max(axis=1) > 0.0, ticks)
         parameters = sorted(state for state in estimated if state >= NAVIGATION)
         for state in parameters:
             for table in (rows, variances):
@@ -78,7 +78,7 @@ def _slack(robot: Filtered, grid: Grid) -> float:
     return float(np.sqrt(np.quantile(variances, 0.75).clip(0.0)))
 
 
-def _filled(values: Floats, known: Floats, count: int) -> Floats:
+def _filled(values: Floats, known: Flags, count: int) -> Floats:
     """So many values. One that is not known is the next that is, or else the last."""
     places = np.flatnonzero(known) if known.any() else np.arange(len(known))
     return np.asarray(
