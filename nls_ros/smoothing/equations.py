@@ -67,7 +67,8 @@ class Equations(NamedTuple):
         return [self._only(slice(own)), later._only(slice(others)), summed]
 
     def _only(self, rows: slice) -> "Equations":
-        return self._make(part[rows] for part in self)
+        parts: Any = self
+        return Equations(*(part[rows] for part in parts))
 
 
 def rows_of(columns: Integers, values: Floats, width: int) -> Sparse:
