@@ -12,7 +12,7 @@ class Reach:
     """Keeps when each anchor was last ranged with, or timed."""
 
     def __init__(self, roster: Roster) -> None:
-        self._anchors = roster.anchors.keys()
+        self._anchors = roster.anchors
         self._heard_ns: dict[str, int] = {}
 
     def note(self, sample: Measurement) -> None:
@@ -20,7 +20,7 @@ class Reach:
             if sample.to_id in self._anchors:
                 self._heard_ns[sample.to_id] = sample.time_ns
         elif isinstance(sample, Timing) and not isinstance(sample, Comparison):
-            self._heard_ns |= dict.fromkeys(self._anchors & sample.radios, sample.time_ns)
+            self._heard_ns |= dict.fromkeys(self._anchors.keys() & sample.radios, sample.time_ns)
 
     def count(self, now_ns: int, within_ns: int = _MEMORY_NS) -> int:
         return sum(now_ns - own < within_ns for own in self._heard_ns.values())

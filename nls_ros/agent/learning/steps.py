@@ -12,7 +12,7 @@ _GONE = 0.15  # Of a step
 class Steps:
     """On few links a filter bends to such a step within a second, and then all ranges fit again.
 
-    So the last two are compared with those before them, and a step stands until nearly none is left.
+    So the last two are compared with earlier ones, and a step stands until nearly none is left.
     """
 
     def __init__(self) -> None:
