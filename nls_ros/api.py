@@ -15,7 +15,15 @@ from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.radio_samples import Bearing, Tdoa
-from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
+from nls_ros.swarm.samples import (
+    Fix,
+    Height,
+    ImuBatch,
+    InitialPose,
+    OdometryBatch,
+    PoseBatch,
+    Range,
+)
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
 
 __all__ = [
@@ -40,6 +48,7 @@ __all__ = [
     "OdometryBatch",
     "Overheard",
     "Partition",
+    "PoseBatch",
     "Pressure",
     "Range",
     "RangingRequest",

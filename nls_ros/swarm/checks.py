@@ -128,7 +128,7 @@ def _check_wiring(robot: Robot, at: Key, document: Document) -> None:
     if (autopilot := robot.autopilot) is None:
         return
     _check_topic(autopilot.topic, (*at, "autopilot", "topic"), document)
-    if not autopilot.north_aligned and robot.motion not in ("imu", "odometry"):
+    if not autopilot.north_aligned and not robot.senses_motion:
         cause = f"a robot whose motion is {robot.motion} has no heading to align an autopilot by"
         remedy = "use its IMU, or set north_aligned and the datum's yaw"
         raise document.error((*at, "autopilot"), f"{cause}; {remedy}")

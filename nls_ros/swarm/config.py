@@ -11,7 +11,8 @@ FORMAT = 1
 MAX_PEAKS = 32  # In one belief of `spawn`
 GRAVITY = 9.80665  # m/s²
 
-Motion = Literal["imu", "odometry", "constant_velocity", "brownian", "static", "drift"]
+Motion = Literal["imu", "odometry", "pose", "constant_velocity", "brownian", "static", "drift"]
+MOTION_SENSORS = ("imu", "odometry", "pose")  # Each is a motion, a log file and a robot's section.
 
 
 class Ranging(Section, frozen=True):
@@ -67,6 +68,20 @@ class Radio(Transceiver, frozen=True):
     offset: Vector = (0.0, 0.0, 0.0)  # m, body frame
 
 
+class Mounting(Section, frozen=True):
+    """A sensor's pose in the body frame."""
+
+    position: Vector = (0.0, 0.0, 0.0)  # m
+    rpy: Vector = (0.0, 0.0, 0.0)  # rad: about the body's x, then its y, then its z
+
+
+class Mounted(Section, frozen=True):
+    """The keys that every sensor's section has."""
+
+    mounting: Mounting = Mounting()
+    delay: float = number(0.0, -10, 60)  # s, by which its stamps are late
+
+
 class PairBias(Section, frozen=True):
     """What one pair's ranges have beyond their two radios' biases."""
 
@@ -114,13 +129,20 @@ class Imu(Section, frozen=True):
         return scale, scale * flip, scale * flip, rate, rate * flip, rate * flip
 
 
-class Odometry(Section, frozen=True):
+class Pose(Mounted, frozen=True):
+    """Visual or lidar odometry."""
+
+    velocity_noise: float = number(0.01, 0, 1e2)  # m/√s, of its drift
+    yaw_rate_noise: float = number(0.003, 0, 1e1)  # rad/√s, likewise
+    scale: float = number(1.0, 0.2, 5)  # A reported distance over the true one
+
+
+class Odometry(Mounted, frozen=True):
     velocity_noise: float = number(0.03, 0, 1e2)  # m/s/√Hz
     yaw_rate_noise: float = number(0.03, 0, 1e1)  # rad/s/√Hz
     scale: float = number(1.0, 0.2, 5)  # A reported velocity over the true one
     yaw_rate_scale: float = number(1.0, 0.2, 5)  # Likewise
     yaw_rate_bias: float = number(0.0, -1, 1)  # rad/s
-    delay: float = number(0.0, 0, 60)  # s, by which its stamps are late
 
 
 class Height(Section, frozen=True):
@@ -157,6 +179,7 @@ class Robot(Section, frozen=True):
     range_delay: float = number(0.0, -1, 60)  # s, by which the stamps of its ranges are late
     imu: Imu = Imu()
     odometry: Odometry = Odometry()
+    pose: Pose = Pose()
     acceleration_noise: float = number(0.5, 0, 1e3)  # m/s²/√Hz
     diffusion: float = number(1.0, 0, 1e3)  # m/√s
     yaw_diffusion: float = number(0.3, 0, 1e1)  # rad/√s
@@ -173,7 +196,12 @@ class Robot(Section, frozen=True):
     @property
     def motion_delay(self) -> float:
         """By how many seconds the stamps of the sensor that drives its motion are late."""
-        return {"imu": self.imu.delay, "odometry": self.odometry.delay}.get(self.motion, 0.0)
+        return float(getattr(self, self.motion).delay) if self.senses_motion else 0.0
+
+    @property
+    def senses_motion(self) -> bool:
+        """Whether a sensor drives its motion, which also gives it a heading."""
+        return self.motion in MOTION_SENSORS
 
 
 class AgentSettings(Section, frozen=True):

@@ -15,6 +15,7 @@ REMEDIES = {
     "anchor frame": "Give the anchors' positions in a right-handed frame with z up.",
     "imu": "Give the raw readings, with gravity, in m/s² and with z up.",
     "odometry": "Give the twist in the body frame, in m/s and rad/s.",
+    "pose": "Give the body's pose in m, in a level and right-handed frame with z up.",
     "at odds": "Check the sensor's unit and frame.",
     "heading": "Correct `initial.yaw`, or leave it out.",
     "swapped robots": "Check each robot's radio ids, and put it on its own pad.",

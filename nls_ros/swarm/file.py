@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from nls_ros.swarm.checks import check_counts, check_swarm
-from nls_ros.swarm.config import FORMAT, Robot, Swarm
+from nls_ros.swarm.config import FORMAT, MOTION_SENSORS, Robot, Swarm
 from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.schema import keys_of, to_data, validate
@@ -120,5 +120,5 @@ def _infer_motion(robots: Any) -> None:
     for robot in robots if isinstance(robots, list) else ():
         if isinstance(robot, dict) and robot.get("motion") is None:
             robot["motion"] = next(
-                (section for section in ("imu", "odometry", "drift") if section in robot), None
+                (section for section in (*MOTION_SENSORS, "drift") if section in robot), None
             )

@@ -38,6 +38,14 @@ class OdometryBatch:
     values: Floats
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class PoseBatch:
+    """Poses by visual or lidar odometry, in its own level frame: x, y, z, qx, qy, qz, qw."""
+
+    times_ns: Integers
+    values: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Range:
     """A distance between two radios. A sigma of 0 takes the swarm's default.
@@ -83,5 +91,7 @@ class InitialPose:
     yaw_sigma: float = 0.1
 
 
-Batch = ImuBatch | OdometryBatch
+Batch = ImuBatch | OdometryBatch | PoseBatch
+BATCHES: dict[str, type[Batch]] = {"imu": ImuBatch, "odometry": OdometryBatch, "pose": PoseBatch}
+MOTION_LABELS = {"imu": "the IMU", "odometry": "the odometry", "pose": "the visual odometry"}
 Sample = Batch | Measurement | Stamped | InitialPose
