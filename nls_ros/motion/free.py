@@ -92,5 +92,5 @@ def _drift(
     for i in range(3):
         rows[body, POSITION + i] += rows[body, VELOCITY + i] * seconds
         lifted[POSITION + i, POSITION + i] += velocity * velocity * seconds
-    lifted[YAW, YAW] += yaw_rate * yaw_rate * seconds
+    lifted[YAW, YAW] += density(rows[body], 1, yaw_rate) ** 2 * seconds
     put_back(covariance, index, body, lifted)

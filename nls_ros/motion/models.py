@@ -4,7 +4,7 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.drifting import Drifting
 from nls_ros.motion.free import Brownian, ConstantVelocity, Static
 from nls_ros.motion.imu import Inertial
-from nls_ros.motion.odometry import BodyOdometry
+from nls_ros.motion.odometry import BodyOdometry, VisualOdometry
 from nls_ros.sensors.table import SensorSet
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.roster import Roster
@@ -12,6 +12,7 @@ from nls_ros.swarm.roster import Roster
 MODELS: dict[str, type[MotionModel]] = {
     "imu": Inertial,
     "odometry": BodyOdometry,
+    "pose": VisualOdometry,
     "constant_velocity": ConstantVelocity,
     "brownian": Brownian,
     "static": Static,

@@ -1,6 +1,8 @@
 """Dead reckoning from body-frame velocity and yaw rate."""
 
 import math
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,32 +11,29 @@ from nls_ros.maths.compiled import kernel, leaf
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs, next_piece
+from nls_ros.motion.poses import MAX_GAP_NS
 from nls_ros.motion.preintegration import odometry_readings
 from nls_ros.motion.rows import density, lift, put_back, transpose_block
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.layout import (
-    ACCEL_BIAS,
     ANGULAR_VELOCITY,
-    GYRO_BIAS,
     JITTER,
     MANOEUVRE,
     POSITION,
     UNKNOWN_YAW_SIGMA,
     VELOCITY,
+    VELOCITY_GAIN,
     YAW,
+    YAW_RATE_BIAS,
+    YAW_RATE_GAIN,
     axes,
 )
 from nls_ros.state.stack import Stack
 from nls_ros.swarm.samples import SECOND, OdometryBatch
 
-_MAX_GAP_NS = SECOND
 _TYPICAL_RATE = 50.0  # Hz
 
-# Its errors have the columns of an IMU's biases. The truth is the reading less the bias, times 1
-# plus the gain.
-VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS = ACCEL_BIAS, ACCEL_BIAS + 1, GYRO_BIAS + 2
-_ERROR_SIGMAS = {VELOCITY_GAIN: 0.1, YAW_RATE_GAIN: 0.05, YAW_RATE_BIAS: 0.01}
-_WALKS = tuple(_ERROR_SIGMAS.items())
+_ERRORS = VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS
 _WALK_TIME = 1800.0  # s, in which each may change by its deviation, as tyres and floors do
 _SMOOTHING_TIME = 1.0  # s
 _MOTION_SIGMAS = 3.0
@@ -45,23 +44,32 @@ class BodyOdometry(MotionModel):
 
     batch = OdometryBatch
     input_limits = (1e3, 1e3, 1e3, 1e2)
-    max_gap_ns = _MAX_GAP_NS
+    max_gap_ns = SECOND
+    error_sigmas = 0.1, 0.05, 0.01  # Of its two gains and its bias
+    held_acceleration = 0.0  # m/s², that is allowed for after the last reading
     readings_between = staticmethod(odometry_readings)
-    noise_keys = ("odometry.velocity_noise", "odometry.yaw_rate_noise")
+    noise_keys: ClassVar[tuple[str, ...]] = ("odometry.velocity_noise", "odometry.yaw_rate_noise")
     noise_states = (axes(POSITION), [YAW])
 
     def _own_sigmas(self) -> dict[int, float]:
-        return {YAW: UNKNOWN_YAW_SIGMA} | (_ERROR_SIGMAS if self.learns else {})
+        errors = zip(_ERRORS, self.error_sigmas, strict=True)
+        return {YAW: UNKNOWN_YAW_SIGMA} | {c: sigma for c, sigma in errors if sigma and self.learns}
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """The densities with readings, those in silence, and then the two settings above."""
+        silent = self.robot.diffusion, self.robot.yaw_diffusion
+        return np.array(
+            [*self.stated_noise, *silent, *self.error_sigmas, self.held_acceleration], float
+        )
 
     def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
-        robot, span = self.robot, (start_ns, end_ns, self.dimensions)
-        sensed = robot.odometry.velocity_noise, robot.odometry.yaw_rate_noise
-        silent = robot.diffusion, robot.yaw_diffusion
-        _reckon(*stack.arrays, body, *inputs.signal, *span, *sensed, *silent)
+        span = start_ns, end_ns, self.max_gap_ns
+        _reckon(*stack.arrays, body, *inputs.signal, *span, self.dimensions, self._noise)
 
     def wander(self, seconds: float) -> float:
         return (
-            self.robot.odometry.velocity_noise**2 * seconds
+            self._velocity_power * seconds
             + self.unestimated_velocity_variance * seconds**2
             + self.robot.acceleration_noise**2 * seconds**3 / 3.0
         )
@@ -69,7 +77,21 @@ class BodyOdometry(MotionModel):
     @property
     def unestimated_velocity_variance(self) -> float:
         """The row's velocity is a single reading."""
-        return self.robot.odometry.velocity_noise**2 * _TYPICAL_RATE
+        return self._velocity_power * _TYPICAL_RATE
+
+    @cached_property
+    def _velocity_power(self) -> float:
+        return self.stated_noise[0] ** 2
+
+
+class VisualOdometry(BodyOdometry):
+    """The same, from the readings that `PoseSteps` makes of visual or lidar odometry."""
+
+    max_gap_ns = MAX_GAP_NS
+    error_sigmas = 0.03, 0.0, 0.001
+    held_acceleration = 1.5
+    stepwise = True
+    noise_keys = ("pose.velocity_noise", "pose.yaw_rate_noise")
 
 
 @leaf
@@ -99,7 +121,7 @@ def _swing(
         matrix[YAW, j] += 2.0 * half_turn
 
 
-@kernel("matrix table matrix int integers matrix bool int int int float float float float")
+@kernel("matrix table matrix int integers matrix bool int int int int vector")
 def _reckon(
     rows: Floats,
     index: Integers,
@@ -110,23 +132,22 @@ def _reckon(
     stepwise: bool,
     start_ns: int,
     end_ns: int,
+    max_gap_ns: int,
     dimensions: int,
-    velocity_noise: float,
-    yaw_rate_noise: float,
-    diffusion: float,
-    yaw_diffusion: float,
+    noise: Floats,
 ) -> None:
     row, lifted = rows[body], lift(covariance, index, body)
     reading = np.zeros(4)
-    velocity_noise, yaw_rate_noise = (
-        density(row, 0, velocity_noise),
-        density(row, 1, yaw_rate_noise),
-    )
+    velocity_noise, yaw_rate_noise = density(row, 0, noise[0]), density(row, 1, noise[1])
+    diffusion, yaw_diffusion = noise[2], noise[3]
     while start_ns < end_ns:
         until_ns, known = next_piece(
-            times_ns, values, stepwise, start_ns, end_ns, _MAX_GAP_NS, reading
+            times_ns, values, stepwise, start_ns, end_ns, max_gap_ns, reading
         )
-        seconds = (until_ns - start_ns) / SECOND
+        seconds, held = (until_ns - start_ns) / SECOND, 0.0
+        if known and start_ns >= times_ns[-1]:
+            before = (start_ns - times_ns[-1]) / SECOND
+            held = 0.25 * noise[7] ** 2 * ((before + seconds) ** 4 - before**4)
         start_ns = until_ns
         if not known:
             reading.fill(0.0)
@@ -161,7 +182,7 @@ def _reckon(
         _swing(lifted, len(lifted), *step)
         lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
-            lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2
-        for state, sigma in _WALKS:
-            lifted[state, state] += sigma * sigma * seconds / _WALK_TIME
+            lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2 + held
+        for i, state in enumerate(_ERRORS):
+            lifted[state, state] += noise[4 + i] * noise[4 + i] * seconds / _WALK_TIME
     put_back(covariance, index, body, lifted)

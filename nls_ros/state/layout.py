@@ -23,7 +23,7 @@ YAW = ATTITUDE + 2
 ACCEL_BIAS = 9
 GYRO_BIAS = 12
 NAVIGATION = 15  # The number of columns that a motion model moves
-SLOTS = 21  # Kernels are compiled for this width, and some take time in proportion to it.
+SLOTS = 28  # Kernels are compiled for this width, and some take time in proportion to it.
 STATES = NAVIGATION + SLOTS
 
 ORIENTATION = STATES
@@ -33,6 +33,10 @@ JITTER = MANOEUVRE + 3  # How far odometry's last reading is off the smoothed on
 NOISE = JITTER + 2  # The motion's learnt densities, linear and angular; 0 for the stated ones
 MOVING = NOISE + 2  # 1 if the body has lately moved, -1 if it has long been still, or else 0
 WIDTH = MOVING + 1
+
+# Odometry that drives has its errors in the columns of an IMU's biases. The truth is the reading
+# less the bias, times 1 plus the gain.
+VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS = ACCEL_BIAS, ACCEL_BIAS + 1, GYRO_BIAS + 2
 
 KINEMATIC = ACCEL_BIAS  # The number of columns that an estimate publishes
 # The slot of the first radio's range bias. It is the same in every robot and anchor, so that a

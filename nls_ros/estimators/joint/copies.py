@@ -9,10 +9,9 @@ from nls_ros.estimators.stepped.state import Member
 from nls_ros.estimators.stepped.window import Window
 from nls_ros.maths.rotations import compose, inverse, with_yaw, yaw_of
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.odometry import YAW_RATE_GAIN
 from nls_ros.state.attitude import orientation, set_orientation
 from nls_ros.state.body import Body
-from nls_ros.state.layout import ANGULAR_VELOCITY, GYRO_BIAS, YAW
+from nls_ros.state.layout import ANGULAR_VELOCITY, GYRO_BIAS, YAW, YAW_RATE_GAIN
 from nls_ros.swarm.messages import JointBelief
 from nls_ros.swarm.samples import SECOND, OdometryBatch
 

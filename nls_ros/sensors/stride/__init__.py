@@ -1,0 +1,1 @@
+"""The motion sensors that do not drive the prediction."""
