@@ -1,5 +1,6 @@
 """Check samples, and count those that must be dropped. Estimators see only what passes."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,7 +13,10 @@ from nls_ros.agent.corrections import Corrections
 from nls_ros.agent.health.statistics import UWB, Pulse, Sources
 from nls_ros.estimators.base import BETWEEN_ROBOTS, Context
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.motion.imu import Inertial
 from nls_ros.motion.inputs import FOREVER, keep_sane
+from nls_ros.motion.odometry import BodyOdometry
+from nls_ros.motion.poses import PoseSteps
 from nls_ros.radio.reader import StampReader
 from nls_ros.radio.ticks import METRES_PER_TICK
 from nls_ros.radio.timings import Arrival, Comparison, Difference, Timing
@@ -21,6 +25,7 @@ from nls_ros.sensors.between import RadioSensor
 from nls_ros.sensors.fix import validate_position
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.stride.tilt import Tilt
 from nls_ros.sensors.tdoa.round import Round
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Dropped, Remedy, valid
@@ -38,9 +43,23 @@ _MOST_STRANGERS, _LONGEST_ID = 8, 64
 _DEFAULT_YAW_SIGMA = 0.1  # rad
 _WRONG_SHAPE = drops.invalid("motion readings of the wrong shape")
 _ABSURD = drops.invalid("is not finite, or absurd")
-_OF_READINGS = [own.of(drops.MOTION) for own in (_ABSURD, drops.LATE, drops.EARLY)]
+_UPSIDE_DOWN = -0.5  # Of az, in m/s² or in g
+_NOT_UPRIGHT = drops.unusable("has z down", "Set imu.axes: frd, or give imu.mounting.").of("imu")
+_STEEPEST = 2.0  # rad of tilt
+_LIMITS = {
+    "imu": np.array(Inertial.input_limits),
+    "odometry": np.array(BodyOdometry.input_limits),
+    "pose": np.array([MAX_COORDINATE] * 7),
+}
 _NOT_OURS = drops.invalid("is not of a radio of this robot")
 _NO_POSITION = drops.invalid("is of an anchor with no position", Remedy.SURVEY)
+
+
+def _to_turn(tilt: Tilt) -> Floats:
+    """The column that takes a tilted body's three rates to that of its heading."""
+    angle = math.hypot(tilt.x, tilt.y)
+    factor = math.tan(0.5 * min(angle, _STEEPEST)) / angle if angle else 0.0
+    return np.array([[-factor * tilt.y], [factor * tilt.x], [1.0]])
 
 
 class Intake:
@@ -48,6 +67,7 @@ class Intake:
 
     Attributes:
         pulses: When each input has given something, by its name.
+        poses: Follows visual odometry, from its first pose on.
     """
 
     def __init__(self, context: Context, sources: Sources, relates_robots: bool) -> None:
@@ -56,7 +76,7 @@ class Intake:
         self._sources = sources
         self._alone, self._relates_robots = context.alone, relates_robots
         self._window_ns = context.roster.late_ns
-        self._limits = np.array(context.model.input_limits)
+        self.poses: PoseSteps | None = None
         self._seen: dict[tuple[object, ...], int] = {}  # Times, in order of arrival
         self._reader = StampReader(context.roster, context.dropped)
         self._ranges = context.model.sensors.by_name[RangeSensor.name]
@@ -71,35 +91,56 @@ class Intake:
         self._stepped_ns = now_ns
 
     def faults(self, since_ns: int) -> list[Fault]:
-        """The unknown radios that samples have named since a time."""
+        """The unknown radios that samples have named since a time, and poses that are frozen."""
         self._strangers = {name: t for name, t in self._strangers.items() if t > since_ns}
         found = []
         for name in self._strangers:
             text = f"the swarm file has no radio '{name}'; {suggest(name, self._roster.mounts)}"
             found.append(fault("unknown radio", name, text))
+        first_ns, last_ns = self.poses.frozen_ns if self.poses else (since_ns, since_ns)
+        if last_ns > max(since_ns, first_ns + SECOND):
+            text = "pose repeats an old reading with new stamps; it is set aside"
+            found.append(fault("frozen", "pose", text))
         return found
 
-    def readings(self, batch: Batch, now_ns: int) -> tuple[Integers, Floats] | None:
-        """The usable rows of a batch, if it is of the kind that drives this robot's model."""
-        if type(batch) is not self._model.batch:
-            return None
+    def readings(self, name: str, batch: Batch, now_ns: int) -> tuple[Integers, Floats] | None:
+        """The usable rows of a motion sensor's batch.
+
+        Poses come out as odometry would. An IMU that does not drive gives only its rate of turn.
+        """
+        robot, limits = self._model.robot, _LIMITS[name]
         times_ns = np.array(batch.times_ns, np.int64)
         values = np.array(batch.values, np.float64, order="C")
-        if times_ns.ndim != 1 or values.shape != (len(times_ns), len(self._limits)):
+        if times_ns.ndim != 1 or values.shape != (len(times_ns), len(limits)):
             self._dropped[_WRONG_SHAPE] += 1
             return None
         if not len(times_ns):
             return None
-        motion = self._model.robot.motion
-        source = self._arrived(motion, motion, now_ns, len(times_ns))
-        times_ns, values = self._stated.readings(times_ns, values)
+        if name != robot.motion and not self._model.sensors.by_name[name].is_used:
+            cause = f"is not used, as the robot's motion is {robot.motion}"
+            self._dropped[drops.unusable(cause, f"Set 'motion: {name}'.").of(name)] += len(times_ns)
+            return None
+        source = self._arrived(name, name, now_ns, len(times_ns))
+        times_ns, values = self._stated.readings(name, times_ns, values)
         span_ns = self._oldest_ns, now_ns + FUTURE_NS
-        kept, *unfit = keep_sane(times_ns, values, self._limits, *span_ns)
-        if kept == len(times_ns):
-            return times_ns, values
-        source.rejected += sum(unfit)
-        self._dropped += Counter(dict(zip(_OF_READINGS, unfit, strict=True)))
-        return times_ns[:kept], values[:kept]
+        kept, *unfit = keep_sane(times_ns, values, limits, *span_ns)
+        if kept < len(times_ns):
+            subject = drops.MOTION if name == robot.motion else name
+            causes = (own.of(subject) for own in (_ABSURD, drops.LATE, drops.EARLY))
+            source.rejected += sum(unfit)
+            self._dropped += Counter(dict(zip(causes, unfit, strict=True)))
+            times_ns, values = times_ns[:kept], values[:kept]
+        if name == "pose":
+            level = robot.motion != "imu"
+            self.poses = self.poses or PoseSteps(robot.pose.mounting, self._dropped, level=level)
+            return self.poses.readings(times_ns, values)
+        if name == "imu" != robot.motion:
+            if kept and values[:, 2].mean() < _UPSIDE_DOWN:
+                self._dropped[_NOT_UPRIGHT] += kept
+                source.rejected += kept
+                return None
+            values = values[:, 3:] @ _to_turn(self.poses.tilt()) if self.poses else values[:, 5:]
+        return times_ns, values
 
     def items(self, sample: Measurement, now_ns: int) -> Sequence[Measurement]:
         """What the estimator gets of a sample, a pose or raw stamps, with defaults filled in."""

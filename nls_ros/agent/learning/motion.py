@@ -116,7 +116,12 @@ class _Trial:
 
 
 class MotionLearner:
-    """A motion model's densities: the stated ones or the vibration, times a factor."""
+    """A motion model's densities: the stated ones or the vibration, times a factor.
+
+    Attributes:
+        blended: The densities while other sensors correct the driving one's every step.
+        breaks: How often something other than a measurement has changed the belief.
+    """
 
     def __init__(self, model: MotionModel, inputs: Inputs, travel: Travel) -> None:
         self._model, self._inputs, self._travel = model, inputs, travel
@@ -128,29 +133,45 @@ class MotionLearner:
         self._trials = [_Trial(model, states, floor) for states, floor in floors]
         self._sent_ns, self._sent_moving = NEVER, 0
         self.densities = model.stated_noise
+        self.blended: list[float] | None = None
+        self.breaks = 0
+        self._turning = 0.0
 
     def restart(self) -> None:
         """The belief has been replaced, and its densities perhaps with it."""
         self._sent_ns = NEVER
+        self.hold_up()
+        self.abandon()
+
+    def hold_up(self) -> None:
+        """Take back any finding that the noise is less than was stated, or than the IMU shakes."""
         for trial in self._trials:
             trial.factor = max(trial.factor, 1.0)
-        self.abandon()
+
+    def sense_turns(self, density: float) -> None:
+        """A sensor with so much noise turns a robot that none drives. 0 says that none does."""
+        if not self._turning / _STEP <= density <= self._turning * _STEP:
+            self._turning, self._sent_ns = density, NEVER
 
     def abandon(self) -> None:
         """Something other than a measurement has changed the belief."""
+        self.breaks += 1
         for trial in self._trials:
             trial.abandon()
 
     def follow(self, belief: Body) -> None:
         for trial, density in zip(self._trials, self.densities, strict=True):
-            trial.follow(belief, self._inputs, self.densities, density, self._travel.moving)
+            if self.blended:  # Its dead reckoning would lack the corrections.
+                trial.abandon()
+            else:
+                trial.follow(belief, self._inputs, self.densities, density, self._travel.moving)
 
     def news(self, time_ns: int, period_ns: int) -> MotionNoise | None:
         """What to tell the estimator of the period that has just ended, if anything."""
         stated = self._model.stated_noise
         base = self._vibration.densities(time_ns, period_ns) if self._vibration else stated
         pairs = zip(base, self._trials, strict=True)
-        found = [min(own * trial.factor, LARGEST_DENSITY) for own, trial in pairs]
+        found = self.blended or [min(own * trial.factor, LARGEST_DENSITY) for own, trial in pairs]
         if self._vibration:
             found = list(map(max, found, self._vibration.least))
         pairs_seen = zip(found, self.densities, strict=True)
@@ -160,5 +181,5 @@ class MotionLearner:
         elif moving == self._sent_moving and time_ns - self._sent_ns < _REFRESH_NS:
             return None
         self._sent_ns, self._sent_moving = time_ns, moving
-        linear, angular, *_ = *self.densities, 0.0, 0.0
+        linear, angular, *_ = *self.densities, self._turning, 0.0
         return MotionNoise(time_ns - min(period_ns, SECOND // 10) + 1000, linear, angular, moving)

@@ -24,7 +24,7 @@ from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, NEVER
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.faults import Fault, fault
-from nls_ros.swarm.samples import SECOND, ImuBatch
+from nls_ros.swarm.samples import MOTION_LABELS, SECOND, ImuBatch
 
 # These are logarithms of odds. What a window adds to a rival's is first lessened by the handicap.
 _SUSPECTED, _CONVICTED, _ACQUITTED, _HANDICAP, _MOST_CREDIT = 5.0, 10.0, -6.0, 1.0, 15.0
@@ -50,6 +50,7 @@ _LEVELLING, _ACCEL_BIAS, _GYRO_BIAS = (
 )  # m/s², and rad/s until and after a rest
 _LEAST_ACCEL_NOISE, _GYRO_NOISE = 0.03, (0.002, 0.03)  # Densities; the least and the most
 _LEAST_TURN_NOISE, _MOST_ROUGHNESS = 0.03, 0.3  # Densities, of odometry
+_LEAST_DRIFT = 0.03  # Likewise, of visual odometry
 _MIRRORED = np.array([1.0, -1.0, 1.0])
 
 
@@ -63,7 +64,7 @@ class _Rival(NamedTuple):
 
 
 def _rivals(model: MotionModel) -> list[_Rival]:
-    name, label = model.robot.motion, _label(model)
+    name, label = model.robot.motion, MOTION_LABELS[model.robot.motion]
 
     def of_sensor(text: str, remedy: str, rate_factor: float) -> _Rival:
         return _Rival(fault(name, "", f"{text}; {label} is set aside", remedy), rate_factor)
@@ -73,7 +74,9 @@ def _rivals(model: MotionModel) -> list[_Rival]:
         return _Rival(fault("anchor frame", "", said), 1.0, mirrored, inverted)
 
     found = [of_frame("turns the wrong way, as a left-handed one does", True, False)]
-    if model.batch is not ImuBatch:
+    if name == "pose":
+        return found
+    if name == "odometry":
         world = "the odometry's velocity is in a fixed frame, and not the body's"
         degrees = "the odometry's yaw rate fits only if it is in deg/s"
         return [
@@ -90,10 +93,6 @@ def _rivals(model: MotionModel) -> list[_Rival]:
         of_frame("has z down and is left-handed", False, True),
         of_sensor(text, f"Set imu.gyro_unit: {unit}.", factor),
     ]
-
-
-def _label(model: MotionModel) -> str:
-    return "the IMU" if model.batch is ImuBatch else "the odometry"
 
 
 class MotionTrial:
@@ -118,7 +117,7 @@ class MotionTrial:
         self._travel = 0.0
         self.fault: Fault | None = None
         self.suspected_ns = NEVER
-        self.awaits_turns, self.leans_away = not self._inertial, False
+        self.awaits_turns, self.leans_away = model.robot.motion == "odometry", False
 
     def judge(self, reference: Reference) -> None:
         stated, free = self._reckoning.path(reference.start_ns, reference.knots), reference.cost()
@@ -175,7 +174,7 @@ class MotionTrial:
         While the robot hardly turns, only the size of the rates tells them apart.
         """
         preferences = np.zeros(len(self._rivals))
-        if not self._inertial:
+        if self._model.robot.motion == "odometry":
             _, mean, scatter = self._reckoning.inputs.moments(reference.start_ns, reference.end_ns)
             is_brisk = math.hypot(mean[3], scatter[3]) > _BRISK_TURN
             preferences[-1] = _SUSPECTED if is_brisk else -_SUSPECTED
@@ -196,9 +195,9 @@ class MotionTrial:
             self._credits[cause] = max(self._credits[cause], _CONVICTED)
             self.fault = self._rivals[cause].fault
             return
-        name, label = self._model.robot.motion, _label(self._model)
+        name, label = self._model.robot.motion, MOTION_LABELS[self._model.robot.motion]
         text = f"{label} is at odds with the robot's path, for no cause that stands out"
-        keys = "imu.gyro_unit, imu.axes and imu.delay" if self._inertial else "odometry.delay"
+        keys = "imu.gyro_unit, imu.axes and imu.delay" if self._inertial else f"{name}.delay"
         remedy = f"Check its units, its frame and its stamps, and {keys}."
         self.fault = fault(name, "", f"{text}; it is set aside", remedy)
 
@@ -255,7 +254,11 @@ class MotionTrial:
             upright = ANY_LINE + noise + _ACCEL_BIAS**2 * _BOW
         else:
             linear = min(linear, max(_MOST_ROUGHNESS, _SLIP * motion) ** 2)
-            upright = ANY_PLACE + (linear + robot.odometry.velocity_noise**2) * WALK
-            turning = max(robot.odometry.yaw_rate_noise, _LEAST_TURN_NOISE)
+            stated, stated_turning = self._model.stated_noise
+            upright = (
+                ANY_PLACE
+                + (linear + max(stated, _LEAST_DRIFT * (robot.motion == "pose")) ** 2) * WALK
+            )
+            turning = max(stated_turning, _LEAST_TURN_NOISE)
             level = upright + (motion * turning) ** 2 * DRIFT
         return level, upright if reference.sees_height else reference.smooth
