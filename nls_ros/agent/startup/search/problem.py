@@ -65,6 +65,11 @@ class Problem:
         width = 2 * self._jacobians.shape[2]
         self.effort = _OVERHEAD + (len(self.variances) * width**2 + self.size**3 / 6) / 1e6
 
+    @property
+    def is_precise(self) -> bool:
+        """Whether the group makes its own frame, from tracks that all are precise."""
+        return self.frame is not None and all(track.is_precise for track in self.tracks)
+
     def centre(self, robot: int) -> tuple[Floats, Floats]:
         """A robot's path is the first of these, plus the second times its unknowns."""
         width = self._spans[robot, 1]

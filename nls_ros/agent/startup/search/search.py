@@ -1,5 +1,6 @@
 """One robot's part in a search: it reports, solves if nobody else does, and takes its placement."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from nls_ros.maths.rotations import yaw_of
 from nls_ros.motion.inputs import FOREVER, NEVER
 from nls_ros.sensors.range.sensor import BodyRange
 from nls_ros.sensors.rest import Rest
+from nls_ros.sensors.stride.sensor import Stride
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import UNKNOWN_YAW_SIGMA, YAW
@@ -24,7 +26,7 @@ from nls_ros.swarm.messages import JointBelief, JointReport, PeerMessage, StartM
 from nls_ros.swarm.samples import SECOND, Fix, ImuBatch, Measurement, Range
 
 _ROUND_DELAY_NS = SECOND // 5  # After a slot's end, by when the group's reports should be in
-_MOST_RANGES = 128  # In one report
+_MOST_RANGES = _MOST_STRIDES = 128  # In one report
 
 
 class Placement(NamedTuple):
@@ -51,6 +53,7 @@ class Search:
         self._reporter: Reporter | None = None
         self._solver: Solver | None = None
         self._latest: dict[type, Measurement] = {}
+        self._strides: deque[Stride] = deque(maxlen=_MOST_STRIDES)
         self._moved_ns = NEVER
         self._life_ns = NEVER
         self.need = Need.NOTHING
@@ -110,6 +113,9 @@ class Search:
             # Its other ranges are in its estimate, if it has one, and would count twice.
             if self.need or link.far in self._exchange.askers:
                 self._reporter.links.append(link)
+        elif isinstance(measurement, Stride):
+            if self.need and self._context.model.batch is ImuBatch:  # Odometry's track needs none.
+                self._strides.append(measurement)
         elif self.need and self._context.model.sensors.evidence(measurement):
             self._latest[type(measurement)] = measurement
 
@@ -159,13 +165,14 @@ class Search:
         self._life_ns = max(now_ns, self._life_ns + 1)
         self._reporter = Reporter(self._context, SLOT_NS, self._life_ns, now_ns // SLOT_NS)
         self._solver, self._latest = None, {}
+        self._strides.clear()
 
     def _report(self, reporter: Reporter, now_ns: int, belief: Body | None) -> list[JointReport]:
         end_ns = (reporter.latest.step + 1) * SLOT_NS
         if now_ns < end_ns:
             return []
         reporter.links = reporter.links[:: len(reporter.links) // _MOST_RANGES + 1]
-        reporter.readings = list(self._latest.values())
+        reporter.readings = [*self._latest.values(), *self._strides]
         if self._context.model.batch is ImuBatch and self._moved_ns <= end_ns - SLOT_NS:
             count, mean, _ = self._context.inputs.moments(end_ns - SLOT_NS, end_ns)
             reporter.readings += [Rest(end_ns, SLOT_NS / SECOND, mean[3:])] if count else []
@@ -176,6 +183,7 @@ class Search:
             reporter.readings.append(Fix(belief.time_ns, (x, y, z), covariance))
         if reports := reporter.due(now_ns):
             self._latest = {}
+            self._strides.clear()
             reporter.forget(reporter.latest.step)
             self._exchange.forget(now_ns)
             self._exchange.archive.add(reports[-1], self.need, now_ns)

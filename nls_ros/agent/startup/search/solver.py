@@ -114,6 +114,8 @@ class Solver:
             if not (self._founds and evidence.ranges and len(tracks[0].path) > _FOUNDING_SLOTS):
                 return None
             needs = {track.history.need for track in tracks}
+            if all(track.is_precise for track in tracks):  # A frame that was made at rest is poor.
+                needs = {Need.POSITION if need == Need.HEADING else need for need in needs}
             if tracks[0].name != self._name or needs != {Need.POSITION}:
                 return None
             frame = OwnFrame(tracks, evidence)

@@ -4,19 +4,25 @@ That frame is level, and has an unknown origin and heading. The path's error is 
 which a few principal components describe: about 8 an axis for 20 s of an IMU.
 """
 
-from dataclasses import dataclass
+import math
+from collections import deque
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
+from typing import cast
 
 import numpy as np
 
 from nls_ros.agent.startup.search.archive import SLOT_NS, History, Slot
 from nls_ros.estimators.resets import apply_own
 from nls_ros.maths.arrays import Floats, Vector
+from nls_ros.maths.gaussians import OUTLIER_SIGMAS
 from nls_ros.maths.rotations import quaternion_at, to_matrix
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.free import ConstantVelocity
 from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.rest import Rest, SpeedPrior
+from nls_ros.sensors.stride.sensor import Stride, StrideSensor
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ORIENTATION, POSITION, VELOCITY, YAW, axes
 from nls_ros.state.stack import Stack
@@ -28,6 +34,7 @@ _SMALLEST_COMPONENT = 0.012  # m, as a root mean square over the window
 _MOST_COMPONENTS = 30
 _UNSTATED_SPEED = 5.0  # Times the model's; it only keeps the path near enough to linearize
 _REST_SLOTS = 2  # That must follow a rest for it to count, since motion is noticed late
+_WITHIN_SLOT, _MOST_MISFITS = 0.03, 0.1  # m/s; the share of the strides
 _QUARTER_TURN = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
 
 
@@ -45,6 +52,7 @@ class Track:
     arm_variances: Floats  # [radio, knot]
     end: Body  # At `last`. Its covariance is what would remain if the path were known.
     gain: Floats  # [state, knot and axis]: how `end` changes with the path's error
+    is_precise: bool  # It rests on visual odometry, or on wheels with an IMU.
 
     @property
     def name(self) -> str:
@@ -59,8 +67,13 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     model, first, last = history.model, min(slots), max(slots)
     if model.robot.motion == "drift":  # A drift depends on the position, which is not known.
         model = ConstantVelocity(model.sensors)
-    stack, turns = _filter(model, slots, start)
-    size, free, count = len(model.states), model.dimensions, last - first + 1
+    strides = [own for slot in slots.values() for own in slot.readings if isinstance(own, Stride)]
+    stack, turns, misfits = _filter(model, slots, start, strides)
+    if misfits > _MOST_MISFITS * len(strides):  # Nothing has yet tested these sensors.
+        strides = []
+        stack, turns, _ = _filter(model, slots, start, strides)
+    states = stack.states(0)
+    size, free, count = len(states), model.dimensions, last - first + 1
 
     # Position errors about their mean, since the mean is as unknown as the origin.
     pick = np.kron(np.eye(count) - 1.0 / count, np.eye(3, free))
@@ -70,9 +83,9 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     floor = max(_SMALLEST_COMPONENT**2, stray.mean()) * count
     gain = np.linalg.solve(path_covariance + floor * np.eye(3 * count), cross.T).T
     end = stack.body(model.robot.name)
-    end.covariance[np.ix_(model.states, model.states)] -= gain @ cross.T
+    end.covariance[np.ix_(states, states)] -= gain @ cross.T
     full_gain = np.zeros((len(end.covariance), 3 * count))
-    full_gain[model.states] = gain
+    full_gain[states] = gain
 
     path = stack.rows[1:, POSITION : POSITION + 3]
     if count > 2:
@@ -85,13 +98,16 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     held = (np.arange(knots) - first).clip(0, count - 1)
     of_centre = (path - path.mean(axis=0))[held], components[held], stray[held]
     of_radios = arms[:, held], arm_variances[:, held]
-    return Track(history, first, last, *of_centre, *of_radios, end, full_gain)
+    is_precise = bool(strides) or model.robot.motion == "pose"
+    return Track(history, first, last, *of_centre, *of_radios, end, full_gain, is_precise)
 
 
-def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Stack, Floats]:
+def _filter(
+    model: MotionModel, slots: dict[int, Slot], start: int, strides: list[Stride]
+) -> tuple[Stack, Floats, int]:
     """Run the robot's motion model, and keep a copy of its position at each knot as a body.
 
-    Also returns the rotation at each knot.
+    Also returns the rotation at each knot, and how many of the strides were outliers.
     """
     first, last, name, free = min(slots), max(slots), model.robot.name, model.dimensions
     inputs = _inputs(model, slots, start)
@@ -102,7 +118,10 @@ def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Sta
     prior.covariance[axes(VELOCITY), axes(VELOCITY)] = speed**2
     stack = Stack.empty()
     stack.add(name, prior, model.states)
-    size, count = len(model.states), last - first + 1
+    for sensor in set(map(model.sensors.of, strides)):
+        cast(StrideSensor[Stride], sensor).activate(stack)
+    waiting, misfits = deque(sorted(strides, key=attrgetter("time_ns"))), 0
+    size, count = len(stack.covariance), last - first + 1
     index = np.full((count, stack.index.shape[1]), -1)
     index[:, :free] = size + np.arange(count * free).reshape(count, free)
     stack.index = np.vstack([stack.index, index])
@@ -112,6 +131,11 @@ def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Sta
     turns = np.empty((count, 3, 3))
     for place, knot in enumerate(range(first, last + 1)):
         time_ns = (start + knot) * SLOT_NS
+        while waiting and waiting[0].time_ns <= time_ns:
+            if (stride := waiting.popleft()).time_ns >= stack.times_ns[0]:
+                model.predict(stack, 0, inputs, stride.time_ns)
+                (fit,) = apply_own(stack, model, _coarser(stride))
+                misfits += abs(fit.sigmas) > OUTLIER_SIGMAS
         if place:
             model.predict(stack, 0, inputs, time_ns)
         if rest := _rest(slots, knot, last):
@@ -125,7 +149,13 @@ def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Sta
         stack.covariance[copy] = stack.covariance[:free]
         stack.covariance[:, copy] = stack.covariance[:, :free]
         turns[place] = to_matrix(quaternion_at(stack.rows[0], ORIENTATION))
-    return stack, turns
+    return stack, turns, misfits
+
+
+def _coarser(stride: Stride) -> Stride:
+    """Allow for the motion within a slot, which its totals do not show."""
+    velocity = stride.velocity._replace(sigma=math.hypot(stride.velocity.sigma, _WITHIN_SLOT))
+    return replace(stride, velocity=velocity)
 
 
 def _inputs(model: MotionModel, slots: dict[int, Slot], start: int) -> Inputs:
