@@ -31,13 +31,14 @@ from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
 from nls_ros.swarm.radio_samples import Tdoa
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range, Sample
+from nls_ros.swarm.samples import BATCHES, SECOND, Batch, InitialPose, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
 _LEAP_BACK_NS, _LEAP_FORWARD_NS = SECOND, 10 * SECOND
 _WAITED_NS = 3 * SECOND  # Longer than start-up waits for an IMU
 _OF_RADIOS = Range | Timing | Between
+_SENSOR_OF = {batch: name for name, batch in BATCHES.items()}
 
 
 class Agent:
@@ -86,6 +87,8 @@ class Agent:
         self._take_samples(samples, now_ns)
         if self._screen.is_due(now_ns) and (pose := self._screen.review(now_ns)):
             self._start_again(pose)
+        if self._screen.aiding.aids:
+            self._screen.aiding.advance(now_ns)
         self._tracker.begin_step(now_ns)
         self._take_messages(messages, now_ns)
         beliefs, searching = self._tracker.advance(now_ns)
@@ -111,7 +114,9 @@ class Agent:
     def learnt(self) -> dict[str, float]:
         """What it now takes its sensors' errors to be, by name. Empty until there is a position."""
         learner, belief = self._tracker.learner, self._tracker.belief()
-        return {} if learner is None or belief is None else learner.figures(belief)
+        if learner is None or belief is None:
+            return {}
+        return learner.figures(belief) | self._screen.aiding.figures(belief)
 
     def certainties(self) -> dict[str, Certainty]:
         """How well it knows those figures of `learnt` that are states of its filter."""
@@ -219,9 +224,14 @@ class Agent:
         rounds: list[Any] = []
         for sample in samples:
             if isinstance(sample, Batch):
-                readings = self._intake.readings(sample, now_ns)
-                if readings and self._screen.admits_motion(*readings):
+                name = _SENSOR_OF[type(sample)]
+                readings = self._intake.readings(name, sample, now_ns)
+                if readings and name != self._model.robot.motion:
+                    self._screen.aiding.add(name, *readings)
+                elif readings and self._screen.admits_motion(*readings):
                     self._tracker.add_motion(*readings)
+                    if name == "pose" and self._intake.poses:
+                        self._tracker.add(self._intake.poses.tilt())
             elif isinstance(sample, Stamped):
                 stamps.append(sample)
             elif isinstance(sample, Tdoa):

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.odometry import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 from nls_ros.state import layout
 from nls_ros.state.body import Body
+from nls_ros.state.layout import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 
 _OF_RANGES = {
     "ranging.offset": layout.RANGE_OFFSET,
@@ -25,6 +25,7 @@ _OF_MOTION = {
         "odometry.yaw_rate_scale": YAW_RATE_GAIN,
         "odometry.yaw_rate_bias": YAW_RATE_BIAS,
     },
+    "pose": {"pose.scale": VELOCITY_GAIN},
 }
 
 

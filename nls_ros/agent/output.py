@@ -9,7 +9,6 @@ from nls_ros.estimators.base import Neighbourhood
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, inverse, quaternion_at, to_matrix, vector_at, yaw_of
 from nls_ros.motion.base import MotionModel
-from nls_ros.motion.odometry import YAW_RATE_GAIN
 from nls_ros.state.attitude import body_orientation, set_orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import (
@@ -21,6 +20,7 @@ from nls_ros.state.layout import (
     STATES,
     VELOCITY,
     YAW,
+    YAW_RATE_GAIN,
     axes,
     kinematics,
 )
@@ -28,7 +28,7 @@ from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.samples import InitialPose, OdometryBatch
 
 _HELD_VARIANCE = 1e-6
-_UNSENSED_TILT_SIGMA = 0.2  # rad
+_UNSENSED_TILT_SIGMA, _TOLD_TILT_SIGMA = 0.2, 0.015  # rad; the second is by visual odometry
 _SKID_SIGMA = 0.15  # Of a turn, by which wheels that skid overstate it. The filter assumes less.
 _UNIFORM_ANGLE_VARIANCE = math.pi**2 / 3.0
 
@@ -38,7 +38,9 @@ def _unestimated_variances(model: MotionModel) -> Floats:
     variances = np.full(KINEMATIC, _HELD_VARIANCE)
     variances[axes(VELOCITY, model.dimensions)] += model.unestimated_velocity_variance
     if model.dimensions == 3:
-        variances[axes(ATTITUDE, 2)] = _UNSENSED_TILT_SIGMA**2
+        variances[axes(ATTITUDE, 2)] = (
+            _TOLD_TILT_SIGMA if model.robot.motion == "pose" else _UNSENSED_TILT_SIGMA
+        ) ** 2
     variances[YAW] = _UNIFORM_ANGLE_VARIANCE
     variances[[state for state in model.states if state < KINEMATIC]] = 0.0
     return variances
@@ -61,7 +63,7 @@ class Output:
         """
         covariance = belief.covariance[:KINEMATIC, :KINEMATIC] + self.unestimated
         row = belief.row.copy()
-        if row[MOUNTING]:
+        if row[MOUNTING] or row[MOUNTING + 1]:
             set_orientation(row, body_orientation(row))
         if row[RANGE_DELAY] < 0.0:  # No stamp is early, so it is the motion sensor's that are late.
             row[:VELOCITY] -= row[RANGE_DELAY] * row[VELOCITY:ATTITUDE]
@@ -90,7 +92,10 @@ class Output:
 def relative_poses(together: Neighbourhood) -> list[Neighbour]:
     """The neighbours' poses in a joint belief, relative to its first robot."""
     stack, models, ages_s = together
-    count, rows = len(models) - 1, stack.rows
+    count, rows = len(models) - 1, stack.rows.copy()
+    for row, model in zip(rows, models, strict=True):
+        if model.robot.motion == "pose":
+            set_orientation(row, body_orientation(row))
     # The covariance of each neighbour's kinematic states followed by this robot's
     index = stack.index[:, :KINEMATIC]
     places = np.hstack([index[1:], index[:1].repeat(count, axis=0)])

@@ -12,6 +12,7 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.base import Innovation
 from nls_ros.sensors.onboard import ONBOARD
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.stride.sensor import STRIDES
 from nls_ros.sensors.table import BETWEEN_RADIOS
 from nls_ros.sensors.timing.sensor import TIMINGS
 from nls_ros.state.body import Body
@@ -22,7 +23,9 @@ from nls_ros.swarm.messages import PeerMessage, Sender
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import Measurement
 
-WITHOUT_TIMINGS = frozenset([RangeSensor.name, *(own.name for own in ONBOARD + BETWEEN_RADIOS)])
+WITHOUT_TIMINGS = frozenset(
+    [RangeSensor.name, *(own.name for own in ONBOARD + BETWEEN_RADIOS + STRIDES)]
+)
 WITH_TIMINGS = WITHOUT_TIMINGS | {sensor.name for sensor in TIMINGS.values()}
 NOBODY: frozenset[str] = frozenset()
 BETWEEN_ROBOTS = "Use the estimator joint, or leave those samples out."  # The remedy of a refusal

@@ -71,7 +71,7 @@ class BearingSensor(RadioSensor[Bearing]):
         return np.array([self.layout.columns(name).start for name in PARAMETERS], np.int64)
 
     def parameters(self) -> Sequence[Parameter]:
-        stated, senses_motion = self.robot.bearing, self.robot.motion in ("imu", "odometry")
+        stated, senses_motion = self.robot.bearing, self.robot.senses_motion
         delay = stated.delay_sigma * (senses_motion and self.roster.swarm.learn)
         sigmas = zip(PARAMETERS, (stated.bias_sigma, stated.bias_sigma, delay), strict=True)
         return [Parameter(name, sigma=(sigma,), on_demand=True) for name, sigma in sigmas]

@@ -7,6 +7,7 @@ from nls_ros.sensors.base import PositionEvidence, Sensor
 from nls_ros.sensors.bearing import BearingSensor
 from nls_ros.sensors.onboard import ONBOARD
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.stride.sensor import STRIDES
 from nls_ros.sensors.tdoa.sensor import TdoaSensor
 from nls_ros.sensors.timing.sensor import TIMINGS
 from nls_ros.state.parameters import Layout
@@ -17,7 +18,7 @@ from nls_ros.swarm.samples import Measurement
 BETWEEN_RADIOS: tuple[type[Sensor[Any]], ...] = (BearingSensor, TdoaSensor)
 SENSORS: dict[type, type[Sensor[Any]]] = {
     sensor.sample_type: sensor
-    for sensor in (*ONBOARD, RangeSensor, *TIMINGS.values(), *BETWEEN_RADIOS)
+    for sensor in (*ONBOARD, RangeSensor, *TIMINGS.values(), *BETWEEN_RADIOS, *STRIDES)
 }
 
 

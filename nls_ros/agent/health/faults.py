@@ -10,6 +10,7 @@ from nls_ros.agent.intake import Intake
 from nls_ros.agent.screening.screen import Screen
 from nls_ros.agent.tracker import Tracker
 from nls_ros.swarm import drops
+from nls_ros.swarm.config import MOTION_SENSORS
 from nls_ros.swarm.drops import Drop, Severity
 from nls_ros.swarm.estimate import Estimate, Source, Status
 from nls_ros.swarm.faults import Fault, fault
@@ -26,7 +27,7 @@ _FEWEST_DROPS, _DROP_SHARE = 10, 0.2  # Of the samples, that a cause must befall
 class _Counts(NamedTuple):
     time_ns: int
     dropped: Counter[Drop]
-    readings: int
+    readings: dict[str, int]  # Of the motion sensors, by the subject of their drops
     others: int
     fits: dict[str, tuple[int, int]]  # Fused, and outliers
 
@@ -111,6 +112,7 @@ class Inspector:
             "its initial yaw": robot.initial.yaw is not None and self._model.batch is not None,
             "its IMU's mounting": "imu" in pulses,
             "its odometry's frame and scale": "odometry" in pulses,
+            "its visual odometry's mounting": "pose" in pulses,
             "its fixes": "fix" in pulses,
             "the anchors": bool(self._tracker.startup.ranges),
         }
@@ -141,12 +143,14 @@ class Inspector:
 
     def _counts(self, now_ns: int) -> _Counts:
         kinds = {name: own for name, own in self._sources.items() if not name.startswith(LINK)}
-        motion = kinds.pop(self._model.robot.motion, Source())
+        readings = {name: own.received for name, own in kinds.items() if name in MOTION_SENSORS}
+        others = sum(own.received for own in kinds.values()) - sum(readings.values())
+        readings[drops.MOTION] = readings.get(self._model.robot.motion, 0)
         return _Counts(
             now_ns,
             self._tracker.context.dropped.copy(),
-            motion.received,
-            sum(own.received for own in kinds.values()),
+            readings,
+            others,
             {name: (own.fused, own.outliers) for name, own in kinds.items()},
         )
 
@@ -155,8 +159,9 @@ def _drop_faults(then: _Counts, now: _Counts) -> list[Fault]:
     """The causes of drops that are invalid input, or that befall many samples."""
     found = []
     for drop, count in (now.dropped - then.dropped).items():
-        of_motion = drop.subject == drops.MOTION
-        samples = now.readings - then.readings if of_motion else now.others - then.others
+        samples = now.others - then.others
+        if drop.subject in now.readings:
+            samples = now.readings[drop.subject] - then.readings.get(drop.subject, 0)
         text = f"{count} dropped in a few seconds: {drop.text}"
         many = count >= max(_FEWEST_DROPS, _DROP_SHARE * samples)
         if drop.severity is Severity.INVALID:

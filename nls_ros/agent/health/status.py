@@ -4,7 +4,7 @@ from nls_ros.agent.tracker import Tracker
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.state.body import Body
 from nls_ros.swarm.estimate import BOUND_SIGMAS, Status
-from nls_ros.swarm.samples import SECOND, ImuBatch
+from nls_ros.swarm.samples import SECOND
 
 _UNAIDED_DEGRADED_NS = 5 * SECOND
 _UNAIDED_LOST_NS = 15 * SECOND
@@ -74,7 +74,9 @@ def _silence(tracker: Tracker, now_ns: int, aside_ns: int) -> str:
     model, heard_ns = tracker.context.model, max(tracker.context.inputs.latest_ns, aside_ns)
     if model.batch is None or now_ns - heard_ns <= model.max_gap_ns:
         return ""
-    return "no IMU data" if model.batch is ImuBatch else "no odometry"
+    return {"imu": "no IMU data", "pose": "no visual odometry"}.get(
+        model.robot.motion, "no odometry"
+    )
 
 
 def _why_lost(tracker: Tracker, bound: float, unaided_ns: int) -> str:

@@ -14,7 +14,6 @@ from nls_ros.agent.learning.travel import Travel
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.resets import Doubt
 from nls_ros.motion.inputs import NEVER
-from nls_ros.motion.odometry import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 from nls_ros.radio.timings import Arrival, Difference
 from nls_ros.sensors import bearing
 from nls_ros.sensors.base import BearingFit, Innovation, TdoaFit
@@ -22,6 +21,7 @@ from nls_ros.sensors.height import TERRAIN
 from nls_ros.sensors.tdoa.round import Round
 from nls_ros.state import layout
 from nls_ros.state.body import Body
+from nls_ros.state.layout import VELOCITY_GAIN, YAW_RATE_BIAS, YAW_RATE_GAIN
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.radio_samples import Bearing
 from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
@@ -196,7 +196,10 @@ class Learner:
         return found
 
     def _of_odometry(self, row: list[float]) -> dict[str, float]:
-        stated = self._model.robot.odometry
+        if (robot := self._model.robot).motion == "pose":
+            scale = robot.pose.scale / (1.0 + row[VELOCITY_GAIN])
+            return {"pose.scale": scale, "pose.yaw_rate_bias": row[YAW_RATE_BIAS]}
+        stated = robot.odometry
         return {
             "odometry.scale": stated.scale / (1.0 + row[VELOCITY_GAIN]),
             "odometry.yaw_rate_scale": stated.yaw_rate_scale / (1.0 + row[YAW_RATE_GAIN]),

@@ -11,7 +11,7 @@ from nls_ros.swarm.samples import SECOND
 
 _STEP, _STEP_TURN = 0.2, 0.25  # What counts as motion, in m and rad
 # The same in deviations. The poorer the motion sensor, the more an estimate at rest jitters.
-_STEP_SIGMAS, _UNSENSED_SIGMAS = {"odometry": 1.0, "imu": 2.0}, 3.5
+_STEP_SIGMAS, _UNSENSED_SIGMAS = {"odometry": 1.0, "pose": 1.0, "imu": 2.0}, 3.5
 _SPOT = 0.5, 5.0, 1.0  # m, deviations and rad that count as leaving, as jitter never may
 _COASTING_NS, _SETTLING_NS = 10 * SECOND, 40 * SECOND
 _HOVER_NS, _FLYING = 5 * SECOND, 0.45  # And the level speed that ends a hover, in m/s

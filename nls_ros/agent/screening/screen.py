@@ -2,6 +2,7 @@
 
 from nls_ros.agent.health.statistics import UWB, Sources
 from nls_ros.agent.screening import retraction
+from nls_ros.agent.screening.aiding import Aiding
 from nls_ros.agent.screening.frozen import Frozen
 from nls_ros.agent.screening.motion import MotionTrial
 from nls_ros.agent.screening.pads import Pads
@@ -42,6 +43,7 @@ class Screen:
         self._tracker, self._sources = tracker, sources
         self._reckoning = Reckoning(model)
         self._frozen = Frozen(tracker, self._reckoning)
+        self.aiding = Aiding(tracker, sources, self._reckoning)
         self._witnesses = Witnesses(tracker)
         self._motion = MotionTrial(model, self._reckoning) if model.batch else None
         self._places: dict[str, PlaceTrial] = {}
@@ -125,6 +127,7 @@ class Screen:
         """Start a new tracker from a pose that `review` has given."""
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
+        self.aiding.tracker = tracker
         self._pads.tracker = tracker
         self._may_lack_heading = True
         tracker.finder.forget_heading()
@@ -136,7 +139,7 @@ class Screen:
     def faults(self, now_ns: int) -> list[Fault]:
         # With another robot's ranges, any sensor seems to be at odds.
         at_odds = self._pads.faults or [own.fault for own in self._trials.values() if own.fault]
-        return self._frozen.faults(now_ns) + at_odds
+        return self._frozen.faults(now_ns) + at_odds + self.aiding.faults(now_ns)
 
     def doubt(self) -> str:
         """Why its sensors are not to be flown on, although they are still fused. Mostly empty."""

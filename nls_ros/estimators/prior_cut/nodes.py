@@ -27,7 +27,7 @@ NO_INPUTS = Inputs(0)
 _ANCHORED_NS = SECOND  # For how long a tight fix makes its robot a mobile anchor
 _TIGHT = 2.0  # The widest deviation of such a fix, over ranging.sigma
 _MOMENT = 1e-6  # s, in which only diffusion moves a body off its line
-_WITHOUT_SENSOR = {"imu": "constant_velocity", "odometry": "brownian"}
+_WITHOUT_SENSOR = {"imu": "constant_velocity", "odometry": "brownian", "pose": "brownian"}
 
 
 def stand_in(roster: Roster, robot: Robot) -> MotionModel:

@@ -78,7 +78,7 @@ class RangeSensor(Sensor[Range]):
         biases = Parameter(RADIO_BIASES, means, sigmas, column=RADIO_BIAS)
         # With no anchor, the ranges are what defines a metre. With no motion sensor, likewise time.
         scale = ranging.scale_sigma * self.roster.is_anchored
-        delay = ranging.delay_sigma * (motion in ("imu", "odometry"))
+        delay = ranging.delay_sigma * self.robot.senses_motion
         # Only the line between two radios shows how the body lies.
         tilt = MOUNTING_SIGMA * (motion == "imu" and len({radio.offset for radio in radios}) > 1)
         alike = (
