@@ -45,6 +45,11 @@ sources:
     topic: odom
     velocity: twist.twist.linear
     angular_velocity: twist.twist.angular
+  - kind: pose
+    types: [nav_msgs/Odometry]
+    topic: visual_odom
+    position: pose.pose.position
+    orientation: pose.pose.orientation
   - kind: height
     types: [sensor_msgs/Range]
     topic: height

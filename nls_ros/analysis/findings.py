@@ -11,7 +11,7 @@ from nls_ros.swarm.faults import REMEDIES, Fault, fault
 _START_S = 10.0
 _OF_A_START = ("absent", "dropping", "imu", "mirror", "misfit", "peer")
 _OF_ANCHORS = ("swapped anchors", "anchor", "range bias")
-_OF_MOTION = ("imu", "odometry", "anchor frame")  # Each makes a right heading look wrong.
+_OF_MOTION = ("imu", "odometry", "pose", "anchor frame")  # Each makes a right heading look wrong.
 _OUTWEIGHED = 4  # Times as often, by another verdict on the anchors
 _DEGRADED_SHARE = 0.5
 _RESET = fault(

@@ -11,6 +11,7 @@ from nls_ros.logs.radio_samples import read_radio_samples, write_radio_samples
 from nls_ros.logs.stamps import read_stamps, read_true_clocks, write_stamps, write_true_clocks
 from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
+from nls_ros.swarm.config import MOTION_SENSORS
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, load_swarm
 from nls_ros.swarm.roster import Roster
@@ -53,8 +54,10 @@ def read_log(
             else:
                 sensors[name][kind] = series
                 stamped.append((table, times_ns))
-        if robot.motion not in ("imu", "odometry"):
-            for kind in sorted(sensors[name].keys() & {"imu", "odometry"}):
+        if not robot.senses_motion:
+            for kind in sorted(sensors[name].keys() & set(MOTION_SENSORS)):
+                if robot.motion == "constant_velocity" and kind != "imu":
+                    continue
                 cause = f"{name}'s motion is {robot.motion}; set 'motion: {kind}' to use it"
                 reader.warnings.append(f"{folder / name / kind}.csv: not used, as {cause}")
         elif robot.motion not in sensors[name]:

@@ -16,6 +16,7 @@ from nls_ros.swarm.stamps import Stamped
 COLUMNS = {
     "imu": ("ax", "ay", "az", "gx", "gy", "gz"),
     "odometry": ("vx", "vy", "vz", "yaw_rate"),
+    "pose": ("x", "y", "z", "qx", "qy", "qz", "qw"),
     **{name: sensor.fields for name, sensor in DEVICES.items()},
     "truth": ("x", "y", "z", "qx", "qy", "qz", "qw"),
 }

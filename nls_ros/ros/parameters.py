@@ -29,6 +29,7 @@ class Parameters(Section, frozen=True):
 
     imu_latency: float = number(0.0, -10, 10)  # s, from the measurement to its stamp
     odom_latency: float = number(0.0, -10, 10)
+    visual_odom_latency: float = number(0.0, -10, 10)
     range_latency: float = number(0.0, -10, 10)
     height_latency: float = number(0.0, -10, 10)
     fix_latency: float = number(0.0, -10, 10)

@@ -7,6 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 IMU = "imu"
 ODOMETRY_IN = "odom"
+VISUAL_ODOMETRY = "visual_odom"
 RANGE = "uwb/range"
 EXCHANGE = "uwb/exchange"
 BURST = "uwb/burst"

@@ -91,7 +91,7 @@ def _delays(swarm: Swarm, histories: Mapping[str, History]) -> Iterator[Figure]:
     }
     for name, delay in found.items():
         yield Figure("range_delay", round(min(max(delay.value, -1.0), 60.0), 3), name)
-    timed = [own for own in swarm.robots if own.motion in ("imu", "odometry")]
+    timed = [own for own in swarm.robots if own.senses_motion]
     if found and all(own.name in found and own.motion == "imu" for own in timed):
         prior = swarm.ranging.delay_sigma
         yield width("delay_sigma", max(own.sigma for own in found.values()), prior)

@@ -19,6 +19,7 @@ INPUTS = {
     "exchange": "uwb/exchange",
     "imu": "imu",
     "odometry": "odom",
+    "pose": "visual_odom",
     **{name: name for name in DEVICES},
     **{name: kind.topic for name, kind in RADIO_KINDS.items()},
 }

@@ -52,6 +52,9 @@ _KINDS = {
         ("acceleration", "angular_velocity"), ("acceleration_unit", "rate_unit", "body_axes")
     ),
     "odometry": Kind(("velocity", "angular_velocity"), ("length_unit", "rate_unit", "body_axes")),
+    "pose": Kind(
+        ("position", "orientation"), ("w_first", "length_unit", "body_axes", "world_axes")
+    ),
     "height": Kind((), ("length_unit", "least", "most"), (("z",), ("distance",))),
     "fix": Kind(
         (),
@@ -74,6 +77,8 @@ _RIVALS = (
     *(("sigma", "variance"), ("sigma", "covariance"), ("variance", "covariance")),
     *(("each", "dwm1001_line"), ("latitude", "world_axes"), ("latitude", "length_unit")),
 )
+
+_ONLY_BY_NAME = ("px4_odometry",)  # It may rest on this package's own estimate.
 
 Parsed = TypeVar("Parsed")
 
@@ -123,7 +128,8 @@ def presets() -> dict[str, Path]:
 
 def all_presets() -> list[Mapping]:
     """`standard` is last, since it fits topics that the others know more of."""
-    return [load_mapping(name) for name in sorted(presets(), key=lambda name: name == "standard")]
+    names = (name for name in presets() if name not in _ONLY_BY_NAME)
+    return [load_mapping(name) for name in sorted(names, key=lambda name: name == "standard")]
 
 
 def load_mapping(name: str | Path) -> Mapping:

@@ -181,7 +181,7 @@ class Mapper:
                 return (self._height(scope) * self._metres,)
             case "fix":
                 return *self._position(scope), self._sigma(scope)
-            case "truth":
+            case "truth" | "pose":
                 orientation = self._orientation(scope)
                 return *self._position(scope), *orientation
             case _:

@@ -8,7 +8,7 @@ from nls_ros.logs.log import Log, Series
 from nls_ros.logs.spool import let_go
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, ImuBatch, OdometryBatch, Sample, nanoseconds
+from nls_ros.swarm.samples import BATCHES, SECOND, Sample, nanoseconds
 
 _LET_GO_NS = 10 * SECOND
 
@@ -37,7 +37,9 @@ class Feed:
             name: max(nanoseconds(own.range_delay), 0) for name, own in robots.items()
         }
         self._motion_early_ns = {
-            name: nanoseconds(own.motion_delay) for name, own in robots.items()
+            (name, kind): nanoseconds(getattr(own, kind).delay)
+            for name, own in robots.items()
+            for kind in BATCHES
         }
         self._radios = {
             early_ns: tuple(map(_Queue, log.of_radios)) for early_ns in set(self._early_ns.values())
@@ -52,7 +54,7 @@ class Feed:
         """Each robot's samples up to a time, less those that were dealt before."""
         samples: dict[str, list[Sample]] = {name: [] for name in self._roster.robots}
         for i, (name, kind, (times_ns, values)) in enumerate(self._series):
-            until_ns = time_ns + (0 if kind in DEVICES else self._motion_early_ns[name])
+            until_ns = time_ns + (0 if kind in DEVICES else self._motion_early_ns[name, kind])
             rows = slice(self._rows_dealt[i], int(times_ns.searchsorted(until_ns, "right")))
             if rows.stop > rows.start:
                 samples[name] += as_samples(kind, Series(times_ns[rows], values[rows]))
@@ -77,9 +79,7 @@ class Feed:
 
 
 def as_samples(kind: str, series: Series) -> list[Sample]:
-    if kind == "imu":
-        return [ImuBatch(*series)]
-    if kind == "odometry":
-        return [OdometryBatch(*series)]
+    if kind in BATCHES:
+        return [BATCHES[kind](*series)]
     rows = zip(series.times_ns.tolist(), series.values.tolist(), strict=True)
     return list(starmap(DEVICES[kind].from_row, rows))

@@ -31,7 +31,7 @@ class AutopilotPublisher:
             raise InputError(f"parameters: autopilot: the swarm file gives {robot.name} none")
         self._settings, self._gate = settings, Gate(settings)
         self._map_yaw = swarm.datum.yaw if swarm.datum and settings.north_aligned else 0.0
-        self._senses_heading = robot.motion in ("imu", "odometry")
+        self._senses_heading = robot.senses_motion
         self._every = math.ceil(parameters.rate / settings.rate - 1e-9)  # Ticks
         self._ticks = self._sent = 0
         topic = _TOPICS[settings.kind]

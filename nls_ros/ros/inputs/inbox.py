@@ -72,6 +72,7 @@ class SensorInbox(Inbox):
         self._latency_ns = nanoseconds(latency_s)
         self._far_in_a_row = _PATIENCE
         self.uses_receive_time = False
+        self.is_awaited = False  # The node itself needs it, whatever the agent does.
 
     def take_timed(self, last_tick_ns: int, now_ns: int) -> list[tuple[int, Any]]:
         if not self._messages:

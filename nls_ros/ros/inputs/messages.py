@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from nls_ros import msg
-from nls_ros.ros.conversions import fill_imu, set_xyz
+from nls_ros.ros.conversions import fill_imu, set_pose, set_xyz
 from nls_ros.ros.inputs.device import Device
 from nls_ros.ros.inputs.stamps import fill_stamps
 from nls_ros.sensors.onboard import DEVICES
@@ -24,6 +24,10 @@ DEVICE_INPUTS: dict[str, Device] = {
 def _fill_odometry(message: Any, row: Sequence[float]) -> None:
     set_xyz(message.twist.twist.linear, row[:3])
     message.twist.twist.angular.z = row[3]
+
+
+def _fill_pose(message: Any, row: Sequence[float]) -> None:
+    set_pose(message.pose.pose, row[:3], row[3:])
 
 
 def _fill_range(message: Any, row: tuple[str, str, float, float]) -> None:
@@ -45,6 +49,7 @@ MESSAGES: dict[str, tuple[Any, Callable[[Any, Any], None]]] = {
     "exchange": (msg.Exchange, _fill_exchange),
     "imu": (Imu, fill_imu),
     "odometry": (Odometry, _fill_odometry),
+    "pose": (Odometry, _fill_pose),
     **{name: (own.message_type, own.fill) for name, own in DEVICE_INPUTS.items()},
     **{
         name: (getattr(msg, kind.sample_type.__name__), partial(_fill_radio_sample, kind))

@@ -25,11 +25,18 @@ from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import Estimate
 from nls_ros.swarm.radio_samples import RADIO_KINDS
-from nls_ros.swarm.samples import ImuBatch, OdometryBatch, Range, Sample
+from nls_ros.swarm.samples import ImuBatch, OdometryBatch, PoseBatch, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 _IMU_LACKS = drops.invalid("IMU message lacks acceleration or angular velocity")
 _RADIO_TOPICS = {kind.topic: kind for kind in RADIO_KINDS.values()}
+
+
+def _poses(timed: list[tuple[int, Any]]) -> PoseBatch:
+    """The twist and the covariance are not read, since systems mean different things by them."""
+    poses = (message.pose.pose for _, message in timed)
+    rows = [(*xyz(own.position), *xyz(own.orientation), own.orientation.w) for own in poses]
+    return PoseBatch(np.array([t for t, _ in timed], np.int64), np.array(rows))
 
 
 class Sensors:
@@ -57,10 +64,10 @@ class Sensors:
             is_uwb = topic in topics.UWB
             latency_s = parameters.range_latency if is_uwb else parameters.bearing_latency
             listen(MESSAGES[own.name][0], topic, latency_s)
-        if robot.motion == "imu":
-            listen(Imu, topics.IMU, parameters.imu_latency)
-        if robot.motion == "odometry" or parameters.tf == "odom":
-            listen(Odometry, topics.ODOMETRY_IN, parameters.odom_latency)
+        listen(Imu, topics.IMU, parameters.imu_latency)
+        listen(Odometry, topics.ODOMETRY_IN, parameters.odom_latency)
+        listen(Odometry, topics.VISUAL_ODOMETRY, parameters.visual_odom_latency)
+        self.inboxes[topics.ODOMETRY_IN].is_awaited = parameters.tf == "odom"
 
     def take(self, last_tick_ns: int, now_ns: int, estimate: Estimate | None) -> list[Sample]:
         """Return the samples that have arrived. `estimate` gives the robot's tilt and height."""
@@ -79,6 +86,8 @@ class Sensors:
                 samples += self._imu(timed)
             elif topic == topics.ODOMETRY_IN:
                 samples.append(self._odometry(timed))
+            elif topic == topics.VISUAL_ODOMETRY:
+                samples.append(_poses(timed))
             else:
                 attitude = IDENTITY if estimate is None else quaternion_at(estimate.orientation, 0)
                 if topic == topics.INITIAL_POSE:

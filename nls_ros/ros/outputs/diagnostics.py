@@ -32,7 +32,12 @@ _LEVELS = {
     "degraded": DiagnosticStatus.WARN,
     "lost": DiagnosticStatus.ERROR,
 }
-_TOPICS = {"imu": (topics.IMU,), "odometry": (topics.ODOMETRY_IN,), UWB: topics.UWB}
+_TOPICS = {
+    "imu": (topics.IMU,),
+    "odometry": (topics.ODOMETRY_IN,),
+    "pose": (topics.VISUAL_ODOMETRY,),
+    UWB: topics.UWB,
+}
 
 
 class HealthPublisher:
@@ -129,7 +134,7 @@ class HealthPublisher:
     def _find_faults(self) -> list[Fault]:
         found = self._agent.faults()
         odometry = self._inboxes.get(topics.ODOMETRY_IN)  # `tf: odom` needs it for any motion.
-        if odometry and not odometry.received and self._polls > 3 * POLLS:
+        if odometry and odometry.is_awaited and not odometry.received and self._polls > 3 * POLLS:
             found.append(fault("absent", "odometry", "nothing has come on odometry"))
         found = [self._with_topic(f) if f.kind in ("absent", "silent") else f for f in found]
         for name, inbox in self._inboxes.items():

@@ -35,6 +35,7 @@ class PosePublisher:
         self._odometry = Odometry(header=header, child_frame_id=base_frame, pose=self._pose.pose)
         self._twist_covariance = self._odometry.twist.covariance.reshape(6, 6)
         densities = {"imu": robot.imu.gyro_noise, "odometry": robot.odometry.yaw_rate_noise}
+        densities["pose"] = robot.pose.yaw_rate_noise
         rate_variance = densities.get(robot.motion, robot.yaw_diffusion) ** 2 * _TYPICAL_RATE
         self._twist_covariance[3:, 3:] = (rate_variance + 1e-6) * np.eye(3)
         child = odom_frame if self._tf == "odom" else base_frame

@@ -5,9 +5,9 @@ from types import SimpleNamespace as Message
 import numpy as np
 import pytest
 
-from bagging import FORMATS, stamped, write_bag
+from bagging import FORMATS, stamped, write_bag, xyz
 from nls_ros.logs.bags.importer import import_bag
-from nls_ros.logs.mapping.file import load_mapping
+from nls_ros.logs.mapping.file import all_presets, load_mapping
 from nls_ros.logs.mapping.mapper import Mapper
 from support import make_swarm
 
@@ -85,6 +85,33 @@ def test_nooploop_has_nested_nodes_and_a_clock_of_its_own(form, tmp_path):
     assert [(r.time_ns, r.from_id, r.to_id, r.distance) for r in ranges] == [
         (time_ns, "r0", *own) for time_ns in (0, 10**8) for own in (("a0", 2.5), ("a1", 4.0))
     ]
+
+
+@pytest.mark.parametrize(
+    "topic",
+    [
+        "visual_odom",
+        "ov_msckf/odomimu",
+        "vins_estimator/odometry",
+        "camera/odom/sample",
+        "camera/pose/sample",
+        "Odometry",
+    ],
+)
+def test_visual_odometry_is_found_by_its_topic(topic, tmp_path):
+    pose = {"pose": {"position": xyz(1.0, 2.0, 3.0), "orientation": xyz(0.0, 0.0, 0.6, 0.8)}}
+    rows = [(0, f"/robot0/{topic}", "nav_msgs/Odometry", stamped(0, pose=pose))]
+    sensors = import_bag(write_bag(tmp_path, rows), make_swarm({})).log.sensors["robot0"]
+    assert list(sensors) == ["pose"]
+    assert sensors["pose"].values.tolist() == [[1, 2, 3, 0, 0, 0.6, 0.8]]
+
+
+def test_px4s_odometry_is_turned_upright_and_read_only_by_name():
+    message = Message(timestamp_sample=5, position=[1, 2, -3], q=np.array([0.8, 0, 0, 0.6]))
+    name, topic = "px4_msgs/msg/VehicleOdometry", "/fmu/out/vehicle_odometry"
+    ((_, _, *values),) = read("px4_odometry", name, message, topic)
+    assert values == pytest.approx([1, -2, 3, 0, 0, -0.6, 0.8])
+    assert not any(source.reads(name) for own in all_presets() for source in own)
 
 
 def test_a_crazyflies_stale_ranges_are_dropped(tmp_path):
