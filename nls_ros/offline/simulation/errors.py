@@ -1,7 +1,8 @@
 """A scenario's `errors`: what its sensors get wrong, and no robot is told of."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -39,11 +40,38 @@ class ImuErrors(Section, frozen=True):
     tilt: Interval = (0.0, 0.0)  # rad, about any level axis
 
 
+class Episode(Section, frozen=True):
+    """A while for which some robots' sensor is wrong."""
+
+    robots: tuple[str, ...] = ("*",)
+    start: float = number(0.0, 0, 86400)  # s
+    end: float = number(86400.0, 0, 86400)  # s
+
+
+class Slip(Episode, frozen=True):
+    speed: float = number(0.5, -1e2, 1e2)  # m/s, that the wheels read too much, forward
+
+
+class Divergence(Episode, frozen=True):
+    acceleration: float = number(0.5, 0, 1e2)  # m/s², in one level direction. It then restarts.
+
+
+class PoseErrors(Section, frozen=True):
+    scale_error: Interval = (0.0, 0.0)  # A share of the distance, with either sign
+    yaw_rate_bias: Interval = (0.0, 0.0)  # rad/s, likewise
+    jitter: float = number(0.0, 0, 1e1)  # m, of each pose; in rad too
+    noise_factor: float = number(1.0, 1e-3, 1e3)
+    jumps: tuple[float, ...] = ()  # s; by a metre and 0.3 rad or so
+    restarts: tuple[float, ...] = ()  # s; from the origin, heading along x
+    divergences: tuple[Divergence, ...] = ()
+
+
 class OdometryErrors(Section, frozen=True):
     scale: Interval = (1.0, 1.0)
     yaw_rate_scale: Interval = (1.0, 1.0)
     yaw_rate_bias: Interval = (0.0, 0.0)  # rad/s, with either sign
     noise_factor: float = number(1.0, 1e-3, 1e3)
+    slips: tuple[Slip, ...] = ()
 
 
 class Box(Section, frozen=True):
@@ -57,6 +85,7 @@ class Errors(Section, frozen=True):
     ranging: RangingErrors = RangingErrors()
     imu: ImuErrors = ImuErrors()
     odometry: OdometryErrors = OdometryErrors()
+    pose: PoseErrors = PoseErrors()
     boxes: tuple[Box, ...] = ()
 
     def faults(self) -> Iterator[tuple[Key, str]]:
@@ -65,10 +94,20 @@ class Errors(Section, frozen=True):
             yield from _disorder(("imu", key), getattr(self.imu, key), 0.0)
         for key, least in (("scale", 0.01), ("yaw_rate_scale", 0.01), ("yaw_rate_bias", 0.0)):
             yield from _disorder(("odometry", key), getattr(self.odometry, key), least)
+        for key in ("scale_error", "yaw_rate_bias"):
+            yield from _disorder(("pose", key), getattr(self.pose, key), 0.0)
+        for sensor, key in (("odometry", "slips"), ("pose", "divergences")):
+            for index, episode in enumerate(getattr(getattr(self, sensor), key)):
+                if episode.end < episode.start:
+                    yield (sensor, key, index, "end"), "it is before the start"
         yield from _disorder(("ranging", "antenna_delay"), self.ranging.antenna_delay, -1e3)
         yield from _disorder(("ranging", "blocked", "excess"), self.ranging.blocked.excess, 0.0)
         if self.ranging.blocked.end < self.ranging.blocked.start:
             yield ("ranging", "blocked", "end"), "it is before the start"
+
+
+def is_among(name: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def own_stream(seed: int, *subject: object) -> np.random.Generator:

@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.motion.drifts import drift_of
+from nls_ros.offline.simulation.errors import is_among
 from nls_ros.offline.simulation.scenario import World
 from nls_ros.swarm.config import GRAVITY, Robot, Swarm
 from nls_ros.swarm.errors import InputError
@@ -63,7 +64,7 @@ def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[
     drifted = _drifted(world, swarm, random) if world.path == "model" else {}
     for serial, robot in enumerate(swarm.robots):
         tile, place = divmod(serial, in_a_hall)
-        sensed = robot.motion in ("imu", "odometry")
+        sensed = robot.senses_motion
         if robot.name in drifted:
             curve = drifted[robot.name]
         elif robot.motion == "static" or (world.path == "model" and not sensed):
@@ -75,8 +76,8 @@ def true_paths(world: World, swarm: Swarm, random: np.random.Generator) -> dict[
             curve = _after_rest(_roam(world, random), world.rest)
         if robot.name not in drifted:
             curve = _shifted(curve, world.corners[tile])
-        flies = swarm.dimensions == 3
-        tilts = flies and robot.motion == "imu" and swarm.gravity > 0.0
+        flies = swarm.dimensions == 3 and not is_among(robot.name, world.rovers)
+        tilts = flies and robot.motion in ("imu", "pose") and swarm.gravity > 0.0
         paths[robot.name] = TruePath(curve if flies else _grounded(curve), tilts, swarm.gravity)
     return paths
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from nls_ros.logs.log import to_nanoseconds
 from nls_ros.maths.arrays import Flags, Floats, Integers
+from nls_ros.offline.simulation.errors import is_among
 from nls_ros.offline.simulation.link_errors import LinkErrors
 from nls_ros.offline.simulation.paths import TruePath
 from nls_ros.offline.simulation.scenario import World
@@ -36,6 +37,8 @@ class Radios:
         self.all += (radio for robot in swarm.robots for radio in robot.radios)
         carriers = [i for i, robot in enumerate(swarm.robots) for _ in robot.radios]
         self.owners = np.array([-1] * len(swarm.anchors) + carriers)
+        cut_off = [not is_among(robot.name, world.uwb.anchored) for robot in swarm.robots]
+        self._cut_off = np.array([*cut_off, False])[self.owners]
         self._anchors = np.array([anchor.position for anchor in swarm.anchors]).reshape(-1, 3)
         for position, anchor in zip(self._anchors, swarm.anchors, strict=True):
             position[: swarm.dimensions] += self.noise(anchor.position_sigma, swarm.dimensions)
@@ -113,7 +116,7 @@ class Radios:
 
     def connected(self, t: Floats, ends: Integers, distances: Floats) -> Flags:
         """Whether both radios are switched on, and within reach."""
-        heard = distances <= self.world.radio_range
+        heard = (distances <= self.world.radio_range) & self._may_reach(ends[:, 0], ends[:, 1])
         for outage in self.world.uwb.outages:
             ids = np.array([radio.id for radio in self.all])[ends]
             heard &= ~((ids == outage.radio).any(axis=1) & (outage.start <= t) & (t <= outage.end))
@@ -132,6 +135,11 @@ class Radios:
         if self._untold.by_link and len(t):
             errors += self._untold.of_links(t, ends, self.poses(t, ends))
         return errors + self._pair_errors(t, ends) if self.swarm.ranging.pair_variance else errors
+
+    def _may_reach(self, near: Integers, far: Integers) -> Flags:
+        """False between an anchor and a robot that is cut off from them."""
+        cut_off, owners = self._cut_off, self.owners
+        return np.asarray(~(cut_off[near] & (owners[far] < 0) | cut_off[far] & (owners[near] < 0)))
 
     def _locate(self, number: int, t: Floats) -> Floats:
         radio = self.all[number]
@@ -188,6 +196,7 @@ class Radios:
             own = np.flatnonzero(owners == robot)
             apart = np.linalg.norm(coarse - coarse[:, own[:1]], axis=2)
             reach = (apart <= world.radio_range) & (owners != robot)
+            reach &= self._may_reach(own[:1], np.arange(len(owners)))
             reach = reach[(t * _NEIGHBOURS_RATE).round().astype(int).clip(max=len(reach) - 1)]
             far = (reach * (1.0 + self.random.random(reach.shape))).argmax(axis=1)
             heard = reach.any(axis=1)

@@ -11,9 +11,9 @@ import numpy as np
 
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.offline.replay.channel import Air, Bursts, Channel, Partition
-from nls_ros.offline.simulation.errors import Errors
-from nls_ros.swarm.config import Swarm
-from nls_ros.swarm.document import Document
+from nls_ros.offline.simulation.errors import Errors, is_among
+from nls_ros.swarm.config import MOTION_SENSORS, Swarm
+from nls_ros.swarm.document import Document, Key
 from nls_ros.swarm.errors import InputError, suggest
 from nls_ros.swarm.file import build_swarm, check_format, parse_override
 from nls_ros.swarm.roster import Roster
@@ -26,10 +26,11 @@ _OF_BOTH = ("swarm", "scheduler")  # The radios must know what the robots do.
 
 
 class Rates(Section, frozen=True):
-    """In Hz, for each robot. The IMU and odometry serve the robots whose motion they drive."""
+    """In Hz, for each robot. A motion sensor serves the robots that it drives or that carry it."""
 
     imu: float = number(100.0, 0, 2000)
     odometry: float = number(50.0, 0, 2000)
+    pose: float = number(30.0, 0, 2000)
     ranges: float = number(20.0, 0, 2000)
     height: float = number(0.0, 0, 2000)
     fix: float = number(0.0, 0, 2000)
@@ -38,6 +39,14 @@ class Rates(Section, frozen=True):
     tdoa: float = number(0.0, 0, 2000)
     global_time: float = number(0.0, 0, 2000)
     broadcasts: float = number(0.0, 0, 2000)
+
+
+class Carried(Section, frozen=True):
+    """The robots that have each motion sensor beside the one that drives. A name may have a `*`."""
+
+    imu: tuple[str, ...] = ()
+    odometry: tuple[str, ...] = ()
+    pose: tuple[str, ...] = ()
 
 
 class Outage(Section, frozen=True):
@@ -52,6 +61,7 @@ class Uwb(Section, frozen=True):
     links: Literal["random", "all", "anchors", "nearest"] = "random"
     nearest: int = number(5, 1, 256)
     tdoa: Literal["chain", "reference"] = "chain"
+    anchored: tuple[str, ...] = ("*",)  # The robots that reach anchors
     together: bool = False
     listen: bool = False
     packets: tuple[int, int] = (10, 10)
@@ -127,6 +137,8 @@ class World(Section, frozen=True):
     rest: float = number(2.0, 0, 86400)  # s, before anything moves
     priors: bool = True
     prior_errors: Literal["normal", "uniform"] = "normal"
+    carried: Carried = Carried()
+    rovers: tuple[str, ...] = ()  # The robots that stay level on the floor, named likewise
     rates: Rates = Rates()
     uwb: Uwb = Uwb()
     bearings: BearingKeys = BearingKeys()
@@ -228,6 +240,7 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
             raise inner.error(("anchors", index), "a simulated anchor needs a position")
     swarm = _tile_anchors(swarm, world)
     _check_radios(world, swarm, document)
+    _check_names(world, swarm, document)
     return Scenario(path.stem, world, swarm, tuple(of_robots))
 
 
@@ -265,6 +278,20 @@ def _check_radios(world: World, swarm: Swarm, document: Document) -> None:
         if outage.radio not in ids:
             cause = f"no radio has the id '{outage.radio}'; {suggest(outage.radio, ids)}"
             raise document.error(("uwb", "outages", index), cause)
+
+
+def _check_names(world: World, swarm: Swarm, document: Document) -> None:
+    lists: dict[Key, tuple[str, ...]] = {
+        ("rovers",): world.rovers,
+        ("uwb", "anchored"): world.uwb.anchored,
+    }
+    lists |= {("carried", name): getattr(world.carried, name) for name in MOTION_SENSORS}
+    names = [robot.name for robot in swarm.robots]
+    for key, patterns in lists.items():
+        for index, pattern in enumerate(patterns):
+            if not any(is_among(name, [pattern]) for name in names):
+                cause = f"no robot is named '{pattern}'; {suggest(pattern, names)}"
+                raise document.error((*key, index), cause)
 
 
 def _add_grid(swarm: Document, world: World) -> None:

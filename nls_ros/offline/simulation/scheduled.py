@@ -75,7 +75,7 @@ class _Robot:
             (kind, *series, series.times_ns.searchsorted(times_ns, "right"))
             for kind, series in sensors.items()
         ]
-        self.sleeps = not sensors.keys() - {"imu", "odometry"}
+        self.sleeps = sensors.keys() <= {"imu"} or sensors.keys() <= {"odometry"}
         self.marks = np.full((len(times_ns), ESTIMATE_WIDTH), np.nan)
         self._yaw_variances_on_waking = np.full(len(times_ns), np.nan)
         self.states: list[str] = []

@@ -1,6 +1,7 @@
 """Make a log from a scenario: read the true paths with imperfect sensors."""
 
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from operator import attrgetter
 
@@ -11,7 +12,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.offline.replay.channel import Channel
 from nls_ros.offline.simulation.bearings import bearings
 from nls_ros.offline.simulation.drag import drag_paths
-from nls_ros.offline.simulation.errors import own_stream
+from nls_ros.offline.simulation.errors import is_among, own_stream
 from nls_ros.offline.simulation.paths import TruePath, true_paths
 from nls_ros.offline.simulation.radios import OngoingRadios, Radios
 from nls_ros.offline.simulation.responder import Responder
@@ -20,7 +21,7 @@ from nls_ros.offline.simulation.sensors.sampling import Sampling
 from nls_ros.offline.simulation.stamping import Stamping
 from nls_ros.offline.simulation.tdoa import differences
 from nls_ros.sensors.onboard import DEVICES
-from nls_ros.swarm.config import Robot, Swarm
+from nls_ros.swarm.config import MOTION_SENSORS, Robot, Swarm
 from nls_ros.swarm.document import Document
 from nls_ros.swarm.file import build_swarm
 from nls_ros.swarm.radio_samples import RadioSample
@@ -113,8 +114,10 @@ class _Simulation:
             return self._noise(sigma, count)
         return self._world.noise_scale * sigma * 3**0.5 * self._random.uniform(-1, 1, count)
 
-    def _noise(self, sigma: float, *shape: int) -> Floats:
-        return self._random.normal(0.0, self._world.noise_scale * sigma, shape)
+    def _noise(
+        self, sigma: float, *shape: int, random: np.random.Generator | None = None
+    ) -> Floats:
+        return (random or self._random).normal(0.0, self._world.noise_scale * sigma, shape)
 
     def told_swarm(self) -> Swarm:
         """The swarm file that the robots get, with initial poses as wrong as they claim to be."""
@@ -132,9 +135,11 @@ class _Simulation:
         return build_swarm(Document(self._scenario.name, data), self._scenario.overrides)
 
     def _sensors(self, robot: Robot) -> dict[str, Series]:
-        driving = [robot.motion] if robot.motion in ("imu", "odometry") else []
+        driving = [robot.motion] if robot.senses_motion else []
+        others = (name for name in MOTION_SENSORS if name != robot.motion)
+        carried = [k for k in others if is_among(robot.name, getattr(self._world.carried, k))]
         sensors = {}
-        for name in (*DEVICES, *driving):
+        for name in (*DEVICES, *driving, *carried):
             if rate := getattr(self._world.rates, name):
                 t = self._world.times(rate)
                 sensors[name] = Series(to_nanoseconds(t), self._read(name, robot, t, rate))
@@ -143,5 +148,10 @@ class _Simulation:
     def _read(self, sensor: str, robot: Robot, t: Floats, rate: float) -> Floats:
         """The rows of a sensor's log file."""
         path, random = self._paths[robot.name], own_stream(self._seed, sensor, robot.name)
-        sampling = Sampling(self._world, robot, path, t, rate, self._noise, random)
+        noise = self._noise
+        if (
+            sensor in MOTION_SENSORS and sensor != robot.motion
+        ):  # It leaves the rest of a log alone.
+            noise = partial(self._noise, random=random)
+        sampling = Sampling(self._world, robot, path, t, rate, noise, random)
         return import_module(f"{__package__}.sensors.{sensor}").read(sampling)
