@@ -71,6 +71,18 @@ def test_nodes_on_radio_samples_match_their_replay(tmp_path):
     assert "White noise of the differences" in report
 
 
+def test_a_mixed_swarm_of_nodes_matches_its_replay(tmp_path):
+    options = "mixed", "--set", "duration=12", "--set", "errors.pose.jumps=[8]"
+    nls("simulate", *options, "--out", tmp_path / "replay", "--no-report")
+    run("swarm", *options, "--out", tmp_path / "ros")
+    replayed, flown = read_summary(tmp_path / "replay"), read_summary(tmp_path / "ros")
+    assert flown["rmse"] == pytest.approx(replayed["rmse"], rel=0.2)
+    assert max(own["bytes_per_s"] for own in flown["robots"].values()) < 10_000
+    assert flown["robots"]["camera0"]["dropped"]["pose has jumped"] == 1
+    assert "odometry.scale" in flown["robots"]["rover4"]["learnt"]
+    assert "Visual odometry's scale" in (tmp_path / "ros/report.html").read_text()
+
+
 def test_nodes_with_no_initial_find_themselves_as_in_their_replay(tmp_path):
     settings = "priors=false count=4 swarm.motion=static swarm.dimensions=2 duration=7"
     options = [part for setting in settings.split() for part in ("--set", setting)]

@@ -19,14 +19,26 @@ from nls_ros.radio.timings import Arrival, Comparison, Difference
 from nls_ros.sensors.noise import MotionNoise, NoiseSensor
 from nls_ros.sensors.rest import Rest, SpeedPrior
 from nls_ros.sensors.side import Side, SideSensor
+from nls_ros.sensors.stride.sensor import Gyroscope, Part, PoseStride, WheelStride
+from nls_ros.sensors.stride.shift import Shift, ShiftSensor
+from nls_ros.sensors.stride.tilt import Tilt, TiltSensor
 from nls_ros.sensors.table import SENSORS
 from nls_ros.sensors.tdoa.round import Round, Term
 from nls_ros.sensors.timing.bodies import ClockBodies
 from nls_ros.sensors.timing.rows import OFFSET, SKEW
 from nls_ros.state.anchors import admit_anchor
-from nls_ros.state.layout import ATTITUDE, GYRO_BIAS, ORIENTATION, RADIO_BIAS, RANGE_SCALE, VELOCITY
+from nls_ros.state.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    ORIENTATION,
+    RADIO_BIAS,
+    RANGE_SCALE,
+    VELOCITY,
+)
 from nls_ros.state.stack import Stack
 from nls_ros.state.update import take_step
+from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.messages import Sender
 from nls_ros.swarm.roster import Roster
@@ -40,10 +52,13 @@ ROBOT = {
     "typical_speed": 0.1,
     "height": {"bias_sigma": 0.2},  # So that no bias that is drawn is taken for a slope
 }
-EVERY = pytest.mark.parametrize("kind", SENSORS.values(), ids=lambda kind: kind.name)
+WRITING = NoiseSensor, SideSensor, ShiftSensor, TiltSensor  # Those write into the row.
+# A gyroscope is a sensor only of a robot that no IMU drives; see test_strides.py.
+OF_ROBOT = [own for own in SENSORS.values() if own is not Gyroscope]
+EVERY = pytest.mark.parametrize("kind", OF_ROBOT, ids=lambda kind: kind.name)
 MEASURING = pytest.mark.parametrize(
     "kind",
-    [own for own in SENSORS.values() if own not in (NoiseSensor, SideSensor)],
+    [own for own in OF_ROBOT if own not in WRITING],
     ids=lambda kind: kind.name,
 )
 
@@ -153,6 +168,19 @@ def read_speed(w):
     return SpeedPrior(w.time_ns, 1.0, 0.1)
 
 
+def read_stride(w, kind, name):
+    """While the robot turns, and speeds up along each of its axes."""
+    robot, change, rate = w.truth[0], np.array([1.5, -1.0, 0.8]), 0.4
+    to_body = Rotation.from_quat(robot[ORIENTATION:][:4]).inv()
+    force = change + to_body.apply([0, 0, GRAVITY]) + robot[ACCEL_BIAS:GYRO_BIAS]
+    velocity = to_body.apply(robot[VELOCITY:ATTITUDE]) - w.parameter(f"{name}.delay") * change
+    velocity = (1 + w.parameter(f"{name}.scale")) * velocity + w.noise(0.05, 3)
+    gain = 1 + (w.parameter("odometry.yaw_rate_scale") if name == "odometry" else 0)
+    turn = gain * rate + w.parameter(f"{name}.yaw_rate_bias") + w.noise(0.02)
+    turning = Part((turn,), (rate + robot[GYRO_BIAS + 2],), 0.02)
+    return kind(w.time_ns, 0.1, Part(tuple(velocity), tuple(force), 0.05), turning)
+
+
 def read_comparison(w):
     skew = (w.clock("r0", SKEW) - w.clock("a0", SKEW)) / (w.clock("a0", SKEW) - LIGHT)
     return Comparison(w.time_ns, *w.readings(0.0, 0.05), skew + w.noise(1e-10), 1e-10)
@@ -165,6 +193,10 @@ READ = {
     "pressure": read_pressure,
     "bearing": read_bearing,
     "tdoa": read_tdoa,
+    "odometry": lambda w: read_stride(w, WheelStride, "odometry"),
+    "pose": lambda w: read_stride(w, PoseStride, "pose"),
+    "shift": lambda w: Shift(w.time_ns, (0.01,) * 9),
+    "tilt": lambda w: Tilt(w.time_ns, 0.1, w.time_ns / SECOND),
     "rest": read_rest,
     "speed": read_speed,
     "noise": lambda w: MotionNoise(w.time_ns, 0.1 + w.time_ns / SECOND, 0.01, 1),
@@ -284,7 +316,7 @@ def test_a_late_sample_gives_the_answer_of_a_punctual_one(kind, estimator):
         world.time_ns = tick * TICK_NS
         samples.append(READ[kind.name](world))
     punctual, late, never = belief([1, 2, 3]), belief([5, 4, 3]), belief([1, 2, 0])
-    changed = int(kind in (NoiseSensor, SideSensor))  # Those write into the row.
+    changed = int(kind in WRITING)
     assert not np.array_equal(punctual[changed], never[changed])
     for one, other in zip(punctual, late, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-9)
