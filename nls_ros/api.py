@@ -9,6 +9,7 @@ from nls_ros.offline.replay.replay import replay
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.radio.clock import Clock
+from nls_ros.sensors.heading import Heading
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.sensors.timing.models import ClockModel, register_clock_model
 from nls_ros.swarm.errors import InputError
@@ -32,6 +33,7 @@ __all__ = [
     "Exchange",
     "Fix",
     "GlobalTime",
+    "Heading",
     "Height",
     "ImuBatch",
     "InitialPose",

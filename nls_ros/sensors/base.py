@@ -29,6 +29,7 @@ class Aids(Enum):
     HEIGHT = auto()
     CLIMB = auto()  # How its height changes, but not what it is
     VELOCITY = auto()
+    HEADING = auto()
     RELATIVE = auto()  # Where it is, from other radios
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from nls_ros.sensors.base import Sensor
 from nls_ros.sensors.fix import FixSensor
+from nls_ros.sensors.heading import HeadingSensor
 from nls_ros.sensors.height import HeightSensor
 from nls_ros.sensors.noise import NoiseSensor
 from nls_ros.sensors.pressure import Barometer
@@ -14,6 +15,7 @@ ONBOARD: tuple[type[Sensor[Any]], ...] = (
     HeightSensor,
     FixSensor,
     Barometer,
+    HeadingSensor,
     RestSensor,
     SpeedSensor,
     NoiseSensor,

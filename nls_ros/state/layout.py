@@ -23,7 +23,7 @@ YAW = ATTITUDE + 2
 ACCEL_BIAS = 9
 GYRO_BIAS = 12
 NAVIGATION = 15  # The number of columns that a motion model moves
-SLOTS = 21  # Kernels are compiled for this width, and some take time in proportion to it.
+SLOTS = 27  # Kernels are compiled for this width, and some take time in proportion to it.
 STATES = NAVIGATION + SLOTS
 
 ORIENTATION = STATES

@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.rotations import compose, from_yaw, to_matrix
+from nls_ros.state.attitude import body_orientation, orientation, set_orientation
 from nls_ros.state.body import Body, Linearization
-from nls_ros.state.layout import STATES, WIDTH
+from nls_ros.state.layout import ATTITUDE, STATES, WIDTH
 from nls_ros.state.update import copy_marginal, fade, update
 from nls_ros.swarm.samples import SECOND
 
@@ -122,6 +124,19 @@ class Stack:
         """Let a state decay toward a mean, and add the variance `noise` to it."""
         self.rows[body, state] = mean + decay * (self.rows[body, state] - mean)
         fade(self.covariance, self.index[body, state], decay, noise)
+
+    def world_from_body(self, body: int) -> Floats:
+        return np.array(to_matrix(body_orientation(self.rows[body])))
+
+    def turn(self, body: int, angle: float) -> None:
+        """Turn a body about the vertical. Its tilt's error is tied to its axes, and turns too."""
+        row, covariance, tilts = self.rows[body], self.covariance, self.index[body, ATTITUDE:][:2]
+        set_orientation(row, compose(from_yaw(angle), orientation(row)))
+        if tilts.min() >= 0:
+            turn = np.array(to_matrix(from_yaw(angle)))[:2, :2]
+            covariance[tilts] = turn @ covariance[tilts]
+            covariance[:, tilts] = covariance[:, tilts] @ turn.T
+            covariance[:] = (covariance + covariance.T) / 2.0
 
     def hold_within(self, name: str, prior: Body, first_state: int = 0) -> None:
         """Where a state has grown wider than its prior, fuse enough of the prior to undo that.

@@ -40,6 +40,9 @@ def check_swarm(swarm: Swarm, document: Document) -> None:
     ids = _checked_ids(swarm, document)
     _check_pairs(swarm, ids, document)
     _check_methods(swarm, document)
+    of_datum = swarm.datum and swarm.datum.yaw
+    if of_datum is not None and swarm.map_yaw not in (None, of_datum):
+        raise document.error(("map_yaw",), f"datum.yaw is the same angle, but says {of_datum:g}")
     for index, robot in enumerate(swarm.robots):
         _check_wiring(robot, ("robots", index), document)
 
@@ -57,6 +60,9 @@ def _check_robots(swarm: Swarm, document: Document) -> None:
             but = "" if twin == robot.name else ", but for the letters' case"
             raise document.error(key, f"two robots are named '{twin}'{but}")
         names[robot.name.lower()] = robot.name
+        if any(robot.bearing.mounting.position) and not robot.bearing.mounting.frame:
+            cause = "bearings are taken from a radio, so give the place as that one's offset"
+            raise document.error(("robots", index, "bearing", "mounting", "position"), cause)
         if not 1 <= len(robot.radios) <= MAX_RADIOS:
             raise document.error(("robots", index, "radios"), f"expected 1 to {MAX_RADIOS} radios")
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, Optional
 
 from nls_ros.maths.arrays import Vector
 from nls_ros.swarm.hardware import Autopilot, Datum, Driver
-from nls_ros.swarm.schema import Section, number
+from nls_ros.swarm.schema import Section, number, to_data
 
 FORMAT = 1
 MAX_PEAKS = 32  # In one belief of `spawn`
@@ -65,6 +65,22 @@ class Anchor(Transceiver, frozen=True):
 
 class Radio(Transceiver, frozen=True):
     offset: Vector = (0.0, 0.0, 0.0)  # m, body frame
+    frame: str = ""  # In TF, which then gives the offset
+
+
+class Mounting(Section, frozen=True):
+    """A sensor's pose in the body frame."""
+
+    position: Vector = (0.0, 0.0, 0.0)  # m
+    rpy: Vector = (0.0, 0.0, 0.0)  # rad: about the body's x, then its y, then its z
+    frame: str = ""  # In TF, which then gives the pose. By default that of the sensor's messages.
+
+
+class Mounted(Section, frozen=True):
+    """The keys that every sensor's section has."""
+
+    mounting: Mounting = Mounting()
+    delay: float = number(0.0, -10, 60)  # s, by which its stamps are late
 
 
 class PairBias(Section, frozen=True):
@@ -84,7 +100,7 @@ class Initial(Section, frozen=True):
     velocity_sigma: Optional[float] = number(None, 0, 1e3)  # m/s; by default typical_speed, or 1
 
 
-class Imu(Section, frozen=True):
+class Imu(Mounted, frozen=True):
     accel_noise: float = number(0.02, 0, 1e2)  # m/s²/√Hz
     gyro_noise: float = number(0.002, 0, 1e1)  # rad/s/√Hz
     accel_bias_sigma: float = number(0.05, 0, 1e1)  # m/s²
@@ -94,7 +110,6 @@ class Imu(Section, frozen=True):
     accel_bias: Optional[Vector] = None  # m/s²
     gyro_bias: Optional[Vector] = None  # rad/s
     tilt: tuple[float, float] = (0.0, 0.0)  # rad; the IMU's roll and pitch in the body frame
-    delay: float = number(0.0, 0, 60)  # s, by which its stamps are late
     integrating: bool = False  # A reading is the mean since the one before, not an instant's value
     detect_rest: bool = True
     rest_accel: float = number(0.35, 0, 1e2)  # m/s², the most that readings scatter at rest
@@ -114,29 +129,40 @@ class Imu(Section, frozen=True):
         return scale, scale * flip, scale * flip, rate, rate * flip, rate * flip
 
 
-class Odometry(Section, frozen=True):
+class Odometry(Mounted, frozen=True):
     velocity_noise: float = number(0.03, 0, 1e2)  # m/s/√Hz
     yaw_rate_noise: float = number(0.03, 0, 1e1)  # rad/s/√Hz
     scale: float = number(1.0, 0.2, 5)  # A reported velocity over the true one
     yaw_rate_scale: float = number(1.0, 0.2, 5)  # Likewise
     yaw_rate_bias: float = number(0.0, -1, 1)  # rad/s
-    delay: float = number(0.0, 0, 60)  # s, by which its stamps are late
 
 
-class Height(Section, frozen=True):
+class Height(Mounted, frozen=True):
     sigma: float = number(0.1, 1e-6, 1e3)  # m
     bias_sigma: float = number(0.0, 0, 1e3)  # m; an error that readings share, as from terrain
     bias_time: float = number(5.0, 1e-3, 1e9)  # s, over which that error changes
+    slant: bool = False  # The readings are distances along the rangefinder's beam, and not yet z.
+    floor_z: float = number(0.0, -1e4, 1e4)  # m, from which they count
 
 
-class Barometer(Section, frozen=True):
+class Barometer(Mounted, frozen=True):
     sigma: float = number(2.5, 1e-3, 1e4)  # Pa; 12 Pa are about 1 m
     offset_walk: float = number(0.02, 0, 1e2)  # m/√s
     gust_sigma: float = number(0.1, 0, 1e2)  # m; an error that lasts about 2 s
     scale_sigma: float = number(0.04, 0, 1)  # The air's temperature is within about 12 K of 15 °C.
 
 
-class Bearings(Section, frozen=True):
+class Compass(Mounted, frozen=True):
+    sigma: float = number(0.03, 1e-4, 1)  # rad
+    bias_sigma: float = number(0.1, 1e-3, 1)  # rad; its constant error, with that of the map's yaw
+    drift_sigma: float = number(0.05, 1e-3, 1)  # rad; an error that changes as the robot moves
+
+
+class Fixes(Mounted, frozen=True):
+    bias_time: float = number(30.0, 0.1, 1e9)  # s, over which their lasting error changes
+
+
+class Bearings(Mounted, frozen=True):
     sigma: float = number(0.05, 1e-6, 10)  # rad
     bias_sigma: float = number(0.02, 0, 1)  # rad, of each angle
     delay_sigma: float = number(0.02, 0, 1)  # s, by which they may be later than the ranges
@@ -154,7 +180,7 @@ class Robot(Section, frozen=True):
     motion: Motion = "constant_velocity"
     initial: Initial = Initial()
     typical_speed: Optional[float] = number(None, 1e-3, 1e3)  # m/s per axis
-    range_delay: float = number(0.0, -1, 60)  # s, by which the stamps of its ranges are late
+    range_delay: float = number(0.0, -10, 60)  # s, by which the stamps of its ranges are late
     imu: Imu = Imu()
     odometry: Odometry = Odometry()
     acceleration_noise: float = number(0.5, 0, 1e3)  # m/s²/√Hz
@@ -163,6 +189,8 @@ class Robot(Section, frozen=True):
     drift: DriftSettings = DriftSettings()
     height: Height = Height()
     barometer: Barometer = Barometer()
+    heading: Compass = Compass()
+    fix: Fixes = Fixes()
     bearing: Bearings = Bearings()
     mobile_anchor: bool = False
     filter: Literal["hybrid", "kalman", "extended", "unscented", "particle"] = "hybrid"
@@ -257,9 +285,20 @@ class Swarm(Section, frozen=True):
     bp: BpSettings = BpSettings()
     scheduler: SchedulerSettings = SchedulerSettings()
     datum: Optional[Datum] = None
+    map_yaw: Optional[float] = number(None, -2 * math.pi, 2 * math.pi)  # rad, from east to its x
     anchors: tuple[Anchor, ...] = ()
     robots: tuple[Robot, ...] = ()
     pair_biases: tuple[PairBias, ...] = ()
+
+    @property
+    def stated_map_yaw(self) -> float | None:
+        """The angle from east to the map's x, anticlockwise, by either of its keys."""
+        return self.datum.yaw if self.datum and self.map_yaw is None else self.map_yaw
+
+    @property
+    def turned_datum(self) -> Datum | None:
+        """The datum, with the map's yaw wherever that is stated."""
+        return self.datum and Datum(**to_data(self.datum) | {"yaw": self.stated_map_yaw})
 
     @property
     def offset_sigma(self) -> float:

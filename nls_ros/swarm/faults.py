@@ -13,6 +13,7 @@ REMEDIES = {
     "swarm file": "Give every robot the same swarm file.",
     "frozen": "Restart its driver, and have it publish a reading only when there is a new one.",
     "anchor frame": "Give the anchors' positions in a right-handed frame with z up.",
+    "frame": "Publish it on /tf_static, or check its name and the parameter base_frame.",
     "imu": "Give the raw readings, with gravity, in m/s² and with z up.",
     "odometry": "Give the twist in the body frame, in m/s and rad/s.",
     "at odds": "Check the sensor's unit and frame.",

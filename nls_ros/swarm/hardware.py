@@ -1,7 +1,7 @@
 """The swarm file's keys for what a real robot is wired to. docs/wire.md explains them."""
 
 import math
-from typing import Literal
+from typing import Literal, Optional
 
 from pydantic import Field
 
@@ -15,7 +15,7 @@ class Datum(Section, frozen=True):
     latitude: float = Field(ge=-90, le=90)  # Degrees
     longitude: float = Field(ge=-180, le=180)  # Degrees
     altitude: float = Field(ge=-1e3, le=1e5)  # m above the ellipsoid
-    yaw: float = number(0.0, -2 * math.pi, 2 * math.pi)  # rad, anticlockwise from east to its x
+    yaw: Optional[float] = number(None, -2 * math.pi, 2 * math.pi)  # rad, as the key `map_yaw`
 
 
 class Driver(Section, frozen=True):

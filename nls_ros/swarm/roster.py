@@ -37,10 +37,27 @@ class Roster:
         self.mounts = {name: Mount(None, 0, (0.0, 0.0, 0.0)) for name in self.anchors}
         self.radios: dict[str, Transceiver] = dict(self.anchors)
         for robot in swarm.robots:
-            for place, radio in enumerate(robot.radios):
-                self.radios[radio.id] = radio
-                self.mounts[radio.id] = Mount(robot.name, place, radio.offset)
+            self._mount(robot)
         self._placed = self.mounts.keys() - {a.id for a in swarm.anchors if a.position is None}
+
+    def remount(self, swarm: Swarm) -> set[str]:
+        """Take a swarm that differs only in mountings. Returns the robots whose radios moved."""
+        moved = {
+            robot.name
+            for robot in swarm.robots
+            if any(own.offset != self.mounts[own.id].offset_body for own in robot.radios)
+        }
+        self.swarm = swarm
+        self.robots |= {robot.name: robot for robot in swarm.robots}
+        for name in moved:
+            self.models.pop(name, None)
+            self._mount(self.robots[name])
+        return moved
+
+    def _mount(self, robot: Robot) -> None:
+        for place, radio in enumerate(robot.radios):
+            self.radios[radio.id] = radio
+            self.mounts[radio.id] = Mount(robot.name, place, radio.offset)
 
     @cached_property
     def robot_names(self) -> list[str]:

@@ -65,11 +65,18 @@ class Height:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fix:
-    """The body's position in the world frame, with its 3-by-3 covariance."""
+    """A position in the world frame, with its 3-by-3 covariance.
+
+    The agent fills in the rest. `arm` is the point of the body that was measured. `slow_sigma` is
+    the size of a further error along x, which successive fixes share; those along y and z are in
+    proportion to the covariance.
+    """
 
     time_ns: int
     position: Vector
     covariance: Floats
+    arm: Vector = (0.0, 0.0, 0.0)
+    slow_sigma: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)

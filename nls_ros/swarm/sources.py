@@ -9,6 +9,7 @@ class SourceKeys(Section, frozen=True):
     kind: str  # Reading the mapping checks it against the sensors.
     types: tuple[str, ...]
     topic: str = "*"
+    not_topic: Optional[str] = None
     time: Optional[str] = None  # By default header.stamp, if there is one
     time_unit: Literal["s", "ms", "us", "ns"] = "s"
     clock: Literal["host", "device"] = "host"
@@ -49,6 +50,8 @@ class SourceKeys(Section, frozen=True):
     covariance: Optional[str] = None
     default_sigma: float = number(0.0, 0, 1e3)  # m
     orientation: Optional[str] = None
+    yaw: Optional[str] = None
+    of_autopilot: bool = False
     w_first: bool = False
     length_unit: Literal["m", "cm", "mm"] = "m"
     acceleration_unit: Literal["m/s2", "g"] = "m/s2"
