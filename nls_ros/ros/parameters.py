@@ -21,6 +21,7 @@ class Parameters(Section, frozen=True):
     odom_frame: str = ""  # By default ROBOT/odom
     tf: Literal["base_link", "odom", "none"] = "base_link"
 
+    # These and the latencies are written into the swarm file's keys, as the node has read them.
     imu_position: Vector = (0.0, 0.0, 0.0)  # m, body frame
     imu_rpy: Vector = (0.0, 0.0, 0.0)  # rad, body from IMU
     height_position: Vector = (0.0, 0.0, 0.0)  # m, body frame
@@ -33,6 +34,7 @@ class Parameters(Section, frozen=True):
     height_latency: float = number(0.0, -10, 10)
     fix_latency: float = number(0.0, -10, 10)
     pressure_latency: float = number(0.0, -10, 10)
+    heading_latency: float = number(0.0, -10, 10)
     bearing_latency: float = number(0.0, -10, 10)
 
     # A worse link than the real one, for trials

@@ -31,6 +31,7 @@ _GUST_TIME = 2.0  # s
 _OFFSET_SIGMA = 3e3  # m; it covers any altitude at which robots start
 # The troposphere of the International Standard Atmosphere
 _SEA_LEVEL, _HEIGHT_SCALE, _EXPONENT = 101_325.0, 44_330.8, 0.190263  # Pa, m, 1
+SCALE_HEIGHT = 8434.0  # m of air, over which the pressure falls by a factor of e
 _THINNEST, _DENSEST = 1e4, 1.3e5  # Pa
 _JUMP_SIGMAS, _RAMP_SIGMAS = 4.0, 1.5  # Of the innovation, and of the estimated gust
 _NOT_OF_AIR = drops.invalid("is not between 10 and 130 kPa", "Give the static pressure, in Pa.")

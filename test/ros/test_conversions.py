@@ -186,20 +186,3 @@ def test_stamps_survive_the_wire_even_if_signed(sample):
 def test_a_logs_bad_stamps_are_still_bad_when_played(number):
     assert abs(carried(Exchange(0, "a", "b", 1, number, 3, 4)).rx1) > 2**48
     assert math.isnan(carried(GlobalTime(0, "a", 1, number, 1.0)).sigma_ns)
-
-
-@pytest.mark.usefixtures("ros_types")
-def test_an_imu_off_the_origin_and_upside_down_is_moved_to_the_body():
-    import numpy as np
-
-    from nls_ros.ros.inputs.sensors import ImuMounting
-
-    # 0.5 m ahead on a body whose yaw rate is 2t: it feels 0.5 rate² backward, and 1 m/s² leftward.
-    t = np.arange(10) / 100 + 1
-    readings = np.column_stack([-2 * t**2, 0 * t - 1, 0 * t - 9.8, 0 * t, 0 * t, -2 * t])
-    mounting, times_ns = ImuMounting((0.5, 0, 0), (np.pi, 0, 0)), (t * 1e9).round().astype(np.int64)
-    mounting.to_body(times_ns[:4], readings[:4])
-    expected = np.column_stack([0 * t, 0 * t, 0 * t + 9.8, 0 * t, 0 * t, 2 * t])
-    np.testing.assert_allclose(
-        mounting.to_body(times_ns[4:], readings[4:]), expected[4:], atol=1e-9
-    )

@@ -1,8 +1,7 @@
 """Read a bag through mappings, and gather the readings into a log."""
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nls_ros.logs.bags.file import Bag
+from nls_ros.logs.bags.mountings import mounted, read_frames
 from nls_ros.logs.bags.routes import Route, find_routes
 from nls_ros.logs.bags.times import TopicTimes, on_one_clock
 from nls_ros.logs.log import Log, Series
-from nls_ros.logs.mapping.drivers import Hookup
+from nls_ros.logs.mapping.drivers import Hookup, echoes_yaw
 from nls_ros.logs.mapping.echoes import Echoes
 from nls_ros.logs.mapping.file import Mapping, all_presets
 from nls_ros.logs.mapping.mapper import Reading
@@ -27,7 +27,6 @@ from nls_ros.swarm.stamps import Exchange, Stamped
 
 _OF_RADIOS = ("range", "exchange", *RADIO_KINDS)
 _MOST_NAMED = 8
-_SENSORS = re.compile(r"imu_|height_|floor_z|\w+_latency")
 
 
 class Imported(NamedTuple):
@@ -63,6 +62,7 @@ def import_bag(
             raise InputError(f"{path}: no mapping fits its topics, which have {kinds}")
         if not mappings and swarm.datum is None:
             routes = _without_satellites(routes, warnings)
+        routes, frames = _without_echoes(routes, roster, warnings), read_frames(bag, warnings)
         _read(bag, _defined(bag, routes, warnings, strict=bool(mappings)), warnings, progress)
     _keep_known(routes, roster, rename or {}, warnings)
     routes = _one_topic_a_sensor([route for route in routes if route.readings], warnings)
@@ -71,7 +71,7 @@ def import_bag(
         raise InputError(f"{path}: nothing to import: {cause}")
     if not any(route.kind in _OF_RADIOS for route in routes):
         warnings.append(f"{path}: no ranges were found; name the driver's mapping with --mapping")
-    warnings += _not_applied(routes, swarm)
+    swarm = mounted(swarm, routes, frames, warnings)
     return _gather(_timed(routes, warnings), swarm, warnings)
 
 
@@ -82,12 +82,14 @@ def _without_satellites(routes: list[Route], warnings: list[str]) -> list[Route]
     return [route for route in routes if not route.mapper.source.needs_datum]
 
 
-def _not_applied(routes: list[Route], swarm: Swarm) -> Iterator[str]:
-    """What the localizer node would have done to these readings, and a replay does not."""
-    if slant := [route.topic for route in routes if "distance" in route.mapper.source.paths]:
-        yield f"{_few(slant)}: taken as z, though a rangefinder reads 1.5% long at a tilt of 10°"
-    if keys := {key for robot in swarm.robots for key in robot.parameters if _SENSORS.match(key)}:
-        yield f"the robots' parameters {_few(sorted(keys))} are the node's, and are not applied"
+def _without_echoes(routes: list[Route], roster: Roster, warnings: list[str]) -> list[Route]:
+    kept = []
+    for route in routes:
+        if route.robot and echoes_yaw(route.mapper.source, roster.robots[route.robot]):
+            warnings.append(f"{route.topic}: not imported, as that autopilot is given its yaw")
+        else:
+            kept.append(route)
+    return kept
 
 
 def _defined(bag: Bag, routes: list[Route], warnings: list[str], strict: bool) -> list[Route]:

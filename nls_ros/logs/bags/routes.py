@@ -28,16 +28,19 @@ class Route:
 def find_routes(
     types: dict[str, str], hookups: Sequence[Hookup], mappings: Sequence[Mapping], roster: Roster
 ) -> list[Route]:
-    """A topic is read by the first driver or mapping that serves it."""
+    """A topic is read by the first driver or mapping that serves it, and may give a heading too."""
     routes, adapted = _of_drivers(types, hookups)
     for mapping in mappings:
-        taken = {route.topic for route in routes} | adapted
+        taken = {route.topic for route in routes if route.kind != "heading"} | adapted
+        turned = {route.topic for route in routes if route.kind == "heading"}
         for source in mapping:
             found = {topic: source.match(topic, types[topic]) for topic in sorted(types)}
-            served = {k: own for k, own in found.items() if own is not None and k not in taken}
+            barred = taken | turned if source.keys.kind == "heading" else taken
+            served = {k: own for k, own in found.items() if own is not None and k not in barred}
             for topic, captures in served.items():
                 robot = _robot_of(topic, roster, only_topic=len(served) == 1)
-                routes.append(Route(topic, Mapper(source, captures, roster.swarm.datum), robot))
+                mapper = Mapper(source, captures, roster.swarm.turned_datum)
+                routes.append(Route(topic, mapper, robot))
     return routes
 
 

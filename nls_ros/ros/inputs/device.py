@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from nls_ros.maths.arrays import Vector
 from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.samples import Measurement
@@ -16,7 +15,6 @@ class Arrived(NamedTuple):
     time_ns: int  # When it was measured
     message: Any
     parameters: Parameters
-    up_body: Vector  # The world's z axis in the body frame, as last estimated
 
 
 class Device(NamedTuple):

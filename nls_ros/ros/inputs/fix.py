@@ -16,7 +16,7 @@ _OTHER_FRAME = drops.invalid("is not in the map frame", Remedy.MAP_FRAME)
 
 
 def read_position(arrived: Arrived, topic: str = "fix") -> Fix | Drop:
-    time_ns, message, parameters, _ = arrived
+    time_ns, message, parameters = arrived
     if message.header.frame_id not in ("", parameters.map_frame):
         return _OTHER_FRAME.of(topic)
     covariance = message.pose.covariance.reshape(6, 6)[:3, :3]

@@ -1,4 +1,4 @@
-"""The topic `height`: a downward rangefinder, corrected for its mounting and the robot's tilt."""
+"""The topic `height`: a downward rangefinder. The agent corrects for its mounting and its tilt."""
 
 import math
 from collections.abc import Sequence
@@ -12,22 +12,16 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.samples import Height
 
-_STEEPEST_COSINE = 0.7  # Tilted more than 45°, a rangefinder is as likely to see a wall.
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 _OUTSIDE = drops.unusable("height is outside the rangefinder's limits")
-_TILTED = drops.unusable("height was read at a tilt of over 45°")
 
 
 def _read(arrived: Arrived) -> Height | Drop:
-    time_ns, message, parameters, up_body = arrived
+    time_ns, message, _ = arrived
     if message.max_range > 0 and not message.min_range <= message.range <= message.max_range:
         return _OUTSIDE
-    cosine = up_body[2] if parameters.height_tilts else 1.0
-    if cosine < _STEEPEST_COSINE:
-        return _TILTED
-    mounted_z = sum(a * b for a, b in zip(up_body, parameters.height_position, strict=True))
-    z = parameters.floor_z + message.range * cosine - mounted_z
-    return Height(time_ns, z, sigma_of(getattr(message, "variance", 0.0)))  # Humble has none.
+    sigma = sigma_of(getattr(message, "variance", 0.0))  # Humble has none.
+    return Height(time_ns, message.range, sigma)
 
 
 def _fill(message: Any, row: Sequence[float]) -> None:

@@ -10,7 +10,7 @@ from nls_ros.ros.topics import BEST_EFFORT
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop, Remedy
 from nls_ros.swarm.limits import MAX_MESSAGE_BYTES, MAX_QUEUE_BYTES, MAX_QUEUE_MESSAGES
-from nls_ros.swarm.samples import SECOND, nanoseconds
+from nls_ros.swarm.samples import SECOND
 
 _FAR_NS = 10 * SECOND
 _PATIENCE = 20  # Stamps in a row that are far from the node's time, before they are given up on
@@ -23,12 +23,14 @@ class Inbox:
     raise out of it and stop the node.
     """
 
-    def __init__(self, node: Any, kind: Any, topic: str, dropped: Counter[Drop]) -> None:
+    def __init__(
+        self, node: Any, kind: Any, topic: str, dropped: Counter[Drop], qos: Any = BEST_EFFORT
+    ) -> None:
         self._kind = kind
         self._dropped = dropped
         self._messages: list[bytes] = []
         self._bytes = 0
-        self.subscription = node.create_subscription(kind, topic, self._put, BEST_EFFORT, raw=True)
+        self.subscription = node.create_subscription(kind, topic, self._put, qos, raw=True)
         self.topic: str = self.subscription.topic_name
         self.type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
         self.received = 0
@@ -61,15 +63,12 @@ class Inbox:
 class SensorInbox(Inbox):
     """An inbox that also says when each message was measured.
 
-    That is its stamp, less the sensor's latency. If a topic's stamps are zero, or on a device's own
-    clock, its messages are spread evenly over the time since the last tick instead.
+    That is its stamp. If a topic's stamps are zero, or on a device's own clock, its messages are
+    spread evenly over the time since the last tick instead.
     """
 
-    def __init__(
-        self, node: Any, kind: Any, topic: str, dropped: Counter[Drop], latency_s: float = 0.0
-    ) -> None:
+    def __init__(self, node: Any, kind: Any, topic: str, dropped: Counter[Drop]) -> None:
         super().__init__(node, kind, topic, dropped)
-        self._latency_ns = nanoseconds(latency_s)
         self._far_in_a_row = _PATIENCE
         self.uses_receive_time = False
 
@@ -84,5 +83,5 @@ class SensorInbox(Inbox):
             self.uses_receive_time = time_ns == 0 or self._far_in_a_row > _PATIENCE
             if self.uses_receive_time:
                 time_ns = last_tick_ns + (now_ns - last_tick_ns) * place // len(messages)
-            timed.append((time_ns - self._latency_ns, message))
+            timed.append((time_ns, message))
         return timed

@@ -167,8 +167,9 @@ def test_the_swarm_files_drivers_read_a_bag_and_the_adapters_copies_are_left_out
     bag = write_bag(tmp_path, rows, VENDOR | OURS)
     assert "/gnss: not imported, as the swarm file has no 'datum'" in nls(*importing(bag))
     (tmp_path / "swarm.yaml").write_text(dump_swarm(make_swarm({"drivers": [driver]}, datum=datum)))
-    assert "'/robot0/height': taken as z" in nls(*importing(bag))
+    nls(*importing(bag))
     log = read_log(tmp_path / "log")
+    assert log.swarm.robots[0].height.slant
     assert [(own.from_id, own.to_id, own.distance) for own in log.ranges] == [("r0", "a2", 2.5)]
     assert log.sensors["robot0"]["height"].values.tolist() == [[1.5]]
     assert log.sensors["robot0"]["fix"].values[0] == pytest.approx([11.132, 0, 3, 2], abs=1e-3)
