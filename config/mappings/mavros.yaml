@@ -13,3 +13,8 @@ sources:
     distance: range
     least: min_range
     most: max_range
+  - kind: heading
+    types: [sensor_msgs/Imu]
+    topic: mavros/imu/data
+    orientation: orientation
+    of_autopilot: true

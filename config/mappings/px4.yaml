@@ -1,4 +1,4 @@
-# PX4's UWB driver, its rangefinder, and its IMU, whose axes are forward, right, down.
+# PX4's UWB driver, its rangefinder, its attitude, and its IMU, whose axes are forward, right, down.
 # Ids are MAC addresses, in decimal.
 format: 1
 sources:
@@ -29,3 +29,13 @@ sources:
     distance: current_distance
     least: min_distance
     most: max_distance
+  - kind: heading
+    types: [px4_msgs/VehicleAttitude]
+    time: timestamp_sample
+    time_unit: us
+    clock: device
+    orientation: q
+    w_first: true
+    body_axes: [x, -y, -z]
+    world_axes: [y, x, -z]  # North, east, down
+    of_autopilot: true

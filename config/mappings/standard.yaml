@@ -28,6 +28,7 @@ sources:
     sigma: sigma
   - kind: imu
     types: [sensor_msgs/Imu]
+    not_topic: heading
     acceleration: linear_acceleration
     angular_velocity: angular_velocity
   - kind: fix
@@ -55,3 +56,8 @@ sources:
     types: [sensor_msgs/FluidPressure]
     topic: pressure
     values: [fluid_pressure]
+  - kind: heading
+    types: [sensor_msgs/Imu]
+    topic: heading
+    unless: {"orientation_covariance[0]": -1}  # No orientation
+    orientation: orientation

@@ -32,6 +32,7 @@ _PASSIVE_IDS = ("my_id", "from_id", "to_id")
 _PASSIVE_STAMPS = [f"{name}_n" for name in _STAMPS] + _STAMPS[1::2]
 _COUNTER_BITS = 32
 _IMU = [f"{name}.{axis}" for name in ("linear_acceleration", "angular_velocity") for axis in "xyz"]
+_FIELD = [f"magnetic_field.{axis}" for axis in "xyz"]
 _POSE = [f"pose.position.{axis}" for axis in "xyz"] + [f"pose.orientation.{a}" for a in "xyzw"]
 _SHORTEST_HEIGHT = 0.3  # m; the rangefinder reads just under this for anything nearer
 _RANGING = {"protocol": "ds_twr_responder", "counter_bits": _COUNTER_BITS}
@@ -133,6 +134,8 @@ def _sensors(folder: Path, config: Path) -> dict[str, Series]:
     sensors = {}
     if (folder / "imu_px4.csv").exists():
         sensors["imu"] = _series(folder / "imu_px4.csv", _IMU)
+        if (folder / "mag.csv").exists():
+            sensors["heading"] = _headings(_series(folder / "mag.csv", _FIELD))
     if (folder / "height.csv").exists():
         biases = _read_yaml(config / "height" / "bias.yaml")
         try:
@@ -143,6 +146,12 @@ def _sensors(folder: Path, config: Path) -> dict[str, Series]:
         if (measured := heights[:, 0] > _SHORTEST_HEIGHT).any():
             sensors["height"] = Series(times_ns[measured], heights[measured] - bias)
     return sensors
+
+
+def _headings(fields: Series) -> Series:
+    """From magnetic east, with the body taken to be level. The flights tilt by a few degrees."""
+    x, y, _ = fields.values.T
+    return Series(fields.times_ns, np.arctan2(x, y)[:, None])
 
 
 def _truth_in(table: Table, position: str, quaternion: str) -> Series:

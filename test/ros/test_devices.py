@@ -6,14 +6,14 @@ from nls_ros.sensors.onboard import DEVICES
 from support import make_swarm
 
 HERE = [2.0, 3.0, 1.0]
-ROWS = {"height": [1.0], "fix": [*HERE, 0.1], "pressure": [97_000.0]}
+ROWS = {"height": [1.0], "fix": [*HERE, 0.1], "pressure": [97_000.0], "heading": [2.0]}
 
 
 def test_a_node_fuses_every_device(rig):
     from nls_ros import msg
     from nls_ros.ros.inputs.messages import MESSAGES
 
-    rig.start(make_swarm({"initial": {"position": HERE}}))
+    rig.start(make_swarm({"initial": {"position": HERE}}, map_yaw=0.5))
     statuses = rig.listen(msg.Status, "/robot0/nls/status")
     publishers = {name: rig.talk(MESSAGES[name][0], f"/robot0/{name}") for name in DEVICES}
 

@@ -6,7 +6,7 @@ from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
 from nls_ros.agent.reach import Reach
 from nls_ros.agent.startup.folds.watch import FoldWatch
-from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading, without_heading
+from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading, agrees, without_heading
 from nls_ros.agent.startup.restart import Restart
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
@@ -48,6 +48,10 @@ class Finder:
         self.has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
         self._stated = self._on_trial(context.model.robot.initial.yaw)
         self._wrong_yaw: tuple[int, float] | None = None  # When that was found, and by how much
+        self._by_compass = False  # Whether that is where the heading has come from
+        self._disputed = 0.0  # rad, by which a compass contradicts a heading that is on trial
+        self._tested: Body | None = None  # The latest belief, while a search tests its heading
+        self.heading_failures = 0
         self._alone = context.alone
         robot = context.model.robot  # From a wide prior, ranges misfit for a while in any case.
         self._is_doubted = robot.initial.position_sigma <= _NARROW and not robot.mobile_anchor
@@ -76,7 +80,7 @@ class Finder:
 
     @property
     def lacks_heading(self) -> bool:
-        return self.search.need == Need.HEADING
+        return self.search.need == Need.HEADING and self._tested is None
 
     @property
     def is_testing(self) -> bool:
@@ -90,6 +94,8 @@ class Finder:
         if pose.yaw is not None:
             self._restart.close()
             self.has_yaw, self._stated = True, self._on_trial(pose.yaw)
+            self._by_compass = False
+        self._tested = None
         self.folds.restart(pose.time_ns)
         still = self._without_heading if self._lacks else Need.NOTHING
         self.search.seek(still, pose.time_ns, afresh=True)
@@ -111,12 +117,12 @@ class Finder:
             return
         if self._told_ns is not None:
             self._distrust(Need.POSITION, now_ns)
-        elif self.has_yaw and not self.is_searching:  # Only the heading was stated.
+        elif self._faces_as_on_pad and not self.is_searching:  # Only the heading was stated.
             self._distrust(Need.HEADING, now_ns)
 
     def note_restless(self, now_ns: int, checks: int) -> None:
         """The swarm file's yaw is that on the pad. One that comes up moving may face any way."""
-        is_moving = bool(checks) and self._starts_at_rest and self.has_yaw
+        is_moving = bool(checks) and self._starts_at_rest and self._faces_as_on_pad
         self._may_be_off_pad = is_moving or (self._may_be_off_pad and self.lacks_heading)
         if is_moving and checks >= _MOST_RESTLESS:
             self.forget_heading()
@@ -129,14 +135,20 @@ class Finder:
             if not self.folds.is_refuted_by(found.belief):
                 return None
             self.has_yaw = False
+        if found and self._tested is not None:
+            if not self._refutes_heading(found.belief, self._tested):
+                return None
+            self.heading_failures += 1
         if found:
+            self._tested = None
             self.folds.restart(now_ns)
             self._narrow_ns = now_ns
             self.settling.excuse(now_ns)
             if found.has_heading:
                 self._restart.close()
             if found.has_heading and (stated := self._stated) is not None:
-                stated.compare(found.belief)
+                if not self._by_compass:  # A compass names its own faults.
+                    stated.compare(found.belief)
                 self._stated, self._wrong_yaw = None, (now_ns, stated.wrong_by)
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
@@ -191,7 +203,7 @@ class Finder:
         elif told or self._drifts or belief.widest_variance <= self._lost_sigma**2:
             self._narrow_ns = now_ns
         elif now_ns - self._narrow_ns > _LOST_NS:
-            self.has_yaw = False
+            self.has_yaw, self._tested = False, None
             self.search.seek(Need.POSITION, now_ns)
 
     def test_shape(self, estimator: Estimator, belief: Body, now_ns: int) -> None:
@@ -199,7 +211,7 @@ class Finder:
         if not isinstance(estimator, SeesNetwork):
             return
         self.folds.review(estimator.network(), belief)
-        if not self._lacks:
+        if not self._lacks and self._tested is None:
             self.search.seek(Need.SHAPE if self.folds.wants_test(now_ns) else Need.NOTHING, now_ns)
 
     def try_heading(self, now_ns: int, belief: Body, squares: float, *, astray: bool) -> bool:
@@ -213,11 +225,35 @@ class Finder:
         if (stated := self._stated) is not None:
             stated.note(belief, squares)
             self._stated = stated if stated.is_on_trial or self._lacks else None
+        self._test_heading(now_ns, belief)
         failed = stated is not None and stated.has_failed and self.has_yaw
         if not (astray or failed) or self._model.batch is None or self._lacks:
             return False
-        self._distrust(Need.HEADING, now_ns)
+        self.heading_failures += 1
+        self._distrust(Need.HEADING, now_ns, afresh=self._tested is None)
         return True
+
+    @property
+    def is_heading_on_trial(self) -> bool:
+        return self._stated is not None
+
+    def take_compass(self, belief: Body) -> None:
+        """A compass gives a belief its heading. Unlike a stated yaw, that holds off the pad too."""
+        self.has_yaw, self._stated, self._by_compass = True, self._on_trial(0.0), True
+        self._may_be_off_pad = False
+        if self.lacks_heading and self._model.learns:
+            self._tested = belief
+        elif self.lacks_heading:
+            self.search.seek(Need.NOTHING, belief.time_ns)
+
+    def withdraw_compass(self, now_ns: int) -> None:
+        """The compass is of no use, and neither is a heading that still rests on it."""
+        if self._by_compass and self.is_heading_on_trial and not self._lacks:
+            self._distrust(Need.HEADING, now_ns, afresh=False)
+
+    def dispute_heading(self, angle: float) -> None:
+        """A compass misses the heading by an angle, and nothing has shown yet which is right."""
+        self._disputed = angle
 
     def refute_heading(self) -> None:
         """The filter has had to correct the sensed motion too much, for a heading on trial."""
@@ -226,7 +262,7 @@ class Finder:
 
     def forget_heading(self) -> None:
         """The motion sensor has failed, so a stated heading can be neither kept nor judged."""
-        self.has_yaw, self._stated = False, None
+        self.has_yaw, self._stated, self._tested = False, None, None
 
     def faults(self, now_ns: int) -> list[Fault]:
         found_ns, angle = self._wrong_yaw or (NEVER, 0.0)
@@ -246,20 +282,46 @@ class Finder:
     def published(self, belief: Body) -> Body:
         if self._may_be_off_pad or self.doubts_frame:
             belief = without_heading(belief)
+        elif self._disputed and self.is_heading_on_trial:
+            belief = without_heading(belief, abs(self._disputed))
         return self._heading.widen(belief) if self.lacks_heading else belief
 
     @property
     def unseen_metres(self) -> float:
         """What the bound needs for a stated heading that motion has not yet borne out."""
-        return 0.0 if self._stated is None else self._stated.unseen_metres
+        if (stated := self._stated) is None:
+            return 0.0
+        return stated.unseen_metres + stated.swerve_metres * (self._tested is not None)
+
+    @property
+    def _faces_as_on_pad(self) -> bool:
+        return self.has_yaw and not self._by_compass
 
     def _on_trial(self, yaw: float | None) -> StatedHeading | None:
         return None if yaw is None or self._model.batch is None else StatedHeading(self._model, yaw)
 
-    def _distrust(self, need: Need, now_ns: int) -> None:
+    def _test_heading(self, now_ns: int, belief: Body) -> None:
+        """While a heading on trial is a compass's, or at odds with one, a search runs beside it."""
+        if self._lacks:
+            return
+        if self.is_heading_on_trial and (self._by_compass or self._disputed):
+            self._tested = belief
+            self.search.seek(Need.HEADING, now_ns)
+        elif self._tested is not None:
+            self._tested = None
+            self.search.seek(Need.NOTHING, now_ns)
+
+    def _refutes_heading(self, found: Body, tested: Body) -> bool:
+        """A narrow finding that bears the heading out ends its trial."""
+        verdict = agrees(found, tested)
+        self._stated = None if verdict else self._stated
+        return verdict is False
+
+    def _distrust(self, need: Need, now_ns: int, *, afresh: bool = True) -> None:
+        self._tested = None
         self._told_ns, self.has_yaw, self._starts_at_rest = None, False, False
         self._heading = UnknownHeading(self._model)
-        self.search.seek(need, now_ns, afresh=True)
+        self.search.seek(need, now_ns, afresh=afresh)
 
     def _was_misinformed(self, now_ns: int, health: Health) -> bool:
         """Whether the first ranges expose a stated pose. Later, the filter has bent to it."""

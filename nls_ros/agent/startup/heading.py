@@ -27,13 +27,26 @@ _PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find 
 _FIRST_MOTION, _TRIAL_MOTION = 0.15, 6.0  # m/s gained by an IMU, m gone by odometry
 _MISS, _MOST_MISSES = 16.0, 2  # Squared sigmas; beliefs in a row
 _WRONG = 0.5  # rad
+_SWERVE_TIME = 1.4  # s
+_REFUTED_SIGMAS = 3.0
 _UNPROVED_METRES, _UNSEEN_TIME = 2.0, 1.0  # By odometry; s, for which ranges may not show a miss
 
 
-def without_heading(belief: Body) -> Body:
+def without_heading(belief: Body, sigma: float = UNKNOWN_YAW_SIGMA) -> Body:
     covariance = belief.covariance.copy()
-    covariance[YAW, YAW] = max(covariance[YAW, YAW], UNKNOWN_YAW_SIGMA**2)
+    covariance[YAW, YAW] = max(covariance[YAW, YAW], sigma**2)
     return Body(belief.time_ns, belief.row, covariance)
+
+
+def agrees(found: Body, belief: Body) -> bool | None:
+    """Whether a heading that a search has found bears out a belief's. None if it is too wide."""
+    rate = rotate(orientation(belief.row), vector_at(belief.row, ANGULAR_VELOCITY))[2]
+    yaw = yaw_of(orientation(belief.row)) + rate * (found.time_ns - belief.time_ns) / SECOND
+    apart = abs(math.remainder(yaw - yaw_of(orientation(found.row)), math.tau))
+    sigma = math.sqrt(found.covariance[YAW, YAW])
+    if apart > max(_WRONG, _REFUTED_SIGMAS * math.sqrt(sigma**2 + belief.covariance[YAW, YAW])):
+        return False
+    return True if apart + 2.0 * sigma < _WRONG else None
 
 
 class StatedHeading:
@@ -42,13 +55,14 @@ class StatedHeading:
     Attributes:
         wrong_by: rad, once a search has found another heading; until then 0.
         unseen_metres: How far astray odometry's first moves may have gone, before ranges show it.
+        swerve_metres: Likewise for an IMU's latest acceleration, if that went the other way.
     """
 
     def __init__(self, model: MotionModel, yaw: float) -> None:
         self._inertial = model.batch is ImuBatch
         self._yaw, self._noted_ns = yaw, NEVER  # Carried on by the rate of turn alone
         self._motion, self._misses = 0.0, 0
-        self.wrong_by = self.unseen_metres = 0.0
+        self.wrong_by = self.unseen_metres = self.swerve_metres = 0.0
 
     @property
     def is_on_trial(self) -> bool:
@@ -68,6 +82,7 @@ class StatedHeading:
         sensed = max(math.hypot(*belief.row[axes(MANOEUVRE, 2)]) - _LEAST_MOTION, 0.0)
         is_unproved = not self._inertial and self._motion < _UNPROVED_METRES
         self.unseen_metres = 2.0 * sensed * _UNSEEN_TIME * is_unproved  # It may go the other way.
+        self.swerve_metres = sensed * _SWERVE_TIME**2 * self._inertial
         if not self.has_failed:
             self._motion += seconds * sensed
             has_missed = self._motion > _FIRST_MOTION and squares > _MISS

@@ -4,6 +4,7 @@ from types import SimpleNamespace as Message
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from bagging import FORMATS, stamped, write_bag
 from nls_ros.logs.bags.importer import import_bag
@@ -66,6 +67,28 @@ def test_px4s_imu_is_turned_upright_and_blocked_ranges_are_dropped():
     for nlos, expected in ((0, [("1", "2", 3.0, 0)]), (1, [])):
         message = Message(timestamp=5, mac=1, mac_dest=2, status=0, nlos=nlos, distance=3.0)
         assert read("px4", "px4_msgs/msg/SensorUwb", message) == expected
+
+
+def test_an_autopilots_attitude_gives_a_heading_from_east():
+    """It heads 30° east of north, nose up and rolled."""
+    x, y, z, w = Rotation.from_euler("ZYX", [30, 10, 20], degrees=True).as_quat()
+    of_px4 = Message(timestamp_sample=5, q=np.array([w, x, y, z]))
+    x, y, z, w = Rotation.from_euler("ZYX", [60, -10, 20], degrees=True).as_quat()
+    of_mavros = Message(orientation=Message(x=x, y=y, z=z, w=w))
+    for found in (
+        read("px4", "px4_msgs/msg/VehicleAttitude", of_px4),
+        read("mavros", "sensor_msgs/msg/Imu", of_mavros, "/uav0/mavros/imu/data"),
+    ):
+        assert found == [("", "", pytest.approx(np.radians(60)))]
+
+
+@pytest.mark.parametrize("north_aligned", [True, False])
+def test_the_attitude_of_an_autopilot_that_is_given_its_yaw_is_no_heading(north_aligned, tmp_path):
+    message = stamped(0, orientation={"w": 1.0})
+    bag = write_bag(tmp_path, [(0, "/robot0/mavros/imu/data", "sensor_msgs/Imu", message)])
+    autopilot = {"kind": "mavros", "north_aligned": north_aligned}
+    log = import_bag(bag, make_swarm({"motion": "imu", "autopilot": autopilot})).log
+    assert log.sensors["robot0"].keys() == ({"imu", "heading"} if north_aligned else {"imu"})
 
 
 @pytest.mark.parametrize("form", FORMATS)
