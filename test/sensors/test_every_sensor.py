@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
-from nls_ros.api import Bearing, Fix, Height, Pressure, Range
+from nls_ros.api import Bearing, Fix, Heading, Height, Pressure, Range
 from nls_ros.estimators import find_estimator
 from nls_ros.estimators.base import Context
 from nls_ros.estimators.joint.codec import DOUBT, NO_REST
@@ -135,6 +135,20 @@ def read_bearing(w):
     return Bearing(w.time_ns, "r0", "a1", *angles, 0.05, 0.05)
 
 
+def read_fix(w):
+    """Of an antenna off the origin, with a lasting error."""
+    robot, antenna = w.truth[0], (0.1, 0.2, 0.3)
+    place = robot[:3] + Rotation.from_quat(robot[ORIENTATION:][:4]).apply(antenna)
+    place += 0.5 * robot[w.model.layout.columns("fix.slow")] + w.noise(0.05, 3)
+    return Fix(w.time_ns, tuple(place), 0.0025 * np.eye(3), antenna, 0.5)
+
+
+def read_heading(w):
+    x, y, _ = Rotation.from_quat(w.truth[0, ORIENTATION:][:4]).apply([1, 0, 0])
+    yaw = np.arctan2(y, x) + w.parameter("heading.offset") + w.parameter("heading.drift")
+    return Heading(w.time_ns, yaw + 2 * np.pi + w.noise(0.03), 0.03, 0.1, 0.05, 1.0)
+
+
 def read_tdoa(w):
     """Two differences of the same two packets, which have four fifths of their variance."""
     metres = w.range_to("a1") - w.range_to("a0") + w.noise(0.05 * 0.8**0.5)
@@ -161,7 +175,8 @@ def read_comparison(w):
 # A sample from the truth, by a model that is written apart from the sensor's
 READ = {
     "height": read_height,
-    "fix": lambda w: Fix(w.time_ns, tuple(w.truth[0, :3] + w.noise(0.05, 3)), 0.0025 * np.eye(3)),
+    "fix": read_fix,
+    "heading": read_heading,
     "pressure": read_pressure,
     "bearing": read_bearing,
     "tdoa": read_tdoa,

@@ -8,7 +8,7 @@ import numpy as np
 from nls_ros.agent.screening.reference import Reference
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids, Sensor
-from nls_ros.sensors.pressure import Pressure
+from nls_ros.sensors.pressure import SCALE_HEIGHT, Pressure
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, Fix, Height, Measurement
 
@@ -19,7 +19,6 @@ _FIX_OFF, _WORSE = 0.5, 3.0  # m; times by which the ranges must miss a fix more
 _PIT, _UNDERGROUND = 1.0, -0.5  # m. Ground that is higher than the floor is no fault.
 _STEP = 0.25  # m
 _WEATHER = 5.0  # m, by which a door or a gust may move a barometer in a few seconds
-_SCALE_HEIGHT = 8434.0  # m of air, over which the pressure falls by a factor of e
 _SUSPECTED = 0.7  # Of the error for which it is set aside
 _AGREED_NS = 2 * SECOND
 _REMEDIES = {
@@ -39,7 +38,7 @@ class PlaceTrial:
     """
 
     def __init__(self, sensor: Sensor[Measurement]) -> None:
-        self._name, self._aids = sensor.name, sensor.aids
+        self._sensor, self._name, self._aids = sensor, sensor.name, sensor.aids
         self._free: int = sensor.roster.swarm.dimensions
         self._samples: deque[Measurement] = deque(maxlen=_KEPT)
         self._lowest, self._highest = math.inf, -math.inf  # Of the heights that have been tried
@@ -80,9 +79,11 @@ class PlaceTrial:
         """How far a fix or a height is off: in m, and over the most that a sound one may be."""
         place = reference.at(sample.time_ns)
         if isinstance(sample, Fix):
-            shift = np.array(sample.position) - place
+            told = self._sensor.position_evidence(sample)
+            assert told is not None
+            shift = np.array(told.values) - place
             shift[self._free :] = 0.0
-            sigma = math.sqrt(sample.covariance.diagonal()[: self._free].max())
+            sigma = math.sqrt(told.covariance.diagonal()[: self._free].max())
             # In the ranges' own terms, since their path may be the mirror image of the fixes'.
             most = max(_FIX_OFF, _WORSE * reference.scatter_if_moved(0.0 * shift)) + 3.0 * sigma
             return float(np.linalg.norm(shift)), reference.scatter_if_moved(shift) / most
@@ -100,9 +101,9 @@ class PlaceTrial:
         pressures = [own for own in recent if isinstance(own, Pressure)]
         pressures = pressures[:: len(pressures) // 12 + 1]
         errors = sorted(
-            -_SCALE_HEIGHT * math.log(own.pressure) - float(reference.at(own.time_ns)[2])
+            -SCALE_HEIGHT * math.log(own.pressure) - float(reference.at(own.time_ns)[2])
             for own in pressures
         )
-        sigma = _SCALE_HEIGHT * pressures[-1].sigma / pressures[-1].pressure
+        sigma = SCALE_HEIGHT * pressures[-1].sigma / pressures[-1].pressure
         spread = errors[-2] - errors[1]
         return spread, spread / (_WEATHER + _SIGMAS * sigma)
