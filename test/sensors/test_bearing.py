@@ -39,6 +39,24 @@ def test_every_estimator_flies_on_bearings_to_anchors(estimator):
     assert found["ready_share"] > 0.95
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        (),
+        ("swarm.motion=constant_velocity", "rest=0"),
+        ("swarm.motion=odometry", "swarm.dimensions=2"),
+        ("bearings.elevation=false", "rates.height=10"),
+    ],
+    ids=["imu", "under way", "rover", "azimuths and a height"],
+)
+def test_bearings_alone_start_a_robot(settings):
+    world = "count=1", "duration=10", "rates.ranges=0", "rates.bearings=20", "priors=false"
+    found = score("formation", *world, "path=roam", *settings)
+    assert found["rmse"] < 0.6
+    assert found["ready_share"] > 0.95
+    assert found["over_bound_share"] == 0
+
+
 @pytest.mark.parametrize("sigma", [0.01, 0.15])
 def test_their_noise_is_learnt(sigma):
     told = f"swarm.bearing.sigma={sigma}", "bearing.sigma=0.05"

@@ -9,6 +9,7 @@ import numpy as np
 
 from nls_ros.agent.startup.differences import Differences
 from nls_ros.agent.startup.multilateration import Position, multilaterate
+from nls_ros.agent.startup.sightings import Sightings
 from nls_ros.maths.arrays import Vector
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import FOREVER, NEVER, Inputs
@@ -26,11 +27,12 @@ _RETRY_NS = SECOND // 2
 _WIDEST_START = 2.0  # m; a filter does not reliably converge from a wider deviation
 _WALL = 0.3  # m; anchors this near one upright plane are left to the search
 _STAYED_SIGMAS = 2.5
+_AGAIN = 2.0
 _PLANE_SIGMA = 1e-3  # m; how multilateration holds z in 2-D
 
 
 class Startup:
-    """Keeps the latest ranges, differences, height, fix and stated pose, to start from."""
+    """Keeps the latest of each kind of measurement, and the stated pose, to start from."""
 
     def __init__(self, roster: Roster, model: MotionModel, inputs: Inputs, now_ns: int) -> None:
         self._roster = roster
@@ -39,6 +41,9 @@ class Startup:
         self._began_ns = now_ns
         self.ranges: dict[str, Range] = {}  # The latest to each anchor
         self.differences = Differences(roster)
+        self.sightings = Sightings(roster, model.robot)
+        self.has_sighted = False  # It starts from bearings, which have given the heading too.
+        self._sighted_ns = NEVER
         self._height: PositionEvidence | None = None
         self._fix: PositionEvidence | None = None
         self._next_try_ns = NEVER
@@ -113,6 +118,9 @@ class Startup:
             self.backlog.clear()  # It has been used.
             self.independent = self._fix is not None and found.position == tuple(self._fix.values)
             pose = InitialPose(now_ns, found.position, found.covariance, *self._stated_yaw)
+        elif sighted := self._resect(now_ns, 0.0 if at_rest else self._model.speed, up_body):
+            self.backlog.clear()
+            pose, self.independent, self.has_sighted = sighted, False, True
         else:
             return None
         return self._model.prior(pose, up_body)
@@ -142,7 +150,9 @@ class Startup:
             moved = speed * (now_ns - self._fix.time_ns) / SECOND
             covariance = self._fix.covariance + moved**2 * np.eye(3)
             x, y, fixed_z = self._fix.values
-            fixed = InitialPose(now_ns, (x, y, fixed_z), covariance)
+            # The filter will meet the lasting error again, as if it were new.
+            again = (_AGAIN * self._fix.bias_sigma) ** 2 * covariance / covariance[0, 0]
+            fixed = InitialPose(now_ns, (x, y, fixed_z), covariance + again)
             if covariance.diagonal()[: self._model.dimensions].max() < _WIDEST_START**2:
                 self.mirror_z = None
                 return fixed
@@ -154,12 +164,7 @@ class Startup:
         def moved(time_ns: int) -> float:
             return speed * (now_ns - time_ns) / SECOND
 
-        height, is_level = None, self._model.dimensions == 2
-        if is_level:
-            height = (z or 0.0, _PLANE_SIGMA)
-        elif self._height is not None and self._height.time_ns >= since_ns:
-            time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
-            height = (height_z, math.hypot(math.sqrt(noise[0, 0]), moved(time_ns), bias_sigma))
+        height, is_level = self._known_z(now_ns, speed, z, since_ns), self._model.dimensions == 2
         ranges, needed = self._evidence(since_ns)
         senders = len(self.differences.anchors(since_ns))
         for fit, spare in (
@@ -175,6 +180,34 @@ class Startup:
                 # find that out.
                 return found._replace(covariance=(2.0 if spare > 0 else 8.0) * found.covariance)
         return None
+
+    def _known_z(
+        self, now_ns: int, speed: float, z: float | None, since_ns: int
+    ) -> tuple[float, float] | None:
+        """With its sigma: that of the robot's plane in 2-D, or else of a height since a time."""
+        if self._model.dimensions == 2:
+            return z or 0.0, _PLANE_SIGMA
+        if self._height is None or self._height.time_ns < since_ns:
+            return None
+        time_ns, _, (height_z,), noise, bias_sigma, _ = self._height
+        moved = speed * (now_ns - time_ns) / SECOND
+        return height_z, math.hypot(math.sqrt(noise[0, 0]), moved, bias_sigma)
+
+    def _resect(self, now_ns: int, speed: float, up_body: Vector | None) -> InitialPose | None:
+        """The pose that bearings to anchors give."""
+        if not (count := len(self.sightings.latest)):
+            return None
+        if count > len(self.ranges):
+            self.reason = f"no initial position, and bearings to {count} anchors do not give one"
+        if now_ns < self._sighted_ns + _RETRY_NS:
+            return None
+        self._sighted_ns = now_ns
+        height = self._known_z(now_ns, speed, None, now_ns - _OLDEST_RANGE_NS)
+        pose = self.sightings.fit(now_ns, speed, height, up_body or (0.0, 0.0, 1.0))
+        if pose is None or pose.covariance.diagonal().max() > _WIDEST_START**2:
+            return None
+        x, y, z = pose.position
+        return replace(pose, position=(x, y, z * (self._model.dimensions == 3)))
 
     def _fit_ranges(
         self, since_ns: int, height: tuple[float, float] | None, moved: Callable[[int], float]
@@ -258,6 +291,6 @@ def _diagnose(z: float, size: float) -> tuple[str, str]:
     if size > 2.0 * GRAVITY:
         return "its scale is wrong", ""
     if z < -0.5 * GRAVITY:
-        remedy = "Set imu.axes: frd, or give its mounting in the parameter imu_rpy."
+        remedy = "Set imu.axes: frd, or give imu.mounting.rpy."
         return "its z axis is not up: it is upside down, or its axes are FRD", remedy
-    return "its z axis is not up", "Level the robot, or give the mounting in the parameter imu_rpy."
+    return "its z axis is not up", "Level the robot, or give imu.mounting.rpy."
