@@ -51,6 +51,13 @@ def test_every_estimator_takes_differences_of_anchors(estimator):
     assert found["ready_share"] == 1
 
 
+def test_paths_that_become_blocked_leave_the_bound_whole():
+    blocked = "errors.size=1", "errors.ranging.blocked={share: 0.2, start: 6}", "duration=14"
+    found = [score("tdoa_room", *blocked, seed=seed) for seed in (20, 21, 22, 23)]
+    assert max(own["over_bound_share"] for own in found) < 0.005
+    assert np.mean([own["nees"] for own in found]) < 1.5
+
+
 def test_a_tag_sends_no_more_for_what_it_hears_or_for_other_listeners():
     few, many = (
         score("tdoa_room", "duration=3", f"count={count}", f"rates.tdoa={rate}")

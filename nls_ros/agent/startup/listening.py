@@ -7,6 +7,7 @@ that the differences give by themselves shows it.
 
 import numpy as np
 
+from nls_ros.agent.health.blockage import Blockage
 from nls_ros.agent.rest import RestDetector
 from nls_ros.agent.startup.finder import Finder
 from nls_ros.agent.startup.startup import Startup
@@ -30,6 +31,7 @@ class Listening:
         self._model, self._startup, self._finder, self._rest = model, startup, finder, rest
         self._reviewed_ns = self._heard_ns = NEVER
         self._strikes = 0
+        self.blockage = Blockage(model.sensors.roster)
 
     def note(self, sample: Round) -> None:
         anchors = self._model.sensors.roster.anchors
@@ -37,6 +39,7 @@ class Listening:
         for first, second, metres, sigma, *_ in terms:
             self._heard_ns = max(self._heard_ns, sample.time_ns)
             self._rest.note(Range(sample.time_ns, first, second, metres, sigma))
+        self.blockage.note(sample, terms)
         self._startup.differences.note(sample.time_ns, sample.listener, terms)
 
     def squared_height(self, belief: Body, height: float) -> list[float] | None:
@@ -50,9 +53,11 @@ class Listening:
         """
         since_ns = now_ns - _WINDOW_NS
         if self._heard_ns <= max(self._reviewed_ns, since_ns):
+            self.blockage.metres *= self._heard_ns > since_ns
             return None
         if now_ns - self._reviewed_ns < _PERIOD_NS:
             return None
+        self.blockage.review(belief)
         self._reviewed_ns, strikes, self._strikes = now_ns, self._strikes, 0
         speed, search, place = self._model.speed, self._finder.search, belief.row[:3]
 
