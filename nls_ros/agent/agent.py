@@ -1,10 +1,11 @@
 """The agent: all that one robot computes, with no I/O, clock or thread of its own."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 from nls_ros.agent.certainty import Certainty, certainties
+from nls_ros.agent.corrections import Corrections
 from nls_ros.agent.health.faults import Inspector
 from nls_ros.agent.health.statistics import Sources
 from nls_ros.agent.health.status import decide_status
@@ -24,14 +25,16 @@ from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.between import Between
 from nls_ros.sensors.tdoa.round import merged
+from nls_ros.state.body import Body
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.drops import Drop, by_text
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.messages import Advert, ClockBelief, PeerMessage, Sender, StartMessage
+from nls_ros.swarm.mountings import pose_of
 from nls_ros.swarm.radio_samples import Tdoa
 from nls_ros.swarm.roster import Roster
-from nls_ros.swarm.samples import SECOND, Batch, InitialPose, Measurement, Range, Sample
+from nls_ros.swarm.samples import SECOND, Batch, Fix, InitialPose, Measurement, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 # Time that leaps farther than this between two steps is a new clock, not motion to integrate.
@@ -111,7 +114,10 @@ class Agent:
     def learnt(self) -> dict[str, float]:
         """What it now takes its sensors' errors to be, by name. Empty until there is a position."""
         learner, belief = self._tracker.learner, self._tracker.belief()
-        return {} if learner is None or belief is None else learner.figures(belief)
+        if learner is None or belief is None:
+            return {}
+        compass = self._screen.compass
+        return learner.figures(belief) | (compass.figures() if compass else {})
 
     def certainties(self) -> dict[str, Certainty]:
         """How well it knows those figures of `learnt` that are states of its filter."""
@@ -135,6 +141,24 @@ class Agent:
         """Forget the estimate, and start up as at power-up. It counts as a reset."""
         self._earlier_resets = self.resets + 1
         self._begin(self._now_ns or 0)
+
+    def remount(self, swarm: Swarm) -> None:
+        """Take the mountings and the radios' offsets of a swarm that differs in nothing else.
+
+        It starts again if its estimate rests on one that has changed.
+        """
+        roster, name, tracker = self._roster, self.name, self._tracker
+        before = roster.robots[name]
+        is_laid_out = roster.swarm.estimator == "prior_cut"  # With all robots, when it starts
+        modelled = set(roster.robots) if is_laid_out else {name, *roster.models}
+        moved, robot = roster.remount(swarm), roster.robots[name]
+        self._intake.stated = Corrections(roster, robot, self._belief)
+        fed = self._intake.pulses.keys() & {"imu", "odometry"}
+        is_turned = any(pose_of(before, own) != pose_of(robot, own) for own in fed)
+        if is_turned or not modelled.isdisjoint(moved):
+            self._model = motion_model(roster, robot)
+            resumes = tracker.rest.has_moved and not tracker.health.confirmation.pending
+            self._begin_anew(self._now_ns or 0, resumes=resumes and not is_turned)
 
     @property
     def resets(self) -> int:
@@ -170,7 +194,8 @@ class Agent:
         roster, model, drops = self._roster, self._model, self.drops
         inputs = Inputs(len(model.input_limits), model.stepwise)
         context = Context(roster, model, inputs, self._sender, drops, [], self._shared, self._alone)
-        self._intake = Intake(context, self.sources, self._kind.relates_robots)
+        stated = Corrections(roster, roster.robots[self.name], self._belief)
+        self._intake = Intake(context, self.sources, self._kind.relates_robots, stated)
         # A screen knows already whether motion readings will come, so none are waited for.
         self._tracker = Tracker(
             self._kind, context, self.sources, now_ns - _WAITED_NS * bool(screen)
@@ -182,6 +207,9 @@ class Agent:
         self._scheduler: Scheduler | None = None
         if roster.swarm.scheduler.activation != "none":
             self._scheduler = Scheduler(roster, model, self._sender, drops)
+
+    def _belief(self) -> Body | None:
+        return self._tracker.belief()
 
     def _start_again(self, pose: InitialPose) -> None:
         """Forget all that a bad sensor may have taught, but not that it is bad."""
@@ -205,13 +233,17 @@ class Agent:
 
     def _leap(self, last_ns: int, now_ns: int) -> None:
         """Going back is a recording that starts over. Going forward leaves the robot in place."""
-        estimate, before = self.estimate() if now_ns > last_ns else None, self._tracker
+        self._begin_anew(now_ns, resumes=now_ns > last_ns)
+        self._inspector.note_leap(now_ns - last_ns)
+
+    def _begin_anew(self, now_ns: int, *, resumes: bool) -> None:
+        """Start again from the swarm file, or from the last estimate if it `resumes`."""
+        estimate, before = self.estimate() if resumes else None, self._tracker
         self._earlier_resets = self.resets + (before.estimator is not None)
         self._begin(now_ns)
         if estimate is not None:
             pose = before.output.as_initial(estimate, now_ns)
             self._tracker.resume(pose, has_moved=not before.rest.resting)
-        self._inspector.note_leap(now_ns - last_ns)
 
     def _take_samples(self, samples: Iterable[Sample], now_ns: int) -> None:
         self._intake.advance(now_ns)
@@ -226,6 +258,9 @@ class Agent:
                 stamps.append(sample)
             elif isinstance(sample, Tdoa):
                 rounds += self._intake.items(sample, now_ns)
+            elif isinstance(sample, Fix):
+                fixes = cast(Sequence[Fix], self._intake.items(sample, now_ns))
+                self._take_items(map(self._tracker.sized, fixes), now_ns)
             else:
                 self._take_items(self._intake.items(sample, now_ns), now_ns)
         if rounds:

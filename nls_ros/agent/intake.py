@@ -50,7 +50,9 @@ class Intake:
         pulses: When each input has given something, by its name.
     """
 
-    def __init__(self, context: Context, sources: Sources, relates_robots: bool) -> None:
+    def __init__(
+        self, context: Context, sources: Sources, relates_robots: bool, stated: Corrections
+    ) -> None:
         """`relates_robots` is that of the estimator."""
         self._roster, self._model, self._dropped = context.roster, context.model, context.dropped
         self._sources = sources
@@ -62,7 +64,7 @@ class Intake:
         self._ranges = context.model.sensors.by_name[RangeSensor.name]
         self._strangers: dict[str, int] = {}  # When each unknown id last came
         self._stepped_ns = self._oldest_ns = FOREVER
-        self._stated = Corrections(context.roster, context.model.robot)
+        self.stated = stated
         self.pulses: dict[str, Pulse] = {}
 
     def advance(self, now_ns: int) -> None:
@@ -92,7 +94,7 @@ class Intake:
             return None
         motion = self._model.robot.motion
         source = self._arrived(motion, motion, now_ns, len(times_ns))
-        times_ns, values = self._stated.readings(times_ns, values)
+        times_ns, values = self.stated.readings(times_ns, values)
         span_ns = self._oldest_ns, now_ns + FUTURE_NS
         kept, *unfit = keep_sane(times_ns, values, self._limits, *span_ns)
         if kept == len(times_ns):
@@ -121,8 +123,8 @@ class Intake:
             take, source = self._reading, self._arrived(kind, kind, now_ns)
         else:
             raise TypeError(f"only the agent itself makes samples of type {type(sample).__name__}")
-        if self._stated.range_delay_ns and isinstance(sample, Range | Stamped | RadioSample):
-            sample = replace(sample, time_ns=sample.time_ns - self._stated.range_delay_ns)
+        if self.stated.delays_ns:
+            sample = self.stated.on_time(kind, sample)
         try:
             if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
                 raise Dropped(drops.LATE if sample.time_ns < self._oldest_ns else drops.EARLY)
@@ -149,7 +151,7 @@ class Intake:
         sensor = self._model.sensors.of(sample)
         checked: Measurement = valid(sensor.validate(sample))
         self._once((sample.time_ns, sensor.name, *sensor.encode(checked)), sample.time_ns)
-        return [checked] if sensor.is_used else []
+        return [valid(self.stated.of_body(checked))] if sensor.is_used else []
 
     def _pose(self, pose: InitialPose) -> list[Measurement]:
         pose = valid(validate_position(pose))
@@ -172,7 +174,7 @@ class Intake:
             return []
         self._once((time_ns, near, far, sample.distance), time_ns)
         self._seen[time_ns, near, far, origin] = time_ns
-        distance = self._stated.distance(sample)
+        distance = self.stated.distance(sample)
         if distance != sample.distance:
             sample = replace(sample, distance=distance)
         return [sample]
@@ -188,7 +190,8 @@ class Intake:
         if not self._relates_robots and any(map(self._roster.robot_of, sample.radios[1:])):
             cause = f"is of another robot, which {self._roster.swarm.estimator} cannot use"
             raise Dropped(drops.invalid(cause, BETWEEN_ROBOTS))
-        checked = valid(sensor.validate(Round.of(sample) if isinstance(sample, Tdoa) else sample))
+        own = Round.of(sample) if isinstance(sample, Tdoa) else self.stated.bearing(sample)
+        checked = valid(sensor.validate(own))
         self._once(
             (sample.time_ns, kind.name, *kind.row(sample)[: len(kind.ids) + 1]), sample.time_ns
         )

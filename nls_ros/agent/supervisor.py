@@ -62,7 +62,8 @@ class Supervisor:
     def astray_metres(self) -> float:
         """How far a wrong motion model or a slope may have led the belief, by the latest ranges."""
         sloped = self._learner.heights.sloped_metres if self._learner else 0.0
-        return max(self.separation.metres, self._finder.unseen_metres, sloped)
+        blocked = self.listening.blockage.metres
+        return max(self.separation.metres, self._finder.unseen_metres, sloped, blocked)
 
     def fault_radius(self, belief: Body) -> float:
         """How far off one faulty anchor may have put a belief. It falls at once if that narrows."""

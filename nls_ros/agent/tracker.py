@@ -24,7 +24,8 @@ from nls_ros.state.body import Body
 from nls_ros.swarm import drops
 from nls_ros.swarm.estimate import Estimate, Neighbour
 from nls_ros.swarm.messages import PeerMessage, StartMessage
-from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range
+from nls_ros.swarm.radio_samples import Bearing
+from nls_ros.swarm.samples import SECOND, Fix, InitialPose, Measurement, Range
 
 _BRIDGED_NS = 5 * SECOND  # The longest gap between ranges over which a learnt speed is relied on
 
@@ -102,12 +103,21 @@ class Tracker:
             self.supervisor.mirror.settle()
         elif isinstance(plain, Round):
             self.supervisor.listening.note(plain)
+        elif isinstance(plain, Bearing) and self.estimator is None:
+            self.startup.sightings.note(plain)
         self._reach.note(item)
         self.finder.note(steady, evidence)
         if self.estimator is None:
             self.startup.backlog.append(item)
         else:
             self._fuse(self.estimator, item)
+
+    def sized(self, fix: Fix) -> Fix:
+        """A fix with its learnt errors, which the screen and start-up need too."""
+        if self.learner is None:
+            return fix
+        belief = None if self.finder.is_searching else self.supervisor.belief
+        return self.learner.sized(fix, belief, is_anchored=self._reach.is_anchored(fix.time_ns))
 
     def resume(self, pose: InitialPose, *, has_moved: bool) -> None:
         """Start from what is left of an earlier estimate."""
@@ -138,6 +148,7 @@ class Tracker:
             self.finder.note_restless(now_ns, self.rest.restless or 0)
         if self.estimator is None:
             prior = self.startup.prior(now_ns, at_rest=self.rest.resting)
+            self.finder.has_yaw |= self.startup.has_sighted
             self.finder.starting(now_ns, told=self.startup.has_pose, located=prior is not None)
             if prior is not None:
                 self._start(prior, self.startup.independent, stated=self.startup.has_pose)

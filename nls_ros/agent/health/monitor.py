@@ -13,6 +13,7 @@ from nls_ros.swarm.samples import SECOND
 _SHORT_SIGMAS = 4.5
 _OWN_RANGES_NS = 5 * SECOND  # With none for so long, those that peers take stand in for them.
 _HEIGHT_PATIENCE = 20  # Outliers in a row
+_NO_PLACE = Aids.CLIMB, Aids.VELOCITY, Aids.HEADING
 _FIRST_HEIGHTS, _FIRST_HEIGHTS_NS = 3, 2 * SECOND
 
 
@@ -55,7 +56,7 @@ class Health:
             self.persistence.note(link, sigmas)
             self.sources.link(link).fitted(sigmas, nis, outlier)
         self.sources.of(sensor.source(link)).fitted(sigmas, nis / dof, outlier)
-        if time_ns < self.judged_from_ns or sensor.aids in (Aids.CLIMB, Aids.VELOCITY):
+        if time_ns < self.judged_from_ns or sensor.aids in _NO_PLACE:
             return
         if self.confirmation.pending:
             self.confirmation.note(innovation, fits=not outlier)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from nls_ros.agent.learning.bearings import BearingLearner
+from nls_ros.agent.learning.fixes import FixLearner
 from nls_ros.agent.learning.heights import HeightLearner
 from nls_ros.agent.learning.motion import MotionLearner
 from nls_ros.agent.learning.ranges import RangeLearner
@@ -24,7 +25,7 @@ from nls_ros.state import layout
 from nls_ros.state.body import Body
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.radio_samples import Bearing
-from nls_ros.swarm.samples import SECOND, Height, Measurement, Range
+from nls_ros.swarm.samples import SECOND, Fix, Height, Measurement, Range
 
 _REVIEW_NS = 3 * SECOND // 10
 _LONGEST_DELAY = 0.2  # s; `nls check` finds longer ones.
@@ -38,6 +39,7 @@ class Learner:
 
     def __init__(self, context: Context, holds_pairs: bool) -> None:
         model = self._model = context.model
+        self._inputs = context.inputs
         self._ranging = context.roster.swarm.ranging
         self.ranges = RangeLearner(self._ranging, holds_pairs)
         self.travel = Travel(model.robot.motion)
@@ -48,6 +50,7 @@ class Learner:
         self._bearings = BearingLearner()
         self._holds_pairs = holds_pairs
         self._tdoa: TdoaLearner | None = None  # From the first difference on
+        self._fixes: FixLearner | None = None  # Likewise
         has_velocity = layout.VELOCITY in model.states and model.noise_keys
         self.speed = TypicalSpeed(model) if has_velocity else None
         self._terrain = model.layout.columns(TERRAIN).start
@@ -59,6 +62,11 @@ class Learner:
         self._reviewed_ns = NEVER
         self._trusted_ns: int | None = None  # Since when
         self._settled = self._candidate = model.constants.row
+
+    def sized(self, sample: Fix, belief: Body | None, *, is_anchored: bool) -> Fix:
+        """A fix with its learnt errors. `is_anchored` says that anchors hold the belief."""
+        self._fixes = self._fixes or FixLearner(self._model, self._inputs)
+        return self._fixes.sized(sample, belief, is_anchored=is_anchored)
 
     def weigh(self, sample: Measurement, belief: Body | None) -> list[Measurement | Doubt]:
         """What the estimator is to get of a sample."""
@@ -165,6 +173,7 @@ class Learner:
         """All that has been learnt, on top of what was stated. Most names are keys of the file."""
         robot, row, ranging = self._model.robot, belief.row.tolist(), self._ranging
         found = self.ranges.figures() | (self._tdoa.figures() if self._tdoa else {})
+        found |= self._fixes.figures() if self._fixes else {}
         found["ranging.offset"] = ranging.offset + ranging.scale * row[layout.RANGE_OFFSET]
         found["ranging.scale"] = ranging.scale * (1.0 + row[layout.RANGE_SCALE])
         for column, radio in enumerate(robot.radios, layout.RADIO_BIAS):

@@ -13,8 +13,11 @@ from nls_ros.agent.screening.reckoning import Reckoning
 from nls_ros.agent.screening.repeats import Channel, Habits, Run
 from nls_ros.agent.tracker import Tracker
 from nls_ros.maths.arrays import Floats, Integers
+from nls_ros.maths.rotations import yaw_of
 from nls_ros.sensors.base import Aids
+from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
+from nls_ros.state.layout import YAW
 from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement, Range
 
@@ -25,6 +28,7 @@ _LEAST_CHANGE, _CHANGE_SIGMAS, _CHANGE_QUANTA = 0.3, 3.0, 3.0  # The first in m
 _STIRRED_NS, _CREEP = SECOND, 0.05  # The second in m/s, at which a stirring robot crosses a quantum
 _FEWEST_RADIOS = 3  # A robot can keep its distance from fewer.
 _PASCALS_PER_METRE = 12.0
+_LEAST_TURN, _KNOWN_YAW = 0.15, 0.3  # rad
 
 
 class Frozen:
@@ -53,7 +57,7 @@ class Frozen:
         return link.frozen
 
     def holds_sample(self, name: str, sample: Measurement) -> bool:
-        """Likewise for a height, a fix or a pressure."""
+        """Likewise for a height, a fix, a pressure or a heading."""
         sensor = self._model.sensors.by_name[name]
         values = sensor.encode(sample)[: 3 if sensor.aids is Aids.POSITION else 1]
         return self._holds(name, sample.time_ns, values, values[0])
@@ -135,6 +139,11 @@ class Frozen:
             return True
         if belief is None or run.origin is None:
             return False
+        if aids is Aids.HEADING:
+            if not 0.0 < run.origin.covariance[YAW, YAW] < _KNOWN_YAW**2:
+                run.origin = belief  # Finding the heading is no turn.
+            turn = yaw_of(orientation(belief.row)) - yaw_of(orientation(run.origin.row))
+            return abs(math.remainder(turn, math.tau)) > max(_LEAST_TURN, _CHANGE_QUANTA * quantum)
         before, now = run.origin.row[:3].tolist(), belief.row[:3].tolist()
         if aids is Aids.POSITION:
             change = math.dist(before, now)

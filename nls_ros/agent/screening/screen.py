@@ -2,6 +2,7 @@
 
 from nls_ros.agent.health.statistics import UWB, Sources
 from nls_ros.agent.screening import retraction
+from nls_ros.agent.screening.compass import SET_ASIDE, CompassTrial
 from nls_ros.agent.screening.frozen import Frozen
 from nls_ros.agent.screening.motion import MotionTrial
 from nls_ros.agent.screening.pads import Pads
@@ -15,11 +16,13 @@ from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids
 from nls_ros.sensors.fix import FixSensor
+from nls_ros.sensors.heading import Heading
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ANGULAR_VELOCITY
 from nls_ros.swarm import drops
+from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanoseconds
 
@@ -31,7 +34,6 @@ _HASTY_TRIALS, _EARNED_NS = 15, 4 * SECOND  # That may be saved up, and the time
 _FEWEST_KNOTS, _KNOTS_ALONE = 7, 13
 _TELLING_TURN = 0.25  # rad, that brings on a trial of odometry whose frame is not yet proved
 _DEVICE_NAMES = {sensor.sample_type: name for name, sensor in DEVICES.items()}
-_SET_ASIDE = drops.expected("is set aside")
 
 
 class Screen:
@@ -48,6 +50,7 @@ class Screen:
         self._trials: dict[str, MotionTrial | PlaceTrial] = {}  # Both kinds, by sensor
         if self._motion is not None:
             self._trials[model.robot.motion] = self._motion
+        self.compass: CompassTrial | None = None  # From the first heading on
         self._pads = Pads(tracker, now_ns)
         self._may_lack_heading = False
         self._began_ns = self._reviewed_ns = self._tried_ns = now_ns
@@ -78,6 +81,10 @@ class Screen:
             return True
         if self._frozen.holds_sample(name, item):
             return self._keep_back(name, name)
+        if isinstance(item, Heading):  # The trial itself gives the tracker their means.
+            self.compass = self.compass or CompassTrial(self._tracker)
+            cause = self.compass.take(item)
+            return cause is not None and self._keep_back(name, name, cause=cause)
         sensor = self._model.sensors.by_name[name]
         if (trial := self._places.get(name)) is None:
             trial = self._places[name] = self._trials[name] = PlaceTrial(sensor)
@@ -126,6 +133,8 @@ class Screen:
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
         self._pads.tracker = tracker
+        if self.compass:
+            self.compass.tracker = tracker
         self._may_lack_heading = True
         tracker.finder.forget_heading()
         times_ns, values, _ = self._reckoning.inputs.signal
@@ -136,7 +145,8 @@ class Screen:
     def faults(self, now_ns: int) -> list[Fault]:
         # With another robot's ranges, any sensor seems to be at odds.
         at_odds = self._pads.faults or [own.fault for own in self._trials.values() if own.fault]
-        return self._frozen.faults(now_ns) + at_odds
+        of_compass = self.compass.faults(now_ns) if self.compass else []
+        return self._frozen.faults(now_ns) + at_odds + of_compass
 
     def doubt(self) -> str:
         """Why its sensors are not to be flown on, although they are still fused. Mostly empty."""
@@ -156,8 +166,10 @@ class Screen:
         """Whether it has odometry, and no turn has yet shown that its frame is the body's."""
         return self._motion is not None and self._motion.awaits_turns
 
-    def _keep_back(self, subject: str, source: str, count: int = 1) -> bool:
-        self._tracker.context.dropped[_SET_ASIDE.of(subject)] += count
+    def _keep_back(
+        self, subject: str, source: str, count: int = 1, cause: Drop = SET_ASIDE
+    ) -> bool:
+        self._tracker.context.dropped[cause.of(subject)] += count
         self._sources.of(source).rejected += count
         return False
 

@@ -90,8 +90,8 @@ class PriorCut(Estimator, Cooperative):
         if isinstance(item, Range):
             ranges = {codec.range_row(item, self._roster, instant.time_ns)}
             self._merge(instant, Measurements(ranges, set()))
-        elif isinstance(item, Fix):
-            row = codec.fix_row(item, self._nodes.numbers[self._name], instant.time_ns)
+        elif isinstance(item, Fix) and (fix := self._to_share(item)):
+            row = codec.fix_row(fix, self._nodes.numbers[self._name], instant.time_ns)
             self._merge(instant, Measurements(set(), {row}))
             self._mobile_anchors.note(row, instant.time_ns)
         else:
@@ -142,6 +142,19 @@ class PriorCut(Estimator, Cooperative):
         """Whether this robot is now a mobile anchor, which only sends (section III-A1)."""
         has_fix = self._name in self._mobile_anchors.fixed_ns
         return has_fix and self._name in self._roster.mobile_anchors
+
+    def _to_share(self, fix: Fix) -> Fix | None:
+        """The paper's fixes have no lever arm and no lasting error. Others stay with this robot.
+
+        A mobile anchor must share them, and so counts both as noise.
+        """
+        if not fix.slow_sigma and not any(fix.arm):
+            return fix
+        told = self._context.model.sensors.evidence(fix)
+        if told is None or self._name not in self._roster.mobile_anchors:
+            return None
+        x, y, z = told.values
+        return Fix(fix.time_ns, (x, y, z), told.covariance)
 
     def _instant_at(self, time_ns: int) -> Instant:
         return self._database.edit(self._database.number_of(time_ns))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from nls_ros.agent.startup.search.archive import SLOT_NS
 from nls_ros.agent.startup.search.tracks import Track
 from nls_ros.agent.startup.search.window_fit import NO_AXIS
-from nls_ros.maths.arrays import Floats
+from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.sensors.base import PositionEvidence
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Fix
 
 _MEDIAN_LOSS = 1.4  # The variance of a median of three or more, over their mean's
+_ORIGIN = (0.0, 0.0, 0.0)
 _ESTIMATE_WANDER = 2.0  # An estimate's error is taken as a constant, plus so much of its variance.
 _DRIFTING_SIGMA = 0.3  # m; with no anchors, the rest of an estimate's error is the whole swarm's
 
@@ -28,6 +29,7 @@ class Series(NamedTuple):
     axis: int
     common_variance: float
     readings: Floats  # A row each: the time in knots, the value and its variance
+    arm: Vector = _ORIGIN  # The point of the body whose coordinate it is
 
 
 @dataclass(eq=False)
@@ -78,8 +80,11 @@ def _add_coordinates(evidence: Evidence, roster: Roster, track: Track, start: in
     model = track.history.model
     # By whether they are the robot's estimates, which it sends as fixes, and by sensor
     found: defaultdict[tuple[bool, int], list[tuple[float, PositionEvidence]]] = defaultdict(list)
+    antenna = _ORIGIN
     for slot in track.history.slots.values():
         for reading in slot.readings:
+            if isinstance(reading, Fix) and any(reading.arm) and model.batch is not None:
+                antenna, reading = reading.arm, replace(reading, arm=_ORIGIN)
             when = (reading.time_ns - start * SLOT_NS) / SLOT_NS
             if track.first <= when <= track.last and (told := model.sensors.evidence(reading)):
                 is_estimate = not slot.need and isinstance(reading, Fix)
@@ -96,7 +101,8 @@ def _add_coordinates(evidence: Evidence, roster: Roster, track: Track, start: in
                 common = float(np.median(readings[:, 2]))
                 readings[:, 2] *= _ESTIMATE_WANDER
             if axis < model.dimensions:
-                evidence.coordinates.append(Series(track.name, "", axis, common, readings))
+                arm = antenna if len(latest.axes) == 3 and not is_estimate else _ORIGIN
+                evidence.coordinates.append(Series(track.name, "", axis, common, readings, arm))
         if is_estimate:
             evidence.borrowed.append(latest.covariance)
 

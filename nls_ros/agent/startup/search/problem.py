@@ -31,6 +31,7 @@ _PATH_SIGMA = 0.1  # m, with which a guessed path is followed
 _LEAST_OWN = 0.05  # A radio's own bias, over its half of the shared one, for a regular prior
 _CONVERGED = 0.1  # Of the cost
 _OVERHEAD = 2.0  # Of an iteration, in millions of operations
+_ANTENNA = " antenna of "  # No radio's id begins with a space.
 
 
 class PathFit(NamedTuple):
@@ -163,8 +164,11 @@ class Problem:
             robot = track.history.model.robot
             radios, (_, _, count) = len(robot.radios), track.components.shape
             width = BIASES + radios + count
-            for place, radio in enumerate((None, *robot.radios), -1):
+            arms = [own.arm for own in self.evidence.coordinates if own.near == robot.name]
+            antenna = max(arms, key=any, default=())
+            for place, radio in enumerate((None, *robot.radios, *[None] * any(antenna)), -1):
                 path = track.path if radio is None else track.path + track.arms[place]
+                path = path + track.turns @ antenna if place == radios else path
                 base, jacobian = np.zeros((knots, 4)), np.zeros((knots, 4, width))
                 base[:, 2] = path[:, 2]
                 if free == 2 and robot.initial.position is not None:
@@ -174,7 +178,8 @@ class Problem:
                 jacobian[:, :2, TURN + 1] = path[:, 1::-1] * (-1.0, 1.0)
                 jacobian[:, :3, BIASES + radios :] = track.components
                 if radio is None:
-                    ends[False, robot.name] = body, self.size, base, jacobian, track.stray
+                    key = (False, robot.name) if place < 0 else (True, _ANTENNA + robot.name)
+                    ends[key] = body, self.size, base, jacobian, track.stray
                 else:
                     sigma = max(swarm.bias_sigma(radio), _LEAST_OWN * half)
                     base[:, 3], jacobian[:, 3, BIASES + place] = radio.bias, sigma
@@ -210,7 +215,8 @@ class Problem:
     def _lay_out_links(self, series: list[Series]) -> None:
         links = np.empty((len(series), 5), np.int64)
         for link, own in zip(links, series, strict=True):
-            link[NEAR] = self._numbers[own.axis == NO_AXIS, own.near]
+            near = (True, _ANTENNA + own.near) if any(own.arm) else (own.axis == NO_AXIS, own.near)
+            link[NEAR] = self._numbers[near]
             link[FAR] = self._numbers[True, own.far] if own.axis == NO_AXIS else link[NEAR]
             link[AXIS] = own.axis
         counts = [len(own.readings) for own in series]

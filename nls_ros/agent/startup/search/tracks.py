@@ -43,6 +43,7 @@ class Track:
     stray: Floats  # The variance along any line that they, and straight lines between knots, miss
     arms: Floats  # [radio, knot, axis]
     arm_variances: Floats  # [radio, knot]
+    turns: Floats  # [knot, axis, axis]: the path's frame from the body's, if a sensor shows that
     end: Body  # At `last`. Its covariance is what would remain if the path were known.
     gain: Floats  # [state, knot and axis]: how `end` changes with the path's error
 
@@ -85,7 +86,7 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     held = (np.arange(knots) - first).clip(0, count - 1)
     of_centre = (path - path.mean(axis=0))[held], components[held], stray[held]
     of_radios = arms[:, held], arm_variances[:, held]
-    return Track(history, first, last, *of_centre, *of_radios, end, full_gain)
+    return Track(history, first, last, *of_centre, *of_radios, turns[held], end, full_gain)
 
 
 def _filter(model: MotionModel, slots: dict[int, Slot], start: int) -> tuple[Stack, Floats]:
