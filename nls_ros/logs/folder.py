@@ -13,6 +13,7 @@ from nls_ros.logs.table import Table, write_table
 from nls_ros.maths.arrays import Integers
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, load_swarm
+from nls_ros.swarm.mountings import unposed_frames
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
@@ -53,6 +54,9 @@ def read_log(
             else:
                 sensors[name][kind] = series
                 stamped.append((table, times_ns))
+        for frame in unposed_frames(robot):
+            cause = f"a log has no TF, so state the pose of '{frame}', as `nls import bag` does"
+            reader.warnings.append(f"{folder / 'swarm.yaml'}: {cause}")
         if robot.motion not in ("imu", "odometry"):
             for kind in sorted(sensors[name].keys() & {"imu", "odometry"}):
                 cause = f"{name}'s motion is {robot.motion}; set 'motion: {kind}' to use it"

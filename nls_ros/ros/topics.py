@@ -33,6 +33,7 @@ BEACON = "/nls/beacon"
 START = "/nls/start"
 MARKERS = "/nls/markers"
 TF = "/tf"
+TF_STATIC = "/tf_static"
 DIAGNOSTICS = "/diagnostics"
 
 # A best-effort subscriber matches any publisher, and a reliable publisher any subscriber.
@@ -42,6 +43,9 @@ SIMULATED_TIME = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A subscriber that asks for this too is sent the last few messages as soon as it connects.
 LATCHED = QoSProfile(
     depth=10, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+STATIC = QoSProfile(  # As tf2's listener asks for
+    depth=100, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
 
 

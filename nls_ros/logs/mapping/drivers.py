@@ -49,8 +49,8 @@ class Hookup:
         pairs = list(zip(self.sources, matches, strict=True))
         served = {source.keys.kind for source, captures in pairs if captures is not None}
         for source, captures in pairs:
-            named = topic == self.topic and source.keys.kind not in ("truth", *served)
-            if captures is None and named and source.reads(type_name):
+            named = topic == self.topic and source.keys.kind not in ("truth", "heading", *served)
+            if captures is None and named and source.reads(type_name) and not source.not_topic:
                 captures = None if source.topic.captures else {}
             if captures is not None:
                 found.append(Mapper(source, captures, self.datum))
@@ -72,6 +72,12 @@ def load_drivers(path: Path, swarm: Swarm, robots: Collection[str] | None = None
         _hookup(swarm, robot, keys, _mapping(keys, at, document, loaded), at, document)
         for robot, keys, at in chosen
     ]
+
+
+def echoes_yaw(source: Source, robot: Robot) -> bool:
+    """Whether a source is the attitude of an autopilot that takes its yaw from this package."""
+    is_attitude = source.keys.kind == "heading" and source.keys.of_autopilot
+    return is_attitude and robot.autopilot is not None and not robot.autopilot.north_aligned
 
 
 def outputs(hookups: Iterable[Hookup]) -> dict[str, str]:
@@ -112,11 +118,10 @@ def _hookup(
         raise document.error(at, "a latitude and a longitude need the swarm file's 'datum'")
     topic = keys.topic or mapping[0].usual_topic
     topic = topic if topic.startswith("/") else f"/{robot.name}/{topic}"
-    sources = tuple(
-        _adjusted(source, keys) for source in mapping if swarm.datum or not source.needs_datum
-    )
+    usable = [own for own in mapping if swarm.datum or not own.needs_datum]
+    sources = tuple(_adjusted(own, keys) for own in usable if not echoes_yaw(own, robot))
     radio = keys.radio or robot.radios[0].id
-    return Hookup(robot.name, keys, sources, topic.rstrip("/"), radio, swarm.datum)
+    return Hookup(robot.name, keys, sources, topic.rstrip("/"), radio, swarm.turned_datum)
 
 
 def _adjusted(source: Source, keys: Driver) -> Source:

@@ -33,7 +33,7 @@ class Kind(NamedTuple):
 
 
 _TIMING = ("time", "time_unit", "clock")
-_COMMON = ("kind", "types", "topic", *_TIMING, "each", "where", "unless", "robot")
+_COMMON = ("kind", "types", "topic", "not_topic", *_TIMING, "each", "where", "unless", "robot")
 _NOISE = ("sigma", "variance", "default_sigma", "length_unit")
 _KINDS = {
     # Plain numbers serve for any sensor that has no entry of its own below.
@@ -53,6 +53,11 @@ _KINDS = {
     ),
     "odometry": Kind(("velocity", "angular_velocity"), ("length_unit", "rate_unit", "body_axes")),
     "height": Kind((), ("length_unit", "least", "most"), (("z",), ("distance",))),
+    "heading": Kind(
+        (),
+        ("w_first", "angle_unit", "body_axes", "world_axes", "of_autopilot"),
+        (("orientation",), ("yaw",)),
+    ),
     "fix": Kind(
         (),
         ("world_axes", "covariance", *_NOISE),
@@ -66,7 +71,7 @@ _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
 _TEMPLATES = ("robot", "from_id", "to_id", "listener_id", "first_id", "second_id")
 _PATHS = (
     *("time", "each", "dwm1001_line", "range", "sigma", "variance"),
-    *("azimuth", "elevation", "difference"),
+    *("azimuth", "elevation", "difference", "yaw"),
     *("acceleration", "angular_velocity", "velocity", "z", "position", "orientation"),
     *("distance", "least", "most", "latitude", "longitude", "altitude", "covariance"),
 )
@@ -94,6 +99,7 @@ class Source:
     unless: tuple[tuple[FieldPath, float], ...]
     body_rotation: Floats
     world_rotation: Floats
+    not_topic: TopicPattern | None
     rename: dict[str, str] = field(default_factory=dict)
     usual_topic: str = ""
 
@@ -107,6 +113,8 @@ class Source:
 
     def match(self, topic: str, type_name: str) -> dict[str, str] | None:
         """What the topic's name holds, if this source serves it."""
+        if self.not_topic and self.not_topic.match(topic) is not None:
+            return None
         return self.topic.match(topic) if self.reads(type_name) else None
 
 
@@ -175,6 +183,7 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
         tuple((parsed(FieldPath.parse, k, "unless", k), v) for k, v in keys.unless.items()),
         parsed(parse_axes, keys.body_axes, "body_axes"),
         parsed(parse_axes, keys.world_axes, "world_axes"),
+        parsed(TopicPattern.parse, keys.not_topic, "not_topic") if keys.not_topic else None,
     )
     for key, template in source.templates.items():
         for steps in (steps for path in template.paths for steps in path.choices):

@@ -13,7 +13,7 @@ _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 class MapOnEarth:
     def __init__(self, datum: Datum) -> None:
         self._origin = _from_centre(datum.latitude, datum.longitude, datum.altitude)
-        cos, sin = np.cos(datum.yaw), np.sin(datum.yaw)
+        cos, sin = np.cos(datum.yaw or 0.0), np.sin(datum.yaw or 0.0)
         self.map_from_enu = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
         up = _normal(datum.latitude, datum.longitude)
         east = _normal(0.0, datum.longitude + 90.0)

@@ -15,6 +15,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.swarm.config import GRAVITY
 from nls_ros.swarm.hardware import Datum
 from nls_ros.swarm.limits import MAX_ID_LENGTH, MAX_READINGS
+from nls_ros.swarm.mountings import MOUNTED, frame_of
 from nls_ros.swarm.samples import SECOND
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -38,6 +39,7 @@ class Reading(NamedTuple):
     values: tuple[Any, ...]
     covariance: Floats | None = None  # Of a fix, if its message has a whole one
     second_id: str = ""  # Of a difference, whose listener is `from_id` and whose first is `to_id`
+    frame: str = ""  # The sensor's own in TF, unless the mapping has turned its axes
 
     @property
     def radios(self) -> tuple[str, ...]:
@@ -54,6 +56,9 @@ class Mapper:
         self._keys, self._paths = source.keys, source.paths
         self._topic = SimpleNamespace(**captures)
         self._earth = MapOnEarth(datum) if datum and source.needs_datum else None
+        mounted = MOUNTED.get(source.keys.kind)
+        is_unturned = source.body_rotation.trace() == 3.0
+        self._keeps_frame = mounted is not None and mounted.names_its_frame and is_unturned
         self._metres = _METRES[source.keys.length_unit]
 
     def read(self, message: object) -> list[Reading]:
@@ -69,6 +74,7 @@ class Mapper:
                     tuple(self._values(scope)),
                     self._covariance(scope),
                     self._name("second_id", scope),
+                    frame_of(message) if self._keeps_frame else "",
                 )
                 for scope in self._scopes(Scope(message, {"topic": self._topic}))
                 if self._is_wanted(scope)
@@ -181,6 +187,8 @@ class Mapper:
                 return (self._height(scope) * self._metres,)
             case "fix":
                 return *self._position(scope), self._sigma(scope)
+            case "heading":
+                return (self._heading(scope),)
             case "truth":
                 orientation = self._orientation(scope)
                 return *self._position(scope), *orientation
@@ -199,6 +207,20 @@ class Mapper:
         level = np.cos(elevation)
         x, y, z = turn @ (level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation))
         return math.atan2(y, x), math.atan2(z, math.hypot(x, y)) if elevation else 0.0, sigma
+
+    def _heading(self, scope: Scope) -> float:
+        """A yaw is about the driver's z, and from its x. So `world_axes` turn it too."""
+        world, body = self.source.world_rotation, self.source.body_rotation
+        if "yaw" in self._paths:
+            yaw = self._number("yaw", scope) * _ANGLES[self._keys.angle_unit]
+            ahead = np.array([np.cos(yaw), np.sin(yaw), 0.0])
+        else:
+            turn = np.roll(self._paths["orientation"].vector(scope, 4), -self._keys.w_first)
+            turn /= size if 0.1 < (size := np.linalg.norm(turn)) < 10.0 else math.nan
+            twice = 2.0 * np.cross(turn[:3], body[0])
+            ahead = body[0] + turn[3] * twice + np.cross(turn[:3], twice)
+        east, north, _ = world @ ahead
+        return math.atan2(north, east)
 
     def _height(self, scope: Scope) -> float:
         return self._number("z" if "z" in self._paths else "distance", scope)

@@ -30,7 +30,7 @@ class AutopilotPublisher:
         if (settings := robot.autopilot) is None:
             raise InputError(f"parameters: autopilot: the swarm file gives {robot.name} none")
         self._settings, self._gate = settings, Gate(settings)
-        self._map_yaw = swarm.datum.yaw if swarm.datum and settings.north_aligned else 0.0
+        self._map_yaw = (swarm.stated_map_yaw or 0.0) * settings.north_aligned
         self._senses_heading = robot.motion in ("imu", "odometry")
         self._every = math.ceil(parameters.rate / settings.rate - 1e-9)  # Ticks
         self._ticks = self._sent = 0

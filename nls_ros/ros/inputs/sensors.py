@@ -10,11 +10,10 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from nls_ros import msg
-from nls_ros.maths.rotations import IDENTITY, quaternion_at, to_matrix
+from nls_ros.logs.mapping.drivers import INPUTS
 from nls_ros.ros import topics
 from nls_ros.ros.conversions import xyz
 from nls_ros.ros.inputs.device import Arrived
-from nls_ros.ros.inputs.imu import ImuMounting
 from nls_ros.ros.inputs.inbox import SensorInbox
 from nls_ros.ros.inputs.initial import read_initial_pose
 from nls_ros.ros.inputs.messages import DEVICE_INPUTS, MESSAGES
@@ -24,12 +23,14 @@ from nls_ros.swarm import drops
 from nls_ros.swarm.config import Robot
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.estimate import Estimate
+from nls_ros.swarm.mountings import MOUNTED, frame_of
 from nls_ros.swarm.radio_samples import RADIO_KINDS
 from nls_ros.swarm.samples import ImuBatch, OdometryBatch, Range, Sample
 from nls_ros.swarm.stamps import Stamped
 
 _IMU_LACKS = drops.invalid("IMU message lacks acceleration or angular velocity")
 _RADIO_TOPICS = {kind.topic: kind for kind in RADIO_KINDS.values()}
+_MOUNTED_TOPICS = {INPUTS[name]: name for name in MOUNTED}
 
 
 class Sensors:
@@ -39,36 +40,27 @@ class Sensors:
         self._parameters = parameters
         self._robot = robot
         self._dropped = dropped
-        position, rpy = parameters.imu_position, parameters.imu_rpy
-        self._mounting = ImuMounting(position, rpy, robot.imu.correction)
         self.odometry_pose: Any = None  # The latest, of the node that owns the odom frame
-        self.inboxes: dict[str, SensorInbox] = {}
-
-        def listen(kind: Any, topic: str, latency_s: float = 0.0) -> None:
-            self.inboxes[topic] = SensorInbox(node, kind, topic, dropped, latency_s)
-
-        listen(msg.Range, topics.RANGE, parameters.range_latency)
-        for name, device in DEVICE_INPUTS.items():
-            listen(device.message_type, name, getattr(parameters, f"{name}_latency"))
-        listen(PoseWithCovarianceStamped, topics.INITIAL_POSE)
-        for topic, kind in STAMP_TYPES.items():
-            listen(kind, topic, parameters.range_latency)
-        for topic, own in _RADIO_TOPICS.items():
-            is_uwb = topic in topics.UWB
-            latency_s = parameters.range_latency if is_uwb else parameters.bearing_latency
-            listen(MESSAGES[own.name][0], topic, latency_s)
+        self.frames: dict[str, str] = {}  # By sensor: the frame that its messages last named
+        kinds: dict[str, Any] = {topics.RANGE: msg.Range}
+        kinds |= {name: device.message_type for name, device in DEVICE_INPUTS.items()}
+        kinds |= {topics.INITIAL_POSE: PoseWithCovarianceStamped, **STAMP_TYPES}
+        kinds |= {topic: MESSAGES[own.name][0] for topic, own in _RADIO_TOPICS.items()}
         if robot.motion == "imu":
-            listen(Imu, topics.IMU, parameters.imu_latency)
+            kinds[topics.IMU] = Imu
         if robot.motion == "odometry" or parameters.tf == "odom":
-            listen(Odometry, topics.ODOMETRY_IN, parameters.odom_latency)
+            kinds[topics.ODOMETRY_IN] = Odometry
+        self.inboxes = {k: SensorInbox(node, kind, k, dropped) for k, kind in kinds.items()}
 
     def take(self, last_tick_ns: int, now_ns: int, estimate: Estimate | None) -> list[Sample]:
-        """Return the samples that have arrived. `estimate` gives the robot's tilt and height."""
+        """Return the samples that have arrived. `estimate` gives the robot's height."""
         samples: list[Sample] = []
         stamps: list[Stamped] = []
         for topic, inbox in self.inboxes.items():
             if not (timed := inbox.take_timed(last_tick_ns, now_ns)):
                 continue
+            if name := _MOUNTED_TOPICS.get(topic):
+                self.frames[name] = frame_of(timed[-1][1])
             if topic == topics.RANGE:
                 samples += [Range(t, m.from_id, m.to_id, m.range, m.sigma) for t, m in timed]
             elif topic in STAMP_TYPES:
@@ -80,12 +72,11 @@ class Sensors:
             elif topic == topics.ODOMETRY_IN:
                 samples.append(self._odometry(timed))
             else:
-                attitude = IDENTITY if estimate is None else quaternion_at(estimate.orientation, 0)
                 if topic == topics.INITIAL_POSE:
                     # A person's click holds from when it arrives, whatever their computer's clock.
                     timed = [(now_ns, message) for _, message in timed]
-                known = self._parameters, to_matrix(attitude)[2]
-                samples += self._samples(topic, (Arrived(*own, *known) for own in timed), estimate)
+                arrivals = (Arrived(*own, self._parameters) for own in timed)
+                samples += self._samples(topic, arrivals, estimate)
         # One counter may be read on several topics, and is best followed in order.
         samples += sorted(stamps, key=lambda sample: sample.time_ns)
         return samples
@@ -99,10 +90,7 @@ class Sensors:
             else:
                 times_ns.append(time_ns)
                 rows.append(xyz(message.linear_acceleration) + xyz(message.angular_velocity))
-        if not rows:
-            return []
-        times = np.array(times_ns, np.int64)
-        return [ImuBatch(times, self._mounting.to_body(times, np.array(rows)))]
+        return [ImuBatch(np.array(times_ns, np.int64), np.array(rows))] if rows else []
 
     def _odometry(self, timed: list[tuple[int, Any]]) -> OdometryBatch:
         self.odometry_pose = timed[-1][1].pose.pose

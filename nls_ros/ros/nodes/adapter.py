@@ -52,9 +52,11 @@ class _Outputs:
         message, stamp_ns = self._messages[reading.kind], reading.stamp_ns or 0
         set_time(message.header.stamp, stamp_ns if 0 < stamp_ns < _LATEST_NS else 0)
         MESSAGES[reading.kind][1](message, (*reading.radios, *reading.values))
+        message.header.frame_id = reading.frame
         if reading.covariance is not None:
             message.pose.covariance.reshape(6, 6)[:3, :3] = reading.covariance
         if reading.kind == "odometry":
+            message.header.frame_id, message.child_frame_id = "", reading.frame
             message.pose.pose.orientation.w = 0.0  # So that nothing takes it for a pose
         self._publishers[reading.kind].publish(message)
         self.sent[reading.kind] += 1

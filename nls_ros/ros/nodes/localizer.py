@@ -13,6 +13,7 @@ from nls_ros.offline.replay.channel import Channel
 from nls_ros.ros import topics
 from nls_ros.ros.hardware.autopilot import AutopilotPublisher
 from nls_ros.ros.inputs.sensors import Sensors
+from nls_ros.ros.inputs.transforms import Transforms
 from nls_ros.ros.network import PeerNetwork
 from nls_ros.ros.nodes.runtime import STEADY, ConfiguredNode, run_node
 from nls_ros.ros.outputs.clocks import ClockPublisher
@@ -24,8 +25,10 @@ from nls_ros.ros.parameters import Parameters
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Status
 from nls_ros.swarm.file import load_swarm
+from nls_ros.swarm.mountings import with_parameters
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, nanoseconds
+from nls_ros.swarm.schema import to_data
 
 
 class Localizer(ConfiguredNode):
@@ -34,18 +37,21 @@ class Localizer(ConfiguredNode):
         parameters = self.read_parameters(Parameters)
         chosen = [f"estimator={parameters.estimator}"] if parameters.estimator else []
         swarm = load_swarm(parameters.swarm_file, [*parameters.set, *chosen])
-        roster = Roster(with_enough_lead(swarm, parameters.rate))
         name = parameters.robot or self.get_namespace().rpartition("/")[2]
         if not name:
             raise InputError(
                 "parameters: robot: set it, or start the node in the robot's namespace"
             )
+        own = to_data(parameters)
+        swarm = with_parameters(swarm, Roster(swarm).robot(name), own, parameters.height_tilts)
+        roster = Roster(with_enough_lead(swarm, parameters.rate))
         robot = roster.robot(name)
         channel = Channel(parameters.loss, parameters.delay, parameters.link, parameters.seed)
 
         boot_id = secrets.randbits(32)
         agent = self._agent = Agent(roster, name, boot_id=boot_id, alone=parameters.alone)
         self._sensors = Sensors(self, parameters, robot, agent.drops)
+        self._transforms = Transforms(self, parameters, roster.swarm, robot, agent)
         self._network = PeerNetwork(self, roster, name, channel, agent.drops)
         self._poses = PosePublisher(self, parameters, robot)
         self._neighbours = NeighbourPublisher(self, parameters, agent)
@@ -56,8 +62,8 @@ class Localizer(ConfiguredNode):
         if parameters.autopilot:
             self._autopilot = AutopilotPublisher(self, parameters, roster.swarm, robot)
         self._has_autopilot = robot.autopilot is not None
-        inboxes = self._sensors.inboxes
-        self._health = HealthPublisher(self, agent, swarm.estimator, inboxes, self._withheld)
+        known = self._sensors.inboxes, self._withheld, self._transforms.faults
+        self._health = HealthPublisher(self, agent, swarm.estimator, *known)
         reason = "no time yet; with use_sim_time, /clock must be published"
         self._status = Status("starting", reason)
         self._estimate: Estimate | None = None
@@ -94,6 +100,7 @@ class Localizer(ConfiguredNode):
         last_ns, self._now_ns = self._now_ns, now_ns
         since_ns = min(max(last_ns, now_ns - SECOND), now_ns)
         samples = self._sensors.take(since_ns, now_ns, self._estimate)
+        self._transforms.update(self._sensors.frames)
         network.send(agent.step(now_ns, samples, network.receive(now_ns, samples)))
         if self._requests is not None:
             self._requests.publish(agent.ranging_request)

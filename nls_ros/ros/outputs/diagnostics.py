@@ -43,13 +43,14 @@ class HealthPublisher:
         estimator: str,
         inboxes: dict[str, SensorInbox],
         withheld: Callable[[], str],
+        of_frames: Callable[[], list[Fault]],
     ) -> None:
         """`withheld` says why the autopilot gets no pose, if it gets none."""
         self._node = node
         self._agent = agent
         self._estimator = estimator
         self._inboxes = inboxes
-        self._withheld = withheld
+        self._withheld, self._of_frames = withheld, of_frames
         self._status_out = node.create_publisher(msg.Status, topics.STATUS, topics.LATCHED)
         self._report = Report(node, agent.name, "localizer")
         node.create_service(Trigger, topics.RESET, self._reset)
@@ -127,7 +128,8 @@ class HealthPublisher:
         return response
 
     def _find_faults(self) -> list[Fault]:
-        found = self._agent.faults()
+        found = self._of_frames() if self._polls > POLLS else []
+        found += self._agent.faults()
         odometry = self._inboxes.get(topics.ODOMETRY_IN)  # `tf: odom` needs it for any motion.
         if odometry and not odometry.received and self._polls > 3 * POLLS:
             found.append(fault("absent", "odometry", "nothing has come on odometry"))
