@@ -57,6 +57,11 @@ class History:
         values = self._at(self._curves.get(name), moving=self.has_moved or not at_rest_too)
         return float(np.median(_last(values, 0.5))) if len(values) >= _LEAST_SECONDS else None
 
+    def last(self, name: str) -> float | None:
+        """An angle or the like, which a median would not suit, at the end."""
+        values = self._at(self._curves.get(name))
+        return float(values[-1]) if len(values) >= _LEAST_SECONDS else None
+
     def names(self, prefix: str) -> list[str]:
         return [name for name in self._curves if name.startswith(prefix)]
 

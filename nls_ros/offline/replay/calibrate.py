@@ -9,6 +9,7 @@ from nls_ros.analysis.calibration import Calibration, calibrate
 from nls_ros.analysis.delay.remedy import delay_figure
 from nls_ros.analysis.delay.search import find_lags
 from nls_ros.analysis.lessons.biases import bias_figures
+from nls_ros.analysis.lessons.compass import compass_figures
 from nls_ros.analysis.lessons.history import History
 from nls_ros.analysis.lessons.motion import motion_figures
 from nls_ros.analysis.lessons.ranging import ranging_figures, reopened
@@ -89,6 +90,7 @@ def _learnt(log: Log, progress: Callable[[float], None] | None) -> tuple[list[Fi
     figures = list(ranging_figures(blind, histories))
     for robot in swarm.robots:
         figures += motion_figures(robot, histories[robot.name])
+    figures += compass_figures(swarm, histories)
     notes = []
     if lost := [name for name, own in histories.items() if not own.was_ready]:
         notes.append(f"{', '.join(lost)} had under 5 s of being ready, and so learnt nothing")

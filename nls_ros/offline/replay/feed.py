@@ -7,6 +7,7 @@ from typing import Any
 from nls_ros.logs.log import Log, Series
 from nls_ros.logs.spool import let_go
 from nls_ros.sensors.onboard import DEVICES
+from nls_ros.swarm.mountings import delay_of
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, ImuBatch, OdometryBatch, Sample, nanoseconds
 
@@ -36,9 +37,6 @@ class Feed:
         self._early_ns = {
             name: max(nanoseconds(own.range_delay), 0) for name, own in robots.items()
         }
-        self._motion_early_ns = {
-            name: nanoseconds(own.motion_delay) for name, own in robots.items()
-        }
         self._radios = {
             early_ns: tuple(map(_Queue, log.of_radios)) for early_ns in set(self._early_ns.values())
         }
@@ -46,13 +44,16 @@ class Feed:
         self._series = [
             (name, kind, own[kind]) for name, own in log.sensors.items() for kind in own
         ]
+        self._series_early_ns = [
+            max(nanoseconds(delay_of(robots[name], kind)), 0) for name, kind, _ in self._series
+        ]
         self._rows_dealt = [0] * len(self._series)
 
     def until(self, time_ns: int) -> dict[str, list[Sample]]:
         """Each robot's samples up to a time, less those that were dealt before."""
         samples: dict[str, list[Sample]] = {name: [] for name in self._roster.robots}
         for i, (name, kind, (times_ns, values)) in enumerate(self._series):
-            until_ns = time_ns + (0 if kind in DEVICES else self._motion_early_ns[name])
+            until_ns = time_ns + self._series_early_ns[i]
             rows = slice(self._rows_dealt[i], int(times_ns.searchsorted(until_ns, "right")))
             if rows.stop > rows.start:
                 samples[name] += as_samples(kind, Series(times_ns[rows], values[rows]))

@@ -22,14 +22,16 @@ def bearings(radios: Radios, seed: int) -> list[Bearing]:
         ends = np.column_stack([np.full(len(t), near), far])
         poses = radios.poses(t, ends)
         sight = poses[:, 1, :3] - poses[:, 0, :3]
-        x, y, z = Rotation.from_quat(poses[:, 0, 3:]).inv().apply(sight).T
+        mounted = Rotation.from_euler("xyz", robot.bearing.mounting.rpy)
+        x, y, z = (Rotation.from_quat(poses[:, 0, 3:]) * mounted).inv().apply(sight).T
         errors = random.normal(0.0, robot.bearing.sigma, (2, len(t)))
         errors += random.normal(0.0, robot.bearing.bias_sigma, (2, 1))
         angles = np.arctan2([y, z], [x, np.hypot(x, y)]) + world.noise_scale * errors
         azimuths = np.angle(np.exp(1j * angles[0]))
         elevations = angles[1].clip(-np.pi / 2, np.pi / 2) * world.bearings.elevation
         seen = reach.any(axis=1) & radios.connected(t, ends, np.linalg.norm(sight, axis=1))
-        columns = to_nanoseconds(t + radios.lateness(ends)), far, azimuths, elevations
+        stamps = t + radios.lateness(ends) + robot.bearing.delay
+        columns = to_nanoseconds(stamps), far, azimuths, elevations
         found += (
             Bearing(time_ns, radios.all[near].id, radios.all[other].id, azimuth, elevation)
             for time_ns, other, azimuth, elevation in zip(

@@ -46,6 +46,27 @@ class OdometryErrors(Section, frozen=True):
     noise_factor: float = number(1.0, 1e-3, 1e3)
 
 
+class Disturbance(Section, frozen=True):
+    angle: float = number(0.0, -7, 7)  # rad
+    start: float = number(0.0, 0, 86400)  # s
+    end: float = number(86400.0, 0, 86400)  # s
+    ramp: float = number(0.0, 0, 86400)  # s, over which it comes and goes
+
+
+class HeadingErrors(Section, frozen=True):
+    offset: float = number(0.0, -7, 7)  # rad, by which the map's yaw is not as stated
+    field_sigma: float = number(0.0, 0, 2)  # rad, of an error that goes with the place
+    field_length: float = number(3.0, 1e-2, 1e5)  # m, over which it changes
+    hard_iron: Interval = (0.0, 0.0)  # rad; the most of an error that goes with the heading
+    disturbances: tuple[Disturbance, ...] = ()
+
+
+class FixErrors(Section, frozen=True):
+    slow_sigma: float = number(0.0, 0, 1e3)  # m
+    slow_time: float = number(30.0, 1e-2, 1e9)  # s
+    stated: bool = True  # Whether each fix's sigma allows for it
+
+
 class Box(Section, frozen=True):
     start: tuple[float, float]  # m; two opposite corners on the floor
     end: tuple[float, float]
@@ -57,6 +78,8 @@ class Errors(Section, frozen=True):
     ranging: RangingErrors = RangingErrors()
     imu: ImuErrors = ImuErrors()
     odometry: OdometryErrors = OdometryErrors()
+    heading: HeadingErrors = HeadingErrors()
+    fix: FixErrors = FixErrors()
     boxes: tuple[Box, ...] = ()
 
     def faults(self) -> Iterator[tuple[Key, str]]:
@@ -65,6 +88,7 @@ class Errors(Section, frozen=True):
             yield from _disorder(("imu", key), getattr(self.imu, key), 0.0)
         for key, least in (("scale", 0.01), ("yaw_rate_scale", 0.01), ("yaw_rate_bias", 0.0)):
             yield from _disorder(("odometry", key), getattr(self.odometry, key), least)
+        yield from _disorder(("heading", "hard_iron"), self.heading.hard_iron, 0.0)
         yield from _disorder(("ranging", "antenna_delay"), self.ranging.antenna_delay, -1e3)
         yield from _disorder(("ranging", "blocked", "excess"), self.ranging.blocked.excess, 0.0)
         if self.ranging.blocked.end < self.ranging.blocked.start:

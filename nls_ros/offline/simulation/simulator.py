@@ -128,6 +128,8 @@ class _Simulation:
                 error = self._noise(robot.initial.velocity_sigma or 0.0, 3)
                 given["velocity"] = (robot.initial.velocity + error).tolist()
             rest = {k: v for k, v in entry.get("initial", {}).items() if k not in given}
+            if not self._world.headings:
+                del given["yaw"]
             entry["initial"] = given | rest if self._world.priors else rest
         return build_swarm(Document(self._scenario.name, data), self._scenario.overrides)
 
@@ -144,4 +146,7 @@ class _Simulation:
         """The rows of a sensor's log file."""
         path, random = self._paths[robot.name], own_stream(self._seed, sensor, robot.name)
         sampling = Sampling(self._world, robot, path, t, rate, self._noise, random)
-        return import_module(f"{__package__}.sensors.{sensor}").read(sampling)
+        rows: Floats = import_module(f"{__package__}.sensors.{sensor}").read(sampling)
+        if sensor == "heading":
+            rows = np.angle(np.exp(1j * (rows + (self._swarm.stated_map_yaw or 0.0))))
+        return rows

@@ -9,8 +9,11 @@ from nls_ros.offline.simulation.sensors.sampling import Sampling
 
 def read(sampling: Sampling) -> Floats:
     stated, t = sampling.robot.height, sampling.t
-    positions = sampling.path.position(t)
+    positions = sampling.places(stated)
     z = positions[:, 2] - _terrain(sampling.world, positions)
+    z -= stated.floor_z
+    if stated.slant:
+        z /= sampling.attitudes(stated).apply([0.0, 0.0, 1.0])[:, 2]
     z += sampling.slow_noise(stated.bias_sigma, stated.bias_time)
     return (z + sampling.noise(stated.sigma, len(t)))[:, None]
 

@@ -7,6 +7,8 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.offline.simulation.sensors.sampling import Sampling
 from nls_ros.offline.simulation.sensors.vibration import vibration
 
+_STEP = 0.01  # s
+
 
 def read(sampling: Sampling) -> Floats:
     world, robot, path, t, rate, noise, random = sampling
@@ -20,7 +22,11 @@ def read(sampling: Sampling) -> Floats:
         return noise(density * rate**0.5, len(t), 3) + noise(bias_sigma, 3) + walk
 
     imu_from_body = _mounting(sampling).inv()
-    force = imu_from_body.apply(path.attitude(t).inv().apply(path.specific_force(t)))
+    force, arm = path.specific_force(t), imu.mounting.position
+    if any(arm):
+        before, now, after = (path.attitude(t + lead).apply(arm) for lead in (-_STEP, 0.0, _STEP))
+        force += (before - 2.0 * now + after) / _STEP**2
+    force = imu_from_body.apply(path.attitude(t).inv().apply(force))
     readings = np.hstack([force, imu_from_body.apply(path.body_rate(t))])
     readings *= 1.0 + sampling.either_way(untold.scale_error, 6)
     readings[:, :3] += error(imu.accel_noise, imu.accel_bias_sigma, imu.accel_bias_walk)
@@ -34,8 +40,12 @@ def read(sampling: Sampling) -> Floats:
 
 
 def _mounting(sampling: Sampling) -> Rotation:
-    """The body from the IMU: the stated roll and pitch, and an untold tilt on top."""
+    """The body from the IMU: the stated mounting and tilt, and an untold tilt on top."""
     angle = sampling.either_way(sampling.world.errors.imu.tilt, 1)[0]
     axis = sampling.random.uniform(0.0, np.pi)
     untold = Rotation.from_rotvec(angle * np.array([np.cos(axis), np.sin(axis), 0.0]))
-    return Rotation.from_euler("xy", sampling.robot.imu.tilt) * untold
+    imu = sampling.robot.imu
+    tilted = Rotation.from_euler("xy", imu.tilt) * untold
+    return (
+        tilted * Rotation.from_euler("xyz", imu.mounting.rpy) if any(imu.mounting.rpy) else tilted
+    )

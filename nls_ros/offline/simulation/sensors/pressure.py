@@ -13,10 +13,10 @@ _GROUND, _GROUND_SIGMA = 101_325.0, 1500.0  # Pa
 
 
 def read(sampling: Sampling) -> Floats:
-    _, robot, path, t, rate, noise, _ = sampling
+    _, robot, _, t, rate, noise, _ = sampling
     stated = robot.barometer
     ground = _GROUND + noise(_GROUND_SIGMA)
     scale_height = _GAS_CONSTANT * _TEMPERATURE / GRAVITY * np.exp(noise(stated.scale_sigma))
-    height = path.position(t)[:, 2] + noise(stated.offset_walk / rate**0.5, len(t)).cumsum()
+    height = sampling.places(stated)[:, 2] + noise(stated.offset_walk / rate**0.5, len(t)).cumsum()
     height += sampling.slow_noise(stated.gust_sigma, _GUST_TIME)
     return (ground * np.exp(-height / scale_height) + noise(stated.sigma, len(t)))[:, None]
