@@ -70,7 +70,9 @@ class Intake:
         poses: Follows visual odometry, from its first pose on.
     """
 
-    def __init__(self, context: Context, sources: Sources, relates_robots: bool) -> None:
+    def __init__(
+        self, context: Context, sources: Sources, relates_robots: bool, stated: Corrections
+    ) -> None:
         """`relates_robots` is that of the estimator."""
         self._roster, self._model, self._dropped = context.roster, context.model, context.dropped
         self._sources = sources
@@ -82,7 +84,7 @@ class Intake:
         self._ranges = context.model.sensors.by_name[RangeSensor.name]
         self._strangers: dict[str, int] = {}  # When each unknown id last came
         self._stepped_ns = self._oldest_ns = FOREVER
-        self._stated = Corrections(context.roster, context.model.robot)
+        self.stated = stated
         self.pulses: dict[str, Pulse] = {}
 
     def advance(self, now_ns: int) -> None:
@@ -108,7 +110,7 @@ class Intake:
 
         Poses come out as odometry would. An IMU that does not drive gives only its rate of turn.
         """
-        robot, limits = self._model.robot, _LIMITS[name]
+        robot, limits = self._roster.robots[self._model.robot.name], _LIMITS[name]
         times_ns = np.array(batch.times_ns, np.int64)
         values = np.array(batch.values, np.float64, order="C")
         if times_ns.ndim != 1 or values.shape != (len(times_ns), len(limits)):
@@ -121,7 +123,7 @@ class Intake:
             self._dropped[drops.unusable(cause, f"Set 'motion: {name}'.").of(name)] += len(times_ns)
             return None
         source = self._arrived(name, name, now_ns, len(times_ns))
-        times_ns, values = self._stated.readings(name, times_ns, values)
+        times_ns, values = self.stated.readings(name, times_ns, values)
         span_ns = self._oldest_ns, now_ns + FUTURE_NS
         kept, *unfit = keep_sane(times_ns, values, limits, *span_ns)
         if kept < len(times_ns):
@@ -162,8 +164,8 @@ class Intake:
             take, source = self._reading, self._arrived(kind, kind, now_ns)
         else:
             raise TypeError(f"only the agent itself makes samples of type {type(sample).__name__}")
-        if self._stated.range_delay_ns and isinstance(sample, Range | Stamped | RadioSample):
-            sample = replace(sample, time_ns=sample.time_ns - self._stated.range_delay_ns)
+        if self.stated.delays_ns:
+            sample = self.stated.on_time(kind, sample)
         try:
             if not self._oldest_ns <= sample.time_ns <= now_ns + FUTURE_NS:
                 raise Dropped(drops.LATE if sample.time_ns < self._oldest_ns else drops.EARLY)
@@ -190,7 +192,7 @@ class Intake:
         sensor = self._model.sensors.of(sample)
         checked: Measurement = valid(sensor.validate(sample))
         self._once((sample.time_ns, sensor.name, *sensor.encode(checked)), sample.time_ns)
-        return [checked] if sensor.is_used else []
+        return [valid(self.stated.of_body(checked))] if sensor.is_used else []
 
     def _pose(self, pose: InitialPose) -> list[Measurement]:
         pose = valid(validate_position(pose))
@@ -213,7 +215,7 @@ class Intake:
             return []
         self._once((time_ns, near, far, sample.distance), time_ns)
         self._seen[time_ns, near, far, origin] = time_ns
-        distance = self._stated.distance(sample)
+        distance = self.stated.distance(sample)
         if distance != sample.distance:
             sample = replace(sample, distance=distance)
         return [sample]
@@ -229,7 +231,8 @@ class Intake:
         if not self._relates_robots and any(map(self._roster.robot_of, sample.radios[1:])):
             cause = f"is of another robot, which {self._roster.swarm.estimator} cannot use"
             raise Dropped(drops.invalid(cause, BETWEEN_ROBOTS))
-        checked = valid(sensor.validate(Round.of(sample) if isinstance(sample, Tdoa) else sample))
+        own = Round.of(sample) if isinstance(sample, Tdoa) else self.stated.bearing(sample)
+        checked = valid(sensor.validate(own))
         self._once(
             (sample.time_ns, kind.name, *kind.row(sample)[: len(kind.ids) + 1]), sample.time_ns
         )

@@ -14,6 +14,7 @@ from nls_ros.maths.arrays import Integers
 from nls_ros.swarm.config import MOTION_SENSORS
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.file import dump_swarm, load_swarm
+from nls_ros.swarm.mountings import unposed_frames
 from nls_ros.swarm.roster import Roster
 from nls_ros.swarm.samples import SECOND, Range
 
@@ -54,6 +55,9 @@ def read_log(
             else:
                 sensors[name][kind] = series
                 stamped.append((table, times_ns))
+        for frame in unposed_frames(robot):
+            cause = f"a log has no TF, so state the pose of '{frame}', as `nls import bag` does"
+            reader.warnings.append(f"{folder / 'swarm.yaml'}: {cause}")
         if not robot.senses_motion:
             for kind in sorted(sensors[name].keys() & set(MOTION_SENSORS)):
                 if robot.motion == "constant_velocity" and kind != "imu":

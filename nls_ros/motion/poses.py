@@ -39,7 +39,7 @@ _NO_ROTATION = drops.invalid("has no unit quaternion", "Give the orientation as 
 _JUMP, _FROZEN = drops.expected("has jumped"), drops.expected("is frozen")
 
 
-def from_rpy(rpy: Vector) -> Quaternion:
+def _from_rpy(rpy: Vector) -> Quaternion:
     """A roll, then a pitch, then a yaw, about fixed axes."""
     roll, pitch = (from_rotation_vector(own) for own in ((rpy[0], 0.0, 0.0), (0.0, rpy[1], 0.0)))
     return compose(from_yaw(rpy[2]), compose(pitch, roll))
@@ -62,7 +62,7 @@ class PoseSteps:
     """
 
     def __init__(self, mounting: Mounting, dropped: Counter[Drop], *, level: bool) -> None:
-        self._to_sensor = inverse(from_rpy(mounting.rpy))
+        self._to_sensor = inverse(_from_rpy(mounting.rpy))
         self._arm, self._level, self._dropped = mounting.position, level, dropped
         self._seen_ns, self._seen = NEVER, list[float]()
         self._last: _Pose | None = None

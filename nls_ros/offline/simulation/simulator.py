@@ -131,6 +131,8 @@ class _Simulation:
                 error = self._noise(robot.initial.velocity_sigma or 0.0, 3)
                 given["velocity"] = (robot.initial.velocity + error).tolist()
             rest = {k: v for k, v in entry.get("initial", {}).items() if k not in given}
+            if not self._world.headings:
+                del given["yaw"]
             entry["initial"] = given | rest if self._world.priors else rest
         return build_swarm(Document(self._scenario.name, data), self._scenario.overrides)
 
@@ -148,10 +150,11 @@ class _Simulation:
     def _read(self, sensor: str, robot: Robot, t: Floats, rate: float) -> Floats:
         """The rows of a sensor's log file."""
         path, random = self._paths[robot.name], own_stream(self._seed, sensor, robot.name)
-        noise = self._noise
-        if (
-            sensor in MOTION_SENSORS and sensor != robot.motion
-        ):  # It leaves the rest of a log alone.
-            noise = partial(self._noise, random=random)
+        is_carried = sensor in MOTION_SENSORS and sensor != robot.motion
+        # Such a sensor draws from its own stream, and so leaves the rest of a log as it is.
+        noise = partial(self._noise, random=random if is_carried else None)
         sampling = Sampling(self._world, robot, path, t, rate, noise, random)
-        return import_module(f"{__package__}.sensors.{sensor}").read(sampling)
+        rows: Floats = import_module(f"{__package__}.sensors.{sensor}").read(sampling)
+        if sensor == "heading":
+            rows = np.angle(np.exp(1j * (rows + (self._swarm.stated_map_yaw or 0.0))))
+        return rows

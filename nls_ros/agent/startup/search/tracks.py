@@ -50,6 +50,7 @@ class Track:
     stray: Floats  # The variance along any line that they, and straight lines between knots, miss
     arms: Floats  # [radio, knot, axis]
     arm_variances: Floats  # [radio, knot]
+    turns: Floats  # [knot, axis, axis]: the path's frame from the body's, if a sensor shows that
     end: Body  # At `last`. Its covariance is what would remain if the path were known.
     gain: Floats  # [state, knot and axis]: how `end` changes with the path's error
     is_precise: bool  # It rests on visual odometry, or on wheels with an IMU.
@@ -99,7 +100,9 @@ def reckon(history: History, start: int, knots: int) -> Track | None:
     of_centre = (path - path.mean(axis=0))[held], components[held], stray[held]
     of_radios = arms[:, held], arm_variances[:, held]
     is_precise = bool(strides) or model.robot.motion == "pose"
-    return Track(history, first, last, *of_centre, *of_radios, end, full_gain, is_precise)
+    return Track(
+        history, first, last, *of_centre, *of_radios, turns[held], end, full_gain, is_precise
+    )
 
 
 def _filter(
