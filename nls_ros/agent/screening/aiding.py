@@ -67,6 +67,13 @@ class Aiding:
         if tracker.learner:
             self._tell(tracker.learner.motion, now_ns)
 
+    def hand_over(self, tracker: Tracker) -> None:
+        """Go on with a new tracker. What the old one believed is nothing to go back to."""
+        self.tracker, self._resets = tracker, tracker.resets
+        self._drift.abandon()
+        for aid in self.aids.values():
+            aid.coasts.forget()
+
     def faults(self, now_ns: int) -> list[Fault]:
         blamed_ns = max(self._blamed_ns)
         return [own for aid in self.aids.values() for own in aid.faults(now_ns, blamed_ns)]
@@ -153,22 +160,17 @@ class Aiding:
     def _review(self, belief: Body, now_ns: int) -> None:
         """Have the ranges judge the sensors, whose errors may grow too slowly for an IMU to see."""
         tracker, learner, model = self.tracker, self.tracker.learner, self._model
-        if (
-            tracker.resets != self._resets
-        ):  # They may be the cause, and must prove that they are not.
+        if tracker.resets != self._resets:
             self._resets = tracker.resets
-            if tracker.context.roster.is_anchored:
+            if tracker.context.roster.is_anchored:  # They may be the cause of the reset.
                 self._suspend(now_ns, 0.0)
             for aid in self.aids.values():
                 aid.coasts.forget()
         if learner is None:
             return
         is_silent = model.batch and now_ns - tracker.context.inputs.latest_ns > model.max_gap_ns
-        if (
-            learner.motion.breaks != self._breaks
-            or is_silent
-            or not self._is_in_use(now_ns - SECOND)
-        ):
+        is_broken = learner.motion.breaks != self._breaks
+        if is_broken or is_silent or not self._is_in_use(now_ns - SECOND):
             self._breaks = learner.motion.breaks
             self._drift.abandon()
         elif self._drift.is_due(belief):
