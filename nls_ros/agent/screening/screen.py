@@ -134,7 +134,7 @@ class Screen:
         """Start a new tracker from a pose that `review` has given."""
         tracker.resume(pose, has_moved=not self._tracker.rest.resting)
         self._tracker = self._frozen.tracker = self._witnesses.tracker = tracker
-        self.aiding.tracker = tracker
+        self.aiding.hand_over(tracker)
         self._pads.tracker = tracker
         if self.compass:
             self.compass.tracker = tracker
