@@ -10,7 +10,7 @@ from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
 from nls_ros.motion.models import motion_model
 from nls_ros.offline.replay.check import check_log
-from nls_ros.offline.studies.motion_sensors import CASES, DIVERGENCE, SLIP, score
+from nls_ros.offline.studies.motion_sensors import CASES, DIVERGENCE, score
 from nls_ros.sensors.stride.sensor import GyroStride, Part, PoseStride
 from nls_ros.state.layout import STATES, YAW
 from nls_ros.state.stack import Stack
@@ -105,8 +105,11 @@ def test_the_ranges_catch_a_divergence_that_is_too_slow_for_the_imu():
 
 
 def test_wheels_are_let_in_again_after_a_slip():
-    track = replay(CASES["no_slip"].log(0, ONE, SLIP)).tracks["uav0"]
-    assert 18 <= track.dropped["odometry is set aside"] < 35
+    """It lasts for 20 strides. A few others are set aside by chance, with or without it."""
+    tracks = [replay(CASES[name].log(0, ONE)).tracks["uav0"] for name in ("no_slip", "slip")]
+    by_chance, in_all = (own.dropped.get("odometry is set aside", 0) for own in tracks)
+    assert 18 <= in_all - by_chance < 35
+    assert by_chance < 30  # A tenth of all
 
 
 @pytest.mark.parametrize("motion", ["imu", "pose"])
