@@ -10,13 +10,22 @@ from nls_ros.offline.replay.smooth import smooth
 from nls_ros.offline.simulation.scenario import load_scenario
 from nls_ros.offline.simulation.simulator import simulate
 from nls_ros.radio.clock import Clock
+from nls_ros.sensors.heading import Heading
 from nls_ros.sensors.pressure import Pressure
 from nls_ros.sensors.timing.models import ClockModel, register_clock_model
 from nls_ros.swarm.errors import InputError
 from nls_ros.swarm.estimate import Estimate, Neighbour, RangingRequest, Status
 from nls_ros.swarm.file import load_swarm
 from nls_ros.swarm.radio_samples import Bearing, Tdoa
-from nls_ros.swarm.samples import Fix, Height, ImuBatch, InitialPose, OdometryBatch, Range
+from nls_ros.swarm.samples import (
+    Fix,
+    Height,
+    ImuBatch,
+    InitialPose,
+    OdometryBatch,
+    PoseBatch,
+    Range,
+)
 from nls_ros.swarm.stamps import Burst, Exchange, GlobalTime, Overheard
 
 __all__ = [
@@ -33,6 +42,7 @@ __all__ = [
     "Exchange",
     "Fix",
     "GlobalTime",
+    "Heading",
     "Height",
     "ImuBatch",
     "InitialPose",
@@ -41,6 +51,7 @@ __all__ = [
     "OdometryBatch",
     "Overheard",
     "Partition",
+    "PoseBatch",
     "Pressure",
     "Range",
     "RangingRequest",

@@ -28,6 +28,7 @@ sources:
     sigma: sigma
   - kind: imu
     types: [sensor_msgs/Imu]
+    not_topic: heading
     acceleration: linear_acceleration
     angular_velocity: angular_velocity
   - kind: fix
@@ -45,6 +46,11 @@ sources:
     topic: odom
     velocity: twist.twist.linear
     angular_velocity: twist.twist.angular
+  - kind: pose
+    types: [nav_msgs/Odometry]
+    topic: visual_odom
+    position: pose.pose.position
+    orientation: pose.pose.orientation
   - kind: height
     types: [sensor_msgs/Range]
     topic: height
@@ -55,3 +61,8 @@ sources:
     types: [sensor_msgs/FluidPressure]
     topic: pressure
     values: [fluid_pressure]
+  - kind: heading
+    types: [sensor_msgs/Imu]
+    topic: heading
+    unless: {"orientation_covariance[0]": -1}  # No orientation
+    orientation: orientation

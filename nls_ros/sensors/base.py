@@ -29,6 +29,7 @@ class Aids(Enum):
     HEIGHT = auto()
     CLIMB = auto()  # How its height changes, but not what it is
     VELOCITY = auto()
+    HEADING = auto()
     RELATIVE = auto()  # Where it is, from other radios
 
 
@@ -167,6 +168,16 @@ class Sensor(ABC, Generic[S]):
     @abstractmethod
     def decode(self, time_ns: int, values: Sequence[float]) -> S | Drop:
         """The sample that a peer has encoded, or why the numbers are no valid one."""
+
+    def steer(self, stack: "Stack", sample: S) -> None:
+        """The part of `fuse` that adds to the prediction, and measures nothing. Mostly none."""
+
+    def processes(self, sample: S) -> dict[int, tuple[float, float]]:
+        """For the parameters that its samples describe, and not its `Parameter`s.
+
+        By column: the deviation, and the share that is left from the sample before.
+        """
+        return {}
 
     def position_evidence(self, sample: S) -> PositionEvidence | None:
         """What start-up, the search and the detection of rest can take from a sample."""

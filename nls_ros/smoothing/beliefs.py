@@ -60,7 +60,7 @@ def parameter_priors(robots: Mapping[int, Filtered], sizes: Sizes) -> Iterator[P
         layout = robot.mover.model.layout
         prior, radios = layout.prior(), len(robot.mover.model.robot.radios)
         for state in robot.parameters:
-            variance, common = prior.covariance[state, state], layout.shared.get(state, 0.0)
+            variance, common = robot.prior_variance(state), layout.shared.get(state, 0.0)
             if common:
                 shared[state].append((body, prior.row, variance, common))
                 continue
@@ -129,23 +129,33 @@ def parameter_changes(robot: Filtered, body: int, grid: Grid, sizes: Sizes) -> I
     layout = robot.mover.model.layout
     prior, knots = layout.prior(), slice(None, grid.ticks, grid.stride)
     for state in robot.parameters:
-        parameter, variance = layout.parameter(state), prior.covariance[state, state]
-        decay = math.exp(-grid.seconds / parameter.time_constant)
+        parameter, variance = layout.parameter(state), robot.prior_variance(state)
+        decay = _decays(robot, state, grid)
         noise = variance * (1.0 - decay**2) + parameter.walk**2 * grid.seconds
         values, doubts = robot.rows[knots, state] - prior.row[state], robot.variances[knots, state]
         jumps = (values[1:] - decay * values[:-1]) ** 2 + doubts[1:]
-        is_away = (values**2 + doubts > _JUMP_SIGMAS**2 * variance) & (noise == 0.0)
+        is_away = (values**2 + doubts > _JUMP_SIGMAS**2 * variance) & (not noise.any())
         jumps *= (jumps > _JUMP_SIGMAS**2 * (doubts[:-1] + noise)) | is_away[1:]
-        if not (noise or (parameter.on_demand and jumps.any())):
+        if not (noise.any() or (parameter.on_demand and jumps.any())):
             continue
         # A filter that doubts a parameter before it sees it move has missed a slope for long.
         slopes = is_away[1:] & ~is_away[:-1] & (values[1:] ** 2 < _JUMP_SIGMAS**2 * doubts[1:])
         jumps = np.maximum(jumps, _noticed_late(slopes * doubts[1:], grid, _NOTICE_OF_SLOPE))
         returns = is_away[:-1] & ~is_away[1:] & (jumps == 0.0)
         variances = np.where(returns, variance, noise + jumps).clip(_LEAST_SIGMA**2)
-        learnt = sizes.group(CHANGES, (body, state)) if noise else sizes.group(STATED)
+        learnt = sizes.group(CHANGES, (body, state)) if noise.any() else sizes.group(STATED)
         groups = np.where(jumps > 0.0, sizes.group(STATED), learnt)
         yield Process(body, state, prior.row[state], decay * ~returns, variances**0.5, groups)
+
+
+def _decays(robot: Filtered, state: int, grid: Grid) -> Floats:
+    """By interval: the share of a parameter that is left at its end."""
+    time_constant = robot.mover.model.layout.parameter(state).time_constant
+    decays = np.full(grid.knots - 1, math.exp(-grid.seconds / time_constant))
+    if state in robot.described:
+        times_ns, _, shares = robot.described[state][1:].T
+        np.multiply.at(decays, grid.within(grid.nearest(times_ns)[0])[0], shares)
+    return decays
 
 
 def moving_intervals(robot: Filtered, grid: Grid) -> Floats:

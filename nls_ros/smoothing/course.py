@@ -16,6 +16,7 @@ class Course:
     """The robots are the first bodies, in the order of their movers.
 
     Args:
+        given: By robot and tick: rows that have what the filter was told, as of the body's tilt.
         noises: By interval and local column: the variance of a parameter's new noise.
         factors: By robot, interval and mover's state: the learnt factor on its noise.
     """
@@ -25,6 +26,7 @@ class Course:
         unknowns: Unknowns,
         movers: Sequence[Mover],
         rows: Floats,
+        given: Sequence[Floats],
         noises: Floats,
         factors: Sequence[Floats],
     ) -> None:
@@ -32,7 +34,11 @@ class Course:
         grid, ticks = unknowns.grid, np.arange(unknowns.grid.ticks)
         self.paths: list[Path] = []
         for body, mover in enumerate(movers):
-            path = path_through(mover, grid, rows[:, body], unknowns.between(rows, ticks, body))
+            estimated = unknowns.between(rows, ticks, body)[:, :STATES]
+            parameters = np.where(
+                unknowns.columns[body] >= 0, estimated, given[body][ticks, :STATES]
+            )
+            path = path_through(mover, grid, rows[:, body], parameters)
             scales = factors[body][grid.within(ticks)[0]]
             path.slack[:] *= scales[:, :, None] * scales[:, None]
             self.paths.append(path)

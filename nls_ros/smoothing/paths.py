@@ -5,6 +5,8 @@ between, the path is the mean of that run given both ends (Barfoot, Tong and Sä
 can be far apart, and no sample needs one of its own.
 """
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.smoothing.unknowns import QUATERNION, Grid, difference, fold_in
 from nls_ros.state.layout import ANGULAR_VELOCITY, NAVIGATION, NOISE, STATES, VELOCITY, WIDTH
 from nls_ros.state.stack import Stack
+from nls_ros.swarm.samples import Measurement
 
 _LEAST_VARIANCE = 1e-9  # Of an interval's noise, for a state that the model holds still
 
@@ -26,6 +29,7 @@ class Mover(NamedTuple):
     inputs: Inputs
     states: list[int]  # Those of the model's that are estimated
     densities: Floats  # By tick: the first guesses of the linear and the angular noise
+    aids: Mapping[int, Sequence[Measurement]]  # By tick: the samples that steer it
 
 
 class Path(NamedTuple):
@@ -86,7 +90,7 @@ def run_model(mover: Mover, grid: Grid, knots: Floats) -> tuple[Floats, Floats, 
     The stack has the robot with no doubt, and a twin that stays at the knot. Their correlation
     starts as the identity, and so the model makes the Jacobian of it.
     """
-    model, inputs, states, densities = mover
+    model, inputs, states, densities, aids = mover
     size, shape = len(states), (grid.knots - 1, grid.stride)
     index: Integers = np.full((2, STATES), -1, np.int64)
     index[:, states] = np.arange(2 * size).reshape(2, size)
@@ -94,6 +98,7 @@ def run_model(mover: Mover, grid: Grid, knots: Floats) -> tuple[Floats, Floats, 
     stack = Stack({model.robot.name: 0}, index, [0, 0], np.zeros((2, WIDTH)), start.copy())
     rows, blocks = np.empty((*shape, WIDTH)), np.empty((*shape, size, 2 * size))
     row, own, tick = stack.rows[0], stack.covariance[:size], 0
+    mean_alone = replace(stack, index=np.full_like(index, -1))
     given = np.arange(WIDTH) < ANGULAR_VELOCITY  # The rest is what the model has last sensed.
     given[VELOCITY : VELOCITY + 3] = VELOCITY in states
     for interval in range(grid.knots - 1):
@@ -103,6 +108,8 @@ def run_model(mover: Mover, grid: Grid, knots: Floats) -> tuple[Floats, Floats, 
             tick += 1
             row[NOISE : NOISE + 2] = densities[tick]
             model.predict(stack, 0, inputs, tick * grid.tick_ns)
+            for sample in aids.get(tick, ()):
+                model.sensors.of(sample).steer(mean_alone, sample)
             rows[interval, step], blocks[interval, step] = row, own
     return rows, blocks[..., size:], blocks[..., :size]
 

@@ -10,7 +10,7 @@ from nls_ros.agent.journal import Journal
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.models import motion_model
 from nls_ros.radio.timings import Arrival, Comparison
-from nls_ros.sensors.base import Aids
+from nls_ros.sensors.base import Aids, Notice
 from nls_ros.sensors.range.pairs import PAIR_BIAS, PAIR_DRIFT, pair_name
 from nls_ros.smoothing import beliefs
 from nls_ros.smoothing.clocks import CLOCK_STATES, Clocks
@@ -43,7 +43,7 @@ class Problem:
     ) -> None:
         self.roster, self.sizes, ticks = roster, Sizes(), most_ticks(duration_ns, tick_ns)
         self.robots = [
-            Filtered.of(motion_model(roster, roster.robots[name]), journal, ticks)
+            Filtered.of(motion_model(roster, roster.robots[name]), journal, ticks, tick_ns)
             for name, journal in journals.items()
         ]
         self.movers = [robot.mover for robot in self.robots]
@@ -67,9 +67,8 @@ class Problem:
     def course(self, rows: Floats) -> Course:
         factors = self.sizes.factors
         of_motion = [factors[groups] for groups in self.motion_groups]
-        return Course(
-            self.unknowns, self.movers, rows, self.processes.variances(factors), of_motion
-        )
+        given, noises = [own.rows for own in self.robots], self.processes.variances(factors)
+        return Course(self.unknowns, self.movers, rows, given, noises, of_motion)
 
     def equations(self, course: Course) -> Equations:
         """The rows are the same ones, in the same order, for any course."""
@@ -102,7 +101,9 @@ class Problem:
         for mover, journal in zip(self.movers, journals.values(), strict=True):
             for sample in (*journal.samples, *journal.rests(self.roster.late_ns)):
                 sensor = mover.model.sensors.of(sample)
-                if not known.issuperset(bodies := sensor.bodies(sample)):
+                if isinstance(sensor, Notice) or not known.issuperset(
+                    bodies := sensor.bodies(sample)
+                ):
                     continue
                 if isinstance(sample, Arrival | Comparison):
                     samples[Clocks].append(sample)

@@ -1,5 +1,6 @@
 """What the filter's run gives a smoother: who moves how, a first path, and the knots' spacing."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from nls_ros.agent.journal import Journal
 from nls_ros.maths.arrays import Flags, Floats
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
+from nls_ros.sensors.stride.sensor import Stride
 from nls_ros.smoothing.paths import Mover, path_through, run_model
 from nls_ros.smoothing.unknowns import Grid, difference, fold_in
 from nls_ros.state.layout import NAVIGATION, NOISE, YAW
@@ -25,10 +27,11 @@ class Filtered(NamedTuple):
     rows: Floats
     variances: Floats
     parameters: list[int]  # The columns that it has come to estimate, beyond the mover's
+    described: dict[int, Floats]  # By column: each sample's time, and its `Sensor.processes`
     is_unplaced: bool
 
     @classmethod
-    def of(cls, model: MotionModel, journal: Journal, ticks: int) -> "Filtered":
+    def of(cls, model: MotionModel, journal: Journal, ticks: int, tick_ns: int) -> "Filtered":
         rows, variances = np.array(journal.rows), np.nan_to_num(journal.variances)
         estimated = {*np.flatnonzero(variances.any(axis=0)).tolist(), *model.states}
         rows = _filled(rows, np.isfinite(rows[:, 0]), ticks)
@@ -38,8 +41,20 @@ class Filtered(NamedTuple):
             for table in (rows, variances):
                 table[:, state] = _filled(table[:, state], known[:, state], ticks)
         states = sorted(estimated.difference(parameters))
-        mover = Mover(model, _inputs(model, journal), states, _densities(model, rows))
-        return cls(mover, rows, variances, parameters, bool(journal.is_unplaced))
+        aids, described = defaultdict(list), defaultdict(list)
+        for sample in journal.samples:
+            if isinstance(sample, Stride):
+                aids[max(round(sample.time_ns / tick_ns), 1)].append(sample)
+            for state, own in model.sensors.of(sample).processes(sample).items():
+                described[state].append((sample.time_ns, *own))
+        mover = Mover(model, _inputs(model, journal), states, _densities(model, rows), aids)
+        tables = {state: np.array(own) for state, own in described.items()}
+        return cls(mover, rows, variances, parameters, tables, bool(journal.is_unplaced))
+
+    def prior_variance(self, state: int) -> float:
+        if state in self.described:
+            return float(np.median(self.described[state][:, 1]) ** 2)
+        return float(self.mover.model.constants.covariance[state, state])
 
     def at_knots(self, grid: Grid) -> Floats:
         """Its rows, with the heading that it found last carried back through the earlier ones."""

@@ -38,6 +38,14 @@ class OdometryBatch:
     values: Floats
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class PoseBatch:
+    """Poses by visual or lidar odometry, in its own level frame: x, y, z, qx, qy, qz, qw."""
+
+    times_ns: Integers
+    values: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Range:
     """A distance between two radios. A sigma of 0 takes the swarm's default.
@@ -65,11 +73,18 @@ class Height:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fix:
-    """The body's position in the world frame, with its 3-by-3 covariance."""
+    """A position in the world frame, with its 3-by-3 covariance.
+
+    The agent fills in the rest. `arm` is the point of the body that was measured. `slow_sigma` is
+    the size of a further error along x, which successive fixes share; those along y and z are in
+    proportion to the covariance.
+    """
 
     time_ns: int
     position: Vector
     covariance: Floats
+    arm: Vector = (0.0, 0.0, 0.0)
+    slow_sigma: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -83,5 +98,7 @@ class InitialPose:
     yaw_sigma: float = 0.1
 
 
-Batch = ImuBatch | OdometryBatch
+Batch = ImuBatch | OdometryBatch | PoseBatch
+BATCHES: dict[str, type[Batch]] = {"imu": ImuBatch, "odometry": OdometryBatch, "pose": PoseBatch}
+MOTION_LABELS = {"imu": "the IMU", "odometry": "the odometry", "pose": "the visual odometry"}
 Sample = Batch | Measurement | Stamped | InitialPose

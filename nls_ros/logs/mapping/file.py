@@ -33,7 +33,7 @@ class Kind(NamedTuple):
 
 
 _TIMING = ("time", "time_unit", "clock")
-_COMMON = ("kind", "types", "topic", *_TIMING, "each", "where", "unless", "robot")
+_COMMON = ("kind", "types", "topic", "not_topic", *_TIMING, "each", "where", "unless", "robot")
 _NOISE = ("sigma", "variance", "default_sigma", "length_unit")
 _KINDS = {
     # Plain numbers serve for any sensor that has no entry of its own below.
@@ -52,7 +52,15 @@ _KINDS = {
         ("acceleration", "angular_velocity"), ("acceleration_unit", "rate_unit", "body_axes")
     ),
     "odometry": Kind(("velocity", "angular_velocity"), ("length_unit", "rate_unit", "body_axes")),
+    "pose": Kind(
+        ("position", "orientation"), ("w_first", "length_unit", "body_axes", "world_axes")
+    ),
     "height": Kind((), ("length_unit", "least", "most"), (("z",), ("distance",))),
+    "heading": Kind(
+        (),
+        ("w_first", "angle_unit", "body_axes", "world_axes", "of_autopilot"),
+        (("orientation",), ("yaw",)),
+    ),
     "fix": Kind(
         (),
         ("world_axes", "covariance", *_NOISE),
@@ -66,7 +74,7 @@ _TYPE = re.compile(r"(\w+|\*)/(?:msg/)?(\w+)")
 _TEMPLATES = ("robot", "from_id", "to_id", "listener_id", "first_id", "second_id")
 _PATHS = (
     *("time", "each", "dwm1001_line", "range", "sigma", "variance"),
-    *("azimuth", "elevation", "difference"),
+    *("azimuth", "elevation", "difference", "yaw"),
     *("acceleration", "angular_velocity", "velocity", "z", "position", "orientation"),
     *("distance", "least", "most", "latitude", "longitude", "altitude", "covariance"),
 )
@@ -74,6 +82,8 @@ _RIVALS = (
     *(("sigma", "variance"), ("sigma", "covariance"), ("variance", "covariance")),
     *(("each", "dwm1001_line"), ("latitude", "world_axes"), ("latitude", "length_unit")),
 )
+
+_ONLY_BY_NAME = ("px4_odometry",)  # It may rest on this package's own estimate.
 
 Parsed = TypeVar("Parsed")
 
@@ -94,6 +104,7 @@ class Source:
     unless: tuple[tuple[FieldPath, float], ...]
     body_rotation: Floats
     world_rotation: Floats
+    not_topic: TopicPattern | None
     rename: dict[str, str] = field(default_factory=dict)
     usual_topic: str = ""
 
@@ -107,6 +118,8 @@ class Source:
 
     def match(self, topic: str, type_name: str) -> dict[str, str] | None:
         """What the topic's name holds, if this source serves it."""
+        if self.not_topic and self.not_topic.match(topic) is not None:
+            return None
         return self.topic.match(topic) if self.reads(type_name) else None
 
 
@@ -123,7 +136,8 @@ def presets() -> dict[str, Path]:
 
 def all_presets() -> list[Mapping]:
     """`standard` is last, since it fits topics that the others know more of."""
-    return [load_mapping(name) for name in sorted(presets(), key=lambda name: name == "standard")]
+    names = (name for name in presets() if name not in _ONLY_BY_NAME)
+    return [load_mapping(name) for name in sorted(names, key=lambda name: name == "standard")]
 
 
 def load_mapping(name: str | Path) -> Mapping:
@@ -175,6 +189,7 @@ def _source(keys: SourceKeys, at: Key, document: Document) -> Source:
         tuple((parsed(FieldPath.parse, k, "unless", k), v) for k, v in keys.unless.items()),
         parsed(parse_axes, keys.body_axes, "body_axes"),
         parsed(parse_axes, keys.world_axes, "world_axes"),
+        parsed(TopicPattern.parse, keys.not_topic, "not_topic") if keys.not_topic else None,
     )
     for key, template in source.templates.items():
         for steps in (steps for path in template.paths for steps in path.choices):

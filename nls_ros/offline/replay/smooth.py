@@ -48,8 +48,8 @@ def smooth(log: Log, *, progress: Progress | None = None) -> Run:
 
 
 def stated_problem(log: Log, progress: Progress | None = None) -> tuple[Run, Problem]:
-    """The central filter's run, and the problem that starts from it."""
-    run, journals = _filtered(log, progress)
+    """The filter's run, and the problem that starts from it."""
+    run, journals = recorded(log, progress)
     placed = {
         name: own for name, own in journals.items() if set(run.tracks[name].states) != {"starting"}
     }
@@ -64,7 +64,8 @@ def stated_problem(log: Log, progress: Progress | None = None) -> tuple[Run, Pro
     return run, problem
 
 
-def _filtered(log: Log, progress: Progress | None) -> tuple[Run, dict[str, Journal]]:
+def recorded(log: Log, progress: Progress | None = None) -> tuple[Run, dict[str, Journal]]:
+    """The central filter's run, and each robot's journal of it."""
     journals = {}
 
     def note(_: int, agents: Mapping[str, Agent]) -> None:

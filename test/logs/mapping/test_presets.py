@@ -4,10 +4,11 @@ from types import SimpleNamespace as Message
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from bagging import FORMATS, stamped, write_bag
+from bagging import FORMATS, stamped, write_bag, xyz
 from nls_ros.logs.bags.importer import import_bag
-from nls_ros.logs.mapping.file import load_mapping
+from nls_ros.logs.mapping.file import all_presets, load_mapping
 from nls_ros.logs.mapping.mapper import Mapper
 from support import make_swarm
 
@@ -68,6 +69,28 @@ def test_px4s_imu_is_turned_upright_and_blocked_ranges_are_dropped():
         assert read("px4", "px4_msgs/msg/SensorUwb", message) == expected
 
 
+def test_an_autopilots_attitude_gives_a_heading_from_east():
+    """It heads 30° east of north, nose up and rolled."""
+    x, y, z, w = Rotation.from_euler("ZYX", [30, 10, 20], degrees=True).as_quat()
+    of_px4 = Message(timestamp_sample=5, q=np.array([w, x, y, z]))
+    x, y, z, w = Rotation.from_euler("ZYX", [60, -10, 20], degrees=True).as_quat()
+    of_mavros = Message(orientation=Message(x=x, y=y, z=z, w=w))
+    for found in (
+        read("px4", "px4_msgs/msg/VehicleAttitude", of_px4),
+        read("mavros", "sensor_msgs/msg/Imu", of_mavros, "/uav0/mavros/imu/data"),
+    ):
+        assert found == [("", "", pytest.approx(np.radians(60)))]
+
+
+@pytest.mark.parametrize("north_aligned", [True, False])
+def test_the_attitude_of_an_autopilot_that_is_given_its_yaw_is_no_heading(north_aligned, tmp_path):
+    message = stamped(0, orientation={"w": 1.0})
+    bag = write_bag(tmp_path, [(0, "/robot0/mavros/imu/data", "sensor_msgs/Imu", message)])
+    autopilot = {"kind": "mavros", "north_aligned": north_aligned}
+    log = import_bag(bag, make_swarm({"motion": "imu", "autopilot": autopilot})).log
+    assert log.sensors["robot0"].keys() == ({"imu", "heading"} if north_aligned else {"imu"})
+
+
 @pytest.mark.parametrize("form", FORMATS)
 def test_nooploop_has_nested_nodes_and_a_clock_of_its_own(form, tmp_path):
     frame = "nlink_parser/LinktrackNodeframe3"
@@ -85,6 +108,33 @@ def test_nooploop_has_nested_nodes_and_a_clock_of_its_own(form, tmp_path):
     assert [(r.time_ns, r.from_id, r.to_id, r.distance) for r in ranges] == [
         (time_ns, "r0", *own) for time_ns in (0, 10**8) for own in (("a0", 2.5), ("a1", 4.0))
     ]
+
+
+@pytest.mark.parametrize(
+    "topic",
+    [
+        "visual_odom",
+        "ov_msckf/odomimu",
+        "vins_estimator/odometry",
+        "camera/odom/sample",
+        "camera/pose/sample",
+        "Odometry",
+    ],
+)
+def test_visual_odometry_is_found_by_its_topic(topic, tmp_path):
+    pose = {"pose": {"position": xyz(1.0, 2.0, 3.0), "orientation": xyz(0.0, 0.0, 0.6, 0.8)}}
+    rows = [(0, f"/robot0/{topic}", "nav_msgs/Odometry", stamped(0, pose=pose))]
+    sensors = import_bag(write_bag(tmp_path, rows), make_swarm({})).log.sensors["robot0"]
+    assert list(sensors) == ["pose"]
+    assert sensors["pose"].values.tolist() == [[1, 2, 3, 0, 0, 0.6, 0.8]]
+
+
+def test_px4s_odometry_is_turned_upright_and_read_only_by_name():
+    message = Message(timestamp_sample=5, position=[1, 2, -3], q=np.array([0.8, 0, 0, 0.6]))
+    name, topic = "px4_msgs/msg/VehicleOdometry", "/fmu/out/vehicle_odometry"
+    ((_, _, *values),) = read("px4_odometry", name, message, topic)
+    assert values == pytest.approx([1, -2, 3, 0, 0, -0.6, 0.8])
+    assert not any(source.reads(name) for own in all_presets() for source in own)
 
 
 def test_a_crazyflies_stale_ranges_are_dropped(tmp_path):
