@@ -12,12 +12,13 @@ from nls_ros.motion.inputs import Inputs
 from nls_ros.sensors.stride.sensor import Stride
 from nls_ros.smoothing.paths import Mover, path_through, run_model
 from nls_ros.smoothing.unknowns import Grid, difference, fold_in
-from nls_ros.state.layout import NAVIGATION, NOISE, YAW
+from nls_ros.state.layout import NAVIGATION, NOISE, POSITION, VELOCITY, YAW, axes
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _SPACINGS_NS = SECOND, SECOND // 2, SECOND // 5
 _MOST_SLACK = 0.03  # m, by which a radio may usually stray from its path between two knots
 _SURE_YAW, _YAW_JUMP = 0.15, 0.25  # rad
+_JUMP = 1.0  # m
 
 
 class Filtered(NamedTuple):
@@ -57,15 +58,24 @@ class Filtered(NamedTuple):
         return float(self.mover.model.constants.covariance[state, state])
 
     def at_knots(self, grid: Grid) -> Floats:
-        """Its rows, with the heading that it found last carried back through the earlier ones."""
+        """Its rows. What it found late, or in a jump, is carried back through earlier ones."""
         rows = self.rows[: grid.ticks : grid.stride].copy()
-        if self.mover.model.batch is not None:
-            turns = difference(rows[1:], run_model(self.mover, grid, rows)[0][:, -1])[:, YAW]
-            is_unsure = self.variances[: grid.ticks - 1 : grid.stride, YAW] > _SURE_YAW**2
-            turns *= is_unsure | (abs(turns) > _YAW_JUMP)
-            rows[:-1, YAW] += turns[::-1].cumsum()[::-1]
+        is_held = (rows[1:, :VELOCITY] == rows[:-1, :VELOCITY]).all(axis=1)  # It had not started.
+        is_unsure = is_held | (self.variances[: grid.ticks - 1 : grid.stride, YAW] > _SURE_YAW**2)
         fold_in(rows)
+        if self.mover.model.batch is not None:
+            self._carry_back(grid, rows, [YAW], is_unsure, _YAW_JUMP)
+            if VELOCITY not in self.mover.states:
+                self._carry_back(grid, rows, axes(POSITION), is_unsure, _JUMP)
         return rows
+
+    def _carry_back(
+        self, grid: Grid, rows: Floats, states: list[int], is_unsure: Flags, jump: float
+    ) -> None:
+        misses = difference(rows[1:], run_model(self.mover, grid, rows)[0][:, -1])[:, states]
+        misses *= (is_unsure | (np.linalg.norm(misses, axis=1) > jump))[:, None]
+        rows[:-1, states] += misses[::-1].cumsum(axis=0)[::-1]
+        fold_in(rows)
 
 
 def most_ticks(duration_ns: int, tick_ns: int) -> int:

@@ -9,6 +9,7 @@ from nls_ros.api import InputError, load_scenario, replay, simulate, smooth, sum
 from nls_ros.offline.replay import smooth as smoothing
 from nls_ros.offline.simulation.cramer_rao import cramer_rao
 from nls_ros.offline.simulation.workers import Workers
+from nls_ros.offline.studies import motion_sensors
 from nls_ros.offline.studies import smoothing as studies
 from nls_ros.offline.studies.situations import SITUATIONS
 from nls_ros.smoothing.links import RANGES
@@ -45,7 +46,10 @@ def both(log):
         "lone swarm.motion=drift",
         "level_anchors count=1",
         "tdoa_room",
-        "formation count=2 rates.bearings=5",
+        "formation count=1 rates.bearings=5",
+        "compass count=1",
+        "mixed counts=[1,0,1] uwb.anchored=[camera0,rover0]",
+        "mixed counts=[0,0,1] swarm.motion=odometry swarm.dimensions=2 carried.pose=[rover0]",
     ],
 )
 def test_it_is_better_than_the_filter_and_honest(world):
@@ -137,6 +141,13 @@ def test_a_mirror_image_that_fits_as_well_is_within_the_bound():
     settings = [*UNDER_CEILING, "swarm.motion=constant_velocity", "priors=false"]
     track = smooth(simulate(load_clean("formation", settings), 0)).tracks["uav0"]
     assert (track.bounds > 1.9 * abs(track.poses[:, 2] - 4.0)).all()
+
+
+def test_a_pair_that_found_itself_late_is_reckoned_back_to_the_start():
+    log = motion_sensors.CASES["pair_vio"].log(1, "duration=30")
+    found = summarize(smooth(log), replace(log, settling_s=0))
+    assert found["neighbour_rmse"] < 0.15
+    assert found["neighbour_nees"] < 2.5
 
 
 def test_a_swarm_with_no_anchors_is_ready_by_its_shape():
