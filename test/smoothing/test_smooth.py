@@ -48,7 +48,7 @@ def both(log):
         "tdoa_room",
         "formation count=1 rates.bearings=5",
         "compass count=1",
-        "mixed counts=[1,0,1] uwb.anchored=[camera0,rover0]",
+        "mixed counts=[1,0,1] uwb.anchored=[camera*,rover*]",
         "mixed counts=[0,0,1] swarm.motion=odometry swarm.dimensions=2 carried.pose=[rover0]",
     ],
 )
