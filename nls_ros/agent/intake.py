@@ -120,7 +120,7 @@ class Intake:
             return None
         if name != robot.motion and not self._model.sensors.by_name[name].is_used:
             cause = f"is not used, as the robot's motion is {robot.motion}"
-            self._dropped[drops.unusable(cause, f"Set 'motion: {name}'.").of(name)] += len(times_ns)
+            self._dropped[drops.expected(cause).of(name)] += len(times_ns)
             return None
         source = self._arrived(name, name, now_ns, len(times_ns))
         times_ns, values = self.stated.readings(name, times_ns, values)
