@@ -111,7 +111,8 @@ class Bench:
     def samples(self, position, ranges=True, imu_noise=0.02, force=(0, 0, GRAVITY), errors=None):
         times_ns = self.now_ns - np.arange(9, -1, -1) * (TICK_NS // 10)
         noise = self.random.normal(0, imu_noise, (10, 6)) * [1, 1, 1, 0.1, 0.1, 0.1]
-        samples = [ImuBatch(times_ns, noise + np.array([*force, 0, 0, 0]))]
+        readings = ImuBatch(times_ns, noise + np.array([*force, 0, 0, 0]))
+        samples = [readings] if self.swarm.robots[0].motion == "imu" else []
         for anchor in self.swarm.anchors if ranges else ():
             distance = np.linalg.norm(np.subtract(position, anchor.position))
             distance += self.random.normal(0, 0.05) + (errors or {}).get(anchor.id, 0)
