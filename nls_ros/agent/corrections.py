@@ -45,8 +45,8 @@ def _linear_map(robot: Robot, sensor: str) -> tuple[Floats, Floats]:
         return np.diag(gains) @ mounted, gains * (*_NONE, odometry.yaw_rate_bias) @ mounted
     to_body = np.kron(np.eye(2), np.transpose(to_matrix(from_rotation_vector((*imu.tilt, 0.0)))))
     biases = np.array([*(imu.accel_bias or _NONE), *(imu.gyro_bias or _NONE)])
-    mounted = np.kron(np.eye(2), from_rpy(imu.mounting.rpy).T)
-    return np.diag(imu.correction or np.ones(6)) @ mounted @ to_body, biases @ to_body
+    turned = np.kron(np.eye(2), from_rpy(imu.mounting.rpy).T)
+    return np.diag(imu.correction or np.ones(6)) @ turned @ to_body, biases @ to_body
 
 
 class ImuArm:
