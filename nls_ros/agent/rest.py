@@ -47,9 +47,9 @@ _DRIFT = np.array([0.02] * 3 + [0.002] * 3)  # m/s² and rad/s that a resting IM
 _CREEP = 0.1  # m/s
 _SHORTEST_TRIAL_NS, _LONGEST_TRIAL_NS = SECOND, 5 * SECOND
 _TRIAL_SIGMAS = 2.0  # A false alarm only delays a rest.
-_WANDER = (
-    10.0  # A lasting error of the fixes makes trends as noise of so many times its size would.
-)
+# A lasting error of the fixes makes trends as noise of so many times its size would. A small one,
+# in m, may as well be a slow flight.
+_WANDER, _SMALL_WANDER = 10.0, 0.15
 
 
 @dataclass(slots=True)
@@ -103,7 +103,7 @@ class RestDetector:
                 trends = self._peer_trends
             lengths = [((sample.from_id, sample.to_id), sample.distance, sample.sigma)]
         else:
-            wander = _WANDER * sample.bias_sigma * (len(sample.axes) == 3)
+            wander = _WANDER * max(sample.bias_sigma - _SMALL_WANDER, 0.0) * (len(sample.axes) == 3)
             sigmas = np.sqrt(sample.covariance.diagonal() + wander**2).tolist()
             lengths = [
                 (("", f"{axis} of {sample.axes}"), sample.values[i], sigmas[i])

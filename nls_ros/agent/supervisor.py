@@ -34,6 +34,7 @@ class Supervisor:
         claim: The stated position that the estimate rests on, until ranges have judged it.
         resets: How often the estimate has been replaced or widened.
         astray_ns: When that last happened because most measurements misfitted.
+        disputed_metres: How far the fixes are from where the ranges alone put the robot.
     """
 
     def __init__(
@@ -55,15 +56,16 @@ class Supervisor:
         self.belief: Body | None = None
         self.claim: Claim | None = None
         self._radius, self._exposed_ns = 0.0, NEVER
-        self.resets = 0
+        self.resets, self.disputed_metres = 0, 0.0
         self.astray_ns = self._jumped_ns = NEVER
 
     @property
     def astray_metres(self) -> float:
-        """How far a wrong motion model or a slope may have led the belief, by the latest ranges."""
+        """How far a wrong motion model, a slope or the fixes may have led the belief."""
         sloped = self._learner.heights.sloped_metres if self._learner else 0.0
-        blocked = self.listening.blockage.metres
-        return max(self.separation.metres, self._finder.unseen_metres, sloped, blocked)
+        late = self._learner.late_metres(self.belief) if self._learner and self.belief else 0.0
+        unseen = self._finder.unseen_metres, self.listening.blockage.metres
+        return max(self.separation.metres, *unseen, sloped, late, self.disputed_metres)
 
     def fault_radius(self, belief: Body) -> float:
         """How far off one faulty anchor may have put a belief. It falls at once if that narrows."""

@@ -37,6 +37,7 @@ _ERRORS = VELOCITY_GAIN, YAW_RATE_GAIN, YAW_RATE_BIAS
 _WALK_TIME = 1800.0  # s, in which each may change by its deviation, as tyres and floors do
 _SMOOTHING_TIME = 1.0  # s
 _MOTION_SIGMAS = 3.0
+_NO_CLIMB = 1e-3  # m/s
 
 
 class BodyOdometry(MotionModel):
@@ -47,6 +48,7 @@ class BodyOdometry(MotionModel):
     max_gap_ns = SECOND
     error_sigmas = 0.1, 0.05, 0.01  # Of its two gains and its bias
     held_acceleration = 0.0  # m/s², that is allowed for after the last reading
+    slope_noise = 0.15  # m of height, over the root of the metres that are gone
     readings_between = staticmethod(odometry_readings)
     noise_keys: ClassVar[tuple[str, ...]] = ("odometry.velocity_noise", "odometry.yaw_rate_noise")
     noise_states = (axes(POSITION), [YAW])
@@ -57,11 +59,10 @@ class BodyOdometry(MotionModel):
 
     @cached_property
     def _noise(self) -> Floats:
-        """The densities with readings, those in silence, and then the two settings above."""
+        """The densities with readings, those in silence, and then the settings above."""
         silent = self.robot.diffusion, self.robot.yaw_diffusion
-        return np.array(
-            [*self.stated_noise, *silent, *self.error_sigmas, self.held_acceleration], float
-        )
+        settings = *self.error_sigmas, self.held_acceleration, self.slope_noise * self.learns
+        return np.array([*self.stated_noise, *silent, *settings], float)
 
     def _advance(self, stack: Stack, body: int, inputs: Inputs, start_ns: int, end_ns: int) -> None:
         span = start_ns, end_ns, self.max_gap_ns
@@ -89,7 +90,7 @@ class VisualOdometry(BodyOdometry):
 
     max_gap_ns = MAX_GAP_NS
     error_sigmas = 0.03, 0.0, 0.001
-    held_acceleration = 1.5
+    held_acceleration, slope_noise = 1.5, 0.0
     stepwise = True
     noise_keys = ("pose.velocity_noise", "pose.yaw_rate_noise")
 
@@ -183,6 +184,8 @@ def _reckon(
         lifted[YAW, YAW] += half_yaw_noise
         for i in range(3):
             lifted[i, i] += seconds * (velocity_noise if known else diffusion) ** 2 + held
+        if abs(reading[2]) < _NO_CLIMB:  # Wheels do not sense that the ground slopes.
+            lifted[2, 2] += noise[8] ** 2 * moving * math.hypot(move[0], move[1])
         for i, state in enumerate(_ERRORS):
             lifted[state, state] += noise[4 + i] * noise[4 + i] * seconds / _WALK_TIME
     put_back(covariance, index, body, lifted)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Position = TypeVar("Position", Fix, InitialPose)
 # m², along an axis for which none is stated. It is odd, so as to be told from a stated (0.5 m)².
 _DEFAULT_VARIANCE = 0.25 + 2.0**-30
+OTHER_KIND = 4.0  # A fix whose error differs by this factor is of another kind, as with RTK.
 _SLOW, _SIZE = "fix.slow", "fix.size"
 _NO_ARM, _NO_SIZE = (0.0, 0.0, 0.0), 1e-4  # m
 _LARGEST_SENT = 1e9  # m; a search sends estimates as fixes, and one may have run away.
@@ -132,6 +133,10 @@ class FixSensor(Sensor[Fix]):
         if not before or before == size or stack.index[body, columns[0]] < 0:
             return
         kept = before / size
+        if kept > OTHER_KIND:  # The last kind's error has ended, and was as large as was thought.
+            for column in columns:
+                stack.fade(body, column, 0.0, 0.0, 1.0)
+            return
         if kept > 1.0:
             noise = np.eye(len(columns)) / (kept**2 - 1.0)
             stack.update(stack.direct(name, np.array(columns), np.zeros(len(columns)), noise))

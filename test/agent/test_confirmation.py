@@ -83,7 +83,7 @@ def test_robots_without_anchors_confirm_each_other():
 @pytest.mark.parametrize(("off", "confirms"), [(0.0, True), (5.0, False)])
 def test_wide_fixes_confirm_only_a_position_that_their_mean_fits(off, confirms):
     def wide_fix(now_ns):
-        return [Fix(now_ns, tuple(place + bench.random.normal(0, 1, 3)), 9.0 * np.eye(3))]
+        return [Fix(now_ns, tuple(place + bench.random.normal(0, 3, 3)), 9.0 * np.eye(3))]
 
     bench, place = Bench(make_swarm(ON_THE_PAD)), np.add(PAD, (off, 0, 0))
     assert bool(fly(bench, 3, place, ranges=False, extra=wide_fix)) == confirms

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nls_ros.api import InputError, load_scenario, read_log, replay, summarize
+from nls_ros.api import InputError, load_scenario, read_log, replay, simulate, summarize
 from nls_ros.logs.folder import write_log
 from nls_ros.logs.log import Series
 from nls_ros.motion.models import motion_model
@@ -233,3 +233,26 @@ def test_steering_carries_the_errors_of_the_gains_into_the_pose(sample):
     assert np.abs(expected - stack.covariance).max() > 1e-4
     sensor.steer(stack, sample)
     np.testing.assert_allclose(stack.covariance, expected, atol=1e-9)
+
+
+def test_wheels_that_sense_no_climb_follow_a_ramp():
+    settings = "counts=[0, 0, 1]", "swarm.motion=odometry", "carried={}", "duration=30"
+    log = simulate(load_scenario("mixed", settings), 0)
+    name, roster = log.swarm.robots[0].name, Roster(log.swarm)
+    times_ns, poses = log.truth[name]
+    raised = poses + np.outer(np.clip(times_ns / SECOND - 10, 0, 10) * 0.12, np.eye(7)[2])
+
+    def lengthened(own):
+        row, anchor = (
+            times_ns.searchsorted(own.time_ns).clip(max=len(poses) - 1),
+            roster.anchors[own.to_id],
+        )
+        flat, high = (np.linalg.norm(path[row, :3] - anchor.position) for path in (poses, raised))
+        return replace(own, distance=own.distance + high - flat)
+
+    stamps_ns, readings = log.sensors[name]["odometry"]
+    sensors = {name: {"odometry": Series(stamps_ns, readings * [1, 1, 0, 1])}}
+    log = replace(log, ranges=list(map(lengthened, log.ranges)), sensors=sensors)
+    summary = summary_of(replace(log, truth={name: Series(times_ns, raised)}))
+    assert summary["over_bound_share"] == 0
+    assert summary["nees"] < 2

@@ -14,7 +14,7 @@ from nls_ros.maths.arrays import Floats
 from nls_ros.maths.rotations import compose, from_rotation_vector, rotate, scaled, vector_at
 from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import Inputs
-from nls_ros.sensors.fix import is_unstated
+from nls_ros.sensors.fix import OTHER_KIND, is_unstated
 from nls_ros.state.attitude import body_orientation, orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ACCEL_BIAS, VELOCITY, YAW, axes
@@ -25,6 +25,7 @@ _WIDE = 0.15  # m. Until it is judged, half of a wider fix's variance is taken t
 _HALF = math.sqrt(0.5)
 _LEAST_WALK = 0.25  # m. An antenna's own swaying may pass for the walk of a smaller error.
 _FIRST_MISS = 3.0  # Of the stated deviation; it lets the anchors prevail until a miss is seen.
+_LATENCY = 0.2  # s, that a receiver and its driver may well take
 _KNOWN_YAW = 0.2  # rad
 _LOUD, _LEAST_NOISE, _LEAST_LASTING = 1.3, 0.1, 0.4  # Of the stated deviation
 _BORNE_OUT = (
@@ -71,17 +72,24 @@ class FixLearner:
 
     def __init__(self, model: MotionModel, inputs: Inputs) -> None:
         self._model, self._inputs = model, inputs
+        self._sigma = self._slow_sigma = 0.0  # m
+        self._begin(math.nan)
+
+    def _begin(self, stated: float) -> None:
+        """What was found is in units of one kind of fix, and says nothing of another."""
+        model, self._stated = self._model, stated
         self._bank = FixBank(model.dimensions, model.robot.fix.bias_time)
         self._misses = _Misses(model.dimensions, model.robot.fix.bias_time)
         self._last: Fix | None = None  # Of those that are for the bank
         self._waiting: tuple[Fix, int] | None = None  # With the time since the one before
-        self._sigma = self._slow_sigma = 0.0  # m
 
     def sized(self, sample: Fix, belief: Body | None, *, is_anchored: bool) -> Fix:
         """Learn from a fix, and return it with its noise and its lasting error."""
+        stated = math.sqrt(sample.covariance[0, 0])
+        if not self._stated / OTHER_KIND < stated < self._stated * OTHER_KIND:
+            self._begin(stated)
         self._note(sample, belief)
-        bank, stated = self._bank, math.sqrt(sample.covariance[0, 0])
-        is_wide = stated > _WIDE
+        bank, is_wide = self._bank, stated > _WIDE
         if belief is not None and is_anchored and is_wide:
             self._misses.note(sample, belief, bank.noise)
         noise, lasting = (
@@ -100,6 +108,13 @@ class FixLearner:
         self._sigma = min(share * stated, max(stated, MAX_SIGMA / 8.0))
         covariance = sample.covariance * (self._sigma / stated) ** 2
         return replace(sample, covariance=covariance, slow_sigma=self._slow_sigma)
+
+    def late_metres(self, belief: Body) -> float:
+        """How far behind a belief that follows the fixes may be, if their delay is not stated."""
+        is_recent = self._last is not None and belief.time_ns - self._last.time_ns < _LONGEST_GAP_NS
+        if self._model.robot.fix.delay or not is_recent:
+            return 0.0
+        return _LATENCY * math.hypot(*belief.row[axes(VELOCITY)])
 
     def figures(self) -> dict[str, float]:
         return {"fix.sigma": self._sigma, "fix.bias_sigma": self._slow_sigma}

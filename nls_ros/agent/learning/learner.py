@@ -68,6 +68,9 @@ class Learner:
         self._fixes = self._fixes or FixLearner(self._model, self._inputs)
         return self._fixes.sized(sample, belief, is_anchored=is_anchored)
 
+    def late_metres(self, belief: Body) -> float:
+        return self._fixes.late_metres(belief) if self._fixes else 0.0
+
     def weigh(self, sample: Measurement, belief: Body | None) -> list[Measurement | Doubt]:
         """What the estimator is to get of a sample."""
         if isinstance(sample, Range):

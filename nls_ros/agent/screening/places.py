@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from nls_ros.agent.screening.reference import Reference
+from nls_ros.maths.arrays import Floats
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids, Sensor
 from nls_ros.sensors.pressure import SCALE_HEIGHT, Pressure
@@ -16,6 +17,8 @@ _KEPT, _KEPT_EVERY_NS = 64, SECOND // 11
 _FEWEST = 3  # Readings in a row that make a verdict
 _SIGMAS = 4.0
 _FIX_OFF, _WORSE = 0.5, 3.0  # m; times by which the ranges must miss a fix more than their path
+_AT_VARIANCE, _UNSEEN = 1.3, 0.04  # The same and m, from which the bound covers both
+_LINGERING = 0.9  # Of that allowance, from one trial to the next
 _PIT, _UNDERGROUND = 1.0, -0.5  # m. Ground that is higher than the floor is no fault.
 _STEP = 0.25  # m
 _WEATHER = 5.0  # m, by which a door or a gust may move a barometer in a few seconds
@@ -35,6 +38,7 @@ class PlaceTrial:
         fault: Why the sensor is to be set aside, if it is.
         suspected_ns: When it was last nearly so far off.
         is_untried: It reads a height that it has not before, where a wrong scale would first show.
+        apart: m, between the fixes and the ranges' path, if either may be the wrong one.
     """
 
     def __init__(self, sensor: Sensor[Measurement]) -> None:
@@ -42,7 +46,7 @@ class PlaceTrial:
         self._free: int = sensor.roster.swarm.dimensions
         self._samples: deque[Measurement] = deque(maxlen=_KEPT)
         self._lowest, self._highest = math.inf, -math.inf  # Of the heights that have been tried
-        self.is_untried = False
+        self.is_untried, self.apart = False, 0.0
         self.suspected_ns = NEVER
         self.fault: Fault | None = None
 
@@ -58,6 +62,7 @@ class PlaceTrial:
             self._lowest, self._highest = min(self._lowest, last.z), max(self._highest, last.z)
         if reference is None:
             return
+        self.apart *= _LINGERING * (self.fault is None)
         recent = [own for own in self._samples if own.time_ns >= reference.start_ns]
         if len(recent) < _FEWEST or not (self._aids is Aids.POSITION or reference.sees_height):
             return
@@ -74,21 +79,34 @@ class PlaceTrial:
             self.suspected_ns = reference.end_ns
         elif reference.end_ns - self.suspected_ns >= _AGREED_NS:
             self.fault = None
+        if self._aids is Aids.POSITION and self.fault is None:
+            if apart := min(self._disputed(own, reference) for own in recent[-_FEWEST:]):
+                doubt = math.sqrt(reference.last_covariance().diagonal()[:2].max())
+                self.apart = max(self.apart, apart + 2.0 * doubt)
+
+    def _disputed(self, sample: Measurement, reference: Reference) -> float:
+        """How far a fix is from the path, if the ranges clearly fit it worse; or else 0."""
+        shift, sigma = self._shift(sample, reference)
+        usual = _AT_VARIANCE * reference.scatter_if_moved(0.0 * shift) + _UNSEEN + 2.0 * sigma
+        return float(np.linalg.norm(shift)) * (reference.scatter_if_moved(shift) > usual)
+
+    def _shift(self, sample: Measurement, reference: Reference) -> tuple[Floats, float]:
+        """From the path to a fix, and the fix's deviation."""
+        told = self._sensor.position_evidence(sample)
+        assert told is not None
+        shift = np.array(told.values) - reference.at(sample.time_ns)
+        shift[self._free :] = 0.0
+        return shift, math.sqrt(told.covariance.diagonal()[: self._free].max())
 
     def _error(self, sample: Measurement, reference: Reference) -> tuple[float, float]:
         """How far a fix or a height is off: in m, and over the most that a sound one may be."""
-        place = reference.at(sample.time_ns)
         if isinstance(sample, Fix):
-            told = self._sensor.position_evidence(sample)
-            assert told is not None
-            shift = np.array(told.values) - place
-            shift[self._free :] = 0.0
-            sigma = math.sqrt(told.covariance.diagonal()[: self._free].max())
+            shift, sigma = self._shift(sample, reference)
             # In the ranges' own terms, since their path may be the mirror image of the fixes'.
             most = max(_FIX_OFF, _WORSE * reference.scatter_if_moved(0.0 * shift)) + 3.0 * sigma
             return float(np.linalg.norm(shift)), reference.scatter_if_moved(shift) / most
         assert isinstance(sample, Height)
-        above = sample.z - float(place[2])
+        above = sample.z - float(reference.at(sample.time_ns)[2])
         counted = abs(above) if sample.z < _UNDERGROUND else above
         if counted < 0.5 * _PIT:
             return abs(above), 0.0

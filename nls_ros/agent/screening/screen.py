@@ -229,6 +229,9 @@ class Screen:
         fused = {name: trial for name, trial in self._places.items() if trial.fault is None}
         for trial in self._places.values():
             trial.judge(reference)
+        self._tracker.supervisor.disputed_metres = max(
+            (own.apart for own in self._places.values()), default=0.0
+        )
         convicted = [name for name, trial in fused.items() if trial.fault]
         if FixSensor.name in convicted:
             self._witnesses.forget(NEVER, fixes=True)
