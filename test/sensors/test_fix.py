@@ -77,7 +77,7 @@ def test_a_receiver_that_gains_rtk_is_believed_afresh():
 
 def test_the_bound_reaches_the_ranges_path_from_fixes_in_another_datum():
     anchors = "hall=[12, 12, 4]", "grid=[2, 2, 2]", "rates.ranges=20"
-    log = satellites(WHITE, "fix_sigma=0.02", *anchors)
+    log = satellites(WHITE, "fix_sigma=0.02", "swarm.robots.*.fix={}", *anchors)
     times_ns, values = log.sensors["uav0"]["fix"]
     log = with_fixes(log, times_ns, values + np.array([0.5, 0, 0, 0]))
     assert summarize(replay(log), log)["over_bound_share"] < 0.1

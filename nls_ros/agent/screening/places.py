@@ -79,10 +79,10 @@ class PlaceTrial:
             self.suspected_ns = reference.end_ns
         elif reference.end_ns - self.suspected_ns >= _AGREED_NS:
             self.fault = None
-        if self._aids is Aids.POSITION and self.fault is None:
-            if apart := min(self._disputed(own, reference) for own in recent[-_FEWEST:]):
-                doubt = math.sqrt(reference.last_covariance().diagonal()[:2].max())
-                self.apart = max(self.apart, apart + 2.0 * doubt)
+        is_fused = self._aids is Aids.POSITION and self.fault is None
+        if is_fused and (apart := min(self._disputed(own, reference) for own in recent[-_FEWEST:])):
+            doubt = math.sqrt(reference.last_covariance().diagonal()[:2].max())
+            self.apart = max(self.apart, apart + 2.0 * doubt)
 
     def _disputed(self, sample: Measurement, reference: Reference) -> float:
         """How far a fix is from the path, if the ranges clearly fit it worse; or else 0."""
