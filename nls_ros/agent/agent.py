@@ -24,7 +24,7 @@ from nls_ros.operation.scheduler import Scheduler
 from nls_ros.radio.clock import Clock
 from nls_ros.radio.timings import Comparison, Timing
 from nls_ros.sensors.between import Between
-from nls_ros.sensors.tdoa.round import merged
+from nls_ros.sensors.tdoa.round import Round, merged
 from nls_ros.state.body import Body
 from nls_ros.swarm.config import Swarm
 from nls_ros.swarm.drops import Drop, by_text
@@ -282,7 +282,7 @@ class Agent:
             else:
                 self._take_items(self._intake.items(sample, now_ns), now_ns)
         if rounds:
-            self._take_items(merged(rounds), now_ns)
+            self._take_rounds(rounds, now_ns)
         # A range comes before the stamps of its exchange, since a driver may have calibrated it.
         for stamped in stamps:
             self._time.active = True
@@ -294,6 +294,13 @@ class Agent:
                 self._note_radios(item, now_ns)
             if self._screen.admits(item):
                 self._tracker.add(item)
+
+    def _take_rounds(self, rounds: list[Round], now_ns: int) -> None:
+        """Each difference is screened alone. Those of one instant are then fused as one."""
+        for own in rounds:
+            self._note_radios(own, now_ns)
+        for own in merged(filter(self._screen.admits, rounds)):
+            self._tracker.add(own)
 
     def _note_radios(self, item: Range | Timing | Between, now_ns: int) -> None:
         """Tell the peers, the scheduler and the clocks which radios have been heard."""

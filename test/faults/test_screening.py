@@ -127,6 +127,22 @@ def test_one_link_freezes():
     assert (flown.misleading, flown.agent.status().state) == (0, "ready")
 
 
+@pytest.mark.parametrize(("key", "name"), [("bearings", "bearing"), ("tdoa", "tdoa")])
+def test_bearings_or_differences_freeze_and_thaw(key, name):
+    log, held = sound(f"rates.{key}=40", "rates.ranges=4"), {}
+    assert Flown(log).set_aside == set()
+    samples = [
+        replace(held.setdefault(own.radios, own), time_ns=own.time_ns)
+        if 10 * SECOND < own.time_ns < 15 * SECOND
+        else own
+        for own in log.radio_samples
+    ]
+    flown = Flown(replace(log, radio_samples=samples))
+    assert flown.causes == {("frozen", name)}
+    assert (flown.misleading, flown.lasting) == (0, set())
+    assert flown.last_error < 0.2
+
+
 def test_ranges_that_have_never_changed_are_frozen_once_the_robot_moves():
     assert ("frozen", "uwb") in Flown(with_frozen_ranges(sound(*WHEELS), -1, math.inf)).lasting
 

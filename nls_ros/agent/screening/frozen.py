@@ -10,18 +10,22 @@ from collections.abc import Hashable
 
 from nls_ros.agent.health.statistics import UWB
 from nls_ros.agent.screening.reckoning import Reckoning
-from nls_ros.agent.screening.repeats import Channel, Habits, Run
+from nls_ros.agent.screening.repeats import Channel, Habits, Links, Run
 from nls_ros.agent.tracker import Tracker
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.maths.rotations import yaw_of
 from nls_ros.sensors.base import Aids
+from nls_ros.sensors.bearing import BearingSensor
+from nls_ros.sensors.tdoa.round import Round
+from nls_ros.sensors.tdoa.sensor import TdoaSensor
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import YAW
 from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.radio_samples import Bearing
 from nls_ros.swarm.samples import SECOND, ImuBatch, Measurement, Range
 
-_MOST_LINKS = 256
+_READINGS = {UWB: "ranges", BearingSensor.name: "bearings", TdoaSensor.name: "differences"}
 _HEARD_NS = 3 * SECOND
 _NAMED_NS = SECOND  # A shorter run is set aside, but is no fault.
 _LEAST_CHANGE, _CHANGE_SIGMAS, _CHANGE_QUANTA = 0.3, 3.0, 3.0  # The first in m
@@ -32,29 +36,28 @@ _LEAST_TURN, _KNOWN_YAW = 0.15, 0.3  # rad
 
 
 class Frozen:
-    """Follows the runs of each link, of all ranges together, and of each other input."""
+    """Follows the runs of each link, of all links of a kind together, and of each other input."""
 
     def __init__(self, tracker: Tracker, reckoning: Reckoning) -> None:
         self.tracker, self._reckoning = tracker, reckoning
         self._roster, self._model = tracker.context.roster, tracker.context.model
-        self._ranges = Run(Habits())
-        self._links: dict[tuple[str, str], Channel] = {}
+        self._links: dict[str, Links] = defaultdict(Links)
         self._inputs: dict[str, Channel] = defaultdict(lambda: Channel(Habits()))
         self._resets = 0
 
     def holds_range(self, sample: Range) -> bool:
         """Take a range. Returns whether it is to be set aside."""
-        key, links, time_ns = (sample.from_id, sample.to_id), self._links, sample.time_ns
-        if (link := links.get(key)) is None:
-            if len(links) >= _MOST_LINKS:
-                del links[min(links, key=lambda own: links[own].last_ns)]
-            link = links[key] = Channel(self._ranges.habits)
-        if not link.note(time_ns, sample.distance, sample.distance):
-            self._ranges.end(time_ns)
-            return False
-        self._ranges.extend(time_ns)
-        link.frozen |= self._ranges.frozen
-        return link.frozen
+        radios, metres = (sample.from_id, sample.to_id), sample.distance
+        return self._links[UWB].holds(radios, sample.time_ns, metres, metres)
+
+    def holds_bearing(self, sample: Bearing) -> bool:
+        angles, links = (sample.azimuth, sample.elevation), self._links[BearingSensor.name]
+        return links.holds(sample.radios, sample.time_ns, angles, sample.azimuth)
+
+    def holds_round(self, sample: Round) -> bool:
+        """A round has one difference here, since rounds are joined after the screen."""
+        (term,), links = sample.terms, self._links[TdoaSensor.name]
+        return links.holds(sample.radios, sample.time_ns, term.metres, term.metres)
 
     def holds_sample(self, name: str, sample: Measurement) -> bool:
         """Likewise for a height, a fix, a pressure or a heading."""
@@ -69,8 +72,10 @@ class Frozen:
 
     def review(self, now_ns: int, period_ns: int, belief: Body | None) -> dict[str, float]:
         """Judge the runs. Returns the inputs that have just frozen, and for how many seconds."""
-        runs: list[tuple[str, str, Run]] = [(UWB, "", self._ranges)]
-        runs += [(UWB, far, link) for (_, far), link in self._links.items() if link.repeats > 1]
+        runs: list[tuple[str, str, Run]] = []
+        for name, links in self._links.items():
+            runs.append((name, "", links.together))
+            runs += [(name, key[-1], own) for key, own in links.channels.items() if own.repeats > 1]
         runs += [(name, "", channel) for name, channel in self._inputs.items()]
         runs = [
             (name, far, run)
@@ -96,9 +101,8 @@ class Frozen:
             if self._is_frozen(name, far, run, belief):
                 run.frozen = True
                 found[name] = max(found.get(name, 0.0), (now_ns - run.began_ns) / SECOND)
-        if self._ranges.frozen:
-            for link in self._links.values():
-                link.frozen |= link.repeats > 0
+        for links in self._links.values():
+            links.spread_verdict()
         return found
 
     def faults(self, now_ns: int) -> list[Fault]:
@@ -107,11 +111,14 @@ class Frozen:
             for name, channel in self._inputs.items()
             if _is_named(channel, now_ns)
         ]
-        radios = sorted({far for (_, far), link in self._links.items() if _is_named(link, now_ns)})
-        if radios or _is_named(self._ranges, now_ns):
-            which = "all ranges" if self._ranges.frozen else f"the ranges to {', '.join(radios)}"
-            text = f"{which} repeat old values with new stamps; they are set aside"
-            found.append(fault("frozen", UWB, text))
+        for name, links in self._links.items():
+            channels, readings = links.channels.items(), _READINGS[name]
+            radios = sorted({key[-1] for key, link in channels if _is_named(link, now_ns)})
+            if radios or _is_named(links.together, now_ns):
+                some = f"the {readings} to {', '.join(radios)}"
+                which = f"all {readings}" if links.together.frozen else some
+                text = f"{which} repeat old values with new stamps; they are set aside"
+                found.append(fault("frozen", name, text))
         return found
 
     def _holds(self, name: str, time_ns: int, value: Hashable, level: float) -> bool:
@@ -126,9 +133,12 @@ class Frozen:
     def _is_frozen(self, name: str, far: str, run: Run, belief: Body | None) -> bool:
         if name == self._model.robot.motion and run.habits.repeats_often:
             return False  # These are commands, which may zigzag and then be held for long.
-        radios = self._radios_in_run() if run is self._ranges else set()
-        if run.has_lost_its_noise(borrowed=name == UWB and len(radios) < _FEWEST_RADIOS):
+        links = self._links.get(name)
+        radios = links.radios_in_run() if links and run is links.together else set()
+        if run.has_lost_its_noise(borrowed=links is not None and len(radios) < _FEWEST_RADIOS):
             return True
+        if links and name != UWB:
+            return False  # A robot that climbs can keep all its azimuths and differences.
         if name == self._model.robot.motion or not run.is_lasting:
             return False
         quantum = run.habits.quantum if math.isfinite(run.habits.quantum) else 0.0
@@ -156,11 +166,6 @@ class Frozen:
             return False
         sigma = math.sqrt(belief.widest_variance + run.origin.widest_variance)
         return change > max(_LEAST_CHANGE, _CHANGE_QUANTA * quantum, _CHANGE_SIGMAS * sigma)
-
-    def _radios_in_run(self) -> set[str]:
-        """The far ends of the ranges since any range last changed."""
-        since_ns, links = self._ranges.began_ns, self._links.items()
-        return {far for (_, far), link in links if link.last_ns > since_ns}
 
 
 def _is_named(run: Run, now_ns: int) -> bool:

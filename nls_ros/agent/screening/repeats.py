@@ -16,6 +16,7 @@ _SURPRISE = 18.0  # The logarithm of the odds against a run
 _OFTEN = 0.1  # A driver that repeats more than this publishes faster than it measures.
 _SHORTEST_NS, _SHORTEST_IF_OFTEN_NS = SECOND // 5, 3 * SECOND // 2
 _LASTING_NS, _OUTLASTING_NS = SECOND, 3 * SECOND
+_MOST_LINKS = 256
 
 
 class Habits:
@@ -133,3 +134,41 @@ class Channel(Run):
             self.habits.note_bend(bend, self._bend)
         self.value, self._levels, self._earlier_ns, self._bend = value, (last, level), last_ns, bend
         return False
+
+
+class Links:
+    """The ranges, the bearings or the differences of one robot. They come from one driver.
+
+    Attributes:
+        together: The run of all links at once.
+        channels: By the link's radios, of which the robot's own is first.
+    """
+
+    def __init__(self) -> None:
+        self.together = Run(Habits())
+        self.channels: dict[tuple[str, ...], Channel] = {}
+
+    def holds(self, radios: tuple[str, ...], time_ns: int, value: Hashable, level: float) -> bool:
+        """Take a reading. Returns whether it is to be set aside."""
+        channels = self.channels
+        if (link := channels.get(radios)) is None:
+            if len(channels) >= _MOST_LINKS:
+                del channels[min(channels, key=lambda own: channels[own].last_ns)]
+            link = channels[radios] = Channel(self.together.habits)
+        if not link.note(time_ns, value, level):
+            self.together.end(time_ns)
+            return False
+        self.together.extend(time_ns)
+        link.frozen |= self.together.frozen
+        return link.frozen
+
+    def spread_verdict(self) -> None:
+        """If they are frozen together, so is each link that repeats."""
+        if self.together.frozen:
+            for link in self.channels.values():
+                link.frozen |= link.repeats > 0
+
+    def radios_in_run(self) -> set[str]:
+        """The far ends that have been heard since any reading last changed."""
+        since_ns = self.together.began_ns
+        return {radios[-1] for radios, link in self.channels.items() if link.last_ns > since_ns}

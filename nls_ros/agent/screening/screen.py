@@ -16,15 +16,19 @@ from nls_ros.agent.tracker import Tracker
 from nls_ros.maths.arrays import Floats, Integers
 from nls_ros.motion.inputs import NEVER
 from nls_ros.sensors.base import Aids
+from nls_ros.sensors.bearing import BearingSensor
 from nls_ros.sensors.fix import FixSensor
 from nls_ros.sensors.heading import Heading
 from nls_ros.sensors.onboard import DEVICES
 from nls_ros.sensors.range.sensor import RangeSensor
+from nls_ros.sensors.tdoa.round import Round
+from nls_ros.sensors.tdoa.sensor import TdoaSensor
 from nls_ros.state.body import Body
 from nls_ros.state.layout import ANGULAR_VELOCITY
 from nls_ros.swarm import drops
 from nls_ros.swarm.drops import Drop
 from nls_ros.swarm.faults import Fault
+from nls_ros.swarm.radio_samples import Bearing
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement, Range, nanoseconds
 
 _REVIEW_NS = SECOND // 5
@@ -79,6 +83,10 @@ class Screen:
                 return self._keep_back(RangeSensor.name, source)
             self._witnesses.note_range(item)
             return True
+        if isinstance(item, Bearing) and self._frozen.holds_bearing(item):
+            return self._keep_back(BearingSensor.name, BearingSensor.name)
+        if isinstance(item, Round) and self._frozen.holds_round(item):
+            return self._keep_back(TdoaSensor.name, TdoaSensor.name)
         if (name := _DEVICE_NAMES.get(type(item))) is None:
             return True
         if self._frozen.holds_sample(name, item):
