@@ -84,7 +84,7 @@ def test_runs_do_not_depend_on_the_number_of_jobs(tmp_path):
 def test_reproduce_prints_and_saves_each_case(tmp_path):
     said = nls("reproduce", "lone", "--runs", 2, "--jobs", 1, "--out", tmp_path)
     cases = json.loads((tmp_path / "reproduce.json").read_text())["lone"]
-    assert len(cases) == 12
+    assert len(cases) == 14
     assert all(f"{case['median']['rmse']:.3f}" in said for case in cases.values())
 
 

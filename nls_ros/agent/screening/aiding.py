@@ -36,7 +36,7 @@ class Aiding:
         model = self._model = tracker.context.model
         self.tracker, self._sources, self._reckoning = tracker, sources, reckoning
         self.aids: dict[str, Aid] = {}
-        self._blend, self._drift = Blend(model, self.aids.values()), Drift(model)
+        self._blend, self._drift = Blend(model, self.aids), Drift(model)
         self._blamed_ns = [NEVER, NEVER]  # When the driving sensor was last wrong, by part
         self._resets = self._breaks = 0
 

@@ -1,7 +1,7 @@
 """Give each stride its noise, and its share beside the other sensors that read the same."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from nls_ros.agent.screening.aid import LEAST_NOISE, Aid
 from nls_ros.motion.base import MotionModel
@@ -23,8 +23,8 @@ class Blend:
         gyro_noise: The density of a driving IMU's, which shows a change sooner than strides do.
     """
 
-    def __init__(self, model: MotionModel, aids: Iterable[Aid]) -> None:
-        """`aids` is a view, which grows as sensors come."""
+    def __init__(self, model: MotionModel, aids: Mapping[str, Aid]) -> None:
+        """`aids` grows as sensors come."""
         self._model, self._aids = model, aids
         self.reckons = model.batch is OdometryBatch
         self.gyro_noise = 0.0
@@ -67,12 +67,13 @@ class Blend:
         return total and math.sqrt(1.0 / total)
 
     def _weight(self, part: int, now_ns: int) -> float:
-        return sum(1.0 / aid.scatters[part].own for aid in self._aids if aid.is_live(part, now_ns))
+        aids = self._aids.values()
+        return sum(1.0 / aid.scatters[part].own for aid in aids if aid.is_live(part, now_ns))
 
     def _of_driver(self, part: int) -> float:
         """The squared density of the driving sensor's noise."""
         least = max(_TRUSTED[part] * self._model.stated_noise[part], LEAST_NOISE[part])
-        scatters = (aid.scatters[part] for aid in self._aids)
+        scatters = (aid.scatters[part] for aid in self._aids.values())
         return max(least**2, *(own.total - own.own for own in scatters))
 
     def _driven(self, span: Span, inputs: Inputs) -> tuple[list[float], bool]:
