@@ -1,5 +1,6 @@
 """Tell when a filter's covariance may have narrowed faster than its error."""
 
+from nls_ros.motion.base import MotionModel
 from nls_ros.motion.inputs import NEVER
 from nls_ros.state.body import Body
 from nls_ros.swarm.samples import nanoseconds
@@ -11,10 +12,12 @@ class Settling:
     """The first ranges from a new direction are linearized at a mean that is still far off.
 
     They narrow the covariance at once, and the error follows only with the next ones. That takes
-    a second among anchors. Among robots alone, it takes one for each `wide_sigma` of the belief.
+    a second among anchors. Among robots alone, it takes one for each `wide_sigma` of the belief,
+    if the error has also gone into a velocity or a heading.
     """
 
-    def __init__(self, wide_sigma: float) -> None:
+    def __init__(self, model: MotionModel, wide_sigma: float) -> None:
+        self._most_widths = _MOST_WIDTHS if len(model.navigation_states) > model.dimensions else 1.0
         self._wide_sigma = wide_sigma
         self._until_ns = self._from_ns = NEVER
         self.in_doubt = False
@@ -24,8 +27,8 @@ class Settling:
         self._until_ns, self._from_ns, self.in_doubt = NEVER, until_ns, False
 
     def note(self, belief: Body, *, is_anchored: bool) -> None:
-        widths = min(belief.widest_variance**0.5 / self._wide_sigma, _MOST_WIDTHS)
+        widths = belief.widest_variance**0.5 / self._wide_sigma
         if belief.time_ns >= self._from_ns and widths > 1.0:
-            settled_ns = belief.time_ns + nanoseconds(1.0 if is_anchored else widths)
-            self._until_ns = max(self._until_ns, settled_ns)
+            seconds = 1.0 if is_anchored else min(widths, self._most_widths)
+            self._until_ns = max(self._until_ns, belief.time_ns + nanoseconds(seconds))
         self.in_doubt = belief.time_ns < self._until_ns

@@ -1,12 +1,16 @@
 """Decide when a robot must search for its position or its heading, or test its shape."""
 
-import math
-
 from nls_ros.agent.health.monitor import Health
 from nls_ros.agent.health.settling import Settling
 from nls_ros.agent.reach import Reach
 from nls_ros.agent.startup.folds.watch import FoldWatch
-from nls_ros.agent.startup.heading import StatedHeading, UnknownHeading, agrees, without_heading
+from nls_ros.agent.startup.heading import (
+    StatedHeading,
+    UnknownHeading,
+    WrongHeading,
+    agrees,
+    without_heading,
+)
 from nls_ros.agent.startup.restart import Restart
 from nls_ros.agent.startup.search.archive import Need
 from nls_ros.agent.startup.search.frame import has_no_frame
@@ -20,7 +24,7 @@ from nls_ros.sensors.base import PositionEvidence
 from nls_ros.state.attitude import orientation
 from nls_ros.state.body import Body
 from nls_ros.state.layout import POSITION
-from nls_ros.swarm.faults import Fault, fault
+from nls_ros.swarm.faults import Fault
 from nls_ros.swarm.samples import SECOND, InitialPose, Measurement
 
 _LOST_NS = 10 * SECOND  # For which a filter may be too wide before the robot searches
@@ -28,7 +32,6 @@ VETERAN_MESSAGES = 100  # A peer that has sent so many began seconds before this
 # A robot that is at rest knows it between these times after its start.
 _REST_SEEN_NS, _TAKE_OFF_NS = SECOND // 2, 3 * SECOND // 2
 _MOST_RESTLESS = 10  # Checks of the IMU from power-up, none of which finds it quiet
-_NAMED_NS = 10 * SECOND
 _NARROW = 1.0  # m
 _PROBATION_NS = 3 * SECOND  # Of a pose that the robot was told, or that a remedy gave it
 
@@ -40,14 +43,14 @@ class Finder:
         self._model, self._reach = context.model, reach
         settings = context.roster.swarm.agent
         self._lost_sigma = settings.lost_sigma
-        self.settling = Settling(settings.degraded_sigma)
+        self.settling = Settling(context.model, settings.degraded_sigma)
         self._window_ns = context.roster.late_ns
         self._drifts = has_no_frame(context.roster)
         self._heading = UnknownHeading(context.model)
         self._told_ns: int | None = None  # When it started from a stated pose that still stands
         self.has_yaw = context.model.robot.initial.yaw is not None  # Until it has gone astray
         self._stated = self._on_trial(context.model.robot.initial.yaw)
-        self._wrong_yaw: tuple[int, float] | None = None  # When that was found, and by how much
+        self._wrong_yaw: WrongHeading | None = None
         self._by_compass = False  # Whether that is where the heading has come from
         self._disputed = 0.0  # rad, by which a compass contradicts a heading that is on trial
         self._tested: Body | None = None  # The latest belief, while a search tests its heading
@@ -147,9 +150,8 @@ class Finder:
             if found.has_heading:
                 self._restart.close()
             if found.has_heading and (stated := self._stated) is not None:
-                if not self._by_compass:  # A compass names its own faults.
-                    stated.compare(found.belief)
-                self._stated, self._wrong_yaw = None, (now_ns, stated.wrong_by)
+                wrong = stated.compare(found.belief, now_ns)  # A compass names its own faults.
+                self._stated, self._wrong_yaw = None, None if self._by_compass else wrong
             self.search.seek(Need.NOTHING if found.has_heading else self._without_heading, now_ns)
         return found
 
@@ -265,11 +267,7 @@ class Finder:
         self.has_yaw, self._stated, self._tested = False, None, None
 
     def faults(self, now_ns: int) -> list[Fault]:
-        found_ns, angle = self._wrong_yaw or (NEVER, 0.0)
-        if not angle or now_ns - found_ns > _NAMED_NS:
-            return []
-        text = f"its motion shows the stated heading to be {abs(math.degrees(angle)):.0f}° off"
-        return [fault("heading", "", text)]
+        return self._wrong_yaw.faults(now_ns) if self._wrong_yaw else []
 
     def doubt(self, belief: Body, now_ns: int, period_ns: int) -> Doubt | None:
         """What to add to the belief of a robot that is not at rest."""
@@ -284,6 +282,8 @@ class Finder:
             belief = without_heading(belief)
         elif self._disputed and self.is_heading_on_trial:
             belief = without_heading(belief, abs(self._disputed))
+        elif self._wrong_yaw:
+            belief = self._wrong_yaw.widen(belief)
         return self._heading.widen(belief) if self.lacks_heading else belief
 
     @property

@@ -1,6 +1,7 @@
 """Keep a filter honest while its robot's heading is not known, or only stated."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from nls_ros.state.layout import (
     YAW,
     axes,
 )
+from nls_ros.swarm.faults import Fault, fault
 from nls_ros.swarm.samples import SECOND, ImuBatch
 
 _MEMORY = 2.0  # s, for which motion keeps its direction
@@ -27,7 +29,8 @@ _PATIENCE_NS = 60 * SECOND  # Of motion, after which the filter is left to find 
 _FIRST_MOTION, _TRIAL_MOTION = 0.15, 6.0  # m/s gained by an IMU, m gone by odometry
 _MISS, _MOST_MISSES = 16.0, 2  # Squared sigmas; beliefs in a row
 _WRONG = 0.5  # rad
-_SWERVE_TIME = 1.4  # s
+_SWERVE_TIME, _UNLEARNING_TIME = 1.4, 10.0  # s
+_NAMED_NS = 10 * SECOND
 _REFUTED_SIGMAS = 3.0
 _UNPROVED_METRES, _UNSEEN_TIME = 2.0, 1.0  # By odometry; s, for which ranges may not show a miss
 
@@ -53,7 +56,6 @@ class StatedHeading:
     """A heading that the robot was told. It is on trial until enough motion has gone well.
 
     Attributes:
-        wrong_by: rad, once a search has found another heading; until then 0.
         unseen_metres: How far astray odometry's first moves may have gone, before ranges show it.
         swerve_metres: Likewise for an IMU's latest acceleration, if that went the other way.
     """
@@ -62,7 +64,7 @@ class StatedHeading:
         self._inertial = model.batch is ImuBatch
         self._yaw, self._noted_ns = yaw, NEVER  # Carried on by the rate of turn alone
         self._motion, self._misses = 0.0, 0
-        self.wrong_by = self.unseen_metres = self.swerve_metres = 0.0
+        self.unseen_metres = self.swerve_metres = 0.0
 
     @property
     def is_on_trial(self) -> bool:
@@ -92,10 +94,31 @@ class StatedHeading:
         if self._motion > _FIRST_MOTION:
             self._misses = _MOST_MISSES
 
-    def compare(self, found: Body) -> None:
+    def compare(self, found: Body, now_ns: int) -> "WrongHeading | None":
+        """The fault, if a search has found another heading."""
         apart = math.remainder(self._yaw - yaw_of(orientation(found.row)), math.tau)
-        if abs(apart) > _WRONG + 2.0 * math.sqrt(found.covariance[YAW, YAW]):
-            self.wrong_by = apart
+        sigma = math.sqrt(found.covariance[YAW, YAW])
+        return WrongHeading(now_ns, apart, sigma) if abs(apart) > _WRONG + 2.0 * sigma else None
+
+
+class WrongHeading(NamedTuple):
+    """A stated heading that a search has replaced."""
+
+    found_ns: int
+    angle: float  # rad
+    sigma: float  # rad, of the heading that was found
+
+    def widen(self, belief: Body) -> Body:
+        """What was learnt under the wrong one makes the new one narrow faster than its error."""
+        seconds = max(belief.time_ns - self.found_ns, 0) / SECOND
+        sigma = self.sigma * math.exp(-seconds / _UNLEARNING_TIME)
+        is_narrower = belief.covariance[YAW, YAW] < sigma**2
+        return without_heading(belief, sigma) if is_narrower else belief
+
+    def faults(self, now_ns: int) -> list[Fault]:
+        degrees = abs(math.degrees(self.angle))
+        text = f"its motion shows the stated heading to be {degrees:.0f}° off"
+        return [fault("heading", "", text)] if now_ns - self.found_ns <= _NAMED_NS else []
 
 
 class UnknownHeading:
