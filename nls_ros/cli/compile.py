@@ -14,6 +14,7 @@ def command() -> None:
     if not COMPILED:
         raise click.ClickException("Numba is missing or disabled, so the loops run as plain Python")
     import_module("nls_ros.agent.agent")  # Kernels are compiled as they are imported.
+    import_module("nls_ros.smoothing.solver")
     for name in ESTIMATORS:
         find_estimator(name)
     click.echo(f"Compiled into {cache_folder()}")

@@ -164,7 +164,7 @@ def test_a_sensor_that_a_model_cannot_use_is_named(tmp_path):
     write_log(CASES["no_divergence"].log(0, ONE, "duration=14", "motion=brownian"), tmp_path)
     said = nls("check", tmp_path, status=1)
     assert "pose.csv: not used" in " ".join(said.split())
-    assert "Set 'motion: pose'" in " ".join(said.split())
+    assert "set 'motion: pose'" in " ".join(said.split())
 
 
 @pytest.mark.parametrize("name", ["pair_imu_vio", "pair_vio"])
