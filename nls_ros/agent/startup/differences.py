@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from nls_ros.agent.startup.descent import descend
 from nls_ros.agent.startup.multilateration import GROSS, Position, best_fit, huber_weights
 from nls_ros.maths.arrays import Floats
 from nls_ros.maths.gaussians import OUTLIER_SIGMAS
@@ -137,10 +138,6 @@ def _descend(
         weighted = np.swapaxes(share * huber_weights(residuals)[..., None] * jacobian, 1, 2)
         information = weighted @ jacobian + 1e-6 * np.eye(3)
         gradient = weighted @ residuals[..., None]
-        if height is not None:
-            information[:, 2, 2] += 1.0 / height[1] ** 2
-            gradient[:, 2, 0] += (height[0] - positions[:, 2]) / height[1] ** 2
-        steps = np.linalg.solve(information, gradient)[..., 0]
-        positions += steps * longest / np.linalg.norm(steps, axis=1, keepdims=True).clip(longest)
+        descend(positions, information, gradient, height, longest)
         longest *= 0.8
     return positions, residuals, information

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nls_ros.agent.startup.descent import descend
 from nls_ros.agent.startup.multilateration import GROSS, huber_weights
 from nls_ros.maths.arrays import Floats, Vector
 from nls_ros.maths.rotations import level, to_matrix
@@ -124,10 +125,6 @@ def _descend(
         best = int(np.abs(misses).sum(axis=1).argmin())
         weighted = np.swapaxes(huber_weights(misses)[..., None] * jacobian, 1, 2)
         information, gradient = weighted @ jacobian + 1e-6 * np.eye(4), weighted @ misses[..., None]
-        if height is not None:
-            information[:, 2, 2] += 1.0 / height[1] ** 2
-            gradient[:, 2, 0] += (height[0] - poses[:, 2]) / height[1] ** 2
-        steps = np.linalg.solve(information, gradient)[..., 0]
-        poses += steps * longest / np.linalg.norm(steps, axis=1, keepdims=True).clip(longest)
+        descend(poses, information, gradient, height, longest)
         longest *= 0.8
     return poses, np.abs(misses), information
